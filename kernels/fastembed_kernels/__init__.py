@@ -1,0 +1,25 @@
+"""Parallel CPU kernels for dimensionality reduction, on NumPy and Numba alone.
+
+Drivers check their arguments, allocate their results and use all cores unless `n_jobs` says
+otherwise. Workers, named `*_rows`, are serial and unchecked, for use inside your own Numba code.
+"""
+
+from ._dijkstra import dijkstra_rows
+from ._distances import cdist, euclidean_rows, pdist
+from ._geodesics import geodesics
+from ._stress import guttman_rows, guttman_transform, sammon_step
+from ._tsne import tsne_gradient, tsne_repulsion, tsne_repulsion_rows
+
+__all__ = [
+    "cdist",
+    "dijkstra_rows",
+    "euclidean_rows",
+    "geodesics",
+    "guttman_rows",
+    "guttman_transform",
+    "pdist",
+    "sammon_step",
+    "tsne_gradient",
+    "tsne_repulsion",
+    "tsne_repulsion_rows",
+]

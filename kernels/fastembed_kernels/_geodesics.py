@@ -1,0 +1,224 @@
+"""Shortest paths from many sources.
+
+Neighbouring sources share a search as the lanes of a vector, so relaxing an edge is one addition
+and one minimum for all of them. Changed nodes are swept until none changes. The fixed point is
+Dijkstra's result to the bit, and a group that takes too many sweeps is left to Dijkstra.
+"""
+
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arrays import aligned_empty, csr_arrays, frozen, index_array
+from ._dijkstra import dijkstra_rows
+from ._jit import Array, helper, subroutine, worker
+from ._pool import blocks_for, row_blocks, run_blocks, threads
+from ._simd import LANES, bits, load, minimum, splat, store
+
+_GROUP = 2 * LANES
+_VISITS_PER_SOURCE = 2  # a visit to every node costs under half a search by heap
+
+
+class _Graph(NamedTuple):
+    indptr: Array
+    indices: Array
+    weights: Array
+
+
+@subroutine
+def _breadth_first(graph: _Graph, first: int, seen: Array, mark: int, order: Array, count: int) -> int:
+    """Append to order[:count] the nodes reached from those at `first` and after."""
+    while first < count:
+        u = order[first]
+        first += 1
+        for e in range(np.uint64(graph.indptr[u]), np.uint64(graph.indptr[u + 1])):
+            v = graph.indices[e]
+            order[np.uint64(count)] = v  # kept only if new, which spares a random branch
+            count += seen[v] != mark
+            seen[v] = mark
+    return count
+
+
+@worker
+def _local_order(graph: _Graph, seen: Array, order: Array) -> None:
+    count = np.int64(0)
+    for node in range(len(seen)):
+        if not seen[node]:
+            seen[node], order[count] = 1, node
+            count = _breadth_first(graph, count, seen, np.int64(1), order, count + 1)
+
+
+@worker
+def _copy_graph(graph: _Graph, order: Array, rank: Array, reverse: bool, copy: _Graph) -> None:
+    """Renumber a graph, and turn its edges round if asked. copy.indptr holds n + 2 zeros."""
+    for filling in False, True:
+        for u in range(len(order)):
+            for e in range(graph.indptr[order[u]], graph.indptr[order[u] + 1]):
+                v = np.int64(rank[graph.indices[e]])
+                row, column = (v, u) if reverse else (u, v)
+                if filling:
+                    at = copy.indptr[row + 1]
+                    copy.indices[at], copy.weights[at] = column, graph.weights[e]
+                copy.indptr[row + 2 - filling] += 1
+        if not filling:
+            for row in range(1, len(copy.indptr)):
+                copy.indptr[row] += copy.indptr[row - 1]
+
+
+def _renumbered(graph: _Graph, order: Array, rank: Array, reverse: bool) -> _Graph:
+    copy = _Graph(np.zeros(len(order) + 2, np.int64), *map(np.empty_like, graph[1:]))
+    _copy_graph(graph, order, rank, reverse, copy)
+    return _Graph(frozen(copy.indptr[:-1]), frozen(copy.indices), frozen(copy.weights))
+
+
+@worker
+def _group_sources(graph: _Graph, waiting: Array, seen: Array, queue: Array, out: Array) -> None:
+    """List the waiting nodes so that each run of _GROUP lies close together."""
+    count = 0
+    for seed in range(len(waiting)):
+        if not waiting[seed]:
+            continue
+        queue[0], seen[seed], head, tail = seed, seed + 1, 0, 1
+        while head < tail:
+            u = queue[head]
+            head += 1
+            if waiting[u]:
+                waiting[u], out[count] = False, u
+                count += 1
+                if count % _GROUP == 0:
+                    break
+            for e in range(graph.indptr[u], graph.indptr[u + 1]):
+                v = graph.indices[e]
+                if seen[v] != seed + 1:
+                    seen[v], queue[tail] = seed + 1, v
+                    tail += 1
+
+
+@helper
+def _relax(incoming: _Graph, v: int, table: Array) -> bool:
+    low = old_low = load(table, (v, 0))
+    high = old_high = load(table, (v, LANES))
+    for e in range(np.uint64(incoming.indptr[v]), np.uint64(incoming.indptr[v + 1])):
+        u, weight = incoming.indices[e], incoming.weights[e]
+        low = minimum(load(table, (u, 0)) + weight, low)
+        high = minimum(load(table, (u, LANES)) + weight, high)
+    store(table, (v, 0), low)
+    store(table, (v, LANES), high)
+    return bits((low < old_low) | (high < old_high)) != 0
+
+
+@helper
+def _wake_successors(graph: _Graph, u: int, awake: Array) -> None:
+    for e in range(np.uint64(graph.indptr[u]), np.uint64(graph.indptr[u + 1])):
+        awake[graph.indices[e]] = True
+
+
+@worker
+def _sweep(
+    graph: _Graph, incoming: _Graph, sources: Array, scratch: tuple[Array, Array, Array], table: Array
+) -> bool:
+    """Fill table[node, lane] for distinct sources. Returns False if that proves too slow."""
+    seen, order, awake = scratch
+    for v in range(len(table)):
+        store(table, (v, 0), splat(table, np.inf))
+        store(table, (v, LANES), splat(table, np.inf))
+        seen[v], awake[v] = 0, False
+    for lane in range(len(sources)):
+        table[sources[lane], lane], seen[sources[lane]], order[lane] = 0.0, 1, sources[lane]
+        _wake_successors(graph, sources[lane], awake)
+    reached = _breadth_first(graph, np.int64(0), seen, np.int64(1), order, len(sources))
+    budget = _VISITS_PER_SOURCE * len(sources) * (len(graph.indices) + len(table))
+    changed, sweeps = True, 0
+    while changed and budget > 0:
+        changed = False
+        sweeps += 1
+        budget -= reached // 8
+        for step in range(reached):
+            # Paths mostly lead outward; an inward sweep now and then serves those that do not.
+            v = order[np.uint64(reached - 1 - step if sweeps % 3 == 0 else step)]
+            if awake[v]:
+                awake[v] = False
+                budget -= 1 + incoming.indptr[v + 1] - incoming.indptr[v]
+                if _relax(incoming, v, table):
+                    _wake_successors(graph, v, awake)
+                    changed = True
+    return not changed
+
+
+@worker
+def _write_rows(table: Array, rank: Array, rows: Array, out: Array) -> None:
+    for first in range(0, len(rank), 64):  # 64 nodes' lanes stay in the L1 cache
+        for lane in range(len(rows)):
+            row = np.uint64(rows[lane])
+            for node in range(np.uint64(first), np.uint64(min(first + 64, len(rank)))):
+                out[row, node] = table[rank[node], lane]
+
+
+def _by_heap(graph: _Graph, sources: Array, out: Array) -> None:
+    sources = frozen(sources, np.int64)
+    cost = 50 * len(graph.indptr) + 5 * len(graph.indices)
+    run_blocks(lambda a, b: dijkstra_rows(*graph, sources, a, b, out), blocks_for(len(sources), cost))
+
+
+def _from_distinct(graph: _Graph, sources: Array) -> Array:
+    n = len(graph.indptr) - 1
+    out = np.empty((len(sources), n))
+    if len(sources) < _GROUP:
+        _by_heap(graph, sources, out)
+        return out
+    order, rank = np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
+    _local_order(graph, np.zeros(n, np.int32), order)
+    rank[order[:n]] = np.arange(n)
+    incoming = _renumbered(graph, order[:n], rank, reverse=True)
+    graph = _renumbered(graph, order[:n], rank, reverse=False)
+    row_of = np.full(n, -1)
+    row_of[rank[sources]] = np.arange(len(sources))
+    grouped = np.empty(len(sources), np.int64)
+    _group_sources(graph, row_of >= 0, np.zeros(n, np.int64), np.empty(n, np.int64), grouped)
+    # In a large graph, few sources lie so far apart that they share nothing.
+    scattered = n > 50_000 and n > 100 * len(sources)
+    local = threading.local()
+
+    def work(a: int, b: int) -> None:
+        group = grouped[a:b]
+        if not scattered:
+            if not hasattr(local, "table"):
+                local.table = aligned_empty((n, _GROUP), np.float64)
+            scratch = np.empty(n, np.int32), np.empty(n + 1, np.uint32), np.empty(n, np.bool_)
+            if _sweep(graph, incoming, group, scratch, local.table):
+                _write_rows(local.table, rank, row_of[group], out)
+                return
+        lengths = np.empty((len(group), n))
+        _by_heap(graph, group, lengths)
+        out[row_of[group]] = lengths.take(rank, axis=1)
+
+    run_blocks(work, row_blocks(len(sources), 1 if scattered else _GROUP))
+    return out
+
+
+def geodesics(
+    indptr: Any, indices: Any, weights: Any, sources: Any = None, *, n_jobs: int | None = None
+) -> Array:
+    """The lengths of shortest paths along the directed edges of a CSR graph.
+
+    Parameters
+    ----------
+    indptr, indices, weights : arrays of shape (n + 1,), (edges,) and (edges,)
+        Weights are non-negative, and a stored 0 is an edge. Store both directions of an undirected
+        edge.
+    sources : integer array of shape (s,), optional
+        All nodes by default.
+
+    Returns
+    -------
+    float64 array of shape (s, n), with inf where there is no path.
+    """
+    indptr, indices, weights = csr_arrays(indptr, indices, weights, "weights")
+    graph, n = _Graph(indptr, indices, frozen(weights, np.float64)), len(indptr) - 1
+    sources = np.arange(n) if sources is None else index_array(sources, "sources", n)
+    distinct, inverse = np.unique(sources, return_inverse=True)
+    with threads(n_jobs):
+        if len(distinct) == len(sources):
+            return _from_distinct(graph, sources)
+        return _from_distinct(graph, distinct)[inverse]

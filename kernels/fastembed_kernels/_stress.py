@@ -1,0 +1,269 @@
+"""Stress, sum w (delta - d)^2, and its derivatives, in one pass over a condensed triangle."""
+
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arrays import (
+    aligned_zeros,
+    binary_unit,
+    by_axis,
+    finite_matrix,
+    float_type,
+    frozen,
+    real_array,
+)
+from ._jit import Array, Dimension, axes, dimension, helper, worker
+from ._pool import run_blocks, threads, triangle_blocks
+from ._simd import (
+    LANES,
+    Vector,
+    inverse_sqrt,
+    lanes_between,
+    load,
+    load_between,
+    lowest,
+    minimum,
+    splat,
+    store,
+    total,
+    where,
+)
+
+# Callers work in units near the largest distance. Closer points than this count as coincident.
+COINCIDENT = 1e-30
+
+
+@helper
+def _add(sums: Array, axis: int, at: int, amount: Vector) -> None:
+    store(sums, (axis, at), load(sums, (axis, at)) + amount)
+
+
+@helper
+def _sixteen_pairs(
+    pairs: tuple[Array, float, bool],
+    weights: Array | None,
+    at: int,
+    lanes: tuple[int, int],
+    Y: Array,
+    dim: Dimension,
+    i: int,
+    j: int,
+    own: Array,
+    slopes: Array,
+    bends: Array | None,
+) -> tuple[Vector, Vector]:
+    """Add the pairs (i, j + lane) to both ends' sums. Returns their stress and their distances."""
+    distances, scale, sammon = pairs
+    delta = load_between(distances, at, lanes[0], lanes[1]) * scale
+    if weights is None:
+        weight = where(lanes_between(lanes[0], lanes[1]), splat(Y, 1.0), 0.0)
+    else:
+        weight = load_between(weights, at, lanes[0], lanes[1])
+    if sammon:
+        weight = where(delta > COINCIDENT, weight / delta, 0.0)
+    squared = splat(Y, 0.0)
+    for axis in range(axes(dim)):
+        gap = Y[axis, i] - load(Y, (axis, j))
+        squared += gap * gap
+    inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
+    excess = squared * inverse - delta
+    tension = weight * (1.0 - delta * inverse)
+    for axis in range(axes(dim)):
+        gap = Y[axis, i] - load(Y, (axis, j))
+        _add(own, axis, 0, tension * gap)
+        store(slopes, (axis, j), load(slopes, (axis, j)) - tension * gap)
+        if bends is not None:
+            cosine = gap * inverse
+            bend = tension + weight * delta * inverse * cosine * cosine
+            _add(own, axis, LANES, bend)
+            _add(bends, axis, j, bend)
+    return weight * excess * excess, delta
+
+
+@worker
+def _stress_rows(
+    pairs: tuple[Array, float, bool],
+    weights: Array | None,
+    Y: Array,
+    dim: Dimension,
+    n: int,
+    start: int,
+    stop: int,
+    own: Array,
+    slopes: Array,
+    bends: Array | None,
+) -> tuple[float, float]:
+    """Half the derivatives due to the pairs i < j with start <= i < stop.
+
+    Y, slopes and bends are laid out by axis. Returns the stress and min(0, least distance).
+    """
+    stress, least = 0.0, splat(Y, 0.0)
+    for i in range(start, stop):
+        row = i * (2 * n - i - 3) // 2 - 1
+        row_stress = splat(Y, 0.0)
+        for j in range((i + 1) // LANES * LANES, n if i + 1 < n else 0, LANES):
+            if j > i and j + LANES <= n:  # constant lanes compile to plain loads
+                terms, delta = _sixteen_pairs(
+                    pairs, weights, row + j, (0, LANES), Y, dim, i, j, own, slopes, bends
+                )
+            else:
+                terms, delta = _sixteen_pairs(
+                    pairs, weights, row + j, (i + 1 - j, n - j), Y, dim, i, j, own, slopes, bends
+                )
+            row_stress += terms
+            least = minimum(least, delta)
+        stress += total(row_stress)
+        for axis in range(axes(dim)):
+            slopes[axis, i] += total(load(own, (axis, 0)))
+            store(own, (axis, 0), splat(Y, 0.0))
+            if bends is not None:
+                bends[axis, i] += total(load(own, (axis, LANES)))
+                store(own, (axis, LANES), splat(Y, 0.0))
+    return stress, lowest(least)
+
+
+class StressPass(NamedTuple):
+    stress: float
+    gradient: Array  # (n, d)
+    curvature: Array  # (n, d): the Hessian's diagonal, or empty
+    valid: bool  # no distance was negative, NaN or inf
+
+
+def pass_blocks(n: int, rows: int | None = None) -> list[tuple[int, int]]:
+    """Blocks for a pass in which each block keeps its own sums for all n points."""
+    pairs = n * n // 2
+    count = max(min(pairs // 400_000, 16), pairs // 4_000_000, 1)
+    return triangle_blocks(n, min(count + count % 2 * (count > 1), 256), rows)
+
+
+def stress_pass(
+    delta: Array,
+    Y: Array,
+    weights: Array | None = None,
+    *,
+    scale: float = 1.0,
+    sammon: bool = False,
+    curvature: bool = False,
+    rows: int | None = None,
+) -> StressPass:
+    """Evaluate Y against `scale * delta`, in delta's dtype. `sammon` divides weights by distances.
+
+    With `rows`, delta holds only the first `rows` rows of the triangle.
+    """
+    n, d = Y.shape
+    pairs, columns = (frozen(delta), scale, sammon), by_axis(Y, delta.dtype)
+    weights = None if weights is None else frozen(weights, delta.dtype)
+
+    def work(start: int, stop: int) -> tuple[float, float, Array]:
+        own = aligned_zeros((d, 2 * LANES), delta.dtype)
+        sums = aligned_zeros((1 + curvature, *columns.shape), delta.dtype)
+        bends = sums[1] if curvature else None
+        stress, least = _stress_rows(
+            pairs, weights, columns, dimension(d), n, start, stop, own, sums[0], bends
+        )
+        return stress, least, sums
+
+    stress, least, sums = 0.0, 0.0, np.zeros((1 + curvature, *columns.shape))
+    for block_stress, block_least, block_sums in run_blocks(work, pass_blocks(n, rows)):
+        stress, least = stress + block_stress, min(least, block_least)
+        sums += block_sums
+    derivatives = np.ascontiguousarray(2 * sums[:, :, :n].transpose(0, 2, 1))
+    second = derivatives[1] if curvature else np.empty((0, d))
+    return StressPass(stress, derivatives[0], second, least >= 0 and math.isfinite(stress))
+
+
+@worker
+def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> float:
+    """Worker: rows start to stop of the Guttman transform, written to out, shape (n, d).
+
+    Returns half the raw stress of those rows' pairs, so the ranges' results add up to the stress.
+    Each pair is visited from both ends, which gives every row one writer. Shapes are not checked.
+    """
+    n, d = Y.shape
+    stress = 0.0
+    for i in range(start, stop):
+        for axis in range(d):
+            out[i, axis] = 0
+        for j in range(n):
+            if j == i:
+                continue
+            low, high = min(i, j), max(i, j)
+            target = delta[low * (2 * n - low - 3) // 2 - 1 + high]
+            squared = 0.0
+            for axis in range(d):
+                squared += (Y[i, axis] - Y[j, axis]) ** 2
+            distance = math.sqrt(squared)
+            stress += (target - distance) ** 2 / 2
+            if distance > 0:
+                for axis in range(d):
+                    out[i, axis] += target / distance / n * (Y[i, axis] - Y[j, axis])
+    return stress
+
+
+def _checked_pass(delta: Any, Y: Any, sammon: bool) -> tuple[Array, Array, float, StressPass]:
+    delta, Y = real_array(delta, "delta", 1), finite_matrix(Y, "Y")
+    n = len(Y)
+    if n == 0 or len(delta) != n * (n - 1) // 2:
+        raise ValueError(
+            f"Y has {n} rows, so delta must be condensed, with {n * (n - 1) // 2} distances; "
+            f"it has {len(delta)}."
+        )
+    delta = frozen(delta, float_type(delta))
+    centred = Y - Y.mean(axis=0, dtype=np.float64)
+    unit = binary_unit(max(np.abs(centred).max(), delta[:n].max(initial=0)))
+    result = stress_pass(delta, centred / unit, scale=1 / unit, sammon=sammon, curvature=sammon)
+    if not result.valid:
+        at = np.argmin(np.isfinite(delta) & (delta >= 0))
+        raise ValueError(f"delta[{at}] is {delta[at]}; distances must be finite and non-negative.")
+    return delta, centred, unit, result
+
+
+def guttman_transform(delta: Any, Y: Any, *, n_jobs: int | None = None) -> tuple[Array, float]:
+    """One SMACOF step (de Leeuw, 1977): Y_next[i] = sum_j (delta_ij / d_ij) (y_i - y_j) / n.
+
+    Parameters
+    ----------
+    delta : array of shape (n (n - 1) / 2,)
+        Condensed distances. The pass runs in float32 if they are float32.
+    Y : array of shape (n, d)
+
+    Returns
+    -------
+    Y_next : array of shape (n, d), float32 if both inputs are.
+    stress : the raw stress of Y, sum over i < j of (delta_ij - d_ij)^2.
+    """
+    with threads(n_jobs):
+        delta, centred, unit, result = _checked_pass(delta, Y, sammon=False)
+    moved = centred - result.gradient * (unit / (2 * len(centred)))
+    return moved.astype(float_type(delta, np.asarray(Y))), result.stress * unit * unit
+
+
+def newton_direction(gradient: Array, curvature: Array) -> Array:
+    """-first derivative / |second derivative|, and 0 where the second is 0."""
+    return np.divide(-gradient, np.abs(curvature), np.zeros_like(gradient), where=curvature != 0)
+
+
+def sammon_step(
+    delta: Any, Y: Any, step: float = 0.35, *, n_jobs: int | None = None
+) -> tuple[Array, float]:
+    """One pseudo-Newton step (Sammon, 1969): y -= step * E' / |E''| for every coordinate.
+
+    E = sum (delta - d)^2 / delta / sum delta, over the pairs with delta > 0. Shapes and dtypes are
+    those of `guttman_transform`. The step has no safeguard and can raise E.
+
+    Returns
+    -------
+    Y_next : array of shape (n, d)
+    stress : E at Y.
+    """
+    if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
+        raise ValueError(f"step must be a number above 0 (0.3 to 0.4 is usual), not {step!r}.")
+    with threads(n_jobs):
+        delta, _, unit, result = _checked_pass(delta, Y, sammon=True)
+    Y = np.asarray(Y)
+    moved = Y + step * unit * newton_direction(result.gradient, result.curvature)
+    mass = float(delta.sum(dtype=np.float64))
+    return moved.astype(float_type(delta, Y)), result.stress * unit / mass if mass else 0.0
