@@ -139,15 +139,16 @@ def _directions(rows: Array, name: str) -> Array:
     return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
 
 
-def _scatter(parts: list[Array], full: bool) -> tuple[Array, Array]:
+def mean_and_spread(parts: list[Array], full: bool) -> tuple[Array, Array]:
     """The mean and the (co)variance of all rows, a block at a time."""
     n = sum(map(len, parts))
     if n < 2:
         raise ValueError("Variances need at least 2 rows; give V or VI instead.")
-    blocks = [part[a:b] for part in parts for a, b in row_blocks(len(part), 8192)]
-    origin = blocks[0][0].astype(np.float64)  # keeps a constant column's variance exactly 0
-    mean = origin + sum((block - origin).sum(axis=0) for block in blocks) / n
-    centred = (block - mean for block in blocks)
+    size = (1 << 19) / parts[0].shape[1]
+    blocks = [(part, slice(*block)) for part in parts for block in row_blocks(len(part), size)]
+    origin = blocks[0][0][0].astype(np.float64)  # keeps a constant column's variance exactly 0
+    mean = origin + sum((part[rows] - origin).sum(axis=0) for part, rows in blocks) / n
+    centred = (part[rows] - mean for part, rows in blocks)
     scatter = sum(c.T @ c if full else np.einsum("ij,ij->j", c, c) for c in centred)
     return mean, np.asarray(scatter) / (n - 1)
 
@@ -180,7 +181,7 @@ def _whitening(parts: list[Array], inverse: Any) -> Array:
         if values[0] < -1e-8 * abs(values[-1]):
             raise ValueError("VI has a negative eigenvalue; give an inverse covariance matrix.")
         return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0))).T * sizes)
-    covariance = _scatter(parts, full=True)[1]
+    covariance = mean_and_spread(parts, full=True)[1]
     standardise = _inverse_deviations(np.diag(covariance))
     values, vectors = np.linalg.eigh(covariance * np.outer(standardise, standardise))
     if values[0] <= 1e-13 * values[-1]:
@@ -216,7 +217,7 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
         weights = _per_column(params["w"], "w", columns)
         stretch = np.where(weights > 0, weights ** (1 / power), 0)
     elif name == "seuclidean":
-        variances = params["V"] if "V" in params else _scatter(parts, full=False)[1]
+        variances = params["V"] if "V" in params else mean_and_spread(parts, full=False)[1]
         stretch = _inverse_deviations(_per_column(variances, "V", columns))
     elif name == "mahalanobis":
         stretch = _whitening(parts, params.get("VI"))

@@ -1,0 +1,143 @@
+"""The scikit-learn protocol, once for all methods."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import run_blocks
+
+from . import parameters
+from .distances import is_precomputed, make_space
+from .inputs import as_table, stream_blocks
+from .runtime import progress, working
+from .space import Rows, Space
+
+Mapper = Callable[[Rows], Array]
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=2)
+
+
+def orient(Y: Array) -> Array:
+    """The sign of each axis that makes its coordinate of largest magnitude positive."""
+    top, bottom = Y.max(axis=0), Y.min(axis=0)
+    signs = np.where(top >= -bottom, 1.0, -1.0)
+    # On a symmetric axis the first of the extreme rows decides, not rounding.
+    for axis in np.flatnonzero(np.abs(top + bottom) < 1e-9 * top):
+        signs[axis] = np.sign(Y[np.argmax(np.abs(Y[:, axis]) > top[axis] * (1 - 2e-9)), axis])
+    return signs
+
+
+def keep_known_places(Y: Array, matches: Array, embedding: Array) -> Array:
+    """Put the rows that are training points, by `Space.matcher`, at their fitted places."""
+    Y[matches >= 0] = embedding[matches[matches >= 0]]
+    return Y
+
+
+class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """A subclass gives `_fit`, which returns the map, and `_mapper`, which places new rows."""
+
+    _accepts_missing = False
+    _accepts_graph = False
+    _space: Space
+
+    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+        return self.metric, self.metric_params
+
+    def _read(self, X: Any) -> Space:
+        return make_space(X, *self._metric(), missing=self._accepts_missing, graph=self._accepts_graph)
+
+    def _fit(self, space: Any) -> Array:
+        raise NotImplementedError
+
+    def _mapper(self) -> Mapper:
+        raise NotImplementedError
+
+    def _row_width(self) -> int:
+        """The numbers that a mapper holds for each row, which set the size of a block."""
+        return self._space.n
+
+    def _dtype(self, space: Space) -> Any:
+        return np.float64
+
+    def _run(self, X: Any, **extras: Any) -> Self:
+        parameters.whole("n_components", self.n_components)
+        self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
+        with working(self.n_jobs):
+            space = self._read(X)
+            if space.n < 2:
+                raise ValueError(f"A map needs at least 2 rows; got n_samples={space.n}.")
+            self.__dict__.pop("feature_names_in_", None)
+            if len(getattr(X, "shape", None) or np.asarray(X).shape) != 1:  # not condensed
+                validate_data(self, X, skip_check_array=True)
+            self.n_features_in_ = space.width
+            self._space = space
+            self.embedding_ = _finite(self._fit(space, **extras).astype(self._dtype(space), copy=False))
+        return self
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Compute the map of X: features or, with metric="precomputed", distances. y is unused."""
+        return self._run(X)
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Fit, and return `embedding_`, of shape (n, n_components)."""
+        return self.fit(X, y, **fit_params).embedding_
+
+    def transform(self, X: Any) -> Array:
+        """Place new rows in the fitted map, each independently of the others.
+
+        With metric="precomputed", X holds distances from the new rows to the training rows.
+        """
+        check_is_fitted(self)
+        with working(self.n_jobs):
+            rows = as_table(X)
+            validate_data(self, X, reset=False, skip_check_array=True)
+            rows = self._space.check_rows(rows)
+            Y = self._map_rows(lambda block: rows[block], rows.shape[0])
+            return _finite(Y.astype(self.embedding_.dtype, copy=False))
+
+    def _map_rows(self, take: Callable[[slice], Rows], n: int) -> Array:
+        mapper, out = self._mapper(), np.empty((n, self._n_features_out))
+
+        def work(start: int, stop: int) -> None:
+            out[start:stop] = mapper(take(slice(start, stop)))
+
+        width = max(self._row_width(), min(self.n_features_in_, 4096))
+        with progress(getattr(self, "verbose", 0), "placing", n, "row") as advance:
+            run_blocks(work, stream_blocks(n, width), advance)
+        return out
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.embedding_.shape[1] if hasattr(self, "embedding_") else self.n_components
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Names for the map's axes: the class's name in lower case, numbered from 0."""
+        check_is_fitted(self)
+        return super().get_feature_names_out(input_features)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "embedding_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        given = is_precomputed(self._metric()[0])
+        tags.input_tags.pairwise = tags.input_tags.positive_only = given
+        tags.input_tags.allow_nan = given and self._accepts_missing
+        tags.input_tags.sparse = self._accepts_graph or not given
+        return tags
+
+
+def _finite(Y: Array) -> Array:
+    if not (np.isfinite(Y.min()) and np.isfinite(Y.max())):
+        raise ValueError(
+            f"Row {np.argmin(np.isfinite(Y).all(axis=1))} has no finite place: its distances "
+            "overflow. Look for extreme values in the input, or rescale it."
+        )
+    return Y

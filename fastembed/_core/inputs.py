@@ -1,0 +1,168 @@
+"""Checks on features and distances. Large inputs are read in blocks and never changed."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from fastembed_kernels._arrays import float_type, points_in_triangle, triangle_offsets
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import Block, row_blocks, run_blocks
+from fastembed_kernels._products import scan_square
+
+_MISSING = "Only MDS and Sammon accept NaN, as a missing distance."
+
+
+def stream_blocks(n: int, width: int, most: int = 1 << 30) -> list[Block]:
+    """Blocks of rows that stay near the cache when each row holds `width` numbers."""
+    return row_blocks(n, min(max((1 << 19) // max(width, 1), 8), most))
+
+
+def as_table(X: Any, vector: bool = False) -> Any:
+    """A numeric array or canonical CSR matrix, copied only if need be. `vector` allows 1-D."""
+    if isinstance(X, np.ma.MaskedArray):
+        X = X.astype(float).filled(np.nan)
+    if type(X) not in (np.ndarray, np.memmap) or X.dtype.kind not in "biuf" or X.ndim != 2 or not X.size:
+        X = check_array(X, accept_sparse="csr", ensure_all_finite=False, ensure_2d=not vector)
+    if sparse.issparse(X):
+        X = sparse.csr_array(X)
+        X.check_format(full_check=True)
+        if not X.has_canonical_format:
+            X = X.copy()
+            X.sum_duplicates()
+        return X
+    if X.dtype.kind not in "biuf":
+        X = X.astype(np.float64)
+    return np.asarray(X)
+
+
+def _first_cell(X: Any, is_bad: Any) -> tuple[int, int] | None:
+    if sparse.issparse(X):
+        bad = np.flatnonzero(is_bad(X.data))
+        return (int(X.indptr.searchsorted(bad[0], "right")) - 1, X.indices[bad[0]]) if len(bad) else None
+
+    def look(start: int, stop: int) -> tuple[int, int] | None:
+        bad = is_bad(X[start:stop])
+        if not bad.any():
+            return None
+        row, column = np.argwhere(bad)[0]
+        return start + row, column
+
+    return next(filter(None, run_blocks(look, stream_blocks(*X.shape))), None)
+
+
+def _spell(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value:g}"
+
+
+def check_finite(X: Any, name: str = "X") -> None:
+    if X.dtype.kind == "f" and (cell := _first_cell(X, lambda block: ~np.isfinite(block))):
+        value = X[cell]
+        cause = "a missing value" if np.isnan(value) else "an overflow or a division by zero"
+        raise ValueError(
+            f"{name}[{cell[0]}, {cell[1]}] is {_spell(value)}, probably from {cause}. "
+            "Drop the row or fill in the value."
+        )
+
+
+def _refuse_distance(i: int, j: int, value: float) -> None:
+    if np.isnan(value):
+        advice = _MISSING
+    elif value < 0:
+        advice = (
+            "Negative values in data given as distances suggest correlations or other "
+            "similarities; convert them with fastembed.to_dissimilarities (--similarities)."
+        )
+    else:
+        advice = "Distances must be finite; give NaN for one that is missing."
+    raise ValueError(f"The distance [{i}, {j}] is {_spell(value)}. {advice}")
+
+
+def _is_bad_distance(block: Array, missing: bool, slack: float) -> Array:
+    bad = (block < -slack) | np.isinf(block)
+    return bad if missing else bad | np.isnan(block)
+
+
+def _rounding(least: float, greatest: float, dtype: Any) -> float:
+    """How far below 0 rounding can take a distance such as 1 - correlation."""
+    return 8 * float(np.finfo(dtype).eps) * greatest if least < 0 and np.isfinite(greatest) else 0.0
+
+
+def check_distance_rows(D: Any, missing: bool) -> Any:
+    """Distances from some points to others, with tiny negative values set to 0."""
+    D = D.astype(float_type(D), copy=False)
+    values = D.data if sparse.issparse(D) else D
+    least, greatest = values.min(initial=0), values.max(initial=0)
+    if least >= 0 and greatest < np.inf:
+        return D
+    least, greatest = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
+    slack = 0.0 if sparse.issparse(D) else _rounding(least, greatest, D.dtype)
+    if cell := _first_cell(D, lambda block: _is_bad_distance(block, missing, slack)):
+        _refuse_distance(*cell, D[cell])
+    return np.maximum(D, 0) if least < 0 else D
+
+
+def _check_condensed(D: Array, missing: bool) -> Array:
+    n = points_in_triangle(len(D))
+    try:
+        return check_distance_rows(D[:, None], missing)[:, 0]
+    except ValueError:
+        at = int(np.argmax(_is_bad_distance(D, missing, 0.0)))
+    offsets = triangle_offsets(n)
+    i = int(np.searchsorted(offsets + np.arange(n) + 1, at, "right")) - 1
+    _refuse_distance(i, at - offsets[i], D[at])
+    return D
+
+
+def _describe_asymmetry(D: Array) -> str:
+    def worst(start: int, stop: int) -> tuple[float, int, int]:
+        upper, lower = D[start:stop], D[:, start:stop].T
+        gaps = np.where(np.isnan(upper) != np.isnan(lower), np.inf, np.nan_to_num(abs(upper - lower)))
+        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+        return -gaps[i, j], start + int(i), int(j)
+
+    _, i, j = min(run_blocks(worst, stream_blocks(*D.shape)))
+    return (
+        f"The distance matrix is not symmetric: the worst pair is [{i}, {j}] = {_spell(D[i, j])} "
+        f"against [{j}, {i}] = {_spell(D[j, i])}. Symmetrise it with fastembed.symmetrize "
+        "(--symmetrize), which takes (D + D.T) / 2 and clears the diagonal."
+    )
+
+
+def require_square(D: Any) -> None:
+    if D.ndim != 2 or D.shape[0] != D.shape[1]:
+        raise ValueError(
+            f"A precomputed matrix must be square (or condensed), but this one has shape {D.shape}. "
+            "If its rows are features, name a metric instead."
+        )
+
+
+def check_distances(D: Array, missing: bool) -> Array:
+    """A square or condensed distance matrix, as C-contiguous floats."""
+    D = D.astype(float_type(D), copy=False)
+    if D.ndim == 1:
+        return _check_condensed(np.ascontiguousarray(D), missing)
+    if D.shape[0] != D.shape[1]:
+        check_distance_rows(D, missing)
+    require_square(D)
+    scan = scan_square(D.T if D.flags.f_contiguous else D)
+    # Distances made from dot products are off by the square root of the rounding error.
+    noise = 4 * float(np.sqrt(np.finfo(D.dtype).eps)) * scan.greatest
+    if scan.least < 0 or scan.greatest == np.inf or (scan.missing and not missing):
+        D = check_distance_rows(D, missing)
+    diagonal = np.nan_to_num(np.diagonal(D))
+    faults = [_describe_asymmetry(D)] if scan.asymmetry > noise / 16 else []
+    if diagonal.max() > noise:
+        i = int(np.argmax(diagonal > noise))
+        faults.append(f"The distance [{i}, {i}] from a point to itself is {diagonal[i]:g}, not 0.")
+        if diagonal.mean() > np.nanmean(D):
+            faults.append(
+                "This looks like a similarity matrix; convert it with "
+                "fastembed.to_dissimilarities (--similarities)."
+            )
+        elif len(faults) == 1:
+            faults.append("Clear the diagonal with fastembed.symmetrize (--symmetrize).")
+    if faults:
+        raise ValueError(" ".join(faults))
+    return np.ascontiguousarray(D.T if D.flags.f_contiguous else D)

@@ -1,0 +1,132 @@
+"""Spaces whose distances are given: all of them, or only those to neighbours."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fastembed_kernels._arrays import binary_unit, points_in_triangle, triangle_offsets
+from fastembed_kernels._jit import Array
+
+from .inputs import check_distance_rows
+from .space import Matcher, Rows, Ruler, Space, condense
+
+
+@dataclass(eq=False)
+class DistanceSpace(Space):
+    """A square or condensed matrix. In a subset, `columns` says where its points stand in a row."""
+
+    matrix: Array
+    missing: bool = False
+    columns: Array | None = None
+
+    def __post_init__(self) -> None:
+        count = len(self.matrix)
+        self.n = self.width = count if self.matrix.ndim == 2 else points_in_triangle(count)
+
+    def paired(self, first: Array, second: Array) -> Array:
+        low, high = np.minimum(first, second), np.maximum(first, second)
+        if self.matrix.ndim == 2:
+            values = self.matrix[low, high]
+        else:
+            values = self.matrix[triangle_offsets(self.n)[low] + high - (low == high)]
+        return np.where(low == high, 0.0, values).astype(np.float64, copy=False)
+
+    def take(self, indices: slice | Array) -> Rows:
+        if self.matrix.ndim == 2:
+            return self.matrix[indices]
+        everyone = np.arange(self.n)
+        return self.paired(everyone[indices, None], everyone)
+
+    def own_rows(self, indices: slice | Array) -> Array:
+        return np.asarray(self.take(indices), np.float64)
+
+    def check_rows(self, rows: Rows) -> Rows:
+        if sparse.issparse(rows):
+            raise ValueError("The model was fitted on dense distances; give dense distances.")
+        rows = check_distance_rows(rows, self.missing)
+        if self.missing and (unknown := np.isnan(rows).all(axis=1)).any():
+            raise ValueError(f"Row {unknown.argmax()} has no known distance, so it has no place.")
+        return rows
+
+    def subset(self, indices: Array) -> Space:
+        return DistanceSpace(self.paired(indices[:, None], indices), self.missing, indices)
+
+    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+        columns = slice(None) if self.columns is None else self.columns
+        return lambda rows: np.divide(rows[:, columns], unit, dtype=np.float64).astype(dtype, copy=False)
+
+    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+        with np.errstate(over="ignore"):  # only pairs of weight 0 can be that far out of scale
+            if self.matrix.ndim == 1:
+                out = np.empty(len(self.matrix), dtype)
+                return np.multiply(self.matrix, np.float64(1 / unit), out=out)
+            out = condense(self.n, lambda a, b: self.matrix[a:b] * np.float64(1 / unit), dtype)
+        return out
+
+    def matcher(self) -> Matcher:
+        """Distinct points can be at distance 0 here, so among several the whole row decides."""
+        noise = np.nanmax(np.diagonal(self.matrix), initial=0) if self.matrix.ndim == 2 else 0
+        ruler = self.ruler()
+
+        def match(rows: Rows, nearest: Array, distances: Array) -> Array:
+            found = np.where(distances <= noise * (1 + 1e-6), nearest, -1)
+            touching = np.flatnonzero(found >= 0)
+            known = ruler(rows[touching])
+            for row in np.flatnonzero((known <= noise).sum(axis=1) > 1):
+                candidates = np.flatnonzero(known[row] <= noise)[:64]
+                gaps = np.nansum(np.abs(self.own_rows(candidates) - known[row]), axis=1)
+                found[touching[row]] = candidates[gaps.argmin()]
+            return found
+
+        return match
+
+
+@dataclass(eq=False)
+class GraphSpace(Space):
+    """A sparse matrix of distances to neighbours. A stored 0 is a distance."""
+
+    graph: Any
+
+    def __post_init__(self) -> None:
+        self.n = self.width = self.graph.shape[0]
+
+    def take(self, indices: slice | Array) -> Rows:
+        return self.graph[indices]
+
+    def check_rows(self, rows: Rows) -> Rows:
+        rows = check_distance_rows(rows, missing=False)
+        if not sparse.issparse(rows):  # every cell is known, zeros too
+            columns = np.tile(np.arange(self.n), len(rows))
+            starts = np.arange(len(rows) + 1) * self.n
+            return sparse.csr_array((rows.ravel(), columns, starts), shape=rows.shape)
+        return rows
+
+    def unit(self) -> float:
+        return binary_unit(float(self.graph.data.max(initial=0)))
+
+    def paired(self, first: Array, second: Array) -> Array:
+        """inf where neither point lists the other."""
+        graph, out = self.graph, np.where(first == second, 0.0, np.inf)
+        marked = sparse.csr_array((np.arange(1, graph.nnz + 1), graph.indices, graph.indptr), graph.shape)
+        for at in (marked[first, second], marked[second, first]):
+            out = np.minimum(out, np.where(at > 0, graph.data[at - 1], np.inf))
+        return out
+
+    def matcher(self) -> Matcher:
+        """A graph need not list a point as its own neighbour, so rows are recognised whole."""
+
+        def keys(rows: Any) -> list[int]:
+            indices, values = rows.indices.astype(np.int64), rows.data.astype(np.float64)
+            spans = zip(rows.indptr[:-1], rows.indptr[1:])
+            return [hash((indices[a:b].tobytes(), values[a:b].tobytes())) for a, b in spans]
+
+        known = {key: row for row, key in reversed(list(enumerate(keys(self.graph))))}
+        by_distance = super().matcher()
+
+        def match(rows: Rows, nearest: Array, distances: Array) -> Array:
+            fallback = by_distance(rows, nearest, distances)
+            return np.array([known.get(key, other) for key, other in zip(keys(rows), fallback)])
+
+        return match

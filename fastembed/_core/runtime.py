@@ -1,0 +1,108 @@
+"""Threads, interruption and progress while a method runs."""
+
+import contextlib
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import threads
+
+Result = TypeVar("Result")
+Callback = Callable[[int, float, Array], Any]
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """Holds BLAS at one thread while any call is running, and restores it after the last.
+
+    BLAS threads would compete with the pool, and would make results depend on their number.
+    """
+
+    def __init__(self) -> None:
+        self.limit: Any = None
+        self.reset()
+
+    def reset(self) -> None:
+        self.lock, self.users = threading.Lock(), 0
+        if self.limit is not None:
+            self.limit.restore_original_limits()
+            self.limit = None
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if self.users == 0:
+                self.limit = _blas().limit(limits=1)
+            self.users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.users = max(self.users - 1, 0)
+            if self.users == 0 and self.limit is not None:
+                self.limit.restore_original_limits()
+                self.limit = None
+
+
+_serial_blas = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_serial_blas.reset)
+
+
+@contextlib.contextmanager
+def working(n_jobs: int | None) -> Iterator[None]:
+    with threads(n_jobs), _serial_blas:
+        yield
+
+
+def interruptibly(call: Callable[[], Result]) -> Result:
+    """Run one long library call on a side thread, so that Ctrl-C need not wait for it."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future.result()
+
+
+@contextlib.contextmanager
+def progress(verbose: Any, name: str, total: int, unit: str = "it") -> Iterator[Callable[[int], Any] | None]:
+    """Yields a function that advances a bar on standard error, or None if not verbose."""
+    if not verbose:
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=name, unit=unit, unit_scale=total > 9999, leave=False) as bar:
+        yield bar.update
+
+
+Watcher = Callable[[int, float, Callable[[], Array]], bool]
+
+
+@contextlib.contextmanager
+def watching(verbose: Any, callback: Callback | None, name: str, total: int) -> Iterator[Watcher]:
+    """Yields `watch(iteration, loss, get_embedding)`, which is true once the user asks to stop."""
+    if callback is not None and not callable(callback):
+        raise ValueError("callback must be None or a function of (iteration, loss, embedding).")
+    with progress(verbose, name, total) as advance:
+
+        def watch(iteration: int, loss: float, embedding: Callable[[], Array]) -> bool:
+            if advance is not None:
+                advance(1)
+            return callback is not None and bool(callback(iteration, loss, embedding()))
+
+        yield watch

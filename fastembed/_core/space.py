@@ -1,0 +1,81 @@
+"""The training points and the way to measure among them, whatever form they came in."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastembed_kernels._arrays import binary_unit, triangle_offsets
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import run_blocks
+
+from .inputs import stream_blocks
+
+# Points to measure from: feature rows or, with a precomputed metric, rows of distances.
+Rows: TypeAlias = Any
+Ruler: TypeAlias = Callable[[Rows], Array]
+# From rows, their nearest training points and the distances to those, to the training point that
+# each row is, or -1.
+Matcher: TypeAlias = Callable[[Rows, Array, Array], Array]
+
+
+class Space:
+    """n points. Where a method takes `unit`, it gives distances in multiples of that unit."""
+
+    n: int
+    width: int  # the columns of a row
+
+    def take(self, indices: slice | Array) -> Rows:
+        """Some of the training points as rows."""
+        raise NotImplementedError
+
+    def check_rows(self, rows: Rows) -> Rows:
+        """Validate new rows."""
+        raise NotImplementedError
+
+    def subset(self, indices: Array) -> "Space":
+        """Some of the points. Its rulers take the same rows as this space's."""
+        raise NotImplementedError
+
+    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+        """A function from rows to their distances to all n points, shape (rows, n)."""
+        raise NotImplementedError
+
+    def paired(self, first: Array, second: Array) -> Array:
+        """The distance from point first[i] to point second[i]."""
+        raise NotImplementedError
+
+    def matcher(self) -> Matcher:
+        return lambda rows, nearest, distances: np.where(distances == 0, nearest, -1)
+
+    def own_rows(self, indices: slice | Array) -> Array:
+        """Distances from some of the points to all."""
+        return self.ruler()(self.take(indices))
+
+    def blocks(self) -> list[tuple[int, int]]:
+        return stream_blocks(self.n, max(self.n, self.width))
+
+    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+        ruler = self.ruler(unit)
+        return condense(self.n, lambda a, b: ruler(self.take(slice(a, b))), dtype)
+
+    def square(self) -> Array:
+        return self.own_rows(slice(None))
+
+    def unit(self) -> float:
+        """A power of two near the largest distance. Solvers work in it, to be free of scale."""
+        others = np.arange(1, self.n, -(-self.n // 4096))
+        sample = self.paired(np.zeros_like(others), others)
+        return binary_unit(float(np.nanmax(sample, initial=0)))
+
+
+def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Array:
+    """The upper triangle of a matrix that is made a block of rows at a time."""
+    out, offsets = np.empty(n * (n - 1) // 2, dtype), triangle_offsets(n).tolist()
+
+    def work(start: int, stop: int) -> None:
+        for i, row in enumerate(square_rows(start, stop), start):
+            out[offsets[i] + i + 1 : offsets[i] + n] = row[i + 1 :]
+
+    run_blocks(work, stream_blocks(n, n))
+    return out

@@ -1,0 +1,1 @@
+"""Methods that fit distances: classical, stress, Sammon, landmark and relative scaling."""

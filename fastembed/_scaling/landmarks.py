@@ -1,0 +1,91 @@
+"""Choosing the rows that stand for the rest."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fastembed_kernels._arrays import index_array
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import run_blocks
+
+from .._core import parameters
+from .._core.features import FeatureSpace, dense
+from .._core.inputs import stream_blocks
+from .._core.precomputed import GraphSpace
+from .._core.space import Space
+
+_KMEANS_ROWS = 20  # for each centre
+_MAXMIN_ROWS = 20_000
+
+
+def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:
+    return np.arange(n) if count >= n else np.sort(rng.choice(n, count, replace=False))
+
+
+def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """For each k-means cluster of a sample, the member nearest its centre."""
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+
+    if not isinstance(space, FeatureSpace):
+        raise ValueError("k-means needs features. With distances, use landmarks='maxmin' or 'random'.")
+    pool = sample_rows(space.n, _KMEANS_ROWS * count, rng)
+    rows = space.take(pool).astype(np.float64)
+    rows = rows / (abs(rows).max() or 1.0)
+    if not isinstance(rows, np.ndarray):  # scikit-learn wants 32-bit indices
+        rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    kmeans = KMeans(count, init="random", n_init=1, max_iter=10, random_state=int(rng.integers(2**31)))
+    # One OpenMP thread: more would change the rounding, and hang in a forked child.
+    with threadpool_limits(1, "openmp"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct rows than centres
+        kmeans.fit(rows)
+    labels = kmeans.labels_
+    gaps = [((dense(rows[a:b]) - kmeans.cluster_centers_[labels[a:b]]) ** 2).sum(axis=1) for a, b in stream_blocks(*rows.shape)]
+    order = np.argsort(np.concatenate(gaps), kind="stable")
+    chosen = pool[order[np.unique(labels[order], return_index=True)[1]]]
+    return np.sort(np.append(chosen, np.setdiff1d(pool, chosen)[: count - len(chosen)]))
+
+
+def _farthest_of_each_block(space: Space, known: Array) -> Array:
+    """Candidates that a sample would miss: in each block of rows, those farthest from `known`."""
+    ruler = space.subset(known).ruler()
+    blocks = stream_blocks(space.n, max(len(known), space.width))
+    each = max(1, _MAXMIN_ROWS // (4 * len(blocks)))
+
+    def work(a: int, b: int) -> Array:
+        return a + np.argsort(ruler(space.take(slice(a, b))).min(axis=1), kind="stable")[-each:]
+
+    return np.concatenate(run_blocks(work, blocks))
+
+
+def _maxmin(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """Each landmark is the row farthest from those before it."""
+    if isinstance(space, GraphSpace):
+        raise ValueError("Max-min needs all distances. With a sparse graph, use landmarks='random'.")
+    pool = sample_rows(space.n, max(_MAXMIN_ROWS, 2 * count), rng)
+    if len(pool) < space.n and isinstance(space, FeatureSpace):
+        pool = np.union1d(pool, _farthest_of_each_block(space, rng.choice(pool, 32)))
+        ruler = space.subset(pool).ruler()
+    else:
+        pool, ruler = np.arange(space.n), space.ruler()
+    chosen, gaps = [int(rng.integers(len(pool)))], np.full(len(pool), np.inf)
+    while len(chosen) < count:
+        np.minimum(gaps, ruler(space.take(pool[chosen[-1:]]))[0], out=gaps)
+        gaps[chosen[-1]] = -1
+        chosen.append(int(gaps.argmax()))
+    return np.sort(pool[chosen])
+
+
+def choose_landmarks(space: Space, how: Any, count: Any, rng: np.random.Generator) -> Array:
+    """Row indices. `how` is "random", "kmeans", "maxmin" or the indices themselves."""
+    if not isinstance(how, str):
+        indices = np.array(index_array(how, "landmarks", space.n), np.int64)
+        if len(np.unique(indices)) < max(len(indices), 2):
+            raise ValueError("landmarks must list at least 2 row indices, none of them twice.")
+        return indices
+    parameters.one_of("landmarks", how, ("random", "kmeans", "maxmin"))
+    if parameters.whole("n_landmarks", count, 2) >= space.n or how == "random":
+        return sample_rows(space.n, count, rng)
+    return _kmeans(space, count, rng) if how == "kmeans" else _maxmin(space, count, rng)

@@ -1,0 +1,165 @@
+"""Sammon's mapping."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from fastembed_kernels._jit import Array
+from fastembed_kernels._stress import COINCIDENT, newton_direction, stress_pass
+
+from .._core import parameters
+from .._core.descent import Descent, Objective, Watch, backtrack, minimise
+from .._core.estimator import Mapper
+from .._core.memory import require_pairs
+from .._core.runtime import Callback
+from .basis import Basis
+from .problem import Problem, make_problem, pair_graph, precision
+from .starts import make_starts
+from .stress import StressEmbedder
+
+
+class _Twins:
+    """Points at distance 0 have infinite weight, so each such group moves as one point."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.count, self.groups = problem.n, None
+        if problem.delta.min() <= COINCIDENT:
+            zero = problem.delta <= COINCIDENT
+            if problem.weights is not None:
+                zero &= problem.weights > 0
+            self.count, self.groups = connected_components(pair_graph(problem.n, zero, zero), directed=False)
+
+    def expand(self, Z: Array) -> Array:
+        return Z if self.groups is None else Z[self.groups]
+
+    def add_up(self, values: Array) -> Array:
+        if self.groups is None:
+            return values
+        return np.column_stack([np.bincount(self.groups, column) for column in values.T])
+
+    def average(self, Y: Array) -> Array:
+        return self.add_up(Y) / self.add_up(np.ones((len(Y), 1)))
+
+
+def _iterate_newton(
+    objective: Objective, propose: Callable[[Array], Array], point: Array, max_iter: int, eps: float, watch: Watch
+) -> Descent:
+    """Sammon's step, shortened until it helps, or a majorisation step where that does better."""
+    loss, gradient = objective.evaluate(point)
+    losses = [loss]
+    for iteration in range(1, max_iter + 1):
+        directions = propose(point), -objective.scaling * gradient
+        found = None
+        for direction in directions if loss > objective.floor else ():
+            trial = backtrack(objective, point, loss, direction, float(np.vdot(gradient, direction)))
+            if trial is not None and (found is None or trial[1] < found[1]):
+                found = trial
+            if found is not None and loss - found[1] > 1e-3 * loss:
+                break
+        if found is None:
+            return Descent(point, losses, "converged")
+        point, loss, gradient = found
+        losses.append(loss)
+        if watch(iteration, loss, point):
+            return Descent(point, losses, "callback")
+        if losses[-2] - loss <= eps * loss:
+            return Descent(point, losses, "converged")
+    return Descent(point, losses, "max_iter")
+
+
+class Sammon(StressEmbedder):
+    """Sammon's mapping (1969): minimise sum (delta - d)^2 / delta, over sum delta.
+
+    Small distances count for more than in `MDS`. Rows at distance 0 share a place.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    solver : {"auto", "majorize", "newton"}, default="auto"
+        "majorize" is `MDS`'s accelerated solver, and what "auto" takes. "newton" is Sammon's own
+        step with a safeguard. With either, the stress never rises.
+    step : float, default=0.35
+        Sammon's factor, for "newton".
+    n_init, init, max_iter, eps, metric, metric_params, callback, random_state, n_jobs, verbose
+        As in `MDS`.
+
+    Attributes
+    ----------
+    embedding_ : array of shape (n, n_components)
+    stress_ : float
+        Sammon's stress.
+    loss_curve_, start_stresses_, stop_reason_, n_iter_, dissimilarity_matrix_
+        As in `MDS`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        solver: str = "auto",
+        step: float = 0.35,
+        n_init: int = 1,
+        init: Any = "classical_mds",
+        max_iter: int = 300,
+        eps: float = 1e-5,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        callback: Callback | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.solver = solver
+        self.step = step
+        self.n_init = n_init
+        self.init = init
+        self.max_iter = max_iter
+        self.eps = eps
+        self.metric = metric
+        self.metric_params = metric_params
+        self.callback = callback
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
+        """Compute the map of X. `weights`, as in `MDS.fit`, multiply the terms of both sums."""
+        return self._run(X, weights=weights)
+
+    def _fit(self, space: Any, weights: Any = None) -> Array:
+        self._check_solver()
+        parameters.one_of("solver", self.solver, ("auto", "majorize", "newton"))
+        parameters.real("step", self.step, strict=True)
+        dtype = precision(space.n, self.eps)
+        require_pairs(space.n, np.dtype(dtype).itemsize + (1 if weights is None else 40), "Sammon")
+        problem = make_problem(space, weights, dtype, sammon=True)
+        twins, whole, total = _Twins(problem), problem.objective(), problem.total() or 1.0
+
+        def evaluate(Z: Array) -> tuple[float, Array]:
+            loss, gradient = problem.stress(twins.expand(Z))
+            return loss, twins.add_up(gradient)
+
+        def propose(Z: Array) -> Array:
+            at = stress_pass(problem.delta, twins.expand(Z), problem.weights, sammon=True, curvature=True)
+            return self.step * newton_direction(twins.add_up(at.gradient), twins.add_up(at.curvature))
+
+        def newton(objective: Objective, *rest: Any) -> Descent:
+            return _iterate_newton(objective, propose, *rest)
+
+        rng = parameters.generator(self.random_state)
+        best = self._solve(
+            Objective(evaluate, 1 / twins.add_up(1 / np.asarray(whole.scaling)), whole.floor),
+            map(twins.average, make_starts(space, problem, self.init, self.n_components, self.n_init, rng)),
+            lambda loss: loss / total,
+            lambda Z: twins.expand(Z) * problem.unit,
+            newton if self.solver == "newton" else minimise,
+        )
+        self.stress_ = float(self.loss_curve_[-1])
+        self._basis = Basis(twins.expand(best), problem.unit, weighting="sammon")
+        return self._basis.points * problem.unit
+
+    def _mapper(self) -> Mapper:
+        return self._basis.mapper(self._space)
