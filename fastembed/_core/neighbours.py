@@ -34,6 +34,15 @@ class Neighbours(NamedTuple):
     indices: Array
     distances: Array
 
+    def complete(self, count: int) -> "Neighbours":
+        """These neighbours, after checking that every row has at least `count`."""
+        if (short := self.indices[:, count - 1] < 0).any():
+            raise ValueError(
+                f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, and "
+                f"at least {count} are needed. Store more neighbours, or ask for fewer."
+            )
+        return self
+
 
 def _suits_tree(space: Space, k: int) -> bool:
     return (
@@ -176,6 +185,5 @@ def nearest_neighbors(
             if rows.shape[1] != space.width:
                 raise ValueError(f"queries must have {space.width} columns; got {rows.shape[1]}.")
             found = ExactSearch(space, parameters.whole("k", k, 1, space.n), unit)(space.check_rows(rows))
-    if (short := found.indices[:, -1] < 0).any():
-        raise ValueError(f"Row {short.argmax()} of the graph has fewer than {k} neighbours; lower k.")
+    found.complete(k)
     return found.indices, np.multiply(found.distances, unit, dtype=np.float64)

@@ -1,4 +1,4 @@
-"""Starting maps for the stress solver, in the problem's unit."""
+"""Starting maps for the iterative methods. Those for stress are in the problem's unit."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,16 +7,20 @@ import numpy as np
 
 from fastembed_kernels import geodesics
 from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import row_blocks
+from fastembed_kernels._pool import row_blocks, run_blocks
 
 from .._core import parameters
+from .._core.inputs import stream_blocks
 from .._core.precomputed import DistanceSpace
 from .basis import Basis
+from .landmarks import sample_rows
 from .problem import Problem, pair_graph
 from .spectrum import classical_scaling, has_principal_axes, principal_axes
 
 _TOLERANCE = 1e-6
 _PIVOTS = 128
+_LANDMARKS = 500
+_FEW_COLUMNS = 128
 
 
 def _from_paths(problem: Problem, d: int) -> Array:
@@ -39,6 +43,18 @@ def classical_start(space: Any, problem: Problem, d: int) -> Array:
     if has_principal_axes(space):
         return principal_axes(space, d, problem.unit)[0].points
     return classical_scaling(problem.delta, d, tolerance=_TOLERANCE).points
+
+
+def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
+    """Classical scaling in linear time, at an arbitrary size: PCA, or from a sample of landmarks."""
+    unit = space.unit()
+    if has_principal_axes(space) and space.width <= _FEW_COLUMNS:
+        return principal_axes(space, d, unit)[0].points
+    landmarks = space.subset(sample_rows(space.n, max(_LANDMARKS, 2 * d), rng))
+    spectrum = classical_scaling(landmarks.condensed(unit), d, tolerance=_TOLERANCE)
+    mapper = Basis(spectrum.points, unit, spectrum.mean_squares, None).mapper(landmarks)
+    blocks = stream_blocks(space.n, max(landmarks.n, min(space.width, 4096)))
+    return np.vstack(run_blocks(lambda a, b: mapper(space.take(slice(a, b))), blocks)) / unit
 
 
 def separate(start: Array, problem: Problem) -> Array:

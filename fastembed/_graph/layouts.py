@@ -1,0 +1,239 @@
+"""Layouts with springs on a neighbour graph's edges and a repulsion between all pairs."""
+
+from typing import Any
+
+import numpy as np
+
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pairs import pair_lengths, pair_stress
+from fastembed_kernels._repulsion import CoulombLaw, Law, LinearLaw, all_pairs_field
+
+from .._core import parameters
+from .._core.descent import Descent, Objective, minimise
+from .._core.features import feature_space
+from .._core.neighbours import ExactSearch
+from .._core.runtime import Callback, watching
+from .._core.space import Space
+from .._scaling.basis import Basis
+from .._scaling.landmarks import sample_rows
+from .._scaling.spectrum import classical_scaling
+from .base import GraphEmbedder
+from .graph import Links
+from .isomap import landmark_paths
+
+_EXACT_UP_TO = 2500
+_THETA = 0.4
+_TAUS = (1.0, 0.1, 0.01, 0.001)
+
+
+class _Springs:
+    """stiffness * sum over edges of (d - rest length)^2 + charge * sum over pairs of law(d)."""
+
+    def __init__(self, edges: Links, n: int) -> None:
+        self.n, self.lengths = n, edges.lengths
+        self.pairs = np.column_stack(edges[:2]).astype(np.uint32)
+        self.degrees = np.bincount(self.pairs.ravel(), minlength=n)[:, None]
+
+    def objective(self, law: Law, charge: float, stiffness: float, rest: Array, offset: float = 0.0) -> Objective:
+        lengths, theta = np.empty(len(rest)), 0.0 if self.n <= _EXACT_UP_TO else _THETA
+
+        def evaluate(Y: Array) -> tuple[float, Array]:
+            pair_lengths(self.pairs, None, Y, lengths)
+            stress, gradient = pair_stress(self.pairs, lengths, rest, None, Y)
+            forces, energies = all_pairs_field(law, Y, theta)
+            return stiffness * stress + charge * float(energies.sum()) / 2 + offset, stiffness * gradient - charge * forces
+
+        return Objective(evaluate, 0.25 / stiffness / self.degrees)
+
+
+class _Layout(GraphEmbedder):
+    def _start(self, edges: Links, n: int, unit: float, rng: np.random.Generator) -> Array:
+        """In `unit`, as the edges are. A little noise parts points that would start on one spot."""
+        shape, typical = (n, self.n_components), float(edges.lengths.mean()) or 1.0
+        if not isinstance(self.init, str):
+            start = parameters.given_start(self.init, *shape) / unit
+            distinct = len(np.unique(start, axis=0)) == n
+            return start if distinct else start + 1e-2 * typical * rng.standard_normal(shape)
+        if parameters.one_of("init", self.init, ("isomap", "random")) == "random":
+            return typical * np.sqrt(n) * rng.standard_normal(shape)
+        landmarks = sample_rows(n, max(64, 2 * self.n_components), rng)
+        paths = landmark_paths(edges.both_ways(n), landmarks)
+        spectrum = classical_scaling(paths[landmarks], self.n_components)
+        start = Basis(spectrum.points, 1.0, spectrum.mean_squares, None).placer()(paths)[0]
+        return start + 1e-2 * typical * rng.standard_normal(shape)
+
+    def _descend(self, objective: Objective, start: Array, unit: float, loss_unit: float) -> Descent:
+        max_iter, eps = parameters.whole("max_iter", self.max_iter), parameters.real("eps", self.eps)
+        with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
+            return minimise(objective, start, max_iter, eps, lambda i, loss, Y: watch(i, loss * loss_unit, lambda: Y * unit))
+
+    def _record(self, run: Descent, loss_unit: float) -> None:
+        self.loss_curve_, self.stop_reason_ = np.array(run.losses) * loss_unit, run.reason
+        self.n_iter_ = max(len(run.losses) - 1, 1)
+
+
+class LocalMDS(_Layout):
+    """Local MDS (Chen and Buja, 2009): stress between neighbours, and repulsion between the rest.
+
+    Minimises the sum over neighbour pairs of (delta - d)^2, minus t times the sum of d over other
+    pairs, with t = tau * (neighbour pairs / other pairs) * median neighbour distance.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    n_neighbors : int, optional
+        10 by default.
+    tau : float or "auto", default="auto"
+        "auto" tries 1, 0.1, 0.01 and 0.001, and keeps the map with the best neighbour overlap.
+    init : {"isomap", "random"} or array of shape (n, n_components), default="isomap"
+    max_iter, eps, callback
+        As in `MDS`, for each value of tau.
+    radius, disconnected, metric, metric_params, random_state, n_jobs, verbose
+        As in `Isomap`.
+
+    Attributes
+    ----------
+    embedding_ : array of shape (n, n_components)
+    tau_ : float
+    stress_ : the loss above
+    loss_curve_, stop_reason_, n_iter_
+    """
+
+    _default_neighbors = 10
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_neighbors: int | None = None,
+        tau: float | str = "auto",
+        init: Any = "isomap",
+        max_iter: int = 300,
+        eps: float = 1e-6,
+        radius: float | None = None,
+        disconnected: str = "bridge",
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        callback: Callback | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_neighbors = n_neighbors
+        self.tau = tau
+        self.init = init
+        self.max_iter = max_iter
+        self.eps = eps
+        self.radius = radius
+        self.disconnected = disconnected
+        self.metric = metric
+        self.metric_params = metric_params
+        self.callback = callback
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
+        """The share of the sample's neighbours in the map that are its neighbours in the data."""
+        near = ExactSearch(feature_space(Y, "euclidean", {}), self._k).among(sample).indices
+        return float(graph[np.repeat(sample, self._k), near.ravel()].mean())
+
+    def _fit(self, space: Any) -> Array:
+        taus = _TAUS if parameters.is_auto(self.tau) else [parameters.real("tau", self.tau)]
+        n, rng, links = space.n, parameters.generator(self.random_state), self._links(space)
+        edges, unit = links.undirected(n), self._unit
+        springs, start = _Springs(edges, n), self._start(edges, n, unit, rng)
+        others = n * (n - 1) // 2 - len(edges.lengths)
+        t_per_tau = len(edges.lengths) / others * float(np.median(edges.lengths)) if others else 0.0
+        graph, sample, runs = links.csr(n, np.ones(len(links.heads))), sample_rows(n, 2000, rng), []
+        for tau in taus:
+            # Repelling all pairs and giving t d back on the edges only shortens their rest length.
+            t = tau * t_per_tau
+            offset = float((t * edges.lengths - t * t / 4).sum())
+            objective = springs.objective(LinearLaw(0.0), t, 1.0, edges.lengths - t / 2, offset)
+            run = self._descend(objective, start, unit, unit * unit)
+            runs.append((self._overlap(graph, sample, run.point) if len(taus) > 1 else 0, tau, run))
+            start = run.point
+            if run.reason == "callback":
+                runs = runs[-1:]
+                break
+        _, self.tau_, run = max(runs, key=lambda scored: scored[0])
+        self._record(run, unit * unit)
+        self.stress_ = float(self.loss_curve_[-1])
+        return (run.point - run.point.mean(axis=0)) * unit
+
+
+class ForceLayout(_Layout):
+    """A force-directed layout of the neighbour graph.
+
+    Every pair repels with energy 1 / d, and each edge is a spring with energy (d - delta)^2 / 2.
+    The balance of the two depends on the data's unit: larger distances mean less repulsion.
+
+    Parameters
+    ----------
+    n_components, n_neighbors, init, max_iter, eps, radius, disconnected, metric, metric_params,
+    callback, random_state, n_jobs, verbose
+        As in `LocalMDS`.
+
+    Attributes
+    ----------
+    embedding_ : array of shape (n, n_components)
+    edges_ : array of shape (edges, 2), each edge once, lower index first
+    energy_ : float
+    loss_curve_, stop_reason_, n_iter_
+    """
+
+    _default_neighbors = 10
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_neighbors: int | None = None,
+        init: Any = "isomap",
+        max_iter: int = 300,
+        eps: float = 1e-6,
+        radius: float | None = None,
+        disconnected: str = "bridge",
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        callback: Callback | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_neighbors = n_neighbors
+        self.init = init
+        self.max_iter = max_iter
+        self.eps = eps
+        self.radius = radius
+        self.disconnected = disconnected
+        self.metric = metric
+        self.metric_params = metric_params
+        self.callback = callback
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @staticmethod
+    def _best_size(springs: _Springs, charge: float, Y: Array) -> Array:
+        """Y times the s that minimises the energy, a s^2 / 2 - b s + c / s."""
+        lengths = np.empty(len(springs.lengths))
+        a, b = pair_lengths(springs.pairs, None, Y, lengths), float(lengths @ springs.lengths)
+        c = charge * float(all_pairs_field(CoulombLaw(0.0), Y, _THETA).energies.sum()) / 2
+        return Y * np.roots([a, -b, 0, -c]).real.max()
+
+    def _fit(self, space: Any) -> Array:
+        n, rng = space.n, parameters.generator(self.random_state)
+        edges = self._links(space).undirected(n)
+        unit = max(self._unit, 1.0)  # repulsion keeps the map from being much smaller than 1
+        charge = 1 / unit / unit / unit
+        springs = _Springs(edges._replace(lengths=edges.lengths * (self._unit / unit)), n)
+        start = self._start(edges, n, self._unit, rng)
+        start = self._best_size(springs, charge, start) if isinstance(self.init, str) else start * (self._unit / unit)
+        run = self._descend(springs.objective(CoulombLaw(0.0), charge, 0.5, springs.lengths), start, unit, unit * unit)
+        self._record(run, unit * unit)
+        self.energy_, self.edges_ = float(self.loss_curve_[-1]), np.column_stack(edges[:2])
+        return (run.point - run.point.mean(axis=0)) * unit

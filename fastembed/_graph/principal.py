@@ -1,0 +1,224 @@
+"""Principal curves and surfaces (Hastie and Stuetzle, 1989): project, smooth, repeat."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+from sklearn.utils.validation import check_is_fitted
+
+from fastembed_kernels._cells import consecutive_cells, search_block
+from fastembed_kernels._formulas import SquaredEuclidean
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import run_blocks
+
+from .._core import parameters
+from .._core.estimator import Embedder, Mapper
+from .._core.features import DenseSpace, dense, feature_space
+from .._core.inputs import as_table, check_finite, stream_blocks
+from .._core.memory import require_memory
+from .._core.runtime import Callback, watching
+from .._core.space import Space
+from .._scaling.spectrum import principal_axes
+from .smoother import Smoother
+
+
+@dataclass(eq=False)
+class Mesh:
+    """Points of a curve or surface at a grid of parameters. A closed curve ends on its first."""
+
+    ticks: list[Array]
+    nodes: Array  # (*grid, features)
+    periodic: bool
+
+    def projector(self) -> Callable[[Array], tuple[Array, Array]]:
+        """A function from rows to the parameters of their projections, and their squared gaps.
+
+        It finds the nearest node, then moves along that node's tangents by at most one cell.
+        """
+        rank, features = len(self.ticks), self.nodes.shape[-1]
+        nodes = self.nodes.reshape(-1, features)
+        places = np.stack(np.meshgrid(*self.ticks, indexing="ij"), axis=-1).reshape(-1, rank)
+        steps = np.stack(np.meshgrid(*map(np.gradient, self.ticks), indexing="ij"), axis=-1).reshape(-1, rank)
+        tangents = np.stack([np.gradient(self.nodes, axis=axis).reshape(-1, features) for axis in range(rank)], axis=1)
+        duals = np.ascontiguousarray(np.linalg.pinv(tangents, rcond=1e-8).transpose(0, 2, 1))
+        cells = consecutive_cells(nodes)
+
+        def project(X: Array) -> tuple[Array, Array]:
+            node = search_block(SquaredEuclidean(1.0, 2.0), X, np.full(len(X), -1), cells, 1)[0][:, 0]
+            gaps = X - nodes[node]
+            moves = np.clip(np.einsum("ikj,ij->ik", duals[node], gaps), -1, 1)
+            gaps -= np.einsum("ik,ikj->ij", moves, tangents[node])
+            found = places[node] + moves * steps[node]
+            return found % self.ticks[0][-1] if self.periodic else found, np.einsum("ij,ij->i", gaps, gaps)
+
+        return project
+
+    def at(self, places: Array) -> Array:
+        places = places % self.ticks[0][-1] if self.periodic else places
+        return RegularGridInterpolator(self.ticks, self.nodes, bounds_error=False, fill_value=None)(places)
+
+
+def _arc_lengths(nodes: Array, axis: int) -> Array:
+    """The distance along one axis of the grid, averaged over the other, and strictly rising."""
+    lengths = np.linalg.norm(np.diff(np.moveaxis(nodes, axis, 0), axis=0), axis=-1)
+    lengths = lengths.reshape(len(lengths), -1).mean(axis=1)
+    return np.append(0, np.maximum(lengths, 1e-12).cumsum())
+
+
+class _Principal(Embedder):
+    _rank: int
+    _nodes_per_axis: int
+
+    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+        return "euclidean", None
+
+    def _smoother(self) -> Smoother:
+        raise NotImplementedError
+
+    def _scaled(self, rows: Any) -> Array:
+        return np.ascontiguousarray((dense(rows) - self._origin) / self._unit)
+
+    def _start(self, X: Array, periodic: bool) -> Array:
+        """Parameters from 0 to 1: principal components or, for a closed curve, their angle."""
+        space = feature_space(X, "euclidean", {})
+        assert isinstance(space, DenseSpace)
+        scores = principal_axes(space, 2, 1.0)[0].points
+        if not periodic:
+            return _to_unit_range(scores[:, : self._rank])
+        x, y = (scores / np.maximum(scores.std(axis=0), 1e-300)).T
+        return (np.arctan2(y, x) / (2 * np.pi) % 1)[:, None]
+
+    def _fit(self, space: Space) -> Array:
+        max_iter, tol = parameters.whole("max_iter", self.max_iter), parameters.real("tol", self.tol)
+        require_memory(8.0 * space.width * (2 * space.n + 8 * space.width), type(self).__name__, "fewer columns (PCA)")
+        smoother, self._unit = self._smoother(), space.unit()
+        self._origin = dense(space.take(slice(1)))[0].astype(np.float64)
+        X, blocks = self._scaled(space.take(slice(None))), stream_blocks(space.n, 2 * space.width, most=4096)
+        self._space = space.subset(np.arange(1))  # new rows are only checked against it
+        shape = (self._nodes_per_axis,) * self._rank
+        grid = smoother.design(np.indices(shape).reshape(self._rank, -1).T / (shape[0] - 1))
+        U, losses, self.stop_reason_ = self._start(X, smoother.periodic), [np.inf], "max_iter"
+        with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
+            for self.n_iter_ in range(1, max_iter + 1):  # noqa: B020
+                nodes = (grid @ smoother.fit(U, X, self.df)).reshape(*shape, -1)
+                self._mesh = Mesh([_arc_lengths(nodes, axis) for axis in range(self._rank)], nodes, smoother.periodic)
+                project = self._mesh.projector()
+                parts = run_blocks(lambda a, b: project(X[a:b]), blocks)  # noqa: B023
+                places, gaps = map(np.concatenate, zip(*parts))
+                losses.append(float(gaps.sum()) * self._unit * self._unit)
+                if watch(self.n_iter_, losses[-1], (places * self._unit).copy):
+                    self.stop_reason_ = "callback"
+                    break
+                if abs(losses[-2] - losses[-1]) <= tol * losses[-1]:
+                    self.stop_reason_ = "converged"
+                    break
+                U = places / self._mesh.ticks[0][-1] if smoother.periodic else _to_unit_range(places)
+        self.loss_curve_, self.residual_ = np.array(losses[1:]), losses[-1]
+        self.loss_iterations_ = np.arange(1, len(losses))
+        return places * self._unit
+
+    def _row_width(self) -> int:
+        return 128
+
+    def _mapper(self) -> Mapper:
+        project = self._mesh.projector()
+        return lambda rows: project(self._scaled(rows))[0] * self._unit
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The points in feature space at these parameters, shape (rows, features)."""
+        check_is_fitted(self)
+        places = dense(as_table(X, vector=True))
+        places = places[:, None] if places.ndim == 1 else places
+        if places.shape[1] != self._rank:
+            raise ValueError(f"X must have {self._rank} column(s) of parameters; got {places.shape[1]}.")
+        check_finite(places)
+        return self._mesh.at(places / self._unit) * self._unit + self._origin
+
+
+def _to_unit_range(places: Array) -> Array:
+    return (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-300)
+
+
+class PrincipalCurve(_Principal):
+    """A smooth curve through the middle of the data. The map is the arc length along it.
+
+    Parameters
+    ----------
+    df : float, default=5.0
+        Each coordinate's degrees of freedom: 2 is a straight line, and more can bend more.
+    periodic : bool, default=False
+        Whether the curve is closed.
+    max_iter : int, default=10
+    tol : float, default=1e-3
+        Stop when the residual changes by less than this share.
+    callback, n_jobs, verbose
+
+    Attributes
+    ----------
+    embedding_ : array of shape (n, 1)
+    residual_ : the sum of squared distances to the curve
+    loss_curve_, stop_reason_, n_iter_
+    """
+
+    n_components = _rank = 1
+    _nodes_per_axis = 256
+
+    def __init__(
+        self,
+        *,
+        df: float = 5.0,
+        periodic: bool = False,
+        max_iter: int = 10,
+        tol: float = 1e-3,
+        callback: Callback | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.df = df
+        self.periodic = periodic
+        self.max_iter = max_iter
+        self.tol = tol
+        self.callback = callback
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _smoother(self) -> Smoother:
+        periodic = bool(parameters.one_of("periodic", self.periodic, (True, False)))
+        return Smoother(1, max(24, int(2 * parameters.real("df", self.df, 2, 100))), periodic)
+
+
+class PrincipalSurface(_Principal):
+    """A smooth surface through the middle of the data. The map is the place on it.
+
+    Parameters
+    ----------
+    df : float, default=16.0
+        Each coordinate's degrees of freedom: 3 is a plane.
+    max_iter, tol, callback, n_jobs, verbose
+        As in `PrincipalCurve`, whose attributes it has too; `embedding_` has two columns.
+    """
+
+    n_components = _rank = 2
+    _nodes_per_axis = 40
+
+    def __init__(
+        self,
+        *,
+        df: float = 16.0,
+        max_iter: int = 10,
+        tol: float = 1e-3,
+        callback: Callback | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.df = df
+        self.max_iter = max_iter
+        self.tol = tol
+        self.callback = callback
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _smoother(self) -> Smoother:
+        return Smoother(2, max(10, int(2 * parameters.real("df", self.df, 3, 200) ** 0.5)), False)

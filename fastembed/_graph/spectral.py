@@ -1,0 +1,192 @@
+"""Laplacian eigenmaps."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fastembed_kernels._jit import Array
+
+from .._core import parameters
+from .._core.distances import make_space
+from .._core.estimator import Mapper, keep_known_places, orient, warn
+from .._core.inputs import as_table, check_finite, require_square
+from .._core.memory import require_pairs
+from .._core.neighbours import Neighbours, check_count
+from .._core.precomputed import GraphSpace
+from .._core.space import Rows, Space
+from .base import GraphEmbedder, input_float_type
+from .graph import describe_components
+from .nullspace import lowest_eigenpairs
+
+_GIVEN = ("precomputed", "precomputed_nearest_neighbors")
+
+
+def _check_affinities(W: Any) -> Any:
+    W = as_table(W)
+    check_finite(W)
+    W = sparse.csr_array(W, dtype=np.float64, copy=True)
+    if W.data.min(initial=0) < 0:
+        raise ValueError("Negative values in data given as affinities; they must be 0 or more.")
+    W.eliminate_zeros()
+    return W
+
+
+class AffinitySpace(GraphSpace):
+    """Rows of affinities, where 0 means no edge."""
+
+    def check_rows(self, rows: Rows) -> Rows:
+        return _check_affinities(rows)
+
+
+class SpectralEmbedding(GraphEmbedder):
+    """Laplacian eigenmaps (Belkin and Niyogi, 2003): the lowest solutions of L v = lambda D v.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    affinity : str or callable, default="nearest_neighbors"
+        "nearest_neighbors": 1 between mutual neighbours and 1/2 between one-way ones. "rbf":
+        exp(-gamma delta^2). "precomputed": X holds the affinities. "precomputed_nearest_neighbors":
+        X holds distances. A callable takes X and returns the affinities.
+    gamma : float, optional
+        1 / columns by default.
+    n_neighbors : int, optional
+        Counts the point itself, as in scikit-learn. By default n / 10, but from 5 to 30.
+    radius, disconnected, metric, metric_params, n_jobs, verbose
+        As in `Isomap`.
+    eigen_solver, eigen_tol, random_state
+        scikit-learn's choices of algorithm: accepted, and without effect on the result.
+
+    Attributes
+    ----------
+    embedding_ : array of shape (n, n_components), with v' D v = 1
+    eigenvalues_ : array of shape (n_components,)
+    affinity_matrix_ : array or sparse matrix of shape (n, n)
+    n_neighbors_ : int
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        affinity: Any = "nearest_neighbors",
+        gamma: float | None = None,
+        n_neighbors: int | None = None,
+        radius: float | None = None,
+        disconnected: str = "bridge",
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        eigen_solver: str | None = None,
+        eigen_tol: float | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.affinity = affinity
+        self.gamma = gamma
+        self.n_neighbors = n_neighbors
+        self.radius = radius
+        self.disconnected = disconnected
+        self.metric = metric
+        self.metric_params = metric_params
+        self.eigen_solver = eigen_solver
+        self.eigen_tol = eigen_tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+        return "precomputed" if self.affinity in _GIVEN else self.metric, self.metric_params
+
+    def _read(self, X: Any) -> Space:
+        if not callable(self.affinity):
+            parameters.one_of("affinity", self.affinity, ("nearest_neighbors", "rbf", *_GIVEN))
+        if self.affinity != "precomputed":
+            return make_space(X, *self._metric(), graph=self.affinity != "rbf")
+        W = _check_affinities(X)
+        require_square(W)
+        self.affinity_matrix_ = as_table(X)
+        return AffinitySpace(W)
+
+    def _neighbour_count(self, n: int) -> int:
+        if self.n_neighbors is not None and self.radius is not None:
+            raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
+        count = min(max(n // 10, 5), 30, n) if self.n_neighbors is None else self.n_neighbors
+        self.n_neighbors_ = parameters.whole("n_neighbors", count, 2, n, f" with n_samples={n}")
+        return self.n_neighbors_ - 1
+
+    def _affinities(self, space: Any) -> Any:
+        if self.affinity == "precomputed":
+            return self.affinity_matrix_
+        if self.affinity == "rbf":
+            require_pairs(space.n, 100, "affinity='rbf'", "affinity='nearest_neighbors'")
+            self.gamma_ = 1 / space.width if self.gamma is None else parameters.real("gamma", self.gamma)
+            return np.exp(-self.gamma_ * space.square() ** 2)
+        if callable(self.affinity):
+            self._unit, self._k = space.unit(), self._neighbour_count(space.n)
+            return self.affinity(space.take(slice(None)))
+        links = self._links(space)
+        W = links.csr(space.n, np.full(len(links.heads), 0.5))
+        return sparse.csr_matrix(W + W.T + sparse.eye_array(space.n))
+
+    def _fit(self, space: Any) -> Array:
+        d = check_count("n_components", self.n_components, space.n)
+        self.affinity_matrix_ = self._affinities(space)
+        W = _check_affinities(self.affinity_matrix_)
+        if abs(W - W.T).max() > 1e-8 * W.max():
+            warn("The affinities are not symmetric; using (W + W.T) / 2.")
+        W = (W + W.T) / 2 - sparse.diags_array(W.diagonal())
+        count, labels = connected_components(W, directed=False)
+        if count > 1:  # affinities give no distances to bridge by
+            if parameters.one_of("disconnected", self.disconnected, ("bridge", "raise")) == "raise":
+                raise ValueError(f"{describe_components(labels)} Add affinities between them.")
+            warn(f"{describe_components(labels)} It is not fully connected, so the first axes only tell them apart.")
+        degrees = W.sum(axis=1)
+        roots = np.sqrt(np.where(degrees > 0, degrees, 1.0))
+        shrink = sparse.diags_array(1 / roots)
+        laplacian = (shrink @ (sparse.diags_array(degrees) - W) @ shrink).tocsr()
+        self.eigenvalues_, vectors = lowest_eigenpairs(laplacian, roots, d, laplacian=True)
+        vectors = vectors / roots[:, None]
+        return vectors * orient(vectors)
+
+    def _dtype(self, space: Space) -> Any:
+        return input_float_type(space)
+
+    def _extend(self, means: Array) -> Array:
+        """Nystrom's formula, v = mean of the neighbours' v / (1 - lambda), where that is stable."""
+        return means / np.maximum(1 - self.eigenvalues_, 0.1)
+
+    def _place(self, rows: Rows, found: Neighbours) -> Array:
+        return self._extend(self.embedding_[found.indices].mean(axis=1, dtype=np.float64))
+
+    def _row_width(self) -> int:
+        return self._space.n if self.affinity in ("precomputed", "rbf") else self._k
+
+    def _mapper(self) -> Mapper:
+        if self.affinity not in ("precomputed", "rbf"):
+            return super()._mapper()
+        match = self._space.matcher()
+        ruler = self._space.ruler() if self.affinity == "rbf" else None
+
+        def place(rows: Rows) -> Array:
+            if ruler is None:
+                W, nearest, least = rows, np.zeros(rows.shape[0], int), np.ones(rows.shape[0])
+            else:
+                distances = ruler(rows)
+                nearest, least = distances.argmin(axis=1), distances.min(axis=1)
+                W = sparse.csr_array(np.exp(-self.gamma_ * (distances**2 - least[:, None] ** 2)))
+            sums, matches = W.sum(axis=1), match(rows, nearest, least)
+            if ((sums == 0) & (matches < 0)).any():
+                raise ValueError("A row has no affinity to any training row, so it has no place.")
+            means = W @ self.embedding_.astype(np.float64) / np.where(sums > 0, sums, 1)[:, None]
+            return keep_known_places(self._extend(means), matches, self.embedding_)
+
+        return place
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

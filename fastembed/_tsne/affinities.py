@@ -1,0 +1,84 @@
+"""From distances to the symmetric probabilities P that SNE and t-SNE fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fastembed_kernels._affinities import neighbour_probabilities
+from fastembed_kernels._attraction import Edges, make_edges
+from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import run_blocks
+
+from .._core.estimator import warn
+from .._core.neighbours import Neighbours, find_neighbours
+from .._core.precomputed import GraphSpace
+from .._core.runtime import interruptibly
+from .._core.space import Space
+
+# Beyond this many rows, attraction dominates the time, and each row's weakest links are dropped.
+_PRUNE_FROM = 5000
+_KEPT_PER_PERPLEXITY = 1.5
+
+
+def usable_perplexity(perplexity: float, n: int) -> float:
+    if perplexity < n - 1:
+        return perplexity
+    usable = max((n - 1) / 3, 1.0)
+    warn(f"perplexity={perplexity:g} is too large for {n} rows; using {usable:g}.")
+    return usable
+
+
+def neighbour_count(perplexity: float, n: int) -> int:
+    return min(n - 1, max(int(3 * perplexity), 3))
+
+
+def _check_graph(found: Neighbours, perplexity: float) -> None:
+    counts = (found.indices >= 0).sum(axis=1)
+    if counts.min() < perplexity:
+        raise ValueError(
+            f"Row {counts.argmin()} of the graph has {counts.min()} neighbours, too few for "
+            f"perplexity={perplexity:g}. Give {math.ceil(3 * perplexity)} each, or lower the perplexity."
+        )
+
+
+def as_rows(indices: Array, p: Array, n: int) -> Any:
+    """One CSR row for each row of neighbours. Absent neighbours have probability 0."""
+    m, k = p.shape
+    starts = np.arange(m + 1, dtype=np.int32 if 2 * p.size < 2**31 else np.int64) * k
+    return sparse.csr_array((p.ravel(), np.maximum(indices[:, :k], 0).ravel(), starts), (m, n))
+
+
+def _joint(conditional: Any) -> Edges:
+    """P = (P_j|i + P_i|j) / 2n."""
+    flipped = interruptibly(lambda: conditional.T.tocsr())
+    joint = interruptibly(lambda: conditional + flipped)
+    del conditional, flipped
+    joint.data /= joint.data.sum(dtype=np.float64)
+    return make_edges(joint.indptr, joint.indices, joint.data, np.float32)
+
+
+def sparse_affinities(space: Space, perplexity: float, rng: np.random.Generator, verbose: Any) -> Edges:
+    found = find_neighbours(space, neighbour_count(perplexity, space.n), rng, unit=space.unit(), verbose=verbose)
+    if isinstance(space, GraphSpace):
+        _check_graph(found, perplexity)
+    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15) if space.n > _PRUNE_FROM else None
+    p = neighbour_probabilities(found.distances, perplexity, keep)
+    p /= p.sum(axis=1, keepdims=True)
+    conditional = [as_rows(found.indices, p, space.n)]
+    del found, p  # at a million rows, each of these copies counts
+    return _joint(conditional.pop())
+
+
+def dense_affinities(space: Space, perplexity: float) -> Edges:
+    ruler = space.ruler(space.unit())
+
+    def work(start: int, stop: int) -> Any:
+        distances = ruler(space.take(slice(start, stop)))
+        distances[np.arange(stop - start), np.arange(start, stop)] = np.inf
+        p = neighbour_probabilities(distances, perplexity)
+        p[p < 1e-12] = 0  # no effect on the map, and subnormal numbers are slow
+        return sparse.csr_array(p)
+
+    return _joint(sparse.vstack(run_blocks(work, space.blocks()), format="csr"))

@@ -1,0 +1,240 @@
+"""t-SNE and SNE."""
+
+from typing import Any
+
+import numpy as np
+
+from fastembed_kernels._attraction import Edges
+from fastembed_kernels._jit import Array
+
+from .._core import parameters
+from .._core.estimator import Embedder, Mapper
+from .._core.memory import require_pairs
+from .._core.precomputed import GraphSpace
+from .._core.runtime import Callback, watching
+from .._core.space import Space
+from .._scaling.starts import leading_axes
+from .affinities import dense_affinities, sparse_affinities, usable_perplexity
+from .optimiser import Optimiser, Patience, Phase
+from .placing import map_placer
+from .repulsion import CauchyRepulsion, GaussianRepulsion, Repulsion
+
+_START_SPREAD = 1e-4
+_EARLY_ITERATIONS = 250
+
+
+class _NeighbourEmbedder(Embedder):
+    _cauchy: bool
+
+    def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
+        raise NotImplementedError
+
+    def _patience(self) -> Patience:
+        return Patience(300, 0.0)
+
+    def _phases(self, n: int) -> list[Phase]:
+        iterations = parameters.whole("max_iter", self.max_iter)
+        early = min(iterations, _EARLY_ITERATIONS)
+        first = parameters.real("early_exaggeration", self.early_exaggeration, 1)
+        second = parameters.real("exaggeration", getattr(self, "exaggeration", 1.0), strict=True)
+        compression = parameters.real("early_compression", self.early_compression)
+        if parameters.is_auto(self.learning_rate):
+            # A spring's force has no ceiling, so SNE needs the shorter step.
+            rates = [n / (4 if self._cauchy else 32) / max(factor, 1) for factor in (first, second)]
+            momentum = 0.8
+        else:
+            rates, momentum = [parameters.real("learning_rate", self.learning_rate, strict=True)] * 2, 0.5
+        return [Phase(early, first, rates[0], momentum, compression), Phase(iterations - early, second, rates[1], 0.8, 0.0)]
+
+    def _start(self, space: Space, rng: np.random.Generator) -> Array:
+        shape = space.n, self.n_components
+        if not isinstance(self.init, str):
+            return parameters.given_start(self.init, *shape)
+        if parameters.one_of("init", self.init, ("pca", "random")) == "random" or isinstance(space, GraphSpace):
+            return rng.standard_normal(shape) * _START_SPREAD
+        start = leading_axes(space, self.n_components, rng)
+        start /= start[:, 0].std() or 1.0
+        flat = start.std(axis=0) < 1e-6  # no force would ever leave such an axis
+        start[:, flat] = 1e-2 * rng.standard_normal((space.n, flat.sum()))
+        return start * _START_SPREAD
+
+    def _fit(self, space: Any) -> Array:
+        rng, phases, patience = parameters.generator(self.random_state), self._phases(space.n), self._patience()
+        self.perplexity_ = usable_perplexity(parameters.real("perplexity", self.perplexity, strict=True), space.n)
+        start = self._start(space, rng)
+        optimiser = Optimiser(*self._recipe(space, rng), start)
+        with watching(self.verbose, self.callback, type(self).__name__, self.max_iter) as watch:
+            self.stop_reason_ = optimiser.run(phases, patience, watch, self.callback is not None)
+        self.kl_divergence_, self.n_iter_ = optimiser.divergence(), optimiser.iteration
+        losses = optimiser.checks | {self.n_iter_: self.kl_divergence_}
+        self.loss_iterations_, self.loss_curve_ = np.array(list(losses)), np.array(list(losses.values()))
+        self.schedule_ = [phase._asdict() for phase in phases if phase.iterations]
+        self.learning_rate_, self.method_ = phases[0].learning_rate, optimiser.repulsion.used
+        return optimiser.embedding()
+
+    def _dtype(self, space: Space) -> Any:
+        return np.float32
+
+    def _row_width(self) -> int:
+        return 512
+
+    def _mapper(self) -> Mapper:
+        return map_placer(self._space, self.embedding_, self.perplexity_, self._cauchy)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+
+class TSNE(_NeighbourEmbedder):
+    """t-distributed stochastic neighbour embedding (van der Maaten and Hinton, 2008).
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    perplexity : float, default=30.0
+        The effective number of neighbours. Too large a value is lowered, with a warning.
+    early_exaggeration : float, default=12.0
+        Multiplies attraction in the first 250 iterations.
+    exaggeration : float, default=1.0
+        Multiplies attraction after them.
+    early_compression : float, default=0.0
+        Adds this times the mean of |y|^2 to the loss in the first 250 iterations.
+    learning_rate : float or "auto", default="auto"
+        "auto" is n / (4 * exaggeration) in each phase. A number means what it does in scikit-learn.
+    max_iter : int, default=750
+    n_iter_without_progress : int, default=300
+    min_grad_norm : float, default=0.0
+        Early stops, checked every 50 iterations after the first 250.
+    metric : str or callable, default="euclidean"
+        Or "precomputed", for square or condensed distances or a sparse neighbour graph.
+    init : {"pca", "random"} or array of shape (n, n_components), default="pca"
+        "pca" is classical scaling for other metrics, and random for a sparse graph.
+    method : {"auto", "exact", "barnes_hut", "fft"}, default="auto"
+        "barnes_hut" reaches 3 dimensions and "fft" 2. "auto" takes the quickest repulsion at each
+        iteration. "exact" also takes affinities between all pairs.
+    angle : float, default=0.5
+        Barnes-Hut's theta.
+    callback : callable, optional
+        `callback(iteration, kl, embedding)`; a true result stops the run.
+    metric_params, verbose, random_state, n_jobs
+
+    Attributes
+    ----------
+    embedding_ : float32 array of shape (n, n_components)
+    kl_divergence_ : float
+    schedule_ : list of dict
+        Each phase's iterations, exaggeration, learning_rate, momentum and compression.
+    learning_rate_ : the first phase's rate
+    perplexity_, method_ : the perplexity used, and the repulsion used last
+    loss_iterations_, loss_curve_ : every 50th iteration and its KL divergence
+    stop_reason_, n_iter_
+    """
+
+    _accepts_graph = _cauchy = True
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        perplexity: float = 30.0,
+        early_exaggeration: float = 12.0,
+        exaggeration: float = 1.0,
+        early_compression: float = 0.0,
+        learning_rate: float | str = "auto",
+        max_iter: int = 750,
+        n_iter_without_progress: int = 300,
+        min_grad_norm: float = 0.0,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        init: Any = "pca",
+        method: str = "auto",
+        angle: float = 0.5,
+        callback: Callback | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.perplexity = perplexity
+        self.early_exaggeration = early_exaggeration
+        self.exaggeration = exaggeration
+        self.early_compression = early_compression
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.n_iter_without_progress = n_iter_without_progress
+        self.min_grad_norm = min_grad_norm
+        self.metric = metric
+        self.metric_params = metric_params
+        self.init = init
+        self.method = method
+        self.angle = angle
+        self.callback = callback
+        self.verbose = verbose
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _patience(self) -> Patience:
+        iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)
+        return Patience(iterations, parameters.real("min_grad_norm", self.min_grad_norm))
+
+    def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
+        method = parameters.one_of("method", self.method, ("auto", "exact", "barnes_hut", "fft"))
+        repulsion = CauchyRepulsion(method, parameters.real("angle", self.angle, 0, 1))
+        if self.n_components > (most := {"barnes_hut": 3, "fft": 2}.get(method, np.inf)):
+            raise ValueError(f"method={method!r} reaches n_components={most}; use method='auto'.")
+        if method == "exact" and not isinstance(space, GraphSpace):
+            require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
+            return dense_affinities(space, self.perplexity_), repulsion
+        return sparse_affinities(space, self.perplexity_, rng, self.verbose), repulsion
+
+
+class SNE(_NeighbourEmbedder):
+    """Stochastic neighbour embedding (Hinton and Roweis, 2002): the Gaussian original, exact.
+
+    Minimises the mean over i of KL(p(. | i), q(. | i)), with q(j | i) proportional to
+    exp(-d_ij^2) and the symmetrised affinities of `TSNE`. Time is quadratic in the rows.
+
+    Parameters and attributes are those of `TSNE`. "auto" is a learning rate of
+    n / (32 * exaggeration), and there is no exaggeration by default, as it collapses a Gaussian map.
+    """
+
+    _accepts_graph, _cauchy = True, False
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        perplexity: float = 30.0,
+        early_exaggeration: float = 1.0,
+        early_compression: float = 0.0,
+        learning_rate: float | str = "auto",
+        max_iter: int = 500,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        init: Any = "pca",
+        callback: Callback | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.perplexity = perplexity
+        self.early_exaggeration = early_exaggeration
+        self.early_compression = early_compression
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.metric = metric
+        self.metric_params = metric_params
+        self.init = init
+        self.callback = callback
+        self.verbose = verbose
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
+        require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
+        if isinstance(space, GraphSpace):
+            return sparse_affinities(space, self.perplexity_, rng, self.verbose), GaussianRepulsion()
+        return dense_affinities(space, self.perplexity_), GaussianRepulsion()

@@ -1,0 +1,51 @@
+"""New points in a fixed map: each minimises KL(p(. | new), q(. | new)) on its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastembed_kernels._affinities import neighbour_probabilities
+from fastembed_kernels._attraction import attraction, make_edges
+from fastembed_kernels._gaussian import gaussian_field
+from fastembed_kernels._jit import Array
+from fastembed_kernels._repulsion import CAUCHY, BarnesHut, exact_field
+
+from .._core.estimator import Mapper, keep_known_places
+from .._core.neighbours import ExactSearch
+from .._core.space import Rows, Space
+from .affinities import as_rows, neighbour_count
+
+# A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.
+_PERPLEXITY = 5.0
+_ITERATIONS = 60
+
+
+def _repulsion(fixed: Array, cauchy: bool) -> Callable[[Array], Array]:
+    if not cauchy:
+        return lambda Y: gaussian_field(fixed, Y)[0]
+    tree = BarnesHut(CAUCHY, fixed, 0.5) if fixed.shape[1] <= 3 and len(fixed) > 5000 else None
+
+    def repel(Y: Array) -> Array:
+        forces, sums = exact_field(CAUCHY, fixed, Y) if tree is None else tree.field_at(Y)
+        return (forces / sums[:, None]).astype(np.float32)
+
+    return repel
+
+
+def map_placer(space: Space, fixed: Array, perplexity: float, cauchy: bool) -> Mapper:
+    unit, perplexity = space.unit(), min(perplexity, _PERPLEXITY)
+    search = ExactSearch(space, neighbour_count(perplexity, space.n), unit)
+    match, repel = space.matcher(), _repulsion(fixed, cauchy)
+
+    def place(rows: Rows) -> Array:
+        indices, distances = search(rows).complete(1)
+        p = as_rows(indices, neighbour_probabilities(distances, perplexity), space.n)
+        edges = make_edges(p.indptr, p.indices, p.data, np.float32)
+        Y = np.median(fixed[np.where(indices < 0, indices[:, :1], indices)[:, :5]], axis=1)
+        velocity = np.zeros_like(Y)
+        for _ in range(_ITERATIONS):
+            velocity = 0.6 * velocity - 0.8 * (attraction(edges, Y, cauchy, fixed) - repel(Y))
+            Y = Y + velocity
+        return keep_known_places(Y, match(rows, indices[:, 0], distances[:, 0] * unit), fixed)
+
+    return place

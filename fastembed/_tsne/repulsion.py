@@ -1,0 +1,62 @@
+"""The all-pairs half of the gradient, by whichever way is quickest for the map as it stands."""
+
+import math
+
+import numpy as np
+
+from fastembed_kernels._attraction import even_columns
+from fastembed_kernels._gaussian import gaussian_field
+from fastembed_kernels._jit import Array
+from fastembed_kernels._repulsion import CAUCHY, all_pairs_field
+
+from .grid import Grid
+
+# Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
+_PER_PAIR, _PER_TREE_POINT, _PER_NODE, _GRID_OVERHEAD = 0.16, 200.0, 16.0, 200_000.0
+_MOST_NODES = 1e6
+
+
+class CauchyRepulsion:
+    """t-SNE's. A call returns F, Z and log Z."""
+
+    cauchy = True
+
+    def __init__(self, method: str, theta: float) -> None:
+        self.method, self.theta, self.grid, self.used = method, theta, Grid(), method
+
+    def _choose(self, Y: Array) -> str:
+        n, d = Y.shape
+        if self.method in ("exact", "barnes_hut"):
+            return self.method
+        costs = {"exact": _PER_PAIR * n * n}
+        if d <= 3:
+            costs["barnes_hut"] = _PER_TREE_POINT * n * (3 if d == 3 else 1)
+        if d <= 2 and (self.method == "fft" or min(costs.values()) > _GRID_OVERHEAD):
+            nodes = self.grid.frame(even_columns(Y))
+            if self.method == "fft" and nodes <= max(_MOST_NODES, 20 * n):
+                return "fft"  # one stray point can make the grid far too wide; then the tree steps in
+            costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + 10 * n
+        return min(costs, key=costs.__getitem__)
+
+    def __call__(self, Y: Array) -> tuple[Array, float, float]:
+        self.used = self._choose(Y)
+        if self.used == "fft":
+            forces = np.empty_like(Y)
+            Z = self.grid.field(even_columns(Y), forces)
+        if self.used != "fft" or Z < 0.1 * len(Y):  # the grid's error in Z is about n / 1000
+            forces, energies = all_pairs_field(CAUCHY, Y, 0.0 if self.used == "exact" else self.theta)
+            Z = max(float(energies.sum()), 1e-30)
+        return forces, Z, math.log(Z)
+
+
+class GaussianRepulsion:
+    """SNE's. A call returns F, n and the mean of log(n Z_i), which play the same parts."""
+
+    cauchy, used = False, "exact"
+
+    def __call__(self, Y: Array) -> tuple[Array, float, float]:
+        forces, logs = gaussian_field(Y)
+        return forces, len(Y), float(logs.mean(dtype=np.float64)) + math.log(len(Y))
+
+
+Repulsion = CauchyRepulsion | GaussianRepulsion
