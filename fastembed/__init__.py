@@ -41,32 +41,32 @@ if TYPE_CHECKING:
     from . import distributed as distributed
     from . import plot as plot
     from . import quality as quality
-    from ._scaling.classical import ClassicalMDS as ClassicalMDS
-    from ._graph.layouts import ForceLayout as ForceLayout
-    from ._graph.isomap import Isomap as Isomap
-    from ._graph.isomap import LandmarkIsomap as LandmarkIsomap
-    from ._scaling.relative import LandmarkMDS as LandmarkMDS
-    from ._graph.layouts import LocalMDS as LocalMDS
-    from ._graph.lle import LocallyLinearEmbedding as LocallyLinearEmbedding
-    from ._scaling.mds import MDS as MDS
-    from ._scaling.neuroscale import NeuroScale as NeuroScale
-    from ._graph.principal import PrincipalCurve as PrincipalCurve
-    from ._graph.principal import PrincipalSurface as PrincipalSurface
-    from ._scaling.relative import RelativeMDS as RelativeMDS
-    from ._tsne.estimators import SNE as SNE
-    from ._scaling.sammon import Sammon as Sammon
-    from ._graph.spectral import SpectralEmbedding as SpectralEmbedding
-    from ._tsne.estimators import TSNE as TSNE
-    from ._methods import embed as embed
-    from ._files.models import load as load
-    from ._core.neighbours import nearest_neighbors as nearest_neighbors
     from ._core.distances import pairwise_distances as pairwise_distances
-    from ._files.reader import read as read
-    from ._scaling.relative import relative_mapping as relative_mapping
-    from ._files.models import save as save
-    from ._scaling.mds import smacof as smacof
     from ._core.distances import symmetrize as symmetrize
     from ._core.distances import to_dissimilarities as to_dissimilarities
+    from ._core.neighbours import nearest_neighbors as nearest_neighbors
+    from ._files.models import load as load
+    from ._files.models import save as save
+    from ._files.reader import read as read
+    from ._graph.isomap import Isomap as Isomap
+    from ._graph.isomap import LandmarkIsomap as LandmarkIsomap
+    from ._graph.layouts import ForceLayout as ForceLayout
+    from ._graph.layouts import LocalMDS as LocalMDS
+    from ._graph.lle import LocallyLinearEmbedding as LocallyLinearEmbedding
+    from ._graph.principal import PrincipalCurve as PrincipalCurve
+    from ._graph.principal import PrincipalSurface as PrincipalSurface
+    from ._graph.spectral import SpectralEmbedding as SpectralEmbedding
+    from ._methods import embed as embed
+    from ._scaling.classical import ClassicalMDS as ClassicalMDS
+    from ._scaling.mds import MDS as MDS
+    from ._scaling.mds import smacof as smacof
+    from ._scaling.neuroscale import NeuroScale as NeuroScale
+    from ._scaling.relative import LandmarkMDS as LandmarkMDS
+    from ._scaling.relative import RelativeMDS as RelativeMDS
+    from ._scaling.relative import relative_mapping as relative_mapping
+    from ._scaling.sammon import Sammon as Sammon
+    from ._tsne.estimators import SNE as SNE
+    from ._tsne.estimators import TSNE as TSNE
 else:
 
     def __getattr__(name: str) -> object:

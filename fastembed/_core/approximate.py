@@ -37,7 +37,10 @@ def _centres(formula: Formula, rows: Array, rng: np.random.Generator, rounds: in
     for _ in range(rounds):
         labels = _nearest(formula, sample, centres)
         sizes = np.bincount(labels, minlength=count)
-        members = sparse.csc_array((np.ones(len(sample), rows.dtype), labels, np.arange(len(sample) + 1)), (count, len(sample)))
+        members = sparse.csc_array(
+            (np.ones(len(sample), rows.dtype), labels, np.arange(len(sample) + 1)),
+            (count, len(sample)),
+        )
         centres[sizes > 0] = (members @ sample)[sizes > 0] / sizes[sizes > 0, None]
     return centres
 
@@ -58,7 +61,9 @@ class _Index:
         # Overflowing distances leave a row short of cells; it is searched exhaustively below.
         lost = nearest[:, -1] < 0
         nearest[lost] = np.arange(probes)
-        indices, distances = search_block(self.formula, queries, points, self.cells, self.k, nearest)
+        indices, distances = search_block(
+            self.formula, queries, points, self.cells, self.k, nearest
+        )
         if (short := lost | (indices[:, -1] < 0)).any():
             indices[short], distances[short] = search_block(
                 self.formula, queries[short], points[short], self.cells, self.k
@@ -86,7 +91,9 @@ def _enough_probes(space: DenseSpace, index: _Index, rng: np.random.Generator) -
     # Judged by true distance, so that a tie counts as found and float32 rounding is caught.
 
     def suffices(probes: int) -> bool:
-        parts = run_blocks(lambda a, b: index.search(points[a:b], probes)[0], row_blocks(len(points), 100))
+        parts = run_blocks(
+            lambda a, b: index.search(points[a:b], probes)[0], row_blocks(len(points), 100)
+        )
         found = np.concatenate(parts)
         lengths = space.paired(np.repeat(points, index.k), found.ravel()).reshape(found.shape)
         recalls = ((lengths <= reach[:, None]) & (found >= 0)).mean(axis=1)

@@ -49,7 +49,12 @@ def _direction(gradient: Array, scaling: Array | float, memory: deque[Pair]) -> 
 
 
 def backtrack(
-    objective: Objective, point: Array, loss: float, direction: Array, slope: float, tries: int = _HALVINGS
+    objective: Objective,
+    point: Array,
+    loss: float,
+    direction: Array,
+    slope: float,
+    tries: int = _HALVINGS,
 ) -> tuple[Array, float, Array] | None:
     """The first ever shorter step that lowers the loss enough, or None."""
     length = 1.0
@@ -63,7 +68,9 @@ def backtrack(
     return None
 
 
-def minimise(objective: Objective, start: Array, max_iter: int, eps: float, watch: Watch) -> Descent:
+def minimise(
+    objective: Objective, start: Array, max_iter: int, eps: float, watch: Watch
+) -> Descent:
     """Stops when two iterations running each gain less than `eps` times the loss, or none can."""
     point, memory = start, deque[Pair](maxlen=_MEMORY)
     loss, gradient = objective.evaluate(point)
@@ -72,7 +79,9 @@ def minimise(objective: Objective, start: Array, max_iter: int, eps: float, watc
         if loss <= objective.floor or quiet == 2:
             return Descent(point, losses, "converged")
         direction = _direction(gradient, objective.scaling, memory)
-        found = backtrack(objective, point, loss, direction, _dot(gradient, direction), 4 if memory else _HALVINGS)
+        found = backtrack(
+            objective, point, loss, direction, _dot(gradient, direction), 4 if memory else _HALVINGS
+        )
         if found is None:
             quiet = quiet if memory else 2
             memory.clear()

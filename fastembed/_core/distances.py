@@ -65,16 +65,28 @@ def pairwise_distances(
     """
     with working(n_jobs):
         if is_precomputed(metric):
-            return make_space(X, metric).square() if Y is None else check_distance_rows(as_table(X), False)
+            return (
+                make_space(X, metric).square()
+                if Y is None
+                else check_distance_rows(as_table(X), False)
+            )
         X = as_table(X)
         targets = X if Y is None else as_table(Y)
         if X.shape[1] != targets.shape[1]:
-            raise ValueError(f"X has {X.shape[1]} columns but Y has {targets.shape[1]}; they must agree.")
+            raise ValueError(
+                f"X has {X.shape[1]} columns but Y has {targets.shape[1]}; they must agree."
+            )
         m, n, dtype = X.shape[0], targets.shape[0], float_type(X, targets)
-        require_memory(m * n * np.dtype(dtype).itemsize, f"A {m:,} x {n:,} matrix", "nearest_neighbors")
+        require_memory(
+            m * n * np.dtype(dtype).itemsize, f"A {m:,} x {n:,} matrix", "nearest_neighbors"
+        )
         if Y is not None and metric in ("seuclidean", "mahalanobis"):
             either = sparse.issparse(X) or sparse.issparse(targets)
-            both = sparse.vstack(list(map(sparse.csr_array, (X, targets)))) if either else np.vstack([X, targets])
+            both = (
+                sparse.vstack(list(map(sparse.csr_array, (X, targets))))
+                if either
+                else np.vstack([X, targets])
+            )
             space = make_space(both, metric, params).subset(np.arange(m, m + n))
         else:
             space = make_space(targets, metric, params)
@@ -96,6 +108,10 @@ def symmetrize(D: Any) -> Array:
     return D
 
 
+def top_similarity(S: Array) -> float:
+    return max(1.0, float(np.nanmax(S, initial=0)))
+
+
 def to_dissimilarities(S: Any, method: str = "subtract") -> Array:
     """Turn a square matrix of similarities into dissimilarities with a zero diagonal.
 
@@ -105,7 +121,7 @@ def to_dissimilarities(S: Any, method: str = "subtract") -> Array:
     """
     parameters.one_of("method", method, ("subtract", "log", "sqrt"))
     S = _square(S)
-    top = max(1.0, np.nanmax(S, initial=0))
+    top = top_similarity(S)
     if method == "subtract":
         D = top - S
     elif method == "log":

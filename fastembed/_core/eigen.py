@@ -26,7 +26,9 @@ def _extend(basis: Array, block: Array) -> Array:
     return block
 
 
-def top_eigenpairs(apply: Operator, n: int, k: int, tolerance: float = 1e-10, block: int = 4) -> Eigenpairs:
+def top_eigenpairs(
+    apply: Operator, n: int, k: int, tolerance: float = 1e-10, block: int = 4
+) -> Eigenpairs:
     """Block Lanczos with thick restarts. A block of k or more finds repeated eigenvalues.
 
     "Largest" is algebraic. Residuals end below `tolerance` times the operator's norm.
@@ -54,7 +56,10 @@ def top_eigenpairs(apply: Operator, n: int, k: int, tolerance: float = 1e-10, bl
             break
         if size + width > most:
             kept = mixes[:, : most // 2]
-            basis[:, : most // 2], images[:, : most // 2] = basis[:, :size] @ kept, images[:, :size] @ kept
+            basis[:, : most // 2], images[:, : most // 2] = (
+                basis[:, :size] @ kept,
+                images[:, :size] @ kept,
+            )
             size = most // 2
             small[:size, :size] = np.diag(values[:size])
     else:

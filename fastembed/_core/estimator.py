@@ -51,7 +51,9 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         return self.metric, self.metric_params
 
     def _read(self, X: Any) -> Space:
-        return make_space(X, *self._metric(), missing=self._accepts_missing, graph=self._accepts_graph)
+        return make_space(
+            X, *self._metric(), missing=self._accepts_missing, graph=self._accepts_graph
+        )
 
     def _fit(self, space: Any) -> Array:
         raise NotImplementedError
@@ -66,8 +68,11 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     def _dtype(self, space: Space) -> Any:
         return np.float64
 
-    def _run(self, X: Any, **extras: Any) -> Self:
+    def _check_components(self) -> None:
         parameters.whole("n_components", self.n_components)
+
+    def _run(self, X: Any, **extras: Any) -> Self:
+        self._check_components()
         self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
         with working(self.n_jobs):
             space = self._read(X)
@@ -78,7 +83,9 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
                 validate_data(self, X, skip_check_array=True)
             self.n_features_in_ = space.width
             self._space = space
-            self.embedding_ = _finite(self._fit(space, **extras).astype(self._dtype(space), copy=False))
+            self.embedding_ = _finite(
+                self._fit(space, **extras).astype(self._dtype(space), copy=False)
+            )
         return self
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -99,11 +106,11 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
             rows = as_table(X)
             validate_data(self, X, reset=False, skip_check_array=True)
             rows = self._space.check_rows(rows)
-            Y = self._map_rows(lambda block: rows[block], rows.shape[0])
+            Y = self._map_rows(lambda block: rows[block], rows.shape[0], self._n_features_out)
             return _finite(Y.astype(self.embedding_.dtype, copy=False))
 
-    def _map_rows(self, take: Callable[[slice], Rows], n: int) -> Array:
-        mapper, out = self._mapper(), np.empty((n, self._n_features_out))
+    def _map_rows(self, take: Callable[[slice], Rows], n: int, d: int) -> Array:
+        mapper, out = self._mapper(), np.empty((n, d))
 
         def work(start: int, stop: int) -> None:
             out[start:stop] = mapper(take(slice(start, stop)))
@@ -115,12 +122,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
 
     @property
     def _n_features_out(self) -> int:
-        return self.embedding_.shape[1] if hasattr(self, "embedding_") else self.n_components
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Names for the map's axes: the class's name in lower case, numbered from 0."""
-        check_is_fitted(self)
-        return super().get_feature_names_out(input_features)
+        return self.embedding_.shape[1]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "embedding_")

@@ -84,13 +84,17 @@ class MeasuredSpace(FeatureSpace):
 
     def _paired_rows(self, A: Rows, B: Rows) -> Array:
         measure = self.measure
-        return _distances.paired(measure.formula(), measure.prepare(dense(A)), measure.prepare(dense(B)))
+        return _distances.paired(
+            measure.formula(), measure.prepare(dense(A)), measure.prepare(dense(B))
+        )
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         def measure(rows: Rows) -> Array:
             parts = (np.arange(a, b) for a, b in stream_blocks(self.n, self.width))
             spaces = (DenseSpace(dense(self.X[part]), self.measure) for part in parts)
-            return np.hstack([space.ruler(unit)(rows) for space in spaces]).astype(dtype, copy=False)
+            return np.hstack([space.ruler(unit)(rows) for space in spaces]).astype(
+                dtype, copy=False
+            )
 
         return measure
 
@@ -127,7 +131,9 @@ class DenseSpace(MeasuredSpace):
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
         measure = self.measure_in(dtype)
-        return self._finished(_distances.triangle(measure.formula(unit), self.prepared(measure)), dtype)
+        return self._finished(
+            _distances.triangle(measure.formula(unit), self.prepared(measure)), dtype
+        )
 
 
 @dataclass(eq=False)
@@ -154,7 +160,9 @@ class SparseSpace(MeasuredSpace):
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         targets = SparseTargets(self.measure.formula(unit), self._prepare(self.X))
-        return lambda rows: _defined(targets.distances_from(self._prepare(rows))).astype(dtype, copy=False)
+        return lambda rows: _defined(targets.distances_from(self._prepare(rows))).astype(
+            dtype, copy=False
+        )
 
 
 @dataclass(eq=False)
@@ -176,7 +184,9 @@ class CallableSpace(FeatureSpace):
         blocks = stream_blocks(self.n, self.width)
 
         def measure(rows: Rows) -> Array:
-            return (np.hstack([self._measure(rows, self.X[a:b]) for a, b in blocks]) / unit).astype(dtype)
+            return (np.hstack([self._measure(rows, self.X[a:b]) for a, b in blocks]) / unit).astype(
+                dtype
+            )
 
         return measure
 

@@ -22,8 +22,13 @@ def stream_blocks(n: int, width: int, most: int = 1 << 30) -> list[Block]:
 def as_table(X: Any, vector: bool = False) -> Any:
     """A numeric array or canonical CSR matrix, copied only if need be. `vector` allows 1-D."""
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
-    if type(X) not in (np.ndarray, np.memmap) or X.dtype.kind not in "biuf" or X.ndim != 2 or not X.size:
+        X = np.ma.filled(X.astype(float), np.nan)
+    if (
+        type(X) not in (np.ndarray, np.memmap)
+        or X.dtype.kind not in "biuf"
+        or X.ndim != 2
+        or not X.size
+    ):
         X = check_array(X, accept_sparse="csr", ensure_all_finite=False, ensure_2d=not vector)
     if sparse.issparse(X):
         X = sparse.csr_array(X)
@@ -40,7 +45,11 @@ def as_table(X: Any, vector: bool = False) -> Any:
 def _first_cell(X: Any, is_bad: Any) -> tuple[int, int] | None:
     if sparse.issparse(X):
         bad = np.flatnonzero(is_bad(X.data))
-        return (int(X.indptr.searchsorted(bad[0], "right")) - 1, X.indices[bad[0]]) if len(bad) else None
+        return (
+            (int(X.indptr.searchsorted(bad[0], "right")) - 1, X.indices[bad[0]])
+            if len(bad)
+            else None
+        )
 
     def look(start: int, stop: int) -> tuple[int, int] | None:
         bad = is_bad(X[start:stop])
@@ -118,7 +127,9 @@ def _check_condensed(D: Array, missing: bool) -> Array:
 def _describe_asymmetry(D: Array) -> str:
     def worst(start: int, stop: int) -> tuple[float, int, int]:
         upper, lower = D[start:stop], D[:, start:stop].T
-        gaps = np.where(np.isnan(upper) != np.isnan(lower), np.inf, np.nan_to_num(abs(upper - lower)))
+        gaps = np.where(
+            np.isnan(upper) != np.isnan(lower), np.inf, np.nan_to_num(abs(upper - lower))
+        )
         i, j = np.unravel_index(gaps.argmax(), gaps.shape)
         return -gaps[i, j], start + int(i), int(j)
 
@@ -133,7 +144,8 @@ def _describe_asymmetry(D: Array) -> str:
 def require_square(D: Any) -> None:
     if D.ndim != 2 or D.shape[0] != D.shape[1]:
         raise ValueError(
-            f"A precomputed matrix must be square (or condensed), but this one has shape {D.shape}. "
+            "A precomputed matrix must be square (or condensed), but this one has shape "
+            f"{D.shape}. "
             "If its rows are features, name a metric instead."
         )
 

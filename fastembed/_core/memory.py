@@ -46,4 +46,6 @@ def require_memory(size: float, job: str, instead: str) -> None:
 
 def require_pairs(n: int, bytes_per_pair: float, method: str, instead: str = "") -> None:
     instead = instead or "RelativeMDS (method 'relative') or LandmarkMDS (method 'landmark')"
-    require_memory(n * (n - 1) / 2 * bytes_per_pair, f"{method} on all pairs of {n:,} rows", instead)
+    require_memory(
+        n * (n - 1) / 2 * bytes_per_pair, f"{method} on all pairs of {n:,} rows", instead
+    )

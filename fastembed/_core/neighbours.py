@@ -38,7 +38,8 @@ class Neighbours(NamedTuple):
         """These neighbours, after checking that every row has at least `count`."""
         if (short := self.indices[:, count - 1] < 0).any():
             raise ValueError(
-                f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, and "
+                f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, "
+                "and "
                 f"at least {count} are needed. Store more neighbours, or ask for fewer."
             )
         return self
@@ -47,7 +48,9 @@ class Neighbours(NamedTuple):
 def _suits_tree(space: Space, k: int) -> bool:
     return (
         isinstance(space, DenseSpace)
-        and issubclass(FORMULAS[space.measure.name], SquaredEuclidean | CityBlock | Chebyshev | Minkowski)
+        and issubclass(
+            FORMULAS[space.measure.name], SquaredEuclidean | CityBlock | Chebyshev | Minkowski
+        )
         and space.width <= _TREE_COLUMNS
         and space.n > max(100 * k, 250 * 2**space.width)
     )
@@ -69,7 +72,8 @@ class ExactSearch:
     """The k nearest training points to any rows, in multiples of `unit`."""
 
     def __init__(self, space: Space, k: int, unit: float = 1.0) -> None:
-        self.space, self.k, self.order = space, k, None
+        self.space, self.k = space, k
+        self.order: Array | None = None  # in which neighbouring queries follow each other
         self._search: Callable[[Rows, Array], tuple[Array, Array]]
         if isinstance(space, DenseSpace) and k <= LARGEST_K:
             self._index_features(space, unit)
@@ -87,21 +91,29 @@ class ExactSearch:
             least = np.empty(len(tree.spans), np.int32)
             least_indices(tree, least)
             self.block, self.order = 2048, tree.order
-            self._search = lambda rows, own: search_tree(formula, measure.prepare(dense(rows)), own, tree, least, k)
+            self._search = lambda rows, own: search_tree(
+                formula, measure.prepare(dense(rows)), own, tree, least, k
+            )
         else:
             cells = consecutive_cells(points)
             self.block = int(np.clip(2e9 / points.size, 16, 256))
-            self._search = lambda rows, own: search_block(formula, measure.prepare(dense(rows)), own, cells, k)
+            self._search = lambda rows, own: search_block(
+                formula, measure.prepare(dense(rows)), own, cells, k
+            )
 
     def __call__(self, rows: Rows) -> Neighbours:
-        return self._collect(rows.shape[0], lambda a, b: (slice(a, b), rows[a:b], np.full(b - a, -1)))
+        return self._collect(
+            rows.shape[0], lambda a, b: (slice(a, b), rows[a:b], np.full(b - a, -1))
+        )
 
     def among(self, points: Array | None = None, advance: Any = None) -> Neighbours:
         """Neighbours of the training points, or of some. A point is not its own neighbour."""
         own = np.arange(self.space.n) if points is None else points
         turn = self.order if points is None and self.order is not None else np.arange(len(own))
         return self._collect(
-            len(own), lambda a, b: (turn[a:b], self.space.take(own[turn[a:b]]), own[turn[a:b]]), advance
+            len(own),
+            lambda a, b: (turn[a:b], self.space.take(own[turn[a:b]]), own[turn[a:b]]),
+            advance,
         )
 
     def _collect(self, n: int, block: Callable[[int, int], Any], advance: Any = None) -> Neighbours:
@@ -133,7 +145,9 @@ def find_neighbours(
     verbose: Any = 0,
 ) -> Neighbours:
     """Each training point's k nearest others. `exact=None` is exact wherever that is quick."""
-    require_memory(12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours")
+    require_memory(
+        12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours"
+    )
     with progress(verbose, "neighbours", space.n, "row") as advance:
         if isinstance(space, DenseSpace) and k <= LARGEST_K and not exact:
             slow = not _suits_tree(space, k) and space.n**2 * (space.width + 8) > _EXACT_WORK
@@ -184,6 +198,8 @@ def nearest_neighbors(
             rows = as_table(queries)
             if rows.shape[1] != space.width:
                 raise ValueError(f"queries must have {space.width} columns; got {rows.shape[1]}.")
-            found = ExactSearch(space, parameters.whole("k", k, 1, space.n), unit)(space.check_rows(rows))
+            found = ExactSearch(space, parameters.whole("k", k, 1, space.n), unit)(
+                space.check_rows(rows)
+            )
     found.complete(k)
     return found.indices, np.multiply(found.distances, unit, dtype=np.float64)

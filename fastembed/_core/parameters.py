@@ -17,7 +17,9 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf, why: str 
     return int(value)
 
 
-def real(name: str, value: Any, low: float = 0.0, high: float = math.inf, strict: bool = False) -> float:
+def real(
+    name: str, value: Any, low: float = 0.0, high: float = math.inf, strict: bool = False
+) -> float:
     """A finite number in [low, high], or (low, high] if `strict`."""
     finite = isinstance(value, numbers.Real) and math.isfinite(value)
     if not finite or not low <= value <= high or (strict and value == low):

@@ -55,7 +55,9 @@ class DistanceSpace(Space):
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         columns = slice(None) if self.columns is None else self.columns
-        return lambda rows: np.divide(rows[:, columns], unit, dtype=np.float64).astype(dtype, copy=False)
+        return lambda rows: np.divide(rows[:, columns], unit, dtype=np.float64).astype(
+            dtype, copy=False
+        )
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
         with np.errstate(over="ignore"):  # only pairs of weight 0 can be that far out of scale
@@ -109,7 +111,9 @@ class GraphSpace(Space):
     def paired(self, first: Array, second: Array) -> Array:
         """inf where neither point lists the other."""
         graph, out = self.graph, np.where(first == second, 0.0, np.inf)
-        marked = sparse.csr_array((np.arange(1, graph.nnz + 1), graph.indices, graph.indptr), graph.shape)
+        marked = sparse.csr_array(
+            (np.arange(1, graph.nnz + 1), graph.indices, graph.indptr), graph.shape
+        )
         for at in (marked[first, second], marked[second, first]):
             out = np.minimum(out, np.where(at > 0, graph.data[at - 1], np.inf))
         return out

@@ -79,7 +79,9 @@ def interruptibly(call: Callable[[], Result]) -> Result:
 
 
 @contextlib.contextmanager
-def progress(verbose: Any, name: str, total: int, unit: str = "it") -> Iterator[Callable[[int], Any] | None]:
+def progress(
+    verbose: Any, name: str, total: int, unit: str = "it"
+) -> Iterator[Callable[[int], Any] | None]:
     """Yields a function that advances a bar on standard error, or None if not verbose."""
     if not verbose:
         yield None

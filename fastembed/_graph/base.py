@@ -18,30 +18,42 @@ from .graph import Links, neighbour_links
 def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float) -> Array:
     """Inner products of the vectors from each row to its neighbours, shape (rows, k, k)."""
     indices, distances = found
-    if isinstance(space, DenseSpace) and space.measure.name == "euclidean" and space.measure.stretch is None:
+    if (
+        isinstance(space, DenseSpace)
+        and space.measure.name == "euclidean"
+        and space.measure.stretch is None
+    ):
         used, local = np.unique(indices, return_inverse=True)
         scaled = np.divide(space.X[used], unit, dtype=np.float64)
-        return local_grams(np.divide(dense(rows), unit, dtype=np.float64), scaled, local.reshape(indices.shape))
+        return local_grams(
+            np.divide(dense(rows), unit, dtype=np.float64), scaled, local.reshape(indices.shape)
+        )
     count, k = indices.shape
-    between = space.paired(np.repeat(indices, k), np.tile(indices, k).ravel()).reshape(count, k, k) / unit
+    between = (
+        space.paired(np.repeat(indices, k), np.tile(indices, k).ravel()).reshape(count, k, k) / unit
+    )
     if isinstance(space, GraphSpace):  # absent distances become paths within the neighbourhood
         paths = np.minimum(between, distances[:, :, None] + distances[:, None, :])
         for via in range(k):
             np.minimum(paths, paths[:, :, via, None] + paths[:, None, via, :], out=paths)
         between = np.where(np.isfinite(between), between, paths)
     # The law of cosines. Other metrics can make the result indefinite, so it is clipped.
-    values, vectors = np.linalg.eigh((distances[:, :, None] ** 2 + distances[:, None, :] ** 2 - between**2) / 2)
+    values, vectors = np.linalg.eigh(
+        (distances[:, :, None] ** 2 + distances[:, None, :] ** 2 - between**2) / 2
+    )
     return vectors * np.maximum(values, 0)[:, None, :] @ vectors.transpose(0, 2, 1)
 
 
 class GraphEmbedder(Embedder):
-    """Unless a subclass knows better, a new row keeps its barycentric place among its neighbours."""
+    """By default a new row keeps its barycentric place among its neighbours."""
 
     _accepts_graph = True
     _default_neighbors: int
 
     def _neighbour_count(self, n: int) -> int:
-        if self.n_neighbors is None or (self.radius is not None and self.n_neighbors == self._default_neighbors):
+        if self.n_neighbors is None or (
+            self.radius is not None and self.n_neighbors == self._default_neighbors
+        ):
             return min(self._default_neighbors, n - 1)
         if self.radius is not None:
             raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
@@ -69,7 +81,10 @@ class GraphEmbedder(Embedder):
         def place(rows: Rows) -> Array:
             indices, distances = search(rows).complete(1)
             absent = indices < 0  # a graph's short row repeats its nearest neighbour
-            found = Neighbours(np.where(absent, indices[:, :1], indices), np.where(absent, distances[:, :1], distances))
+            found = Neighbours(
+                np.where(absent, indices[:, :1], indices),
+                np.where(absent, distances[:, :1], distances),
+            )
             matches = match(rows, indices[:, 0], distances[:, 0] * self._unit)
             return keep_known_places(self._place(rows, found), matches, self.embedding_)
 
@@ -82,10 +97,20 @@ class GraphEmbedder(Embedder):
 
         rows, (metric, params) = self._space.take(slice(None)), self._metric()
         params = dict(params or {})
-        search = NearestNeighbors(n_neighbors=self._k, radius=self._radius, metric=metric, p=params.pop("p", 2), metric_params=params or None)
+        search = NearestNeighbors(
+            n_neighbors=self._k,
+            radius=self._radius,
+            metric=metric,
+            p=params.pop("p", 2),
+            metric_params=params or None,
+        )
         return search.fit(rows)
 
 
 def input_float_type(space: Space) -> Any:
     """float32 for float32 features, as scikit-learn's Isomap and SpectralEmbedding give."""
-    return np.float32 if isinstance(space, FeatureSpace) and space.X.dtype == np.float32 else np.float64
+    return (
+        np.float32
+        if isinstance(space, FeatureSpace) and space.X.dtype == np.float32
+        else np.float64
+    )

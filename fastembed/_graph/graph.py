@@ -26,18 +26,26 @@ class Links(NamedTuple):
     lengths: Array
 
     def csr(self, n: int, values: Array | None = None) -> Any:
-        return sparse.csr_array((self.lengths if values is None else values, (self.heads, self.tails)), (n, n))
+        return sparse.csr_array(
+            (self.lengths if values is None else values, (self.heads, self.tails)), (n, n)
+        )
 
     def turned(self) -> "Links":
         return Links(self.tails, self.heads, self.lengths)
 
     def undirected(self, n: int) -> "Links":
-        """Each edge once, from its lower end. Where the two directions differ, the shorter counts."""
-        keys = np.minimum(self.heads, self.tails).astype(np.int64) * n + np.maximum(self.heads, self.tails)
+        """Each edge once, from its lower end. Of two different lengths, the shorter counts."""
+        keys = np.minimum(self.heads, self.tails).astype(np.int64) * n + np.maximum(
+            self.heads, self.tails
+        )
         order = np.argsort(keys)
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         heads, tails = np.divmod(keys[order[firsts]], n)
-        return Links(heads.astype(np.int32), tails.astype(np.int32), np.minimum.reduceat(self.lengths[order], firsts))
+        return Links(
+            heads.astype(np.int32),
+            tails.astype(np.int32),
+            np.minimum.reduceat(self.lengths[order], firsts),
+        )
 
     def both_ways(self, n: int) -> Any:
         once = self.undirected(n)
@@ -58,7 +66,9 @@ def _within_radius(space: Space, radius: float, unit: float) -> Links:
     rows, k, parts = np.arange(space.n), 16, []
     while len(rows):
         k = min(k, space.n - 1)
-        require_memory(40 * len(rows) * k, "A graph with this radius", "a smaller radius or n_neighbors")
+        require_memory(
+            40 * len(rows) * k, "A graph with this radius", "a smaller radius or n_neighbors"
+        )
         found = ExactSearch(space, k, unit).among(rows)
         inside = found.distances <= radius / unit
         unfinished = inside[:, -1] & (k < space.n - 1)
@@ -84,7 +94,7 @@ def _shortest_link(space: Space, inside: Array, unit: float) -> tuple[float, int
 
 
 def _bridges(space: Space, labels: Array, unit: float) -> Links:
-    """A minimum spanning tree over the components: the smallest joins its nearest, until one is left."""
+    """A minimum spanning tree over the components: the smallest always joins its nearest."""
     labels, sizes, found = labels.copy(), np.bincount(labels), []
     for _ in range(len(sizes) - 1):
         smallest = np.where(sizes > 0, sizes, space.n).argmin()
@@ -100,7 +110,9 @@ def _bridges(space: Space, labels: Array, unit: float) -> Links:
 def describe_components(labels: Array) -> str:
     sizes = np.sort(np.bincount(labels))[::-1]
     listed = ", ".join(map(str, sizes[:8])) + ", ..." * (len(sizes) > 8)
-    return f"The graph is disconnected: it has {len(sizes)} connected components, of sizes {listed}."
+    return (
+        f"The graph is disconnected: it has {len(sizes)} connected components, of sizes {listed}."
+    )
 
 
 def neighbour_links(
@@ -109,7 +121,9 @@ def neighbour_links(
     """Each point's links to its k nearest, or to all within `radius`; connected, in `unit`."""
     parameters.one_of("disconnected", disconnected, ("bridge", "raise"))
     if radius is not None:
-        links = _within_radius(space, parameters.real("radius", min(radius, 1e308), strict=True), unit)
+        links = _within_radius(
+            space, parameters.real("radius", min(radius, 1e308), strict=True), unit
+        )
     else:
         # The seed only steers the approximate search; fixing it makes the graph repeatable.
         found = find_neighbours(space, k, np.random.default_rng(0), unit=unit, verbose=verbose)
@@ -119,9 +133,15 @@ def neighbour_links(
         return links
     advice = f"Raise {'n_neighbors' if radius is None else 'radius'}"
     if isinstance(space, GraphSpace):
-        raise ValueError(f"{describe_components(labels)} A sparse graph gives no distances to bridge them by. {advice}, or add edges.")
+        raise ValueError(
+            f"{describe_components(labels)} A sparse graph gives no distances to bridge them by. "
+            f"{advice}, or add edges."
+        )
     if disconnected == "raise":
         raise ValueError(f"{describe_components(labels)} {advice}, or set disconnected='bridge'.")
-    warn(f"{describe_components(labels)} They are bridged by their shortest links. {advice} to avoid this.")
+    warn(
+        f"{describe_components(labels)} They are bridged by their shortest links. "
+        f"{advice} to avoid this."
+    )
     bridges = _bridges(space, labels, unit)
     return join([links, bridges, bridges.turned()])

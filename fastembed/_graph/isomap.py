@@ -11,10 +11,9 @@ from fastembed_kernels._pool import run_blocks
 from fastembed_kernels._products import symmetric_product
 
 from .._core import parameters
-from .._core.estimator import Mapper, keep_known_places
 from .._core.inputs import stream_blocks
 from .._core.memory import require_memory, require_pairs
-from .._core.neighbours import ExactSearch, Neighbours
+from .._core.neighbours import Neighbours
 from .._core.space import Rows, Space
 from .._scaling.basis import Basis
 from .._scaling.landmarks import choose_landmarks
@@ -30,7 +29,7 @@ def landmark_paths(graph: Any, landmarks: Array) -> Array:
     def turn(a: int, b: int) -> None:
         out[a:b] = paths[:, a:b].T
 
-    run_blocks(turn, stream_blocks(*out.shape, most=1024))
+    run_blocks(turn, stream_blocks(len(out), len(paths), most=1024))
     return out
 
 
@@ -45,12 +44,14 @@ def place_by_paths(paths: Array, landmarks: Array, d: int, scaling: str) -> tupl
     basis = scale_paths((among + among.T) / 2, d, scaling)
     basis.quick = len(paths) > 20_000 and scaling == "stress"
     placer = basis.placer()
-    places = run_blocks(lambda a, b: placer(paths[a:b] / basis.unit)[0], stream_blocks(*paths.shape))
+    places = run_blocks(
+        lambda a, b: placer(paths[a:b] / basis.unit)[0], stream_blocks(*paths.shape)
+    )
     return basis, np.vstack(places)
 
 
 class _OnPaths(GraphEmbedder):
-    """`_paths` has the lengths from each training row to each point of `_basis`, in `_path_unit`."""
+    """`_paths` leads from each training row to each point of `_basis`, in `_path_unit`."""
 
     _paths: Array
     _path_unit: float
@@ -60,7 +61,9 @@ class _OnPaths(GraphEmbedder):
         steps = found.distances * (self._unit / self._path_unit)
         lengths = np.full((len(steps), self._paths.shape[1]), np.inf)
         for rank in range(steps.shape[1]):
-            np.minimum(lengths, self._paths[found.indices[:, rank]] + steps[:, rank, None], out=lengths)
+            np.minimum(
+                lengths, self._paths[found.indices[:, rank]] + steps[:, rank, None], out=lengths
+            )
         return self._basis.placer()(lengths / self._basis.unit)[0] * self._path_unit
 
     def _row_width(self) -> int:
@@ -68,7 +71,7 @@ class _OnPaths(GraphEmbedder):
 
 
 class Isomap(_OnPaths):
-    """Isomap (Tenenbaum, de Silva and Langford, 2000): scale the shortest paths in a neighbour graph.
+    """Isomap (Tenenbaum, de Silva and Langford, 2000): scale a neighbour graph's shortest paths.
 
     Parameters
     ----------
@@ -139,9 +142,17 @@ class Isomap(_OnPaths):
 
     def _fit(self, space: Any) -> Array:
         parameters.one_of("scaling", self.scaling, ("classical", "stress"))
-        require_pairs(space.n, 16 if self.scaling == "classical" else 24, "Isomap", "LandmarkIsomap (method 'landmark-isomap')")
+        require_pairs(
+            space.n,
+            16 if self.scaling == "classical" else 24,
+            "Isomap",
+            "LandmarkIsomap (method 'landmark-isomap')",
+        )
         graph = self._links(space).both_ways(space.n)
-        self._paths, self._path_unit = geodesics(graph.indptr, graph.indices, graph.data * self._unit), 1.0
+        self._paths, self._path_unit = (
+            geodesics(graph.indptr, graph.indices, graph.data * self._unit),
+            1.0,
+        )
         self._basis = scale_paths(self._paths, self.n_components, self.scaling)
         self.n_iter_ = 1
         return self._basis.points * self._basis.unit
@@ -157,7 +168,9 @@ class Isomap(_OnPaths):
     def kernel_pca_(self) -> Any:
         from sklearn.decomposition import KernelPCA
 
-        return KernelPCA(self.n_components, kernel="precomputed", random_state=0).fit(-0.5 * self.dist_matrix_**2)
+        return KernelPCA(self.n_components, kernel="precomputed", random_state=0).fit(
+            -0.5 * self.dist_matrix_**2
+        )
 
     def reconstruction_error(self) -> float:
         """|K(paths) - K(map)| / n, in Frobenius norm, where K(D) = -J D^2 J / 2."""
@@ -229,9 +242,13 @@ class LandmarkIsomap(_OnPaths):
     def _fit(self, space: Any) -> Array:
         parameters.one_of("scaling", self.scaling, ("classical", "stress"))
         rng = parameters.generator(self.random_state)
-        self.landmark_indices_ = landmarks = choose_landmarks(space, self.landmarks, self.n_landmarks, rng)
+        self.landmark_indices_ = landmarks = choose_landmarks(
+            space, self.landmarks, self.n_landmarks, rng
+        )
         require_memory(12 * space.n * len(landmarks), "LandmarkIsomap", "a smaller n_landmarks")
         self._paths = landmark_paths(self._links(space).both_ways(space.n), landmarks)
         self._path_unit = self._unit
-        self._basis, places = place_by_paths(self._paths, landmarks, self.n_components, self.scaling)
+        self._basis, places = place_by_paths(
+            self._paths, landmarks, self.n_components, self.scaling
+        )
         return places * self._unit

@@ -13,7 +13,6 @@ from .._core.descent import Descent, Objective, minimise
 from .._core.features import feature_space
 from .._core.neighbours import ExactSearch
 from .._core.runtime import Callback, watching
-from .._core.space import Space
 from .._scaling.basis import Basis
 from .._scaling.landmarks import sample_rows
 from .._scaling.spectrum import classical_scaling
@@ -34,14 +33,18 @@ class _Springs:
         self.pairs = np.column_stack(edges[:2]).astype(np.uint32)
         self.degrees = np.bincount(self.pairs.ravel(), minlength=n)[:, None]
 
-    def objective(self, law: Law, charge: float, stiffness: float, rest: Array, offset: float = 0.0) -> Objective:
+    def objective(
+        self, law: Law, charge: float, stiffness: float, rest: Array, offset: float = 0.0
+    ) -> Objective:
         lengths, theta = np.empty(len(rest)), 0.0 if self.n <= _EXACT_UP_TO else _THETA
 
         def evaluate(Y: Array) -> tuple[float, Array]:
             pair_lengths(self.pairs, None, Y, lengths)
             stress, gradient = pair_stress(self.pairs, lengths, rest, None, Y)
             forces, energies = all_pairs_field(law, Y, theta)
-            return stiffness * stress + charge * float(energies.sum()) / 2 + offset, stiffness * gradient - charge * forces
+            return stiffness * stress + charge * float(
+                energies.sum()
+            ) / 2 + offset, stiffness * gradient - charge * forces
 
         return Objective(evaluate, 0.25 / stiffness / self.degrees)
 
@@ -62,10 +65,21 @@ class _Layout(GraphEmbedder):
         start = Basis(spectrum.points, 1.0, spectrum.mean_squares, None).placer()(paths)[0]
         return start + 1e-2 * typical * rng.standard_normal(shape)
 
-    def _descend(self, objective: Objective, start: Array, unit: float, loss_unit: float) -> Descent:
-        max_iter, eps = parameters.whole("max_iter", self.max_iter), parameters.real("eps", self.eps)
+    def _descend(
+        self, objective: Objective, start: Array, unit: float, loss_unit: float
+    ) -> Descent:
+        max_iter, eps = (
+            parameters.whole("max_iter", self.max_iter),
+            parameters.real("eps", self.eps),
+        )
         with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
-            return minimise(objective, start, max_iter, eps, lambda i, loss, Y: watch(i, loss * loss_unit, lambda: Y * unit))
+            return minimise(
+                objective,
+                start,
+                max_iter,
+                eps,
+                lambda i, loss, Y: watch(i, loss * loss_unit, lambda: Y * unit),
+            )
 
     def _record(self, run: Descent, loss_unit: float) -> None:
         self.loss_curve_, self.stop_reason_ = np.array(run.losses) * loss_unit, run.reason
@@ -232,8 +246,17 @@ class ForceLayout(_Layout):
         charge = 1 / unit / unit / unit
         springs = _Springs(edges._replace(lengths=edges.lengths * (self._unit / unit)), n)
         start = self._start(edges, n, self._unit, rng)
-        start = self._best_size(springs, charge, start) if isinstance(self.init, str) else start * (self._unit / unit)
-        run = self._descend(springs.objective(CoulombLaw(0.0), charge, 0.5, springs.lengths), start, unit, unit * unit)
+        start = (
+            self._best_size(springs, charge, start)
+            if isinstance(self.init, str)
+            else start * (self._unit / unit)
+        )
+        run = self._descend(
+            springs.objective(CoulombLaw(0.0), charge, 0.5, springs.lengths),
+            start,
+            unit,
+            unit * unit,
+        )
         self._record(run, unit * unit)
         self.energy_, self.edges_ = float(self.loss_curve_[-1]), np.column_stack(edges[:2])
         return (run.point - run.point.mean(axis=0)) * unit

@@ -80,7 +80,9 @@ def _tangent_alignment(patches: _Patches, d: int) -> Any:
         grams -= grams.mean(axis=2, keepdims=True)
         # Sending the constant to the bottom keeps it out of the tangents of a flat patch.
         sizes = np.trace(grams, axis1=1, axis2=2)[:, None, None]
-        tangents = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1][:, :, max(k - d, 1) :]
+        tangents = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1][
+            :, :, max(k - d, 1) :
+        ]
         return neighbours, np.eye(k) - 1 / k - tangents @ tangents.transpose(0, 2, 1)
 
     return _assemble(patches.space.n, patches.each(fit))
@@ -96,7 +98,12 @@ def _multiple_weights(patches: _Patches, d: int, ridge: float, tolerance: float)
         # tails[:, s - 1] is the share of the s least eigenvalues against the others.
         least = np.maximum(values, 0).cumsum(axis=1)
         tails = least[:, :-1] / np.maximum(least[:, -1:] - least[:, :-1], 1e-300)
-        return np.column_stack([points, neighbours]), barycentric_weights(grams, ridge), vectors, tails
+        return (
+            np.column_stack([points, neighbours]),
+            barycentric_weights(grams, ridge),
+            vectors,
+            tails,
+        )
 
     blocks = patches.each(decompose)
     typical = np.median(np.concatenate([tails[:, -d] for *_, tails in blocks]))
@@ -111,7 +118,11 @@ def _multiple_weights(patches: _Patches, d: int, ridge: float, tolerance: float)
         h = alpha * used - sums
         size = np.linalg.norm(h, axis=1, keepdims=True)
         h = np.divide(h, size, np.zeros_like(h), where=size > tolerance)
-        W = V - 2 * (V @ h[:, :, None]) * h[:, None, :] + ((1 - alpha) * weights)[:, :, None] * used[:, None, :]
+        W = (
+            V
+            - 2 * (V @ h[:, :, None]) * h[:, None, :]
+            + ((1 - alpha) * weights)[:, :, None] * used[:, None, :]
+        )
         W = np.concatenate([-1.0 * used[:, None, :], W], axis=1)
         parts.append((members, W @ W.transpose(0, 2, 1)))
     return _assemble(patches.space.n, parts)
@@ -191,7 +202,12 @@ class LocallyLinearEmbedding(GraphEmbedder):
     def _patches(self, space: Space) -> _Patches:
         fewest = self._fewest_neighbours()
         if self.radius is None:
-            check_count(f"With method={self.method!r}, n_neighbors", self._neighbour_count(space.n), space.n, fewest)
+            check_count(
+                f"With method={self.method!r}, n_neighbors",
+                self._neighbour_count(space.n),
+                space.n,
+                fewest,
+            )
         links = self._links(space)
         sizes = np.bincount(links.heads, minlength=space.n)
         if sizes.min() < fewest:
@@ -200,18 +216,25 @@ class LocallyLinearEmbedding(GraphEmbedder):
                 f"needs {fewest}. Raise the radius, or give a denser graph."
             )
         if self.method in ("hessian", "ltsa"):  # a point in no patch would be free to go anywhere
-            strays = np.flatnonzero(np.bincount(links.tails, minlength=space.n) == 0).astype(np.int32)
+            strays = np.flatnonzero(np.bincount(links.tails, minlength=space.n) == 0).astype(
+                np.int32
+            )
             links = join([links, Links(strays, strays, np.zeros(len(strays)))])
         return _Patches(space, links, self._unit)
 
     def _fit(self, space: Any) -> Array:
-        d, ridge = check_count("n_components", self.n_components, space.n), parameters.real("reg", self.reg)
+        d, ridge = (
+            check_count("n_components", self.n_components, space.n),
+            parameters.real("reg", self.reg),
+        )
         patches, root = self._patches(space), None
         if self.method == "standard":
             root = _reconstruction_residual(patches, ridge)
             M = (root.T @ root).tocsr()
         elif self.method == "modified":
-            M = _multiple_weights(patches, d, ridge, parameters.real("modified_tol", self.modified_tol))
+            M = _multiple_weights(
+                patches, d, ridge, parameters.real("modified_tol", self.modified_tol)
+            )
         else:
             M = _tangent_alignment(patches, d)
         values, vectors = lowest_eigenpairs(M, np.ones(space.n), d, root)

@@ -1,5 +1,6 @@
 """The lowest eigenvectors of a sparse positive semi-definite matrix, after a known null vector."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,15 @@ def _without(vector: Array, V: Array) -> Array:
 
 
 def _top_of_inverse(solve: Operator, null: Array, k: int) -> Array:
-    return top_eigenpairs(lambda V: _without(null, solve(_without(null, V))), len(null), k, 1e-11, block=2).vectors
+    return top_eigenpairs(
+        lambda V: _without(null, solve(_without(null, V))), len(null), k, 1e-11, block=2
+    ).vectors
 
 
 def _by_shifting(M: Any, null: Array, k: int, norm: float) -> Array:
-    return _top_of_inverse(_factor(M + _SHIFT * norm * sparse.eye_array(len(null)), 0.0).solve, null, k)
+    return _top_of_inverse(
+        _factor(M + _SHIFT * norm * sparse.eye_array(len(null)), 0.0).solve, null, k
+    )
 
 
 def _by_root(A: Any, null: Array, k: int) -> Array | None:
@@ -54,14 +59,20 @@ def _by_root(A: Any, null: Array, k: int) -> Array | None:
     factor = _factor(A + sparse.csr_array(([1.0], ([pin], [pin])), (n, n)), 0.01)
     left_null = factor.solve(1.0 * (np.arange(n) == pin), "T")
     left_null /= np.linalg.norm(left_null)
-    return _top_of_inverse(lambda V: factor.solve(_without(left_null, factor.solve(V, "T"))), null, k)
+    return _top_of_inverse(
+        lambda V: factor.solve(_without(left_null, factor.solve(V, "T"))), null, k
+    )
 
 
 def _by_lanczos(M: Any, null: Array, k: int, norm: float) -> Array:
     n = len(null)
-    lifted = LinearOperator((n, n), lambda v: M @ v + norm * (null @ v) * null + norm * v, dtype=float)
+    lifted = LinearOperator(
+        (n, n), lambda v: M @ v + norm * (null @ v) * null + norm * v, dtype=float
+    )
     start = np.random.default_rng(0).standard_normal(n)
-    return eigsh(lifted, k, which="SA", v0=start, ncv=min(n, max(40, 3 * k)), maxiter=200, tol=1e-11)[1]
+    return eigsh(
+        lifted, k, which="SA", v0=start, ncv=min(n, max(40, 3 * k)), maxiter=200, tol=1e-11
+    )[1]
 
 
 def _factors_cheaply(M: Any) -> bool:
@@ -73,14 +84,16 @@ def _factors_cheaply(M: Any) -> bool:
     return float(np.bincount(hops[np.isfinite(hops)].astype(int)).max()) ** 3 < 3000 * M.nnz
 
 
-def lowest_eigenpairs(M: Any, null: Array, k: int, root: Any = None, laplacian: bool = False) -> tuple[Array, Array]:
+def lowest_eigenpairs(
+    M: Any, null: Array, k: int, root: Any = None, laplacian: bool = False
+) -> tuple[Array, Array]:
     """k eigenvalues, ascending, with unit eigenvectors orthogonal to `null`.
 
     `root` is an A with M = A' A, if there is one. Only a Laplacian's eigenvalues lie far enough
     apart for Lanczos's method. Each solver's residual is checked before its result is accepted.
     """
     n, null, norm = len(null), null / np.linalg.norm(null), float(abs(M).sum(axis=1).max()) or 1.0
-    solvers = [lambda: _by_shifting(M, null, k, norm)]
+    solvers: list[Callable[[], Array | None]] = [lambda: _by_shifting(M, null, k, norm)]
     if n <= max(64, 8 * k):
         solvers = [lambda: np.linalg.eigh(M.toarray() + 2 * norm * np.outer(null, null))[1][:, :k]]
     elif root is not None:
@@ -104,5 +117,8 @@ def lowest_eigenpairs(M: Any, null: Array, k: int, root: Any = None, laplacian: 
     if best is None:
         raise ValueError("The graph's matrix could not be factored. Raise n_neighbors or reg.")
     if best[0] > _RESIDUAL:
-        warn(f"The eigenvectors have a residual of {best[0]:.1e}, so the map may be off. Raise n_neighbors.")
+        warn(
+            f"The eigenvectors have a residual of {best[0]:.1e}, so the map may be off. "
+            "Raise n_neighbors."
+        )
     return best[1], best[2]

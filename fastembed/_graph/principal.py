@@ -40,24 +40,35 @@ class Mesh:
         rank, features = len(self.ticks), self.nodes.shape[-1]
         nodes = self.nodes.reshape(-1, features)
         places = np.stack(np.meshgrid(*self.ticks, indexing="ij"), axis=-1).reshape(-1, rank)
-        steps = np.stack(np.meshgrid(*map(np.gradient, self.ticks), indexing="ij"), axis=-1).reshape(-1, rank)
-        tangents = np.stack([np.gradient(self.nodes, axis=axis).reshape(-1, features) for axis in range(rank)], axis=1)
+        steps = np.stack(
+            np.meshgrid(*map(np.gradient, self.ticks), indexing="ij"), axis=-1
+        ).reshape(-1, rank)
+        tangents = np.stack(
+            [np.gradient(self.nodes, axis=axis).reshape(-1, features) for axis in range(rank)],
+            axis=1,
+        )
         duals = np.ascontiguousarray(np.linalg.pinv(tangents, rcond=1e-8).transpose(0, 2, 1))
         cells = consecutive_cells(nodes)
 
         def project(X: Array) -> tuple[Array, Array]:
-            node = search_block(SquaredEuclidean(1.0, 2.0), X, np.full(len(X), -1), cells, 1)[0][:, 0]
+            node = search_block(SquaredEuclidean(1.0, 2.0), X, np.full(len(X), -1), cells, 1)[0][
+                :, 0
+            ]
             gaps = X - nodes[node]
             moves = np.clip(np.einsum("ikj,ij->ik", duals[node], gaps), -1, 1)
             gaps -= np.einsum("ik,ikj->ij", moves, tangents[node])
             found = places[node] + moves * steps[node]
-            return found % self.ticks[0][-1] if self.periodic else found, np.einsum("ij,ij->i", gaps, gaps)
+            return found % self.ticks[0][-1] if self.periodic else found, np.einsum(
+                "ij,ij->i", gaps, gaps
+            )
 
         return project
 
     def at(self, places: Array) -> Array:
         places = places % self.ticks[0][-1] if self.periodic else places
-        return RegularGridInterpolator(self.ticks, self.nodes, bounds_error=False, fill_value=None)(places)
+        return RegularGridInterpolator(self.ticks, self.nodes, bounds_error=False, fill_value=None)(
+            places
+        )
 
 
 def _arc_lengths(nodes: Array, axis: int) -> Array:
@@ -91,19 +102,33 @@ class _Principal(Embedder):
         return (np.arctan2(y, x) / (2 * np.pi) % 1)[:, None]
 
     def _fit(self, space: Space) -> Array:
-        max_iter, tol = parameters.whole("max_iter", self.max_iter), parameters.real("tol", self.tol)
-        require_memory(8.0 * space.width * (2 * space.n + 8 * space.width), type(self).__name__, "fewer columns (PCA)")
+        max_iter, tol = (
+            parameters.whole("max_iter", self.max_iter),
+            parameters.real("tol", self.tol),
+        )
+        require_memory(
+            8.0 * space.width * (2 * space.n + 8 * space.width),
+            type(self).__name__,
+            "fewer columns (PCA)",
+        )
         smoother, self._unit = self._smoother(), space.unit()
         self._origin = dense(space.take(slice(1)))[0].astype(np.float64)
-        X, blocks = self._scaled(space.take(slice(None))), stream_blocks(space.n, 2 * space.width, most=4096)
+        X, blocks = (
+            self._scaled(space.take(slice(None))),
+            stream_blocks(space.n, 2 * space.width, most=4096),
+        )
         self._space = space.subset(np.arange(1))  # new rows are only checked against it
         shape = (self._nodes_per_axis,) * self._rank
         grid = smoother.design(np.indices(shape).reshape(self._rank, -1).T / (shape[0] - 1))
         U, losses, self.stop_reason_ = self._start(X, smoother.periodic), [np.inf], "max_iter"
         with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
-            for self.n_iter_ in range(1, max_iter + 1):  # noqa: B020
+            for self.n_iter_ in range(1, max_iter + 1):
                 nodes = (grid @ smoother.fit(U, X, self.df)).reshape(*shape, -1)
-                self._mesh = Mesh([_arc_lengths(nodes, axis) for axis in range(self._rank)], nodes, smoother.periodic)
+                self._mesh = Mesh(
+                    [_arc_lengths(nodes, axis) for axis in range(self._rank)],
+                    nodes,
+                    smoother.periodic,
+                )
                 project = self._mesh.projector()
                 parts = run_blocks(lambda a, b: project(X[a:b]), blocks)  # noqa: B023
                 places, gaps = map(np.concatenate, zip(*parts))
@@ -114,7 +139,11 @@ class _Principal(Embedder):
                 if abs(losses[-2] - losses[-1]) <= tol * losses[-1]:
                     self.stop_reason_ = "converged"
                     break
-                U = places / self._mesh.ticks[0][-1] if smoother.periodic else _to_unit_range(places)
+                U = (
+                    places / self._mesh.ticks[0][-1]
+                    if smoother.periodic
+                    else _to_unit_range(places)
+                )
         self.loss_curve_, self.residual_ = np.array(losses[1:]), losses[-1]
         self.loss_iterations_ = np.arange(1, len(losses))
         return places * self._unit
@@ -132,7 +161,9 @@ class _Principal(Embedder):
         places = dense(as_table(X, vector=True))
         places = places[:, None] if places.ndim == 1 else places
         if places.shape[1] != self._rank:
-            raise ValueError(f"X must have {self._rank} column(s) of parameters; got {places.shape[1]}.")
+            raise ValueError(
+                f"X must have {self._rank} column(s) of parameters; got {places.shape[1]}."
+            )
         check_finite(places)
         return self._mesh.at(places / self._unit) * self._unit + self._origin
 

@@ -19,9 +19,15 @@ class Smoother:
     def __init__(self, rank: int, size: int, periodic: bool) -> None:
         self.rank, self.size, self.periodic = rank, size, periodic
         eye = np.eye(size)
-        first, second = (np.diff(np.vstack([eye, eye[:k]]) if periodic else eye, k, axis=0) for k in (1, 2))
+        first, second = (
+            np.diff(np.vstack([eye, eye[:k]]) if periodic else eye, k, axis=0) for k in (1, 2)
+        )
         # Bending energy: f_uu^2, or f_uu^2 + 2 f_uv^2 + f_vv^2.
-        rows = [second] if rank == 1 else [np.kron(second, eye), 2**0.5 * np.kron(first, first), np.kron(eye, second)]
+        rows = (
+            [second]
+            if rank == 1
+            else [np.kron(second, eye), 2**0.5 * np.kron(first, first), np.kron(eye, second)]
+        )
         self.penalty = sum(row.T @ row for row in rows)
 
     def _along(self, u: Array) -> tuple[Array, Array]:
@@ -29,18 +35,27 @@ class Smoother:
         piece = np.clip((u * pieces).astype(np.int32), 0, pieces - 1)
         t = u * pieces - piece
         s = 1 - t
-        values = np.column_stack([s * s * s, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t * t * t]) / 6
+        values = (
+            np.column_stack(
+                [s * s * s, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t * t * t]
+            )
+            / 6
+        )
         return (piece[:, None] + np.arange(4, dtype=np.int32)) % self.size, values
 
     def design(self, U: Array) -> Any:
         """The splines' values at the parameters U, as a sparse matrix."""
 
         def cross(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-            return a[0][:, :, None] * self.size + b[0][:, None, :], a[1][:, :, None] * b[1][:, None, :]
+            return a[0][:, :, None] * self.size + b[0][:, None, :], a[1][:, :, None] * b[1][
+                :, None, :
+            ]
 
         columns, values = reduce(cross, map(self._along, U.T))
         starts = np.arange(len(U) + 1) * 4**self.rank
-        return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(U), self.size**self.rank))
+        return sparse.csr_array(
+            (values.ravel(), columns.ravel(), starts), (len(U), self.size**self.rank)
+        )
 
     def fit(self, U: Array, X: Array, df: float) -> Array:
         """The coefficients of the smooth of X over U whose hat matrix has the trace `df`."""
@@ -49,11 +64,13 @@ class Smoother:
             B = self.design(U[a:b])
             return np.hstack([(B.T @ B).toarray(), B.T @ X[a:b]])
 
-        sums = sum(run_blocks(normal_equations, stream_blocks(len(U), 32)))
+        sums = np.asarray(sum(run_blocks(normal_equations, stream_blocks(len(U), 32))))
         gram, moments = np.hsplit(sums, [len(self.penalty)])
         penalty = self.penalty * (np.trace(gram) / np.trace(self.penalty))
         # One basis makes both matrices diagonal, so each trial of the weight is a short sum.
-        shares, basis = linalg.eigh(gram, gram + penalty + 1e-13 * np.trace(gram) * np.eye(len(gram)))
+        shares, basis = linalg.eigh(
+            gram, gram + penalty + 1e-13 * np.trace(gram) * np.eye(len(gram))
+        )
         shares = np.clip(shares, 0, 1)
 
         def inverse(level: float) -> Array:
@@ -63,5 +80,7 @@ class Smoother:
             return float(shares @ inverse(level)) - df
 
         low, high = -12.0, 16.0
-        level = low if surplus(low) <= 0 else high if surplus(high) >= 0 else brentq(surplus, low, high)
+        level = (
+            low if surplus(low) <= 0 else high if surplus(high) >= 0 else brentq(surplus, low, high)
+        )
         return basis @ (inverse(level)[:, None] * (basis.T @ moments))

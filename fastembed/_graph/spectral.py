@@ -123,7 +123,9 @@ class SpectralEmbedding(GraphEmbedder):
             return self.affinity_matrix_
         if self.affinity == "rbf":
             require_pairs(space.n, 100, "affinity='rbf'", "affinity='nearest_neighbors'")
-            self.gamma_ = 1 / space.width if self.gamma is None else parameters.real("gamma", self.gamma)
+            self.gamma_ = (
+                1 / space.width if self.gamma is None else parameters.real("gamma", self.gamma)
+            )
             return np.exp(-self.gamma_ * space.square() ** 2)
         if callable(self.affinity):
             self._unit, self._k = space.unit(), self._neighbour_count(space.n)
@@ -143,7 +145,10 @@ class SpectralEmbedding(GraphEmbedder):
         if count > 1:  # affinities give no distances to bridge by
             if parameters.one_of("disconnected", self.disconnected, ("bridge", "raise")) == "raise":
                 raise ValueError(f"{describe_components(labels)} Add affinities between them.")
-            warn(f"{describe_components(labels)} It is not fully connected, so the first axes only tell them apart.")
+            warn(
+                f"{describe_components(labels)} It is not fully connected, so the first axes only "
+                "tell them apart."
+            )
         degrees = W.sum(axis=1)
         roots = np.sqrt(np.where(degrees > 0, degrees, 1.0))
         shrink = sparse.diags_array(1 / roots)

@@ -44,7 +44,10 @@ class Basis:
             if self.link is None:
                 places, nearest = place(distances, anchors, how)
             else:
-                places, nearest = place(_through(self.link, distances), anchors, how)[0], np.nanargmin(distances, axis=1)
+                places, nearest = (
+                    place(_through(self.link, distances), anchors, how)[0],
+                    np.nanargmin(distances, axis=1),
+                )
             return (places + centre) * self.unit, nearest
 
         return place_rows

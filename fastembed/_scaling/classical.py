@@ -122,4 +122,8 @@ class ClassicalMDS(AllPairs):
         return self._space.n if isinstance(self._placing, Basis) else 1
 
     def _mapper(self) -> Mapper:
-        return self._placing.mapper(self._space) if isinstance(self._placing, Basis) else self._placing.mapper()
+        return (
+            self._placing.mapper(self._space)
+            if isinstance(self._placing, Basis)
+            else self._placing.mapper()
+        )

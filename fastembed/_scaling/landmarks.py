@@ -30,19 +30,26 @@ def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
     from sklearn.exceptions import ConvergenceWarning
 
     if not isinstance(space, FeatureSpace):
-        raise ValueError("k-means needs features. With distances, use landmarks='maxmin' or 'random'.")
+        raise ValueError(
+            "k-means needs features. With distances, use landmarks='maxmin' or 'random'."
+        )
     pool = sample_rows(space.n, _KMEANS_ROWS * count, rng)
     rows = space.take(pool).astype(np.float64)
     rows = rows / (abs(rows).max() or 1.0)
     if not isinstance(rows, np.ndarray):  # scikit-learn wants 32-bit indices
         rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
-    kmeans = KMeans(count, init="random", n_init=1, max_iter=10, random_state=int(rng.integers(2**31)))
+    kmeans = KMeans(
+        count, init="random", n_init=1, max_iter=10, random_state=int(rng.integers(2**31))
+    )
     # One OpenMP thread: more would change the rounding, and hang in a forked child.
     with threadpool_limits(1, "openmp"), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct rows than centres
         kmeans.fit(rows)
     labels = kmeans.labels_
-    gaps = [((dense(rows[a:b]) - kmeans.cluster_centers_[labels[a:b]]) ** 2).sum(axis=1) for a, b in stream_blocks(*rows.shape)]
+    gaps = [
+        ((dense(rows[a:b]) - kmeans.cluster_centers_[labels[a:b]]) ** 2).sum(axis=1)
+        for a, b in stream_blocks(*rows.shape)
+    ]
     order = np.argsort(np.concatenate(gaps), kind="stable")
     chosen = pool[order[np.unique(labels[order], return_index=True)[1]]]
     return np.sort(np.append(chosen, np.setdiff1d(pool, chosen)[: count - len(chosen)]))
@@ -63,7 +70,9 @@ def _farthest_of_each_block(space: Space, known: Array) -> Array:
 def _maxmin(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Each landmark is the row farthest from those before it."""
     if isinstance(space, GraphSpace):
-        raise ValueError("Max-min needs all distances. With a sparse graph, use landmarks='random'.")
+        raise ValueError(
+            "Max-min needs all distances. With a sparse graph, use landmarks='random'."
+        )
     pool = sample_rows(space.n, max(_MAXMIN_ROWS, 2 * count), rng)
     if len(pool) < space.n and isinstance(space, FeatureSpace):
         pool = np.union1d(pool, _farthest_of_each_block(space, rng.choice(pool, 32)))

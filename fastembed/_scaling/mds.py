@@ -136,7 +136,9 @@ class MDS(StressEmbedder):
         if self.metric_mds and self.metric not in (False,):
             return self.model
         if self.model not in ("absolute", "ordinal"):
-            raise ValueError(f"metric_mds=False means model='ordinal', not {self.model!r}; drop one.")
+            raise ValueError(
+                f"metric_mds=False means model='ordinal', not {self.model!r}; drop one."
+            )
         return "ordinal"
 
     def _fit(self, space: Any, init: Any = None, weights: Any = None) -> Array:
@@ -149,12 +151,18 @@ class MDS(StressEmbedder):
         problem = make_problem(space, weights, np.float64 if ranked else dtype)
         rng = parameters.generator(self.random_state)
         starts = list(make_starts(space, problem, init, self.n_components, self.n_init, rng))
-        self._basis = self._fit_ranked(problem, starts, dtype) if ranked else self._fit_plain(problem, starts)
-        normalized = self._model == "ordinal" if self.normalized_stress == "auto" else self.normalized_stress
+        self._basis = (
+            self._fit_ranked(problem, starts, dtype) if ranked else self._fit_plain(problem, starts)
+        )
+        normalized = (
+            self._model == "ordinal" if self.normalized_stress == "auto" else self.normalized_stress
+        )
         self.stress_ = self.stress1_ if normalized else self.raw_stress_
         return self._basis.points * problem.unit
 
-    def _record(self, problem: Problem, raw: float, squares: float, disparity_squares: float) -> None:
+    def _record(
+        self, problem: Problem, raw: float, squares: float, disparity_squares: float
+    ) -> None:
         self.raw_stress_ = raw * problem.weight_unit * problem.unit * problem.unit
         self.relative_error_ = _root_ratio(raw, disparity_squares)
         self.stress1_ = _root_ratio(raw, squares)

@@ -33,7 +33,10 @@ class RankedPairs:
             order = order[problem.weights[order] > 0]
         self.weights = None if problem.weights is None else problem.weights[order].astype(dtype)
         self.delta, self.pairs = np.empty(len(order)), pairs_at(order, self.n)
-        run_blocks(lambda a, b: problem.delta.take(order[a:b], out=self.delta[a:b]), row_blocks(len(order), 1 << 18))
+        run_blocks(
+            lambda a, b: problem.delta.take(order[a:b], out=self.delta[a:b]),
+            row_blocks(len(order), 1 << 18),
+        )
         self.lengths, self.disparities = np.empty(len(order), dtype), np.empty(len(order), dtype)
 
     def _regress(self) -> float:
@@ -73,7 +76,9 @@ class RankedPairs:
         """The fitted function at the origin and at up to a thousand quantiles of the distances."""
         at = np.unique(np.linspace(0, len(self.delta) - 1, 1000).astype(np.int64))
         known, group = np.unique(self.delta[at], return_inverse=True)
-        table = np.column_stack([known, np.bincount(group, self.disparities[at]) / np.bincount(group)])
+        table = np.column_stack(
+            [known, np.bincount(group, self.disparities[at]) / np.bincount(group)]
+        )
         return np.vstack([[0, 0], table[known > 0]]) if known[-1] > 0 else np.eye(2)[::-1] * [1, 0]
 
     def condensed_disparities(self) -> Array:
@@ -103,7 +108,9 @@ class Ordinal(RankedPairs):
     def _sort_ties(self, first: int, last: int) -> None:
         at = self._members(first, last)
         lengths = self.lengths[at]
-        groups = np.repeat(np.arange(last - first) * 2.0 * float(lengths.max()), self.sizes[first:last])
+        groups = np.repeat(
+            np.arange(last - first) * 2.0 * float(lengths.max()), self.sizes[first:last]
+        )
         order = at[np.argsort(groups + lengths)]
         whole_pairs = self.pairs.view(f"u{2 * self.pairs.itemsize}")[:, 0]
         for values in (whole_pairs, self.lengths, self.weights):
@@ -113,7 +120,9 @@ class Ordinal(RankedPairs):
     def _average_ties(self, first: int, last: int) -> None:
         at, starts = self._members(first, last), self.starts[first:last] - self.starts[first]
         weights = np.ones(len(at)) if self.weights is None else self.weights[at].astype(np.float64)
-        means = np.add.reduceat(weights * self.lengths[at], starts) / np.add.reduceat(weights, starts)
+        means = np.add.reduceat(weights * self.lengths[at], starts) / np.add.reduceat(
+            weights, starts
+        )
         self.disparities[at] = np.repeat(means, self.sizes[first:last])
 
     def _regress(self) -> float:
@@ -144,7 +153,7 @@ class Smooth(RankedPairs):
         super().__init__(problem, dtype)
         self.model, self.degree, x = model, 2 if model == "spline" else 1, self.delta
         if model == "log":  # a zero counts as the least positive distance
-            x = np.log(np.maximum(x, x[min(x.searchsorted(0, "right"), len(x) - 1)] or 1.0))
+            x = np.log(np.maximum(x, x[min(int(x.searchsorted(0, "right")), len(x) - 1)] or 1.0))
         inner = [x[int(q * len(x))] for q in _SPLINE_QUANTILES] if model == "spline" else []
         self.knots = np.unique([x[0], *inner, x[-1] if x[-1] > x[0] else x[0] + 1])
         padded = np.pad(self.knots, self.degree, mode="edge")
@@ -156,13 +165,17 @@ class Smooth(RankedPairs):
         self.blocks = []
         for low, high, first, last in zip(self.knots, self.knots[1:], edges, edges[1:]):
             self.position[first:last] = (x[first:last] - low) / (high - low)
-            polynomial = np.linalg.solve(np.vander(nodes, increasing=True), rising(low + nodes * (high - low)))
+            polynomial = np.linalg.solve(
+                np.vander(nodes, increasing=True), rising(low + nodes * (high - low))
+            )
             for a, b in row_blocks(last - first, 1 << 16):
                 self.blocks.append((first + a, first + b))
                 self.polynomials[first + a] = polynomial
         values, vectors = np.linalg.eigh(sum(run_blocks(self._gram, self.blocks)))
         kept = values > 1e-12 * values[-1]
-        self.root, self.inverse_root = (vectors[:, kept].T * values[kept, None] ** p for p in (0.5, -0.5))
+        self.root, self.inverse_root = (
+            vectors[:, kept].T * values[kept, None] ** p for p in (0.5, -0.5)
+        )
 
     def _moments(self, values: Array, a: int, b: int, count: int) -> Array:
         term = values.astype(np.float64) * (1 if self.weights is None else self.weights[a:b])

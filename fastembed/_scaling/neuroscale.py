@@ -86,16 +86,20 @@ class NeuroScale(StressEmbedder):
         self._check_solver()
         parameters.real("width", self.width)
         dtype, rng = precision(space.n, self.eps), parameters.generator(self.random_state)
-        require_pairs(space.n, np.dtype(dtype).itemsize + (0 if weights is None else 40), "NeuroScale")
+        require_pairs(
+            space.n, np.dtype(dtype).itemsize + (0 if weights is None else 40), "NeuroScale"
+        )
         problem = make_problem(space, weights, dtype)
         how = "kmeans" if isinstance(space, FeatureSpace) else "maxmin"
-        self.center_indices_ = choose_landmarks(space, how, parameters.whole("n_centers", self.n_centers, 2), rng)
+        self.center_indices_ = choose_landmarks(
+            space, how, parameters.whole("n_centers", self.n_centers, 2), rng
+        )
         self._centres, self._unit = space.subset(self.center_indices_), problem.unit
         distances = self._centres.ruler(self._unit)(space.take(slice(None)))
         self._width = self.width * float(distances.mean())
         hidden = np.hypot(distances, self._width)
         self._mean = hidden.mean(axis=0)
-        # In an orthonormal basis of the hidden layer, a Guttman step is a sound step for the weights.
+        # In an orthonormal basis of the hidden layer, a Guttman step suits the weights too.
         left, sizes, right = np.linalg.svd(hidden - self._mean, full_matrices=False)
         kept = sizes > _WEAKEST_DIRECTION * sizes[0]
         left, whole = np.ascontiguousarray(left[:, kept]), problem.objective()
@@ -114,8 +118,10 @@ class NeuroScale(StressEmbedder):
         )
         self._output = np.ascontiguousarray((right[kept].T / sizes[kept] @ best).T) * self._unit
         self.stress_ = float(self.loss_curve_[-1])
-        self.relative_error_ = float(np.sqrt(problem.stress(left @ best)[0] / (problem.total() or 1.0)))
-        return self._map_rows(space.take, space.n)
+        self.relative_error_ = float(
+            np.sqrt(problem.stress(left @ best)[0] / (problem.total() or 1.0))
+        )
+        return self._map_rows(space.take, space.n, self.n_components)
 
     def _row_width(self) -> int:
         return self._centres.n

@@ -44,7 +44,9 @@ class Problem:
             sums = symmetric_product(self.delta, ones, -1) if self.sammon else ones * (n - 1)
         elif self.sammon:
             positive = self.delta > COINCIDENT
-            sums = symmetric_product(np.divide(self.weights, self.delta, np.zeros_like(self.delta), where=positive), ones)
+            sums = symmetric_product(
+                np.divide(self.weights, self.delta, np.zeros_like(self.delta), where=positive), ones
+            )
         else:
             sums = symmetric_product(self.weights, ones)
         return np.where(sums > 0, sums, 1.0) * (n / (n - 1))
@@ -71,7 +73,11 @@ def check_weights(weights: Any, n: int) -> Array:
             f"weights must have one value for each pair: shape {(n, n)} or, condensed, "
             f"{(n * (n - 1) // 2,)}; got {table.shape}."
         )
-    upper = lower = np.array(table, np.float64) if table.ndim == 1 else condense(n, lambda a, b: table[a:b], np.float64)
+    upper = lower = (
+        np.array(table, np.float64)
+        if table.ndim == 1
+        else condense(n, lambda a, b: table[a:b], np.float64)
+    )
     if table.ndim == 2:
         lower = condense(n, lambda a, b: table[:, a:b].T, np.float64)
     for bad, rule in (
@@ -80,14 +86,18 @@ def check_weights(weights: Any, n: int) -> Array:
     ):
         if bad.any():
             i, j = pairs_at(np.array([bad.argmax()]), n)[0]
-            raise ValueError(f"weights[{i}, {j}] is {upper[bad.argmax()]:g}, but weights must be {rule}.")
+            raise ValueError(
+                f"weights[{i}, {j}] is {upper[bad.argmax()]:g}, but weights must be {rule}."
+            )
     return upper
 
 
 def pair_graph(n: int, chosen: Array, values: Array) -> Any:
     """The chosen pairs of a condensed matrix as an upper-triangular CSR matrix."""
     positions = np.flatnonzero(chosen)
-    starts = np.append(positions.searchsorted(triangle_offsets(n) + np.arange(n) + 1), len(positions))
+    starts = np.append(
+        positions.searchsorted(triangle_offsets(n) + np.arange(n) + 1), len(positions)
+    )
     index = np.int32 if len(positions) < 2**31 else np.int64
     columns = pairs_at(positions, n)[:, 1].astype(index)
     return sparse.csr_array((values[positions], columns, starts.astype(index)), (n, n))
@@ -100,7 +110,8 @@ def _require_connected(n: int, weights: Array) -> None:
     if count > 1:
         groups = [np.flatnonzero(labels == label) for label in range(min(count, 4))]
         named = "; ".join(
-            f"{len(rows)} rows ({', '.join(map(str, rows[:6]))}{', ...' * (len(rows) > 6)})" for rows in groups
+            f"{len(rows)} rows ({', '.join(map(str, rows[:6]))}{', ...' * (len(rows) > 6)})"
+            for rows in groups
         )
         raise ValueError(
             f"The known, weighted distances leave {count} unconnected groups: {named}. Nothing "
@@ -127,4 +138,11 @@ def make_problem(space: Space, weights: Any, dtype: Any, sammon: bool = False) -
     unit = binary_unit(float(delta.max()))
     delta /= unit
     weights /= heaviest
-    return Problem(n, delta.astype(dtype, copy=False), unit, weights.astype(dtype, copy=False), heaviest, sammon)
+    return Problem(
+        n,
+        delta.astype(dtype, copy=False),
+        unit,
+        weights.astype(dtype, copy=False),
+        heaviest,
+        sammon,
+    )

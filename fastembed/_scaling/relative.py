@@ -12,7 +12,7 @@ from fastembed_kernels._stress import COINCIDENT, stress_pass
 from .._core import parameters
 from .._core.descent import Objective, minimise
 from .._core.estimator import Embedder, Mapper
-from .._core.inputs import as_table, check_distance_rows, check_distances
+from .._core.inputs import as_table, check_distances
 from .._core.memory import require_pairs
 from .._core.precomputed import DistanceSpace
 from .._core.runtime import Callback, working
@@ -40,17 +40,22 @@ class _OnBasis(Embedder):
     def _map_basis(self, landmarks: Space, rng: np.random.Generator) -> Basis:
         raise NotImplementedError
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Any, total_rows: int = 0) -> Array:
+        """`total_rows` is the size of the data set, where `space` is only a sample of it."""
         rng = parameters.generator(self.random_state)
         self.landmark_indices_ = choose_landmarks(space, self.landmarks, self.n_landmarks, rng)
         count = len(self.landmark_indices_)
         if count <= self.n_components and count < space.n:
-            raise ValueError(f"{self.n_components} axes need more than {count} landmarks; raise n_landmarks.")
+            raise ValueError(
+                f"{self.n_components} axes need more than {count} landmarks; raise n_landmarks."
+            )
         require_pairs(count, 16, "Mapping the landmarks", "a smaller n_landmarks")
         self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
         self._basis = self._map_basis(self._space, rng)
-        self._basis.quick = space.n > _MANY_ROWS and self._basis.weighting is not None
-        return self._map_rows(space.take, space.n)
+        self._basis.quick = (
+            max(space.n, total_rows) > _MANY_ROWS and self._basis.weighting is not None
+        )
+        return self._map_rows(space.take, space.n, self.n_components)
 
     def _mapper(self) -> Mapper:
         return self._basis.mapper(self._space)
@@ -158,20 +163,32 @@ class RelativeMDS(_OnBasis):
     def _map_basis(self, landmarks: Space, rng: np.random.Generator) -> Basis:
         parameters.one_of("weighting", self.weighting, _WEIGHTINGS)
         options = {name: getattr(self, name) for name in ("init", "max_iter", "callback")}
-        basis, model = stress_basis(landmarks.condensed(), self.n_components, self.weighting, random_state=rng, **options)
-        self.loss_curve_, self.stop_reason_, self.n_iter_ = model.loss_curve_, model.stop_reason_, model.n_iter_
+        basis, model = stress_basis(
+            landmarks.condensed(), self.n_components, self.weighting, random_state=rng, **options
+        )
+        self.loss_curve_, self.stop_reason_, self.n_iter_ = (
+            model.loss_curve_,
+            model.stop_reason_,
+            model.n_iter_,
+        )
         return basis
 
 
-def stress_basis(matrix: Array, d: int, weighting: str = "uniform", **options: Any) -> tuple[Basis, Any]:
+def stress_basis(
+    matrix: Array, d: int, weighting: str = "uniform", **options: Any
+) -> tuple[Basis, Any]:
     """Map a square or condensed matrix by stress. Also returns the fitted estimator."""
-    model = (Sammon if weighting == "sammon" else MDS)(d, metric="precomputed", **options).fit(matrix)
+    model = (Sammon if weighting == "sammon" else MDS)(d, metric="precomputed", **options).fit(
+        matrix
+    )
     unit, n = binary_unit(float(matrix.max())), len(model.embedding_)
     mean_squares = symmetric_product(matrix, np.ones((n, 1)), 2, 1 / unit)[:, 0] / n
     return Basis(model.embedding_ / unit, unit, mean_squares, weighting), model
 
 
-def _place_jointly(start: Array, fixed: Array, to_fixed: Array, among: Array, sammon: bool) -> Array:
+def _place_jointly(
+    start: Array, fixed: Array, to_fixed: Array, among: Array, sammon: bool
+) -> Array:
     """With the new points first, their pairs are the first rows of one condensed triangle."""
     m, n = to_fixed.shape
     rows = np.hstack([among, to_fixed])
@@ -187,12 +204,19 @@ def _place_jointly(start: Array, fixed: Array, to_fixed: Array, among: Array, sa
 
     if m > 1:
         start = separate(start, Problem(m, DistanceSpace(rows[:, :m]).condensed(), 1.0))
-    objective = Objective(evaluate, 0.5 / np.maximum(degrees.sum(axis=1, keepdims=True), 1e-300), 1e-30)
+    objective = Objective(
+        evaluate, 0.5 / np.maximum(degrees.sum(axis=1, keepdims=True), 1e-300), 1e-30
+    )
     return minimise(objective, start, 1000, 1e-10, lambda *_: False).point
 
 
 def relative_mapping(
-    distances: Any, fixed: Any, *, among: Any = None, weighting: str = "uniform", n_jobs: int | None = None
+    distances: Any,
+    fixed: Any,
+    *,
+    among: Any = None,
+    weighting: str = "uniform",
+    n_jobs: int | None = None,
 ) -> Array:
     """Place new points among fixed ones by minimising stress.
 
@@ -216,7 +240,9 @@ def relative_mapping(
         distances = DistanceSpace(np.empty(0), missing=True).check_rows(as_table(distances))
         m, n = distances.shape
         if n != len(fixed):
-            raise ValueError(f"distances needs a column for each of the {len(fixed)} fixed points; it has {n}.")
+            raise ValueError(
+                f"distances needs a column for each of the {len(fixed)} fixed points; it has {n}."
+            )
         unit = binary_unit(max(float(np.nanmax(distances)), float(np.ptp(fixed, axis=0).max())))
         centre, distances = fixed.mean(axis=0), np.divide(distances, unit, dtype=np.float64)
         basis = Basis((fixed - centre) / unit, 1.0, weighting=weighting)
@@ -224,8 +250,12 @@ def relative_mapping(
         if among is not None:
             inner = DistanceSpace(check_distances(as_table(among, vector=True), missing=True))
             if inner.n != m:
-                raise ValueError(f"among must hold distances among the {m} new points, not {inner.n}.")
-            Y = _place_jointly(Y, basis.points, distances, inner.square() / unit, weighting == "sammon")
+                raise ValueError(
+                    f"among must hold distances among the {m} new points, not {inner.n}."
+                )
+            Y = _place_jointly(
+                Y, basis.points, distances, inner.square() / unit, weighting == "sammon"
+            )
         if weighting == "sammon":  # a distance of 0 has infinite weight
             twins = distances[np.arange(m), nearest] == 0
             Y[twins] = basis.points[nearest[twins]]

@@ -29,7 +29,9 @@ class _Twins:
             zero = problem.delta <= COINCIDENT
             if problem.weights is not None:
                 zero &= problem.weights > 0
-            self.count, self.groups = connected_components(pair_graph(problem.n, zero, zero), directed=False)
+            self.count, self.groups = connected_components(
+                pair_graph(problem.n, zero, zero), directed=False
+            )
 
     def expand(self, Z: Array) -> Array:
         return Z if self.groups is None else Z[self.groups]
@@ -44,7 +46,12 @@ class _Twins:
 
 
 def _iterate_newton(
-    objective: Objective, propose: Callable[[Array], Array], point: Array, max_iter: int, eps: float, watch: Watch
+    objective: Objective,
+    propose: Callable[[Array], Array],
+    point: Array,
+    max_iter: int,
+    eps: float,
+    watch: Watch,
 ) -> Descent:
     """Sammon's step, shortened until it helps, or a majorisation step where that does better."""
     loss, gradient = objective.evaluate(point)
@@ -53,7 +60,9 @@ def _iterate_newton(
         directions = propose(point), -objective.scaling * gradient
         found = None
         for direction in directions if loss > objective.floor else ():
-            trial = backtrack(objective, point, loss, direction, float(np.vdot(gradient, direction)))
+            trial = backtrack(
+                objective, point, loss, direction, float(np.vdot(gradient, direction))
+            )
             if trial is not None and (found is None or trial[1] < found[1]):
                 found = trial
             if found is not None and loss - found[1] > 1e-3 * loss:
@@ -143,8 +152,12 @@ class Sammon(StressEmbedder):
             return loss, twins.add_up(gradient)
 
         def propose(Z: Array) -> Array:
-            at = stress_pass(problem.delta, twins.expand(Z), problem.weights, sammon=True, curvature=True)
-            return self.step * newton_direction(twins.add_up(at.gradient), twins.add_up(at.curvature))
+            at = stress_pass(
+                problem.delta, twins.expand(Z), problem.weights, sammon=True, curvature=True
+            )
+            return self.step * newton_direction(
+                twins.add_up(at.gradient), twins.add_up(at.curvature)
+            )
 
         def newton(objective: Objective, *rest: Any) -> Descent:
             return _iterate_newton(objective, propose, *rest)
@@ -152,7 +165,10 @@ class Sammon(StressEmbedder):
         rng = parameters.generator(self.random_state)
         best = self._solve(
             Objective(evaluate, 1 / twins.add_up(1 / np.asarray(whole.scaling)), whole.floor),
-            map(twins.average, make_starts(space, problem, self.init, self.n_components, self.n_init, rng)),
+            map(
+                twins.average,
+                make_starts(space, problem, self.init, self.n_components, self.n_init, rng),
+            ),
             lambda loss: loss / total,
             lambda Z: twins.expand(Z) * problem.unit,
             newton if self.solver == "newton" else minimise,

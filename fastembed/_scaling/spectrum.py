@@ -50,13 +50,19 @@ def _significant(values: Array) -> Array:
     return values > NEGLIGIBLE * np.abs(values).max()
 
 
-def classical_scaling(matrix: Array, k: int, unit: float = 1.0, tolerance: float = 1e-10) -> Spectrum:
+def classical_scaling(
+    matrix: Array, k: int, unit: float = 1.0, tolerance: float = 1e-10
+) -> Spectrum:
     """Scale a square or condensed matrix. An axis without a positive eigenvalue is all zeros."""
     n = _count(matrix)
-    values, vectors, least = top_eigenpairs(_double_centred(matrix, 2, unit), n, min(k, n), tolerance)
+    values, vectors, least = top_eigenpairs(
+        _double_centred(matrix, 2, unit), n, min(k, n), tolerance
+    )
     points = _padded(vectors * np.sqrt(np.where(_significant(values), values, 0)), k)
     mean_squares = symmetric_product(matrix, np.ones((n, 1)), 2, 1 / unit)[:, 0] / n
-    return Spectrum(points * orient(points), _padded(values, k), least, mean_squares.sum() / 2, mean_squares)
+    return Spectrum(
+        points * orient(points), _padded(values, k), least, mean_squares.sum() / 2, mean_squares
+    )
 
 
 def lingoes_constant(delta: Array) -> float:
@@ -70,7 +76,11 @@ def cailliez_constant(delta: Array) -> float:
     """The least c for which delta + c is Euclidean (Cailliez, 1983)."""
     if lingoes_constant(delta) == 0:
         return 0.0
-    n, squares, plain = _count(delta), _double_centred(delta, 2, 1.0), _double_centred(delta, 1, 1.0)
+    n, squares, plain = (
+        _count(delta),
+        _double_centred(delta, 2, 1.0),
+        _double_centred(delta, 1, 1.0),
+    )
     # The two blocks are given equal norms, without which Arnoldi's method hardly converges.
     balance = np.sqrt(n) * float(delta.mean())
 
@@ -80,13 +90,20 @@ def cailliez_constant(delta: Array) -> float:
 
     if n <= 200:
         return float(np.linalg.eigvals(apply(np.eye(2 * n))).real.max())
-    operator, start = LinearOperator((2 * n, 2 * n), apply, dtype=float), np.random.default_rng(0).random(2 * n)
+    operator, start = (
+        LinearOperator((2 * n, 2 * n), apply, dtype=float),
+        np.random.default_rng(0).random(2 * n),
+    )
     return float(eigs(operator, 1, which="LR", v0=start, ncv=60, tol=1e-12)[0].real[0])
 
 
 def has_principal_axes(space: Space) -> bool:
     """Whether classical scaling is PCA here, and PCA is the quicker way to it."""
-    euclidean = isinstance(space, DenseSpace) and space.measure.name in ("euclidean", "seuclidean", "mahalanobis")
+    euclidean = isinstance(space, DenseSpace) and space.measure.name in (
+        "euclidean",
+        "seuclidean",
+        "mahalanobis",
+    )
     return euclidean and space.width <= min(max(space.n, 64), 2048)
 
 
@@ -99,14 +116,20 @@ class Projection(NamedTuple):
 
     def mapper(self) -> Mapper:
         # einsum, unlike BLAS, rounds alike in every batch.
-        return lambda rows: np.einsum("ij,kj->ik", self.measure.prepare(dense(rows)) - self.mean, self.axes)
+        return lambda rows: np.einsum(
+            "ij,kj->ik", self.measure.prepare(dense(rows)) - self.mean, self.axes
+        )
 
 
 def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Projection]:
     """PCA, streamed. The projection gives coordinates in the data's own unit."""
     measure, blocks, width = space.measure, stream_blocks(space.n, space.width), space.width
     origin = measure.prepare(space.X[:1])[0]
-    mean = origin + sum(run_blocks(lambda a, b: (measure.prepare(space.X[a:b]) - origin).sum(axis=0), blocks)) / space.n
+    mean = (
+        origin
+        + sum(run_blocks(lambda a, b: (measure.prepare(space.X[a:b]) - origin).sum(axis=0), blocks))
+        / space.n
+    )
 
     def scatter_of(a: int, b: int) -> Array:
         centred = (measure.prepare(space.X[a:b]) - mean) / (unit * measure.scale)
@@ -121,5 +144,7 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
     project = Projection(measure, mean, np.ascontiguousarray(axes)).mapper()
     points = np.vstack(run_blocks(lambda a, b: project(space.X[a:b]), blocks)) / unit
     signs = orient(points)
-    spectrum = Spectrum(points * signs, _padded(np.maximum(values, 0), k), 0.0, np.trace(scatter), np.empty(0))
+    spectrum = Spectrum(
+        points * signs, _padded(np.maximum(values, 0), k), 0.0, np.trace(scatter), np.empty(0)
+    )
     return spectrum, Projection(measure, mean, np.ascontiguousarray(axes * signs[:, None]))

@@ -46,7 +46,7 @@ def classical_start(space: Any, problem: Problem, d: int) -> Array:
 
 
 def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
-    """Classical scaling in linear time, at an arbitrary size: PCA, or from a sample of landmarks."""
+    """Classical scaling in linear time, at an arbitrary size: PCA, or from landmarks."""
     unit = space.unit()
     if has_principal_axes(space) and space.width <= _FEW_COLUMNS:
         return principal_axes(space, d, unit)[0].points
@@ -60,7 +60,7 @@ def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
 def separate(start: Array, problem: Problem) -> Array:
     """Part points that start on one spot, where stress has no gradient to do it.
 
-    The nudge is a function of a point's distances, so it is repeatable and true twins stay together.
+    The nudge is a function of a point's distances, so it is repeatable and twins stay together.
     """
     size = float(np.abs(start).max())
     rounded = np.round(start / (size or 1.0), 10)
@@ -69,7 +69,9 @@ def separate(start: Array, problem: Problem) -> Array:
     crowded = order[np.append(same, False) | np.append(False, same)]
     if len(crowded) == 0:
         return start
-    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n)) / np.sqrt(problem.n)
+    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n)) / np.sqrt(
+        problem.n
+    )
     start, distances = start.copy(), DistanceSpace(problem.delta)
     start[crowded] = rounded[crowded] * size
     for a, b in row_blocks(len(crowded), 64):
@@ -85,7 +87,9 @@ def make_starts(
         start = parameters.given_start(init, problem.n, d)
         yield separate((start - start.mean(axis=0)) / problem.unit, problem)
         count -= 1
-    elif parameters.one_of("init", init, ("classical_mds", "classical", "pca", "random")) != "random":
+    elif (
+        parameters.one_of("init", init, ("classical_mds", "classical", "pca", "random")) != "random"
+    ):
         yield separate(classical_start(space, problem, d), problem)
         count -= 1
     spread = float(problem.delta[:: 1 + len(problem.delta) // 4096].max()) / 4 if count else 0

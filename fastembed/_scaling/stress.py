@@ -33,7 +33,9 @@ class StressEmbedder(AllPairs):
     ) -> Array:
         """The best point. `reported` and `as_map` turn losses and points into the user's terms."""
         runs: list[Descent] = []
-        with watching(self.verbose, self.callback, type(self).__name__, self.max_iter * self.n_init) as watch:
+        with watching(
+            self.verbose, self.callback, type(self).__name__, self.max_iter * self.n_init
+        ) as watch:
 
             def report(iteration: int, loss: float, point: Array) -> bool:
                 return watch(iteration, float(reported(loss)), lambda: as_map(point))

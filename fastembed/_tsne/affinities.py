@@ -1,6 +1,8 @@
 """From distances to the symmetric probabilities P that SNE and t-SNE fit."""
 
 import math
+import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,8 @@ def _check_graph(found: Neighbours, perplexity: float) -> None:
     if counts.min() < perplexity:
         raise ValueError(
             f"Row {counts.argmin()} of the graph has {counts.min()} neighbours, too few for "
-            f"perplexity={perplexity:g}. Give {math.ceil(3 * perplexity)} each, or lower the perplexity."
+            f"perplexity={perplexity:g}. "
+            f"Give {math.ceil(3 * perplexity)} each, or lower the perplexity."
         )
 
 
@@ -52,15 +55,18 @@ def as_rows(indices: Array, p: Array, n: int) -> Any:
 
 def _joint(conditional: Any) -> Edges:
     """P = (P_j|i + P_i|j) / 2n."""
-    flipped = interruptibly(lambda: conditional.T.tocsr())
-    joint = interruptibly(lambda: conditional + flipped)
-    del conditional, flipped
+    joint = interruptibly(partial(operator.add, conditional, interruptibly(conditional.T.tocsr)))
+    del conditional
     joint.data /= joint.data.sum(dtype=np.float64)
     return make_edges(joint.indptr, joint.indices, joint.data, np.float32)
 
 
-def sparse_affinities(space: Space, perplexity: float, rng: np.random.Generator, verbose: Any) -> Edges:
-    found = find_neighbours(space, neighbour_count(perplexity, space.n), rng, unit=space.unit(), verbose=verbose)
+def sparse_affinities(
+    space: Space, perplexity: float, rng: np.random.Generator, verbose: Any
+) -> Edges:
+    found = find_neighbours(
+        space, neighbour_count(perplexity, space.n), rng, unit=space.unit(), verbose=verbose
+    )
     if isinstance(space, GraphSpace):
         _check_graph(found, perplexity)
     keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15) if space.n > _PRUNE_FROM else None

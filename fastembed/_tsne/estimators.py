@@ -43,14 +43,22 @@ class _NeighbourEmbedder(Embedder):
             rates = [n / (4 if self._cauchy else 32) / max(factor, 1) for factor in (first, second)]
             momentum = 0.8
         else:
-            rates, momentum = [parameters.real("learning_rate", self.learning_rate, strict=True)] * 2, 0.5
-        return [Phase(early, first, rates[0], momentum, compression), Phase(iterations - early, second, rates[1], 0.8, 0.0)]
+            rates, momentum = (
+                [parameters.real("learning_rate", self.learning_rate, strict=True)] * 2,
+                0.5,
+            )
+        return [
+            Phase(early, first, rates[0], momentum, compression),
+            Phase(iterations - early, second, rates[1], 0.8, 0.0),
+        ]
 
     def _start(self, space: Space, rng: np.random.Generator) -> Array:
         shape = space.n, self.n_components
         if not isinstance(self.init, str):
             return parameters.given_start(self.init, *shape)
-        if parameters.one_of("init", self.init, ("pca", "random")) == "random" or isinstance(space, GraphSpace):
+        if parameters.one_of("init", self.init, ("pca", "random")) == "random" or isinstance(
+            space, GraphSpace
+        ):
             return rng.standard_normal(shape) * _START_SPREAD
         start = leading_axes(space, self.n_components, rng)
         start /= start[:, 0].std() or 1.0
@@ -59,15 +67,24 @@ class _NeighbourEmbedder(Embedder):
         return start * _START_SPREAD
 
     def _fit(self, space: Any) -> Array:
-        rng, phases, patience = parameters.generator(self.random_state), self._phases(space.n), self._patience()
-        self.perplexity_ = usable_perplexity(parameters.real("perplexity", self.perplexity, strict=True), space.n)
+        rng, phases, patience = (
+            parameters.generator(self.random_state),
+            self._phases(space.n),
+            self._patience(),
+        )
+        self.perplexity_ = usable_perplexity(
+            parameters.real("perplexity", self.perplexity, strict=True), space.n
+        )
         start = self._start(space, rng)
         optimiser = Optimiser(*self._recipe(space, rng), start)
         with watching(self.verbose, self.callback, type(self).__name__, self.max_iter) as watch:
             self.stop_reason_ = optimiser.run(phases, patience, watch, self.callback is not None)
         self.kl_divergence_, self.n_iter_ = optimiser.divergence(), optimiser.iteration
         losses = optimiser.checks | {self.n_iter_: self.kl_divergence_}
-        self.loss_iterations_, self.loss_curve_ = np.array(list(losses)), np.array(list(losses.values()))
+        self.loss_iterations_, self.loss_curve_ = (
+            np.array(list(losses)),
+            np.array(list(losses.values())),
+        )
         self.schedule_ = [phase._asdict() for phase in phases if phase.iterations]
         self.learning_rate_, self.method_ = phases[0].learning_rate, optimiser.repulsion.used
         return optimiser.embedding()
@@ -197,7 +214,7 @@ class SNE(_NeighbourEmbedder):
     exp(-d_ij^2) and the symmetrised affinities of `TSNE`. Time is quadratic in the rows.
 
     Parameters and attributes are those of `TSNE`. "auto" is a learning rate of
-    n / (32 * exaggeration), and there is no exaggeration by default, as it collapses a Gaussian map.
+    n / (32 * exaggeration), and by default there is no exaggeration: it collapses such a map.
     """
 
     _accepts_graph, _cauchy = True, False
@@ -236,5 +253,7 @@ class SNE(_NeighbourEmbedder):
     def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
-            return sparse_affinities(space, self.perplexity_, rng, self.verbose), GaussianRepulsion()
+            return sparse_affinities(
+                space, self.perplexity_, rng, self.verbose
+            ), GaussianRepulsion()
         return dense_affinities(space, self.perplexity_), GaussianRepulsion()

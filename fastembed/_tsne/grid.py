@@ -61,7 +61,9 @@ class Grid:
             spread(Y[a:b], self._frame, charges)
             return charges
 
-        most = int(np.clip(len(Y) * 16 // math.prod(self.shape), 1, 4)) // 2 * 2 or 1  # each has a grid
+        most = (
+            int(np.clip(len(Y) * 16 // math.prod(self.shape), 1, 4)) // 2 * 2 or 1
+        )  # each has a grid
         charges, *others = run_blocks(work, blocks_for(len(Y), 8, most))
         for other in others:
             charges += other
@@ -69,9 +71,15 @@ class Grid:
 
     def _convolve(self, charges: Array) -> Array:
         """Axis by axis, which skips the rows that are all padding and spreads over the pool."""
-        (rows, columns), halves = self.shape, (_half_period(self.shape[0]), _half_period(self.shape[1]))
+        (rows, columns), halves = (
+            self.shape,
+            (_half_period(self.shape[0]), _half_period(self.shape[1])),
+        )
         if self._key != (halves, self.spacing):
-            self._key, (self._kernel, self._floor) = (halves, self.spacing), _spectrum(halves, self.spacing)
+            self._key, (self._kernel, self._floor) = (
+                (halves, self.spacing),
+                _spectrum(halves, self.spacing),
+            )
         waves, potential = np.empty((rows, halves[1] + 1), np.complex64), np.empty_like(charges)
 
         def forward(a: int, b: int) -> None:
@@ -94,6 +102,8 @@ class Grid:
         """Write the forces to `out`, and return Z."""
         n, charges = len(Y), self._charges(Y)
         potential = self._convolve(charges)
-        run_blocks(lambda a, b: read_forces(Y[a:b], self._frame, potential, out[a:b]), blocks_for(n, 8, 8))
+        run_blocks(
+            lambda a, b: read_forces(Y[a:b], self._frame, potential, out[a:b]), blocks_for(n, 8, 8)
+        )
         total = float(np.einsum("ij,ij->i", charges, potential).sum(dtype=np.float64))
         return total + self._floor * n * n - n

@@ -56,25 +56,31 @@ class Optimiser:
         return out
 
     def divergence(self) -> float:
-        return max(unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy) + self._repelled[2], 0.0)
+        return max(
+            unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy) + self._repelled[2],
+            0.0,
+        )
 
     def _renumber(self) -> None:
         order = build_tree(self.Y).order
         self.edges = renumbered(self.edges, order)
-        self.Y, self.order, self.velocity, self.gains = (
-            values[order] for values in (self.Y, self.order, self.velocity, self.gains)
-        )
+        self.Y, self.order = self.Y[order], self.order[order]
+        self.velocity, self.gains = self.velocity[order], self.gains[order]
 
     def _step(self, phase: Phase) -> float:
         """Move once, and return the gradient's norm."""
         (forces, Z, _), n = self._repelled, len(self.Y)
         factors = 4 * phase.exaggeration, 4 / Z, 2 * phase.compression / n
-        step = Step(*map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP)))
+        step = Step(
+            *map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP))
+        )
         before, pull = even_columns(self.Y.copy()), np.empty_like(self.Y)
 
         def work(a: int, b: int) -> float:
             attract_block(self.edges, before, before, self.repulsion.cauchy, (a, b), pull)
-            return take_step(step, *(x[a:b].ravel() for x in (pull, forces, self.Y, self.velocity, self.gains)))
+            return take_step(
+                step, *(x[a:b].ravel() for x in (pull, forces, self.Y, self.velocity, self.gains))
+            )
 
         norm = sum(run_blocks(work, edge_blocks(self.edges))) ** 0.5
         self.iteration += 1
@@ -84,7 +90,7 @@ class Optimiser:
         return norm
 
     def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
-        """Returns the reason for stopping. The loss is found only when needed, as it is not free."""
+        """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
         for phase in phases:
             self.velocity[:], self.gains[:] = 0, 1
             best, best_at = np.inf, self.iteration
@@ -97,7 +103,9 @@ class Optimiser:
                     best, best_at = min((best, best_at), (loss, self.iteration))
                 if watch(self.iteration, loss, self.embedding):
                     return "callback"
-                stalled = self.iteration - best_at > patience.iterations or norm < patience.min_grad_norm
+                stalled = (
+                    self.iteration - best_at > patience.iterations or norm < patience.min_grad_norm
+                )
                 if check and stalled and phase is phases[-1]:
                     return "converged"
         return "max_iter"

@@ -34,7 +34,9 @@ class CauchyRepulsion:
         if d <= 2 and (self.method == "fft" or min(costs.values()) > _GRID_OVERHEAD):
             nodes = self.grid.frame(even_columns(Y))
             if self.method == "fft" and nodes <= max(_MOST_NODES, 20 * n):
-                return "fft"  # one stray point can make the grid far too wide; then the tree steps in
+                return (
+                    "fft"  # one stray point can make the grid far too wide; then the tree steps in
+                )
             costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + 10 * n
         return min(costs, key=costs.__getitem__)
 
@@ -43,8 +45,10 @@ class CauchyRepulsion:
         if self.used == "fft":
             forces = np.empty_like(Y)
             Z = self.grid.field(even_columns(Y), forces)
-        if self.used != "fft" or Z < 0.1 * len(Y):  # the grid's error in Z is about n / 1000
-            forces, energies = all_pairs_field(CAUCHY, Y, 0.0 if self.used == "exact" else self.theta)
+        if self.used != "fft" or 0.1 * len(Y) > Z:  # the grid's error in Z is about n / 1000
+            forces, energies = all_pairs_field(
+                CAUCHY, Y, 0.0 if self.used == "exact" else self.theta
+            )
             Z = max(float(energies.sum()), 1e-30)
         return forces, Z, math.log(Z)
 

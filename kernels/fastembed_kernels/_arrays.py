@@ -10,7 +10,7 @@ from ._simd import LANES
 
 
 def frozen(array: Any, dtype: Any = None) -> Array:
-    """A read-only C-contiguous view or copy: writable and read-only inputs share one compilation."""
+    """A read-only C-contiguous view or copy: all inputs then share one compilation."""
     view = np.require(array, dtype, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view
@@ -84,7 +84,12 @@ def csr_arrays(indptr: Any, indices: Any, values: Any, name: str) -> tuple[Array
     """A square CSR matrix with no negative or NaN values, as (int64, uint32, values as given)."""
     values = real_array(values, name, 1)
     indptr = index_array(indptr, "indptr", len(values) + 1).astype(np.int64, copy=False)
-    if len(indptr) == 0 or indptr[0] != 0 or indptr[-1] != len(values) or (np.diff(indptr) < 0).any():
+    if (
+        len(indptr) == 0
+        or indptr[0] != 0
+        or indptr[-1] != len(values)
+        or (np.diff(indptr) < 0).any()
+    ):
         raise ValueError(f"indptr must rise from 0 to len({name}) = {len(values)}, as in CSR.")
     indices = index_array(indices, "indices", len(indptr) - 1)
     if len(indices) != len(values):

@@ -12,7 +12,7 @@ from ._vector_math import log
 
 
 class Edges(NamedTuple):
-    """A CSR matrix whose last two arrays end in LANES zeros, so that a row may read past its end."""
+    """A CSR matrix whose last two arrays end in LANES zeros, so a row may read past its end."""
 
     indptr: Array
     indices: Array
@@ -20,7 +20,10 @@ class Edges(NamedTuple):
 
 
 def make_edges(indptr: Array, indices: Array, weights: Array, dtype: Any) -> Edges:
-    columns, values = np.zeros(len(indices) + LANES, np.uint32), np.zeros(len(indices) + LANES, dtype)
+    columns, values = (
+        np.zeros(len(indices) + LANES, np.uint32),
+        np.zeros(len(indices) + LANES, dtype),
+    )
     columns[:-LANES], values[:-LANES] = indices, weights
     return Edges(frozen(indptr, np.int64), frozen(columns), frozen(values))
 
@@ -50,7 +53,14 @@ def _edge_terms(
 
 @worker
 def _attract(
-    edges: Edges, Y: Array, ends: Array, dim: Dimension, cauchy: bool, rows: Block, spill: Array, out: Array
+    edges: Edges,
+    Y: Array,
+    ends: Array,
+    dim: Dimension,
+    cauchy: bool,
+    rows: Block,
+    spill: Array,
+    out: Array,
 ) -> None:
     for i in range(rows[0], rows[1]):
         f0 = f1 = splat(Y, 0.0)
@@ -72,7 +82,9 @@ def _attract(
 
 
 @worker
-def _divergence(edges: Edges, Y: Array, dim: Dimension, cauchy: bool, rows: Block, spill: Array) -> float:
+def _divergence(
+    edges: Edges, Y: Array, dim: Dimension, cauchy: bool, rows: Block, spill: Array
+) -> float:
     result = 0.0
     for i in range(rows[0], rows[1]):
         sums = splat(Y, 0.0)
@@ -93,7 +105,9 @@ def _spill(Y: Array) -> Array:
     return aligned_empty((2, Y.shape[1], LANES), Y.dtype)
 
 
-def attract_block(edges: Edges, Y: Array, ends: Array, cauchy: bool, rows: Block, out: Array) -> None:
+def attract_block(
+    edges: Edges, Y: Array, ends: Array, cauchy: bool, rows: Block, out: Array
+) -> None:
     """out[i] = sum_j p_ij w_ij (Y[i] - ends[j]), with w = 1 / (1 + d^2) if `cauchy`, else 1.
 
     Y and ends come from `even_columns`; out has the true dimension.
@@ -104,7 +118,9 @@ def attract_block(edges: Edges, Y: Array, ends: Array, cauchy: bool, rows: Block
 def attraction(edges: Edges, Y: Array, cauchy: bool = True, ends: Array | None = None) -> Array:
     out, padded = np.empty(Y.shape, Y.dtype), even_columns(Y)
     others = padded if ends is None else even_columns(ends)
-    run_blocks(lambda a, b: attract_block(edges, padded, others, cauchy, (a, b), out), edge_blocks(edges))
+    run_blocks(
+        lambda a, b: attract_block(edges, padded, others, cauchy, (a, b), out), edge_blocks(edges)
+    )
     return out
 
 
@@ -112,12 +128,16 @@ def unnormalised_divergence(edges: Edges, Y: Array, cauchy: bool = True) -> floa
     """sum p log(p / w), with w = 1 / (1 + d^2) or exp(-d^2). Adding log Z gives KL(P, Q)."""
     dim, Y = dimension(Y.shape[1]), even_columns(Y)
     return sum(
-        run_blocks(lambda a, b: _divergence(edges, Y, dim, cauchy, (a, b), _spill(Y)), edge_blocks(edges))
+        run_blocks(
+            lambda a, b: _divergence(edges, Y, dim, cauchy, (a, b), _spill(Y)), edge_blocks(edges)
+        )
     )
 
 
 @worker
-def _renumber(edges: Edges, order: Array, rank: Array, indptr: Array, indices: Array, weights: Array) -> None:
+def _renumber(
+    edges: Edges, order: Array, rank: Array, indptr: Array, indices: Array, weights: Array
+) -> None:
     for i in range(len(order)):
         source = edges.indptr[order[i]]
         for at in range(indptr[i], indptr[i + 1]):

@@ -7,7 +7,7 @@ import numpy as np
 from ._arrays import aligned_zeros, frozen
 from ._distances import four_rows, pack, panel_width
 from ._formulas import Formula
-from ._jit import Array, helper, subroutine, worker
+from ._jit import Array, helper, subroutine, unsigned, worker
 from ._pool import row_blocks, run_blocks
 from ._selection import Buffers, collect, make_buffers, offer
 from ._simd import bits, first_bit, store
@@ -36,7 +36,9 @@ def labelled_cells(rows: Array, labels: Array, count: int) -> Cells:
     starts = np.concatenate([[0], np.cumsum(-(-sizes // width))])
     order = np.argsort(labels, kind="stable")
     members = np.full(starts[-1] * width, -1, np.int32)
-    members[np.arange(len(rows)) + np.repeat(starts[:-1] * width - sizes.cumsum() + sizes, sizes)] = order
+    members[
+        np.arange(len(rows)) + np.repeat(starts[:-1] * width - sizes.cumsum() + sizes, sizes)
+    ] = order
     grid = members.reshape(-1, width)
     panels = aligned_zeros((len(grid), rows.shape[1], width), rows.dtype)
 
@@ -52,7 +54,7 @@ def _offer_lanes(
     buffers: Buffers, query: int, own: int, hits: int, lanes: Array, members: Array, panel: int
 ) -> None:
     while hits:
-        lane = np.uint64(first_bit(hits))
+        lane = unsigned(first_bit(hits))
         hits &= hits - 1
         index = members[panel, lane]
         if index >= 0 and index != own:

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from ._jit import Array, helper, worker
+from ._jit import Array, helper, signed, unsigned, worker
 
 
 @helper
 def _sift_up(keys: Array, nodes: Array, at: int, key: float, node: int) -> None:
-    while at > 1 and keys[np.uint64(at >> 1)] > key:
-        keys[np.uint64(at)], nodes[np.uint64(at)] = keys[np.uint64(at >> 1)], nodes[np.uint64(at >> 1)]
+    while at > 1 and keys[unsigned(at >> 1)] > key:
+        keys[unsigned(at)], nodes[unsigned(at)] = (
+            keys[unsigned(at >> 1)],
+            nodes[unsigned(at >> 1)],
+        )
         at >>= 1
-    keys[np.uint64(at)], nodes[np.uint64(at)] = key, node
+    keys[unsigned(at)], nodes[unsigned(at)] = key, node
 
 
 @helper
@@ -18,9 +21,9 @@ def _remove_least(keys: Array, nodes: Array, size: int) -> None:
     """Sink the hole at the root to the bottom, with no branch on the keys, then fill it."""
     at = 1
     while 2 * at < size:
-        child = np.uint64(2 * at + (keys[np.uint64(2 * at + 1)] < keys[np.uint64(2 * at)]))
-        keys[np.uint64(at)], nodes[np.uint64(at)] = keys[child], nodes[child]
-        at = np.int64(child)
+        child = unsigned(2 * at + (keys[unsigned(2 * at + 1)] < keys[unsigned(2 * at)]))
+        keys[unsigned(at)], nodes[unsigned(at)] = keys[child], nodes[child]
+        at = signed(child)
     if at != size:
         _sift_up(keys, nodes, at, keys[size], nodes[size])
 
@@ -47,8 +50,8 @@ def dijkstra_rows(
             size -= 1
             if length > row[u]:
                 continue
-            for e in range(np.uint64(indptr[u]), np.uint64(indptr[u + 1])):
-                v, reach = np.uint64(indices[e]), length + weights[e]
+            for e in range(unsigned(indptr[u]), unsigned(indptr[u + 1])):
+                v, reach = unsigned(indices[e]), length + weights[e]
                 if reach < row[v]:
                     row[v] = reach
                     size += 1

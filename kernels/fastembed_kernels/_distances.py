@@ -10,7 +10,7 @@ import numpy as np
 
 from ._arrays import aligned_zeros, finite_matrix, float_type, frozen, triangle_offsets
 from ._formulas import Euclidean, Formula, add_feature, finish, no_sums
-from ._jit import Array, helper, worker
+from ._jit import Array, helper, unsigned, worker
 from ._measure import Measure, settle
 from ._pool import blocks_for, run_blocks, threads, triangle_blocks
 from ._simd import WIDE_BYTES, Vector, like, load_wide, store, store_between
@@ -42,7 +42,7 @@ def four_rows(
     formula: Formula, A: Array, rows: tuple[int, int, int, int], panels: Array, panel: int
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """The distances from four rows of A to the points of one panel."""
-    r0, r1, r2, r3 = np.uint64(rows[0]), np.uint64(rows[1]), np.uint64(rows[2]), np.uint64(rows[3])
+    r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
     s0 = s1 = s2 = s3 = no_sums(load_wide(panels, (panel, 0, 0)))
     for feature in range(A.shape[1]):
         b = load_wide(panels, (panel, feature, 0))

@@ -42,7 +42,15 @@ def _normalisers(
 
 @worker
 def _forces(
-    Y: Array, n: int, targets: Array, inside: bool, start: int, stop: int, row: Array, logs: Array, out: Array
+    Y: Array,
+    n: int,
+    targets: Array,
+    inside: bool,
+    start: int,
+    stop: int,
+    row: Array,
+    logs: Array,
+    out: Array,
 ) -> None:
     for i in range(start, stop):
         _squared_distances(Y, targets, i, i if inside else -1, n, row)

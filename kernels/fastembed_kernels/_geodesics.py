@@ -12,7 +12,7 @@ import numpy as np
 
 from ._arrays import aligned_empty, csr_arrays, frozen, index_array
 from ._dijkstra import dijkstra_rows
-from ._jit import Array, helper, subroutine, worker
+from ._jit import Array, helper, signed, subroutine, unsigned, worker
 from ._pool import blocks_for, row_blocks, run_blocks, threads
 from ._simd import LANES, bits, load, minimum, splat, store
 
@@ -27,14 +27,16 @@ class _Graph(NamedTuple):
 
 
 @subroutine
-def _breadth_first(graph: _Graph, first: int, seen: Array, mark: int, order: Array, count: int) -> int:
+def _breadth_first(
+    graph: _Graph, first: int, seen: Array, mark: int, order: Array, count: int
+) -> int:
     """Append to order[:count] the nodes reached from those at `first` and after."""
     while first < count:
         u = order[first]
         first += 1
-        for e in range(np.uint64(graph.indptr[u]), np.uint64(graph.indptr[u + 1])):
+        for e in range(unsigned(graph.indptr[u]), unsigned(graph.indptr[u + 1])):
             v = graph.indices[e]
-            order[np.uint64(count)] = v  # kept only if new, which spares a random branch
+            order[unsigned(count)] = v  # kept only if new, which spares a random branch
             count += seen[v] != mark
             seen[v] = mark
     return count
@@ -42,11 +44,11 @@ def _breadth_first(graph: _Graph, first: int, seen: Array, mark: int, order: Arr
 
 @worker
 def _local_order(graph: _Graph, seen: Array, order: Array) -> None:
-    count = np.int64(0)
+    count = signed(0)
     for node in range(len(seen)):
         if not seen[node]:
             seen[node], order[count] = 1, node
-            count = _breadth_first(graph, count, seen, np.int64(1), order, count + 1)
+            count = _breadth_first(graph, count, seen, signed(1), order, count + 1)
 
 
 @worker
@@ -55,7 +57,7 @@ def _copy_graph(graph: _Graph, order: Array, rank: Array, reverse: bool, copy: _
     for filling in False, True:
         for u in range(len(order)):
             for e in range(graph.indptr[order[u]], graph.indptr[order[u] + 1]):
-                v = np.int64(rank[graph.indices[e]])
+                v = signed(rank[graph.indices[e]])
                 row, column = (v, u) if reverse else (u, v)
                 if filling:
                     at = copy.indptr[row + 1]
@@ -99,7 +101,7 @@ def _group_sources(graph: _Graph, waiting: Array, seen: Array, queue: Array, out
 def _relax(incoming: _Graph, v: int, table: Array) -> bool:
     low = old_low = load(table, (v, 0))
     high = old_high = load(table, (v, LANES))
-    for e in range(np.uint64(incoming.indptr[v]), np.uint64(incoming.indptr[v + 1])):
+    for e in range(unsigned(incoming.indptr[v]), unsigned(incoming.indptr[v + 1])):
         u, weight = incoming.indices[e], incoming.weights[e]
         low = minimum(load(table, (u, 0)) + weight, low)
         high = minimum(load(table, (u, LANES)) + weight, high)
@@ -110,13 +112,17 @@ def _relax(incoming: _Graph, v: int, table: Array) -> bool:
 
 @helper
 def _wake_successors(graph: _Graph, u: int, awake: Array) -> None:
-    for e in range(np.uint64(graph.indptr[u]), np.uint64(graph.indptr[u + 1])):
+    for e in range(unsigned(graph.indptr[u]), unsigned(graph.indptr[u + 1])):
         awake[graph.indices[e]] = True
 
 
 @worker
 def _sweep(
-    graph: _Graph, incoming: _Graph, sources: Array, scratch: tuple[Array, Array, Array], table: Array
+    graph: _Graph,
+    incoming: _Graph,
+    sources: Array,
+    scratch: tuple[Array, Array, Array],
+    table: Array,
 ) -> bool:
     """Fill table[node, lane] for distinct sources. Returns False if that proves too slow."""
     seen, order, awake = scratch
@@ -127,7 +133,7 @@ def _sweep(
     for lane in range(len(sources)):
         table[sources[lane], lane], seen[sources[lane]], order[lane] = 0.0, 1, sources[lane]
         _wake_successors(graph, sources[lane], awake)
-    reached = _breadth_first(graph, np.int64(0), seen, np.int64(1), order, len(sources))
+    reached = _breadth_first(graph, signed(0), seen, signed(1), order, len(sources))
     budget = _VISITS_PER_SOURCE * len(sources) * (len(graph.indices) + len(table))
     changed, sweeps = True, 0
     while changed and budget > 0:
@@ -136,7 +142,7 @@ def _sweep(
         budget -= reached // 8
         for step in range(reached):
             # Paths mostly lead outward; an inward sweep now and then serves those that do not.
-            v = order[np.uint64(reached - 1 - step if sweeps % 3 == 0 else step)]
+            v = order[unsigned(reached - 1 - step if sweeps % 3 == 0 else step)]
             if awake[v]:
                 awake[v] = False
                 budget -= 1 + incoming.indptr[v + 1] - incoming.indptr[v]
@@ -150,15 +156,17 @@ def _sweep(
 def _write_rows(table: Array, rank: Array, rows: Array, out: Array) -> None:
     for first in range(0, len(rank), 64):  # 64 nodes' lanes stay in the L1 cache
         for lane in range(len(rows)):
-            row = np.uint64(rows[lane])
-            for node in range(np.uint64(first), np.uint64(min(first + 64, len(rank)))):
+            row = unsigned(rows[lane])
+            for node in range(unsigned(first), unsigned(min(first + 64, len(rank)))):
                 out[row, node] = table[rank[node], lane]
 
 
 def _by_heap(graph: _Graph, sources: Array, out: Array) -> None:
     sources = frozen(sources, np.int64)
     cost = 50 * len(graph.indptr) + 5 * len(graph.indices)
-    run_blocks(lambda a, b: dijkstra_rows(*graph, sources, a, b, out), blocks_for(len(sources), cost))
+    run_blocks(
+        lambda a, b: dijkstra_rows(*graph, sources, a, b, out), blocks_for(len(sources), cost)
+    )
 
 
 def _from_distinct(graph: _Graph, sources: Array) -> Array:

@@ -1,13 +1,13 @@
 """Cubic B-spline transfers between 2-D points and a regular grid, for repulsion by FFT."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._jit import Array, helper, worker
+from ._jit import Array, helper, signed, unsigned, worker
 from ._simd import as_vector, like, load_four, store, total
 
-Four = tuple[float, float, float, float]
+Four = tuple[Any, Any, Any, Any]
 _ONE, _HALF, _SIXTH = np.float32(1), np.float32(1 / 2), np.float32(1 / 6)
 
 
@@ -29,10 +29,10 @@ def extent(Y: Array) -> Four:
 
 
 @helper
-def _cell(position: float, size: int) -> tuple[int, float]:
+def _cell(position: Any, size: int) -> tuple[int, Any]:
     """The first of the four nodes that a point touches, and its place between the middle two."""
-    first = min(max(np.int32(position), 0), size - 4)
-    return np.uint64(first), position - np.float32(first)
+    first = min(max(signed(position), 0), size - 4)
+    return unsigned(first), position - np.float32(first)
 
 
 @helper
@@ -58,7 +58,7 @@ def spread(Y: Array, frame: Frame, charges: Array) -> None:
         column, t = _cell((Y[i, 1] - frame.bottom) * frame.density, charges.shape[1])
         across, along = _spline(s), as_vector(_spline(t))
         for a in range(4):
-            at = row + np.uint64(a), column
+            at = row + unsigned(a), column
             store(charges, at, load_four(charges, at) + along * across[a])
 
 
@@ -72,7 +72,7 @@ def read_forces(Y: Array, frame: Frame, potential: Array, out: Array) -> None:
         across, slopes = _spline(s), _spline_slope(s)
         level = rise = like(load_four(potential, (row, column)), 0.0)
         for a in range(4):
-            values = load_four(potential, (row + np.uint64(a), column))
+            values = load_four(potential, (row + unsigned(a), column))
             level, rise = level + values * across[a], rise + values * slopes[a]
         out[i, 0] = factor * total(rise * as_vector(_spline(t)))
         if out.shape[1] > 1:

@@ -8,7 +8,7 @@ is found first: points above it cannot be corners, and few others remain.
 import numpy as np
 
 from ._arrays import frozen
-from ._jit import Array, helper, worker
+from ._jit import Array, helper, unsigned, worker
 from ._pool import row_blocks, run_blocks
 
 _RUN = 32
@@ -31,7 +31,7 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
     runs = 0
     for start in range(0, len(values), _RUN):
         stop, mass, amount = min(start + _RUN, len(values)), 0.0, 0.0
-        for e in range(np.uint64(start), np.uint64(stop)):
+        for e in range(unsigned(start), unsigned(stop)):
             weight = 1.0 if weights is None else weights[e]
             mass += weight
             amount += weight * values[e]
@@ -40,7 +40,7 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
     for run in range(runs):
         stop, level = int(coarse[run, 0]), coarse[run, 2] / coarse[run, 1]
         height, mass, amount = 0.0, 0.0, 0.0
-        for e in range(np.uint64(start), np.uint64(stop)):
+        for e in range(unsigned(start), unsigned(stop)):
             weight = 1.0 if weights is None else weights[e]
             height += weight * (values[e] - level)
             mass += weight
@@ -66,7 +66,7 @@ def _merge_pools(pools: Array) -> int:
 def _fill(ends: Array, levels: Array, first: int, start: int, stop: int, out: Array) -> None:
     for p in range(first, len(ends)):
         end, level = min(ends[p], stop), levels[p]
-        for e in range(np.uint64(start), np.uint64(end)):
+        for e in range(unsigned(start), unsigned(end)):
             out[e] = level
         if end == stop:
             break
@@ -89,5 +89,7 @@ def isotonic(values: Array, weights: Array | None, out: Array) -> float:
     pools = np.concatenate(run_blocks(pool, blocks))
     pools = pools[: _merge_pools(pools)]
     ends, levels = pools[:, 0].astype(np.int64), pools[:, 2] / pools[:, 1]
-    run_blocks(lambda a, b: _fill(ends, levels, int(ends.searchsorted(a, "right")), a, b, out), blocks)
+    run_blocks(
+        lambda a, b: _fill(ends, levels, int(ends.searchsorted(a, "right")), a, b, out), blocks
+    )
     return float((levels * pools[:, 2]).sum())

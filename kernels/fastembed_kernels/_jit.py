@@ -5,12 +5,17 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
 from ._cache import KernelCache
 
 Array: TypeAlias = NDArray[Any]
+# Casts for compiled code. An unsigned index is not tested for being negative, which counts in a
+# hot loop; `signed` turns narrow and literal integers into one type, and so one compilation.
+unsigned: Any = np.uint64
+signed: Any = np.int64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Never "nnan" or "ninf": missing pairs are NaN and unreachable nodes are inf.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ._arrays import frozen
-from ._jit import Array, worker
+from ._jit import Array, unsigned, worker
 
 
 @worker
@@ -13,7 +13,7 @@ def _grams(centres: Array, X: Array, neighbours: Array, gaps: Array, out: Array)
     k, features = gaps.shape
     for i in range(len(centres)):
         for a in range(k):
-            row = np.uint64(neighbours[i, a])
+            row = unsigned(neighbours[i, a])
             for f in range(features):
                 gaps[a, f] = np.float64(X[row, f]) - centres[i, f]
             for b in range(a + 1):

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from ._arrays import frozen
-from ._jit import Array, Dimension, axes, dimension, worker
+from ._jit import Array, Dimension, axes, dimension, unsigned, worker
 from ._pool import blocks_for, run_blocks
 
 
 @worker
 def _lengths(pairs: Array, weights: Array | None, Y: Array, dim: Dimension, out: Array) -> float:
-    d = np.uint64(axes(dim))
+    d = unsigned(axes(dim))
     for e in range(len(pairs)):
         i, j = pairs[e, 0] * d, pairs[e, 1] * d
         squared = (Y[i] - Y[j]) ** 2
         for axis in range(1, axes(dim)):
-            squared += (Y[i + np.uint64(axis)] - Y[j + np.uint64(axis)]) ** 2
+            squared += (Y[i + unsigned(axis)] - Y[j + unsigned(axis)]) ** 2
         out[e] = squared
     squares = 0.0
     for e in range(len(out)):  # on its own this loop is vectorised
@@ -59,9 +59,9 @@ def _springs(
         tension = excess if weights is None else weights[e] * excess
         stress += tension * excess
         tension = tension / lengths[e] if lengths[e] > 0 else 0.0
-        i, j = pairs[e, 0] * np.uint64(axes(dim)), pairs[e, 1] * np.uint64(axes(dim))
+        i, j = pairs[e, 0] * unsigned(axes(dim)), pairs[e, 1] * unsigned(axes(dim))
         for axis in range(axes(dim)):
-            a, b = i + np.uint64(axis), j + np.uint64(axis)
+            a, b = i + unsigned(axis), j + unsigned(axis)
             force = tension * (Y[a] - Y[b])
             slopes[a] += force
             slopes[b] -= force
@@ -69,7 +69,12 @@ def _springs(
 
 
 def pair_stress(
-    pairs: Array, lengths: Array, targets: Array, weights: Array | None, Y: Array, scale: float = 1.0
+    pairs: Array,
+    lengths: Array,
+    targets: Array,
+    weights: Array | None,
+    Y: Array,
+    scale: float = 1.0,
 ) -> tuple[float, Array]:
     """sum_e w_e (lengths_e - scale * targets_e)^2 and its gradient. `lengths` are those in Y."""
     pairs, lengths, targets = frozen(pairs), frozen(lengths), frozen(targets)
@@ -78,7 +83,9 @@ def pair_stress(
     def work(a: int, b: int) -> tuple[float, Array]:
         slopes = np.zeros(Y.size)
         some = _some(weights, a, b)
-        return _springs(pairs[a:b], lengths[a:b], targets[a:b], some, scale, flat, dim, slopes), slopes
+        return _springs(
+            pairs[a:b], lengths[a:b], targets[a:b], some, scale, flat, dim, slopes
+        ), slopes
 
     most = min(max(len(pairs) // (8 * len(Y)), 2), 16)  # each block pays for its own n sums
     stresses, slopes = zip(*run_blocks(work, blocks_for(len(pairs), 3, most)))

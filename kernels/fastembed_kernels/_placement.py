@@ -105,7 +105,13 @@ def _evaluate(terms: Array, points: Array, dim: Dimension, state: Array, spill: 
 
 @helper
 def _descend(
-    terms: Array, points: Array, dim: Dimension, mass: float, how: Descent, state: Array, spill: Array
+    terms: Array,
+    points: Array,
+    dim: Dimension,
+    mass: float,
+    how: Descent,
+    state: Array,
+    spill: Array,
 ) -> None:
     """Majorisation steps, lengthened by the secant rule (Barzilai and Borwein, 1988).
 

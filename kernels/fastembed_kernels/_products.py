@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import aligned_zeros, by_axis, frozen, triangle_offsets
-from ._jit import Array, helper, worker
+from ._jit import Array, helper, unsigned, worker
 from ._pool import blocks_for, run_blocks, triangle_blocks
 from ._simd import LANES, Vector, load, load_between, splat, store, total, where, widen
 from ._stress import COINCIDENT, pass_blocks
@@ -26,14 +26,23 @@ def _entries(flat: Array, at: int, low: int, high: int, scale: float, power: int
 
 
 @helper
-def _both_ends(own: Vector, entries: Vector, V: Array, k: int, i: int, j: int, out: Array) -> Vector:
+def _both_ends(
+    own: Vector, entries: Vector, V: Array, k: int, i: int, j: int, out: Array
+) -> Vector:
     store(out, (k, j), load(out, (k, j)) + entries * V[k, i])
     return own + entries * load(V, (k, j))
 
 
 @worker
 def _product_rows(
-    flat: Array, offsets: Array, scale: float, power: int, V: Array, start: int, stop: int, out: Array
+    flat: Array,
+    offsets: Array,
+    scale: float,
+    power: int,
+    V: Array,
+    start: int,
+    stop: int,
+    out: Array,
 ) -> None:
     n = len(offsets)
     for i in range(start, min(stop, n - 1)):
@@ -85,7 +94,7 @@ def _scan_rows(D: Array, start: int, stop: int) -> tuple[float, float, float, bo
         for left in range(top, n, _TILE):
             for i in range(top, min(top + _TILE, stop)):
                 for j in range(left, min(left + _TILE, n)):
-                    a, b = D[np.uint64(i), np.uint64(j)], D[np.uint64(j), np.uint64(i)]
+                    a, b = D[unsigned(i), unsigned(j)], D[unsigned(j), unsigned(i)]
                     if a == b and least <= a <= greatest:  # nearly always
                         continue
                     if a != a or b != b:

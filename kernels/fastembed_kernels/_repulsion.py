@@ -9,7 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._arrays import aligned_empty, frozen
-from ._jit import Array, Dimension, axes, chosen_by_type, dimension, helper, subroutine, worker
+from ._jit import (
+    Array,
+    Dimension,
+    axes,
+    chosen_by_type,
+    dimension,
+    helper,
+    signed,
+    subroutine,
+    unsigned,
+    worker,
+)
 from ._pool import blocks_for, run_blocks
 from ._simd import (
     LANES,
@@ -127,7 +138,14 @@ def _act(
 
 @worker
 def _exact_rows(
-    law: Law, sources: Sources, n: int, dim: Dimension, Y: Array, inside: bool, rows: tuple[int, int], field: Field
+    law: Law,
+    sources: Sources,
+    n: int,
+    dim: Dimension,
+    Y: Array,
+    inside: bool,
+    rows: tuple[int, int],
+    field: Field,
 ) -> None:
     for i in range(rows[0], rows[1]):
         if inside:
@@ -170,7 +188,7 @@ def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
                 for j in range(start, stop):
                     moment += tree.points[axis, j]
             else:
-                for child in node + 1, np.int64(tree.spans[node + 1, AFTER]):
+                for child in node + 1, signed(tree.spans[node + 1, AFTER]):
                     moment += np.float64(cells[child, axis]) * cells[child, d]
             low, high = tree.boxes[node, 0, axis], tree.boxes[node, 1, axis]
             cells[node, axis] = min(max(moment / (stop - start), low), high)
@@ -189,7 +207,13 @@ def _list_points(tree: Tree, dim: Dimension, node: int, bodies: Array, count: in
 
 @subroutine
 def _list_sources(
-    rule: tuple[float, float], tree: Tree, cells: Array, dim: Dimension, box: Array, leaf: int, bodies: Array
+    rule: tuple[float, float],
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    box: Array,
+    leaf: int,
+    bodies: Array,
 ) -> int:
     """List what acts on the points in `box`: near points, and far cells as single bodies.
 
@@ -199,14 +223,14 @@ def _list_sources(
     count = _list_points(tree, dim, leaf, bodies, 0) if leaf >= 0 else 0
     node = 0
     while node < len(cells):
-        at, squared = np.uint64(node), softening
+        at, squared = unsigned(node), softening
         for axis in range(d):
             centre = cells[at, axis]
-            squared += max(box[0, axis] - centre, centre - box[1, axis], np.float32(0)) ** 2
-        after = np.int64(tree.spans[at, AFTER])
+            squared += max(box[0, axis] - centre, centre - box[1, axis], centre - centre) ** 2
+        after = signed(tree.spans[at, AFTER])
         if cells[at, d + 1] <= theta_squared * squared and not node <= leaf < after:
             for row in range(d + 1):
-                bodies[row, np.uint64(count)] = cells[at, row]
+                bodies[row, unsigned(count)] = cells[at, row]
             count += 1
             node = after
         else:
@@ -220,7 +244,15 @@ def _list_sources(
 
 @worker
 def _leaf_rows(
-    law: Law, theta: float, tree: Tree, cells: Array, dim: Dimension, leaves: Array, sources: Sources, Y: Array, field: Field
+    law: Law,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    leaves: Array,
+    sources: Sources,
+    Y: Array,
+    field: Field,
 ) -> None:
     rule = theta * theta, law.softening
     for leaf in leaves:
@@ -228,19 +260,27 @@ def _leaf_rows(
         start = tree.spans[leaf, START]
         for slot in range(tree.spans[leaf, STOP] - start):
             sources.bodies[axes(dim), slot] = 0
-            _act(law, sources, count, dim, Y, np.int64(tree.order[start + slot]), field)
+            _act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
             sources.bodies[axes(dim), slot] = 1
 
 
 @worker
 def _probe_rows(
-    law: Law, theta: float, tree: Tree, cells: Array, dim: Dimension, rows: tuple[int, int], sources: Sources, Y: Array, field: Field
+    law: Law,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    rows: tuple[int, int],
+    sources: Sources,
+    Y: Array,
+    field: Field,
 ) -> None:
     rule, box = (theta * theta, law.softening), np.empty((2, axes(dim)), Y.dtype)
     for i in range(rows[0], rows[1]):
         for axis in range(axes(dim)):
             box[0, axis] = box[1, axis] = Y[i, axis]
-        count = _list_sources(rule, tree, cells, dim, box, np.int64(-1), sources.bodies)
+        count = _list_sources(rule, tree, cells, dim, box, signed(-1), sources.bodies)
         _act(law, sources, count, dim, Y, i, field)
 
 

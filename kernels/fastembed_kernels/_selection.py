@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import aligned_zeros, frozen
-from ._jit import Array, helper, subroutine, worker
+from ._jit import Array, helper, subroutine, unsigned, worker
 from ._pool import blocks_for, run_blocks
 from ._simd import LANES, bit_count, bits, first_bit, load, load_between, splat, store
 
@@ -67,7 +67,7 @@ def _cut_back(buffers: Buffers, row: int) -> None:
     """Bisect for a threshold that keeps a little over k. Ties can defeat that; then sort."""
     values, indices, count, k = buffers.values, buffers.indices, buffers.counts[row], buffers.k
     _pad(buffers, row)
-    low, high = 0.0, np.float64(buffers.thresholds[row])
+    low, high = 0.0, buffers.thresholds[row] + 0.0
     if high == np.inf:
         high = 0.0
         for c in range(count):
@@ -84,7 +84,7 @@ def _cut_back(buffers: Buffers, row: int) -> None:
             kept = 0
             for c in range(count):
                 value = values[row, c]
-                values[row, np.uint64(kept)], indices[row, np.uint64(kept)] = value, indices[row, c]
+                values[row, unsigned(kept)], indices[row, unsigned(kept)] = value, indices[row, c]
                 kept += value <= limit
             buffers.counts[row], buffers.thresholds[row] = kept, limit
             buffers.tie_indices[row] = NO_INDEX
@@ -96,7 +96,7 @@ def _cut_back(buffers: Buffers, row: int) -> None:
 def offer(buffers: Buffers, row: int, value: float, index: int) -> None:
     threshold = buffers.thresholds[row]
     if value < threshold or (value == threshold and index < buffers.tie_indices[row]):
-        count = np.uint64(buffers.counts[row])
+        count = unsigned(buffers.counts[row])
         buffers.values[row, count], buffers.indices[row, count] = value, index
         buffers.counts[row] += 1
         if buffers.counts[row] == buffers.values.shape[1] - LANES:
@@ -116,7 +116,9 @@ def collect(buffers: Buffers, row: int, indices: Array, distances: Array, at: in
 
 
 @worker
-def _least_in_rows(D: Array, own: Array, buffers: Buffers, indices: Array, distances: Array) -> None:
+def _least_in_rows(
+    D: Array, own: Array, buffers: Buffers, indices: Array, distances: Array
+) -> None:
     n = D.shape[1]
     for i in range(len(D)):
         for j in range(0, n, LANES):

@@ -130,7 +130,14 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, "i" + _name), _arithmetic(_instruction))
 for _name in "and_", "or_", "xor":
     _define_operator(getattr(operator, _name), _arithmetic(_name))
-for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+for _name, _symbol in {
+    "lt": "<",
+    "le": "<=",
+    "gt": ">",
+    "ge": ">=",
+    "eq": "==",
+    "ne": "!=",
+}.items():
     _define_operator(getattr(operator, _name), _comparison(_symbol), compares=True)
 
 
@@ -402,7 +409,9 @@ def total(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
 
 @_emits(lambda vector: vector.dtype)
 def lowest(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
-    return _fold(builder, vector, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+    return _fold(
+        builder, vector, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
+    )
 
 
 @_emits(lambda mask: types.int64)

@@ -13,7 +13,11 @@ Csr = tuple[Array, Array, Array]
 
 
 def _parts(matrix: Any) -> Csr:
-    return frozen(matrix.indptr, np.int64), frozen(matrix.indices, np.int64), frozen(matrix.data, float)
+    return (
+        frozen(matrix.indptr, np.int64),
+        frozen(matrix.indices, np.int64),
+        frozen(matrix.data, float),
+    )
 
 
 @subroutine

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import aligned_zeros
-from ._jit import Array, Dimension, axes, dimension, helper, worker
+from ._jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
 from ._simd import LANES, lanes_between, load, lowest, minimum, splat, where
 
 LEAF_SIZE = 32
@@ -48,14 +48,14 @@ def _bound(tree: Tree, dim: Dimension, node: int, start: int, stop: int) -> int:
 
 @helper
 def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut: float) -> int:
-    points, order, left = tree.points, tree.order, np.uint64(start)
-    for j in range(np.uint64(start), np.uint64(stop)):  # always swapping avoids a random branch
+    points, order, left = tree.points, tree.order, unsigned(start)
+    for j in range(unsigned(start), unsigned(stop)):  # always swapping avoids a random branch
         below = points[axis, j] < cut
         for a in range(axes(dim)):
             points[a, j], points[a, left] = points[a, left], points[a, j]
         order[j], order[left] = order[left], order[j]
-        left += np.uint64(below)
-    return np.int64(left)
+        left += unsigned(below)
+    return signed(left)
 
 
 @worker
@@ -69,7 +69,9 @@ def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
         axis = _bound(tree, dim, nodes, start, stop)
         if stop - start > LEAF_SIZE:
             cut = tree.boxes[nodes, 0, axis] / 2 + tree.boxes[nodes, 1, axis] / 2
-            middle = _partition(tree, dim, start, stop, axis, cut) if depth < _DEEPEST_CUT else start
+            middle = (
+                _partition(tree, dim, start, stop, axis, cut) if depth < _DEEPEST_CUT else start
+            )
             if middle == start or middle == stop:  # noqa: SIM109
                 middle = (start + stop) // 2
             stack[pending, 0], stack[pending, 2] = middle, depth + 1
@@ -78,7 +80,9 @@ def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
             pending += 1
         nodes += 1
     for node in range(nodes - 1, -1, -1):
-        spans[node, AFTER] = node + 1 if is_leaf(tree, node) else spans[spans[node + 1, AFTER], AFTER]
+        spans[node, AFTER] = (
+            node + 1 if is_leaf(tree, node) else spans[spans[node + 1, AFTER], AFTER]
+        )
     return nodes
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ._arrays import aligned_zeros, frozen
 from ._formulas import Formula, add_feature, finish, no_sums
-from ._jit import Array, helper, worker
+from ._jit import Array, helper, signed, worker
 from ._selection import NO_INDEX
 from ._simd import LANES, bits, first_bit, lanes_between, like, load, splat, store
 from ._tree import AFTER, STACK_SIZE, START, STOP, Tree, is_leaf
@@ -64,7 +64,7 @@ def _search(
             if (bounds[pending], least[node]) > (distances[q, last], indices[q, last]):
                 continue
             if not is_leaf(tree, node):
-                near, far = node + 1, np.int64(tree.spans[node + 1, AFTER])
+                near, far = node + 1, signed(tree.spans[node + 1, AFTER])
                 to_near = _distance_to_box(formula, Q, q, tree, near)
                 to_far = _distance_to_box(formula, Q, q, tree, far)
                 if (to_far, least[far]) < (to_near, least[near]):
@@ -93,7 +93,10 @@ def search_tree(
     formula: Formula, Q: Array, own: Array, tree: Tree, least: Array, k: int
 ) -> tuple[Array, Array]:
     """The k nearest to each prepared row of Q, but for point own[i]."""
-    indices, distances = np.full((len(Q), k), NO_INDEX, np.int32), np.full((len(Q), k), np.inf, Q.dtype)
+    indices, distances = (
+        np.full((len(Q), k), NO_INDEX, np.int32),
+        np.full((len(Q), k), np.inf, Q.dtype),
+    )
     scratch = np.empty(STACK_SIZE, np.int64), np.empty(STACK_SIZE), aligned_zeros((LANES,), Q.dtype)
     _search(formula, frozen(Q), frozen(own, np.int64), tree, least, scratch, indices, distances)
     return indices, distances

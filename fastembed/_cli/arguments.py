@@ -1,0 +1,192 @@
+"""The commands and their options."""
+
+import argparse
+import ast
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._methods import METHODS
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, _literal(value)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+# Flag: the estimator's parameter, its type and its help.
+METHOD_OPTIONS: dict[str, tuple[str, Any, str]] = {
+    "--perplexity": ("perplexity", float, "tsne, sne: the effective number of neighbours"),
+    "--neighbors": ("n_neighbors", int, "graph methods: neighbours of each point"),
+    "--radius": ("radius", float, "graph methods: link all points this close instead"),
+    "--landmarks": ("n_landmarks", int, "landmark, relative, landmark-isomap: size of the basis"),
+    "--basis": ("landmarks", str, "how to choose them: random, kmeans or maxmin"),
+    "--weighting": ("weighting", str, "relative: uniform or sammon"),
+    "--model": ("model", str, "mds: absolute, ratio, interval, log, spline or ordinal"),
+    "--ties": ("ties", str, "nmds: primary or secondary"),
+    "--n-init": ("n_init", int, "mds, nmds, sammon, neuroscale: starts, of which the best is kept"),
+    "--solver": ("solver", str, "sammon: auto, majorize or newton"),
+    "--correction": ("correction", str, "classical: lingoes or cailliez"),
+    "--centers": ("n_centers", int, "neuroscale: radial basis functions"),
+    "--scaling": ("scaling", str, "isomap, landmark-isomap: classical or stress"),
+    "--tau": ("tau", _literal, "local-mds: strength of the repulsion, or auto"),
+    "--df": ("df", float, "curve, surface: degrees of freedom"),
+    "--max-iter": ("max_iter", int, "iterative methods: the most iterations"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastembed: error: {message}. See '{self.prog} --help'.\n")
+
+
+def _add_text_options(parser: Any) -> Any:
+    group = parser.add_argument_group("reading the input")
+    group.add_argument(
+        "--label", metavar="COLUMN", help="the column that names the rows (lda: their classes)"
+    )
+    group.add_argument(
+        "--color", "--colour", metavar="COLUMN", help="the column that colours the plot"
+    )
+    group.add_argument(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row names the columns",
+    )
+    group.add_argument("--delimiter", metavar="CHAR", help="a character, 'tab' or 'space'")
+    group.add_argument("--decimal", metavar="CHAR", help="'.' or ','")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251")
+    group.add_argument(
+        "--sheet", metavar="NAME", help="a workbook's sheet, or an .npz file's array"
+    )
+    return group
+
+
+def _add_input_options(parser: Any) -> None:
+    group = _add_text_options(parser)
+    group.add_argument("--distances", action="store_true", help="the input is a distance matrix")
+    group.add_argument(
+        "--similarities", action="store_true", help="the input is a similarity matrix"
+    )
+    group.add_argument(
+        "--symmetrize",
+        "--symmetrise",
+        action="store_true",
+        help="average the matrix with its transpose",
+    )
+    group.add_argument(
+        "--columns", type=_names, metavar="A,B,2-5", help="the features, by name or number from 1"
+    )
+    group.add_argument(
+        "--ignore", type=_names, default=(), metavar="A,B", help="columns to leave out"
+    )
+    group.add_argument(
+        "--standardize", "--standardise", action="store_true", help="give each column variance 1"
+    )
+    group.add_argument("--pca", type=int, metavar="N", help="first reduce to N principal axes")
+    group.add_argument(
+        "--metric", metavar="NAME", help="euclidean (default), cosine, cityblock, braycurtis, ..."
+    )
+    group.add_argument("--p", type=float, metavar="P", help="the power of --metric minkowski")
+
+
+def _add_output_options(parser: Any) -> None:
+    parser.add_argument(
+        "-o", "--output", help=".csv, .tsv, .npy or .parquet (default: CSV on standard output)"
+    )
+    parser.add_argument("--plot", metavar="PNG", help="also draw the map")
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask cluster; input and output are Parquet folders",
+    )
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fastembed",
+        description="Turn a data set or a table of distances into a 2-D or 3-D map.",
+    )
+    parser.add_argument("--version", action="version", version=f"fastembed {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.add_argument("-j", "--jobs", type=int, metavar="N", help="threads (default: all cores)")
+        sub.add_argument("-q", "--quiet", action="store_true", help="no progress or summary")
+        return sub
+
+    embed = command("embed", "make a map of a file")
+    embed.add_argument("input", help="a file, or - for standard input")
+    embed.add_argument(
+        "-m",
+        "--method",
+        default="auto",
+        choices=["auto", *METHODS],
+        metavar="METHOD",
+        help=f"auto (default), {', '.join(METHODS)}",
+    )
+    embed.add_argument("-d", "--dim", type=int, help="dimensions of the map (default: 2)")
+    _add_output_options(embed)
+    embed.add_argument("--save", metavar="MODEL", help="save the model, for 'fastembed transform'")
+    embed.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    _add_input_options(embed)
+    group = embed.add_argument_group("the method's parameters")
+    for flag, (parameter, kind, text) in METHOD_OPTIONS.items():
+        group.add_argument(
+            flag, dest=parameter, type=kind, metavar="N" if kind is int else "VALUE", help=text
+        )
+    group.add_argument(
+        "--periodic", action="store_true", default=None, help="curve: make it closed"
+    )
+    group.add_argument(
+        "--weights", metavar="FILE", help="mds, nmds, sammon, neuroscale: a matrix of pair weights"
+    )
+    group.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other parameter of the estimator",
+    )
+
+    transform = command("transform", "place the rows of a file in a saved map")
+    transform.add_argument("model", help="a file from 'fastembed embed --save'")
+    transform.add_argument(
+        "input", help="features with the same columns, or distances to the training rows"
+    )
+    _add_output_options(transform)
+    _add_text_options(transform)
+
+    report = command("report", "score a map, and draw the scores on one sheet")
+    report.add_argument("input", help="the data; give the reading options that 'embed' was given")
+    report.add_argument("embedding", help="its map")
+    report.add_argument("-o", "--output", metavar="PNG", help="where to draw the sheet")
+    report.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="for sampled scores (default: 0)"
+    )
+    _add_input_options(report)
+
+    demo = command("demo", "map a million colour patches of two photographs")
+    demo.add_argument(
+        "-o", "--output", default="fastembed-demo.png", metavar="PNG", help="default: %(default)s"
+    )
+    demo.add_argument(
+        "--points", type=int, default=1_000_000, metavar="N", help="default: %(default)s"
+    )
+
+    command("warmup", "compile the kernels now, so that later runs start at once")
+    return parser

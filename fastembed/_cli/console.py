@@ -1,0 +1,33 @@
+"""Messages on standard error."""
+
+import sys
+from typing import Any, Self
+
+from numba.core import event
+
+
+class Console(event.Listener):
+    """Prints the summary, and says so once if Numba starts to compile."""
+
+    def __init__(self, quiet: bool) -> None:
+        self.quiet, self.compiling = quiet, False
+        self.shows_progress = not quiet and sys.stderr.isatty()
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            print(text, file=sys.stderr, flush=True)
+
+    def on_start(self, _: Any) -> None:
+        if not self.compiling:
+            self.compiling = True
+            self.say("Compiling kernels for this first run; later runs skip this.")
+
+    def on_end(self, _: Any) -> None:
+        """Nothing to do."""
+
+    def __enter__(self) -> Self:
+        event.register("numba:compile", self)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        event.unregister("numba:compile", self)

@@ -1,0 +1,58 @@
+"""fastembed demo"""
+
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.datasets import load_sample_images
+
+from .. import quality
+from .._core import parameters
+from .._scaling.relative import RelativeMDS
+from . import steps
+from .console import Console
+
+_SIDE = 4
+
+
+def colour_patches(count: int) -> Any:
+    """Patches of scikit-learn's two photographs and of their mirror images, as (count, 4, 4, 3)."""
+    photographs = [
+        side for image in load_sample_images().images for side in (image, image[:, ::-1])
+    ]
+    windows = [
+        np.lib.stride_tricks.sliding_window_view(image, (_SIDE, _SIDE, 3)) for image in photographs
+    ]
+    patches = np.concatenate([window.reshape(-1, _SIDE, _SIDE, 3) for window in windows])
+    parameters.whole("--points", count, 10, len(patches))
+    return patches[np.sort(np.random.default_rng(0).permutation(len(patches))[:count])]
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    steps.check_paths([], picture=arguments.output)
+    from .. import plot
+
+    patches = colour_patches(arguments.points)
+    X, n = patches.reshape(len(patches), -1), len(patches)
+    console.say(
+        f"Mapping {n:,} patches of {_SIDE} x {_SIDE} pixels ({X.shape[1]} numbers each) from two "
+        "photographs."
+    )
+    start = time.perf_counter()
+    Y = RelativeMDS(
+        random_state=0, n_jobs=arguments.jobs, verbose=int(console.shows_progress)
+    ).fit_transform(X)
+    seconds = time.perf_counter() - start
+    error = quality.relative_error(X, Y, sample=500_000, n_jobs=arguments.jobs)
+    figure = steps.new_figure(10, 6)
+    ax = figure.add_subplot(facecolor="#3b2a6b")  # a colour that neither photograph has
+    colours = patches.reshape(n, -1, 3).mean(axis=1, dtype=np.float32) / 255
+    plot.embedding(
+        Y, color=colours, title=f"{n:,} patches of two photographs, each in its own colour", ax=ax
+    )
+    steps.save_figure(figure, arguments.output)
+    compiling = " (compiling included)" if console.compiling else ""
+    print(f"relative: {n:,} points in {seconds:.2f} s{compiling}, relative error {error:.4f}")
+    print(f"Picture: {Path(arguments.output).resolve()}")

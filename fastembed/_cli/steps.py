@@ -1,0 +1,144 @@
+"""Steps that several commands share."""
+
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from .._core.estimator import warn
+from .._extras import require
+from .._files.columns import abridge
+from .._files.destination import check_destination, writing
+from .._files.reader import read
+from .._files.table import Options, Table
+from .._files.writer import check_output
+from .._linear import Preparation
+from .console import Console
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_MOST_CLASSES = 20
+
+
+def check_paths(
+    inputs: list[str | None],
+    output: str | None = None,
+    picture: str | None = None,
+    model: str | None = None,
+) -> None:
+    """Before the long work: each destination can be written, and would destroy no other file."""
+    taken = [Path(path).resolve() for path in inputs if path is not None and path != "-"]
+    for path in filter(None, (output, picture, model)):
+        target = Path(path).resolve()
+        if any(
+            target == other or (target.is_file() and other.exists() and target.samefile(other))
+            for other in taken
+        ):
+            raise ValueError(f"{path} is also an input or another output. Choose another name.")
+        taken.append(target)
+        check_destination(path)
+    if output:
+        check_output(output)
+    if picture:
+        require("matplotlib", "plot")
+        if Path(picture).suffix.lower() not in _PICTURES:
+            raise ValueError(
+                f"End the picture's name in one of {', '.join(_PICTURES)}; got {picture}."
+            )
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    names = [field.name for field in fields(Options)] + ["distances", "similarities", "symmetrize"]
+    return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+
+
+def training_options(arguments: Namespace, model: Any, recipe: dict[str, Any]) -> Options:
+    """How to read new rows as the training rows were read."""
+    wanted = (
+        recipe.get("columns")
+        or recipe.get("labels")
+        or list(getattr(model, "feature_names_in_", ()))
+    )
+    return Options(
+        **reading_options(arguments), trained_on=wanted or None, trained_label=recipe.get("label")
+    )
+
+
+def read_input(arguments: Namespace, console: Console) -> Table:
+    return announce(read(arguments.input, **reading_options(arguments)), console)
+
+
+def announce(table: Table, console: Console) -> Table:
+    for note in table.notes:
+        warn(note)
+    if not table.distances:
+        n, width = table.values.shape
+        used = f": {abridge(table.columns)}" if table.columns else ""
+        carried = f"; carried along: {abridge(list(table.text))}" if table.text else ""
+        console.say(f"Read {n:,} rows and used {width:,} column{'s' * (width != 1)}{used}{carried}")
+    return table
+
+
+def metric_options(arguments: Namespace, distances: bool) -> dict[str, Any]:
+    if distances:
+        if arguments.metric or arguments.p or arguments.standardize or arguments.pca is not None:
+            raise ValueError(
+                "--metric, --p, --standardize and --pca apply to features, not to a distance "
+                "matrix."
+            )
+        return {"metric": "precomputed"}
+    if arguments.p is not None:
+        return {"metric": arguments.metric or "minkowski", "metric_params": {"p": arguments.p}}
+    return {"metric": arguments.metric} if arguments.metric else {}
+
+
+def prepare(arguments: Namespace, table: Table) -> tuple[Preparation | None, Any]:
+    if not arguments.standardize and arguments.pca is None:
+        return None, table.values
+    preparation = Preparation(arguments.standardize, arguments.pca).fit(table.values)
+    return preparation, preparation.transform(table.values)
+
+
+def new_figure(width: float, height: float) -> Any:
+    """Without pyplot, which would look for a screen."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), dpi=130, layout="constrained")
+
+
+def save_figure(figure: Any, path: str) -> None:
+    with writing(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower())
+
+
+def _colour_column(table: Table) -> str | None:
+    """The column that was asked for, or else the first that looks like classes."""
+    if table.color is not None:
+        return table.color
+    for name, column in table.text.items():
+        if (
+            1
+            < len(set(column[:: 1 + len(column) // 10_000]))
+            <= min(_MOST_CLASSES, len(column) // 2)
+        ):
+            return name
+    return None
+
+
+def draw_map(figure: Any, cell: Any, Y: Any, table: Table, title: str) -> None:
+    from .. import plot
+
+    name, first = _colour_column(table), next(iter(table.text), None)
+    plot.embedding(
+        Y[:, :3],
+        labels=None if first in (None, name) else table.text[first],
+        color=None if name is None else table.text[name],
+        color_title=name,
+        title=title,
+        ax=figure.add_subplot(cell, projection="3d" if Y.shape[1] >= 3 else None),
+    )
+
+
+def plot_map(path: str, Y: Any, table: Table, title: str) -> None:
+    figure = new_figure(8.5, 7)
+    draw_map(figure, 111, Y, table, title)
+    save_figure(figure, path)

@@ -1,0 +1,37 @@
+"""fastembed transform"""
+
+import time
+from argparse import Namespace
+
+import numpy as np
+
+from .._files.models import read_archive
+from .._files.reader import read_table
+from .._files.writer import write_map
+from . import steps
+from .console import Console
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    model, preparation, recipe = read_archive(arguments.model)
+    if arguments.scheduler:
+        from .cluster import transform_folder
+
+        return transform_folder(arguments, model, preparation, recipe, console)
+    output = None if arguments.output == "-" else arguments.output
+    steps.check_paths([arguments.model, arguments.input], output, arguments.plot)
+    table = steps.announce(
+        read_table(arguments.input, steps.training_options(arguments, model, recipe)), console
+    )
+    X = table.values if preparation is None else preparation.transform(table.values)
+    if recipe.get("top_similarity") is not None:
+        X = np.maximum(recipe["top_similarity"] - X, 0)
+    vars(model).pop("feature_names_in_", None)  # already matched
+    vars(model).update(n_jobs=arguments.jobs, verbose=int(console.shows_progress))
+    start = time.perf_counter()
+    Y = np.asarray(model.transform(X))
+    seconds = time.perf_counter() - start
+    write_map(output, Y, table.text)
+    if arguments.plot:
+        steps.plot_map(arguments.plot, Y, table, f"{len(Y):,} new points")
+    console.say(f"{type(model).__name__}: placed {len(Y):,} points in {seconds:.2f} s")

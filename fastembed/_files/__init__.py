@@ -1,0 +1,1 @@
+"""Reading data, writing maps, and saving models."""

@@ -1,0 +1,139 @@
+"""Tables of features, from text or from a DataFrame."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import cells
+from .cells import WHITESPACE
+from .columns import ROW_NAMES, Roles, assign_roles, unique_names
+from .layout import Layout, filled, is_comment, survey, too_many_cells
+from .source import Source
+from .table import FileProblem, Options, Table
+
+_SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|mean|average")
+
+
+def _bad_cell(row: int, line: int | None, name: str, cell: str) -> FileProblem:
+    place = f"row {row + 1}" + (f" (line {line})" if line else "")
+    fault = "is empty" if not cell else f"holds {cell[:40]!r}, which is not a finite number"
+    return FileProblem(
+        f"{place}, column {name!r} {fault}. Correct it, or leave the column out with --ignore."
+    )
+
+
+def _read_quickly(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]] | None:
+    """pandas's parser on a clean file; None if anything in it needs a closer look."""
+    features, carried, _ = layout.roles
+    if set(features) & set(carried):
+        return None
+    kinds: dict[int, Any] = dict.fromkeys(range(len(layout.names)), str) | dict.fromkeys(
+        features, np.float64
+    )
+    with source.text(encoding) as stream, warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        for _ in range(layout.first_line - 1):
+            stream.readline()
+        try:
+            frame = pd.read_csv(
+                stream,
+                sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
+                header=None,
+                names=list(kinds),
+                index_col=False,
+                dtype=kinds,
+                decimal=layout.decimal,
+                na_filter=False,
+                skipinitialspace=True,
+            )
+        except UnicodeError:
+            raise
+        except (ValueError, OverflowError, pd.errors.ParserWarning):
+            return None
+    values = np.empty((len(frame), len(features)), order="F")
+    for position, column in enumerate(features):
+        values[:, position] = frame[column].to_numpy()
+    if not np.isfinite(values).all():
+        return None
+    return values, [frame[column].fillna("").str.strip().to_numpy(object) for column in carried]
+
+
+def _read_carefully(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]]:
+    (features, carried, _), width = layout.roles, len(layout.names)
+    values, text = list[Any](), list[list[str]]()
+    with source.text(encoding) as stream:
+        for line in cells.split(stream, layout.delimiter):
+            if line.number < layout.first_line or is_comment(line.cells):
+                continue
+            if filled(line) > width:
+                raise FileProblem(too_many_cells(line.number, filled(line), width))
+            row = line.cells + [""] * width
+            numbers = cells.to_numbers([row[column] for column in features], layout.decimal)
+            if not np.isfinite(numbers).all():
+                column = features[int(np.isfinite(numbers).argmin())]
+                raise _bad_cell(len(values), line.number, layout.names[column], row[column])
+            values.append(numbers)
+            text.append([row[column] for column in carried])
+    return np.array(values), [np.array(column, object) for column in zip(*text)]
+
+
+def read_text(source: Source, encoding: str, options: Options) -> Table:
+    notes: list[str] = []
+    with source.text(encoding) as stream:
+        layout = survey(cells.sample_lines(stream), options, notes)
+    values, text = _read_quickly(source, encoding, layout) or _read_carefully(
+        source, encoding, layout
+    )
+    table = layout.roles.table(layout.names, values, text)
+    table.notes = notes
+    if last := next(
+        (c[-1] for c in text if _SUMMARY.fullmatch(c[-1]) and (c == c[-1]).sum() == 1), None
+    ):
+        notes.append(f"the last row is named {last!r}; if it sums up the others, delete it")
+    return table
+
+
+def frame_roles(frame: pd.DataFrame, options: Options) -> tuple[list[str], Roles]:
+    names, numeric = unique_names([str(name).strip() for name in frame.columns]), {}
+    for position in range(frame.shape[1]):
+        start = frame.iloc[:200, position]
+        if start.dtype.kind in "iuf":
+            numeric[position] = start.to_numpy(float, na_value=np.nan)
+        elif start.dtype.kind == "O" and not isinstance(start.dtype, pd.CategoricalDtype):
+            numbers = cells.to_numbers([str(cell) for cell in start], ".")
+            if 3 * np.isfinite(numbers).sum() > len(numbers):
+                numeric[position] = numbers
+    return names, assign_roles(names, numeric, list(range(len(names))), options)
+
+
+def with_row_names(frame: Any) -> Any:
+    """An index that is more than the row numbers becomes the first column."""
+    if frame.index.name is None and frame.index.dtype.kind in "iu":
+        return frame
+    return frame.reset_index(
+        names=[frame.index.name or ROW_NAMES] if frame.index.nlevels == 1 else None,
+        allow_duplicates=True,
+    )
+
+
+def read_frame(frame: pd.DataFrame, options: Options) -> Table:
+    frame = with_row_names(frame)
+    names, roles = frame_roles(frame, options)
+    features = roles.features
+    single = all(frame.dtypes.iloc[c] == np.float32 for c in features)
+    values = np.empty((len(frame), len(features)), np.float32 if single else np.float64, order="F")
+    for position, c in enumerate(features):
+        column = frame.iloc[:, c]
+        values[:, position] = pd.to_numeric(column, errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
+        if not (good := np.isfinite(values[:, position])).all():
+            row = int(good.argmin())
+            raise _bad_cell(
+                row, None, names[c], "" if pd.isna(column.iloc[row]) else str(column.iloc[row])
+            )
+    text = [frame.iloc[:, c].astype("string").fillna("").to_numpy(object) for c in roles.carried]
+    return roles.table(names, values, text)

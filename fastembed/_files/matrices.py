@@ -1,0 +1,227 @@
+"""Distance matrices in text: square, triangular, PHYLIP, condensed, or as pairs.
+
+Their rows are ragged, so the layout is told from the rows' lengths.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._core.memory import require_pairs
+from . import cells
+from .cells import WHITESPACE, Line
+from .columns import ROW_NAMES
+from .matrix_rows import Row, fill, find_shape, lacks_a_row, match_columns, mirrored, parse_row
+from .source import Source
+from .table import FileProblem, Options, Table
+
+_MOST_TITLE_LINES = 8
+_PHYLIP_NAME = 10
+Matrix = tuple[Any, list[str] | None]  # the values and the labels
+
+
+def _mostly(rows: list[Row], column: int) -> bool:
+    """Whether a column holds words."""
+    return 2 * sum(column in row.words for row in rows) > len(rows)
+
+
+def _assemble(body: list[Row], names: list[str] | None, labelled: bool) -> Matrix | None:
+    """The matrix under one guess at header and labels; None if the rows do not fit the guess."""
+    if not body or (shape := find_shape(body, labelled)) is None:
+        return None
+    labels = [row.start[0] for row in body] if labelled else None
+    if names is not None and len(names) - len(body) not in (-1, 0, 1):
+        return None
+    # R prints a labelled triangle without its empty row and column.
+    offset = labels is None or (names is not None and names[-len(body) :] != labels)
+    short = offset and lacks_a_row(body, labelled, shape)
+    D = fill(body, labelled, shape, short)
+    if names is None:
+        return mirrored(D), labels
+    names = names[-len(D if labels is None else labels) :]
+    if labels is None:
+        return (mirrored(D), names) if len(names) == len(D) else None
+    if short:
+        labels = [names[0], *labels] if shape.side == "lower" else [*labels, names[-1]]
+    elif len(names) == len(D) and shape.side == "square":
+        D = match_columns(D, labels, names)
+    return mirrored(D), labels
+
+
+def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
+    """Labels can be numbers, so where words do not settle the matter each guess is tried."""
+    top = rows[0]
+    if header is None and top.is_text(1):
+        header = True
+    has_corner = not top.start[0] or (0 in top.words and not _mostly(rows[1:], 0))
+    for has_header in [has_corner, not has_corner] if header is None else [header]:
+        body, names = rows[has_header:], top.start[: top.length] if has_header else None
+        for labelled in [True] if _mostly(body, 0) else [has_header, not has_header]:
+            if found := _assemble(body, names, labelled):
+                return found
+    return None
+
+
+def _pair_labels(rows: list[Row]) -> list[str]:
+    """In the order that makes the pairs a triangle, if there is one: that of the square matrix."""
+    for step in (-1, 1):
+        labels = list(dict.fromkeys(name for row in rows for name in row.start[:2][::step]))
+        if all(name.isdecimal() for name in labels):
+            return sorted(labels, key=int)
+        position = {name: at for at, name in enumerate(labels)}
+        if all(position[row.start[0]] >= position[row.start[1]] for row in rows):
+            break
+    return labels
+
+
+def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
+    if not all(row.length <= 3 <= len(row.values) for row in rows):
+        return None
+    rows = rows[(2 in rows[0].words) if header is None else header :]
+    labels = _pair_labels(rows)
+    unnamed = not any(row.words for row in rows) and not all(map(str.isdecimal, labels))
+    if not rows or unnamed or "" in labels:
+        return None
+    require_pairs(len(labels), 40, "A distance matrix", "a sparse .npz graph with Isomap or t-SNE")
+    position = {name: at for at, name in enumerate(labels)}
+    first, second = np.array([[position[name] for name in row.start[:2]] for row in rows]).T
+    values = np.array([row.numbers(2, i)[0] for i, row in enumerate(rows)])
+    D = np.full((len(labels),) * 2, np.nan)
+    D[first, second] = values
+    if (clash := ~np.isnan(values) & (D[first, second] != values)).any():
+        row = rows[int(clash.argmax())]
+        raise FileProblem(
+            f"line {row.line}: the pair {row.start[0]}, {row.start[1]} is given again with "
+            "another distance. Keep one."
+        )
+    return np.where(np.isnan(D), D.T, D), labels
+
+
+def _as_condensed(rows: list[Row]) -> Matrix | None:
+    if rows[0].words or (len(rows) > 1 and any(row.length > 1 for row in rows)):
+        return None
+    values = np.concatenate([row.numbers(0, i)[: row.length or 1] for i, row in enumerate(rows)])
+    is_triangular = math.isqrt(1 + 8 * len(values)) ** 2 == 1 + 8 * len(values)
+    return (values, None) if is_triangular else None
+
+
+def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> Iterator[list[Row]]:
+    """With wrapped lines joined: names as words, then as PHYLIP's ten characters."""
+    for fixed in (False, True):
+        joined: list[Line] = []
+        for row in rows:
+            text = raw[row.line - 1]
+            if joined and len(rows) > n and not row.words:
+                joined[-1].cells.extend(text.split())
+            elif fixed:
+                name, rest = text[:_PHYLIP_NAME].strip(), text[_PHYLIP_NAME:]
+                joined.append(Line(row.line, [name, *rest.split()]))
+            else:
+                joined.append(Line(row.line, text.split()))
+        yield [parse_row(line, decimal, 1) for line in joined]
+
+
+def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> Matrix | None:
+    """A line with the number of points, then a labelled row for each."""
+    top, body = rows[0], rows[1:]
+    if top.length != 1 or not top.start[0].isdecimal() or all(row.length < 2 for row in body):
+        return None
+    n, fault = int(top.start[0]), None
+
+    def readings() -> Iterator[list[Row]]:
+        yield body
+        yield from _phylip_readings(body, n, raw(), decimal)
+
+    for reading in readings():
+        try:
+            if len(reading) == n and (found := _assemble(reading, None, True)):
+                return found
+        except FileProblem as problem:
+            fault = fault or problem
+    if _mostly(body, 0):
+        raise fault or FileProblem(
+            f"the first line promises {n} points, but the {len(body)} rows below do not make "
+            "such a matrix. Check that the file is complete."
+        )
+    return _assemble(body, None, False) if len(body) == n else None
+
+
+def _interpret(rows: list[Row], header: bool | None) -> Matrix | None:
+    # Three numbered pairs look like a 3 x 3 matrix, but not like one with a constant diagonal.
+    three = len(rows) == 3 and all(len(row.values) == 3 and not row.words for row in rows)
+    uneven = three and len({row.values[i] for i, row in enumerate(rows)}) > 1
+    if (uneven or _mostly(rows[1:] or rows, 1)) and (found := _as_pairs(rows, header)):
+        return found
+    return _as_condensed(rows) or _as_matrix(rows, header) or _as_pairs(rows, header)
+
+
+def _sidecar_labels(source: Source, n: int) -> list[str] | None:
+    """PLINK keeps its labels in FILE.id, the individual last on each line."""
+    if source.path is None:
+        return None
+    path = source.path.with_name(source.path.name.removesuffix(".gz") + ".id")
+    if not path.is_file():
+        return None
+    lines = path.read_text("utf-8-sig", "replace").splitlines()
+    labels = [line.split()[-1] for line in lines if line.strip() and not line.startswith("#")]
+    if len(labels) != n:
+        raise FileProblem(
+            f"{path.name} names {len(labels)} points, but the matrix has {n}. Correct or remove it."
+        )
+    return labels
+
+
+def _read_rows(source: Source, encoding: str, delimiter: str, decimal: str) -> list[Row]:
+    rows: list[Row] = []
+    with source.text(encoding) as stream:
+        for line in cells.split(stream, delimiter):
+            if not rows and len(line.cells) == 2 and not line.cells[0]:  # mothur indents its count
+                del line.cells[0]
+            near_top = len(rows) <= _MOST_TITLE_LINES
+            row = parse_row(line, decimal, len(line.cells) if near_top else 3)
+            if near_top or not (row.start[0].startswith("#") and row.is_text()):
+                rows.append(row)
+    return rows
+
+
+def _is_title(rows: list[Row], delimiter: str) -> bool:
+    """A header must never pass for a title: it could put the columns in another order."""
+    top = rows[0]
+    labels = {row.start[0] for row in rows[1:]}
+    names_rows = 2 * len(labels.intersection(top.start)) > len(labels)
+    short = top.length == 1 or delimiter == WHITESPACE or top.length < len(rows) - 1
+    return 0 in top.words and top.is_text() and short and not names_rows
+
+
+def read_text(source: Source, encoding: str, options: Options) -> Table:
+    def raw() -> list[str]:
+        with source.text(encoding) as stream:
+            return stream.readlines()
+
+    with source.text(encoding) as stream:
+        lines = cells.sample_lines(stream)
+    delimiter = cells.choose_delimiter(lines, options.delimiter)
+    decimal = cells.choose_decimal(list(cells.split(lines, delimiter)), delimiter, options.decimal)
+    rows, fault = _read_rows(source, encoding, delimiter, decimal), None
+    for skipped in range(min(len(rows), _MOST_TITLE_LINES)):
+        rest = rows[skipped:]
+        try:
+            found = _as_phylip(rest, raw, decimal) or _interpret(rest, options.header)
+        except FileProblem as problem:
+            found, fault = None, problem
+        if found is not None:
+            D, labels = found
+            labels = labels or (_sidecar_labels(source, len(D)) if D.ndim == 2 else None)
+            text = {ROW_NAMES: np.array(labels, object)} if labels else {}
+            notes = [f"skipped {skipped} line(s) above the matrix"] if skipped else []
+            return Table(D, distances=True, text=text, notes=notes)
+        if not _is_title(rest, delimiter):
+            break
+    lengths = [row.length for row in rows] or [0]
+    span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+    raise fault or FileProblem(
+        f"{len(rows)} row(s) of {span} cells make no square or triangular matrix, condensed list "
+        "or list of pairs. Remove any extra row or column or, for features, leave out --distances."
+    )

@@ -1,0 +1,84 @@
+"""Writing a map: the carried columns first, then the coordinates."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._extras import require
+from .destination import check_destination, writing
+
+_SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
+_ROWS_AT_ONCE = 50_000
+
+
+def axis_names(d: int) -> list[str]:
+    return [f"dim{axis + 1}" for axis in range(d)]
+
+
+def carried_name(name: str) -> str:
+    """Keeps a carried column from clashing with an axis."""
+    return f"input_{name}" if re.fullmatch(r"dim\d+", name) else name
+
+
+def check_output(path: str) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ValueError(
+            f"Cannot write {suffix} files. End the output's name in .csv, .tsv, .npy or .parquet."
+        )
+    if suffix == ".parquet":
+        require("pyarrow", "files")
+    check_destination(path)
+
+
+def _as_cell(text: str, delimiter: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a label as a formula."""
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    if delimiter in text or '"' in text or "\n" in text or "\r" in text or ";" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> None:
+    names = [*map(carried_name, text), *axis_names(Y.shape[1])]
+    stream.write((delimiter.join(_as_cell(name, delimiter) for name in names) + "\n").encode())
+    line = (
+        delimiter.join(
+            ["%s"] * len(text) + ["%.9g" if Y.dtype == np.float32 else "%.12g"] * Y.shape[1]
+        )
+        + "\n"
+    )
+    for start in range(0, len(Y), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        block = np.empty((len(Y[rows]), len(names)), object)
+        for position, column in enumerate(text.values()):
+            block[:, position] = [_as_cell(str(cell), delimiter) for cell in column[rows]]
+        block[:, len(text) :] = Y[rows]
+        stream.write(
+            (line * len(block) % tuple(block.ravel())).encode()
+        )  # thrice as fast as pandas
+
+
+def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:
+    """To standard output if there is no path. An .npy file holds only the coordinates."""
+    if path is None:
+        _write_text(sys.stdout.buffer, Y, text, ",")
+        sys.stdout.buffer.flush()
+        return
+    suffix = Path(path).suffix.lower()
+    with writing(path) as stream:
+        if suffix == ".npy":
+            np.save(stream, Y)
+        elif suffix == ".parquet":
+            import pandas as pd
+
+            columns = {carried_name(name): column for name, column in text.items()}
+            pd.DataFrame(columns | dict(zip(axis_names(Y.shape[1]), Y.T))).to_parquet(stream)
+        else:
+            _write_text(stream, Y, text, "\t" if suffix == ".tsv" else ",")

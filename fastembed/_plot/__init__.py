@@ -1,0 +1,1 @@
+"""Drawing. The public names are in `fastembed.plot`."""

@@ -1,0 +1,29 @@
+"""A map beside its data."""
+
+from typing import Any, Self
+
+from .._core.distances import make_space
+from .._core.space import Space
+
+
+class Score(float):
+    """A float that also has a `standard_error`, which is 0 for an exact score."""
+
+    standard_error: float
+
+    def __new__(cls, value: float, standard_error: float = 0.0) -> Self:
+        score = super().__new__(cls, value)
+        score.standard_error = float(standard_error)
+        return score
+
+
+def spaces(
+    X: Any, Y: Any, metric: Any, params: dict[str, Any] | None, missing: bool
+) -> tuple[Space, Space]:
+    data, mapped = make_space(X, metric, params, missing=missing), make_space(Y)
+    if data.n != mapped.n or data.n < 2:
+        raise ValueError(
+            f"The data has {data.n} rows and the map has {mapped.n}; "
+            "they must be the same rows, and at least 2."
+        )
+    return data, mapped

@@ -1,0 +1,128 @@
+"""Maps of Dask arrays and DataFrames. The work runs on whichever Dask scheduler is current."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from fastembed_kernels._arrays import index_array
+from fastembed_kernels._jit import Array
+
+from ._core import parameters
+from ._extras import require
+from ._methods import build
+from ._scaling.landmarks import sample_rows
+
+_dask = require("dask", "dask")
+_dask_array = require("dask.array", "dask")
+
+__all__ = ["embed", "fit", "transform"]
+
+_POOL = 20_000  # rows from which to choose landmarks, or to estimate a metric's variances
+
+
+def _as_array(X: Any, columns: Any = None) -> Any:
+    """A Dask array with whole rows in each block."""
+    if hasattr(X, "to_dask_array"):
+        X = X if columns is None else X[list(columns)]
+        if text := [
+            name for name, dtype in X.dtypes.items() if getattr(dtype, "kind", "O") not in "biuf"
+        ]:
+            raise ValueError(
+                f"Column {text[0]!r} is not numeric; select the feature columns first."
+            )
+        X = (X if (X.dtypes == np.float32).all() else X.astype(np.float64)).to_dask_array()
+    if not isinstance(X, _dask_array.Array) or X.ndim != 2:
+        raise TypeError(
+            "X must be a two-dimensional Dask array or a Dask DataFrame. "
+            "For other data use fastembed.embed."
+        )
+    return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
+
+
+def _with_lengths(X: Any) -> Any:
+    return X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
+
+
+def _take(block: Array, rows: Array) -> Array:
+    return np.asarray(block[rows])
+
+
+def _gather(X: Any, rows: Array) -> Array:
+    """These rows, in ascending order. Only they travel."""
+    edges = np.cumsum([0, *X.chunks[0]])
+    cuts = rows.searchsorted(edges)
+    parts = [
+        _dask.delayed(_take)(block, rows[a:b] - first)
+        for block, first, a, b in zip(X.to_delayed().ravel(), edges, cuts, cuts[1:])
+        if a < b
+    ]
+    return np.vstack(_dask.compute(*parts))
+
+
+def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) -> Any:
+    """A `RelativeMDS` or `LandmarkMDS`, fitted here on a basis drawn from all partitions of X.
+
+    With random or given landmarks it is the model that the same seed gives in memory. Its
+    `embedding_` covers only the rows that were drawn; `transform` gives the whole map.
+    """
+    parameters.one_of("method", method, ("relative", "landmark"))
+    model, X = build(method, n_components, 0, params), _with_lengths(_as_array(X))
+    if model.metric == "precomputed":
+        raise ValueError("A distributed fit needs features, not precomputed distances.")
+    n, how, rng = X.shape[0], model.landmarks, parameters.generator(model.random_state)
+    count = parameters.whole("n_landmarks", model.n_landmarks, 2)
+    if n < 2:
+        raise ValueError(f"A map needs at least 2 rows; got n_samples={n}.")
+    if isinstance(how, str) and how != "random":
+        rows = sample_rows(n, max(_POOL, 20 * count), rng)
+    else:
+        chosen = (
+            sample_rows(n, count, rng) if isinstance(how, str) else index_array(how, "landmarks", n)
+        )
+        estimates = model.metric in ("seuclidean", "mahalanobis")
+        rows = np.union1d(chosen, sample_rows(n, _POOL if estimates else 0, rng))
+        model.landmarks = rows.searchsorted(chosen)
+    model._run(_gather(X, rows), total_rows=n)
+    model.landmarks, model.landmark_indices_ = how, rows[model.landmark_indices_]
+    return model
+
+
+def _for_workers(model: Any) -> Any:
+    """One task has one core: Dask supplies the parallelism."""
+    if not hasattr(model, "embedding_"):
+        raise ValueError("Give a fitted fastembed model.")
+    model = copy.copy(model)
+    vars(model).update(
+        {
+            name: value
+            for name, value in (("n_jobs", 1), ("verbose", 0), ("callback", None))
+            if name in vars(model)
+        }
+    )
+    vars(model).pop("feature_names_in_", None)
+    return model
+
+
+def _place(block: Any, model: Any) -> Array:
+    if block.shape[0] == 0:
+        return np.empty((0, model.embedding_.shape[1]), model.embedding_.dtype)
+    return np.asarray(model.transform(block))
+
+
+def transform(model: Any, X: Any) -> Any:
+    """A lazy Dask array: `model.transform` of each partition of X, for any fitted model."""
+    X, model = _as_array(X, getattr(model, "feature_names_in_", None)), _for_workers(model)
+    if X.shape[1] != model.n_features_in_:
+        raise ValueError(f"X has {X.shape[1]} columns, but the model takes {model.n_features_in_}.")
+    # As one node of the graph, the model reaches each worker once, and outlives a lost worker.
+    shipped, empty = _dask.delayed(model, traverse=False), model.embedding_[:0]
+    return X.map_blocks(
+        _place, shipped, chunks=(X.chunks[0], (empty.shape[1],)), dtype=empty.dtype, meta=empty
+    )
+
+
+def embed(X: Any, method: str = "relative", n_components: int = 2, **params: Any) -> Any:
+    """The map of X as a lazy Dask array: `fit`, then `transform`."""
+    X = _with_lengths(_as_array(X))
+    return transform(fit(X, method, n_components, **params), X)
