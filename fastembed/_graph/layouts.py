@@ -168,7 +168,6 @@ class LocalMDS(_Layout):
             objective = springs.objective(LinearLaw(0.0), t, 1.0, edges.lengths - t / 2, offset)
             run = self._descend(objective, start, unit, unit * unit)
             runs.append((self._overlap(graph, sample, run.point) if len(taus) > 1 else 0, tau, run))
-            start = run.point
             if run.reason == "callback":
                 runs = runs[-1:]
                 break

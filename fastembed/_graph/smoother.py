@@ -65,7 +65,7 @@ class Smoother:
             return np.hstack([(B.T @ B).toarray(), B.T @ X[a:b]])
 
         sums = np.asarray(sum(run_blocks(normal_equations, stream_blocks(len(U), 32))))
-        gram, moments = np.hsplit(sums, [len(self.penalty)])
+        gram, moments = np.hsplit(sums, [self.size**self.rank])
         penalty = self.penalty * (np.trace(gram) / np.trace(self.penalty))
         # One basis makes both matrices diagonal, so each trial of the weight is a short sum.
         shares, basis = linalg.eigh(

@@ -129,13 +129,9 @@ def _draw_edges(ax: Any, Y: Array, edges: Any) -> None:
     if pairs.ndim != 2 or pairs.shape[1] != 2 or Y.shape[1] == 1:
         raise ValueError("edges must have shape (edges, 2), and need a map in 2 or 3 dimensions.")
     index_array(pairs.ravel(), "edges", len(Y))
-    lines, style = (
-        Y[pairs[_some(len(pairs), _MOST_EDGES)]],
-        {"colors": "0.6", "linewidths": 0.4, "alpha": 0.5, "zorder": -1},
-    )
-    ax.add_collection(
-        (LineCollection if Y.shape[1] == 2 else Line3DCollection)(list(lines), **style)
-    )
+    lines = list(Y[pairs[_some(len(pairs), _MOST_EDGES)]])
+    collection: Any = LineCollection if Y.shape[1] == 2 else Line3DCollection
+    ax.add_collection(collection(lines, colors="0.6", linewidths=0.4, alpha=0.5, zorder=-1))
 
 
 def embedding(

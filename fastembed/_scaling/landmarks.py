@@ -35,6 +35,7 @@ def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
         )
     pool = sample_rows(space.n, _KMEANS_ROWS * count, rng)
     rows = space.take(pool).astype(np.float64)
+    rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows
     rows = rows / (abs(rows).max() or 1.0)
     if not isinstance(rows, np.ndarray):  # scikit-learn wants 32-bit indices
         rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
@@ -50,8 +51,11 @@ def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
         ((dense(rows[a:b]) - kmeans.cluster_centers_[labels[a:b]]) ** 2).sum(axis=1)
         for a, b in stream_blocks(*rows.shape)
     ]
-    order = np.argsort(np.concatenate(gaps), kind="stable")
-    chosen = pool[order[np.unique(labels[order], return_index=True)[1]]]
+    gap, least = np.concatenate(gaps), np.full(count, np.inf)
+    np.minimum.at(least, labels, gap)
+    # A pair is equally far from its centre, and rounding should not choose between the two.
+    central = np.flatnonzero(gap <= least[labels] * 1.001)
+    chosen = pool[central[np.unique(labels[central], return_index=True)[1]]]
     return np.sort(np.append(chosen, np.setdiff1d(pool, chosen)[: count - len(chosen)]))
 
 

@@ -53,7 +53,7 @@ def as_rows(indices: Array, p: Array, n: int) -> Any:
     return sparse.csr_array((p.ravel(), np.maximum(indices[:, :k], 0).ravel(), starts), (m, n))
 
 
-def _joint(conditional: Any) -> Edges:
+def symmetrised(conditional: Any) -> Edges:
     """P = (P_j|i + P_i|j) / 2n."""
     joint = interruptibly(partial(operator.add, conditional, interruptibly(conditional.T.tocsr)))
     del conditional
@@ -61,9 +61,10 @@ def _joint(conditional: Any) -> Edges:
     return make_edges(joint.indptr, joint.indices, joint.data, np.float32)
 
 
-def sparse_affinities(
+def neighbour_conditionals(
     space: Space, perplexity: float, rng: np.random.Generator, verbose: Any
-) -> Edges:
+) -> Any:
+    """p(j | i) over each point's nearest neighbours, as CSR."""
     found = find_neighbours(
         space, neighbour_count(perplexity, space.n), rng, unit=space.unit(), verbose=verbose
     )
@@ -72,12 +73,11 @@ def sparse_affinities(
     keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15) if space.n > _PRUNE_FROM else None
     p = neighbour_probabilities(found.distances, perplexity, keep)
     p /= p.sum(axis=1, keepdims=True)
-    conditional = [as_rows(found.indices, p, space.n)]
-    del found, p  # at a million rows, each of these copies counts
-    return _joint(conditional.pop())
+    return as_rows(found.indices, p, space.n)
 
 
-def dense_affinities(space: Space, perplexity: float) -> Edges:
+def all_conditionals(space: Space, perplexity: float) -> Any:
+    """p(j | i) over all points, as CSR."""
     ruler = space.ruler(space.unit())
 
     def work(start: int, stop: int) -> Any:
@@ -87,4 +87,4 @@ def dense_affinities(space: Space, perplexity: float) -> Edges:
         p[p < 1e-12] = 0  # no effect on the map, and subnormal numbers are slow
         return sparse.csr_array(p)
 
-    return _joint(sparse.vstack(run_blocks(work, space.blocks()), format="csr"))
+    return sparse.vstack(run_blocks(work, space.blocks()), format="csr")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
 from fastembed_kernels._attraction import Edges
 from fastembed_kernels._jit import Array
@@ -14,7 +15,7 @@ from .._core.precomputed import GraphSpace
 from .._core.runtime import Callback, watching
 from .._core.space import Space
 from .._scaling.starts import leading_axes
-from .affinities import dense_affinities, sparse_affinities, usable_perplexity
+from .affinities import all_conditionals, neighbour_conditionals, symmetrised, usable_perplexity
 from .optimiser import Optimiser, Patience, Phase
 from .placing import map_placer
 from .repulsion import CauchyRepulsion, GaussianRepulsion, Repulsion
@@ -203,15 +204,17 @@ class TSNE(_NeighbourEmbedder):
             raise ValueError(f"method={method!r} reaches n_components={most}; use method='auto'.")
         if method == "exact" and not isinstance(space, GraphSpace):
             require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
-            return dense_affinities(space, self.perplexity_), repulsion
-        return sparse_affinities(space, self.perplexity_, rng, self.verbose), repulsion
+            return symmetrised(all_conditionals(space, self.perplexity_)), repulsion
+        return symmetrised(
+            neighbour_conditionals(space, self.perplexity_, rng, self.verbose)
+        ), repulsion
 
 
 class SNE(_NeighbourEmbedder):
     """Stochastic neighbour embedding (Hinton and Roweis, 2002): the Gaussian original, exact.
 
     Minimises the mean over i of KL(p(. | i), q(. | i)), with q(j | i) proportional to
-    exp(-d_ij^2) and the symmetrised affinities of `TSNE`. Time is quadratic in the rows.
+    exp(-d_ij^2) and the p(j | i) of `TSNE`. Time is quadratic in the rows.
 
     Parameters and attributes are those of `TSNE`. "auto" is a learning rate of
     n / (32 * exaggeration), and by default there is no exaggeration: it collapses such a map.
@@ -253,7 +256,11 @@ class SNE(_NeighbourEmbedder):
     def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
-            return sparse_affinities(
-                space, self.perplexity_, rng, self.verbose
-            ), GaussianRepulsion()
-        return dense_affinities(space, self.perplexity_), GaussianRepulsion()
+            conditional = neighbour_conditionals(space, self.perplexity_, rng, self.verbose)
+        else:
+            conditional = all_conditionals(space, self.perplexity_)
+        # The forces depend only on the symmetrised P; the loss differs from P's by a constant.
+        edges = symmetrised(conditional)
+        entropies = entr(edges.weights), entr(conditional.data / np.float32(space.n))
+        joint, own = (float(terms.sum(dtype=np.float64)) for terms in entropies)
+        return edges, GaussianRepulsion(joint - own)

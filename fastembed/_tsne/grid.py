@@ -51,6 +51,8 @@ class Grid:
         left, bottom, right, top = extent(Y)
         widest = max(right - left, top - bottom, 1e-12)
         self.spacing = SPACING / 2 ** max(0, math.ceil(math.log2(_LEAST_NODES * SPACING / widest)))
+        if top == bottom:  # a line has few nodes, and every point has the same error across it
+            self.spacing /= 2
         self.shape = int((right - left) / self.spacing) + 5, int((top - bottom) / self.spacing) + 5
         self._frame = Frame(np.float32(left), np.float32(bottom), np.float32(1 / self.spacing))
         return float(self.shape[0]) * self.shape[1]

@@ -58,9 +58,12 @@ class GaussianRepulsion:
 
     cauchy, used = False, "exact"
 
+    def __init__(self, offset: float) -> None:
+        self.offset = offset  # added to the loss
+
     def __call__(self, Y: Array) -> tuple[Array, float, float]:
         forces, logs = gaussian_field(Y)
-        return forces, len(Y), float(logs.mean(dtype=np.float64)) + math.log(len(Y))
+        return forces, len(Y), float(logs.mean(dtype=np.float64)) + math.log(len(Y)) + self.offset
 
 
 Repulsion = CauchyRepulsion | GaussianRepulsion

@@ -291,6 +291,8 @@ class BarnesHut:
         self.Y, tree, dim = frozen(Y), build_tree(Y), dimension(Y.shape[1])
         cells = np.empty((len(tree.spans), Y.shape[1] + 2), Y.dtype)
         _summarise(tree, dim, cells)
+        if Y.shape[1] == 1:  # forces mostly cancel on a line, so each must be more exact
+            theta /= 3
         self.spans, self.walk = tree.spans, (law, float(theta), tree, cells, dim)
 
     def _sources(self) -> Sources:

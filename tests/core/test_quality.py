@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial import procrustes
+from scipy.spatial.distance import pdist, squareform
+from sklearn.manifold import trustworthiness
+
+from fastembed import quality
+
+from .. import naive
+from ..support import D, cloud
+
+X = cloud(900, 6)
+Y = X[:, :2]
+
+
+def test_stress_scores_follow_their_formulas():
+    delta, d = pdist(X), pdist(Y)
+    raw = ((d - delta) ** 2).sum()
+    expected = {
+        "raw_stress": raw,
+        "relative_error": np.sqrt(raw / (delta @ delta)),
+        "stress1": np.sqrt(raw / (d @ d)),
+        "sammon_stress": ((d - delta) ** 2 / delta).sum() / delta.sum(),
+        "rmse": np.sqrt(raw / len(d)),
+    }
+    for name, value in expected.items():
+        score = getattr(quality, name)
+        assert_allclose([score(X, Y), score(delta, Y, metric="precomputed")], value)
+        assert score(X, Y).standard_error == 0
+    assert_allclose(quality.stress_per_point(X, Y), squareform((d - delta) ** 2).sum(axis=1) / 2)
+    assert_allclose(quality.stress_per_point(X, Y, sample=400).sum(), raw, 0.1)
+
+
+def test_missing_distances_are_left_out():
+    delta = pdist(X)
+    delta[::3] = np.nan
+    assert_allclose(
+        quality.raw_stress(delta, Y, metric="precomputed"), np.nansum((delta - pdist(Y)) ** 2)
+    )
+
+
+@pytest.mark.parametrize(
+    ("score", "sample"),
+    [(quality.relative_error, 5000), (quality.raw_stress, 5000), (quality.continuity, 100)],
+)
+def test_standard_errors_match_the_spread_over_seeds(score, sample):
+    estimates = [score(X, Y, sample=sample, random_state=seed) for seed in range(60)]
+    stated = np.mean([estimate.standard_error for estimate in estimates])
+    assert_allclose(np.std(estimates), stated, 0.3)
+    assert abs(np.mean(estimates) - score(X, Y)) < stated / 2
+    assert estimates[3] == score(X, Y, sample=sample, random_state=3)
+
+
+@pytest.mark.parametrize("k", [1, 5, 40])
+def test_neighbour_scores_equal_scikit_learn(k):
+    curves = quality.neighbor_curves(X, Y, n_neighbors=40)
+    assert_allclose(
+        [quality.trustworthiness(X, Y, n_neighbors=k), curves.trustworthiness[k - 1]],
+        trustworthiness(X, Y, n_neighbors=k),
+        1e-12,
+    )
+    assert_allclose(
+        [quality.continuity(X, Y, n_neighbors=k), curves.continuity[k - 1]],
+        trustworthiness(Y, X, n_neighbors=k),
+        1e-12,
+    )
+    assert_allclose(
+        quality.trustworthiness(X, Y, n_neighbors=k, metric="cosine"),
+        trustworthiness(X, Y, n_neighbors=k, metric="cosine"),
+    )
+    shared = np.mean(
+        [len(set(a) & set(b)) / k for a, b in zip(*(naive.neighbours(D(Z), k)[0] for Z in (X, Y)))]
+    )
+    assert_allclose([quality.neighbor_overlap(X, Y, n_neighbors=k), curves.overlap[k - 1]], shared)
+
+
+def test_procrustes():
+    moved = 3 * Y @ [[0.6, 0.8], [0.8, -0.6]] + 5
+    assert_allclose(quality.procrustes(Y, moved)[0], Y, atol=1e-12)
+    assert_allclose(quality.procrustes(Y, moved, scale=False)[1], 4)
+    assert_allclose(
+        quality.procrustes(Y, moved + X[:, 2:4])[1], procrustes(Y, moved + X[:, 2:4])[2]
+    )
+
+
+def test_mistakes_are_explained():
+    with pytest.raises(ValueError, match="900 rows and the map has 5"):
+        quality.rmse(X, Y[:5])
+    with pytest.raises(ValueError, match="less than n_samples / 2"):
+        quality.trustworthiness(X, Y, n_neighbors=450)

@@ -1,0 +1,69 @@
+"""The pool, the cache's keys, and the machine code."""
+
+import platform
+import re
+import threading
+
+import numba
+import numpy as np
+import pytest
+
+from fastembed_kernels import _distances, _stress, guttman_transform, pdist
+from fastembed_kernels._cache import source_digest
+from fastembed_kernels._jit import _OPTIONS
+from fastembed_kernels._pool import row_blocks, run_blocks, threads, triangle_blocks
+
+
+def test_blocks_really_run_at_once():
+    barrier = threading.Barrier(3, timeout=60)
+    with threads(3):
+        assert sorted(run_blocks(lambda a, b: barrier.wait(), row_blocks(3, 1))) == [0, 1, 2]
+
+
+def test_results_are_in_order_and_the_first_error_wins():
+    def work(start, stop):
+        if start >= 40:
+            raise KeyError(start)
+        return run_blocks(lambda a, b: start + a, row_blocks(2, 1))
+
+    with threads(8):
+        assert run_blocks(work, row_blocks(40, 10)) == [[0, 1], [10, 11], [20, 21], [30, 31]]
+        with pytest.raises(KeyError, match="40"):
+            run_blocks(work, row_blocks(99, 1))
+
+
+@pytest.mark.parametrize("n", [1, 2, 17, 5000])
+def test_triangle_blocks_cover_every_row_once(n):
+    assert [row for a, b in triangle_blocks(n, 16) for row in range(a, b)] == list(range(n))
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, "2"])
+def test_bad_n_jobs(n_jobs):
+    with pytest.raises(ValueError, match="n_jobs must"):
+        pdist(np.eye(3), n_jobs=n_jobs)
+
+
+def test_cache_key_follows_helpers_in_other_files(tmp_path):
+    digests = []
+    for body in ("x = 1", "x = 2"):
+        for name, source in {
+            "top": "from .middle import x",
+            "middle": "from .low import x",
+            "low": body,
+        }.items():
+            (tmp_path / f"{name}.py").write_text(source)
+        source_digest.cache_clear()
+        digests.append(source_digest(tmp_path / "top.py"))
+    assert digests[0] != digests[1]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="looks for x86 instructions")
+@pytest.mark.parametrize("kernel", [_distances._distance_rows, _stress._stress_rows])
+def test_hot_loops_are_vectorised(kernel):
+    guttman_transform(pdist(np.eye(3)), np.eye(3)[:, :2])
+    fresh, signature = (
+        numba.njit(**_OPTIONS)(kernel.py_func),
+        kernel.signatures[0],
+    )  # cached code has no listing
+    fresh.compile(signature)
+    assert len(re.findall(r"(?:fmadd\d+|mul)p[sd]", fresh.inspect_asm(signature))) >= 8

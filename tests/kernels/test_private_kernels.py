@@ -1,0 +1,187 @@
+"""The kernels behind the estimators, each against its twin."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.optimize import isotonic_regression, minimize
+from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.special import entr
+
+from fastembed_kernels import _attraction, _gaussian, _pairs, _placement, _repulsion, _scores
+from fastembed_kernels._affinities import neighbour_probabilities
+from fastembed_kernels._isotonic import isotonic
+from fastembed_kernels._local_fits import barycentric_weights, local_grams
+from fastembed_kernels._products import scan_square, symmetric_product
+from fastembed_kernels._selection import least_in_rows
+from fastembed_kernels._stress import stress_pass
+from fastembed_kernels._tree import build_tree
+from fastembed_kernels._tsne import Step, take_step
+
+from .. import naive
+from ..support import D, cloud
+
+
+def test_weighted_stress_and_pair_lists(rng):
+    delta, Y = pdist(cloud(37)), cloud(37, 2, seed=1)
+    weights, order = rng.random(len(delta)), rng.permutation(len(delta))
+    pairs, lengths = _pairs.pairs_at(order, 37), np.empty(len(delta))
+    assert_array_equal(pairs, np.transpose(np.triu_indices(37, 1))[order])
+    assert_allclose(_pairs.pair_lengths(pairs, weights[order], Y, lengths), weights @ pdist(Y) ** 2)
+    listed = _pairs.pair_stress(pairs, lengths, delta[order], weights[order], Y)
+    for by_list, by_triangle, expected in zip(
+        listed, stress_pass(delta, Y, weights), naive.stress(delta, Y, weights)
+    ):
+        assert_allclose(by_list, expected)
+        assert_allclose(by_triangle, expected)
+
+
+@pytest.mark.parametrize("power", [1, 2, -1])
+def test_symmetric_product(power):
+    square, V = D(cloud(45)), cloud(45, 6)
+    expected = (naive.reciprocal(square) if power < 0 else square**power) @ V
+    for matrix in (square, squareform(square)):
+        assert_allclose(symmetric_product(matrix, V, power), expected, atol=1e-10)
+
+
+def test_scan_square():
+    square = D(cloud(150))
+    square[140, 3] += 0.5
+    square[7, 9] = square[9, 7] = np.nan
+    assert_allclose(scan_square(square), (0, np.nanmax(square), 0.5, True))
+
+
+@pytest.mark.parametrize("n", [1, 31, 70])
+def test_isotonic(n, rng):
+    values, weights, out = (
+        np.arange(n) / 20 + rng.integers(0, 3, n),
+        rng.random(n) + 0.1,
+        np.empty(n),
+    )
+    squares = isotonic(values, weights, out)
+    assert_allclose(out, naive.isotonic(values, weights))
+    assert_allclose(squares, weights @ out**2)
+
+
+@pytest.mark.parametrize("slope", [-1, 0, 1e-4, 10])
+def test_isotonic_across_chunks_equals_scipy(slope, rng):
+    values = slope * np.arange(300_001) + rng.random(300_001)
+    expected = isotonic_regression(values).x
+    isotonic(values, None, values)
+    assert_allclose(values, expected)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4])
+@pytest.mark.parametrize("sammon", [False, True])
+def test_placement_ends_at_a_minimum(d, sammon):
+    fixed, distances = cloud(21, 5)[:, :d], cdist(cloud(6, 5, seed=1), cloud(21, 5))
+    distances[0, ::3] = np.nan
+    anchors = _placement.make_anchors(fixed, 0 * fixed, np.ones(d), np.dtype(float))
+    places, nearest = _placement.place(distances, anchors, _placement.Descent(sammon, 500, 1e-14))
+    assert_array_equal(nearest, np.nanargmin(distances, axis=1))
+    for place, delta in zip(places, distances):
+
+        def stress(y, delta=delta):
+            return np.nansum((np.linalg.norm(fixed - y, axis=1) - delta) ** 2 / delta**sammon)
+
+        assert_allclose(stress(place), minimize(stress, place).fun, 1e-8)
+
+
+@pytest.mark.parametrize("k", [1, 7, 90, 1100])
+def test_least_in_rows(k, rng):
+    table = np.vstack(
+        [rng.integers(0, 40, (3, 1203)), rng.random((3, 1203)), -np.arange(1203) + 2e3]
+    )
+    square = np.zeros((1203, 1203))
+    square[:7] = table
+    for found, expected in zip(least_in_rows(table, k, np.arange(7)), naive.neighbours(square, k)):
+        assert_array_equal(found, expected[:7])
+
+
+def test_ranks_and_stress_sums(rng):
+    square, columns = rng.integers(0, 9, (2100, 2100)).astype(float), rng.integers(5, 2100, (5, 4))
+    expected = np.take_along_axis(naive.ranks(square)[:5], columns, axis=1)
+    assert_array_equal(_scores.ranks(square[:5], np.arange(5), columns), expected)
+    sums = _scores.stress_sums(np.array([[2, np.nan, 0, 4]]), np.array([[1.0, 5, 3, 4]]))
+    assert_allclose(sums, [[10, 20, 26, 18, 0.5, 6, 3]])
+
+
+@pytest.mark.parametrize("offset", [0, 1e4])
+def test_perplexity_is_reached(offset, rng):
+    distances = np.sqrt(offset + rng.random((5, 60)))
+    p = neighbour_probabilities(distances, 15)
+    assert_allclose(np.exp(-(p * np.log(p + 1e-38)).sum(axis=1)), 15, 1e-4)
+    assert_allclose(p, [naive.probabilities(row, 15) for row in distances], atol=1e-5)
+
+
+def test_equal_distances_share_evenly():
+    assert_allclose(
+        neighbour_probabilities(np.array([[0, 0, 0, 0], [1, 1, 1, np.inf]]), 2),
+        [[0.25] * 4, [1 / 3] * 3 + [0]],
+    )
+
+
+@pytest.mark.parametrize("law", ["linear", "coulomb", "cauchy"])
+def test_fields(law):
+    Y, probes = cloud(301, 2), cloud(9, 2, seed=1)
+    compiled = {
+        "linear": _repulsion.LinearLaw(),
+        "coulomb": _repulsion.CoulombLaw(),
+        "cauchy": _repulsion.CAUCHY,
+    }[law]
+    tree = _repulsion.BarnesHut(compiled, Y, 1e-9)
+    for field in (_repulsion.exact_field(compiled, Y), tree.field()):
+        assert_allclose(np.column_stack(field), np.column_stack(naive.field(law, Y)), 1e-9, 1e-9)
+    for field in (_repulsion.exact_field(compiled, Y, probes), tree.field_at(probes)):
+        assert_allclose(
+            np.column_stack(field), np.column_stack(naive.field(law, Y, probes)), 1e-9, 1e-9
+        )
+
+
+def test_tree_stays_shallow_on_hostile_points():
+    Y = np.vstack([np.zeros((500, 2)), 0.5 ** np.arange(1000)[:, None] * [1, 1]])
+    tree = build_tree(Y)
+    assert sorted(tree.order) == list(range(1500))
+    assert_array_equal(tree.points[:, :1500].T, Y[tree.order])
+    assert len(tree.spans) < 400
+
+
+def test_sne_gradient_and_divergences():
+    own, Y = naive.conditional_probabilities(D(cloud(21)), 5), cloud(21, 2, seed=1)
+    P = (own + own.T) / 2
+    csr = sparse.csr_array(P)
+    edges = _attraction.make_edges(csr.indptr, csr.indices, csr.data, np.float64)
+    forces, logs = _gaussian.gaussian_field(Y)
+    gradient = 4 * (_attraction.attraction(edges, Y, cauchy=False) - forces / 21)
+    assert_allclose(
+        gradient, naive.derivatives(lambda Z: naive.sne_divergence(own, Z), Y)[0], atol=1e-7
+    )
+    gaussian = (
+        _attraction.unnormalised_divergence(edges, Y, cauchy=False) + logs.mean() + np.log(21)
+    )
+    assert_allclose(gaussian + entr(P).sum() - entr(own).sum(), naive.sne_divergence(own, Y))
+    cauchy = _attraction.unnormalised_divergence(edges, Y) + np.log(
+        naive.field("cauchy", Y)[1].sum()
+    )
+    assert_allclose(cauchy, naive.tsne_divergence(P, Y))
+    order = np.arange(21)[::-1].copy()
+    assert_allclose(
+        _attraction.attraction(_attraction.renumbered(edges, order), Y[order]),
+        _attraction.attraction(edges, Y)[order],
+    )
+
+
+def test_take_step(rng):
+    pull, push, Y, velocity = rng.normal(size=(4, 50)).astype(np.float32)
+    gradient, gains = 2 * pull - 3 * push + 0.5 * Y, np.ones(50, np.float32)
+    new_gains = np.where(gradient * velocity < 0, 1.2, 0.8)
+    moved = Y + np.clip(0.8 * velocity - new_gains * gradient, -5, 5)
+    norm = take_step(Step(*np.float32([2, 3, 0.5, 1, 0.8, 5])), pull, push, Y, velocity, gains)
+    assert_allclose(np.r_[Y, gains, norm], np.r_[moved, new_gains, gradient @ gradient], 1e-5, 1e-5)
+
+
+def test_barycentric_weights(rng):
+    X = cloud(30)
+    neighbours = naive.neighbours(D(X), 7)[0]
+    expected = [naive.barycentric_weights(x, X[near], 1e-3) for x, near in zip(X, neighbours)]
+    assert_allclose(barycentric_weights(local_grams(X, X, neighbours), 1e-3), expected)

@@ -1,0 +1,186 @@
+"""Slow, obvious twins of the kernels, written straight from the formulas."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.spatial.distance import squareform
+
+
+def gaps_and_lengths(Y, others=None):
+    gaps = np.asarray(Y, float)[:, None] - np.asarray(Y if others is None else others, float)
+    return gaps, np.sqrt((gaps**2).sum(axis=2))
+
+
+def reciprocal(x):
+    return np.divide(1.0, x, np.zeros(np.shape(x)), where=x > 0)
+
+
+def distance(u, v, metric, p=2):
+    u, v = np.asarray(u, float), np.asarray(v, float)
+    gap = np.abs(u - v)
+    if metric == "correlation":
+        u, v = u - u.mean(), v - v.mean()
+    return {
+        "euclidean": lambda: np.sqrt(sum(gap**2)),
+        "sqeuclidean": lambda: sum(gap**2),
+        "cityblock": lambda: sum(gap),
+        "chebyshev": lambda: max(gap),
+        "minkowski": lambda: sum(gap**p) ** (1 / p),
+        "canberra": lambda: sum(gap * reciprocal(abs(u) + abs(v))),
+        "braycurtis": lambda: sum(gap) / sum(abs(u + v)) if gap.any() else 0,
+        "cosine": lambda: 1 - u @ v / np.sqrt((u @ u) * (v @ v)),
+        "correlation": lambda: 1 - u @ v / np.sqrt((u @ u) * (v @ v)),
+        "hamming": lambda: np.mean(u != v),
+        "jaccard": lambda: sum((u != 0) != (v != 0)) / max(sum((u != 0) | (v != 0)), 1),
+    }[metric]()
+
+
+def cdist(A, B, metric, **params):
+    return np.array([[distance(a, b, metric, **params) for b in B] for a in A])
+
+
+def stress(delta, Y, weights=1.0):
+    """Raw stress and its gradient."""
+    gaps, d = gaps_and_lengths(Y)
+    D, W = squareform(np.asarray(delta, float)), squareform(weights * np.ones(len(delta)))
+    return (W * (D - d) ** 2).sum() / 2, 2 * ((W * (d - D) * reciprocal(d))[..., None] * gaps).sum(
+        1
+    )
+
+
+def guttman_transform(delta, Y):
+    B = -squareform(np.asarray(delta, float)) * reciprocal(gaps_and_lengths(Y)[1])
+    B -= np.diag(B.sum(axis=1))
+    return B @ Y / len(Y), stress(delta, Y)[0]
+
+
+def sammon_stress(delta, Y):
+    return stress(delta, Y, reciprocal(delta))[0] / (np.sum(delta, dtype=float) or 1)
+
+
+def sammon_step(delta, Y, step):
+    """Sammon's own expressions; the common factor -2 / sum(delta) cancels but for its sign."""
+    gaps, d = gaps_and_lengths(Y)
+    D = squareform(np.asarray(delta, float))
+    scale, short, inverse = (x[..., None] for x in (reciprocal(D * d), D - d, reciprocal(d)))
+    first = -(scale * short * gaps).sum(axis=1)
+    second = -(scale * (short - gaps**2 * inverse * (1 + short * inverse))).sum(axis=1)
+    return Y - step * first * reciprocal(abs(second)), sammon_stress(delta, Y)
+
+
+def geodesics(indptr, indices, weights):
+    """Bellman and Ford."""
+    n = len(indptr) - 1
+    paths = np.where(np.eye(n), 0, np.inf)
+    for _ in range(n):
+        before = paths.copy()
+        for u in range(n):
+            for e in range(indptr[u], indptr[u + 1]):
+                paths[:, indices[e]] = np.minimum(paths[:, indices[e]], paths[:, u] + weights[e])
+        if (before == paths).all():
+            break
+    return paths
+
+
+LAWS = {
+    "cauchy": lambda d: (1 / (1 + d**2), 1 / (1 + d**2) ** 2),
+    "linear": lambda d: (-d, reciprocal(d)),
+    "coulomb": lambda d: (reciprocal(d), reciprocal(d) ** 3),
+}
+
+
+def field(law, Y, probes=None):
+    gaps, d = gaps_and_lengths(Y if probes is None else probes, Y)
+    energy, strength = LAWS[law](d)
+    if probes is None:
+        np.fill_diagonal(energy, 0)
+    return (strength[..., None] * gaps).sum(axis=1), energy.sum(axis=1)
+
+
+def tsne_divergence(P, Y):
+    w = 1 / (1 + gaps_and_lengths(Y)[1] ** 2) - np.eye(len(Y))
+    return (P[P > 0] * np.log(P[P > 0] / (w / w.sum())[P > 0])).sum()
+
+
+def tsne_gradient(P, Y):
+    gaps, d = gaps_and_lengths(Y)
+    w = 1 / (1 + d**2) - np.eye(len(Y))
+    return 4 * (((P - w / (w.sum() or 1)) * w)[..., None] * gaps).sum(axis=1)
+
+
+def sne_divergence(P, Y):
+    w = np.exp(-(gaps_and_lengths(Y)[1] ** 2)) - np.eye(len(Y))
+    q = w / w.sum(axis=1, keepdims=True) / len(Y)
+    return (P[P > 0] * np.log(P[P > 0] / q[P > 0])).sum()
+
+
+def probabilities(distances, perplexity):
+    x = distances**2 - (distances**2).min()
+
+    def at(level):
+        return np.exp(-np.exp(level) * x) / np.exp(-np.exp(level) * x).sum()
+
+    def excess(level):
+        p = at(level)[at(level) > 0]
+        return -(p * np.log(p)).sum() - np.log(perplexity)
+
+    return at(brentq(excess, -50, 50))
+
+
+def conditional_probabilities(D, perplexity):
+    """Over n, so that they sum to 1."""
+    rows = [
+        np.insert(probabilities(np.delete(row, i), perplexity), i, 0) for i, row in enumerate(D)
+    ]
+    return np.array(rows) / len(D)
+
+
+def joint_probabilities(D, perplexity):
+    P = conditional_probabilities(D, perplexity)
+    return (P + P.T) / 2
+
+
+def neighbours(D, k):
+    """Of the points among themselves: never the point itself, and ties by index."""
+    order = np.argsort(D + np.diag(np.full(len(D), np.inf)), axis=1, kind="stable")[:, :k]
+    return order, np.take_along_axis(D, order, axis=1)
+
+
+def ranks(D):
+    result = np.zeros(D.shape, int)
+    np.put_along_axis(result, neighbours(D, len(D) - 1)[0], np.arange(1, len(D)), axis=1)
+    return result
+
+
+def isotonic(values, weights):
+    """The max-min formula."""
+    n = len(values)
+
+    def mean(a, b):
+        return np.average(values[a : b + 1], weights=weights[a : b + 1])
+
+    return np.array(
+        [max(min(mean(a, b) for b in range(i, n)) for a in range(i + 1)) for i in range(n)]
+    )
+
+
+def barycentric_weights(centre, others, ridge):
+    G = (others - centre) @ (others - centre).T
+    weights = np.linalg.solve(G + ridge * np.trace(G) * np.eye(len(G)), np.ones(len(G)))
+    return weights / weights.sum()
+
+
+def classical_scaling(D, k):
+    J = np.eye(len(D)) - 1 / len(D)
+    values, vectors = np.linalg.eigh(-J @ D**2 @ J / 2)
+    return vectors[:, ::-1][:, :k] * np.sqrt(np.maximum(values[::-1][:k], 0)), values[::-1]
+
+
+def derivatives(function, Y, h=1e-5):
+    """Central first and second differences for every coordinate."""
+    first, second, here = np.zeros(Y.shape), np.zeros(Y.shape), function(Y)
+    for index in np.ndindex(Y.shape):
+        step = np.zeros(Y.shape)
+        step[index] = h
+        above, below = function(Y + step), function(Y - step)
+        first[index], second[index] = (above - below) / (2 * h), (above - 2 * here + below) / h**2
+    return first, second

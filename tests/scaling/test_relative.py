@@ -1,0 +1,94 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist, pdist
+
+from fastembed import MDS, LandmarkMDS, RelativeMDS, Sammon, quality, relative_mapping
+
+from .. import naive
+from ..support import D, cloud
+
+
+@pytest.mark.parametrize("cls", [LandmarkMDS, RelativeMDS])
+@pytest.mark.parametrize("landmarks", ["random", "kmeans", "maxmin", [5, 1, 9, 700]])
+@pytest.mark.parametrize("n", [800, 25_000])
+def test_a_plane_is_recovered(cls, landmarks, n):
+    truth = cloud(n, 2)
+    model = cls(n_landmarks=30, landmarks=landmarks, random_state=0).fit(
+        truth @ np.linalg.qr(cloud(6, 2))[0].T + 1e6
+    )
+    assert len(set(model.landmark_indices_)) == (30 if isinstance(landmarks, str) else 4)
+    assert quality.procrustes(truth, model.embedding_, scale=False)[1] < 1e-9
+
+
+def test_close_to_full_scaling_under_both_weightings():
+    X = cloud(3000, 8) * np.linspace(2, 0.5, 8)
+    uniform, sammon = (
+        RelativeMDS(weighting=w, random_state=0).fit_transform(X) for w in ("uniform", "sammon")
+    )
+    assert quality.relative_error(X, uniform) < 1.015 * MDS().fit(X).relative_error_
+    assert quality.sammon_stress(X, sammon) < min(
+        1.03 * Sammon().fit(X).stress_, quality.sammon_stress(X, uniform)
+    )
+
+
+def test_a_rare_distant_cluster_is_placed_at_its_distance():
+    X = cloud(30_000, 6)
+    X[:5, 5] += 200
+    model = RelativeMDS(random_state=0).fit(X)
+    assert model.landmark_indices_.min() >= 5
+    assert_allclose(
+        cdist(model.embedding_[:5], model.embedding_[5:999]), cdist(X[:5], X[5:999]), 0.06
+    )
+    assert (
+        RelativeMDS(landmarks="maxmin", n_landmarks=20, random_state=0)
+        .fit(X)
+        .landmark_indices_.min()
+        < 5
+    )
+
+
+@pytest.mark.parametrize("cls", [LandmarkMDS, RelativeMDS])
+def test_a_memory_map_is_streamed(cls, tmp_path, rng):
+    def extra_memory(n):
+        np.save(tmp_path / f"{n}.npy", rng.integers(0, 255, (n, 40), np.uint8))
+        tracemalloc.start()
+        Y = cls(n_landmarks=64, n_jobs=1).fit_transform(np.load(tmp_path / f"{n}.npy", "r"))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak - Y.nbytes
+
+    assert extra_memory(40_000) + 1e6 > extra_memory(400_000)
+
+
+@pytest.mark.parametrize("landmarks", [[0, 0, 1], [0, 1, 60], [0.5, 1, 2], "grid", [1, 2]])
+def test_bad_landmarks(landmarks):
+    with pytest.raises((ValueError, TypeError), match="landmarks"):
+        RelativeMDS(landmarks=landmarks).fit(cloud())
+
+
+@pytest.mark.parametrize("weighting", ["uniform", "sammon"])
+def test_relative_mapping_recovers_known_places(weighting):
+    fixed, new = cloud(20, 2) + 100, cloud(7, 2, seed=1) + 100
+    distances = cdist(new, fixed)
+    distances[2, :8] = np.nan
+    for among in (None, D(new), pdist(new)):
+        assert_allclose(
+            relative_mapping(distances, fixed, among=among, weighting=weighting), new, atol=1e-5
+        )
+
+
+def test_joint_placing_minimises_the_whole_stress():
+    X = cloud(40)
+    fixed, distances = MDS().fit_transform(X[15:]), cdist(X[:15], X[15:])
+    alone, jointly = (
+        relative_mapping(distances, fixed, among=among) for among in (None, D(X[:15]))
+    )
+    assert_array_equal(alone[:1], relative_mapping(distances[:1], fixed))
+    (apart, _), (together, gradient) = (
+        naive.stress(pdist(X), np.vstack([Y, fixed])) for Y in (alone, jointly)
+    )
+    assert together < apart
+    assert abs(gradient[:15]).max() < 1e-2
