@@ -1,6 +1,7 @@
 """Locally linear embedding and its variants."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from fastembed_kernels._jit import Array
 from fastembed_kernels._local_fits import barycentric_weights
-from fastembed_kernels._pool import run_blocks
+from fastembed_kernels._pool import run_jobs
 
 from .._core import parameters
 from .._core.estimator import orient
@@ -40,16 +41,14 @@ class _Patches:
 
     def each(self, fit: Callable[[Array, Array, Array], Result]) -> list[Result]:
         """Call `fit(points, neighbours, grams)` on every block, in parallel."""
-        blocks = list(self._blocks())
 
-        def work(number: int, _: int) -> Result:
-            points = blocks[number]
+        def work(points: Array) -> Result:
             at = self.starts[points, None] + np.arange(self.sizes[points[0]])
             found = Neighbours(self.tails[at], self.lengths[at])
             grams = neighbourhood_grams(self.space, self.space.take(points), found, self.unit)
             return fit(points, found.indices, grams)
 
-        return run_blocks(work, [(number, number + 1) for number in range(len(blocks))])
+        return run_jobs([partial(work, points) for points in self._blocks()])
 
 
 def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Any:

@@ -1,5 +1,6 @@
 """Gradient descent on KL(P, Q), in phases."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from fastembed_kernels._attraction import (
     unnormalised_divergence,
 )
 from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import run_blocks
+from fastembed_kernels._pool import blocks_for, run_blocks
 from fastembed_kernels._tree import build_tree
 from fastembed_kernels._tsne import Step, take_step
 
@@ -23,7 +24,7 @@ from .repulsion import Repulsion
 CHECK_EVERY = 50
 _LONGEST_STEP = 5.0
 # Numbering points by their place in the map keeps the edges' far ends in cache.
-_RENUMBER_AT = (25, 100, 300)
+_RENUMBER_AT = (15, 300)
 _RENUMBER_FROM = 20_000
 
 
@@ -48,7 +49,8 @@ class Optimiser:
         self.Y, self.order = np.array(start, np.float32, order="C"), np.arange(len(start))
         self.velocity, self.gains = np.zeros_like(self.Y), np.ones_like(self.Y)
         self.iteration, self.checks = 0, dict[int, float]()
-        self._repelled = repulsion(self.Y)
+        self._pull = np.empty_like(self.Y)
+        self._evaluate()
 
     def embedding(self) -> Array:
         out = np.empty_like(self.Y)
@@ -57,7 +59,7 @@ class Optimiser:
 
     def divergence(self) -> float:
         return max(
-            unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy) + self._repelled[2],
+            unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy) + self._log_Z,
             0.0,
         )
 
@@ -67,27 +69,24 @@ class Optimiser:
         self.Y, self.order = self.Y[order], self.order[order]
         self.velocity, self.gains = self.velocity[order], self.gains[order]
 
+    def _evaluate(self) -> None:
+        padded, cauchy = even_columns(self.Y), self.repulsion.cauchy
+        attract = partial(attract_block, self.edges, padded, padded, cauchy, out=self._pull)
+        jobs = [partial(attract, rows) for rows in edge_blocks(self.edges)]
+        self._push, self._Z, self._log_Z = self.repulsion(self.Y, jobs)
+
     def _step(self, phase: Phase) -> float:
         """Move once, and return the gradient's norm."""
-        (forces, Z, _), n = self._repelled, len(self.Y)
-        factors = 4 * phase.exaggeration, 4 / Z, 2 * phase.compression / n
-        step = Step(
-            *map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP))
-        )
-        before, pull = even_columns(self.Y.copy()), np.empty_like(self.Y)
-
-        def work(a: int, b: int) -> float:
-            attract_block(self.edges, before, before, self.repulsion.cauchy, (a, b), pull)
-            return take_step(
-                step, *(x[a:b].ravel() for x in (pull, forces, self.Y, self.velocity, self.gains))
-            )
-
-        norm = sum(run_blocks(work, edge_blocks(self.edges))) ** 0.5
+        n = len(self.Y)
+        factors = 4 * phase.exaggeration, 4 / self._Z, 2 * phase.compression / n
+        step = Step(*map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP)))
+        state = self._pull, self._push, self.Y, self.velocity, self.gains
+        squares = run_blocks(lambda a, b: take_step(step, *(x[a:b].ravel() for x in state)), blocks_for(n, 1, 8))
         self.iteration += 1
         if self.iteration in _RENUMBER_AT and n > _RENUMBER_FROM:
             self._renumber()
-        self._repelled = self.repulsion(self.Y)
-        return norm
+        self._evaluate()
+        return sum(squares) ** 0.5
 
     def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
         """Returns the reason for stopping. The loss costs time, so it is found only if needed."""

@@ -1,23 +1,25 @@
 """The all-pairs half of the gradient, by whichever way is quickest for the map as it stands."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from fastembed_kernels._attraction import even_columns
 from fastembed_kernels._gaussian import gaussian_field
 from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import Job, run_jobs
 from fastembed_kernels._repulsion import CAUCHY, all_pairs_field
 
 from .grid import Grid
 
 # Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
-_PER_PAIR, _PER_TREE_POINT, _PER_NODE, _GRID_OVERHEAD = 0.16, 200.0, 16.0, 200_000.0
+_PER_PAIR, _PER_TREE_POINT, _PER_NODE, _GRID_OVERHEAD = 0.16, 220.0, 11.0, 200_000.0
 _MOST_NODES = 1e6
 
 
 class CauchyRepulsion:
-    """t-SNE's. A call returns F, Z and log Z."""
+    """t-SNE's. A call runs the `others` too, and returns F, Z and log Z."""
 
     cauchy = True
 
@@ -40,11 +42,13 @@ class CauchyRepulsion:
             costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + 10 * n
         return min(costs, key=costs.__getitem__)
 
-    def __call__(self, Y: Array) -> tuple[Array, float, float]:
+    def __call__(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float, float]:
         self.used = self._choose(Y)
         if self.used == "fft":
             forces = np.empty_like(Y)
-            Z = self.grid.field(even_columns(Y), forces)
+            Z = self.grid.field(even_columns(Y), forces, others)
+        else:
+            run_jobs(others)
         if self.used != "fft" or 0.1 * len(Y) > Z:  # the grid's error in Z is about n / 1000
             forces, energies = all_pairs_field(
                 CAUCHY, Y, 0.0 if self.used == "exact" else self.theta
@@ -61,7 +65,8 @@ class GaussianRepulsion:
     def __init__(self, offset: float) -> None:
         self.offset = offset  # added to the loss
 
-    def __call__(self, Y: Array) -> tuple[Array, float, float]:
+    def __call__(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float, float]:
+        run_jobs(others)
         forces, logs = gaussian_field(Y)
         return forces, len(Y), float(logs.mean(dtype=np.float64)) + math.log(len(Y)) + self.offset
 

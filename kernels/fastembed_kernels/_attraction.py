@@ -38,11 +38,12 @@ def _edge_terms(
     edges: Edges, Y: Array, ends: Array, dim: Dimension, i: int, at: int, spill: Array
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """Weights, squared lengths and the first two gaps of LANES edges; other gaps go to spill[0]."""
-    x, y = gather_pairs(ends, edges.indices, at, 0)
+    width = axes(dim) + axes(dim) % 2
+    x, y = gather_pairs(ends, width, edges.indices, at, 0)
     gap0, gap1 = Y[i, 0] - x, Y[i, 1] - y
     squared = gap0 * gap0 + gap1 * gap1
     for axis in range(2, axes(dim), 2):
-        more = gather_pairs(ends, edges.indices, at, axis)
+        more = gather_pairs(ends, width, edges.indices, at, axis)
         for side in range(2):
             gap = Y[i, axis + side] - more[side]
             squared += gap * gap
@@ -98,7 +99,7 @@ def _divergence(
 
 def edge_blocks(edges: Edges) -> list[Block]:
     n = len(edges.indptr) - 1
-    return blocks_for(n, 0.7 * len(edges.indices) / max(n, 1), most=32)
+    return blocks_for(n, 0.7 * len(edges.indices) / max(n, 1), most=16 if n < 200_000 else 64)
 
 
 def _spill(Y: Array) -> Array:
@@ -150,7 +151,8 @@ def renumbered(edges: Edges, order: Array) -> Edges:
     rank = np.empty(len(order), np.uint32)
     rank[order] = np.arange(len(order))
     indptr = np.concatenate([[0], np.cumsum(np.diff(edges.indptr)[order])])
-    indices, weights = np.zeros_like(edges.indices), np.zeros_like(edges.weights)
+    indices, weights = np.empty_like(edges.indices), np.empty_like(edges.weights)
+    indices[-LANES:] = weights[-LANES:] = 0
     run_blocks(
         lambda a, b: _renumber(edges, order[a:b], rank, indptr[a : b + 1], indices, weights),
         edge_blocks(edges),

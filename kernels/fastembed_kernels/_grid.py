@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._jit import Array, helper, signed, unsigned, worker
-from ._simd import as_vector, like, load_four, store, total
+from ._simd import Vector, lane, like, load_four, store, total
 
-Four = tuple[Any, Any, Any, Any]
-_ONE, _HALF, _SIXTH = np.float32(1), np.float32(1 / 2), np.float32(1 / 6)
 
 
 class Frame(NamedTuple):
@@ -20,7 +18,7 @@ class Frame(NamedTuple):
 
 
 @worker
-def extent(Y: Array) -> Four:
+def extent(Y: Array) -> tuple[float, float, float, float]:
     """The least x and y, then the greatest."""
     x0, y0, x1, y1 = Y[0, 0], Y[0, 1], Y[0, 0], Y[0, 1]
     for i in range(len(Y)):
@@ -35,19 +33,17 @@ def _cell(position: Any, size: int) -> tuple[int, Any]:
     return unsigned(first), position - np.float32(first)
 
 
-@helper
-def _spline(t: float) -> Four:
-    s = _ONE - t
-    low, high = s * s * s * _SIXTH, t * t * t * _SIXTH
-    middle = np.float32(2 / 3) - t * t * (_ONE - _HALF * t)
-    return low, middle, _ONE - low - middle - high, high
+# The four B-splines that reach a point, and their slopes, as polynomials in its place t.
+_SPLINES = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]], np.float32) / 6
+_SLOPES = _SPLINES[:3] * np.float32([[3], [2], [1]])
 
 
 @helper
-def _spline_slope(t: float) -> Four:
-    low, high = -_HALF * (_ONE - t) * (_ONE - t), _HALF * t * t
-    middle = t * (np.float32(1.5) * t - np.float32(2))
-    return low, middle, -low - middle - high, high
+def _evaluate(polynomials: Array, t: float) -> Vector:
+    values = load_four(polynomials, (0, 0))
+    for power in range(1, len(polynomials)):
+        values = values * t + load_four(polynomials, (power, 0))
+    return values
 
 
 @worker
@@ -56,24 +52,24 @@ def spread(Y: Array, frame: Frame, charges: Array) -> None:
     for i in range(len(Y)):
         row, s = _cell((Y[i, 0] - frame.left) * frame.density, charges.shape[0])
         column, t = _cell((Y[i, 1] - frame.bottom) * frame.density, charges.shape[1])
-        across, along = _spline(s), as_vector(_spline(t))
+        across, along = _evaluate(_SPLINES, s), _evaluate(_SPLINES, t)
         for a in range(4):
             at = row + unsigned(a), column
-            store(charges, at, load_four(charges, at) + along * across[a])
+            store(charges, at, load_four(charges, at) + along * lane(across, a))
 
 
 @worker
 def read_forces(Y: Array, frame: Frame, potential: Array, out: Array) -> None:
     """out[i] = minus half the gradient, at Y[i], of the spline with coefficients `potential`."""
-    factor = -_HALF * frame.density
+    factor = np.float32(-0.5) * frame.density
     for i in range(len(Y)):
         row, s = _cell((Y[i, 0] - frame.left) * frame.density, potential.shape[0])
         column, t = _cell((Y[i, 1] - frame.bottom) * frame.density, potential.shape[1])
-        across, slopes = _spline(s), _spline_slope(s)
+        across, slopes = _evaluate(_SPLINES, s), _evaluate(_SLOPES, s)
         level = rise = like(load_four(potential, (row, column)), 0.0)
         for a in range(4):
             values = load_four(potential, (row + unsigned(a), column))
-            level, rise = level + values * across[a], rise + values * slopes[a]
-        out[i, 0] = factor * total(rise * as_vector(_spline(t)))
+            level, rise = level + values * lane(across, a), rise + values * lane(slopes, a)
+        out[i, 0] = factor * total(rise * _evaluate(_SPLINES, t))
         if out.shape[1] > 1:
-            out[i, 1] = factor * total(level * as_vector(_spline_slope(t)))
+            out[i, 1] = factor * total(level * _evaluate(_SLOPES, t))

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 Block = tuple[int, int]
+Job = Callable[[], Any]
 
 _local = threading.local()
 _executor: ThreadPoolExecutor
@@ -144,3 +145,8 @@ def run_blocks(
     if errors:
         raise errors[min(errors)]
     return results
+
+
+def run_jobs(jobs: Sequence[Job]) -> list[Any]:
+    """Call each job, starting them in order, and return their results."""
+    return run_blocks(lambda number, _: jobs[number](), row_blocks(len(jobs), 1))

@@ -241,24 +241,24 @@ def store_between(context: Any, builder: Any, signature: Any, *values: Any) -> A
 
 
 @intrinsic
-def gather_pairs(typing: Any, points: Any, indices: Any, at: Any, axis: Any) -> Any:
+def gather_pairs(typing: Any, points: Any, width: Any, indices: Any, at: Any, axis: Any) -> Any:
     """Columns `axis` and `axis + 1` of `points[indices[at : at + LANES]]`, as two vectors.
 
     Plain loads of both coordinates at once beat the processor's gather instructions.
+    `width` is the number of columns, which the caller may know at compile time.
     """
     vector = VectorType(points.dtype, LANES)
-    cell = types.UniTuple(types.int64, 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = _pointer(context, builder, (indices, at), values[1:3], _I64(0), _I64(LANES - 1))
-        column = context.cast(builder, values[3], axis, types.int64)
+        rows = _pointer(context, builder, (indices, at), values[2:4], _I64(0), _I64(LANES - 1))
+        column = context.cast(builder, values[4], axis, types.int64)
         pair = ir.IntType(2 * points.dtype.bitwidth)
         packed = ir.Constant(ir.VectorType(pair, LANES), ir.Undefined)
         for lane in range(LANES):
             row = builder.load(builder.gep(rows, [_I64(lane)]))
             row = context.cast(builder, row, indices.dtype, types.int64)
-            where = (values[0], context.make_tuple(builder, cell, [row, column]))
-            pointer = _pointer(context, builder, (points, cell), where, _I64(0), _I64(1))
+            where = values[0], builder.add(builder.mul(row, values[1]), column)
+            pointer = _pointer(context, builder, (points, types.int64), where, _I64(0), _I64(1))
             both = builder.load(builder.bitcast(pointer, pair.as_pointer()), align=1)
             packed = builder.insert_element(packed, both, _I32(lane))
         flat = ir.VectorType(context.get_value_type(points.dtype), 2 * LANES)
@@ -266,7 +266,7 @@ def gather_pairs(typing: Any, points: Any, indices: Any, at: Any, axis: Any) -> 
         halves = [_shuffle(builder, packed, range(first, 2 * LANES, 2)) for first in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
 
-    return types.UniTuple(vector, 2)(points, indices, at, axis), emit
+    return types.UniTuple(vector, 2)(points, width, indices, at, axis), emit
 
 
 # Lane by lane. Most of these take scalars as well.
@@ -276,15 +276,6 @@ def gather_pairs(typing: Any, points: Any, indices: Any, at: Any, axis: Any) -> 
 def splat(context: Any, builder: Any, signature: Any, array: Any, value: Any) -> Any:
     """splat(array, value): LANES copies of `value`, in the dtype of `array`."""
     return _convert(context, builder, value, signature.args[1], signature.return_type)
-
-
-@_emits(lambda scalars: VectorType(scalars.dtype, scalars.count))
-def as_vector(context: Any, builder: Any, signature: Any, scalars: Any) -> Any:
-    """A tuple of scalars of one type as a vector."""
-    vector = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-    for lane, scalar in enumerate(cgutils.unpack_tuple(builder, scalars)):
-        vector = builder.insert_element(vector, scalar, _I32(lane))
-    return vector
 
 
 @_emits(lambda model, value: model)
@@ -412,6 +403,11 @@ def lowest(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
     return _fold(
         builder, vector, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
     )
+
+
+@_emits(lambda vector, index: vector.dtype)
+def lane(context: Any, builder: Any, signature: Any, vector: Any, index: Any) -> Any:
+    return builder.extract_element(vector, index)
 
 
 @_emits(lambda mask: types.int64)
