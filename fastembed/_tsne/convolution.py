@@ -28,7 +28,9 @@ def _half_period(nodes: int) -> int:
     return fft.next_fast_len(-(-nodes // step) * step, real=True)
 
 
-def _spectrum(halves: tuple[int, ...], spacing: float, reach: float, near: bool) -> tuple[Array, float]:
+def _spectrum(
+    halves: tuple[int, ...], spacing: float, reach: float, near: bool
+) -> tuple[Array, float]:
     """The transform of a part of w less its floor, over the spline's transform squared; the floor.
 
     A constant has no gradient, and taking it out keeps a tiny map's forces above float32's noise.
@@ -53,7 +55,9 @@ def _refinement(nodes: int) -> tuple[Any, Any]:
     coarse = np.arange((nodes + len(taps) - 2) // _COARSER + 1)
     fine = _COARSER * coarse[:, None] - np.arange(len(taps))
     rows, columns = np.nonzero((fine >= 0) & (fine < nodes))
-    matrix = sparse.csr_array((taps[columns].astype(np.float32), (rows, fine[rows, columns])), (len(coarse), nodes))
+    matrix = sparse.csr_array(
+        (taps[columns].astype(np.float32), (rows, fine[rows, columns])), (len(coarse), nodes)
+    )
     return matrix, matrix.T.tocsr()
 
 
@@ -65,14 +69,19 @@ class Convolution:
 
     def _by_fft(self, spacing: float, reach: float, near: bool, charges: Array) -> Array:
         rows, columns = charges.shape
-        halves = tuple(_half_period((size + _REACH) // 2 + _MARGIN if near else size + _MARGIN) for size in charges.shape)
+        halves = tuple(
+            _half_period((size + _REACH) // 2 + _MARGIN if near else size + _MARGIN)
+            for size in charges.shape
+        )
         kernel, floor = self._spectrum(halves, spacing, reach, near)
         if not near:
             self.floor = floor
         # Axis by axis, which skips the rows that are all padding.
         waves = fft.fft(fft.rfft(charges, 2 * halves[1]), 2 * halves[0], axis=0)
         waves *= kernel
-        return fft.irfft(fft.ifft(waves, axis=0, overwrite_x=True)[:rows], 2 * halves[1])[:, :columns]
+        return fft.irfft(fft.ifft(waves, axis=0, overwrite_x=True)[:rows], 2 * halves[1])[
+            :, :columns
+        ]
 
     def _far(self, spacing: float, charges: Array) -> Array:
         (down, up), (left, right) = map(_refinement, charges.shape)

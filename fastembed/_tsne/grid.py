@@ -34,7 +34,9 @@ class Grid:
         if top == bottom:  # a line has few nodes, and every point has the same error across it
             self.spacing /= 4
         # Whole multiples of 16, so that the shape seldom changes.
-        rows, columns = (int(width / self.spacing + 4) // 16 * 16 + 16 for width in (right - left, top - bottom))
+        rows, columns = (
+            int(width / self.spacing + 4) // 16 * 16 + 16 for width in (right - left, top - bottom)
+        )
         self.shape = rows, columns
         self._frame = Frame(np.float32(left), np.float32(bottom), np.float32(1 / self.spacing))
         return float(rows) * columns
@@ -53,11 +55,15 @@ class Grid:
         return charges
 
     def field(self, Y: Array, out: Array, others: Sequence[Job] = ()) -> float:
-        """Write the forces to `out`, and return Z. Other jobs fill the cores that the FFTs leave."""
+        """Write the forces to `out`, and return Z. The others run beside the FFTs."""
         n, charges = len(Y), self._charges(Y)
-        parts = [partial(part, charges) for part in self._convolution.parts(self.shape, self.spacing)]
+        parts = [
+            partial(part, charges) for part in self._convolution.parts(self.shape, self.spacing)
+        ]
         potentials = run_jobs([*parts, *others])[: len(parts)]
         potential = np.ascontiguousarray(sum(potentials[1:], potentials[0]))
-        run_blocks(lambda a, b: read_forces(Y[a:b], self._frame, potential, out[a:b]), blocks_for(n, 4, 8))
+        run_blocks(
+            lambda a, b: read_forces(Y[a:b], self._frame, potential, out[a:b]), blocks_for(n, 4, 8)
+        )
         total = float(np.einsum("ij,ij->i", charges, potential).sum(dtype=np.float64))
         return total + self._convolution.floor * n * n - n

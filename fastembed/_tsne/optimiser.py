@@ -79,9 +79,13 @@ class Optimiser:
         """Move once, and return the gradient's norm."""
         n = len(self.Y)
         factors = 4 * phase.exaggeration, 4 / self._Z, 2 * phase.compression / n
-        step = Step(*map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP)))
+        step = Step(
+            *map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP))
+        )
         state = self._pull, self._push, self.Y, self.velocity, self.gains
-        squares = run_blocks(lambda a, b: take_step(step, *(x[a:b].ravel() for x in state)), blocks_for(n, 1, 8))
+        squares = run_blocks(
+            lambda a, b: take_step(step, *(x[a:b].ravel() for x in state)), blocks_for(n, 1, 8)
+        )
         self.iteration += 1
         if self.iteration in _RENUMBER_AT and n > _RENUMBER_FROM:
             self._renumber()

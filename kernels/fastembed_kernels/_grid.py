@@ -8,7 +8,6 @@ from ._jit import Array, helper, signed, unsigned, worker
 from ._simd import Vector, lane, like, load_four, store, total
 
 
-
 class Frame(NamedTuple):
     """A point at (x, y) has the grid coordinates ((x - left) * density, (y - bottom) * density)."""
 
@@ -35,7 +34,7 @@ def _cell(position: Any, size: int) -> tuple[int, Any]:
 
 # The four B-splines that reach a point, and their slopes, as polynomials in its place t.
 _SPLINES = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]], np.float32) / 6
-_SLOPES = _SPLINES[:3] * np.float32([[3], [2], [1]])
+_SLOPES = _SPLINES[:3] * np.array([[3], [2], [1]], np.float32)
 
 
 @helper

@@ -1,0 +1,84 @@
+"""Time, peak memory and quality of each estimator. Lower is better in every track."""
+
+import warnings
+
+import fastembed
+from fastembed import quality
+
+from . import data
+
+
+class _Fit:
+    param_names = ("method", "rows", "threads")
+    number, repeat, rounds, warmup_time = 1, (2, 10, 3.0), 1, 0
+
+    def setup(self, method, rows, threads):
+        warnings.simplefilter("ignore", UserWarning)
+        if getattr(self, "ready", None) != (method, rows):  # asv calls setup before every sample
+            self.X, self.ready = data.fashion(rows), (method, rows)
+            self.Y = self._fit(method, threads)  # compiles
+
+    def _fit(self, method, threads):
+        return fastembed.embed(self.X, method, random_state=0, n_jobs=threads)
+
+    def time_fit(self, method, rows, threads):
+        self._fit(method, threads)
+
+    def peakmem_fit(self, method, rows, threads):
+        self._fit(method, threads)
+
+
+class _KeepsDistances(_Fit):
+    def track_error(self, method, rows, threads):
+        return float(quality.relative_error(self.X, self.Y, sample=1_000_000))
+
+    track_error.unit = "relative error"
+
+
+class _KeepsNeighbours(_Fit):
+    def track_error(self, method, rows, threads):
+        return 1 - quality.trustworthiness(self.X, self.Y, n_neighbors=10, sample=1000)
+
+    track_error.unit = "1 - trustworthiness"
+
+
+class Scaling(_KeepsDistances):
+    params = (["classical", "mds", "nmds", "sammon", "neuroscale"], [500, 3000], [1, 2])
+
+
+class LargeScaling(_KeepsDistances):
+    params = (["landmark", "relative"], [5000, 300_000], [1, 2])
+
+
+class Manifold(_KeepsNeighbours):
+    methods = ["isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force"]
+    params = ([*methods, "curve", "surface"], [500, 3000], [1, 2])
+
+
+class Tsne(_KeepsNeighbours):
+    params = (["tsne"], [500, 5000, 30_000], [1, 2])
+
+
+class Sne(_KeepsNeighbours):
+    params = (["sne"], [300, 1000], [1, 2])
+
+
+class Neighbours:
+    params = ([2000, 70_000], [1, 2])
+    param_names = ("rows", "threads")
+
+    def setup(self, rows, threads):
+        self.X = data.fashion(rows)
+        self.found = fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)[0]
+
+    def time_search(self, rows, threads):
+        fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)
+
+    def peakmem_search(self, rows, threads):
+        fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)
+
+    def track_error(self, rows, threads):
+        true = fastembed.nearest_neighbors(self.X, 31, queries=self.X[:1000])[0][:, 1:]
+        return 1 - float((self.found[:1000, :, None] == true[:, None]).sum() / true.size)
+
+    track_error.unit = "1 - recall"

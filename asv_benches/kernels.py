@@ -1,0 +1,24 @@
+"""Time, peak memory and error of each public kernel."""
+
+from .cases import CASES
+
+
+class Kernel:
+    params = (list(CASES), [1000, 6000], [1, 2])
+    param_names = ("kernel", "rows", "threads")
+
+    def setup(self, kernel, rows, threads):
+        self.case = CASES[kernel](rows)
+        self.case.run(threads)  # compiles
+
+    def time_call(self, kernel, rows, threads):
+        self.case.run(threads)
+
+    def peakmem_call(self, kernel, rows, threads):
+        self.case.run(threads)
+
+    def track_error(self, kernel, rows, threads):
+        """Rounding noise is floored, so that it cannot count as a regression."""
+        return max(self.case.error(self.case.run(threads)), 1e-6)
+
+    track_error.unit = "relative error"

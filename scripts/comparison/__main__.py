@@ -1,0 +1,155 @@
+"""Time fastembed and its peers in one run, and print a Markdown table.
+
+Each contestant runs in a process of its own. Its time is the best of up to five calls, as many as
+fit in 15 seconds, so compiling is left out; scoring is not timed.
+"""
+
+import argparse
+import contextlib
+import json
+import re
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from asv_benches import data
+
+from . import limits
+from .peers import Timed
+from .rows import ROWS, US
+
+_QUICK_SIZE = 400
+
+
+def _peak_bytes():
+    with contextlib.suppress(OSError):  # on Linux, ru_maxrss would include the parent's peak
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def measure(row, name, quick, keep=None):
+    given, run, tries = (
+        row.make(min(row.size, _QUICK_SIZE) if quick else row.size),
+        row.contestants[name],
+        [],
+    )
+    if name == US and row.size > 100_000 and not quick:
+        run(given[:30_000])  # compiles, where there is time for only one call
+    started = time.perf_counter()
+    while len(tries) < (1 if quick else 5) and (not tries or time.perf_counter() - started < 15):
+        result = None  # frees the last one first
+        start, result = time.perf_counter(), run(given)
+        timed = result if isinstance(result, Timed) else Timed(result, time.perf_counter() - start)
+        result, peak = timed.result, timed.peak or _peak_bytes()
+        tries.append(timed.seconds)
+        del timed
+    if keep and np.ndim(result) == 2 and result.shape[1] <= 3:
+        np.save(Path(keep, re.sub(r"\W+", "-", f"{row.name} {name}")), result)
+    figures = {key: float(value) for key, value in row.score(given, result).items()}
+    return {"seconds": min(tries), "peak": peak, "figures": figures}
+
+
+def _in_child(row, name, arguments):
+    options = ["--quick"] * arguments.quick + ["--keep", arguments.keep] * bool(arguments.keep)
+    done = subprocess.run(
+        [sys.executable, "-m", __package__, "--one", row.name, name, *options],
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        return {"note": f"failed: {done.stderr.strip().rpartition(chr(10))[2] or done.returncode}"}
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _print_row(row, results):
+    """Returns whether fastembed ran and, where the first peer did too, met the row's must."""
+    own, first_peer, passed = (
+        results[US].get("seconds"),
+        list(results)[1],
+        "note" not in results[US],
+    )
+    for name, result in results.items():
+        title = row.name if name == US else ""
+        if "note" in result:
+            print(f"| {title} | {name} | {result['note']} | | | |")
+            continue
+        ratio, figures = "", [f"{key} {value:.5g}" for key, value in result["figures"].items()]
+        if own and not name.startswith(US):
+            ratio = f"{result['seconds'] / own:.1f}x"
+        target = ""
+        if own and name == first_peer:
+            gain = result["seconds"] / own
+            passed = gain >= row.must
+            target = f"must {row.must}x: {'met' if passed else 'MISSED'}"
+            target += f"; aim {row.aim}x{': met' * (gain >= row.aim)}" if row.aim else ""
+        if row.size >= 10**6:
+            figures.append(f"peak {result['peak'] / 1e9:.2f} GB")
+        print(
+            f"| {title} | {name} | {result['seconds']:.3g} s | {ratio} | {', '.join(figures)} | "
+            f"{target} |",
+            flush=True,
+        )
+    return passed
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        prog="scripts/compare",
+        description=__doc__,
+        epilog="Give --install-peers first to install those that are on PyPI.",
+    )
+    parser.add_argument(
+        "rows",
+        nargs="*",
+        help="run only rows whose names hold one of these; 'limits' is the kernels' table",
+    )
+    parser.add_argument("--list", action="store_true", help="list the rows")
+    parser.add_argument("--quick", action="store_true", help="tiny inputs, to see that all runs")
+    parser.add_argument(
+        "--skip", action="append", default=[], metavar="PEER", help="leave a peer out"
+    )
+    parser.add_argument("--keep", metavar="FOLDER", help="save the maps here")
+    parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    if arguments.one:
+        try:
+            result = measure(
+                ROWS[arguments.one[0]], arguments.one[1], arguments.quick, arguments.keep
+            )
+        except ImportError:
+            result = {"note": "skipped: not installed"}
+        return print("\n" + json.dumps(result))
+    names = [
+        name
+        for name in (*ROWS, "limits")
+        if not arguments.rows or any(word.lower() in name.lower() for word in arguments.rows)
+    ]
+    if arguments.list or not names:
+        return print("\n".join(names or ["No row matches; see --list."]))
+    if arguments.keep:
+        Path(arguments.keep).mkdir(parents=True, exist_ok=True)
+    data.fashion(_QUICK_SIZE if arguments.quick else 10**6)  # fills the data cache, untimed
+    print(
+        f"Data: {data.SOURCE}\n\n| Job | Library | Time | Our lead | Quality | Target "
+        "|\n|---|---|---|---|---|---|"
+    )
+    passed = True
+    for row in (ROWS[name] for name in names if name in ROWS):
+        results = {
+            name: {"note": "skipped"} if name in arguments.skip else _in_child(row, name, arguments)
+            for name in row.contestants
+        }
+        passed &= _print_row(row, results) or (arguments.quick and "note" not in results[US])
+    if "limits" in names:
+        limits.report(_QUICK_SIZE if arguments.quick else 10_000)
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,292 @@
+"""What is compared: the data, the contestants, the score and the targets."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import distance
+from sklearn import datasets, manifold
+
+import fastembed
+import fastembed_kernels as kernels
+from asv_benches import data
+from asv_benches.cases import neighbour_graph
+from fastembed._tsne.repulsion import CauchyRepulsion
+from fastembed_kernels._measure import FORMULAS
+
+from . import peers, scores
+
+US = "fastembed"
+
+
+class Row(NamedTuple):
+    """`must` and `aim` are speed-ups over the first peer."""
+
+    name: str
+    make: Callable  # from a size to the input
+    size: int
+    contestants: dict[str, Callable]
+    score: Callable  # from the input and a result to named figures
+    must: float = 1
+    aim: float | None = None
+
+
+def ours(method, **params):
+    return lambda X: fastembed.embed(X, method, random_state=0, **params)
+
+
+def both(name, theirs=None, **params):
+    """The class of this name in both libraries."""
+    return {
+        US: lambda X: getattr(fastembed, name)(**params).fit_transform(X),
+        "scikit-learn": lambda X: getattr(manifold, name)(**params, **theirs or {}).fit_transform(
+            X
+        ),
+    }
+
+
+_COMMAND = """
+import re, sys
+from fastembed._cli import main
+status = main(sys.argv[1:])
+memory = open("/proc/self/status").read() if sys.platform == "linux" else "VmHWM: 0"
+print(re.search(r"VmHWM:\\s*(\\d+)", memory)[1])
+sys.exit(status)
+"""
+
+
+def relative_command(X):
+    """The whole process: start-up, reading, the map, its error, and writing."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "X.npy"), X)
+        command, start = ["embed", "X.npy", "-m", "relative", "-o", "Y.npy"], time.perf_counter()
+        done = subprocess.run(
+            [sys.executable, "-c", _COMMAND, *command], cwd=folder, capture_output=True, check=True
+        )
+        return peers.Timed(
+            np.load(Path(folder, "Y.npy")), time.perf_counter() - start, int(done.stdout) * 1024
+        )
+
+
+def guttman_input(n):
+    X = data.fashion(n)
+    return kernels.pdist(X), kernels.cdist(X, X), X[:, :2].copy()
+
+
+def sklearn_guttman(given):
+    """The mean of five iterations, without the checks that precede them."""
+    times = []
+    for max_iter in (1, 6):
+        start = time.perf_counter()
+        Y = manifold.smacof(given[1], init=given[2], max_iter=max_iter, eps=0)[0]
+        times.append((time.perf_counter() - start, Y))
+    return peers.Timed(times[0][1], max(times[1][0] - times[0][0], 1e-9) / 5)
+
+
+def barnes_hut(Y):
+    forces, Z = kernels.tsne_repulsion(Y)
+    return forces / Z
+
+
+def grid(Y, repulsion=CauchyRepulsion("fft", 0.5)):  # noqa: B008  (keeps its spectra, as in a fit)
+    forces, Z, _ = repulsion(Y)
+    return forces / Z
+
+
+def curve_points(X):
+    model = fastembed.PrincipalCurve().fit(X)
+    return model.inverse_transform(model.embedding_)
+
+
+def _distance_rows():
+    for metric in FORMULAS:
+        params = {"p": 3} if metric == "minkowski" else {}
+        contestants = {
+            US: partial(kernels.pdist, metric=metric, **params),
+            "SciPy": partial(distance.pdist, metric=metric, **params),
+        }
+        yield Row(f"pdist {metric}, 10k", data.fashion, 10_000, contestants, scores.checksum, 5, 15)
+
+
+def _scaling_rows():
+    relative = {
+        US: ours("relative"),
+        "tapkee": peers.tapkee,
+        f"{US} command": relative_command,
+        f"{US} landmark": ours("landmark"),
+    }
+    yield Row("relative MDS, 1M", data.fashion, 10**6, relative, scores.error, 12, 60)
+    guttman = {
+        US: lambda given: kernels.guttman_transform(given[0], given[2])[0],
+        "scikit-learn": sklearn_guttman,
+        "summing the distances": lambda given: given[0].sum(),
+    }
+    yield Row(
+        "Guttman pass, 5k",
+        guttman_input,
+        5000,
+        guttman,
+        lambda given, Y: scores.axis_sizes(given, Y) if Y.ndim else {},
+        40,
+    )
+    yield Row(
+        "MDS, 5k",
+        data.fashion,
+        5000,
+        both("MDS", init="classical_mds") | {"s_gd2": peers.s_gd2},
+        scores.error,
+        60,
+        300,
+    )
+    classical = both("ClassicalMDS", metric="precomputed") | {"scikit-bio fsvd": peers.scikit_bio}
+    yield Row(
+        "classical MDS, 5k distances",
+        lambda n: guttman_input(n)[1],
+        5000,
+        classical,
+        scores.axis_sizes,
+        40,
+    )
+    yield Row(
+        "Sammon, 2k",
+        data.fashion,
+        2000,
+        {US: ours("sammon"), "R MASS": peers.mass_sammon},
+        scores.sammon_stress,
+        4,
+        15,
+    )
+    yield Row(
+        "non-metric MDS, 2k",
+        data.fashion,
+        2000,
+        {US: ours("nmds"), "R vegan": peers.vegan_monomds},
+        scores.stress1,
+        5,
+        20,
+    )
+
+
+def _graph_rows():
+    paths = {US: lambda g: kernels.geodesics(g.indptr, g.indices, g.data), "SciPy": dijkstra}
+    for name, make in (("Fashion", data.fashion), ("Roll", data.roll)):
+        yield Row(
+            f"shortest paths, {name} 10k",
+            lambda n, make=make: neighbour_graph(make(n), 10),
+            10_000,
+            paths,
+            scores.checksum,
+            10,
+            40,
+        )
+    everyone = {"n_jobs": -1}
+    yield Row(
+        "Isomap, 10k",
+        data.fashion,
+        10_000,
+        both("Isomap", everyone, n_neighbors=10),
+        scores.recall,
+        12,
+        50,
+    )
+    for title, cls in (("LLE", "LocallyLinearEmbedding"), ("eigenmaps", "SpectralEmbedding")):
+        for name, make, n in (
+            ("Fashion 10k", data.fashion, 10_000),
+            ("Roll 100k", data.roll, 100_000),
+        ):
+            yield Row(
+                f"{title}, {name}",
+                make,
+                n,
+                both(cls, everyone, n_neighbors=12, random_state=0),
+                scores.recall,
+                2,
+                10,
+            )
+    curves = {US: curve_points, "R princurve": peers.princurve}
+    yield Row(
+        "principal curve, 2k",
+        data.fashion,
+        2000,
+        curves,
+        lambda X, S: {"residual": ((X - S) ** 2).sum()},
+        20,
+        100,
+    )
+
+
+def _tsne_rows():
+    repulsion = {US: barnes_hut, "scikit-learn": peers.sklearn_repulsion, f"{US} grid": grid}
+    yield Row(
+        "Barnes-Hut repulsion, 70k",
+        lambda n: ours("tsne")(data.fashion(n)),
+        70_000,
+        repulsion,
+        scores.force_error,
+        15,
+        60,
+    )
+    fastest = {US: ours("tsne"), "manifolds-rs": peers.manifolds_rs}
+    best = fastest | {"openTSNE": peers.opentsne, "scikit-learn-intelex": peers.intelex}
+    yield Row(
+        "t-SNE, 10k",
+        data.fashion,
+        10_000,
+        best | both("TSNE", {"n_jobs": -1}, random_state=0),
+        scores.recall_and_divergence,
+        2,
+        6,
+    )
+    yield Row("t-SNE, 70k", data.fashion, 70_000, best, scores.recall_and_divergence, 4, 10)
+    yield Row("t-SNE, 1M", data.fashion, 10**6, fastest, scores.recall, 6, 15)
+    yield Row("t-SNE, 784 pixels, 20k", data.pixels, 20_000, fastest, scores.recall, 2)
+    yield Row("t-SNE, mixture 50k", data.mixture, 50_000, fastest, scores.recall, 2)
+    yield Row(
+        "t-SNE in 3-D, 10k",
+        data.fashion,
+        10_000,
+        both("TSNE", {"n_jobs": -1}, n_components=3, random_state=0),
+        scores.recall,
+        10,
+    )
+
+
+def _other_rows():
+    trust = {
+        US: lambda X: fastembed.quality.trustworthiness(X, X[:, :2]),
+        "scikit-learn": lambda X: manifold.trustworthiness(X, X[:, :2]),
+    }
+    yield Row(
+        "trustworthiness, 5k", data.fashion, 5000, trust, lambda _, score: {"value": score}, 5
+    )
+    small = {
+        "ClassicalMDS": {},
+        "MDS": {"init": "classical_mds"},
+        "Isomap": {"n_neighbors": 30},
+        "LocallyLinearEmbedding": {"n_neighbors": 30},
+        "SpectralEmbedding": {"n_neighbors": 30},
+        "TSNE": {},
+    }
+    for name, load in (("iris", datasets.load_iris), ("digits", datasets.load_digits)):
+        for cls, params in small.items():
+            yield Row(
+                f"small: {cls}, {name}",
+                lambda n, load=load: load().data[:n],
+                2000,
+                both(cls, **params),
+                scores.recall,
+            )
+
+
+ROWS = {
+    row.name: row
+    for rows in (_distance_rows, _scaling_rows, _graph_rows, _tsne_rows, _other_rows)
+    for row in rows()
+}

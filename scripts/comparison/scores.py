@@ -1,0 +1,67 @@
+"""Quality figures. They use SciPy and scikit-learn, so fastembed does not mark its own work."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import isotonic_regression
+from scipy.spatial.distance import pdist
+from sklearn.neighbors import NearestNeighbors
+
+import fastembed_kernels as kernels
+
+
+def error(X, Y):
+    """Over all pairs or, for many rows, over a million random ones."""
+    if len(X) <= 5000:
+        delta, d = pdist(X), pdist(Y)
+    else:
+        i, j = np.random.default_rng(0).integers(len(X), size=(2, 10**6))
+        delta, d = (np.linalg.norm(Z[i] - Z[j], axis=1).astype(float) for Z in (X, Y))
+    return {"error": np.sqrt(((d - delta) ** 2).sum() / (delta @ delta))}
+
+
+def sammon_stress(X, Y):
+    delta = pdist(X)
+    return {"stress": ((pdist(Y) - delta) ** 2 / delta).sum() / delta.sum()}
+
+
+def stress1(X, Y):
+    d = pdist(Y)[np.argsort(pdist(X))]
+    return {"Stress-1": np.sqrt(((d - isotonic_regression(d).x) ** 2).sum() / (d @ d))}
+
+
+def _nearest(X, rows, k):
+    return NearestNeighbors(n_neighbors=k + 1).fit(X).kneighbors(X[rows])
+
+
+def recall(X, Y):
+    rows = np.random.default_rng(0).choice(len(X), min(len(X), 2000), replace=False)
+    a, b = (_nearest(Z, rows, 10)[1][:, 1:] for Z in (X, Y))
+    return {"recall": (a[:, :, None] == b[:, None]).sum() / a.size}
+
+
+def recall_and_divergence(X, Y):
+    """KL against scikit-learn's affinities: 90 exact neighbours, perplexity 30. Z is exact."""
+    from sklearn.manifold._t_sne import _joint_probabilities_nn
+
+    lengths, indices = (found[:, 1:].ravel() for found in _nearest(X, slice(None), 90))
+    P = _joint_probabilities_nn(
+        sparse.csr_matrix((lengths**2, indices, np.arange(len(X) + 1) * 90)), 30, 0
+    ).tocoo()
+    w = 1 / (1 + ((Y[P.row] - Y[P.col]) ** 2).sum(axis=1, dtype=float))
+    return recall(X, Y) | {
+        "KL": P.data @ np.log(P.data / w) + np.log(kernels.tsne_repulsion(Y, 0)[1])
+    }
+
+
+def force_error(Y, forces):
+    """`forces` are F / Z. The exact sums are checked against a plain twin in the tests."""
+    exact, Z = kernels.tsne_repulsion(Y.astype(float), 0)
+    return {"force error": np.linalg.norm(forces - exact / Z) / np.linalg.norm(exact / Z)}
+
+
+def checksum(_, values):
+    return {"mean": np.mean(values, where=np.isfinite(values))}
+
+
+def axis_sizes(_, Y):
+    return {f"axis {k + 1}": size for k, size in enumerate(np.linalg.norm(Y, axis=0))}
