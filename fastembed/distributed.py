@@ -9,16 +9,17 @@ from fastembed_kernels._arrays import index_array
 from fastembed_kernels._jit import Array
 
 from ._core import parameters
+from ._core.space import sample_rows
 from ._extras import require
 from ._methods import build
-from ._scaling.landmarks import sample_rows
+from ._scaling.landmarks import pool_size
 
 _dask = require("dask", "dask")
 _dask_array = require("dask.array", "dask")
 
 __all__ = ["embed", "fit", "transform"]
 
-_POOL = 20_000  # rows from which to choose landmarks, or to estimate a metric's variances
+_SAMPLE = 20_000  # rows from which to estimate a metric's variances
 
 
 def _as_array(X: Any, columns: Any = None) -> Any:
@@ -63,8 +64,9 @@ def _gather(X: Any, rows: Array) -> Array:
 def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) -> Any:
     """A `RelativeMDS` or `LandmarkMDS`, fitted here on a basis drawn from all partitions of X.
 
-    With random or given landmarks it is the model that the same seed gives in memory. Its
-    `embedding_` covers only the rows that were drawn; `transform` gives the whole map.
+    It is the model that the same seed gives in memory, except that max-min landmarks and a
+    metric's variances come from a sample. Its `embedding_` covers only the rows that were drawn;
+    `transform` gives the whole map.
     """
     parameters.one_of("method", method, ("relative", "landmark"))
     model, X = build(method, n_components, 0, params), _with_lengths(_as_array(X))
@@ -74,16 +76,17 @@ def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) 
     count = parameters.whole("n_landmarks", model.n_landmarks, 2)
     if n < 2:
         raise ValueError(f"A map needs at least 2 rows; got n_samples={n}.")
-    if isinstance(how, str) and how != "random":
-        rows = sample_rows(n, max(_POOL, 20 * count), rng)
+    if isinstance(how, str):
+        rows = sample_rows(n, pool_size(how, count), rng)
     else:
-        chosen = (
-            sample_rows(n, count, rng) if isinstance(how, str) else index_array(how, "landmarks", n)
-        )
+        chosen = index_array(how, "landmarks", n)
         estimates = model.metric in ("seuclidean", "mahalanobis")
-        rows = np.union1d(chosen, sample_rows(n, _POOL if estimates else 0, rng))
+        rows = np.union1d(chosen, sample_rows(n, _SAMPLE if estimates else 0, rng))
         model.landmarks = rows.searchsorted(chosen)
+    # Going on with the same generator repeats the choices of a fit in memory.
+    seed, model.random_state = model.random_state, rng
     model._run(_gather(X, rows), total_rows=n)
+    model.random_state = seed
     model.landmarks, model.landmark_indices_ = how, rows[model.landmark_indices_]
     return model
 

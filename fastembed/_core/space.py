@@ -69,6 +69,11 @@ class Space:
         return binary_unit(float(np.nanmax(sample, initial=0)))
 
 
+def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` distinct rows, in ascending order."""
+    return np.arange(n) if count >= n else np.sort(rng.choice(n, count, replace=False))
+
+
 def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Array:
     """The upper triangle of a matrix that is made a block of rows at a time."""
     out, offsets = np.empty(n * (n - 1) // 2, dtype), triangle_offsets(n).tolist()

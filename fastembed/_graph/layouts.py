@@ -13,8 +13,8 @@ from .._core.descent import Descent, Objective, minimise
 from .._core.features import feature_space
 from .._core.neighbours import ExactSearch
 from .._core.runtime import Callback, watching
+from .._core.space import sample_rows
 from .._scaling.basis import Basis
-from .._scaling.landmarks import sample_rows
 from .._scaling.spectrum import classical_scaling
 from .base import GraphEmbedder
 from .graph import Links

@@ -19,9 +19,14 @@ _SHIFT = 1e-14  # likewise: just enough to keep the factor regular
 
 
 def _factor(matrix: Any, pivoting: float) -> Any:
-    """A symmetric ordering with diagonal pivots fills in far less than SuperLU's default."""
+    """A symmetric ordering with diagonal pivots fills in far less than SuperLU's default.
+
+    Its default panels are also too wide for factors as sparse as these.
+    """
     matrix, options = sparse.csc_matrix(matrix), {"SymmetricMode": True}
-    return interruptibly(lambda: splu(matrix, "MMD_AT_PLUS_A", pivoting, options=options))
+    return interruptibly(
+        lambda: splu(matrix, "MMD_AT_PLUS_A", pivoting, relax=1, panel_size=4, options=options)
+    )
 
 
 def _without(vector: Array, V: Array) -> Array:
@@ -30,7 +35,7 @@ def _without(vector: Array, V: Array) -> Array:
 
 def _top_of_inverse(solve: Operator, null: Array, k: int) -> Array:
     return top_eigenpairs(
-        lambda V: _without(null, solve(_without(null, V))), len(null), k, 1e-11, block=2
+        lambda V: _without(null, solve(_without(null, V))), len(null), k, 1e-10, block=2
     ).vectors
 
 

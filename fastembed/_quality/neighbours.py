@@ -11,8 +11,7 @@ from fastembed_kernels._selection import least_in_rows
 
 from .._core import parameters
 from .._core.runtime import working
-from .._core.space import Space
-from .._scaling.landmarks import sample_rows
+from .._core.space import Space, sample_rows
 from .pairing import Score, spaces
 
 

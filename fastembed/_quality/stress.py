@@ -20,8 +20,7 @@ from fastembed_kernels._scores import (
 from .._core import parameters
 from .._core.inputs import stream_blocks
 from .._core.runtime import working
-from .._core.space import Space
-from .._scaling.landmarks import sample_rows
+from .._core.space import Space, sample_rows
 from .pairing import Score, spaces
 
 _GROUPS = 100  # of sampled pairs, for the jackknife

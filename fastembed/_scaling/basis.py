@@ -38,7 +38,7 @@ class Basis:
         projection -= projection.mean(axis=0)
         anchors = make_anchors(centred, projection, -(squares @ projection), self.dtype)
         steps = 0 if self.weighting is None else 60 if self.quick else 500
-        how = Descent(self.weighting == "sammon", steps, 1e-4 if self.quick else 1e-13)
+        how = Descent(self.weighting == "sammon", steps, 1e-3 if self.quick else 1e-13)
 
         def place_rows(distances: Array) -> tuple[Array, Array]:
             if self.link is None:

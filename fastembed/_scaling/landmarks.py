@@ -11,17 +11,44 @@ from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import run_blocks
 
 from .._core import parameters
-from .._core.features import FeatureSpace, dense
+from .._core.features import FeatureSpace, MeasuredSpace, dense
 from .._core.inputs import stream_blocks
 from .._core.precomputed import GraphSpace
-from .._core.space import Space
+from .._core.space import Space, sample_rows
+from .starts import leading_axes
 
-_KMEANS_ROWS = 20  # for each centre
+_POOL_PER_LANDMARK = 16
+_STRATIFYING_AXES = 4
 _MAXMIN_ROWS = 20_000
 
 
-def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:
-    return np.arange(n) if count >= n else np.sort(rng.choice(n, count, replace=False))
+def pool_size(how: str, count: int) -> int:
+    """The size of the random sample from which features' landmarks are chosen."""
+    return max(_MAXMIN_ROWS, 2 * count) if how == "maxmin" else _POOL_PER_LANDMARK * count
+
+
+def _stratified(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """A random row from each of `count` compact groups of equal size.
+
+    Every row is as likely as in a plain sample, but no region gets more than its share by chance,
+    which halves the error that a small basis adds.
+    """
+    if not isinstance(space, MeasuredSpace):  # grouping would cost more than the map
+        return sample_rows(space.n, count, rng)
+    pool = sample_rows(space.n, pool_size("random", count), rng)
+    places = leading_axes(space.subset(pool), _STRATIFYING_AXES, rng)
+    chosen, groups = [], [(np.arange(len(pool)), count)]
+    while groups:
+        members, wanted = groups.pop()
+        if wanted == 1:
+            chosen.append(members[rng.integers(len(members))])
+            continue
+        along = places[members]
+        members = members[np.argsort(along[:, along.var(axis=0).argmax()], kind="stable")]
+        half = wanted // 2
+        cut = len(members) * half // wanted
+        groups += [(np.sort(members[:cut]), half), (np.sort(members[cut:]), wanted - half)]
+    return np.sort(pool[chosen])
 
 
 def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -33,7 +60,7 @@ def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
         raise ValueError(
             "k-means needs features. With distances, use landmarks='maxmin' or 'random'."
         )
-    pool = sample_rows(space.n, _KMEANS_ROWS * count, rng)
+    pool = sample_rows(space.n, pool_size("kmeans", count), rng)
     rows = space.take(pool).astype(np.float64)
     rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows
     rows = rows / (abs(rows).max() or 1.0)
@@ -77,7 +104,7 @@ def _maxmin(space: Space, count: int, rng: np.random.Generator) -> Array:
         raise ValueError(
             "Max-min needs all distances. With a sparse graph, use landmarks='random'."
         )
-    pool = sample_rows(space.n, max(_MAXMIN_ROWS, 2 * count), rng)
+    pool = sample_rows(space.n, pool_size("maxmin", count), rng)
     if len(pool) < space.n and isinstance(space, FeatureSpace):
         pool = np.union1d(pool, _farthest_of_each_block(space, rng.choice(pool, 32)))
         ruler = space.subset(pool).ruler()
@@ -99,6 +126,6 @@ def choose_landmarks(space: Space, how: Any, count: Any, rng: np.random.Generato
             raise ValueError("landmarks must list at least 2 row indices, none of them twice.")
         return indices
     parameters.one_of("landmarks", how, ("random", "kmeans", "maxmin"))
-    if parameters.whole("n_landmarks", count, 2) >= space.n or how == "random":
-        return sample_rows(space.n, count, rng)
-    return _kmeans(space, count, rng) if how == "kmeans" else _maxmin(space, count, rng)
+    if parameters.whole("n_landmarks", count, 2) >= space.n:
+        return np.arange(space.n)
+    return {"random": _stratified, "kmeans": _kmeans, "maxmin": _maxmin}[how](space, count, rng)

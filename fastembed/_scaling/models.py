@@ -23,12 +23,33 @@ from .problem import Problem
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
 
 
+def _in_runs(same: Array) -> Array:
+    """The positions that equal a neighbour, given whether each equals the next."""
+    return np.flatnonzero(np.append(same, False) | np.append(False, same))
+
+
+def _sorting_order(values: Array) -> Array:
+    """argsort for non-negative float64, several times as fast.
+
+    Each value's last bits give way to its index, so that a plain sort of integers does nearly all.
+    """
+    spare = np.uint64(len(values).bit_length())
+    keys = np.abs(values).view(np.uint64) >> spare << spare
+    keys |= np.arange(len(values), dtype=np.uint64)
+    keys.sort()
+    order = (keys & (np.uint64(1) << spare) - np.uint64(1)).view(np.int64)
+    keys >>= spare
+    close = _in_runs(keys[1:] == keys[:-1])
+    order[close] = order[close[np.argsort(values[order[close]], kind="stable")]]
+    return order
+
+
 class RankedPairs:
     """The known pairs in order of distance. A subclass gives the regression."""
 
     def __init__(self, problem: Problem, dtype: Any) -> None:
         self.n, self.total, self.scaling = problem.n, problem.total(), 0.5 / problem.degrees()
-        order = interruptibly(lambda: np.argsort(problem.delta))
+        order = interruptibly(lambda: _sorting_order(problem.delta))
         if problem.weights is not None:
             order = order[problem.weights[order] > 0]
         self.weights = None if problem.weights is None else problem.weights[order].astype(dtype)
@@ -94,7 +115,7 @@ class Ordinal(RankedPairs):
         super().__init__(problem, dtype)
         same = self.delta[1:] == self.delta[:-1]
         self.primary = ties == "primary"
-        self.tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        self.tied = _in_runs(same)
         self.starts = np.flatnonzero(~np.append(False, same)[self.tied])
         self.sizes = np.diff(self.starts, append=len(self.tied))
         # Whole groups of ties, a few tens of thousands of pairs at a time.

@@ -69,10 +69,11 @@ class LandmarkMDS(_OnBasis):
     Parameters
     ----------
     n_components : int, default=2
-    n_landmarks : int, default=500
+    n_landmarks : int, default=384
     landmarks : {"random", "kmeans", "maxmin"} or row indices, default="random"
-        "kmeans" takes the rows nearest k-means centres; "maxmin" takes each row farthest from
-        those before it, and so finds rare, distant clusters.
+        "random" is a sample that is stratified where there are features; "kmeans" takes the rows
+        nearest k-means centres; "maxmin" takes each row farthest from those before it, and so finds
+        rare, distant clusters.
     metric, metric_params, random_state, n_jobs, verbose
 
     Attributes
@@ -85,7 +86,7 @@ class LandmarkMDS(_OnBasis):
         self,
         n_components: int = 2,
         *,
-        n_landmarks: int = 500,
+        n_landmarks: int = 384,
         landmarks: Any = "random",
         metric: Any = "euclidean",
         metric_params: dict[str, Any] | None = None,
@@ -135,7 +136,7 @@ class RelativeMDS(_OnBasis):
         self,
         n_components: int = 2,
         *,
-        n_landmarks: int = 500,
+        n_landmarks: int = 384,
         landmarks: Any = "random",
         weighting: str = "uniform",
         init: Any = "classical_mds",

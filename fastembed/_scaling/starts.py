@@ -12,8 +12,8 @@ from fastembed_kernels._pool import row_blocks, run_blocks
 from .._core import parameters
 from .._core.inputs import stream_blocks
 from .._core.precomputed import DistanceSpace
+from .._core.space import sample_rows
 from .basis import Basis
-from .landmarks import sample_rows
 from .problem import Problem, pair_graph
 from .spectrum import classical_scaling, has_principal_axes, principal_axes
 

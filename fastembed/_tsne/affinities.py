@@ -21,7 +21,7 @@ from .._core.space import Space
 
 # Beyond this many rows, attraction dominates the time, and each row's weakest links are dropped.
 _PRUNE_FROM = 5000
-_KEPT_PER_PERPLEXITY = 1.5
+_KEPT_PER_PERPLEXITY = 1.2
 
 
 def usable_perplexity(perplexity: float, n: int) -> float:

@@ -12,7 +12,7 @@ from ._arrays import aligned_zeros, finite_matrix, float_type, frozen, triangle_
 from ._formulas import Euclidean, Formula, add_feature, finish, no_sums
 from ._jit import Array, helper, unsigned, worker
 from ._measure import Measure, settle
-from ._pool import blocks_for, run_blocks, threads, triangle_blocks
+from ._pool import blocks_for, free_blocks, run_blocks, threads, triangle_blocks
 from ._simd import WIDE_BYTES, Vector, like, load_wide, store, store_between
 
 _PANEL_GROUP_BYTES = 1 << 18  # stays in the L2 cache while a block's rows pass over it
@@ -94,7 +94,7 @@ def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
     offsets = np.arange(len(A), dtype=np.int64) * n
     run_blocks(
         lambda a, b: _distance_rows(formula, A, panels.values, n, False, offsets, a, b, out),
-        blocks_for(len(A), n * (1 + A.shape[1] / 32), most=min(64, 1 + len(A) // 16)),
+        free_blocks(len(A), n * (1 + A.shape[1] / 32), least_rows=16),
     )
     return out.reshape(len(A), n)
 

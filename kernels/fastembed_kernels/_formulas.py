@@ -6,7 +6,7 @@ A formula is a named tuple. Its class selects the code at compile time; its fiel
 from typing import Any, NamedTuple
 
 from ._jit import chosen_by_type, helper
-from ._simd import Vector, like, magnitude, maximum, minimum, sqrt, where
+from ._simd import Vector, like, magnitude, maximum, minimum, reciprocal, sqrt, where
 from ._vector_math import exp, log
 
 Sums = tuple[Vector, Vector]
@@ -70,8 +70,9 @@ class Minkowski(Formula):
 
 class Canberra(Formula):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+        share = magnitude(a - b) * reciprocal(magnitude(a) + magnitude(b))
         # 0 / 0 is NaN, which `maximum` turns into the 0 that the definition asks for.
-        return sums[0] + maximum(magnitude(a - b) / (magnitude(a) + magnitude(b)), 0.0), sums[1]
+        return sums[0] + maximum(share, 0.0), sums[1]
 
 
 class BrayCurtis(Formula):

@@ -142,7 +142,7 @@ def _sweep(
         budget -= reached // 8
         for step in range(reached):
             # Paths mostly lead outward; an inward sweep now and then serves those that do not.
-            v = order[unsigned(reached - 1 - step if sweeps % 3 == 0 else step)]
+            v = order[unsigned(reached - 1 - step if sweeps % 6 == 0 else step)]
             if awake[v]:
                 awake[v] = False
                 budget -= 1 + incoming.indptr[v + 1] - incoming.indptr[v]
@@ -172,7 +172,9 @@ def _by_heap(graph: _Graph, sources: Array, out: Array) -> None:
 def _from_distinct(graph: _Graph, sources: Array) -> Array:
     n = len(graph.indptr) - 1
     out = np.empty((len(sources), n))
-    if len(sources) < _GROUP:
+    # On chains and trees the heap stays tiny, and only crowded sources can beat it together.
+    thin = len(graph.indices) < 3 * n and 4 * len(sources) < n
+    if thin or len(sources) < _GROUP:
         _by_heap(graph, sources, out)
         return out
     order, rank = np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
@@ -186,17 +188,18 @@ def _from_distinct(graph: _Graph, sources: Array) -> Array:
     _group_sources(graph, row_of >= 0, np.zeros(n, np.int64), np.empty(n, np.int64), grouped)
     # In a large graph, few sources lie so far apart that they share nothing.
     scattered = n > 50_000 and n > 100 * len(sources)
-    local = threading.local()
+    local, gave_up = threading.local(), threading.Event()
 
     def work(a: int, b: int) -> None:
         group = grouped[a:b]
-        if not scattered:
+        if not scattered and not gave_up.is_set():
             if not hasattr(local, "table"):
                 local.table = aligned_empty((n, _GROUP), np.float64)
             scratch = np.empty(n, np.int32), np.empty(n + 1, np.uint32), np.empty(n, np.bool_)
             if _sweep(graph, incoming, group, scratch, local.table):
                 _write_rows(local.table, rank, row_of[group], out)
                 return
+            gave_up.set()  # both ways give the same bits, so it does not matter who sees this
         lengths = np.empty((len(group), n))
         _by_heap(graph, group, lengths)
         out[row_of[group]] = lengths.take(rank, axis=1)

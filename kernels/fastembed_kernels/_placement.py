@@ -6,7 +6,7 @@ import numpy as np
 
 from ._arrays import aligned_zeros, by_axis, frozen
 from ._jit import Array, Dimension, axes, dimension, helper, subroutine, worker
-from ._pool import blocks_for, run_blocks
+from ._pool import free_blocks, run_blocks
 from ._simd import (
     LANES,
     bits,
@@ -188,5 +188,5 @@ def place(D: Array, anchors: Anchors, how: Descent) -> tuple[Array, Array]:
         scratch = terms, np.zeros((4, d)), spill
         _place_rows(D, anchors, dimension(d), how, scratch, start, stop, out, nearest)
 
-    run_blocks(work, blocks_for(len(D), 5 * padded))
+    run_blocks(work, free_blocks(len(D), 5 * padded))
     return out, nearest

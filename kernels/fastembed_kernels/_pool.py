@@ -91,6 +91,12 @@ def blocks_for(n: int, cost_per_row: float, most: int = 256) -> list[Block]:
     return row_blocks(n, math.ceil(n / count))
 
 
+def free_blocks(n: int, cost_per_row: float, least_rows: int = 1) -> list[Block]:
+    """As `blocks_for`, where the cuts cannot change the result, and so may follow the threads."""
+    most = 16 * (thread_count() - 1) + 1
+    return blocks_for(n, cost_per_row, min(most, 1 + n // least_rows))
+
+
 def triangle_blocks(n: int, count: int, rows: int | None = None) -> list[Block]:
     """Cut the first `rows` rows of an upper triangle into blocks of equally many pairs."""
     rows = n if rows is None else rows

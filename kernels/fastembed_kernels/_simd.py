@@ -362,19 +362,38 @@ def exponent(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     return builder.sitofp(builder.sub(biased, _constant(integer, bias)), x.type)
 
 
+def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
+    """AVX-512's 14-bit estimate, which with Newton's method beats a division; None without it."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    if "+avx512f" not in features or not isinstance(x.type, ir.VectorType):
+        return None
+    width, kind = (16, "ps") if x.type.element == ir.FloatType() else (8, "pd")
+    name, parts = f"llvm.x86.avx512.{instruction}14.{kind}.512", []
+    for first in range(0, x.type.count, width):
+        part = _shuffle(builder, x, range(first, first + width))
+        parts.append(_call(builder, name, part.type, part, part, ir.IntType(width)(-1)))
+    return _shuffle(builder, parts[0], range(x.type.count), parts[-1])
+
+
+@_emits(lambda x: x)
+def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    """1 / x to a few ulp, for finite, normal x. For 0 it is inf or NaN."""
+    one, y = _constant(x.type, 1.0), _estimate(context, builder, "rcp", x)
+    if y is None:
+        return builder.fdiv(one, x, flags=_FLAGS)
+    gap = builder.fsub(one, builder.fmul(x, y, flags=_FLAGS), flags=_FLAGS)
+    for _ in range(1 if x.type.element == ir.FloatType() else 2):
+        y = builder.fadd(builder.fmul(y, gap, flags=_FLAGS), y, flags=_FLAGS)
+        gap = builder.fmul(gap, gap, flags=_FLAGS)
+    return y
+
+
 @_emits(lambda x: x)
 def inverse_sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     """1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
-    single = signature.return_type.dtype.bitwidth == 32
-    if "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
+    single, y = x.type.element == ir.FloatType(), _estimate(context, builder, "rsqrt", x)
+    if y is None:
         return builder.fdiv(_constant(x.type, 1.0), _unary(builder, "sqrt", x), flags=("fast",))
-    width, kind = (16, "ps") if single else (8, "pd")
-    parts = []
-    for first in range(0, LANES, width):
-        part = _shuffle(builder, x, range(first, first + width))
-        name = f"llvm.x86.avx512.rsqrt14.{kind}.512"
-        parts.append(_call(builder, name, part.type, part, part, ir.IntType(width)(-1)))
-    y = parts[0] if single else _shuffle(builder, parts[0], range(LANES), parts[1])
     half = builder.fmul(x, _constant(x.type, 0.5), flags=_FLAGS)
     for _ in range(1 if single else 2):  # each Newton step doubles the estimate's 14 good bits
         square = builder.fmul(builder.fmul(half, y, flags=_FLAGS), y, flags=_FLAGS)

@@ -1,0 +1,175 @@
+import csv
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+
+import fastembed
+from fastembed._cli import main
+from fastembed._methods import METHODS
+
+from ..support import D, cloud
+
+pytestmark = pytest.mark.filterwarnings("default::UserWarning")
+X = cloud()
+NAMES = ["=1+1", "-...", "@x", "+y", 'a,"b"', "-3", *(f"p{i}" for i in range(54))]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    frame = pd.DataFrame(X, pd.Index(NAMES, name="name"), list("abcd")).assign(
+        kind=list("uvw") * 20
+    )
+    frame.to_csv("data.csv")
+    np.save("data.npy", X)
+    pd.DataFrame(D(X), NAMES, NAMES).to_csv("distances.csv")
+
+    def command(line, status=0):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capfd.readouterr()
+        assert code == status, err
+        return out, err
+
+    return command
+
+
+def coordinates(text):
+    return pd.read_csv(io.StringIO(text)).filter(regex=r"^dim\d").to_numpy()
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+def test_every_method_saves_and_transforms(method, run):
+    out, err = run(f"embed data.csv -m {method} --label kind --save model")
+    extra = {"y": list("uvw") * 20} if method == "lda" else {}
+    expected = fastembed.embed(fastembed.read("data.csv"), method, random_state=0, **extra)
+    assert_allclose(coordinates(out), expected, 1e-6, 1e-9)
+    assert "used 4 columns: a, b, c, d" in err
+    assert f"{method.replace('auto', 'mds')}: 60 points" in err
+    assert " s, " in err and "error" in err
+    assert_allclose(coordinates(run("transform model data.csv")[0]), expected, 1e-6, 1e-9)
+
+
+def test_outputs_carry_labels_as_text(run):
+    rows = list(csv.reader(io.StringIO(run("embed data.csv")[0])))
+    assert rows[0] == ["name", "kind", "dim1", "dim2"]
+    assert [row[0] for row in rows[1:7]] == ["'=1+1", "'-...", "'@x", "'+y", 'a,"b"', "-3"]
+    expected = fastembed.embed(X, n_components=3)
+    for name, load in {
+        "y.tsv": pd.read_table,
+        "y.parquet": pd.read_parquet,
+        "y.npy": lambda path: pd.DataFrame(np.load(path)),
+    }.items():
+        assert run(f"embed data.csv -d 3 -o {name} -q") == ("", "")
+        assert_allclose(load(name).iloc[:, -3:], expected, atol=1e-8)
+    assert list(pd.read_parquet("y.parquet")["name"]) == NAMES
+
+
+def test_options_reach_the_estimator(run):
+    out, _ = run(
+        "embed distances.csv --distances -m nmds --ties secondary --n-init 2 --seed 3 --set "
+        "eps=1e-3"
+    )
+    expected = fastembed.embed(
+        D(X), "nmds", metric="precomputed", ties="secondary", n_init=2, random_state=3, eps=1e-3
+    )
+    assert_allclose(coordinates(out), expected, atol=1e-8)
+    assert_allclose(
+        coordinates(run("embed data.npy -m isomap --radius 4 --p 3")[0]),
+        fastembed.embed(X, "isomap", radius=4, p=3),
+        atol=1e-8,
+    )
+    weights = np.add.outer(np.arange(60.0), np.arange(60)) + 1
+    pd.DataFrame(weights, NAMES, NAMES).iloc[::-1].to_csv("weights.csv")
+    assert_allclose(
+        coordinates(run("embed data.csv --weights weights.csv")[0]),
+        fastembed.embed(X, weights=weights),
+        atol=1e-8,
+    )
+    assert "add --distances" in run("embed distances.csv")[1]
+
+
+def test_transform_repeats_the_columns_and_scaling(run):
+    fitted = coordinates(
+        run("embed data.csv --columns a,b,d --standardize --pca 2 -m classical --save model")[0]
+    )
+    chosen = X[:, [0, 1, 3]]
+    assert_allclose(
+        fitted,
+        fastembed.embed((chosen - chosen.mean(axis=0)) / chosen.std(axis=0), "classical"),
+        atol=1e-8,
+    )
+    pd.read_csv("data.csv").iloc[5:9, ::-1].to_csv("new.csv", index=False)
+    assert_allclose(coordinates(run("transform model new.csv")[0]), fitted[5:9], atol=1e-8)
+    assert_allclose(fastembed.load("model").transform(chosen), fitted, atol=1e-8)
+    pd.read_csv("data.csv").drop(columns="d").to_csv("new.csv", index=False)
+    assert "needs the column 'd'" in run("transform model new.csv", 1)[1]
+
+
+def test_transform_matches_distances_by_label(run):
+    run("embed distances.csv --distances --save model")
+    new = cloud(3, seed=1)
+    pd.DataFrame(cdist(new, X), list("xyz"), NAMES).iloc[:, ::-1].to_csv("new.csv")
+    assert_allclose(
+        coordinates(run("transform model new.csv")[0]),
+        fastembed.MDS().fit(X).transform(new),
+        atol=1e-4,
+    )
+
+
+def test_report_plot_and_demo(run, tmp_path):
+    run("embed data.csv -o map.csv --plot map.png --color d")
+    out, _ = run("report data.csv map.csv --color d -o sheet.png")
+    assert f"{fastembed.MDS().fit(X[:, :3]).relative_error_:.6g}" in out
+    assert "trustworthiness (k = 10)" in out
+    assert "relative error 0.0" in run("demo --points 30000")[0]
+    for name in ("map.png", "sheet.png", "fastembed-demo.png"):
+        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("embed absent.csv", "absent.csv: No such file"),
+        ("embed absent.csv -o nowhere/map.csv", "folder nowhere does not exist"),
+        ("embed data.csv -o data.csv", "also an input"),
+        ("embed data.csv -o map.xlsx", "Cannot write .xlsx"),
+        ("embed data.csv --plot map", "End the picture's name"),
+        ("embed data.csv --perplexity 5 -m mds", "--perplexity does not apply to -m mds"),
+        ("embed data.csv --columns a,z", "no column 'z'"),
+        ("embed data.csv --distances", "leave out --distances"),
+        ("embed distances.csv --distances --pca 2", "apply to features"),
+        ("embed data.csv -m lle --neighbors 60", "from 1 to 59"),
+        ("embed data.npy -m lda", "--label"),
+        ("transform data.csv data.csv", "not a fastembed model"),
+        ("embed data.csv --scheduler tcp://127.0.0.1:1", "needs -o"),
+    ],
+)
+def test_errors_are_one_line(line, message, run):
+    out, err = run(line, 1)
+    assert (out, err.count("fastembed: error:")) == ("", 1)
+    assert message in err.splitlines()[-1]
+
+
+def test_missing_extra_gives_its_command(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert 'pip install ".[plot]"' in run("embed data.csv --plot map.png", 1)[1]
+    assert run("embed data.csv -m umap", 2)[1].count("\n") == 1
+
+
+def test_standard_input_in_a_real_process():
+    done = subprocess.run(
+        [sys.executable, "-m", "fastembed", "embed", "-", "-d", "1"],
+        input=b"x;y\n0;0\n3,0;4\n",
+        capture_output=True,
+        check=True,
+    )
+    assert_allclose(abs(coordinates(done.stdout.decode())), 2.5)

@@ -1,0 +1,98 @@
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import fastembed
+from fastembed._files.destination import writing
+
+from ..support import ESTIMATORS, ON_DISTANCES, D, cloud, make
+
+X, NEW = cloud(), cloud(7, seed=1)
+# Written by the first release, and never to be written again. expected.npz has their results.
+VERSION_1 = Path(__file__).parent / "version_1"
+
+
+def reloaded(model, folder):
+    fastembed.save(model, folder / "model")
+    return fastembed.load(folder / "model")
+
+
+@pytest.mark.parametrize(
+    ("name", "params", "train", "new"),
+    [
+        *((name, {}, X, NEW) for name in ESTIMATORS),
+        *((name, {"metric": "precomputed"}, D(X), cdist(NEW, X)) for name in ON_DISTANCES),
+        ("MDS", {"model": "spline", "metric": "mahalanobis"}, X, NEW),
+        ("RelativeMDS", {"metric": "cosine", "landmarks": np.arange(9)}, sparse.csr_matrix(X), NEW),
+        ("Isomap", {"metric": "precomputed", "p": np.inf}, sparse.csr_array(D(X)), cdist(NEW, X)),
+        (
+            "Sammon",
+            {},
+            pd.DataFrame(X, columns=list("abcd")),
+            pd.DataFrame(NEW, columns=list("abcd")),
+        ),
+    ],
+)
+def test_reloaded_model_gives_the_same_bits(name, params, train, new, tmp_path):
+    model = make(name, **params).fit(train)
+    copy = reloaded(model, tmp_path)
+    assert (type(copy), repr(copy), vars(copy).keys()) == (
+        type(model),
+        repr(model),
+        vars(model).keys(),
+    )
+    assert_array_equal(copy.embedding_, model.embedding_)
+    assert_array_equal(copy.transform(new), model.transform(new))
+
+
+@pytest.mark.parametrize("name", [*ESTIMATORS, "ordinal-precomputed", "prepared-pca"])
+def test_version_1_files_still_open(name):
+    expected, model = (
+        np.load(VERSION_1 / "expected.npz"),
+        fastembed.load(VERSION_1 / f"{name}.model"),
+    )
+    new = expected["new distances" if name.endswith("precomputed") else "new"]
+    assert_allclose(model.transform(new), expected[name], atol=1e-3 * abs(expected[name]).max())
+
+
+def test_damaged_newer_and_foreign_files(tmp_path):
+    path = tmp_path / "model"
+    fastembed.save(make("MDS").fit(X), path)
+    whole = path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        header = json.loads(archive.read("header.json"))
+    at = whole.index(X.tobytes()[:64])
+    for content in (b"", whole[:100], whole[:-1], whole[:at] + b"garbled!" + whole[at + 8 :]):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            fastembed.load(path)
+    for change, message in (
+        ({"format_version": 2}, "version 2.*Upgrade"),
+        ({"model": {"object": "os.system", "state": {}}}, "not a fastembed model"),
+    ):
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("header.json", json.dumps(header | change))
+        with pytest.raises(ValueError, match=message):
+            fastembed.load(path)
+
+
+def test_code_is_never_stored_and_a_failed_write_keeps_the_old_file(tmp_path):
+    assert reloaded(make("MDS", callback=lambda *_: False).fit(X), tmp_path).callback is None
+    before = (tmp_path / "model").read_bytes()
+    for model, message in (
+        (make("MDS", metric=lambda u, v: 1).fit(X), "callable metric"),
+        (make("MDS"), "unfitted"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            fastembed.save(model, tmp_path / "model")
+    with pytest.raises(KeyboardInterrupt), writing(tmp_path / "model") as stream:
+        stream.write(b"half")
+        raise KeyboardInterrupt
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]

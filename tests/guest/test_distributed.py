@@ -1,0 +1,80 @@
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastembed
+from fastembed import distributed
+
+from ..support import cloud, python
+
+X = cloud(24_000, 6)
+
+
+@pytest.mark.parametrize("method", ["relative", "landmark"])
+@pytest.mark.parametrize("landmarks", ["random", "kmeans", [23_999, 3, 9000, 17_000]])
+def test_equals_the_fit_in_memory(method, landmarks):
+    params = {"random_state": 0, "landmarks": landmarks, "n_landmarks": 50}
+    Y = distributed.embed(da.from_array(X, ((7000, 0, 1, 16_999), 3)), method, **params)
+    assert isinstance(Y, da.Array)
+    assert_array_equal(Y.compute(), fastembed.embed(X, method, **params))
+
+
+def test_frames_and_any_fitted_model():
+    frame = pd.DataFrame(X[:500], columns=list("abcdef"))
+    lazy, model = dd.from_pandas(frame, 3), fastembed.Isomap(n_neighbors=9).fit(frame[:200])
+    assert_array_equal(
+        distributed.transform(model, lazy[list("fedcba")]).compute(), model.transform(frame)
+    )
+    assert_array_equal(
+        distributed.embed(lazy, random_state=0).compute(),
+        fastembed.embed(X[:500], "relative", random_state=0),
+    )
+    with pytest.raises(ValueError, match="'name' is not numeric"):
+        distributed.embed(lazy.assign(name="x"))
+    with pytest.raises(ValueError, match="method must be one of"):
+        distributed.embed(lazy, "tsne")
+
+
+def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
+    frame = pd.DataFrame(X, columns=list("abcdef")).assign(name=[f"p{i}" for i in range(len(X))])
+    (tmp_path / "in").mkdir()
+    for part in range(12):
+        frame[2000 * part : 2000 * (part + 1)].to_parquet(
+            tmp_path / f"in/part.{part}.parquet", index=False
+        )
+    np.save(tmp_path / "X.npy", X)
+    python(
+        """
+        import os, signal, time
+        import dask.array as da, numpy as np, pandas as pd, fastembed
+        from distributed import Client, LocalCluster
+        from fastembed._cli import main
+
+        def die_once(block, block_id=None):
+            if block_id == (7, 0) and not os.path.exists("died"):
+                open("died", "w").close()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return block
+
+        X = np.load("X.npy")
+        expected = fastembed.embed(X, "relative", random_state=0)
+        options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+        with LocalCluster(**options) as cluster, Client(cluster):
+            lazy = da.from_array(X, (2000, 6))
+            model = fastembed.distributed.fit(lazy, random_state=0)
+            Y = fastembed.distributed.transform(model, lazy.map_blocks(die_once, meta=X[:0])).compute()
+            assert os.path.exists("died") and np.array_equal(Y, expected)
+            address = ["--scheduler", cluster.scheduler_address]
+            assert main(["embed", "in", "-o", "out", "--save", "model", *address]) == 0
+            assert main(["transform", "model", "in", "-o", "again", *address]) == 0
+            assert main(["embed", "in", "-o", "out", *address]) == 1
+        for folder in ("out", "again"):
+            result = pd.read_parquet(folder)
+            assert list(result) == ["name", "dim1", "dim2"] and result["name"].iloc[-1] == "p23999"
+            assert np.array_equal(result[["dim1", "dim2"]], expected)
+        """,
+        PWD=str(tmp_path),
+    )

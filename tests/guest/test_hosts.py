@@ -1,0 +1,161 @@
+"""Inside other programs. Each case runs in a real subprocess."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+
+import pytest
+
+from ..support import ROOT, python
+
+SETUP = """
+import numpy as np, fastembed, fastembed_kernels as kernels
+X = np.random.default_rng(0).random((1500, 5))
+def work(method="mds", **params):
+    return fastembed.embed(X, method, random_state=0, **params)
+"""
+SMALL_JOB = """
+import numpy as np, fastembed_kernels as kernels
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    assert kernels.pdist([[0, 0], [3, 4]]) == kernels.pdist(np.float32([[0, 0], [3, 4]])) == 5
+print(len(compiled.buffer) > 0)
+"""
+
+
+def host(code, **environment):
+    return python(SETUP + textwrap.dedent(code), **environment)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_forked_child():
+    host("""
+        import multiprocessing
+        jobs = [("mds", {}), ("relative", {"landmarks": "kmeans", "n_landmarks": 40}), ("laplacian", {})]
+        def job(number):
+            return work(jobs[number][0], **jobs[number][1])
+        expected = [job(number) for number in range(3)]
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            assert np.array_equal(pool.map(job, range(3)), expected)
+    """)
+
+
+def test_four_threads_leave_the_hosts_state_alone():
+    host("""
+        import os, random, numba, scipy.linalg, sklearn.cluster, threadpoolctl
+        from concurrent.futures import ThreadPoolExecutor
+        def state():
+            pools = sorted((p["filepath"], p["num_threads"]) for p in threadpoolctl.threadpool_info())
+            return pools, np.random.get_state()[1].tolist(), np.random.get_state()[2], random.getstate(), dict(os.environ), np.geterr()
+        before, methods = state(), ["mds", "tsne", "isomap", "neuroscale"] * 2
+        with ThreadPoolExecutor(4) as pool:
+            together = list(pool.map(work, methods))
+        assert np.array_equal(together[:4], together[4:]) and np.array_equal(together[:4], list(map(work, methods[:4])))
+        assert np.array_equal(work(n_jobs=10_000), together[0])
+        fastembed.embed(X, "relative")
+        assert state() == before
+    """)
+
+
+def test_joblib_workers_take_their_share():
+    host("""
+        from joblib import Parallel, delayed
+        from fastembed_kernels._pool import available_cores
+        results = Parallel(2)(delayed(lambda: (work(), available_cores()))() for _ in range(2))
+        assert all(np.array_equal(Y, work()) and cores <= max(available_cores() // 2, 1) for Y, cores in results)
+    """)
+
+
+def test_install_with_nowhere_to_write(tmp_path):
+    """Files stand where the cache folders would go, which stops root too."""
+    package = shutil.copytree(
+        ROOT / "kernels/fastembed_kernels",
+        tmp_path / "fastembed_kernels",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (package / "__pycache__").touch()
+    nowhere = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(package / "__pycache__" / "absent")
+    )
+    assert python(
+        SMALL_JOB + "print(kernels.__file__)", PYTHONPATH=str(tmp_path), **nowhere
+    ).split() == ["True", str(package / "__init__.py")]
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_racing_compilers_a_warm_start_and_a_truncated_cache(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    racers = [
+        subprocess.Popen([sys.executable, "-c", SMALL_JOB], env=environment) for _ in range(2)
+    ]
+    assert [racer.wait() for racer in racers] == [0, 0]
+    files = list(tmp_path.rglob("*.nbc"))
+    assert [path.name.split(".")[1] for path in files] == [
+        "_distance_rows"
+    ] * 2  # only what it used
+    assert python(SMALL_JOB, **environment).strip() == "False"
+    for path in files:
+        path.write_bytes(path.read_bytes()[:500])
+    assert [python(SMALL_JOB, **environment).strip() for _ in range(2)] == ["True", "False"]
+
+
+def test_second_process_compiles_nothing_after_warmup():
+    python("from fastembed._cli import main; assert main(['warmup']) == 0", timeout=900)
+    host("""
+        from numba.core import event
+        from fastembed._methods import METHODS
+        with event.install_recorder("numba:compile") as compiled:
+            for method in set(METHODS) - {"lda"}:
+                fastembed.embed(X[:300], method)
+                fastembed.embed(X[:1100].astype("f4"), method)
+        assert not compiled.buffer, compiled.buffer[0][1].data
+    """)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("method", ["tsne", "mds"])
+def test_ctrl_c_stops_an_endless_fit(method):
+    code = SETUP + textwrap.dedent(f"""
+        import signal
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        endless = {{"tsne": {{"max_iter": 10**9, "n_iter_without_progress": 10**9}}, "mds": {{"n_init": 3000}}}}
+        X = np.random.default_rng(0).random((6000, 5))
+        expected = kernels.pdist(X[:2000])
+        work({method!r}, max_iter=1)
+        try:
+            print("fitting", flush=True)
+            work({method!r}, **endless[{method!r}])
+        except KeyboardInterrupt:
+            assert np.array_equal(kernels.pdist(X[:2000]), expected)
+            print("interrupted")
+    """)
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
+        try:
+            assert child.stdout.readline() == "fitting\n"
+            time.sleep(1)
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=60)[0] == "interrupted\n"
+        finally:
+            child.kill()
+
+
+def test_imports_stay_light():
+    python("""
+        import contextlib, sys, fastembed
+        from fastembed._cli import main
+        for arguments in (["--help"], ["embed", "--help"]):
+            with contextlib.suppress(SystemExit):
+                main(arguments)
+        assert not {"numba", "sklearn", "numpy", "pandas"} & set(sys.modules)
+    """)
+    python("""
+        import sys, numba, numba.extending, numpy.typing
+        before = set(sys.modules)
+        import fastembed_kernels
+        added = {name.split(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names
+        assert added <= {"fastembed_kernels", "numba", "numpy", "llvmlite"}, added
+    """)
