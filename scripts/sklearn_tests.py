@@ -12,7 +12,22 @@ from sklearn.manifold import _mds
 
 import fastembed
 
-DELIBERATE = {}
+DELIBERATE = {
+    "errors and progress are worded differently": """
+        test_classical_mds_wrong_inputs test_bad_precomputed_distances test_n_components_range
+        test_high_perplexity_precomputed_sparse_distances test_non_positive_computed_distances
+        test_verbose test_n_iter_without_progress test_accessible_kl_divergence""",
+    "input that scikit-learn refuses or deprecates is accepted": """
+        test_future_warning_init_and_metric test_error_pyamg_not_available
+        test_exact_no_precomputed_sparse test_tsne_with_mahalanobis_distance
+        test_pca_initialization_not_compatible_with_precomputed_kernel
+        test_tsne_perplexity_validation""",
+    "TSNE.n_iter_ counts iterations from 1": "test_max_iter_used",
+    "float32 features are measured in float64": "test_tsne_with_different_distance_metrics",
+    "the solver takes another path, to another local minimum or another rounding of zero": """
+        test_nonmetric_lower_normalized_stress test_returned_stress""",
+    "the test patches scikit-learn's private solver": "test_normalized_stress_auto",
+}
 
 
 class MarkDeliberate:

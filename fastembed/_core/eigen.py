@@ -21,8 +21,10 @@ class Eigenpairs(NamedTuple):
 
 def _extend(basis: Array, block: Array) -> Array:
     """Orthonormal columns that add the span of `block` to that of `basis`."""
-    for _ in range(2):  # the second round removes what rounding left
-        block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+    for _ in range(5):  # until a round removes little, so that rounding has left nothing
+        block, sizes = np.linalg.qr(block - basis @ (basis.T @ block))
+        if 0.5 < np.abs(np.diagonal(sizes)).min() <= np.abs(sizes).max() < 1.01:
+            break
     return block
 
 
@@ -51,6 +53,8 @@ def top_eigenpairs(
         values, mixes, least = values[::-1], mixes[:, ::-1], min(least, values[0])
         vectors = basis[:, :size] @ mixes[:, :width]
         fresh = images[:, :size] @ mixes[:, :width] - vectors * values[:width]
+        # What lies inside the basis is the operator's own rounding, which no step can remove.
+        fresh -= basis[:, :size] @ (basis[:, :size].T @ fresh)
         residual = np.linalg.norm(fresh[:, :k], axis=0).max()
         if residual <= tolerance * max(values[0], -least):
             break

@@ -58,7 +58,11 @@ def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
     has_corner = not top.start[0] or (0 in top.words and not _mostly(rows[1:], 0))
     for has_header in [has_corner, not has_corner] if header is None else [header]:
         body, names = rows[has_header:], top.start[: top.length] if has_header else None
-        for labelled in [True] if _mostly(body, 0) else [has_header, not has_header]:
+        for labelled in (
+            [True]
+            if _mostly(body, 0) or (not top.start[0] and has_header)
+            else [has_header, not has_header]
+        ):
             if found := _assemble(body, names, labelled):
                 return found
     return None

@@ -86,8 +86,11 @@ def _from_parquet(place: Any, options: Options, distances: bool) -> Table:
 
     from . import features
 
-    require("pyarrow", "files")
-    frame = pd.read_parquet(place)
+    arrow = require("pyarrow", "files")
+    try:
+        frame = pd.read_parquet(place)
+    except arrow.ArrowInvalid as error:
+        raise FileProblem(f"the Parquet data is damaged or cut short ({error})") from None
     if not distances:
         return features.read_frame(frame, options)
     text = features.with_row_names(frame).to_csv(index=False)

@@ -7,6 +7,7 @@ import numpy as np
 from fastembed_kernels._jit import Array
 from fastembed_kernels._local_fits import barycentric_weights, local_grams
 
+from .._core import parameters
 from .._core.estimator import Embedder, Mapper, keep_known_places
 from .._core.features import DenseSpace, FeatureSpace, dense
 from .._core.neighbours import ExactSearch, Neighbours, check_count
@@ -59,12 +60,17 @@ class GraphEmbedder(Embedder):
             raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
         return check_count("n_neighbors", self.n_neighbors, n)
 
+    def _disconnected(self, space: Space) -> str:
+        return parameters.one_of("disconnected", self.disconnected, ("bridge", "raise"))
+
     def _links(self, space: Space) -> Links:
         self._unit, self._radius = space.unit(), self.radius
         k = self._neighbour_count(space.n)
-        links = neighbour_links(space, k, self.radius, self.disconnected, self._unit, self.verbose)
-        # New rows get as many neighbours as the training rows had.
-        self._k = k if self.radius is None else int(np.ceil(len(links.heads) / space.n))
+        links = neighbour_links(
+            space, k, self.radius, self._disconnected(space), self._unit, self.verbose
+        )
+        # With a radius, a new row looks at as many neighbours as any training row had.
+        self._k = k if self.radius is None else int(np.bincount(links.heads).max())
         return links
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
@@ -80,7 +86,8 @@ class GraphEmbedder(Embedder):
 
         def place(rows: Rows) -> Array:
             indices, distances = search(rows).complete(1)
-            absent = indices < 0  # a graph's short row repeats its nearest neighbour
+            # A row that is short of neighbours repeats its nearest.
+            absent = (indices < 0) | (distances > (self._radius or np.inf) / self._unit)
             found = Neighbours(
                 np.where(absent, indices[:, :1], indices),
                 np.where(absent, distances[:, :1], distances),

@@ -110,26 +110,25 @@ def _bridges(space: Space, labels: Array, unit: float) -> Links:
 def describe_components(labels: Array) -> str:
     sizes = np.sort(np.bincount(labels))[::-1]
     listed = ", ".join(map(str, sizes[:8])) + ", ..." * (len(sizes) > 8)
-    return (
-        f"The graph is disconnected: it has {len(sizes)} connected components, of sizes {listed}."
-    )
+    return f"The graph is disconnected: its number of connected components is {len(sizes)}, of sizes {listed}."
 
 
 def neighbour_links(
     space: Space, k: int, radius: float | None, disconnected: str, unit: float, verbose: Any = 0
 ) -> Links:
     """Each point's links to its k nearest, or to all within `radius`; connected, in `unit`."""
-    parameters.one_of("disconnected", disconnected, ("bridge", "raise"))
     if radius is not None:
         links = _within_radius(
-            space, parameters.real("radius", min(radius, 1e308), strict=True), unit
+            space,
+            radius if radius == np.inf else parameters.real("radius", radius, strict=True),
+            unit,
         )
     else:
         # The seed only steers the approximate search; fixing it makes the graph repeatable.
         found = find_neighbours(space, k, np.random.default_rng(0), unit=unit, verbose=verbose)
         links = _links(np.arange(space.n), found, found.indices >= 0)
     count, labels = connected_components(links.csr(space.n), directed=False)
-    if count == 1:
+    if count == 1 or disconnected == "leave":
         return links
     advice = f"Raise {'n_neighbors' if radius is None else 'radius'}"
     if isinstance(space, GraphSpace):

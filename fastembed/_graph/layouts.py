@@ -150,8 +150,9 @@ class LocalMDS(_Layout):
 
     def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
         """The share of the sample's neighbours in the map that are its neighbours in the data."""
-        near = ExactSearch(feature_space(Y, "euclidean", {}), self._k).among(sample).indices
-        return float(graph[np.repeat(sample, self._k), near.ravel()].mean())
+        k = graph.nnz // len(Y) or 1
+        near = ExactSearch(feature_space(Y, "euclidean", {}), k).among(sample).indices
+        return float(graph[np.repeat(sample, k), near.ravel()].mean())
 
     def _fit(self, space: Any) -> Array:
         taus = _TAUS if parameters.is_auto(self.tau) else [parameters.real("tau", self.tau)]

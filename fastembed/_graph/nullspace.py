@@ -1,6 +1,7 @@
 """The lowest eigenvectors of a sparse positive semi-definite matrix, after a known null vector."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from .._core.estimator import warn
 from .._core.runtime import interruptibly
 
 _RESIDUAL = 1e-8  # of the matrix's norm
-_SHIFT = 1e-14  # likewise: just enough to keep the factor regular
+# Likewise. The first just keeps the factor regular, and parts the tiniest eigenvalues; the others
+# serve where those are so much smaller than the next that they drown them.
+_SHIFTS = (1e-14, 1e-9, 1e-5)
 
 
 def _factor(matrix: Any, pivoting: float) -> Any:
@@ -39,10 +42,8 @@ def _top_of_inverse(solve: Operator, null: Array, k: int) -> Array:
     ).vectors
 
 
-def _by_shifting(M: Any, null: Array, k: int, norm: float) -> Array:
-    return _top_of_inverse(
-        _factor(M + _SHIFT * norm * sparse.eye_array(len(null)), 0.0).solve, null, k
-    )
+def _by_shifting(M: Any, null: Array, k: int, shift: float) -> Array:
+    return _top_of_inverse(_factor(M + shift * sparse.eye_array(len(null)), 0.0).solve, null, k)
 
 
 def _by_root(A: Any, null: Array, k: int) -> Array | None:
@@ -98,7 +99,9 @@ def lowest_eigenpairs(
     apart for Lanczos's method. Each solver's residual is checked before its result is accepted.
     """
     n, null, norm = len(null), null / np.linalg.norm(null), float(abs(M).sum(axis=1).max()) or 1.0
-    solvers: list[Callable[[], Array | None]] = [lambda: _by_shifting(M, null, k, norm)]
+    solvers: list[Callable[[], Array | None]] = [
+        partial(_by_shifting, M, null, k, shift * norm) for shift in _SHIFTS
+    ]
     if n <= max(64, 8 * k):
         solvers = [lambda: np.linalg.eigh(M.toarray() + 2 * norm * np.outer(null, null))[1][:, :k]]
     elif root is not None:

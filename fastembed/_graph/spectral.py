@@ -118,6 +118,10 @@ class SpectralEmbedding(GraphEmbedder):
         self.n_neighbors_ = parameters.whole("n_neighbors", count, 2, n, f" with n_samples={n}")
         return self.n_neighbors_ - 1
 
+    def _disconnected(self, space: Space) -> str:
+        """A given graph cannot be bridged, so it is treated as given affinities are."""
+        return "leave" if isinstance(space, GraphSpace) else super()._disconnected(space)
+
     def _affinities(self, space: Any) -> Any:
         if self.affinity == "precomputed":
             return self.affinity_matrix_
@@ -143,7 +147,7 @@ class SpectralEmbedding(GraphEmbedder):
         W = (W + W.T) / 2 - sparse.diags_array(W.diagonal())
         count, labels = connected_components(W, directed=False)
         if count > 1:  # affinities give no distances to bridge by
-            if parameters.one_of("disconnected", self.disconnected, ("bridge", "raise")) == "raise":
+            if super()._disconnected(space) == "raise":
                 raise ValueError(f"{describe_components(labels)} Add affinities between them.")
             warn(
                 f"{describe_components(labels)} It is not fully connected, so the first axes only "
@@ -155,6 +159,8 @@ class SpectralEmbedding(GraphEmbedder):
         laplacian = (shrink @ (sparse.diags_array(degrees) - W) @ shrink).tocsr()
         self.eigenvalues_, vectors = lowest_eigenpairs(laplacian, roots, d, laplacian=True)
         vectors = vectors / roots[:, None]
+        if self.affinity == "rbf":
+            self.affinity_matrix_ = self.affinity_matrix_.astype(self._dtype(space), copy=False)
         return vectors * orient(vectors)
 
     def _dtype(self, space: Space) -> Any:
@@ -165,7 +171,9 @@ class SpectralEmbedding(GraphEmbedder):
         return means / np.maximum(1 - self.eigenvalues_, 0.1)
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
-        return self._extend(self.embedding_[found.indices].mean(axis=1, dtype=np.float64))
+        counted = (found.indices != found.indices[:, :1]) | (np.arange(self._k) == 0)
+        sums = (self.embedding_[found.indices] * counted[:, :, None]).sum(axis=1, dtype=np.float64)
+        return self._extend(sums / counted.sum(axis=1, keepdims=True))
 
     def _row_width(self) -> int:
         return self._space.n if self.affinity in ("precomputed", "rbf") else self._k

@@ -39,7 +39,8 @@ class MDS(StressEmbedder):
     ties : {"primary", "secondary"}, default="primary"
         Whether equal distances may get unequal ordinal disparities (primary) or not.
     metric_mds : bool, default=True
-        False means model="ordinal".
+        False means model="ordinal", with the map at scikit-learn's size: a mean squared disparity
+        near 1. Otherwise the map is in the data's unit.
     n_init : int, default=1
         Starts: `init`, then random ones. The best is kept.
     init : {"classical_mds", "random"} or array of shape (n, n_components)
@@ -126,6 +127,9 @@ class MDS(StressEmbedder):
         older = self.dissimilarity not in (None, "deprecated")
         return self.dissimilarity if older else metric, self.metric_params
 
+    def _is_metric(self) -> bool:
+        return self.metric_mds and self.metric not in (False,)
+
     def _check_model(self) -> str:
         parameters.one_of("model", self.model, _MODELS)
         parameters.one_of("ties", self.ties, ("primary", "secondary"))
@@ -133,7 +137,7 @@ class MDS(StressEmbedder):
         parameters.one_of("normalized_stress", self.normalized_stress, ("auto", True, False))
         if self.metric not in ("euclidean", True, False, self._metric()[0]):
             raise ValueError("You provided both `dissimilarity` and `metric`; use only `metric`.")
-        if self.metric_mds and self.metric not in (False,):
+        if self._is_metric():
             return self.model
         if self.model not in ("absolute", "ordinal"):
             raise ValueError(
@@ -184,15 +188,17 @@ class MDS(StressEmbedder):
     def _fit_ranked(self, problem: Problem, starts: list[Array], dtype: Any) -> Basis:
         pairs, unit = rank_pairs(problem, self._model, self.ties, dtype), problem.unit
         problem.delta = np.empty(0)  # `pairs` has its own copy
+        size = 1.0 if self._is_metric() else _root_ratio(len(pairs.delta), pairs.total) / unit
         point = self._solve(
             pairs.objective(),
             map(pairs.rescaled, starts),
             lambda loss: np.sqrt(loss / (pairs.total or 1.0)),
-            lambda Y: Y * unit,
+            lambda Y: Y * (size * unit),
         )
         Y = pairs.rescaled(point - point.mean(axis=0))
         squares, explained = pairs.fit(Y)
         self._record(problem, pairs.residual(Y)[0], squares, explained)
+        self.raw_stress_ *= size * size
         self.model_params_ = pairs.parameters(unit)
         if isinstance(pairs, Ordinal) and pairs.is_degenerate(self.stress1_):
             warn(
@@ -200,7 +206,7 @@ class MDS(StressEmbedder):
                 "a few tight clusters, whose sizes and gaps the ranks do not fix. Use "
                 "model='spline' or 'interval', or map each cluster on its own."
             )
-        return Basis(Y, unit, link=pairs.link())
+        return Basis(Y * size, unit, link=pairs.link() * [1, size])
 
     @property
     def disparities_(self) -> Array:

@@ -190,7 +190,7 @@ def test_absent_pairs_are_missing_and_bad_matrices_are_explained(read):
         ",a,b\na,0,1\nx,1,0\n": "row label 'x' is not among",
         "0 1 2\n1 0 x\n2 3 0\n": r"row 2 \(line 2\), column 3 holds 'x'",
         "4\na\nb 1\nc 2 4\n": "promises 4 points",
-        CLEAN: "make no square|not among|not symmetric",
+        "x,y\n1.5,2\n3,4\n5,6\n7,8\n": "make no square",
     }.items():
         with pytest.raises(ValueError, match=message):
             read(content, distances=True)
@@ -229,7 +229,7 @@ def test_real_files(name, n, first, last, distance):
 def test_two_layouts_give_one_map(pair):
     a, b = (fastembed.read(shared(f"formats/mothur_{name}.dist"), distances=True) for name in pair)
     assert a.labels == b.labels
-    assert_allclose(fastembed.embed(a), fastembed.embed(b), atol=1e-4)
+    assert_allclose(fastembed.embed(a), fastembed.embed(b), atol=3e-3)  # one file is rounded
 
 
 def test_similarities_and_asymmetry_need_asking():

@@ -50,7 +50,6 @@ def test_isomap_equals_scikit_learn(params):
     assert_same_axes(
         ours.transform(S[:50] + 0.01),
         theirs.transform(S[:50] + 0.01),
-        1e-2 if "radius" in params else 1e-6,
     )
 
 
@@ -103,6 +102,17 @@ def test_weakly_chained_cliques():
     )
     assert_array_equal(Y, again)
     assert Y.reshape(4, 40, 2).std(axis=1).max() < 1e-6 * Y.std()
+    more = SpectralEmbedding(5, affinity="precomputed").fit(W)
+    assert_allclose(more.eigenvalues_, [0, 0, 0, 40 / 39, 40 / 39], atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_eigenvalues_far_below_the_solvers_rounding():
+    u, v = np.indices((18, 18)).reshape(2, -1)
+    X = np.column_stack([u, v, u**2 / 18]) + 1e-10 * cloud(324, 3)
+    model = LocallyLinearEmbedding(n_neighbors=6, method="ltsa").fit(X)
+    assert model.reconstruction_error_ < 1e-6
+    assert_allclose(model.embedding_.T @ model.embedding_, np.eye(2), atol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["standard", "modified", "hessian", "ltsa"])

@@ -73,7 +73,8 @@ def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
             assert main(["embed", "in", "-o", "out", *address]) == 1
         for folder in ("out", "again"):
             result = pd.read_parquet(folder)
-            assert list(result) == ["name", "dim1", "dim2"] and result["name"].iloc[-1] == "p23999"
+            assert list(result) == ["name", "dim1", "dim2"]
+            assert result["name"].iloc[-1] == "p23999"
             assert np.array_equal(result[["dim1", "dim2"]], expected)
         """,
         PWD=str(tmp_path),

@@ -119,12 +119,17 @@ def test_secondary_ties_stay_tied():
 
 def test_older_scikit_learn_spellings():
     distances = D(cloud())
-    expected = fit(distances, model="ordinal").embedding_
-    assert_array_equal(
-        MDS(metric=False, dissimilarity="precomputed").fit_transform(distances), expected
+    model, in_units = fit(distances, metric_mds=False), fit(distances, model="ordinal")
+    size = np.sqrt((pdist(cloud()) ** 2).mean())
+    assert_allclose(model.embedding_ * size, in_units.embedding_)
+    assert_allclose(model.raw_stress_ * size**2, in_units.raw_stress_)
+    assert_allclose(
+        model.transform(distances + 0.1) * size, in_units.transform(distances + 0.1), atol=1e-4
     )
-    assert_array_equal(fit(distances, metric_mds=False).embedding_, expected)
-    assert_array_equal(smacof(distances, metric=False)[0], expected)
+    assert_array_equal(
+        MDS(metric=False, dissimilarity="precomputed").fit_transform(distances), model.embedding_
+    )
+    assert_array_equal(smacof(distances, metric=False)[0], model.embedding_)
 
 
 @pytest.mark.parametrize(
