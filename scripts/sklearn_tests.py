@@ -16,7 +16,8 @@ DELIBERATE = {
     "errors and progress are worded differently": """
         test_classical_mds_wrong_inputs test_bad_precomputed_distances test_n_components_range
         test_high_perplexity_precomputed_sparse_distances test_non_positive_computed_distances
-        test_verbose test_n_iter_without_progress test_accessible_kl_divergence""",
+        test_verbose test_n_iter_without_progress test_accessible_kl_divergence
+        test_multiple_connected_components_metric_precomputed""",
     "input that scikit-learn refuses or deprecates is accepted": """
         test_future_warning_init_and_metric test_error_pyamg_not_available
         test_exact_no_precomputed_sparse test_tsne_with_mahalanobis_distance

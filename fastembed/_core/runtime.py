@@ -5,7 +5,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
@@ -26,7 +26,9 @@ def _blas() -> ThreadpoolController:
 class _SerialBlas:
     """Holds BLAS at one thread while any call is running, and restores it after the last.
 
-    BLAS threads would compete with the pool, and would make results depend on their number.
+    BLAS threads would compete with the pool, and would make results depend on their number. Only
+    the thread that set OpenBLAS's limit may lift it, and the first caller need not be the last to
+    finish, so one thread of our own does both.
     """
 
     def __init__(self) -> None:
@@ -35,22 +37,37 @@ class _SerialBlas:
 
     def reset(self) -> None:
         self.lock, self.users = threading.Lock(), 0
-        if self.limit is not None:
-            self.limit.restore_original_limits()
-            self.limit = None
+        self.keeper = ThreadPoolExecutor(1, thread_name_prefix="fastembed-blas")
+        if self.limit is not None:  # forked in the middle of a call
+            with self.limit:
+                self.limit = None
+
+    def _hold(self) -> None:
+        self.limit = self.limit or _blas().limit(limits=1).__enter__()
+
+    def _release(self) -> None:
+        limit, self.limit = self.limit, None
+        if limit is not None:
+            limit.__exit__(None, None, None)
+
+    def _ask_keeper(self, action: Callable[[], None]) -> None:
+        try:
+            future = self.keeper.submit(action)
+        except RuntimeError:  # the interpreter is shutting down
+            return action()
+        return future.result()
 
     def __enter__(self) -> None:
         with self.lock:
             if self.users == 0:
-                self.limit = _blas().limit(limits=1)
+                self._ask_keeper(self._hold)
             self.users += 1
 
     def __exit__(self, *error: object) -> None:
         with self.lock:
             self.users = max(self.users - 1, 0)
-            if self.users == 0 and self.limit is not None:
-                self.limit.restore_original_limits()
-                self.limit = None
+            if self.users == 0:
+                self._ask_keeper(self._release)
 
 
 _serial_blas = _SerialBlas()
@@ -60,7 +77,8 @@ if hasattr(os, "register_at_fork"):
 
 @contextlib.contextmanager
 def working(n_jobs: int | None) -> Iterator[None]:
-    with threads(n_jobs), _serial_blas:
+    # The last limit serves libraries, such as MKL, in which each thread has its own.
+    with threads(n_jobs), _serial_blas, _blas().limit(limits=1):
         yield
 
 

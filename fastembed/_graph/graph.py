@@ -110,7 +110,7 @@ def _bridges(space: Space, labels: Array, unit: float) -> Links:
 def describe_components(labels: Array) -> str:
     sizes = np.sort(np.bincount(labels))[::-1]
     listed = ", ".join(map(str, sizes[:8])) + ", ..." * (len(sizes) > 8)
-    return f"The graph is disconnected: its number of connected components is {len(sizes)}, of sizes {listed}."
+    return f"The graph's number of connected components is {len(sizes)}, of sizes {listed}."
 
 
 def neighbour_links(

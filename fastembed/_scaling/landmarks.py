@@ -1,6 +1,5 @@
 """Choosing the rows that stand for the rest."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,19 @@ from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import run_blocks
 
 from .._core import parameters
-from .._core.features import FeatureSpace, MeasuredSpace, dense
+from .._core.features import FeatureSpace, dense
 from .._core.inputs import stream_blocks
 from .._core.precomputed import GraphSpace
 from .._core.space import Space, sample_rows
-from .starts import leading_axes
+from .starts import triangulated
 
 _POOL_PER_LANDMARK = 16
-_STRATIFYING_AXES = 4
+_PIVOTS, _STRATIFYING_AXES = 48, 4
 _MAXMIN_ROWS = 20_000
 
 
 def pool_size(how: str, count: int) -> int:
-    """The size of the random sample from which features' landmarks are chosen."""
+    """The size of the random sample from which landmarks are chosen."""
     return max(_MAXMIN_ROWS, 2 * count) if how == "maxmin" else _POOL_PER_LANDMARK * count
 
 
@@ -33,10 +32,12 @@ def _stratified(space: Space, count: int, rng: np.random.Generator) -> Array:
     Every row is as likely as in a plain sample, but no region gets more than its share by chance,
     which halves the error that a small basis adds.
     """
-    if not isinstance(space, MeasuredSpace):  # grouping would cost more than the map
+    if isinstance(space, GraphSpace):  # which has no distances to group by
         return sample_rows(space.n, count, rng)
     pool = sample_rows(space.n, pool_size("random", count), rng)
-    places = leading_axes(space.subset(pool), _STRATIFYING_AXES, rng)
+    places = triangulated(
+        space, pool[sample_rows(len(pool), _PIVOTS, rng)], pool, _STRATIFYING_AXES
+    )
     chosen, groups = [], [(np.arange(len(pool)), count)]
     while groups:
         members, wanted = groups.pop()
@@ -54,7 +55,6 @@ def _stratified(space: Space, count: int, rng: np.random.Generator) -> Array:
 def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
     """For each k-means cluster of a sample, the member nearest its centre."""
     from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
 
     if not isinstance(space, FeatureSpace):
         raise ValueError(
@@ -66,12 +66,12 @@ def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
     rows = rows / (abs(rows).max() or 1.0)
     if not isinstance(rows, np.ndarray):  # scikit-learn wants 32-bit indices
         rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
-    kmeans = KMeans(
-        count, init="random", n_init=1, max_iter=10, random_state=int(rng.integers(2**31))
-    )
+    # Starting from distinct rows: more centres than those would only draw a warning.
+    distinct = np.unique(np.round(rows @ rng.random(rows.shape[1]), 10), return_index=True)[1]
+    seeds = dense(rows[rng.permutation(np.sort(distinct))[:count]])
+    kmeans = KMeans(len(seeds), init=seeds, n_init=1, max_iter=10, random_state=0)
     # One OpenMP thread: more would change the rounding, and hang in a forked child.
-    with threadpool_limits(1, "openmp"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct rows than centres
+    with threadpool_limits(1, "openmp"):
         kmeans.fit(rows)
     labels = kmeans.labels_
     gaps = [

@@ -71,7 +71,7 @@ class LandmarkMDS(_OnBasis):
     n_components : int, default=2
     n_landmarks : int, default=384
     landmarks : {"random", "kmeans", "maxmin"} or row indices, default="random"
-        "random" is a sample that is stratified where there are features; "kmeans" takes the rows
+        "random" is a stratified sample; "kmeans" takes the rows
         nearest k-means centres; "maxmin" takes each row farthest from those before it, and so finds
         rare, distant clusters.
     metric, metric_params, random_state, n_jobs, verbose

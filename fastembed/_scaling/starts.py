@@ -45,16 +45,23 @@ def classical_start(space: Any, problem: Problem, d: int) -> Array:
     return classical_scaling(problem.delta, d, tolerance=_TOLERANCE).points
 
 
+def triangulated(space: Any, landmarks: Array, rows: Array, d: int) -> Array:
+    """Landmark scaling of some rows, at an arbitrary size."""
+    basis = space.subset(landmarks)
+    unit = basis.unit()
+    spectrum = classical_scaling(basis.condensed(unit), d, tolerance=_TOLERANCE)
+    mapper = Basis(spectrum.points, unit, spectrum.mean_squares, None).mapper(basis)
+    blocks = stream_blocks(len(rows), max(basis.n, min(space.width, 4096)))
+    return np.vstack(run_blocks(lambda a, b: mapper(space.take(rows[a:b])), blocks)) / unit
+
+
 def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
     """Classical scaling in linear time, at an arbitrary size: PCA, or from landmarks."""
-    unit = space.unit()
     if has_principal_axes(space) and space.width <= _FEW_COLUMNS:
-        return principal_axes(space, d, unit)[0].points
-    landmarks = space.subset(sample_rows(space.n, max(_LANDMARKS, 2 * d), rng))
-    spectrum = classical_scaling(landmarks.condensed(unit), d, tolerance=_TOLERANCE)
-    mapper = Basis(spectrum.points, unit, spectrum.mean_squares, None).mapper(landmarks)
-    blocks = stream_blocks(space.n, max(landmarks.n, min(space.width, 4096)))
-    return np.vstack(run_blocks(lambda a, b: mapper(space.take(slice(a, b))), blocks)) / unit
+        return principal_axes(space, d, space.unit())[0].points
+    return triangulated(
+        space, sample_rows(space.n, max(_LANDMARKS, 2 * d), rng), np.arange(space.n), d
+    )
 
 
 def separate(start: Array, problem: Problem) -> Array:

@@ -185,6 +185,7 @@ def test_disconnected_graphs(name, X, metric):
 @on_graphs
 def test_given_graphs_radii_and_bad_counts(name):
     X, params = S[:400], {"max_iter": 3} if name in ("LocalMDS", "ForceLayout") else {}
+    params |= {"landmarks": np.arange(30)} if name == "LandmarkIsomap" else {}
     graph = kneighbors_graph(X, 20, mode="distance")
     model = make(name, metric="precomputed", **params).fit(graph)
     assert_array_equal(model.transform(graph), model.embedding_)

@@ -61,11 +61,12 @@ def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
 
         X = np.load("X.npy")
         expected = fastembed.embed(X, "relative", random_state=0)
-        options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-        with LocalCluster(**options) as cluster, Client(cluster):
+        options = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
             lazy = da.from_array(X, (2000, 6))
             model = fastembed.distributed.fit(lazy, random_state=0)
-            Y = fastembed.distributed.transform(model, lazy.map_blocks(die_once, meta=X[:0])).compute()
+            deadly = lazy.map_blocks(die_once, meta=X[:0])
+            Y = fastembed.distributed.transform(model, deadly).compute()
             assert os.path.exists("died") and np.array_equal(Y, expected)
             address = ["--scheduler", cluster.scheduler_address]
             assert main(["embed", "in", "-o", "out", "--save", "model", *address]) == 0
