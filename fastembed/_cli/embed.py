@@ -65,10 +65,10 @@ def describe_error(method: str, model: Any, X: Any) -> str:
         return "no error score for a sparse graph"
     if method not in _KEEP_DISTANCES and len(Y) > 2:
         k = min(10, (len(Y) - 1) // 2)
-        score = quality.trustworthiness(
-            X, Y, n_neighbors=k, sample=max(50, 20_000_000 // len(Y)), **options
+        score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=1000, **options)
+        return (
+            f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
         )
-        return f"neighbour error (1 - trustworthiness) {1 - score:.4f}"
     error = quality.relative_error(
         X, Y, sample=50_000_000 if len(Y) <= 3000 else 500_000, **options
     )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fastembed_kernels._cells import consecutive_cells, labelled_cells, search_block
+from fastembed_kernels._distances import pack, rectangle
 from fastembed_kernels._formulas import Formula
 from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import row_blocks, run_blocks
@@ -71,17 +72,29 @@ class _Index:
         return indices, distances
 
 
+def _least(distances: Array, count: int) -> Array:
+    distances.partition(min(count, distances.shape[1]) - 1)
+    return distances[:, :count].copy()
+
+
 def _true_reach(space: DenseSpace, points: Array, k: int) -> Array:
     """The exact distance from each of the points to its k-th neighbour."""
     measure = space.measure
-    queries = measure.prepare(space.X[points])
+    queries, step = (
+        measure.prepare(space.X[points]),
+        min(8192, stream_blocks(space.n, space.width)[0][1]),
+    )
+    least = np.empty((len(points), 0))
 
     def work(a: int, b: int) -> Array:
-        cells = consecutive_cells(measure.prepare(space.X[a:b]))
-        return search_block(measure.formula(), queries, points - a, cells, k)[1]
+        return _least(
+            rectangle(measure.formula(), queries, pack(measure.prepare(space.X[a:b]))), k + 1
+        )
 
-    blocks = row_blocks(space.n, max(stream_blocks(space.n, space.width)[0][1], space.n // 32))
-    return np.partition(np.hstack(run_blocks(work, blocks)), k - 1, axis=1)[:, k - 1]
+    blocks = row_blocks(space.n, step)
+    for first in range(0, len(blocks), 16):
+        least = _least(np.hstack([least, *run_blocks(work, blocks[first : first + 16])]), k + 1)
+    return least.max(axis=1)  # of k + 1, since each point is nearest to itself
 
 
 def _enough_probes(space: DenseSpace, index: _Index, rng: np.random.Generator) -> int | None:

@@ -71,22 +71,23 @@ def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
 class ExactSearch:
     """The k nearest training points to any rows, in multiples of `unit`."""
 
-    def __init__(self, space: Space, k: int, unit: float = 1.0) -> None:
+    def __init__(self, space: Space, k: int, unit: float = 1.0, few: bool = False) -> None:
+        """`few` says that there will be too few queries to repay building a tree."""
         self.space, self.k = space, k
         self.order: Array | None = None  # in which neighbouring queries follow each other
         self._search: Callable[[Rows, Array], tuple[Array, Array]]
         if isinstance(space, DenseSpace) and k <= LARGEST_K:
-            self._index_features(space, unit)
+            self._index_features(space, unit, not few and _suits_tree(space, k))
         elif isinstance(space, GraphSpace):
             self.block, self._search = 256, lambda rows, own: _in_graph(rows / unit, k, own)
         else:
             ruler, self.block = space.ruler(unit), space.blocks()[0][1]
             self._search = lambda rows, own: least_in_rows(ruler(rows), k, own)
 
-    def _index_features(self, space: DenseSpace, unit: float) -> None:
+    def _index_features(self, space: DenseSpace, unit: float, as_tree: bool) -> None:
         measure, k = space.measure, self.k
         formula, points = measure.formula(unit), space.prepared(measure)
-        if _suits_tree(space, k):
+        if as_tree:
             tree = build_tree(points)
             least = np.empty(len(tree.spans), np.int32)
             least_indices(tree, least)

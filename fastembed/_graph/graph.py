@@ -82,7 +82,9 @@ def _shortest_link(space: Space, inside: Array, unit: float) -> tuple[float, int
     members = np.flatnonzero(inside)
     if isinstance(space, DenseSpace):
         others = np.flatnonzero(~inside)
-        nearest, lengths = ExactSearch(space.subset(others), 1, unit)(space.take(members))
+        nearest, lengths = ExactSearch(space.subset(others), 1, unit, few=len(members) < 500)(
+            space.take(members)
+        )
         best = int(lengths.argmin())
         return lengths[best, 0], members[best], others[nearest[best, 0]]
     ruler, candidates = space.ruler(unit), []

@@ -14,7 +14,7 @@ from .._core.features import feature_space
 from .._core.neighbours import ExactSearch
 from .._core.runtime import Callback, watching
 from .._core.space import sample_rows
-from .._scaling.basis import Basis
+from .._scaling.basis import triangulation
 from .._scaling.spectrum import classical_scaling
 from .base import GraphEmbedder
 from .graph import Links
@@ -59,10 +59,10 @@ class _Layout(GraphEmbedder):
             return start if distinct else start + 1e-2 * typical * rng.standard_normal(shape)
         if parameters.one_of("init", self.init, ("isomap", "random")) == "random":
             return typical * np.sqrt(n) * rng.standard_normal(shape)
-        landmarks = sample_rows(n, max(64, 2 * self.n_components), rng)
+        landmarks = sample_rows(n, max(30, 2 * self.n_components), rng)
         paths = landmark_paths(edges.both_ways(n), landmarks)
         spectrum = classical_scaling(paths[landmarks], self.n_components)
-        start = Basis(spectrum.points, 1.0, spectrum.mean_squares, None).placer()(paths)[0]
+        start = (paths**2 - spectrum.mean_squares) @ triangulation(spectrum.points)
         return start + 1e-2 * typical * rng.standard_normal(shape)
 
     def _descend(
@@ -151,7 +151,7 @@ class LocalMDS(_Layout):
     def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
         """The share of the sample's neighbours in the map that are its neighbours in the data."""
         k = graph.nnz // len(Y) or 1
-        near = ExactSearch(feature_space(Y, "euclidean", {}), k).among(sample).indices
+        near = ExactSearch(feature_space(Y, "euclidean", {}), k, few=True).among(sample).indices
         return float(graph[np.repeat(sample, k), near.ravel()].mean())
 
     def _fit(self, space: Any) -> Array:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
@@ -102,8 +102,12 @@ def lowest_eigenpairs(
     solvers: list[Callable[[], Array | None]] = [
         partial(_by_shifting, M, null, k, shift * norm) for shift in _SHIFTS
     ]
-    if n <= max(64, 8 * k):
-        solvers = [lambda: np.linalg.eigh(M.toarray() + 2 * norm * np.outer(null, null))[1][:, :k]]
+    if n <= max(200, 8 * k):
+        solvers = [
+            lambda: linalg.eigh(
+                M.toarray() + 2 * norm * np.outer(null, null), subset_by_index=(0, k - 1)
+            )[1]
+        ]
     elif root is not None:
         solvers.insert(0, lambda: _by_root(root, null, k))
     elif laplacian and not _factors_cheaply(M):

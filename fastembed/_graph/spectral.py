@@ -17,7 +17,7 @@ from .._core.neighbours import Neighbours, check_count
 from .._core.precomputed import GraphSpace
 from .._core.space import Rows, Space
 from .base import GraphEmbedder, input_float_type
-from .graph import describe_components
+from .graph import Links, describe_components, join
 from .nullspace import lowest_eigenpairs
 
 _GIVEN = ("precomputed", "precomputed_nearest_neighbors")
@@ -135,17 +135,22 @@ class SpectralEmbedding(GraphEmbedder):
             self._unit, self._k = space.unit(), self._neighbour_count(space.n)
             return self.affinity(space.take(slice(None)))
         links = self._links(space)
+        points = np.arange(space.n, dtype=np.int32)
+        links = join([links, Links(points, points, np.zeros(space.n))])
         W = links.csr(space.n, np.full(len(links.heads), 0.5))
-        return sparse.csr_matrix(W + W.T + sparse.eye_array(space.n))
+        return sparse.csr_matrix(W + W.T)
 
     def _fit(self, space: Any) -> Array:
         d = check_count("n_components", self.n_components, space.n)
         self.affinity_matrix_ = self._affinities(space)
         W = _check_affinities(self.affinity_matrix_)
-        if abs(W - W.T).max() > 1e-8 * W.max():
-            warn("The affinities are not symmetric; using (W + W.T) / 2.")
-        W = (W + W.T) / 2 - sparse.diags_array(W.diagonal())
-        count, labels = connected_components(W, directed=False)
+        if self.affinity == "precomputed" or callable(self.affinity):
+            if abs(W - W.T).max() > 1e-8 * W.max():
+                warn("The affinities are not symmetric; using (W + W.T) / 2.")
+            W = (W + W.T) / 2
+        heads = np.repeat(np.arange(space.n), np.diff(W.indptr))
+        W.data[heads == W.indices] = 0
+        count, labels = connected_components(W, connection="strong")  # quicker, and W is symmetric
         if count > 1:  # affinities give no distances to bridge by
             if super()._disconnected(space) == "raise":
                 raise ValueError(f"{describe_components(labels)} Add affinities between them.")
@@ -153,10 +158,10 @@ class SpectralEmbedding(GraphEmbedder):
                 f"{describe_components(labels)} It is not fully connected, so the first axes only "
                 "tell them apart."
             )
-        degrees = W.sum(axis=1)
+        degrees = np.bincount(heads, W.data, space.n)
         roots = np.sqrt(np.where(degrees > 0, degrees, 1.0))
-        shrink = sparse.diags_array(1 / roots)
-        laplacian = (shrink @ (sparse.diags_array(degrees) - W) @ shrink).tocsr()
+        W.data /= -roots[heads] * roots[W.indices]
+        laplacian = W + sparse.diags_array(1.0 * (degrees > 0), format="csr")
         self.eigenvalues_, vectors = lowest_eigenpairs(laplacian, roots, d, laplacian=True)
         vectors = vectors / roots[:, None]
         if self.affinity == "rbf":

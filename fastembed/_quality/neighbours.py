@@ -10,6 +10,7 @@ from fastembed_kernels._scores import ranks
 from fastembed_kernels._selection import least_in_rows
 
 from .._core import parameters
+from .._core.neighbours import ExactSearch
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
 from .pairing import Score, spaces
@@ -55,24 +56,26 @@ def _mean(per_point: Array, n: int) -> Score:
     return Score(per_point.mean(), per_point.std(ddof=1) * np.sqrt((1 - m / n) / m))
 
 
+def _sampled(data: Space, k: int, sample: int | None = None, random_state: Any = 0) -> Array:
+    if parameters.whole("n_neighbors", k) >= data.n / 2:
+        raise ValueError(f"n_neighbors ({k}) should be less than n_samples / 2 ({data.n / 2}).")
+    count = data.n if sample is None else parameters.whole("sample", sample, 2)
+    return sample_rows(data.n, count, parameters.generator(random_state))
+
+
 def _ranks(
     X: Any,
     X_embedded: Any,
     k: int,
     sides: tuple[int, ...],
-    metric: Any = "euclidean",
+    metric: Any,
     metric_params: dict[str, Any] | None = None,
-    sample: int | None = None,
-    random_state: Any = 0,
     n_jobs: int | None = None,
+    **sampling: Any,
 ) -> tuple[list[Array], int]:
     with working(n_jobs):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
-        if parameters.whole("n_neighbors", k) >= data.n / 2:
-            raise ValueError(f"n_neighbors ({k}) should be less than n_samples / 2 ({data.n / 2}).")
-        count = data.n if sample is None else parameters.whole("sample", sample, 2)
-        points = sample_rows(data.n, count, parameters.generator(random_state))
-        return _cross_ranks(data, mapped, points, k, sides), data.n
+        return _cross_ranks(data, mapped, _sampled(data, k, **sampling), k, sides), data.n
 
 
 def trustworthiness(
@@ -97,11 +100,24 @@ def continuity(
 
 
 def neighbor_overlap(
-    X: Any, X_embedded: Any, *, n_neighbors: int = 10, metric: Any = "euclidean", **options: Any
+    X: Any,
+    X_embedded: Any,
+    *,
+    n_neighbors: int = 10,
+    metric: Any = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    n_jobs: int | None = None,
+    **sampling: Any,
 ) -> Score:
     """The share of a point's nearest neighbours that stay so in the map. See `trustworthiness`."""
-    (found,), n = _ranks(X, X_embedded, n_neighbors, (0,), metric, **options)
-    return _mean(_shared(found, n_neighbors, n), n)
+    with working(n_jobs):
+        data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
+        points = _sampled(data, n_neighbors, **sampling)
+        searches = (
+            ExactSearch(s, n_neighbors, s.unit(), few=len(points) <= 2000) for s in (data, mapped)
+        )
+        both = np.sort(np.hstack([search.among(points).indices for search in searches]), axis=1)
+    return _mean((both[:, 1:] == both[:, :-1]).sum(axis=1) / n_neighbors, data.n)
 
 
 def neighbor_curves(

@@ -13,6 +13,12 @@ from .._core.estimator import Mapper, keep_known_places
 from .._core.space import Rows, Space
 
 
+def triangulation(centred: Array) -> Array:
+    """A row's place is (delta^2 - mean squares) @ this (de Silva and Tenenbaum, 2004)."""
+    projection = np.linalg.pinv(centred, rcond=1e-7).T / -2
+    return projection - projection.mean(axis=0)
+
+
 @dataclass(eq=False)
 class Basis:
     """Fixed points. They, and the distances given to the placer, are in multiples of `unit`."""
@@ -33,9 +39,7 @@ class Basis:
         centre = self.points.mean(axis=0)
         centred = self.points - centre
         squares = (centred**2).sum(axis=1) if self.mean_squares is None else self.mean_squares
-        # Triangulation (de Silva and Tenenbaum, 2004): y = pinv(Y) (mean squares - delta^2) / 2.
-        projection = np.linalg.pinv(centred, rcond=1e-7).T / -2
-        projection -= projection.mean(axis=0)
+        projection = triangulation(centred)
         anchors = make_anchors(centred, projection, -(squares @ projection), self.dtype)
         steps = 0 if self.weighting is None else 60 if self.quick else 500
         how = Descent(self.weighting == "sammon", steps, 1e-3 if self.quick else 1e-13)
