@@ -1,5 +1,5 @@
 import sys
 
-from ._cli import main
+from ._cli import run_as_program
 
-sys.exit(main())
+sys.exit(run_as_program())

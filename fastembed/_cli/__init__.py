@@ -1,5 +1,6 @@
 """The `fastembed` command. Heavy libraries load only once the arguments are understood."""
 
+import gc
 import importlib
 import os
 import sys
@@ -47,3 +48,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"fastembed: error: {_describe(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+def run_as_program() -> int:
+    """`main` in a process of our own, where the garbage collector can be kept from idle work.
+
+    Sweeping the libraries' objects, as they load and again at exit, takes a fifth of a short run.
+    """
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status

@@ -59,12 +59,12 @@ class FeatureSpace(Space):
         check_finite(rows)
         return rows
 
-    def _paired_rows(self, A: Rows, B: Rows) -> Array:
+    def _some_pairs(self, first: Array, second: Array) -> Array:
         raise NotImplementedError
 
     def paired(self, first: Array, second: Array) -> Array:
         def work(a: int, b: int) -> Array:
-            return self._paired_rows(self.X[first[a:b]], self.X[second[a:b]])
+            return self._some_pairs(first[a:b], second[a:b])
 
         width = 1 + self.X.nnz // self.n if isinstance(self, SparseSpace) else self.width
         parts = run_blocks(work, stream_blocks(len(first), 4 * width))
@@ -82,11 +82,13 @@ class MeasuredSpace(FeatureSpace):
         _check_directions(rows, self.measure.name)
         return rows
 
-    def _paired_rows(self, A: Rows, B: Rows) -> Array:
-        measure = self.measure
-        return _distances.paired(
-            measure.formula(), measure.prepare(dense(A)), measure.prepare(dense(B))
-        )
+    def _some_pairs(self, first: Array, second: Array) -> Array:
+        measure, X = self.measure, self.X
+        in_place = isinstance(X, np.ndarray) and X.flags.c_contiguous and X.dtype in ("f4", "f8")
+        if not (in_place and measure.takes_rows_as_they_are):
+            X = measure.prepare(dense(X[np.append(first, second)]))
+            first, second = np.arange(len(X)).reshape(2, -1)
+        return _distances.paired(measure.formula(), X, first, second)
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         def measure(rows: Rows) -> Array:
@@ -152,8 +154,10 @@ class SparseSpace(MeasuredSpace):
             rows.data *= measure.stretch[rows.indices]
         return rows
 
-    def _paired_rows(self, A: Rows, B: Rows) -> Array:
-        return sparse_paired(self.measure.formula(1.0), self._prepare(A), self._prepare(B))
+    def _some_pairs(self, first: Array, second: Array) -> Array:
+        return sparse_paired(
+            self.measure.formula(1.0), self._prepare(self.X[first]), self._prepare(self.X[second])
+        )
 
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, self.n)
@@ -177,8 +181,13 @@ class CallableSpace(FeatureSpace):
         with _one_caller:
             return _defined(scipy_distance.cdist(A, B, self.metric, **self.params))
 
-    def _paired_rows(self, A: Rows, B: Rows) -> Array:
-        return np.array([self._measure(a[None], b[None])[0, 0] for a, b in zip(dense(A), dense(B))])
+    def _some_pairs(self, first: Array, second: Array) -> Array:
+        return np.array(
+            [
+                self._measure(a[None], b[None])[0, 0]
+                for a, b in zip(dense(self.X[first]), dense(self.X[second]))
+            ]
+        )
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         blocks = stream_blocks(self.n, self.width)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastembed_kernels._pool import blocks_for, run_blocks
+
 from . import cells
 from .cells import WHITESPACE
 from .columns import ROW_NAMES, Roles, assign_roles, unique_names
@@ -25,38 +27,50 @@ def _bad_cell(row: int, line: int | None, name: str, cell: str) -> FileProblem:
     )
 
 
+def _parse(source: Source, encoding: str, layout: Layout) -> pd.DataFrame:
+    options = {
+        "sep": r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
+        "names": range(len(layout.names)),
+        "dtype": dict.fromkeys(set(range(len(layout.names))) - set(layout.roles.features), str),
+        "decimal": layout.decimal,
+        "header": None,
+        "index_col": False,
+        "na_filter": False,
+        "skipinitialspace": True,
+    }
+    with source.text(encoding) as stream:
+        above = [stream.readline() for _ in range(layout.first_line - 1)]
+        # pandas is fastest given a path, and counts lines as we do unless quotes span them.
+        if source.is_plain_file and not any(line.count('"') % 2 for line in above):
+            return pd.read_csv(
+                source.path, skiprows=len(above), encoding=encoding, compression=None, **options
+            )
+        return pd.read_csv(stream, **options)
+
+
 def _read_quickly(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]] | None:
     """pandas's parser on a clean file; None if anything in it needs a closer look."""
     features, carried, _ = layout.roles
-    if set(features) & set(carried):
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = _parse(source, encoding, layout)
+    except UnicodeError:
+        raise
+    except (ValueError, OverflowError, pd.errors.ParserWarning):
         return None
-    kinds: dict[int, Any] = dict.fromkeys(range(len(layout.names)), str) | dict.fromkeys(
-        features, np.float64
-    )
-    with source.text(encoding) as stream, warnings.catch_warnings():
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        for _ in range(layout.first_line - 1):
-            stream.readline()
-        try:
-            frame = pd.read_csv(
-                stream,
-                sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
-                header=None,
-                names=list(kinds),
-                index_col=False,
-                dtype=kinds,
-                decimal=layout.decimal,
-                na_filter=False,
-                skipinitialspace=True,
-            )
-        except UnicodeError:
-            raise
-        except (ValueError, OverflowError, pd.errors.ParserWarning):
-            return None
+    columns = [frame[column].to_numpy() for column in features]
+    if set(features) & set(carried) or any(column.dtype.kind not in "iuf" for column in columns):
+        return None
     values = np.empty((len(frame), len(features)), order="F")
-    for position, column in enumerate(features):
-        values[:, position] = frame[column].to_numpy()
-    if not np.isfinite(values).all():
+
+    def copy(first: int, last: int) -> bool:
+        for position in range(first, last):
+            values[:, position] = columns[position]
+        return bool(np.isfinite(values[:, first:last]).all())
+
+    if not all(run_blocks(copy, blocks_for(len(features), len(frame)))):
         return None
     return values, [frame[column].fillna("").str.strip().to_numpy(object) for column in carried]
 

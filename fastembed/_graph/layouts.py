@@ -13,7 +13,7 @@ from .._core.descent import Descent, Objective, minimise
 from .._core.features import feature_space
 from .._core.neighbours import ExactSearch
 from .._core.runtime import Callback, watching
-from .._core.space import sample_rows
+from .._core.space import Space, sample_rows
 from .._scaling.basis import triangulation
 from .._scaling.spectrum import classical_scaling
 from .base import GraphEmbedder
@@ -50,6 +50,11 @@ class _Springs:
 
 
 class _Layout(GraphEmbedder):
+    def _links(self, space: Space) -> Links:
+        parameters.whole("max_iter", self.max_iter)
+        parameters.real("eps", self.eps)
+        return super()._links(space)
+
     def _start(self, edges: Links, n: int, unit: float, rng: np.random.Generator) -> Array:
         """In `unit`, as the edges are. A little noise parts points that would start on one spot."""
         shape, typical = (n, self.n_components), float(edges.lengths.mean()) or 1.0
@@ -68,10 +73,7 @@ class _Layout(GraphEmbedder):
     def _descend(
         self, objective: Objective, start: Array, unit: float, loss_unit: float
     ) -> Descent:
-        max_iter, eps = (
-            parameters.whole("max_iter", self.max_iter),
-            parameters.real("eps", self.eps),
-        )
+        max_iter, eps = self.max_iter, self.eps
         with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
             return minimise(
                 objective,
@@ -239,6 +241,16 @@ class ForceLayout(_Layout):
         c = charge * float(all_pairs_field(CoulombLaw(0.0), Y, _THETA).energies.sum()) / 2
         return Y * np.roots([a, -b, 0, -c]).real.max()
 
+    def _untangled(self, springs: _Springs, charge: float, Y: Array) -> Array:
+        """Points cannot pass each other under 1 / d, so a start first settles with it blunted."""
+        spacing = float(Y.std()) / len(Y) ** (1 / Y.shape[1])
+        for blur in (8, 2):
+            objective = springs.objective(
+                CoulombLaw((blur * spacing) ** 2), charge, 0.5, springs.lengths
+            )
+            Y = minimise(objective, Y, min(self.max_iter, 100), self.eps, lambda *_: False).point
+        return Y
+
     def _fit(self, space: Any) -> Array:
         n, rng = space.n, parameters.generator(self.random_state)
         edges = self._links(space).undirected(n)
@@ -246,11 +258,10 @@ class ForceLayout(_Layout):
         charge = 1 / unit / unit / unit
         springs = _Springs(edges._replace(lengths=edges.lengths * (self._unit / unit)), n)
         start = self._start(edges, n, self._unit, rng)
-        start = (
-            self._best_size(springs, charge, start)
-            if isinstance(self.init, str)
-            else start * (self._unit / unit)
-        )
+        if isinstance(self.init, str):
+            start = self._untangled(springs, charge, self._best_size(springs, charge, start))
+        else:
+            start *= self._unit / unit
         run = self._descend(
             springs.objective(CoulombLaw(0.0), charge, 0.5, springs.lengths),
             start,

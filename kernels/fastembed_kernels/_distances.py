@@ -112,19 +112,24 @@ def triangle(formula: Formula, A: Array) -> Array:
     return out
 
 
+@helper
+def _one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
+    sums = no_sums(0.0)
+    for feature in range(A.shape[1]):
+        sums = add_feature(formula, sums, np.float64(A[i, feature]), np.float64(B[j, feature]))
+    return finish(formula, sums)
+
+
 @worker
-def _paired_rows(formula: Formula, A: Array, B: Array, out: Array) -> None:
-    for i in range(len(A)):
-        sums = no_sums(0.0)
-        for feature in range(A.shape[1]):
-            sums = add_feature(formula, sums, np.float64(A[i, feature]), np.float64(B[i, feature]))
-        out[i] = finish(formula, sums)
+def _paired_rows(formula: Formula, X: Array, first: Array, second: Array, out: Array) -> None:
+    for pair in range(len(out)):
+        out[pair] = _one_pair(formula, X, first[pair], X, second[pair])
 
 
-def paired(formula: Formula, A: Array, B: Array) -> Array:
-    """The distance from each prepared row of A to the same row of B."""
-    out = np.empty(len(A))
-    _paired_rows(formula, frozen(A), frozen(B), out)
+def paired(formula: Formula, X: Array, first: Array, second: Array) -> Array:
+    """The distance from prepared row first[i] to row second[i], summed in float64."""
+    out = np.empty(len(first))
+    _paired_rows(formula, frozen(X), frozen(first, np.int64), frozen(second, np.int64), out)
     return out
 
 
@@ -137,10 +142,7 @@ def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> N
     formula = Euclidean(1.0, 2.0)
     for i in range(start, stop):
         for j in range(len(XB)):
-            sums = no_sums(0.0)
-            for k in range(XA.shape[1]):
-                sums = add_feature(formula, sums, np.float64(XA[i, k]), np.float64(XB[j, k]))
-            out[i, j] = finish(formula, sums)
+            out[i, j] = _one_pair(formula, XA, i, XB, j)
 
 
 def _measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:

@@ -86,6 +86,11 @@ class Measure:
             factor /= self.columns
         return FORMULAS[self.name](factor, float(self.power))
 
+    @property
+    def takes_rows_as_they_are(self) -> bool:
+        plain = self.shift is None and self.stretch is None and self.scale == 1
+        return plain and self.name not in (*ANGULAR, "jaccard")
+
     def prepare(self, rows: Array) -> Array:
         if self.name == "jaccard":
             return frozen(rows != 0, self.dtype)

@@ -62,9 +62,10 @@ class LinearLaw(Law):
 
 
 class CoulombLaw(Law):
-    """Force layout: energy 1 / d, strength 1 / d^3."""
+    """Force layout: energy 1 / d, strength 1 / d^3, with `softening` added to d^2."""
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
+        squared = squared + self.softening
         inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
         return inverse, inverse * inverse * inverse
 

@@ -54,8 +54,8 @@ def both(name, theirs=None, **params):
 
 _COMMAND = """
 import re, sys
-from fastembed._cli import main
-status = main(sys.argv[1:])
+from fastembed._cli import run_as_program
+status = run_as_program()
 memory = open("/proc/self/status").read() if sys.platform == "linux" else "VmHWM: 0"
 print(re.search(r"VmHWM:\\s*(\\d+)", memory)[1])
 sys.exit(status)
