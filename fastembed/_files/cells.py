@@ -151,7 +151,7 @@ def sample_lines(stream: Iterable[str]) -> list[str]:
     for line in stream:
         lines.append(line)
         size += len(line)
-        if len(lines) >= 20 and size > 60_000:
+        if len(lines) >= 20 and size > 30_000:
             break
     if not any(line.strip() for line in lines):
         raise FileProblem("the file is empty.")

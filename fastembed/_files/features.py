@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastembed_kernels._pool import blocks_for, run_blocks
-
 from . import cells
 from .cells import WHITESPACE
 from .columns import ROW_NAMES, Roles, assign_roles, unique_names
@@ -27,16 +25,16 @@ def _bad_cell(row: int, line: int | None, name: str, cell: str) -> FileProblem:
     )
 
 
-def _parse(source: Source, encoding: str, layout: Layout) -> pd.DataFrame:
+def _parse(source: Source, encoding: str, layout: Layout, as_text: list[int]) -> pd.DataFrame:
     options = {
         "sep": r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
         "names": range(len(layout.names)),
-        "dtype": dict.fromkeys(set(range(len(layout.names))) - set(layout.roles.features), str),
+        "dtype": dict.fromkeys(as_text, str) or None,
         "decimal": layout.decimal,
+        "skipinitialspace": layout.spaced,
         "header": None,
         "index_col": False,
         "na_filter": False,
-        "skipinitialspace": True,
     }
     with source.text(encoding) as stream:
         above = [stream.readline() for _ in range(layout.first_line - 1)]
@@ -55,24 +53,25 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> tuple[Any, l
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = _parse(source, encoding, layout)
+            # Naming any dtype slows pandas by half, so columns of words are first left to it.
+            frame = _parse(source, encoding, layout, carried if layout.carries_numbers else [])
+            if any(pd.api.types.infer_dtype(frame[column]) != "string" for column in carried):
+                frame = _parse(source, encoding, layout, carried)
     except UnicodeError:
         raise
     except (ValueError, OverflowError, pd.errors.ParserWarning):
         return None
-    columns = [frame[column].to_numpy() for column in features]
-    if set(features) & set(carried) or any(column.dtype.kind not in "iuf" for column in columns):
+    if set(features) & set(carried) or any(frame[c].dtype.kind not in "iuf" for c in features):
         return None
-    values = np.empty((len(frame), len(features)), order="F")
-
-    def copy(first: int, last: int) -> bool:
-        for position in range(first, last):
-            values[:, position] = columns[position]
-        return bool(np.isfinite(values[:, first:last]).all())
-
-    if not all(run_blocks(copy, blocks_for(len(features), len(frame)))):
-        return None
-    return values, [frame[column].fillna("").str.strip().to_numpy(object) for column in carried]
+    values = frame[features].to_numpy(np.float64)  # with luck a view, and the frame is ours alone
+    values.flags.writeable = True
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(values.sum()):
+            return None
+    text = [frame[column].fillna("").str.strip().to_numpy(object) for column in carried]
+    # A quotation mark after a space that the first lines did not show has been kept as text.
+    quoted = any(frame[column].str.startswith(' "').any() for column in carried)
+    return None if quoted else (values, text)
 
 
 def _read_carefully(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]]:

@@ -15,8 +15,9 @@ class Layout(NamedTuple):
     decimal: str
     first_line: int
     names: list[str]
-    named: bool  # by the file
     roles: Roles
+    spaced: bool  # delimiters are followed by spaces
+    carries_numbers: bool  # some column that is no feature must be kept from becoming numbers
 
 
 def filled(row: Line) -> int:
@@ -190,13 +191,16 @@ def survey(lines: list[str], options: Options, notes: list[str]) -> Layout:
         names[c] for c in range(len(header or ())) if c not in present and header and header[c]
     ]:
         notes.append(f"left out column(s) with nothing in the first rows: {', '.join(empty)}")
+    roles = assign_roles(names, first, present, options)
+    spaced = any(f"{delimiter} " in line for line in lines)
     return Layout(
         delimiter,
         decimal,
         data[0].number,
         names,
-        header is not None,
-        assign_roles(names, first, present, options),
+        roles,
+        spaced,
+        bool(set(roles.carried) & set(numeric)),
     )
 
 

@@ -13,11 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import squareform
 
-from .._core import distances as matrix_tools
-from .._core.features import dense
-from .._core.inputs import check_distances
 from .._extras import require
 from . import arrays, matrices
 from .columns import ROW_NAMES, assign_roles
@@ -114,7 +110,8 @@ def _from_array(values: Any, options: Options, distances: bool) -> Table:
         names = [f"column {c + 1}" for c in range(table.values.shape[1])]
         # Fractions, so that no column is taken for an id: an array's columns go only when named.
         roles = assign_roles(names, dict.fromkeys(range(len(names)), np.array([0.5])), [], options)
-        text = np.char.mod("%.15g", dense(table.values[:, roles.carried]).T)
+        carried = table.values[:, roles.carried]
+        text = np.char.mod("%.15g", (carried.toarray() if sparse.issparse(carried) else carried).T)
         return roles.table(names, table.values[:, roles.features], list(text))
     return table
 
@@ -184,6 +181,12 @@ def _features(path: Any, source: Source | None, options: Options) -> Table:
 
 
 def _finish_matrix(table: Table, similarities: bool, symmetrize: bool) -> None:
+    # These load Numba and scikit-learn, which reading a table of features can do without.
+    from scipy.spatial.distance import squareform
+
+    from .._core import distances as matrix_tools
+    from .._core.inputs import check_distances
+
     D = table.values
     if sparse.issparse(D):
         if similarities or symmetrize:

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
+from matplotlib.transforms import offset_copy
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from fastembed_kernels._arrays import finite_matrix, index_array
 from fastembed_kernels._jit import Array
@@ -65,14 +67,18 @@ def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
 
 def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
     """Each name takes the nearby spot where it covers the least of the other names and dots."""
-    ax.margins(0.12)
+    solid = Y.shape[1] == 3
+    ax.margins(0.05 if solid else 0.12)
     ax.figure.draw_without_rendering()
-    dots = ax.transData.transform(Y) * 72 / ax.figure.dpi
+    flat = np.column_stack(proj_transform(*Y.T, ax.get_proj())[:2]) if solid else Y
+    dots = ax.transData.transform(flat) * 72 / ax.figure.dpi
     taken = [(x - 3, y - 3, x + 3, y + 3) for x, y in dots]
     turns = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
-    spots = np.array([(dx, dy, reach) for reach in (4, 12, 22) for dx, dy in turns])
+    style = {"ha": "center", "va": "center", "fontsize": _FONT, "parse_math": False}
+    reaches = (4,) if solid else (4, 12, 22)
+    spots = np.array([(dx, dy, reach) for reach in reaches for dx, dy in turns])
     for point, dot, name in zip(Y, dots, names):
-        half = np.array([0.31 * _FONT * len(name), 0.6 * _FONT])
+        half = np.array([0.28 * _FONT * len(name), 0.6 * _FONT])
         offsets = spots[:, :2] * (half + spots[:, 2:])
         boxes, others = (
             np.hstack([dot + offsets - half, dot + offsets + half])[:, None],
@@ -83,17 +89,14 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
         )
         best = np.maximum(shared, 0).prod(axis=2).sum(axis=1).argmin()
         taken.append(tuple(boxes[best, 0]))
+        if solid:  # text in space, so that it follows when the view is turned
+            dx, dy = offsets[best]
+            shifted = offset_copy(ax.transData, ax.figure, dx, dy, units="points")
+            ax.text(*point, name, transform=shifted, **style)
+            continue
         line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5} if spots[best, 2] > 4 else None
         ax.annotate(
-            name,
-            point,
-            offsets[best],
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=_FONT,
-            arrowprops=line,
-            parse_math=False,
+            name, point, offsets[best], textcoords="offset points", arrowprops=line, **style
         )
 
 
@@ -184,9 +187,8 @@ def embedding(
     colours.draw_key(ax, color_title)
     if d > 1:
         ax.set_aspect("equal", adjustable="datalim")
-    if names is not None and d == 2:
+    if d == 3:
+        ax.view_init(elev=50)  # shows more of the first two axes, which hold the most
+    if names is not None and d > 1:
         _draw_names(ax, Y, names)
-    elif names is not None and d == 3:
-        for point, name in zip(Y, names):
-            ax.text(*point, " " + name, fontsize=_FONT - 1, parse_math=False)
     return ax

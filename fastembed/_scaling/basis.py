@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastembed_kernels import pdist
 from fastembed_kernels._jit import Array
 from fastembed_kernels._placement import Descent, make_anchors, place
 
@@ -19,6 +20,16 @@ def triangulation(centred: Array) -> Array:
     return projection - projection.mean(axis=0)
 
 
+def smoothing_blur(points: Array, delta: Array) -> float:
+    """A size for the basis points that keeps them from punching holes in a dense map.
+
+    A point pushes away with full force the rows that lie close to it in the map but not in the
+    data. Blurring over the gap between basis points evens that out; a perfect fit needs none.
+    """
+    gap = 2 * float(np.sqrt(points.var(axis=0).sum())) / len(points) ** (1 / points.shape[1])
+    return min(gap, float(np.sqrt(np.mean((pdist(points) - delta) ** 2))) / 3)
+
+
 @dataclass(eq=False)
 class Basis:
     """Fixed points. They, and the distances given to the placer, are in multiples of `unit`."""
@@ -28,6 +39,7 @@ class Basis:
     mean_squares: Array | None = None  # of each point's distances in the data, where known
     weighting: str | None = "uniform"  # None stops at classical triangulation
     quick: bool = False  # float32 and a looser tolerance, for very many rows
+    blur: float = 0.0  # the size of a basis point; see `smoothing_blur`
     link: Array | None = None  # rows (distance, disparity) of a fitted model
 
     @property
@@ -42,7 +54,7 @@ class Basis:
         projection = triangulation(centred)
         anchors = make_anchors(centred, projection, -(squares @ projection), self.dtype)
         steps = 0 if self.weighting is None else 60 if self.quick else 500
-        how = Descent(self.weighting == "sammon", steps, 1e-3 if self.quick else 1e-13)
+        how = Descent(self.weighting == "sammon", steps, 1e-3 if self.quick else 1e-13, self.blur)
 
         def place_rows(distances: Array) -> tuple[Array, Array]:
             if self.link is None:

@@ -17,7 +17,7 @@ from .._core.memory import require_pairs
 from .._core.precomputed import DistanceSpace
 from .._core.runtime import Callback, working
 from .._core.space import Space
-from .basis import Basis
+from .basis import Basis, smoothing_blur
 from .classical import warn_of_flat_axes
 from .landmarks import choose_landmarks
 from .mds import MDS
@@ -52,9 +52,9 @@ class _OnBasis(Embedder):
         require_pairs(count, 16, "Mapping the landmarks", "a smaller n_landmarks")
         self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
         self._basis = self._map_basis(self._space, rng)
-        self._basis.quick = (
-            max(space.n, total_rows) > _MANY_ROWS and self._basis.weighting is not None
-        )
+        if max(space.n, total_rows) > _MANY_ROWS and self._basis.weighting is not None:
+            blur = smoothing_blur(self._basis.points, self._space.condensed(self._basis.unit))
+            self._basis.quick, self._basis.blur = True, blur
         return self._map_rows(space.take, space.n, self.n_components)
 
     def _mapper(self) -> Mapper:

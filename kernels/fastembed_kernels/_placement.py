@@ -39,6 +39,7 @@ class Descent(NamedTuple):
     sammon: bool
     max_steps: int
     tolerance: float  # stop once a step gains less than this share of the row's stress
+    blur: float = 0.0  # an anchor's distance counts as hypot(distance, blur)
 
 
 def make_anchors(points: Array, projection: Array, origin: Array, dtype: np.dtype) -> Anchors:
@@ -74,7 +75,9 @@ def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int,
 
 
 @subroutine
-def _evaluate(terms: Array, points: Array, dim: Dimension, state: Array, spill: Array) -> float:
+def _evaluate(
+    terms: Array, points: Array, dim: Dimension, blur: float, state: Array, spill: Array
+) -> float:
     """The row's stress at state[0]. Half its gradient goes to state[1]."""
     stress = s0 = s1 = splat(points, 0.0)
     second = min(1, axes(dim) - 1)
@@ -83,7 +86,9 @@ def _evaluate(terms: Array, points: Array, dim: Dimension, state: Array, spill: 
         store(spill, (axis, 0), splat(points, 0.0))
     for j in range(0, points.shape[1], LANES):
         gap0, gap1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
-        squared = gap0 * gap0 + gap1 * gap1 if second else gap0 * gap0
+        squared = gap0 * gap0 + blur * blur
+        if second:
+            squared += gap1 * gap1
         for axis in range(2, axes(dim)):
             gap = state[0, axis] - load(points, (axis, j))
             squared += gap * gap
@@ -120,7 +125,7 @@ def _descend(
     """
     best, length = np.inf, 1.0
     for _ in range(how.max_steps):
-        stress = _evaluate(terms, points, dim, state, spill)
+        stress = _evaluate(terms, points, dim, how.blur, state, spill)
         if stress < best:
             moved, turned, slope = 0.0, 0.0, 0.0
             for axis in range(axes(dim)):

@@ -1,7 +1,7 @@
 """Time fastembed and its peers in one run, and print a Markdown table.
 
 Each contestant runs in a process of its own. Its time is the best of up to five calls, as many as
-fit in 15 seconds, so compiling is left out; scoring is not timed.
+start within 4 seconds, with fastembed's compiling and all scoring left out.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import contextlib
 import json
 import re
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -32,22 +33,24 @@ def _peak_bytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def measure(row, name, quick, keep=None):
+def measure(row, name, quick, keep, cap):
     given, run, tries = (
         row.make(min(row.size, _QUICK_SIZE) if quick else row.size),
         row.contestants[name],
         [],
     )
-    if name == US and row.size > 100_000 and not quick:
-        run(given[:30_000])  # compiles, where there is time for only one call
+    if name.startswith(US) and not quick:  # compiles
+        run(given[:30_000] if row.size > 100_000 and np.ndim(given) else given)
+    signal.alarm(cap)
     started = time.perf_counter()
-    while len(tries) < (1 if quick else 5) and (not tries or time.perf_counter() - started < 15):
+    while len(tries) < (1 if quick else 5) and (not tries or time.perf_counter() - started < 4):
         result = None  # frees the last one first
         start, result = time.perf_counter(), run(given)
         timed = result if isinstance(result, Timed) else Timed(result, time.perf_counter() - start)
         result, peak = timed.result, timed.peak or _peak_bytes()
         tries.append(timed.seconds)
         del timed
+    signal.alarm(0)
     if keep and np.ndim(result) == 2 and result.shape[1] <= 3:
         np.save(Path(keep, re.sub(r"\W+", "-", f"{row.name} {name}")), result)
     figures = {key: float(value) for key, value in row.score(given, result).items()}
@@ -56,11 +59,14 @@ def measure(row, name, quick, keep=None):
 
 def _in_child(row, name, arguments):
     options = ["--quick"] * arguments.quick + ["--keep", arguments.keep] * bool(arguments.keep)
+    options += ["--cap", str(arguments.cap * (not name.startswith(US)))]
     done = subprocess.run(
         [sys.executable, "-m", __package__, "--one", row.name, name, *options],
         capture_output=True,
         text=True,
     )
+    if done.returncode == -signal.SIGALRM:
+        return {"seconds": arguments.cap, "figures": {}, "stopped": True}
     if done.returncode:
         return {"note": f"failed: {done.stderr.strip().rpartition(chr(10))[2] or done.returncode}"}
     return json.loads(done.stdout.splitlines()[-1])
@@ -87,7 +93,9 @@ def _print_row(row, results):
             passed = gain >= row.must
             target = f"must {row.must}x: {'met' if passed else 'MISSED'}"
             target += f"; aim {row.aim}x{': met' * (gain >= row.aim)}" if row.aim else ""
-        if row.size >= 10**6:
+        if "stopped" in result:
+            ratio, figures = f"over {ratio}", ["stopped unfinished"]
+        elif row.size >= 10**6:
             figures.append(f"peak {result['peak'] / 1e9:.2f} GB")
         print(
             f"| {title} | {name} | {result['seconds']:.3g} s | {ratio} | {', '.join(figures)} | "
@@ -113,6 +121,7 @@ def main():
     parser.add_argument(
         "--skip", action="append", default=[], metavar="PEER", help="leave a peer out"
     )
+    parser.add_argument("--cap", type=int, default=0, metavar="SECONDS", help="stop a peer then")
     parser.add_argument("--keep", metavar="FOLDER", help="save the maps here")
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -120,7 +129,11 @@ def main():
     if arguments.one:
         try:
             result = measure(
-                ROWS[arguments.one[0]], arguments.one[1], arguments.quick, arguments.keep
+                ROWS[arguments.one[0]],
+                arguments.one[1],
+                arguments.quick,
+                arguments.keep,
+                arguments.cap,
             )
         except ImportError:
             result = {"note": "skipped: not installed"}

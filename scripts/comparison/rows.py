@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import pyarrow.csv
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
 from sklearn import datasets, manifold
@@ -103,6 +105,14 @@ def grid(Y, repulsion=CauchyRepulsion("fft", 0.5)):  # noqa: B008  (keeps its sp
 def curve_points(X):
     model = fastembed.PrincipalCurve().fit(X)
     return model.inverse_transform(model.embedding_)
+
+
+def csv_file(n):
+    file, columns = tempfile.NamedTemporaryFile(suffix=".csv"), data.fashion(n).T  # noqa: SIM115
+    pyarrow.csv.write_csv(
+        pyarrow.table({f"c{c}": column for c, column in enumerate(columns)}), file.name
+    )
+    return file
 
 
 def _distance_rows():
@@ -266,6 +276,11 @@ def _other_rows():
     yield Row(
         "trustworthiness, 5k", data.fashion, 5000, trust, lambda _, score: {"value": score}, 5
     )
+    readers = {
+        US: lambda file: fastembed.read(file.name).values,
+        "pandas": lambda file: pd.read_csv(file.name).to_numpy(),
+    }
+    yield Row("reading a CSV file, 1M", csv_file, 10**6, readers, scores.checksum, 0.77)
     small = {
         "ClassicalMDS": {},
         "MDS": {"init": "classical_mds"},

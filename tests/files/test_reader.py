@@ -77,6 +77,11 @@ def test_no_header_numbered_header_and_ids(read):
     )
 
 
+def test_text_that_pandas_would_convert_stays_text(read):
+    assert read("a,ok\n1.5,true\n2,FALSE\n").labels == ["true", "FALSE"]
+    assert read("name,a\n" + "x,1.5\n" * 9000 + "007,2\n" * 600_000).labels[-1] == "007"
+
+
 def test_choosing_columns(read):
     assert read(CLEAN, columns=["c", 2]).columns == ["c", "a"]
     assert read(CLEAN, columns=["2-3"]).columns == read(CLEAN, ignore=["c"]).columns == ["a", "b"]

@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from fastembed import MDS, LandmarkMDS, RelativeMDS, Sammon, quality, relative_mapping
@@ -32,6 +33,16 @@ def test_close_to_full_scaling_under_both_weightings():
     assert quality.sammon_stress(X, sammon) < min(
         1.03 * Sammon().fit(X).stress_, quality.sammon_stress(X, uniform)
     )
+
+
+def test_landmarks_punch_no_holes_in_a_dense_map():
+    model = RelativeMDS(n_landmarks=100, random_state=0).fit(cloud(200_000, 20))
+    Y = model.embedding_
+    anchors, tree = Y[model.landmark_indices_], KDTree(Y)
+    near, wider = (
+        tree.query_ball_point(anchors, r, return_length=True).sum() / r**2 for r in (0.1, 0.5)
+    )
+    assert near > 0.6 * wider
 
 
 def test_a_rare_distant_cluster_is_placed_at_its_distance():
