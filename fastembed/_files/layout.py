@@ -86,53 +86,61 @@ def _numbers_are_names(first: Line, rest: list[Line], numeric: list[int], width:
     return False
 
 
+def _is_title(row: Line, numeric: list[int], width: int) -> bool:
+    if cells.is_number(row.cells[0]):
+        return False
+    short_or_comment = len(row.cells) < width - 1 or row.cells[0].startswith("#")
+    return filled(row) == 1 < width or (short_or_comment and _is_text_row(row, numeric))
+
+
+def _uncommented(names: list[str], width: int) -> list[str]:
+    """A header may be written as a comment, as numpy.savetxt does."""
+    if names[0] == "#":
+        return names[1:] if len(names) == width + 1 else names
+    return [names[0].lstrip("# "), *names[1:]]
+
+
 def _split_header(
     rows: list[Line], numeric: list[int], width: int, wanted: bool | None
 ) -> tuple[list[Line], list[str] | None, list[Line]]:
     """The rows above the table, the header's cells, and the data."""
-
-    def is_title(row: Line) -> bool:
-        lone = filled(row) == 1 < width and not cells.is_number(row.cells[0])
-        return (
-            lone
-            or (row.cells[0].startswith("#") and _is_text_row(row, numeric))
-            or (
-                len(row.cells) < width - 1
-                and not cells.is_number(row.cells[0])
-                and _is_text_row(row, numeric)
-            )
-        )
-
-    start = 0
-    while start < len(rows) and (
-        is_title(rows[start]) or (wanted is not False and _is_text_row(rows[start], numeric))
-    ):
-        start += 1
-    above, data, header = rows[:start], rows[start:], None
-    candidates = [row for row in above if not is_title(row)]
-    if len(candidates) > 1 and filled(candidates[-2]) == filled(candidates[-1]) > 1:
+    start, headers = len(rows), []
+    for position, row in enumerate(rows):
+        if _is_title(row, numeric, width):
+            continue
+        if wanted is False or not _is_text_row(row, numeric):
+            start = position
+            break
+        headers.append(position)
+    if len(headers) > 1 and filled(rows[headers[-2]]) == filled(rows[headers[-1]]) > 1:
         # Two full rows of text: the second may be data gone wrong, so it is reported as such.
-        second = above.index(candidates[-2]) + 1
-        above, data = above[:second], rows[second:]
-    if above and wanted is not False:
-        names = list(above[-1].cells)
-        if names[0].startswith("#") and len(names[0]) > 1:
-            names[0] = names[0].lstrip("# ")
-        elif names[0] == "#" and len(names) == width + 1:
-            names = names[1:]
-        if (
-            not is_title(above[-1])
-            or (len(names) == width and names[-1])
-            or (len(names) == 1 and width == 2)
-        ):
-            above, header = above[:-1], names
-    if (
-        header is None
-        and data
-        and (wanted or (wanted is None and _numbers_are_names(data[0], data[1:], numeric, width)))
-    ):
-        header, data = data[0].cells, data[1:]
-    return above, header, data
+        start = headers[-2] + 1
+    above, data = rows[:start], rows[start:]
+    if wanted is False or not data:
+        return above, None, data
+    if above:
+        names = _uncommented(above[-1].cells, width)
+        fits = (len(names) == width and names[-1]) or (len(names), width) == (1, 2)
+        if fits or start - 1 in headers:
+            return above[:-1], names, data
+    if wanted or _numbers_are_names(data[0], data[1:], numeric, width):
+        return above, data[0].cells, data[1:]
+    return above, None, data
+
+
+def _column_names(header: list[str] | None, data: list[Line], width: int) -> list[str]:
+    """One for each cell of the widest row, after checking that no row has more than it should."""
+    used = min(max(map(filled, data)), width)
+    if header is not None and len(header) == width - 1 and used == width:  # R leaves out the corner
+        header = ["", *header]
+    expected = len(header) if header is not None and len(header) < used else width
+    for row in data:
+        if filled(row) > expected:
+            raise FileProblem(too_many_cells(row.number, filled(row), expected))
+    width = max(len(header or ()), *(len(row.cells) for row in data))
+    if header is None:
+        return [f"column {c + 1}" for c in range(width)]
+    return unique_names(header + [""] * (width - len(header)))
 
 
 def survey(lines: list[str], options: Options, notes: list[str]) -> Layout:
@@ -142,66 +150,33 @@ def survey(lines: list[str], options: Options, notes: list[str]) -> Layout:
         raise FileProblem("the file has no rows of data.")
     width = cells.usual_width(rows)
     typical = [row for row in rows if len(row.cells) == width]
-    above, header, data = _split_header(
-        rows, _numeric_columns(typical[len(typical) > 1 :], width), width, options.header
-    )
+    numeric = _numeric_columns(typical[1:] or typical, width)
+    above, header, data = _split_header(rows, numeric, width, options.header)
     if not data:
         raise FileProblem(
             "no rows of numbers were found. If the columns are split wrongly, give --delimiter."
         )
     if above:
-        notes.append(
-            f"skipped {len(above)} line(s) above the table, starting with "
-            f"{above[0].cells[0][:40]!r}"
-        )
+        title = above[0].cells[0][:40]
+        notes.append(f"skipped {len(above)} line(s) above the table, starting with {title!r}")
     data = [row for row in data if not is_comment(row.cells)] or data
-    used = max(filled(row) for row in data if len(row.cells) <= width) if typical else width
-    if header is not None and len(header) == width - 1 and used == width:  # R leaves out the corner
-        header = ["", *header]
-    for row in data:
-        if filled(row) > width or (header is not None and len(header) < used):
-            expected = width if filled(row) > width or header is None else len(header)
-            raise FileProblem(too_many_cells(row.number, filled(row), expected))
-    width = max(width, len(header or ()), *(len(row.cells) for row in data))
-    names = unique_names(
-        [*header, *[""] * (width - len(header))]
-        if header
-        else [f"column {c + 1}" for c in range(width)]
-    )
-    numeric, present = (
-        _numeric_columns(data, width),
-        [c for c in range(width) if any(c < len(row.cells) and row.cells[c] for row in data)],
-    )
-    decimal = cells.choose_decimal(
-        [Line(row.number, [row.cells[c] for c in numeric if c < len(row.cells)]) for row in data],
-        delimiter,
-        options.decimal,
-    )
-    first = {
-        c: np.array(
-            [
-                cells.to_number(row.cells[c], decimal) if c < len(row.cells) else None
-                for row in data[:50]
-            ],
-            float,
-        )
-        for c in numeric
-    }
+    names = _column_names(header, data, width)
+    data = [Line(row.number, row.cells + [""] * (len(names) - len(row.cells))) for row in data]
+    numeric = _numeric_columns(data, len(names))
+    present = [c for c in range(len(names)) if any(row.cells[c] for row in data)]
     if empty := [
-        names[c] for c in range(len(header or ())) if c not in present and header and header[c]
+        names[c]
+        for c in sorted(set(range(len(names))) - set(present))
+        if names[c] in (header or ())
     ]:
         notes.append(f"left out column(s) with nothing in the first rows: {', '.join(empty)}")
-    roles = assign_roles(names, first, present, options)
+    numbers = [Line(row.number, [row.cells[c] for c in numeric]) for row in data]
+    decimal = cells.choose_decimal(numbers, delimiter, options.decimal)
+    first = np.array([cells.to_numbers(row.cells, decimal) for row in numbers[:50]])
+    roles = assign_roles(names, dict(zip(numeric, first.T)), present, options)
     spaced = any(f"{delimiter} " in line for line in lines)
-    return Layout(
-        delimiter,
-        decimal,
-        data[0].number,
-        names,
-        roles,
-        spaced,
-        bool(set(roles.carried) & set(numeric)),
-    )
+    carries_numbers = bool(set(roles.carried) & set(numeric))
+    return Layout(delimiter, decimal, data[0].number, names, roles, spaced, carries_numbers)
 
 
 def is_comment(row: Any) -> bool:

@@ -83,13 +83,13 @@ def guttman_input(n):
 
 
 def sklearn_guttman(given):
-    """The mean of five iterations, without the checks that precede them."""
+    """The mean of ten iterations, less the checks before them. The first call only warms up."""
     times = []
-    for max_iter in (1, 6):
+    for max_iter in (1, 1, 11):
         start = time.perf_counter()
         Y = manifold.smacof(given[1], init=given[2], max_iter=max_iter, eps=0)[0]
         times.append((time.perf_counter() - start, Y))
-    return peers.Timed(times[0][1], max(times[1][0] - times[0][0], 1e-9) / 5)
+    return peers.Timed(times[0][1], max(times[2][0] - times[1][0], 1e-9) / 10)
 
 
 def barnes_hut(Y):
