@@ -31,7 +31,7 @@ SAVED_AS = {
     "clean": CLEAN,
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace("Cy Lee", '"Cy Lee"').replace(",", "   "),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     **{
         encoding: CLEAN.encode(encoding)
         for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
@@ -109,7 +109,7 @@ def test_choosing_columns(read):
         ("", "empty"),
         ("a,b\n", "no rows of numbers"),
         (b"\x89PNG\0\0\0\rIHDR\0\0", "unknown format"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         ("3\na\nb 1\nc 2 3\n", "add --distances"),
     ],
     ids=lambda value: str(value)[:24],
