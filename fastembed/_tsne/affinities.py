@@ -19,8 +19,8 @@ from .._core.precomputed import GraphSpace
 from .._core.runtime import interruptibly
 from .._core.space import Space
 
-# Beyond this many rows, attraction dominates the time, and each row's weakest links are dropped.
-_PRUNE_FROM = 5000
+# Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
+MANY_ROWS = 5000
 _KEPT_PER_PERPLEXITY = 1.2
 
 
@@ -70,7 +70,7 @@ def neighbour_conditionals(
     )
     if isinstance(space, GraphSpace):
         _check_graph(found, perplexity)
-    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15) if space.n > _PRUNE_FROM else None
+    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15) if space.n > MANY_ROWS else None
     p = neighbour_probabilities(found.distances, perplexity, keep)
     p /= p.sum(axis=1, keepdims=True)
     return as_rows(found.indices, p, space.n)

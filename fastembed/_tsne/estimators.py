@@ -15,8 +15,14 @@ from .._core.precomputed import GraphSpace
 from .._core.runtime import Callback, watching
 from .._core.space import Space
 from .._scaling.starts import leading_axes
-from .affinities import all_conditionals, neighbour_conditionals, symmetrised, usable_perplexity
-from .optimiser import Optimiser, Patience, Phase
+from .affinities import (
+    MANY_ROWS,
+    all_conditionals,
+    neighbour_conditionals,
+    symmetrised,
+    usable_perplexity,
+)
+from .optimiser import MOMENTUM, Optimiser, Patience, Phase, with_held_forces
 from .placing import map_placer
 from .repulsion import CauchyRepulsion, GaussianRepulsion, Repulsion
 
@@ -39,19 +45,19 @@ class _NeighbourEmbedder(Embedder):
         first = parameters.real("early_exaggeration", self.early_exaggeration, 1)
         second = parameters.real("exaggeration", getattr(self, "exaggeration", 1.0), strict=True)
         compression = parameters.real("early_compression", self.early_compression)
-        if parameters.is_auto(self.learning_rate):
-            # A spring's force has no ceiling, so SNE needs the shorter step.
-            rates = [n / (4 if self._cauchy else 32) / max(factor, 1) for factor in (first, second)]
-            momentum = 0.8
-        else:
-            rates, momentum = (
-                [parameters.real("learning_rate", self.learning_rate, strict=True)] * 2,
-                0.5,
-            )
-        return [
-            Phase(early, first, rates[0], momentum, compression),
-            Phase(iterations - early, second, rates[1], 0.8, 0.0),
+        if not parameters.is_auto(self.learning_rate):
+            rate = parameters.real("learning_rate", self.learning_rate, strict=True)
+            return [
+                Phase(early, first, rate, 0.5, compression),
+                Phase(iterations - early, second, rate, MOMENTUM, 0.0),
+            ]
+        rate = n / (4 if self._cauchy else 32)  # a spring's force has no ceiling: a shorter step
+        phases = [
+            Phase(early, first, rate / first, MOMENTUM, compression),
+            Phase(iterations - early, second, rate / max(second, 1), MOMENTUM, 0.0),
         ]
+        holds = self._cauchy and n > MANY_ROWS and self.method != "exact"
+        return with_held_forces(*phases) if holds else phases
 
     def _start(self, space: Space, rng: np.random.Generator) -> Array:
         shape = space.n, self.n_components
@@ -121,6 +127,7 @@ class TSNE(_NeighbourEmbedder):
         Adds this times the mean of |y|^2 to the loss in the first 250 iterations.
     learning_rate : float or "auto", default="auto"
         "auto" is n / (4 * exaggeration) in each phase. A number means what it does in scikit-learn.
+        Above 5,000 rows "auto" also reuses slowly changing forces for a few iterations.
     max_iter : int, default=750
     n_iter_without_progress : int, default=300
     min_grad_norm : float, default=0.0
@@ -143,7 +150,9 @@ class TSNE(_NeighbourEmbedder):
     embedding_ : float32 array of shape (n, n_components)
     kl_divergence_ : float
     schedule_ : list of dict
-        Each phase's iterations, exaggeration, learning_rate, momentum and compression.
+        Each phase's iterations, exaggeration, learning_rate, momentum and compression; the
+        iterations between full evaluations, attraction_every and repulsion_every; and calm, the
+        iterations at each end that evaluate everything, with momentum 0.8.
     learning_rate_ : the first phase's rate
     perplexity_, method_ : the perplexity used, and the repulsion used last
     loss_iterations_, loss_curve_ : every 50th iteration and its KL divergence

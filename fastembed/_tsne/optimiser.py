@@ -1,5 +1,12 @@
-"""Gradient descent on KL(P, Q), in phases."""
+"""Gradient descent on KL(P, Q), in phases.
 
+Most of the gradient changes slowly, so a phase may hold parts of it for some iterations. Only each
+point's strongest edges are then followed at every step. Scaled up, they are as stiff as all its
+edges, which keeps the descent stable; what they get wrong is measured now and then, and added. The
+resting points are therefore those of the true gradient.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,21 +18,25 @@ from fastembed_kernels._attraction import (
     edge_blocks,
     even_columns,
     renumbered,
+    strongest,
     unnormalised_divergence,
 )
 from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import blocks_for, run_blocks
+from fastembed_kernels._pool import Job, blocks_for, run_blocks, run_jobs
+from fastembed_kernels._simd import LANES
 from fastembed_kernels._tree import build_tree
 from fastembed_kernels._tsne import Step, take_step
 
 from .._core.runtime import Watcher
 from .repulsion import Repulsion
 
-CHECK_EVERY = 50
+MOMENTUM = 0.8
+_CHECK_EVERY = 50
 _LONGEST_STEP = 5.0
 # Numbering points by their place in the map keeps the edges' far ends in cache.
-_RENUMBER_AT = (15, 300)
+_RENUMBER_AT = (16, 298)
 _RENUMBER_FROM = 20_000
+_STRONG_SHARE = 0.3  # of the edges
 
 
 class Phase(NamedTuple):
@@ -34,6 +45,27 @@ class Phase(NamedTuple):
     learning_rate: float
     momentum: float
     compression: float
+    attraction_every: int = 1  # iterations from one pass over all edges to the next
+    repulsion_every: int = 1
+    # Iterations at each end that hold nothing and have the usual momentum. A map that is let go
+    # with more tears pieces off its clusters, and held forces leave the points trembling.
+    calm: int = 0
+
+    def at(self, age: int) -> "Phase":
+        """The settings in force after `age` iterations."""
+        if self.calm <= age < self.iterations - self.calm:
+            return self
+        return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
+
+
+def with_held_forces(early: Phase, late: Phase) -> list[Phase]:
+    """The longest holds that cost no quality. More momentum makes up for their drag on growth."""
+
+    def holding(phase: Phase) -> Phase:
+        stiff = phase.exaggeration > 1
+        return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
+
+    return [holding(early), holding(late)._replace(momentum=0.9, calm=32)]
 
 
 class Patience(NamedTuple):
@@ -49,8 +81,9 @@ class Optimiser:
         self.Y, self.order = np.array(start, np.float32, order="C"), np.arange(len(start))
         self.velocity, self.gains = np.zeros_like(self.Y), np.ones_like(self.Y)
         self.iteration, self.checks = 0, dict[int, float]()
-        self._pull = np.empty_like(self.Y)
-        self._evaluate()
+        self._pull, self._correction = np.empty_like(self.Y), np.zeros_like(self.Y)
+        self._strong: Edges | None = None
+        self._repelled_at = -1
 
     def embedding(self) -> Array:
         out = np.empty_like(self.Y)
@@ -58,22 +91,52 @@ class Optimiser:
         return out
 
     def divergence(self) -> float:
-        return max(
-            unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy) + self._log_Z,
-            0.0,
-        )
+        if self._repelled_at != self.iteration:
+            self._repel()
+        attractive = unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy)
+        return max(attractive + self._latest[2], 0.0)
 
     def _renumber(self) -> None:
-        order = build_tree(self.Y).order
+        order, self._strong = build_tree(self.Y).order, None
         self.edges = renumbered(self.edges, order)
         self.Y, self.order = self.Y[order], self.order[order]
         self.velocity, self.gains = self.velocity[order], self.gains[order]
+        self._repelled_at = -1
 
-    def _evaluate(self) -> None:
-        padded, cauchy = even_columns(self.Y), self.repulsion.cauchy
-        attract = partial(attract_block, self.edges, padded, padded, cauchy, out=self._pull)
-        jobs = [partial(attract, rows) for rows in edge_blocks(self.edges)]
-        self._push, self._Z, self._log_Z = self.repulsion(self.Y, jobs)
+    def _attraction_jobs(self, edges: Edges, out: Array) -> list[Job]:
+        padded = even_columns(self.Y)
+        attract = partial(attract_block, edges, padded, padded, self.repulsion.cauchy, out=out)
+        return [partial(attract, rows) for rows in edge_blocks(edges)]
+
+    def _strong_edges(self) -> Edges:
+        if self._strong is None:
+            vectors = round(_STRONG_SHARE * len(self.edges.indices) / len(self.Y) / LANES)
+            self._strong = strongest(self.edges, LANES * max(vectors, 1))
+        return self._strong
+
+    def _repel(self, others: Sequence[Job] = ()) -> None:
+        self._latest, self._repelled_at = self.repulsion(self.Y, others), self.iteration
+
+    def _evaluate(self, phase: Phase, age: int) -> None:
+        """Bring the forces up to date, as far as is due after holding for `age` iterations."""
+        if self.iteration in _RENUMBER_AT and len(self.Y) > _RENUMBER_FROM:
+            self._renumber()
+            age = 0
+        holds = phase.attraction_every > 1
+        jobs = self._attraction_jobs(self._strong_edges() if holds else self.edges, self._pull)
+        if corrects := holds and age % phase.attraction_every == 0:
+            jobs = self._attraction_jobs(self.edges, self._correction) + jobs
+        repels = age % phase.repulsion_every == 0
+        if repels and self._repelled_at != self.iteration:
+            self._repel(jobs)
+        else:
+            run_jobs(jobs)
+        if repels:
+            self._push, self._Z, _ = self._latest
+        if corrects:
+            self._correction -= self._pull
+        elif not holds:
+            self._correction[:] = 0
 
     def _step(self, phase: Phase) -> float:
         """Move once, and return the gradient's norm."""
@@ -82,14 +145,11 @@ class Optimiser:
         step = Step(
             *map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP))
         )
-        state = self._pull, self._push, self.Y, self.velocity, self.gains
+        state = self._pull, self._correction, self._push, self.Y, self.velocity, self.gains
         squares = run_blocks(
             lambda a, b: take_step(step, *(x[a:b].ravel() for x in state)), blocks_for(n, 1, 8)
         )
         self.iteration += 1
-        if self.iteration in _RENUMBER_AT and n > _RENUMBER_FROM:
-            self._renumber()
-        self._evaluate()
         return sum(squares) ** 0.5
 
     def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
@@ -97,9 +157,11 @@ class Optimiser:
         for phase in phases:
             self.velocity[:], self.gains[:] = 0, 1
             best, best_at = np.inf, self.iteration
-            for _ in range(phase.iterations):
-                norm = self._step(phase)
-                check = self.iteration % CHECK_EVERY == 0
+            for age in range(phase.iterations):
+                settings = phase.at(age)
+                self._evaluate(settings, age - phase.calm)
+                norm = self._step(settings)
+                check = self.iteration % _CHECK_EVERY == 0
                 loss = self.divergence() if check or every_loss else np.nan
                 if check:
                     self.checks[self.iteration] = loss

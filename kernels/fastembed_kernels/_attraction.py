@@ -158,3 +158,35 @@ def renumbered(edges: Edges, order: Array) -> Edges:
         edge_blocks(edges),
     )
     return Edges(frozen(indptr), frozen(indices), frozen(weights))
+
+
+@worker
+def _keep_strongest(edges: Edges, first: int, indices: Array, weights: Array) -> None:
+    """Row r of the outputs, which start as zeros, is for node first + r."""
+    last = weights.shape[1] - 1
+    for r in range(len(weights)):
+        mass, kept = 0.0, 0.0
+        for at in range(edges.indptr[first + r], edges.indptr[first + r + 1]):
+            weight, slot = edges.weights[at], last
+            mass += weight
+            if weight > weights[r, last]:
+                while slot > 0 and weights[r, slot - 1] < weight:
+                    indices[r, slot], weights[r, slot] = indices[r, slot - 1], weights[r, slot - 1]
+                    slot -= 1
+                indices[r, slot], weights[r, slot] = edges.indices[at], weight
+        for c in range(weights.shape[1]):
+            kept += weights[r, c]
+        for c in range(weights.shape[1] if kept > 0 else 0):
+            weights[r, c] *= mass / kept
+
+
+def strongest(edges: Edges, count: int) -> Edges:
+    """Each row's `count` heaviest edges, scaled up to the weight of the whole row."""
+    n = len(edges.indptr) - 1
+    indices = np.zeros(n * count + LANES, np.uint32)
+    weights = np.zeros(n * count + LANES, edges.weights.dtype)
+    tables = [values[:-LANES].reshape(n, count) for values in (indices, weights)]
+    run_blocks(
+        lambda a, b: _keep_strongest(edges, a, tables[0][a:b], tables[1][a:b]), edge_blocks(edges)
+    )
+    return Edges(frozen(np.arange(n + 1) * count, np.int64), frozen(indices), frozen(weights))

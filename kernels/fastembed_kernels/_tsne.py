@@ -16,7 +16,7 @@ _F32 = np.float32
 
 
 class Step(NamedTuple):
-    """gradient = pull * attraction - push * repulsion + shrink * y"""
+    """gradient = pull * (attraction + correction) - push * repulsion + shrink * y"""
 
     pull: np.float32
     push: np.float32
@@ -28,7 +28,13 @@ class Step(NamedTuple):
 
 @worker
 def take_step(
-    step: Step, attraction: Array, repulsion: Array, Y: Array, velocity: Array, gains: Array
+    step: Step,
+    attraction: Array,
+    correction: Array,
+    repulsion: Array,
+    Y: Array,
+    velocity: Array,
+    gains: Array,
 ) -> float:
     """Momentum with a gain for each coordinate (Jacobs, 1988), on flat float32 arrays.
 
@@ -36,7 +42,8 @@ def take_step(
     """
     norm = 0.0
     for c in range(len(Y)):
-        gradient = step.pull * attraction[c] - step.push * repulsion[c] + step.shrink * Y[c]
+        gradient = step.pull * (attraction[c] + correction[c]) - step.push * repulsion[c]
+        gradient += step.shrink * Y[c]
         downhill = gradient * velocity[c] < 0
         gains[c] = gains[c] + _F32(0.2) if downhill else max(gains[c] * _F32(0.8), _F32(0.01))
         move = step.momentum * velocity[c] - step.rate * gains[c] * gradient
