@@ -135,21 +135,24 @@ def _sweep(
         _wake_successors(graph, sources[lane], awake)
     reached = _breadth_first(graph, signed(0), seen, signed(1), order, len(sources))
     budget = _VISITS_PER_SOURCE * len(sources) * (len(graph.indices) + len(table))
-    changed, sweeps = True, 0
-    while changed and budget > 0:
-        changed = False
-        sweeps += 1
-        budget -= reached // 8
-        for step in range(reached):
+    # A correction near the sources spreads to all nodes behind it, so near nodes settle first:
+    # the sweeps start short, and each goes somewhat further than the last.
+    unsettled, sweeps, reach = True, 0, _GROUP
+    while unsettled and budget > 0:
+        reach = min(reach + reach // 4, reached)
+        unsettled = reach < reached
+        sweeps += not unsettled
+        budget -= reach // 8
+        for step in range(reach):
             # Paths mostly lead outward; an inward sweep now and then serves those that do not.
-            v = order[unsigned(reached - 1 - step if sweeps % 6 == 0 else step)]
+            v = order[unsigned(reach - 1 - step if sweeps % 6 == 5 else step)]
             if awake[v]:
                 awake[v] = False
                 budget -= 1 + incoming.indptr[v + 1] - incoming.indptr[v]
                 if _relax(incoming, v, table):
                     _wake_successors(graph, v, awake)
-                    changed = True
-    return not changed
+                    unsettled = True
+    return not unsettled
 
 
 @worker
