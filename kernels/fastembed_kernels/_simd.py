@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 WIDE_BYTES = 128
+_AHEAD = 16 * LANES
 Vector: TypeAlias = Any
 _FLAGS = ("contract",)
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -237,6 +238,24 @@ def store_between(context: Any, builder: Any, signature: Any, *values: Any) -> A
     pointer, mask = _masked(context, builder, signature, vector.type, values)
     name = f"llvm.masked.store.{_suffix(vector.type)}.p0"
     _call(builder, name, ir.VoidType(), vector, pointer, _I32(1), mask)
+    return context.get_dummy_value()
+
+
+@_emits(lambda array, index: types.none)
+def read_ahead(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    """read_ahead(array, index): start fetching the LANES elements _AHEAD after these.
+
+    A loop with much arithmetic asks for memory too seldom to keep the processor's own prefetching
+    busy. The address may lie past the array's end, since it is only a hint.
+    """
+    kind, byte = signature.args[0], ir.IntType(8)
+    data = context.make_array(kind)(context, builder, array).data
+    first = builder.bitcast(
+        builder.gep(data, [builder.add(index, _I64(_AHEAD))]), byte.as_pointer()
+    )
+    for offset in range(0, LANES * kind.dtype.bitwidth // 8, 64):
+        line = builder.gep(first, [_I64(offset)])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, _I32(0), _I32(3), _I32(1))
     return context.get_dummy_value()
 
 

@@ -26,6 +26,7 @@ from ._simd import (
     load_between,
     lowest,
     minimum,
+    read_ahead,
     splat,
     store,
     total,
@@ -34,6 +35,8 @@ from ._simd import (
 
 # Callers work in units near the largest distance. Closer points than this count as coincident.
 COINCIDENT = 1e-30
+# What a point keeps in registers: two coordinates, their slopes, its stress, the least distance.
+Row = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
 
 
 @helper
@@ -51,36 +54,44 @@ def _sixteen_pairs(
     dim: Dimension,
     i: int,
     j: int,
+    row: Row,
     own: Array,
     slopes: Array,
     bends: Array | None,
-) -> tuple[Vector, Vector]:
-    """Add the pairs (i, j + lane) to both ends' sums. Returns their stress and their distances."""
+) -> Row:
+    """Add the pairs (i, j + lane) to both ends' sums. Those of i are in `row` and `own`."""
     distances, scale, sammon = pairs
+    y0, y1, slope0, slope1, stress, least = row
+    read_ahead(distances, at)
     delta = load_between(distances, at, lanes[0], lanes[1]) * scale
     if weights is None:
         weight = where(lanes_between(lanes[0], lanes[1]), splat(Y, 1.0), 0.0)
     else:
+        read_ahead(weights, at)
         weight = load_between(weights, at, lanes[0], lanes[1])
     if sammon:
         weight = where(delta > COINCIDENT, weight / delta, 0.0)
-    squared = splat(Y, 0.0)
-    for axis in range(axes(dim)):
+    gap0 = y0 - load(Y, (0, j))
+    gap1 = y1 - load(Y, (1, j)) if axes(dim) > 1 else splat(Y, 0.0)
+    squared = gap0 * gap0 + gap1 * gap1
+    for axis in range(2, axes(dim)):
         gap = Y[axis, i] - load(Y, (axis, j))
         squared += gap * gap
     inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
     excess = squared * inverse - delta
     tension = weight * (1.0 - delta * inverse)
     for axis in range(axes(dim)):
-        gap = Y[axis, i] - load(Y, (axis, j))
-        _add(own, axis, 0, tension * gap)
+        gap = gap0 if axis == 0 else gap1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
         store(slopes, (axis, j), load(slopes, (axis, j)) - tension * gap)
+        if axis > 1:
+            _add(own, axis, 0, tension * gap)
         if bends is not None:
             cosine = gap * inverse
             bend = tension + weight * delta * inverse * cosine * cosine
             _add(own, axis, LANES, bend)
             _add(bends, axis, j, bend)
-    return weight * excess * excess, delta
+    slope0, slope1 = slope0 + tension * gap0, slope1 + tension * gap1
+    return y0, y1, slope0, slope1, stress + weight * excess * excess, minimum(least, delta)
 
 
 @worker
@@ -100,22 +111,25 @@ def _stress_rows(
 
     Y, slopes and bends are laid out by axis. Returns the stress and min(0, least distance).
     """
-    stress, least = 0.0, splat(Y, 0.0)
+    stress, zero, second = 0.0, splat(Y, 0.0), min(1, axes(dim) - 1)
+    least = zero
     for i in range(start, stop):
-        row = i * (2 * n - i - 3) // 2 - 1
-        row_stress = splat(Y, 0.0)
+        at = i * (2 * n - i - 3) // 2 - 1
+        row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least
         for j in range((i + 1) // LANES * LANES, n if i + 1 < n else 0, LANES):
             if j > i and j + LANES <= n:  # constant lanes compile to plain loads
-                terms, delta = _sixteen_pairs(
-                    pairs, weights, row + j, (0, LANES), Y, dim, i, j, own, slopes, bends
+                row = _sixteen_pairs(
+                    pairs, weights, at + j, (0, LANES), Y, dim, i, j, row, own, slopes, bends
                 )
             else:
-                terms, delta = _sixteen_pairs(
-                    pairs, weights, row + j, (i + 1 - j, n - j), Y, dim, i, j, own, slopes, bends
+                lanes = i + 1 - j, n - j
+                row = _sixteen_pairs(
+                    pairs, weights, at + j, lanes, Y, dim, i, j, row, own, slopes, bends
                 )
-            row_stress += terms
-            least = minimum(least, delta)
+        _, _, slope0, slope1, row_stress, least = row
         stress += total(row_stress)
+        store(own, (second, 0), slope1)
+        store(own, (0, 0), slope0)
         for axis in range(axes(dim)):
             slopes[axis, i] += total(load(own, (axis, 0)))
             store(own, (axis, 0), splat(Y, 0.0))
