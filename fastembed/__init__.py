@@ -28,7 +28,7 @@ _HOMES = {
     "nearest_neighbors": "_core.neighbours",
     "pairwise_distances": "_core.distances",
     "read": "_files.reader",
-    "relative_mapping": "_scaling.relative",
+    "relative_mapping": "_scaling.relative_mapping",
     "save": "_files.models",
     "smacof": "_scaling.mds",
     "symmetrize": "_core.distances",
@@ -63,7 +63,7 @@ if TYPE_CHECKING:
     from ._scaling.neuroscale import NeuroScale as NeuroScale
     from ._scaling.relative import LandmarkMDS as LandmarkMDS
     from ._scaling.relative import RelativeMDS as RelativeMDS
-    from ._scaling.relative import relative_mapping as relative_mapping
+    from ._scaling.relative_mapping import relative_mapping as relative_mapping
     from ._scaling.sammon import Sammon as Sammon
     from ._tsne.estimators import SNE as SNE
     from ._tsne.estimators import TSNE as TSNE

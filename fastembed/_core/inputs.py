@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from fastembed_kernels._arrays import float_type, points_in_triangle, triangle_offsets
+from fastembed_kernels._arrays import float_type, points_in_triangle
 from fastembed_kernels._jit import Array
+from fastembed_kernels._pairs import pairs_at
 from fastembed_kernels._pool import Block, row_blocks, run_blocks
 from fastembed_kernels._products import scan_square
 
@@ -118,9 +119,8 @@ def _check_condensed(D: Array, missing: bool) -> Array:
         return check_distance_rows(D[:, None], missing)[:, 0]
     except ValueError:
         at = int(np.argmax(_is_bad_distance(D, missing, 0.0)))
-    offsets = triangle_offsets(n)
-    i = int(np.searchsorted(offsets + np.arange(n) + 1, at, "right")) - 1
-    _refuse_distance(i, at - offsets[i], D[at])
+    i, j = pairs_at(np.array([at]), n)[0]
+    _refuse_distance(i, j, D[at])
     return D
 
 

@@ -1,13 +1,14 @@
 """The lowest eigenvectors of a sparse positive semi-definite matrix, after a known null vector."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
 from fastembed_kernels._jit import Array
 
@@ -19,6 +20,10 @@ _RESIDUAL = 1e-8  # of the matrix's norm
 # Likewise. The first just keeps the factor regular, and parts the tiniest eigenvalues; the others
 # serve where those are so much smaller than the next that they drown them.
 _SHIFTS = (1e-14, 1e-9, 1e-5)
+_TWO_LEVELS_FROM = 5000  # nodes
+_GROUP_SIZE = 8
+
+Solver = Callable[[], Array | None]
 
 
 def _factor(matrix: Any, pivoting: float) -> Any:
@@ -81,13 +86,57 @@ def _by_lanczos(M: Any, null: Array, k: int, norm: float) -> Array:
     )[1]
 
 
-def _factors_cheaply(M: Any) -> bool:
-    """A level of a breadth-first search separates the graph, and factoring costs its cube.
+def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
+    """LOBPCG (Knyazev, 2001), started and preconditioned by a graph of small groups of nodes."""
+    order = reverse_cuthill_mckee(M, symmetric_mode=True)  # keeps the products in cache
+    M, null, n = M[order][:, order], null[order], len(null)
+    seeds = np.sort(np.random.default_rng(0).choice(n, n // _GROUP_SIZE, replace=False))
+    nearest = dijkstra(abs(M), True, seeds, True, unweighted=True, min_only=True)[2]
+    groups = seeds.searchsorted(nearest)
+    coarse_null = np.sqrt(np.bincount(groups, null * null))
+    refine = sparse.csr_array((null / coarse_null[groups], groups, np.arange(n + 1)))
+    coarse = refine.T @ (M @ refine) + _SHIFTS[0] * norm * sparse.eye_array(len(seeds))
+    solve, damping = _factor(coarse, 0.0).solve, 0.9 / M.diagonal().max()
 
-    Graphs with wide levels are well connected, which is just when Lanczos's method is quick.
+    steps = itertools.count()
+
+    def precondition(residuals: Array) -> Array:
+        if next(steps) == 60:  # at its own limit LOBPCG would warn, but another solver takes over
+            raise RuntimeError("not converged")
+        V = damping * residuals
+        left = _without(coarse_null, refine.T @ (residuals - M @ V))
+        V += refine @ _without(coarse_null, solve(left))
+        return V + damping * (residuals - M @ V)
+
+    start = refine @ _top_of_inverse(solve, coarse_null, k)
+    values, vectors = lobpcg(
+        M,
+        start,
+        M=precondition,
+        Y=null[:, None],
+        tol=_RESIDUAL * norm / 2,
+        maxiter=999,
+        largest=False,
+    )
+    return vectors[np.argsort(order)][:, np.argsort(values)]
+
+
+def _iterative_solvers(M: Any, null: Array, k: int, norm: float) -> list[Solver]:
+    """What is worth trying on a Laplacian before factoring it.
+
+    A level of a breadth-first search separates the graph, and factoring costs its cube. Graphs with
+    wide levels are well connected, which is just when Lanczos's method is quick.
     """
-    hops = dijkstra(abs(M), indices=0, unweighted=True)
-    return float(np.bincount(hops[np.isfinite(hops)].astype(int)).max()) ** 3 < 3000 * M.nnz
+    sizes = abs(M)
+    hops = dijkstra(sizes, indices=0, unweighted=True)
+    cost = float(np.bincount(hops[np.isfinite(hops)].astype(int)).max()) ** 3 / M.nnz
+    # Groups ignore weights, so they could hide a weak edge, and the eigenvector that it makes.
+    even = np.isfinite(hops).all() and sizes.data.min() > 1e-3 * norm
+    wanted = {
+        _by_two_levels: even and len(null) > max(_TWO_LEVELS_FROM, 200 * k) and 1 < cost < 200_000,
+        _by_lanczos: cost >= 3000,
+    }
+    return [partial(solver, M, null, k, norm) for solver, suits in wanted.items() if suits]
 
 
 def lowest_eigenpairs(
@@ -96,12 +145,10 @@ def lowest_eigenpairs(
     """k eigenvalues, ascending, with unit eigenvectors orthogonal to `null`.
 
     `root` is an A with M = A' A, if there is one. Only a Laplacian's eigenvalues lie far enough
-    apart for Lanczos's method. Each solver's residual is checked before its result is accepted.
+    apart for an iteration. Each solver's residual is checked before its result is accepted.
     """
     n, null, norm = len(null), null / np.linalg.norm(null), float(abs(M).sum(axis=1).max()) or 1.0
-    solvers: list[Callable[[], Array | None]] = [
-        partial(_by_shifting, M, null, k, shift * norm) for shift in _SHIFTS
-    ]
+    solvers: list[Solver] = [partial(_by_shifting, M, null, k, shift * norm) for shift in _SHIFTS]
     if n <= max(200, 8 * k):
         solvers = [
             lambda: linalg.eigh(
@@ -110,8 +157,8 @@ def lowest_eigenpairs(
         ]
     elif root is not None:
         solvers.insert(0, lambda: _by_root(root, null, k))
-    elif laplacian and not _factors_cheaply(M):
-        solvers.insert(0, lambda: _by_lanczos(M, null, k, norm))
+    elif laplacian:
+        solvers = _iterative_solvers(M, null, k, norm) + solvers
     best = None
     for solve in solvers:
         try:

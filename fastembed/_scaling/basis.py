@@ -13,6 +13,8 @@ from fastembed_kernels._placement import Descent, make_anchors, place
 from .._core.estimator import Mapper, keep_known_places
 from .._core.space import Rows, Space
 
+WEIGHTINGS = ("uniform", "sammon")
+
 
 def triangulation(centred: Array) -> Array:
     """A row's place is (delta^2 - mean squares) @ this (de Silva and Tenenbaum, 2004)."""

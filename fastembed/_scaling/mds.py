@@ -172,7 +172,7 @@ class MDS(StressEmbedder):
         self.stress1_ = _root_ratio(raw, squares)
 
     def _fit_plain(self, problem: Problem, starts: list[Array]) -> Basis:
-        unit, total = problem.unit, problem.total()
+        unit, total = problem.unit, problem.total
         factor = problem.weight_unit * unit * unit
         Y = self._solve(problem.objective(), starts, lambda raw: raw * factor, lambda Y: Y * unit)
         # Y . gradient = 2 (sum w d^2 - sum w delta d), which gives both sums without a pass.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import nnls
 
-from fastembed_kernels._arrays import triangle_offsets
+from fastembed_kernels._arrays import in_runs, triangle_offsets
 from fastembed_kernels._isotonic import isotonic
 from fastembed_kernels._jit import Array
 from fastembed_kernels._pairs import pair_lengths, pair_stress, pairs_at
@@ -21,11 +21,6 @@ from .._core.runtime import interruptibly
 from .problem import Problem
 
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
-
-
-def _in_runs(same: Array) -> Array:
-    """The positions that equal a neighbour, given whether each equals the next."""
-    return np.flatnonzero(np.append(same, False) | np.append(False, same))
 
 
 def _sorting_order(values: Array) -> Array:
@@ -39,7 +34,7 @@ def _sorting_order(values: Array) -> Array:
     keys.sort()
     order = (keys & (np.uint64(1) << spare) - np.uint64(1)).view(np.int64)
     keys >>= spare
-    close = _in_runs(keys[1:] == keys[:-1])
+    close = in_runs(keys[1:] == keys[:-1])
     order[close] = order[close[np.argsort(values[order[close]], kind="stable")]]
     return order
 
@@ -48,7 +43,7 @@ class RankedPairs:
     """The known pairs in order of distance. A subclass gives the regression."""
 
     def __init__(self, problem: Problem, dtype: Any) -> None:
-        self.n, self.total, self.scaling = problem.n, problem.total(), 0.5 / problem.degrees()
+        self.n, self.total, self.scaling = problem.n, problem.total, 0.5 / problem.degrees()
         order = interruptibly(lambda: _sorting_order(problem.delta))
         if problem.weights is not None:
             order = order[problem.weights[order] > 0]
@@ -115,7 +110,7 @@ class Ordinal(RankedPairs):
         super().__init__(problem, dtype)
         same = self.delta[1:] == self.delta[:-1]
         self.primary = ties == "primary"
-        self.tied = _in_runs(same)
+        self.tied = in_runs(same)
         self.starts = np.flatnonzero(~np.append(False, same)[self.tied])
         self.sizes = np.diff(self.starts, append=len(self.tied))
         # Whole groups of ties, a few tens of thousands of pairs at a time.

@@ -119,7 +119,7 @@ class NeuroScale(StressEmbedder):
         self._output = np.ascontiguousarray((right[kept].T / sizes[kept] @ best).T) * self._unit
         self.stress_ = float(self.loss_curve_[-1])
         self.relative_error_ = float(
-            np.sqrt(problem.stress(left @ best)[0] / (problem.total() or 1.0))
+            np.sqrt(problem.stress(left @ best)[0] / (problem.total or 1.0))
         )
         return self._map_rows(space.take, space.n, self.n_components)
 

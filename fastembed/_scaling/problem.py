@@ -1,6 +1,7 @@
 """Distances and weights made ready for the stress solver."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class Problem:
     def stress(self, Y: Array) -> tuple[float, Array]:
         return stress_pass(self.delta, Y, self.weights, sammon=self.sammon)[:2]
 
+    @cached_property
     def total(self) -> float:
         """sum w delta^2, which is the stress of a map with all points on one spot."""
         return self.stress(np.zeros((self.n, 2)))[0]
@@ -52,7 +54,7 @@ class Problem:
         return np.where(sums > 0, sums, 1.0) * (n / (n - 1))
 
     def objective(self) -> Objective:
-        floor = (4 * float(np.finfo(self.delta.dtype).eps)) ** 2 * self.total()
+        floor = (4 * float(np.finfo(self.delta.dtype).eps)) ** 2 * self.total
         return Objective(self.stress, 0.5 / self.degrees(), floor)
 
     def has_missing(self) -> bool:

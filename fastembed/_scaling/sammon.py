@@ -145,7 +145,7 @@ class Sammon(StressEmbedder):
         dtype = precision(space.n, self.eps)
         require_pairs(space.n, np.dtype(dtype).itemsize + (1 if weights is None else 40), "Sammon")
         problem = make_problem(space, weights, dtype, sammon=True)
-        twins, whole, total = _Twins(problem), problem.objective(), problem.total() or 1.0
+        twins, whole, total = _Twins(problem), problem.objective(), problem.total or 1.0
 
         def evaluate(Z: Array) -> tuple[float, Array]:
             loss, gradient = problem.stress(twins.expand(Z))

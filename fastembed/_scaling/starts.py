@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastembed_kernels import geodesics
+from fastembed_kernels._arrays import in_runs
 from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import row_blocks, run_blocks
 
@@ -72,8 +73,7 @@ def separate(start: Array, problem: Problem) -> Array:
     size = float(np.abs(start).max())
     rounded = np.round(start / (size or 1.0), 10)
     order = np.lexsort(rounded.T)
-    same = (rounded[order[1:]] == rounded[order[:-1]]).all(axis=1)
-    crowded = order[np.append(same, False) | np.append(False, same)]
+    crowded = order[in_runs((rounded[order[1:]] == rounded[order[:-1]]).all(axis=1))]
     if len(crowded) == 0:
         return start
     mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n)) / np.sqrt(

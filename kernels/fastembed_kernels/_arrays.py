@@ -113,3 +113,8 @@ def points_in_triangle(pairs: int) -> int:
             f"A condensed matrix holds n (n - 1) / 2 distances, but this one holds {pairs}."
         )
     return n
+
+
+def in_runs(same: Array) -> Array:
+    """The positions that equal a neighbour, given whether each equals the next."""
+    return np.flatnonzero(np.append(same, False) | np.append(False, same))
