@@ -1,20 +1,15 @@
-"""Linear baselines from scikit-learn, and the scaling that can precede any method."""
+"""Linear baselines from scikit-learn."""
 
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
-from sklearn.base import BaseEstimator, TransformerMixin
 
 from fastembed_kernels._jit import Array
-from fastembed_kernels._measure import mean_and_spread
 
 from ._core import parameters
 from ._core.estimator import Embedder, Mapper
 from ._core.features import dense
-from ._core.inputs import as_table, check_finite
 from ._core.memory import require_memory
-from ._core.runtime import working
 
 
 class Linear(Embedder):
@@ -47,11 +42,9 @@ class Linear(Embedder):
         from sklearn.decomposition import PCA, FastICA
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-        X, most, seed = (
-            space.X,
-            min(space.n, space.width),
-            int(parameters.generator(self.random_state).integers(2**31)),
-        )
+        X = space.X
+        most = min(space.n, space.width)
+        seed = int(parameters.generator(self.random_state).integers(2**31))
         if self.method == "lda":
             if y is None or len(np.unique(y)) < 2:
                 raise ValueError(
@@ -87,50 +80,3 @@ class Linear(Embedder):
         return lambda rows: np.einsum(
             "ij,kj->ik", np.ascontiguousarray(dense(rows) - self.mean_), self.components_
         )
-
-
-class Preparation(TransformerMixin, BaseEstimator):
-    """Standardise the columns, then reduce them by PCA; either step is optional."""
-
-    def __init__(self, standardize: bool = False, pca: int | None = None) -> None:
-        self.standardize = standardize
-        self.pca = pca
-
-    def _scaled(self, X: Any) -> Any:
-        if not self.standardize:
-            return X
-        # Centring changes no Euclidean distance, and would make a sparse matrix dense.
-        return (
-            X.multiply(1 / self.deviations_).tocsr()
-            if sparse.issparse(X)
-            else (X - self.mean_) / self.deviations_
-        )
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        X = as_table(X)
-        self.n_features_in_ = X.shape[1]
-        with working(None):
-            check_finite(X)
-            if self.standardize:
-                if sparse.issparse(X):
-                    self.mean_, variances = (
-                        np.zeros(X.shape[1]),
-                        X.power(2.0).mean(axis=0) - X.mean(axis=0) ** 2,
-                    )
-                else:
-                    self.mean_, variances = mean_and_spread([X], full=False)
-                    variances *= 1 - 1 / len(X)
-                self.deviations_ = np.sqrt(np.where(variances > 0, variances, 1))
-        if self.pca is not None:
-            self.reduction_ = Linear(self.pca, random_state=0).fit(self._scaled(X))
-            self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()  # not worth saving
-        return self
-
-    def transform(self, X: Any) -> Any:
-        X = as_table(X)
-        if X.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"The input has {X.shape[1]} columns, but the model takes {self.n_features_in_}."
-            )
-        X = self._scaled(dense(X) if self.standardize and self.mean_.any() else X)
-        return X if self.pca is None else self.reduction_.transform(X)

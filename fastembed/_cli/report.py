@@ -56,10 +56,8 @@ def run(arguments: Namespace, console: Console) -> None:
     X, sampled = steps.prepare(arguments, table)[1], len(Y) > _EXACT_ROWS
     options = metric | {"random_state": arguments.seed, "n_jobs": arguments.jobs}
     scores = quality.stress_scores(X, Y, sample=1_000_000 if sampled else None, **options)
-    lines, curves = (
-        [_line(_TITLES[name], score, score.standard_error) for name, score in scores.items()],
-        None,
-    )
+    lines = [_line(_TITLES[name], score, score.standard_error) for name, score in scores.items()]
+    curves = None
     if len(Y) > 2 and not (table.distances and np.isnan(X.max())):  # ranks need every distance
         most = min(30, (len(Y) - 1) // 2)
         curves = quality.neighbor_curves(

@@ -12,7 +12,7 @@ from .._files.destination import check_destination, writing
 from .._files.reader import read
 from .._files.table import Options, Table
 from .._files.writer import check_output
-from .._linear import Preparation
+from .._preparation import Preparation
 from .console import Console
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -115,11 +115,8 @@ def _colour_column(table: Table) -> str | None:
     if table.color is not None:
         return table.color
     for name, column in table.text.items():
-        if (
-            1
-            < len(set(column[:: 1 + len(column) // 10_000]))
-            <= min(_MOST_CLASSES, len(column) // 2)
-        ):
+        distinct = len(set(column[:: 1 + len(column) // 10_000]))
+        if 1 < distinct <= min(_MOST_CLASSES, len(column) // 2):
             return name
     return None
 

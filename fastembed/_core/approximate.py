@@ -80,10 +80,8 @@ def _least(distances: Array, count: int) -> Array:
 def _true_reach(space: DenseSpace, points: Array, k: int) -> Array:
     """The exact distance from each of the points to its k-th neighbour."""
     measure = space.measure
-    queries, step = (
-        measure.prepare(space.X[points]),
-        min(8192, stream_blocks(space.n, space.width)[0][1]),
-    )
+    queries = measure.prepare(space.X[points])
+    step = min(8192, stream_blocks(space.n, space.width)[0][1])
     least = np.empty((len(points), 0))
 
     def work(a: int, b: int) -> Array:

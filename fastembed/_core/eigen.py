@@ -60,10 +60,8 @@ def top_eigenpairs(
             break
         if size + width > most:
             kept = mixes[:, : most // 2]
-            basis[:, : most // 2], images[:, : most // 2] = (
-                basis[:, :size] @ kept,
-                images[:, :size] @ kept,
-            )
+            basis[:, : most // 2] = basis[:, :size] @ kept
+            images[:, : most // 2] = images[:, :size] @ kept
             size = most // 2
             small[:size, :size] = np.diag(values[:size])
     else:

@@ -145,8 +145,7 @@ def require_square(D: Any) -> None:
     if D.ndim != 2 or D.shape[0] != D.shape[1]:
         raise ValueError(
             "A precomputed matrix must be square (or condensed), but this one has shape "
-            f"{D.shape}. "
-            "If its rows are features, name a metric instead."
+            f"{D.shape}. If its rows are features, name a metric instead."
         )
 
 

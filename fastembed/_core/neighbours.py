@@ -39,8 +39,7 @@ class Neighbours(NamedTuple):
         if (short := self.indices[:, count - 1] < 0).any():
             raise ValueError(
                 f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, "
-                "and "
-                f"at least {count} are needed. Store more neighbours, or ask for fewer."
+                f"and at least {count} are needed. Store more neighbours, or ask for fewer."
             )
         return self
 

@@ -104,6 +104,11 @@ def choose_delimiter(lines: list[str], given: str | None) -> str:
         return given
     if hint := re.fullmatch(r'"?sep=(.)"?\n?', lines[0]):  # Excel's
         return hint[1]
+    return _likeliest_delimiter(lines)
+
+
+def _likeliest_delimiter(lines: list[str]) -> str:
+    """Each candidate that splits most rows is scored by the share of numbers among its cells."""
     body = [line[:4000] for line in lines if line.strip() and not line.startswith("#")][-60:]
     shares = {}
     for delimiter in ("\t", ";", "|", ",", WHITESPACE):
@@ -111,11 +116,10 @@ def choose_delimiter(lines: list[str], given: str | None) -> str:
         if 2 * sum(len(row.cells) > 1 for row in rows) >= len(rows) > 0:
             shares[delimiter] = _numeric_share(rows)
     best = max(shares.values(), default=0)
+    spaces_part_numbers = any(re.search(r"\d\.\d+ +\d+\.\d", line) for line in body)
     # A rarer delimiter is there on purpose, unless it leaves most numbers unsplit.
     for delimiter, share in shares.items():
-        mixed_tabs = delimiter == "\t" and any(
-            re.search(r"\d\.\d+ +\d+\.\d", line) for line in body
-        )
+        mixed_tabs = delimiter == "\t" and spaces_part_numbers
         decimal_commas = delimiter == "," and share < shares.get(WHITESPACE, 0)
         if share > 0 and share >= best / 3 and not mixed_tabs and not decimal_commas:
             return delimiter
@@ -156,3 +160,7 @@ def sample_lines(stream: Iterable[str]) -> list[str]:
     if not any(line.strip() for line in lines):
         raise FileProblem("the file is empty.")
     return lines
+
+
+def filled(row: Line) -> int:
+    return max(position + 1 for position, cell in enumerate(row.cells) if cell)

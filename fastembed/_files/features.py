@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from . import cells
-from .cells import WHITESPACE
+from .cells import WHITESPACE, filled
 from .columns import ROW_NAMES, Roles, assign_roles, unique_names
-from .layout import Layout, filled, is_comment, survey, too_many_cells
+from .layout import Layout, is_comment, survey, too_many_cells
 from .source import Source
 from .table import FileProblem, Options, Table
 

@@ -22,7 +22,8 @@ from .._core.features import CallableSpace, DenseSpace, MeasuredSpace, SparseSpa
 from .._core.precomputed import DistanceSpace, GraphSpace
 from .._graph.principal import Mesh
 from .._graph.spectral import AffinitySpace
-from .._linear import Linear, Preparation
+from .._linear import Linear
+from .._preparation import Preparation
 from .._scaling.basis import Basis
 from .._scaling.spectrum import Projection
 from .destination import writing
@@ -92,8 +93,7 @@ class _Encoder:
             return {"array": f"{list(self.arrays).index(id(array))}.npy"}
         raise ValueError(
             f"The model holds a {type(value).__name__}, such as a callable metric, and a saved "
-            "model "
-            "holds no code. Use a named metric, or pickle the model."
+            "model holds no code. Use a named metric, or pickle the model."
         )
 
 
@@ -105,10 +105,8 @@ class _Decoder:
         if not isinstance(item, dict):
             return item
         if "object" in item:
-            cls, state = (
-                self.classes[item["object"]],
-                {k: self(v) for k, v in item["state"].items()},
-            )
+            cls = self.classes[item["object"]]
+            state = {k: self(v) for k, v in item["state"].items()}
             if issubclass(cls, tuple):
                 return cls(**state)
             # An estimator starts from its defaults, which supplies parameters added since.

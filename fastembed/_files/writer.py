@@ -60,9 +60,8 @@ def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> No
         for position, column in enumerate(text.values()):
             block[:, position] = [_as_cell(str(cell), delimiter) for cell in column[rows]]
         block[:, len(text) :] = Y[rows]
-        stream.write(
-            (line * len(block) % tuple(block.ravel())).encode()
-        )  # thrice as fast as pandas
+        # One format call for the whole block is thrice as fast as pandas.
+        stream.write((line * len(block) % tuple(block.ravel())).encode())
 
 
 def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ from .._core.inputs import stream_blocks
 from .._core.memory import require_memory, require_pairs
 from .._core.neighbours import Neighbours
 from .._core.space import Rows, Space
-from .._scaling.basis import Basis
+from .._scaling.basis import QUICK_FROM, Basis
 from .._scaling.landmarks import choose_landmarks
 from .._scaling.relative import classical_basis, stress_basis
 from .base import GraphEmbedder, input_float_type
@@ -42,7 +42,7 @@ def scale_paths(among: Array, d: int, scaling: str) -> Basis:
 def place_by_paths(paths: Array, landmarks: Array, d: int, scaling: str) -> tuple[Basis, Array]:
     among = paths[landmarks].astype(np.float64)
     basis = scale_paths((among + among.T) / 2, d, scaling)
-    basis.quick = len(paths) > 20_000 and scaling == "stress"
+    basis.quick = len(paths) > QUICK_FROM and scaling == "stress"
     placer = basis.placer()
     places = run_blocks(
         lambda a, b: placer(paths[a:b] / basis.unit)[0], stream_blocks(*paths.shape)
@@ -149,10 +149,8 @@ class Isomap(_OnPaths):
             "LandmarkIsomap (method 'landmark-isomap')",
         )
         graph = self._links(space).both_ways(space.n)
-        self._paths, self._path_unit = (
-            geodesics(graph.indptr, graph.indices, graph.data * self._unit),
-            1.0,
-        )
+        self._paths = geodesics(graph.indptr, graph.indices, graph.data * self._unit)
+        self._path_unit = 1.0
         self._basis = scale_paths(self._paths, self.n_components, self.scaling)
         self.n_iter_ = 1
         return self._basis.points * self._basis.unit

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastembed_kernels._jit import Array
+from fastembed_kernels._laws import CoulombLaw, Law, LinearLaw
 from fastembed_kernels._pairs import pair_lengths, pair_stress
-from fastembed_kernels._repulsion import CoulombLaw, Law, LinearLaw, all_pairs_field
+from fastembed_kernels._repulsion import all_pairs_field
 
 from .._core import parameters
 from .._core.descent import Descent, Objective, minimise
@@ -244,11 +245,14 @@ class ForceLayout(_Layout):
     def _untangled(self, springs: _Springs, charge: float, Y: Array) -> Array:
         """Points cannot pass each other under 1 / d, so a start first settles with it blunted."""
         spacing = float(Y.std()) / len(Y) ** (1 / Y.shape[1])
-        for blur in (8, 2):
-            objective = springs.objective(
-                CoulombLaw((blur * spacing) ** 2), charge, 0.5, springs.lengths
-            )
-            Y = minimise(objective, Y, min(self.max_iter, 100), self.eps, lambda *_: False).point
+        blurs, steps = (8, 2), min(self.max_iter, 100)
+        with watching(self.verbose, None, "untangling", len(blurs) * steps) as watch:
+            for blur in blurs:
+                law = CoulombLaw((blur * spacing) ** 2)
+                objective = springs.objective(law, charge, 0.5, springs.lengths)
+                Y = minimise(
+                    objective, Y, steps, self.eps, lambda i, loss, Z: watch(i, loss, Z.copy)
+                ).point
         return Y
 
     def _fit(self, space: Any) -> Array:

@@ -79,9 +79,8 @@ def _tangent_alignment(patches: _Patches, d: int) -> Any:
         grams -= grams.mean(axis=2, keepdims=True)
         # Sending the constant to the bottom keeps it out of the tangents of a flat patch.
         sizes = np.trace(grams, axis1=1, axis2=2)[:, None, None]
-        tangents = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1][
-            :, :, max(k - d, 1) :
-        ]
+        vectors = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1]
+        tangents = vectors[:, :, max(k - d, 1) :]
         return neighbours, np.eye(k) - 1 / k - tangents @ tangents.transpose(0, 2, 1)
 
     return _assemble(patches.space.n, patches.each(fit))
@@ -222,10 +221,8 @@ class LocallyLinearEmbedding(GraphEmbedder):
         return _Patches(space, links, self._unit)
 
     def _fit(self, space: Any) -> Array:
-        d, ridge = (
-            check_count("n_components", self.n_components, space.n),
-            parameters.real("reg", self.reg),
-        )
+        d = check_count("n_components", self.n_components, space.n)
+        ridge = parameters.real("reg", self.reg)
         patches, root = self._patches(space), None
         if self.method == "standard":
             root = _reconstruction_residual(patches, ridge)

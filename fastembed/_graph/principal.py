@@ -51,16 +51,15 @@ class Mesh:
         cells = consecutive_cells(nodes)
 
         def project(X: Array) -> tuple[Array, Array]:
-            node = search_block(SquaredEuclidean(1.0, 2.0), X, np.full(len(X), -1), cells, 1)[0][
-                :, 0
-            ]
+            nearest, _ = search_block(SquaredEuclidean(1.0, 2.0), X, np.full(len(X), -1), cells, 1)
+            node = nearest[:, 0]
             gaps = X - nodes[node]
             moves = np.clip(np.einsum("ikj,ij->ik", duals[node], gaps), -1, 1)
             gaps -= np.einsum("ik,ikj->ij", moves, tangents[node])
             found = places[node] + moves * steps[node]
-            return found % self.ticks[0][-1] if self.periodic else found, np.einsum(
-                "ij,ij->i", gaps, gaps
-            )
+            if self.periodic:
+                found %= self.ticks[0][-1]
+            return found, np.einsum("ij,ij->i", gaps, gaps)
 
         return project
 
@@ -102,10 +101,8 @@ class _Principal(Embedder):
         return (np.arctan2(y, x) / (2 * np.pi) % 1)[:, None]
 
     def _fit(self, space: Space) -> Array:
-        max_iter, tol = (
-            parameters.whole("max_iter", self.max_iter),
-            parameters.real("tol", self.tol),
-        )
+        max_iter = parameters.whole("max_iter", self.max_iter)
+        tol = parameters.real("tol", self.tol)
         require_memory(
             8.0 * space.width * (2 * space.n + 8 * space.width),
             type(self).__name__,
@@ -113,10 +110,8 @@ class _Principal(Embedder):
         )
         smoother, self._unit = self._smoother(), space.unit()
         self._origin = dense(space.take(slice(1)))[0].astype(np.float64)
-        X, blocks = (
-            self._scaled(space.take(slice(None))),
-            stream_blocks(space.n, 2 * space.width, most=4096),
-        )
+        X = self._scaled(space.take(slice(None)))
+        blocks = stream_blocks(space.n, 2 * space.width, most=4096)
         self._space = space.subset(np.arange(1))  # new rows are only checked against it
         shape = (self._nodes_per_axis,) * self._rank
         grid = smoother.design(np.indices(shape).reshape(self._rank, -1).T / (shape[0] - 1))

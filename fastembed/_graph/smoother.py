@@ -47,9 +47,8 @@ class Smoother:
         """The splines' values at the parameters U, as a sparse matrix."""
 
         def cross(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-            return a[0][:, :, None] * self.size + b[0][:, None, :], a[1][:, :, None] * b[1][
-                :, None, :
-            ]
+            columns = a[0][:, :, None] * self.size + b[0][:, None, :]
+            return columns, a[1][:, :, None] * b[1][:, None, :]
 
         columns, values = reduce(cross, map(self._along, U.T))
         starts = np.arange(len(U) + 1) * 4**self.rank

@@ -74,11 +74,14 @@ class Colours:
             ]
             legend = ax.legend(
                 marks,
-                list(self.classes),
+                [""] * len(marks),
                 title=title,
                 loc="upper left",
                 bbox_to_anchor=(1.01, 1),
                 frameon=False,
             )
+            # Named afterwards, since Matplotlib 3.9 drops entries that start with an underscore.
+            for text, name in zip(legend.get_texts(), self.classes):
+                text.set_text(name)
             for text in (*legend.get_texts(), legend.get_title()):
                 text.set_parse_math(False)

@@ -51,10 +51,8 @@ def scree(
     That is Stress-1 for the models that fit disparities, Sammon's stress for "sammon", and the
     relative error otherwise.
     """
-    method, dimensions = (
-        resolve(method, X, params),
-        range(1, parameters.whole("max_components", max_components) + 1),
-    )
+    method = resolve(method, X, params)
+    dimensions = range(1, parameters.whole("max_components", max_components) + 1)
     errors, name = [], "relative error"
     for d in dimensions:
         model = build(method, d, np.shape(X)[0], {"random_state": 0, **params}).fit(X)

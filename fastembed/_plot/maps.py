@@ -80,10 +80,8 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
     for point, dot, name in zip(Y, dots, names):
         half = np.array([0.28 * _FONT * len(name), 0.6 * _FONT])
         offsets = spots[:, :2] * (half + spots[:, 2:])
-        boxes, others = (
-            np.hstack([dot + offsets - half, dot + offsets + half])[:, None],
-            np.array(taken),
-        )
+        boxes = np.hstack([dot + offsets - half, dot + offsets + half])[:, None]
+        others = np.array(taken)
         shared = np.minimum(boxes[..., 2:], others[:, 2:]) - np.maximum(
             boxes[..., :2], others[:, :2]
         )

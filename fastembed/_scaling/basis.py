@@ -13,6 +13,7 @@ from fastembed_kernels._placement import Descent, make_anchors, place
 from .._core.estimator import Mapper, keep_known_places
 from .._core.space import Rows, Space
 
+QUICK_FROM = 20_000  # rows; see `Basis.quick`
 WEIGHTINGS = ("uniform", "sammon")
 
 
@@ -62,10 +63,8 @@ class Basis:
             if self.link is None:
                 places, nearest = place(distances, anchors, how)
             else:
-                places, nearest = (
-                    place(_through(self.link, distances), anchors, how)[0],
-                    np.nanargmin(distances, axis=1),
-                )
+                places = place(_through(self.link, distances), anchors, how)[0]
+                nearest = np.nanargmin(distances, axis=1)
             return (places + centre) * self.unit, nearest
 
         return place_rows

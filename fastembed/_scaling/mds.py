@@ -13,7 +13,7 @@ from .._core.estimator import Mapper, warn
 from .._core.memory import require_pairs
 from .._core.runtime import Callback, working
 from .basis import Basis
-from .models import Ordinal, rank_pairs
+from .disparities import Ordinal, rank_pairs
 from .problem import Problem, make_problem, precision
 from .starts import make_starts
 from .stress import StressEmbedder

@@ -12,14 +12,12 @@ from .._core import parameters
 from .._core.estimator import Embedder, Mapper
 from .._core.memory import require_pairs
 from .._core.runtime import Callback
-from .basis import WEIGHTINGS, Basis, smoothing_blur
+from .basis import QUICK_FROM, WEIGHTINGS, Basis, smoothing_blur
 from .classical import warn_of_flat_axes
 from .landmarks import choose_landmarks
 from .mds import MDS
 from .sammon import Sammon
 from .spectrum import classical_scaling
-
-_MANY_ROWS = 20_000
 
 
 def classical_basis(matrix: Array, d: int, unit: float) -> Basis:
@@ -46,7 +44,7 @@ class _OnBasis(Embedder):
         self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
         delta = self._space.condensed()
         self._basis = self._map_basis(delta, rng)
-        if max(space.n, total_rows) > _MANY_ROWS and self._basis.weighting is not None:
+        if max(space.n, total_rows) > QUICK_FROM and self._basis.weighting is not None:
             blur = smoothing_blur(self._basis.points, delta / self._basis.unit)
             self._basis.quick, self._basis.blur = True, blur
         return self._map_rows(space.take, space.n, self.n_components)
@@ -65,9 +63,8 @@ class LandmarkMDS(_OnBasis):
     n_components : int, default=2
     n_landmarks : int, default=384
     landmarks : {"random", "kmeans", "maxmin"} or row indices, default="random"
-        "random" is a stratified sample; "kmeans" takes the rows
-        nearest k-means centres; "maxmin" takes each row farthest from those before it, and so finds
-        rare, distant clusters.
+        "random" is a stratified sample; "kmeans" takes the rows nearest k-means centres; "maxmin"
+        takes each row farthest from those before it, and so finds rare, distant clusters.
     metric, metric_params, random_state, n_jobs, verbose
 
     Attributes
@@ -160,11 +157,9 @@ class RelativeMDS(_OnBasis):
         basis, model = stress_basis(
             delta, self.n_components, self.weighting, random_state=rng, **options
         )
-        self.loss_curve_, self.stop_reason_, self.n_iter_ = (
-            model.loss_curve_,
-            model.stop_reason_,
-            model.n_iter_,
-        )
+        self.loss_curve_ = model.loss_curve_
+        self.stop_reason_ = model.stop_reason_
+        self.n_iter_ = model.n_iter_
         return basis
 
 

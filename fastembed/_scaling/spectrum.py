@@ -76,11 +76,9 @@ def cailliez_constant(delta: Array) -> float:
     """The least c for which delta + c is Euclidean (Cailliez, 1983)."""
     if lingoes_constant(delta) == 0:
         return 0.0
-    n, squares, plain = (
-        _count(delta),
-        _double_centred(delta, 2, 1.0),
-        _double_centred(delta, 1, 1.0),
-    )
+    n = _count(delta)
+    squares = _double_centred(delta, 2, 1.0)
+    plain = _double_centred(delta, 1, 1.0)
     # The two blocks are given equal norms, without which Arnoldi's method hardly converges.
     balance = np.sqrt(n) * float(delta.mean())
 
@@ -90,10 +88,8 @@ def cailliez_constant(delta: Array) -> float:
 
     if n <= 200:
         return float(np.linalg.eigvals(apply(np.eye(2 * n))).real.max())
-    operator, start = (
-        LinearOperator((2 * n, 2 * n), apply, dtype=float),
-        np.random.default_rng(0).random(2 * n),
-    )
+    operator = LinearOperator((2 * n, 2 * n), apply, dtype=float)
+    start = np.random.default_rng(0).random(2 * n)
     return float(eigs(operator, 1, which="LR", v0=start, ncv=60, tol=1e-12)[0].real[0])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from fastembed_kernels._affinities import neighbour_probabilities
-from fastembed_kernels._attraction import Edges, make_edges
+from fastembed_kernels._edges import Edges, make_edges
 from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import run_blocks
 

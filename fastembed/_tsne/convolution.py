@@ -79,9 +79,8 @@ class Convolution:
         # Axis by axis, which skips the rows that are all padding.
         waves = fft.fft(fft.rfft(charges, 2 * halves[1]), 2 * halves[0], axis=0)
         waves *= kernel
-        return fft.irfft(fft.ifft(waves, axis=0, overwrite_x=True)[:rows], 2 * halves[1])[
-            :, :columns
-        ]
+        waves = fft.ifft(waves, axis=0, overwrite_x=True)[:rows]
+        return fft.irfft(waves, 2 * halves[1])[:, :columns]
 
     def _far(self, spacing: float, charges: Array) -> Array:
         (down, up), (left, right) = map(_refinement, charges.shape)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
-from fastembed_kernels._attraction import Edges
+from fastembed_kernels._edges import Edges
 from fastembed_kernels._jit import Array
 
 from .._core import parameters
@@ -74,11 +74,9 @@ class _NeighbourEmbedder(Embedder):
         return start * _START_SPREAD
 
     def _fit(self, space: Any) -> Array:
-        rng, phases, patience = (
-            parameters.generator(self.random_state),
-            self._phases(space.n),
-            self._patience(),
-        )
+        rng = parameters.generator(self.random_state)
+        phases = self._phases(space.n)
+        patience = self._patience()
         self.perplexity_ = usable_perplexity(
             parameters.real("perplexity", self.perplexity, strict=True), space.n
         )
@@ -88,10 +86,8 @@ class _NeighbourEmbedder(Embedder):
             self.stop_reason_ = optimiser.run(phases, patience, watch, self.callback is not None)
         self.kl_divergence_, self.n_iter_ = optimiser.divergence(), optimiser.iteration
         losses = optimiser.checks | {self.n_iter_: self.kl_divergence_}
-        self.loss_iterations_, self.loss_curve_ = (
-            np.array(list(losses)),
-            np.array(list(losses.values())),
-        )
+        self.loss_iterations_ = np.array(list(losses))
+        self.loss_curve_ = np.array(list(losses.values()))
         self.schedule_ = [phase._asdict() for phase in phases if phase.iterations]
         self.learning_rate_, self.method_ = phases[0].learning_rate, optimiser.repulsion.used
         return optimiser.embedding()
@@ -214,9 +210,8 @@ class TSNE(_NeighbourEmbedder):
         if method == "exact" and not isinstance(space, GraphSpace):
             require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
             return symmetrised(all_conditionals(space, self.perplexity_)), repulsion
-        return symmetrised(
-            neighbour_conditionals(space, self.perplexity_, rng, self.verbose)
-        ), repulsion
+        edges = symmetrised(neighbour_conditionals(space, self.perplexity_, rng, self.verbose))
+        return edges, repulsion
 
 
 class SNE(_NeighbourEmbedder):

@@ -12,15 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastembed_kernels._attraction import (
-    Edges,
-    attract_block,
-    edge_blocks,
-    even_columns,
-    renumbered,
-    strongest,
-    unnormalised_divergence,
-)
+from fastembed_kernels._attraction import attract_block, even_columns, unnormalised_divergence
+from fastembed_kernels._edges import Edges, edge_blocks, renumbered, strongest
 from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import Job, blocks_for, run_blocks, run_jobs
 from fastembed_kernels._simd import LANES

@@ -5,10 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from fastembed_kernels._affinities import neighbour_probabilities
-from fastembed_kernels._attraction import attraction, make_edges
+from fastembed_kernels._attraction import attraction
+from fastembed_kernels._edges import make_edges
 from fastembed_kernels._gaussian import gaussian_field
 from fastembed_kernels._jit import Array
-from fastembed_kernels._repulsion import CAUCHY, BarnesHut, exact_field
+from fastembed_kernels._laws import CAUCHY
+from fastembed_kernels._repulsion import BarnesHut, exact_field
 
 from .._core.estimator import Mapper, keep_known_places
 from .._core.neighbours import ExactSearch

@@ -8,8 +8,9 @@ import numpy as np
 from fastembed_kernels._attraction import even_columns
 from fastembed_kernels._gaussian import gaussian_field
 from fastembed_kernels._jit import Array
+from fastembed_kernels._laws import CAUCHY
 from fastembed_kernels._pool import Job, run_jobs
-from fastembed_kernels._repulsion import CAUCHY, all_pairs_field
+from fastembed_kernels._repulsion import all_pairs_field
 
 from .grid import Grid
 
@@ -35,10 +36,9 @@ class CauchyRepulsion:
             costs["barnes_hut"] = _PER_TREE_POINT * n * (3 if d == 3 else 1)
         if d <= 2 and (self.method == "fft" or min(costs.values()) > _GRID_OVERHEAD):
             nodes = self.grid.frame(even_columns(Y))
+            # One stray point can make the grid far too wide; then the tree steps in.
             if self.method == "fft" and nodes <= max(_MOST_NODES, 20 * n):
-                return (
-                    "fft"  # one stray point can make the grid far too wide; then the tree steps in
-                )
+                return "fft"
             costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + 10 * n
         return min(costs, key=costs.__getitem__)
 

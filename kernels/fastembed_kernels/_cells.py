@@ -36,9 +36,8 @@ def labelled_cells(rows: Array, labels: Array, count: int) -> Cells:
     starts = np.concatenate([[0], np.cumsum(-(-sizes // width))])
     order = np.argsort(labels, kind="stable")
     members = np.full(starts[-1] * width, -1, np.int32)
-    members[
-        np.arange(len(rows)) + np.repeat(starts[:-1] * width - sizes.cumsum() + sizes, sizes)
-    ] = order
+    padding_before = starts[:-1] * width - (sizes.cumsum() - sizes)
+    members[np.arange(len(rows)) + np.repeat(padding_before, sizes)] = order
     grid = members.reshape(-1, width)
     panels = aligned_zeros((len(grid), rows.shape[1], width), rows.dtype)
 

@@ -8,10 +8,8 @@ from ._jit import Array, helper, signed, unsigned, worker
 @helper
 def _sift_up(keys: Array, nodes: Array, at: int, key: float, node: int) -> None:
     while at > 1 and keys[unsigned(at >> 1)] > key:
-        keys[unsigned(at)], nodes[unsigned(at)] = (
-            keys[unsigned(at >> 1)],
-            nodes[unsigned(at >> 1)],
-        )
+        keys[unsigned(at)] = keys[unsigned(at >> 1)]
+        nodes[unsigned(at)] = nodes[unsigned(at >> 1)]
         at >>= 1
     keys[unsigned(at)], nodes[unsigned(at)] = key, node
 

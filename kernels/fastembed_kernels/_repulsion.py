@@ -1,7 +1,6 @@
 """Sums over all pairs of map points: exact, or by Barnes and Hut (1986).
 
-A law turns a squared distance into an energy and a strength. Point i gets the sum of the energies
-and the force sum_j strength_ij (y_i - y_j).
+Point i gets the sum of a law's energies, and the force sum_j strength_ij (y_i - y_j).
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +12,6 @@ from ._jit import (
     Array,
     Dimension,
     axes,
-    chosen_by_type,
     dimension,
     helper,
     signed,
@@ -21,65 +19,16 @@ from ._jit import (
     unsigned,
     worker,
 )
+from ._laws import Law, terms_of
 from ._pool import blocks_for, run_blocks
 from ._simd import (
     LANES,
-    Vector,
-    inverse_sqrt,
     load,
     splat,
     store,
     total,
-    where,
 )
-from ._stress import COINCIDENT
 from ._tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
-
-
-class Law(NamedTuple):
-    """A cell is opened when its diagonal^2 >= theta^2 (softening + distance^2)."""
-
-    softening: float = 0.0
-
-    def terms(self, squared: Vector) -> tuple[Vector, Vector]:
-        raise NotImplementedError
-
-
-class CauchyLaw(Law):
-    """t-SNE: energy w = 1 / (1 + d^2), strength w^2."""
-
-    def terms(self, squared: Vector) -> tuple[Vector, Vector]:
-        w = 1.0 / (1.0 + squared)
-        return w, w * w
-
-
-class LinearLaw(Law):
-    """Local MDS: energy -d, strength 1 / d."""
-
-    def terms(self, squared: Vector) -> tuple[Vector, Vector]:
-        inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
-        return (0.0 - squared) * inverse, inverse
-
-
-class CoulombLaw(Law):
-    """Force layout: energy 1 / d, strength 1 / d^3, with `softening` added to d^2."""
-
-    def terms(self, squared: Vector) -> tuple[Vector, Vector]:
-        squared = squared + self.softening
-        inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
-        return inverse, inverse * inverse * inverse
-
-
-CAUCHY = CauchyLaw(1.0)
-
-
-def _terms(law: Law, squared: Vector) -> tuple[Vector, Vector]:
-    return law.terms(squared)
-
-
-@chosen_by_type(_terms)
-def _terms_of(law: Any, squared: Any) -> Any:
-    return law.instance_class.terms
 
 
 class Sources(NamedTuple):
@@ -121,7 +70,7 @@ def _act(
         for axis in range(3, d):
             gap = Y[i, axis] - load(bodies, (axis, j))
             squared += gap * gap
-        potential, strength = _terms(law, squared)
+        potential, strength = terms_of(law, squared)
         energy += load(bodies, (d, j)) * potential
         strength *= load(bodies, (d, j))
         f0, f1, f2 = f0 + strength * gap0, f1 + strength * gap1, f2 + strength * gap2

@@ -93,10 +93,8 @@ def search_tree(
     formula: Formula, Q: Array, own: Array, tree: Tree, least: Array, k: int
 ) -> tuple[Array, Array]:
     """The k nearest to each prepared row of Q, but for point own[i]."""
-    indices, distances = (
-        np.full((len(Q), k), NO_INDEX, np.int32),
-        np.full((len(Q), k), np.inf, Q.dtype),
-    )
+    indices = np.full((len(Q), k), NO_INDEX, np.int32)
+    distances = np.full((len(Q), k), np.inf, Q.dtype)
     scratch = np.empty(STACK_SIZE, np.int64), np.empty(STACK_SIZE), aligned_zeros((LANES,), Q.dtype)
     _search(formula, frozen(Q), frozen(own, np.int64), tree, least, scratch, indices, distances)
     return indices, distances

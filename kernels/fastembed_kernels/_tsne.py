@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._arrays import csr_arrays, finite_matrix, float_type
-from ._attraction import attraction, make_edges
+from ._attraction import attraction
+from ._edges import make_edges
 from ._jit import Array, worker
+from ._laws import CAUCHY
 from ._pool import threads
-from ._repulsion import CAUCHY, all_pairs_field
+from ._repulsion import all_pairs_field
 
 _F32 = np.float32
 

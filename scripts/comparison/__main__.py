@@ -34,11 +34,9 @@ def _peak_bytes():
 
 
 def measure(row, name, quick, keep, cap):
-    given, run, tries = (
-        row.make(min(row.size, _QUICK_SIZE) if quick else row.size),
-        row.contestants[name],
-        [],
-    )
+    given = row.make(min(row.size, _QUICK_SIZE) if quick else row.size)
+    run = row.contestants[name]
+    tries = []
     if name.startswith(US) and not quick:  # compiles
         run(given[:30_000] if row.size > 100_000 and np.ndim(given) else given)
     signal.alarm(cap)
@@ -74,11 +72,9 @@ def _in_child(row, name, arguments):
 
 def _print_row(row, results):
     """Returns whether fastembed ran and, where the first peer did too, met the row's must."""
-    own, first_peer, passed = (
-        results[US].get("seconds"),
-        list(results)[1],
-        "note" not in results[US],
-    )
+    own = results[US].get("seconds")
+    first_peer = list(results)[1]
+    passed = "note" not in results[US]
     for name, result in results.items():
         title = row.name if name == US else ""
         if "note" in result:

@@ -26,10 +26,8 @@ def test_baselines_are_scikit_learns(rng):
     )
     assert fastembed.embed(X, "lda", y=y > 0).shape == (150, 1)
     mixed = rng.uniform(size=(2000, 2)) @ [[1, 2], [3, 1]]
-    ours, theirs = (
-        fastembed.embed(mixed, "ica", random_state=0),
-        FastICA(2, random_state=0).fit_transform(mixed),
-    )
+    ours = fastembed.embed(mixed, "ica", random_state=0)
+    theirs = FastICA(2, random_state=0).fit_transform(mixed)
     assert_same_axes(ours[:, abs(theirs.T @ ours).argmax(axis=1)], theirs, 0.02)
 
 

@@ -231,9 +231,9 @@ def test_same_bits_on_any_number_of_threads(name):
         "LocalMDS": 3000,
         "ForceLayout": 3000,
     }
-    data, params = (
-        cloud(large.get(name, 1400), 10),
-        {"max_iter": 30 if name == "TSNE" else 5} if "max_iter" in make(name).get_params() else {},
+    data = cloud(large.get(name, 1400), 10)
+    params = (
+        {"max_iter": 30 if name == "TSNE" else 5} if "max_iter" in make(name).get_params() else {}
     )
     first, *others = (
         make(name, n_jobs=n_jobs, **params).fit_transform(data) for n_jobs in (1, 2, 8)

@@ -54,10 +54,8 @@ def test_reloaded_model_gives_the_same_bits(name, params, train, new, tmp_path):
 
 @pytest.mark.parametrize("name", [*ESTIMATORS, "ordinal-precomputed", "prepared-pca"])
 def test_version_1_files_still_open(name):
-    expected, model = (
-        np.load(VERSION_1 / "expected.npz"),
-        fastembed.load(VERSION_1 / f"{name}.model"),
-    )
+    expected = np.load(VERSION_1 / "expected.npz")
+    model = fastembed.load(VERSION_1 / f"{name}.model")
     new = expected["new distances" if name.endswith("precomputed") else "new"]
     assert_allclose(model.transform(new), expected[name], atol=1e-3 * abs(expected[name]).max())
 

@@ -18,6 +18,7 @@ from fastembed import (
     SpectralEmbedding,
     quality,
 )
+from fastembed._graph import nullspace
 
 from .. import naive
 from ..support import D, assert_never_rises, assert_same_axes, cloud, make
@@ -75,13 +76,27 @@ def test_lle_equals_scikit_learn(method, n):
     ids=["factored", "lanczos", "rbf"],
 )
 def test_eigenmaps_equal_scikit_learn(X, params):
-    ours, theirs = (
-        SpectralEmbedding(**params).fit(X),
-        manifold.SpectralEmbedding(**params, random_state=0).fit(X),
-    )
+    ours = SpectralEmbedding(**params).fit(X)
+    theirs = manifold.SpectralEmbedding(**params, random_state=0).fit(X)
     assert_allclose(ours.embedding_, theirs.embedding_, atol=1e-8)
     assert abs(ours.affinity_matrix_ - theirs.affinity_matrix_).max() < 1e-12
     assert quality.procrustes(ours.embedding_, ours.transform(X + 1e-3))[1] < 0.1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", ["sheet", "solid", "bridged"])
+def test_two_levels_equal_the_factored_solution(shape, rng, monkeypatch):
+    X = rng.random((6000, 3 if shape == "solid" else 2))
+    W = kneighbors_graph(X + 9 * (np.arange(6000) < 40)[:, None] * (shape == "bridged"), 11).tolil()
+    W[0, -1] = shape == "bridged"  # a small group on one edge has an eigenvector of its own
+    W, model = (W + W.T).tocsr(), SpectralEmbedding(3, affinity="precomputed")
+    with monkeypatch.context() as patch:
+        patch.setattr(nullspace, "_by_shifting", lambda *_: None)
+        patch.setattr(nullspace, "_by_lanczos", lambda *_: None)
+        Y, values = model.fit_transform(W), model.eigenvalues_
+    monkeypatch.setattr(nullspace, "_iterative_solvers", lambda *_: [])
+    assert_same_axes(Y, model.fit_transform(W), 1e-4)
+    assert_allclose(values, model.eigenvalues_, 1e-7)
 
 
 def test_weighted_path_equals_the_dense_solution():

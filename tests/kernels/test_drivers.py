@@ -91,10 +91,8 @@ def test_sammon_step_follows_numerical_derivatives():
 
 @pytest.mark.parametrize("d", [1, 2, 3, 5])
 def test_tsne_gradient_follows_finite_differences(d):
-    P, Y = (
-        naive.joint_probabilities(distance.squareform(kernels.pdist(cloud(20))), 5),
-        cloud(20, d, seed=1),
-    )
+    P = naive.joint_probabilities(distance.squareform(kernels.pdist(cloud(20))), 5)
+    Y = cloud(20, d, seed=1)
     csr = sparse.csr_array(P)
     expected = naive.derivatives(lambda Z: naive.tsne_divergence(P, Z), Y)[0]
     assert_allclose(

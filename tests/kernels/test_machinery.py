@@ -61,9 +61,7 @@ def test_cache_key_follows_helpers_in_other_files(tmp_path):
 @pytest.mark.parametrize("kernel", [_distances._distance_rows, _stress._stress_rows])
 def test_hot_loops_are_vectorised(kernel):
     guttman_transform(pdist(np.eye(3)), np.eye(3)[:, :2])
-    fresh, signature = (
-        numba.njit(**_OPTIONS)(kernel.py_func),
-        kernel.signatures[0],
-    )  # cached code has no listing
+    fresh = numba.njit(**_OPTIONS)(kernel.py_func)
+    signature = kernel.signatures[0]
     fresh.compile(signature)
     assert len(re.findall(r"(?:fmadd\d+|mul)p[sd]", fresh.inspect_asm(signature))) >= 8

@@ -8,7 +8,16 @@ from scipy.optimize import isotonic_regression, minimize
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import entr
 
-from fastembed_kernels import _attraction, _gaussian, _pairs, _placement, _repulsion, _scores
+from fastembed_kernels import (
+    _attraction,
+    _edges,
+    _gaussian,
+    _laws,
+    _pairs,
+    _placement,
+    _repulsion,
+    _scores,
+)
 from fastembed_kernels._affinities import neighbour_probabilities
 from fastembed_kernels._isotonic import isotonic
 from fastembed_kernels._local_fits import barycentric_weights, local_grams
@@ -53,11 +62,9 @@ def test_scan_square():
 
 @pytest.mark.parametrize("n", [1, 31, 70])
 def test_isotonic(n, rng):
-    values, weights, out = (
-        np.arange(n) / 20 + rng.integers(0, 3, n),
-        rng.random(n) + 0.1,
-        np.empty(n),
-    )
+    values = np.arange(n) / 20 + rng.integers(0, 3, n)
+    weights = rng.random(n) + 0.1
+    out = np.empty(n)
     squares = isotonic(values, weights, out)
     assert_allclose(out, naive.isotonic(values, weights))
     assert_allclose(squares, weights @ out**2)
@@ -125,9 +132,9 @@ def test_equal_distances_share_evenly():
 def test_fields(law):
     Y, probes = cloud(301, 2), cloud(9, 2, seed=1)
     compiled = {
-        "linear": _repulsion.LinearLaw(),
-        "coulomb": _repulsion.CoulombLaw(),
-        "cauchy": _repulsion.CAUCHY,
+        "linear": _laws.LinearLaw(),
+        "coulomb": _laws.CoulombLaw(),
+        "cauchy": _laws.CAUCHY,
     }[law]
     tree = _repulsion.BarnesHut(compiled, Y, 1e-9)
     for field in (_repulsion.exact_field(compiled, Y), tree.field()):
@@ -150,7 +157,7 @@ def test_sne_gradient_and_divergences():
     own, Y = naive.conditional_probabilities(D(cloud(21)), 5), cloud(21, 2, seed=1)
     P = (own + own.T) / 2
     csr = sparse.csr_array(P)
-    edges = _attraction.make_edges(csr.indptr, csr.indices, csr.data, np.float64)
+    edges = _edges.make_edges(csr.indptr, csr.indices, csr.data, np.float64)
     forces, logs = _gaussian.gaussian_field(Y)
     gradient = 4 * (_attraction.attraction(edges, Y, cauchy=False) - forces / 21)
     assert_allclose(
@@ -166,17 +173,29 @@ def test_sne_gradient_and_divergences():
     assert_allclose(cauchy, naive.tsne_divergence(P, Y))
     order = np.arange(21)[::-1].copy()
     assert_allclose(
-        _attraction.attraction(_attraction.renumbered(edges, order), Y[order]),
+        _attraction.attraction(_edges.renumbered(edges, order), Y[order]),
         _attraction.attraction(edges, Y)[order],
     )
 
 
+@pytest.mark.parametrize("count", [1, 16])
+def test_strongest_edges(count, rng):
+    P = rng.random((40, 40)) * np.tri(40, k=-1)  # rows of every length from 0
+    csr = sparse.csr_array(P)
+    kept = _edges.strongest(_edges.make_edges(csr.indptr, csr.indices, csr.data, float), count)
+    end = kept.indptr[-1]
+    found = sparse.csr_array((kept.weights[:end], kept.indices[:end], kept.indptr), P.shape)
+    assert_allclose(found.toarray(), naive.strongest(P, count))
+
+
 def test_take_step(rng):
-    pull, push, Y, velocity = rng.normal(size=(4, 50)).astype(np.float32)
-    gradient, gains = 2 * pull - 3 * push + 0.5 * Y, np.ones(50, np.float32)
+    pull, more, push, Y, velocity = rng.normal(size=(5, 50)).astype(np.float32)
+    gradient, gains = 2 * (pull + more) - 3 * push + 0.5 * Y, np.ones(50, np.float32)
     new_gains = np.where(gradient * velocity < 0, 1.2, 0.8)
     moved = Y + np.clip(0.8 * velocity - new_gains * gradient, -5, 5)
-    norm = take_step(Step(*np.float32([2, 3, 0.5, 1, 0.8, 5])), pull, push, Y, velocity, gains)
+    norm = take_step(
+        Step(*np.float32([2, 3, 0.5, 1, 0.8, 5])), pull, more, push, Y, velocity, gains
+    )
     assert_allclose(np.r_[Y, gains, norm], np.r_[moved, new_gains, gradient @ gradient], 1e-5, 1e-5)
 
 

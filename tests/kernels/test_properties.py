@@ -55,10 +55,8 @@ def test_pdist_and_cdist(metric, dtype, seed, n, d, p):
 @given(seeds, sizes)
 def test_guttman_transform(d, dtype, seed, n):
     delta, Y = kernels.pdist(points(seed, n, 3)).astype(dtype), points(seed + 2, n, d, dtype)
-    (moved, stress), expected = (
-        kernels.guttman_transform(delta, Y),
-        naive.guttman_transform(delta, Y),
-    )
+    (moved, stress) = kernels.guttman_transform(delta, Y)
+    expected = naive.guttman_transform(delta, Y)
     assert moved.dtype == dtype
     assert_allclose(moved, expected[0], atol=PRECISIONS[dtype])
     assert_allclose(stress, expected[1], PRECISIONS[dtype], PRECISIONS[dtype])
@@ -74,10 +72,8 @@ def test_sammon_step(seed, n):
 
 @given(seeds, st.sampled_from([1, 2, 7, 31, 32, 33, 70, 101]))
 def test_geodesics(seed, n):
-    expected, sources = (
-        naive.geodesics(*graph(seed, n)),
-        np.random.default_rng(seed).integers(0, n, n),
-    )
+    expected = naive.geodesics(*graph(seed, n))
+    sources = np.random.default_rng(seed).integers(0, n, n)
     assert_array_equal(kernels.geodesics(*graph(seed, n)), expected)
     assert_array_equal(kernels.geodesics(*graph(seed, n), sources), expected[sources])
 
@@ -101,12 +97,10 @@ def test_tsne_repulsion_and_gradient(d, dtype, seed, n, theta):
 @given(seeds, sizes)
 def test_workers_over_two_ranges(seed, n):
     X, Y, ranges = points(seed, n, 3), points(seed + 2, n, 2), ((0, n // 2), (n // 2, n))
-    square, moved, forces, paths = (
-        np.empty((n, n)),
-        np.empty((n, 2)),
-        np.empty((n, 2)),
-        np.empty((n, n)),
-    )
+    square = np.empty((n, n))
+    moved = np.empty((n, 2))
+    forces = np.empty((n, 2))
+    paths = np.empty((n, n))
     delta, stress, Z = kernels.pdist(X), 0, 0
     for start, stop in ranges:
         kernels.euclidean_rows(X, X, start, stop, square)

@@ -184,3 +184,11 @@ def derivatives(function, Y, h=1e-5):
         above, below = function(Y + step), function(Y - step)
         first[index], second[index] = (above - below) / (2 * h), (above - 2 * here + below) / h**2
     return first, second
+
+
+def strongest(P, count):
+    out = np.zeros_like(P)
+    for i in np.flatnonzero(P.any(axis=1)):
+        top = np.argsort(-P[i])[:count]
+        out[i, top] = P[i, top] * P[i].sum() / P[i, top].sum()
+    return out

@@ -43,6 +43,9 @@ def test_world_cities_lie_on_a_globe():
     assert radii.std() < 0.1 * radii.mean()
 
 
+@pytest.mark.skipif(
+    not hasattr(manifold, "ClassicalMDS"), reason="this scikit-learn has no ClassicalMDS"
+)
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "cosine"])
 @pytest.mark.parametrize(("n", "columns"), [(40, 6), (400, 100), (90, 300)])
 def test_equals_scikit_learn_signs_included(metric, n, columns):

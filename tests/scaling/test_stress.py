@@ -48,10 +48,12 @@ def test_cola_needs_many_starts():
     )
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("n", [80, 1100])
 def test_at_least_as_low_as_scikit_learn(n):
     X = cloud(n)
-    ours, theirs = MDS().fit(X), manifold.MDS(init="classical_mds", max_iter=40).fit(X)
+    start = naive.classical_scaling(D(X), 2)[0]
+    ours, theirs = MDS().fit(X), manifold.MDS(n_init=1, max_iter=40).fit(X, init=start)
     assert ours.stress_ <= theirs.stress_ * (1 + 1e-6)
     assert_allclose(ours.stress_, naive.stress(pdist(X), ours.embedding_)[0], 1e-6)
     assert ours.stop_reason_ == "converged"

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn import manifold
+from sklearn.base import clone
 from sklearn.datasets import load_digits
 from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from fastembed import SNE, TSNE, quality
 from fastembed._core.distances import make_space
+from fastembed._tsne import estimators
 from fastembed._tsne.affinities import all_conditionals, neighbour_conditionals, symmetrised
 from fastembed._tsne.repulsion import CauchyRepulsion
 
@@ -109,6 +111,27 @@ def test_large_maps_keep_row_order_and_place_new_rows(rng):
     )
     assert (model.transform(X[:1]) == placed[:1]).all()
     assert [phase["learning_rate"] for phase in model.schedule_] == [21_000 / 48, 21_000 / 4]
+
+
+@pytest.mark.parametrize("exaggeration", [1, 4])
+def test_holding_forces_costs_no_quality(exaggeration, monkeypatch):
+    X, model = cloud(5100, 8), TSNE(exaggeration=exaggeration, random_state=0)
+    held = clone(model).fit(X)
+    monkeypatch.setattr(estimators, "with_held_forces", lambda *phases: list(phases))
+    plain = model.fit(X)
+    assert held.schedule_[1]["attraction_every"] > plain.schedule_[1]["attraction_every"] == 1
+    assert held.kl_divergence_ < 1.03 * plain.kl_divergence_
+    kept, expected = (quality.neighbor_overlap(X, m.embedding_) for m in (held, plain))
+    assert kept > expected - 0.01
+
+
+def test_held_forces_do_not_depend_on_threads_or_watching():
+    X, losses = cloud(5100), []
+    model = TSNE(max_iter=321, n_jobs=1).fit(X)
+    watched = TSNE(max_iter=321, n_jobs=2, callback=lambda i, kl, Y: losses.append(kl)).fit(X)
+    assert_array_equal(model.embedding_, watched.embedding_)
+    assert losses[-1] == model.kl_divergence_
+    assert TSNE(learning_rate=99, max_iter=1).fit(X).schedule_[0]["repulsion_every"] == 1
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "barnes_hut", "fft"])
