@@ -29,7 +29,7 @@ def _parse(source: Source, encoding: str, layout: Layout, as_text: list[int]) ->
     options = {
         "sep": r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
         "names": range(len(layout.names)),
-        "dtype": dict.fromkeys(as_text, str) or None,
+        "converters": dict.fromkeys(as_text, str) or None,
         "decimal": layout.decimal,
         "skipinitialspace": layout.spaced,
         "header": None,
@@ -53,7 +53,7 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> tuple[Any, l
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            # Naming any dtype slows pandas by half, so columns of words are first left to it.
+            # Forcing text slows pandas, a dtype most of all, so words are first left to it.
             frame = _parse(source, encoding, layout, carried if layout.carries_numbers else [])
             if any(pd.api.types.infer_dtype(frame[column]) != "string" for column in carried):
                 frame = _parse(source, encoding, layout, carried)
