@@ -6,6 +6,7 @@ import fastembed
 from fastembed import quality
 
 from . import data
+from .grid import compile_for, over
 
 
 class _Fit:
@@ -43,29 +44,47 @@ class _KeepsNeighbours(_Fit):
 
 
 class Scaling(_KeepsDistances):
-    params = (["classical", "mds", "nmds", "sammon", "neuroscale"], [500, 3000], [1, 2])
+    params = (["classical", "mds", "nmds", "sammon", "neuroscale"], *over(500, 3000))
+
+    def setup_cache(self):
+        compile_for(self)
 
 
 class LargeScaling(_KeepsDistances):
-    params = (["landmark", "relative"], [5000, 300_000], [1, 2])
+    params = (["landmark", "relative"], *over(5000, 300_000))
+
+    def setup_cache(self):
+        compile_for(self)
 
 
 class Manifold(_KeepsNeighbours):
     methods = ["isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force"]
-    params = ([*methods, "curve", "surface"], [500, 3000], [1, 2])
+    params = ([*methods, "curve", "surface"], *over(500, 3000))
+
+    def setup_cache(self):
+        compile_for(self)
 
 
 class Tsne(_KeepsNeighbours):
-    params = (["tsne"], [500, 5000, 30_000], [1, 2])
+    params = (["tsne"], *over(500, 5000, 30_000))
+
+    def setup_cache(self):
+        compile_for(self)
 
 
 class Sne(_KeepsNeighbours):
-    params = (["sne"], [300, 1000], [1, 2])
+    params = (["sne"], *over(300, 1000))
+
+    def setup_cache(self):
+        compile_for(self)
 
 
 class Neighbours:
-    params = ([2000, 70_000], [1, 2])
+    params = over(2000, 70_000)
     param_names = ("rows", "threads")
+
+    def setup_cache(self):
+        compile_for(self)
 
     def setup(self, rows, threads):
         self.X = data.fashion(rows)

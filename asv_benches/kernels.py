@@ -1,11 +1,15 @@
 """Time, peak memory and error of each public kernel."""
 
 from .cases import CASES
+from .grid import compile_for, over
 
 
 class Kernel:
-    params = (list(CASES), [1000, 6000], [1, 2])
+    params = (list(CASES), *over(1000, 6000))
     param_names = ("kernel", "rows", "threads")
+
+    def setup_cache(self):
+        compile_for(self)
 
     def setup(self, kernel, rows, threads):
         self.case = CASES[kernel](rows)
