@@ -11,7 +11,8 @@ from .grid import compile_for, over
 
 class _Fit:
     param_names = ("method", "rows", "threads")
-    number, repeat, rounds, warmup_time = 1, (2, 10, 3.0), 1, 0
+    # With under ten samples of each commit, asv finds no difference significant.
+    number, repeat, rounds, warmup_time = 1, (5, 10, 3.0), 2, 0
 
     def setup(self, method, rows, threads):
         warnings.simplefilter("ignore", UserWarning)

@@ -7,6 +7,7 @@ from .grid import compile_for, over
 class Kernel:
     params = (list(CASES), *over(1000, 6000))
     param_names = ("kernel", "rows", "threads")
+    repeat, rounds = (10, 20, 3.0), 3  # enough that a noisy spell cannot hide a slowdown
 
     def setup_cache(self):
         compile_for(self)
