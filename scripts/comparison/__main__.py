@@ -1,7 +1,8 @@
 """Time fastembed and its peers in one run, and print a Markdown table.
 
-Each contestant runs in a process of its own. Its time is the best of up to five calls, as many as
-start within 4 seconds, with fastembed's compiling and all scoring left out.
+Each contestant runs in a process of its own. Its time is the best of five calls, or of as many as
+start within 4 seconds if that is fewer, or within 1 if that is more. fastembed's compiling and all
+scoring are left out. A target's verdict is on speed alone; read the quality beside it.
 """
 
 import argparse
@@ -41,7 +42,7 @@ def measure(row, name, quick, keep, cap):
         run(given[:30_000] if row.size > 100_000 and np.ndim(given) else given)
     signal.alarm(cap)
     started = time.perf_counter()
-    while len(tries) < (1 if quick else 5) and (not tries or time.perf_counter() - started < 4):
+    while not tries or (not quick and time.perf_counter() - started < (4 if len(tries) < 5 else 1)):
         result = None  # frees the last one first
         start, result = time.perf_counter(), run(given)
         timed = result if isinstance(result, Timed) else Timed(result, time.perf_counter() - start)
