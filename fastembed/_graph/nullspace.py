@@ -163,7 +163,7 @@ def lowest_eigenpairs(
     for solve in solvers:
         try:
             vectors = solve()
-        except (ArpackError, RuntimeError, np.linalg.LinAlgError):  # not converged, or singular
+        except (ArpackError, RuntimeError, ValueError):  # not converged, or singular
             continue
         if vectors is None or not np.isfinite(vectors).all():
             continue
