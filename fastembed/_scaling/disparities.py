@@ -15,6 +15,7 @@ from fastembed_kernels._isotonic import isotonic
 from fastembed_kernels._jit import Array
 from fastembed_kernels._pairs import pair_lengths, pair_stress, pairs_at
 from fastembed_kernels._pool import row_blocks, run_blocks
+from fastembed_kernels._ranking import sorting_order
 
 from .._core.descent import Objective
 from .._core.runtime import interruptibly
@@ -23,28 +24,12 @@ from .problem import Problem
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
 
 
-def _sorting_order(values: Array) -> Array:
-    """argsort for non-negative float64, several times as fast.
-
-    Each value's last bits give way to its index, so that a plain sort of integers does nearly all.
-    """
-    spare = np.uint64(len(values).bit_length())
-    keys = np.abs(values).view(np.uint64) >> spare << spare
-    keys |= np.arange(len(values), dtype=np.uint64)
-    keys.sort()
-    order = (keys & (np.uint64(1) << spare) - np.uint64(1)).view(np.int64)
-    keys >>= spare
-    close = in_runs(keys[1:] == keys[:-1])
-    order[close] = order[close[np.argsort(values[order[close]], kind="stable")]]
-    return order
-
-
 class RankedPairs:
     """The known pairs in order of distance. A subclass gives the regression."""
 
     def __init__(self, problem: Problem, dtype: Any) -> None:
         self.n, self.total, self.scaling = problem.n, problem.total, 0.5 / problem.degrees()
-        order = interruptibly(lambda: _sorting_order(problem.delta))
+        order = interruptibly(lambda: sorting_order(problem.delta))
         if problem.weights is not None:
             order = order[problem.weights[order] > 0]
         self.weights = None if problem.weights is None else problem.weights[order].astype(dtype)

@@ -22,6 +22,7 @@ from fastembed_kernels._affinities import neighbour_probabilities
 from fastembed_kernels._isotonic import isotonic
 from fastembed_kernels._local_fits import barycentric_weights, local_grams
 from fastembed_kernels._products import scan_square, symmetric_product
+from fastembed_kernels._ranking import sorting_order
 from fastembed_kernels._selection import least_in_rows
 from fastembed_kernels._stress import stress_pass
 from fastembed_kernels._tree import build_tree
@@ -51,6 +52,14 @@ def test_symmetric_product(power):
     expected = (naive.reciprocal(square) if power < 0 else square**power) @ V
     for matrix in (square, squareform(square)):
         assert_allclose(symmetric_product(matrix, V, power), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("n", [1, 2, 4096, 30_001])
+def test_sorting_order(n, rng):
+    plain = rng.random(n)
+    ties, close, wide = plain.round(1), 1 + 1e-13 * plain, 10 ** (600 * plain - 300)
+    for values in (plain, ties, close, wide, 0 * plain, 1e-320 * plain):
+        assert sorting_order(values).tolist() == sorted(range(n), key=values.__getitem__)
 
 
 def test_scan_square():
