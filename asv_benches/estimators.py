@@ -11,7 +11,7 @@ from .grid import compile_for, over
 
 class _Fit:
     param_names = ("method", "rows", "threads")
-    # With under ten samples of each commit, asv finds no difference significant.
+    # asv needs about ten samples of each commit to tell a slowdown from noise.
     number, repeat, rounds, warmup_time = 1, (5, 10, 3.0), 2, 0
 
     def setup(self, method, rows, threads):

@@ -91,13 +91,14 @@ def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
     order = reverse_cuthill_mckee(M, symmetric_mode=True)  # keeps the products in cache
     M, null, n = M[order][:, order], null[order], len(null)
     seeds = np.sort(np.random.default_rng(0).choice(n, n // _GROUP_SIZE, replace=False))
-    nearest = dijkstra(abs(M), True, seeds, True, unweighted=True, min_only=True)[2]
+    *_, nearest = dijkstra(
+        abs(M), indices=seeds, return_predecessors=True, unweighted=True, min_only=True
+    )
     groups = seeds.searchsorted(nearest)
     coarse_null = np.sqrt(np.bincount(groups, null * null))
     refine = sparse.csr_array((null / coarse_null[groups], groups, np.arange(n + 1)))
     coarse = refine.T @ (M @ refine) + _SHIFTS[0] * norm * sparse.eye_array(len(seeds))
     solve, damping = _factor(coarse, 0.0).solve, 0.9 / M.diagonal().max()
-
     steps = itertools.count()
 
     def precondition(residuals: Array) -> Array:
@@ -129,7 +130,7 @@ def _iterative_solvers(M: Any, null: Array, k: int, norm: float) -> list[Solver]
     """
     sizes = abs(M)
     hops = dijkstra(sizes, indices=0, unweighted=True)
-    cost = float(np.bincount(hops[np.isfinite(hops)].astype(int)).max()) ** 3 / M.nnz
+    cost = float(np.bincount(hops[np.isfinite(hops)].astype(int)).max()) ** 3 / (M.nnz or 1)
     # Groups ignore weights, so they could hide a weak edge, and the eigenvector that it makes.
     even = np.isfinite(hops).all() and sizes.data.min() > 1e-3 * norm
     wanted = {

@@ -99,6 +99,12 @@ def test_two_levels_equal_the_factored_solution(shape, rng, monkeypatch):
     assert_allclose(values, model.eigenvalues_, 1e-7)
 
 
+def test_affinities_without_any_edge():
+    with pytest.warns(UserWarning, match="components is 300"):
+        model = SpectralEmbedding(affinity="precomputed").fit(sparse.eye_array(300, format="csr"))
+    assert_allclose(model.eigenvalues_, 0, atol=1e-12)
+
+
 def test_weighted_path_equals_the_dense_solution():
     W = np.diag([1.0, 2, 5, 10], 1) + np.diag([1.0, 2, 5, 10], -1)
     values, vectors = linalg.eigh(np.diag(W.sum(axis=1)) - W, np.diag(W.sum(axis=1)))
