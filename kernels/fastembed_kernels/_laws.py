@@ -6,14 +6,8 @@ time, as a metric's formula does.
 
 from typing import Any, NamedTuple
 
-from ._jit import (
-    chosen_by_type,
-)
-from ._simd import (
-    Vector,
-    inverse_sqrt,
-    where,
-)
+from ._jit import chosen_by_type
+from ._simd import Vector, inverse_sqrt, where
 from ._stress import COINCIDENT
 
 

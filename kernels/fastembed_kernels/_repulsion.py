@@ -8,26 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._arrays import aligned_empty, frozen
-from ._jit import (
-    Array,
-    Dimension,
-    axes,
-    dimension,
-    helper,
-    signed,
-    subroutine,
-    unsigned,
-    worker,
-)
+from ._jit import Array, Dimension, axes, dimension, helper, signed, subroutine, unsigned, worker
 from ._laws import Law, terms_of
 from ._pool import blocks_for, run_blocks
-from ._simd import (
-    LANES,
-    load,
-    splat,
-    store,
-    total,
-)
+from ._simd import LANES, load, splat, store, total
 from ._tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
 
 
