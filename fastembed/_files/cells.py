@@ -116,10 +116,10 @@ def _likeliest_delimiter(lines: list[str]) -> str:
         if 2 * sum(len(row.cells) > 1 for row in rows) >= len(rows) > 0:
             shares[delimiter] = _numeric_share(rows)
     best = max(shares.values(), default=0)
-    spaces_part_numbers = any(re.search(r"\d\.\d+ +\d+\.\d", line) for line in body)
+    tabs_and_spaces = "\t" in shares and any(re.search(r"\d\.\d+ +\d+\.\d", line) for line in body)
     # A rarer delimiter is there on purpose, unless it leaves most numbers unsplit.
     for delimiter, share in shares.items():
-        mixed_tabs = delimiter == "\t" and spaces_part_numbers
+        mixed_tabs = delimiter == "\t" and tabs_and_spaces
         decimal_commas = delimiter == "," and share < shares.get(WHITESPACE, 0)
         if share > 0 and share >= best / 3 and not mixed_tabs and not decimal_commas:
             return delimiter

@@ -71,8 +71,9 @@ def _keep_strongest(edges: Edges, first: int, indices: Array, weights: Array) ->
                 indices[r, slot], weights[r, slot] = edges.indices[at], weight
         for c in range(weights.shape[1]):
             kept += weights[r, c]
-        for c in range(weights.shape[1] if kept > 0 else 0):
-            weights[r, c] *= mass / kept
+        if kept > 0:
+            for c in range(weights.shape[1]):
+                weights[r, c] *= mass / kept
 
 
 def strongest(edges: Edges, count: int) -> Edges:
