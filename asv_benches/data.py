@@ -17,7 +17,7 @@ SOURCE = "Fashion-MNIST" if IS_REAL else "generated data (Fashion-MNIST is not i
 IMAGES = 70_000
 
 
-def _cached(name, make):
+def cached(name, make):
     path = CACHE / f"{name}.npy"
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
@@ -85,8 +85,8 @@ def fashion(n):
     if not IS_REAL:
         return mixture(n).astype(np.float64 if n <= IMAGES else np.float32)
     if n <= IMAGES:
-        return np.array(_cached("fashion", lambda: _on_principal_axes([(0, 0)]))[:n])
-    return np.array(_cached("fashion-1m", _shifted_million)[:n])
+        return np.array(cached("fashion", lambda: _on_principal_axes([(0, 0)]))[:n])
+    return np.array(cached("fashion-1m", _shifted_million)[:n])
 
 
 def roll(n):

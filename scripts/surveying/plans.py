@@ -1,0 +1,117 @@
+"""For each method: the sizes that it runs at, its score, and the maps that it must match."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fastembed
+
+from . import peers, scores
+from .kinds import KINDS
+from .peers import Peer
+from .truth import SAMPLE, Truth
+
+# Maps of neighbours cost minutes at these sizes, so only these kinds get them.
+_LARGE_FROM = 25_000
+_LARGE_KINDS = ("fashion", "sentences", "tfidf", "molecules", "topics", "answers")
+
+
+class Plan(NamedTuple):
+    sizes: tuple[int, ...]  # on both sides of each switch; see docs/shortcuts.md
+    score: Callable[[Truth, np.ndarray], float]
+    slack: float  # how far short it may fall: a difference of recalls, or a share of an error
+    peers: tuple[Peer, ...] = ()
+    # Where no peer reaches, the reference is this method without shortcuts or, if this is set,
+    # the method named here on the sample.
+    on_sample: str | None = None
+    euclidean: bool = False  # the method, or its peer, has no other metric
+    dense: bool = False  # it would make sparse rows dense
+    same_picture: bool = True  # the reference minimises the same loss, so clumps are comparable
+
+    def sizes_for(self, kind: str, asked: list[int]) -> list[int]:
+        """The sizes that were asked for or, if there are none, the plan's own."""
+        if self.dense and kind == "tfidf":
+            return []
+        slow = self.score is scores.recall and kind not in _LARGE_KINDS
+        sizes = asked or [n for n in self.sizes if not (slow and n >= _LARGE_FROM)]
+        return sorted({min(n, KINDS[kind].most) for n in sizes})
+
+
+def _sklearn(make: Callable[[Truth], np.ndarray], most: int = 2000) -> tuple[Peer]:
+    return (Peer("scikit-learn", make, most),)
+
+
+_ANY = 10**9
+_SMALL = (8, 100, 600, 2000)
+_CLASSICAL = (Peer("scipy", peers.classical, _ANY),)
+_SMACOF = _sklearn(peers.smacof)
+_ISOMAP = _sklearn(peers.isomap)
+_TSNE = (*_sklearn(peers.sklearn_tsne, 25_000), Peer("openTSNE", peers.opentsne, 25_000))
+
+PLANS = {
+    "classical": Plan(_SMALL, scores.error, 0.001, _CLASSICAL),
+    "mds": Plan((*_SMALL, 4000), scores.error, 0.02, _SMACOF),
+    "nmds": Plan(_SMALL, scores.stress1, 0.02, _sklearn(peers.ordinal_smacof, 600)),
+    "sammon": Plan((*_SMALL, 4000), scores.sammon_stress, 0.02, _SMACOF, same_picture=False),
+    "landmark": Plan((8, 600, 25_000), scores.error, 0.1, _CLASSICAL, same_picture=False),
+    "relative": Plan((8, 600, 2000, 15_000, 100_000), scores.error, 0.02, _SMACOF, "mds"),
+    "neuroscale": Plan(_SMALL, scores.error, 0.1, _SMACOF, same_picture=False),
+    "isomap": Plan((*_SMALL, 6000), scores.recall, 0.03, _ISOMAP),
+    "landmark-isomap": Plan((8, 600, 2000, 25_000), scores.recall, 0.05, _ISOMAP),
+    "lle": Plan((*_SMALL, 6000), scores.recall, 0.05, _sklearn(peers.lle), euclidean=True),
+    "hessian-lle": Plan(
+        (*_SMALL, 6000), scores.recall, 0.05, _sklearn(peers.hessian_lle), euclidean=True
+    ),
+    "laplacian": Plan((*_SMALL, 6000, 25_000), scores.recall, 0.03, _sklearn(peers.eigenmaps)),
+    "local-mds": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
+    "force": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
+    "curve": Plan(
+        (8, 600, 6000),
+        scores.recall,
+        0.03,
+        _sklearn(peers.first_axis, _ANY),
+        euclidean=True,
+        dense=True,
+        same_picture=False,
+    ),
+    "surface": Plan(
+        (8, 600, 6000),
+        scores.recall,
+        0.03,
+        _sklearn(peers.pca, _ANY),
+        euclidean=True,
+        dense=True,
+        same_picture=False,
+    ),
+    "tsne": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _TSNE),
+    "sne": Plan(_SMALL, scores.recall, 0.03, _CLASSICAL, same_picture=False),
+    "pca": Plan((8, 600, 6000), scores.error, 0.01, _sklearn(peers.pca, _ANY), euclidean=True),
+    "ica": Plan(
+        (8, 600), scores.recall, 0.02, _sklearn(peers.whitened_pca), euclidean=True, dense=True
+    ),
+    "lda": Plan((100, 600), scores.recall, 0.02, _sklearn(peers.lda), euclidean=True, dense=True),
+}
+_ON_GRAPH = ("isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force")
+
+
+def embed(method: str, truth: Truth, rows: int | None = None, **params: Any) -> np.ndarray:
+    """With the defaults, except that graph methods get as many neighbours as their peers."""
+    if method in _ON_GRAPH:
+        params["n_neighbors"] = peers.graph_neighbours(truth.n)
+    if method == "lda":
+        params["y"] = truth.classes
+    return fastembed.embed(truth.X[:rows], method, metric=truth.metric, random_state=0, **params)
+
+
+def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
+    plan = PLANS[method]
+    # scikit-learn's t-SNE refuses fewer rows than its perplexity.
+    if method == "tsne" and truth.n <= 30:
+        return {"classical": _CLASSICAL[0](truth)}
+    maps = {peer.make.__name__: peer(truth) for peer in plan.peers if truth.n <= peer.most}
+    if maps:
+        return maps
+    if plan.on_sample:
+        return {f"{plan.on_sample} of a sample": embed(plan.on_sample, truth, SAMPLE)}
+    return {"no shortcuts": embed(method, truth, shortcuts=False)}
