@@ -12,7 +12,6 @@ from ._core import parameters
 from ._core.space import sample_rows
 from ._extras import require
 from ._methods import build
-from ._scaling.landmarks import pool_size
 
 _dask = require("dask", "dask")
 _dask_array = require("dask.array", "dask")
@@ -73,19 +72,18 @@ def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) 
     if model.metric == "precomputed":
         raise ValueError("A distributed fit needs features, not precomputed distances.")
     n, how, rng = X.shape[0], model.landmarks, parameters.generator(model.random_state)
-    count = parameters.whole("n_landmarks", model.n_landmarks, 2)
     if n < 2:
         raise ValueError(f"A map needs at least 2 rows; got n_samples={n}.")
-    if isinstance(how, str):
-        rows = sample_rows(n, pool_size(how, count), rng)
-    else:
+    rows = pool = model._draw_pool(n, rng)
+    if not isinstance(how, str):
         chosen = index_array(how, "landmarks", n)
         estimates = model.metric in ("seuclidean", "mahalanobis")
-        rows = np.union1d(chosen, sample_rows(n, _SAMPLE if estimates else 0, rng))
+        extra = sample_rows(n, _SAMPLE, rng) if estimates else chosen
+        rows = np.unique(np.concatenate([pool, chosen, extra]))
         model.landmarks = rows.searchsorted(chosen)
     # Going on with the same generator repeats the choices of a fit in memory.
     seed, model.random_state = model.random_state, rng
-    model._run(_gather(X, rows), total_rows=n)
+    model._run(_gather(X, rows), total_rows=n, pool=rows.searchsorted(pool))
     model.random_state = seed
     model.landmarks, model.landmark_indices_ = how, rows[model.landmark_indices_]
     return model

@@ -11,6 +11,8 @@ from fastembed_kernels._jit import Array
 
 _MEMORY = 8
 _HALVINGS = 12
+_NEARLY_EXACT = 1e6  # times the floor: rounding can defeat the line search below this loss
+_AT_REST = 1e-3  # of the loss: a gradient that promises no more is that of a minimum
 
 
 @dataclass
@@ -23,7 +25,7 @@ class Objective:
 class Descent(NamedTuple):
     point: Array
     losses: list[float]  # at the start, then after each iteration
-    reason: str  # "converged", "max_iter" or "callback"
+    reason: str  # "converged", "stalled", "max_iter" or "callback"
 
 
 Watch = Callable[[int, float, Array], bool]
@@ -68,6 +70,18 @@ def backtrack(
     return None
 
 
+def resting_reason(objective: Objective, losses: list[float], gradient: Array) -> str:
+    """Why a descent that can gain no more has ended.
+
+    One that never moved has converged only if its start was exact or already at a minimum.
+    """
+    loss = losses[-1]
+    if len(losses) > 1 or loss <= _NEARLY_EXACT * objective.floor:
+        return "converged"
+    promised_gain = _dot(gradient, objective.scaling * gradient)
+    return "converged" if promised_gain <= _AT_REST * abs(loss) else "stalled"
+
+
 def minimise(
     objective: Objective, start: Array, max_iter: int, eps: float, watch: Watch
 ) -> Descent:
@@ -77,7 +91,7 @@ def minimise(
     losses, quiet = [loss], 0
     while len(losses) <= max_iter:
         if loss <= objective.floor or quiet == 2:
-            return Descent(point, losses, "converged")
+            return Descent(point, losses, resting_reason(objective, losses, gradient))
         direction = _direction(gradient, objective.scaling, memory)
         found = backtrack(
             objective, point, loss, direction, _dot(gradient, direction), 4 if memory else _HALVINGS

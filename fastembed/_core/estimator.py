@@ -12,9 +12,11 @@ from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import run_blocks
 
 from . import parameters
+from .collapse import has_collapsed
 from .distances import is_precomputed, make_space
 from .inputs import as_table, stream_blocks
 from .runtime import progress, working
+from .shortcuts import Shortcuts
 from .space import Rows, Space
 
 Mapper = Callable[[Rows], Array]
@@ -45,7 +47,13 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
 
     _accepts_missing = False
     _accepts_graph = False
+    _failure_advice = "Try other settings, or another method."
     _space: Space
+    shortcuts: Any = True  # for methods without any, and for pickles older than the parameter
+
+    def _shortcuts(self) -> Shortcuts:
+        """During a fit. What it takes is added to `shortcuts_`."""
+        return Shortcuts(self.shortcuts, self.shortcuts_)
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         return self.metric, self.metric_params
@@ -74,6 +82,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     def _run(self, X: Any, **extras: Any) -> Self:
         self._check_components()
         self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
+        self.shortcuts_ = Shortcuts(self.shortcuts).taken
         with working(self.n_jobs):
             space = self._read(X)
             if space.n < 2:
@@ -83,10 +92,27 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
                 validate_data(self, X, skip_check_array=True)
             self.n_features_in_ = space.width
             self._space = space
-            self.embedding_ = _finite(
-                self._fit(space, **extras).astype(self._dtype(space), copy=False)
-            )
+            Y = _finite(self._fit(space, **extras).astype(self._dtype(space), copy=False))
+            self._warn_of_failure(space, Y)
+            self.embedding_ = Y
         return self
+
+    def _warn_of_failure(self, space: Space, Y: Array) -> None:
+        reason = getattr(self, "stop_reason_", None)
+        if has_collapsed(space, Y):
+            if reason in ("converged", "stalled"):
+                self.stop_reason_ = "collapsed"
+            warn(
+                "The map has collapsed: most rows lie on one spot, though they differ in the "
+                f"data. {self._failure_advice}"
+            )
+        elif self._has_stalled():
+            if reason == "converged":
+                self.stop_reason_ = "stalled"
+            warn(f"The descent ended no better than it began. {self._failure_advice}")
+
+    def _has_stalled(self) -> bool:
+        return getattr(self, "stop_reason_", None) == "stalled"
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Compute the map of X: features or, with metric="precomputed", distances. y is unused."""

@@ -22,6 +22,7 @@ from .inputs import as_table
 from .memory import require_memory
 from .precomputed import GraphSpace
 from .runtime import progress, working
+from .shortcuts import Shortcuts
 from .space import Rows, Space
 
 _TREE_COLUMNS = 8
@@ -143,17 +144,21 @@ def find_neighbours(
     exact: bool | None = None,
     unit: float = 1.0,
     verbose: Any = 0,
+    shortcuts: Shortcuts | None = None,
 ) -> Neighbours:
     """Each training point's k nearest others. `exact=None` is exact wherever that is quick."""
     require_memory(
         12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours"
     )
+    shortcuts = shortcuts or Shortcuts()
+    exact = exact if shortcuts.allows("approximate_neighbors") else True
     with progress(verbose, "neighbours", space.n, "row") as advance:
         if isinstance(space, DenseSpace) and k <= LARGEST_K and not exact:
             slow = not _suits_tree(space, k) and space.n**2 * (space.width + 8) > _EXACT_WORK
             if slow or exact is False:
                 found = approximate_neighbours(space, k, unit, rng, advance)
                 if found is not None:
+                    shortcuts.take("approximate_neighbors")
                     return Neighbours(*found)
         return ExactSearch(space, k, unit).among(advance=advance)
 

@@ -25,6 +25,7 @@ from .._graph.spectral import AffinitySpace
 from .._linear import Linear
 from .._preparation import Preparation
 from .._scaling.basis import Basis
+from .._scaling.correction import Correction
 from .._scaling.spectrum import Projection
 from .destination import writing
 
@@ -33,6 +34,7 @@ _PARTS = (
     AffinitySpace,
     Basis,
     CallableSpace,
+    Correction,
     DenseSpace,
     DistanceSpace,
     GraphSpace,
@@ -65,7 +67,7 @@ class _Encoder:
         if value is None or isinstance(value, str | int | float):
             return value
         if self.classes.get(type(value).__name__) is type(value):
-            state = value._asdict() if isinstance(value, Projection) else vars(value)
+            state = value._asdict() if isinstance(value, tuple) else vars(value)
             # These steer a fit and play no part in a fitted model.
             state = {
                 k: None

@@ -12,6 +12,7 @@ from .._core.estimator import Embedder, Mapper, keep_known_places
 from .._core.features import DenseSpace, FeatureSpace, dense
 from .._core.neighbours import ExactSearch, Neighbours, check_count
 from .._core.precomputed import GraphSpace
+from .._core.shortcuts import Shortcuts
 from .._core.space import Rows, Space
 from .graph import Links, neighbour_links
 
@@ -49,6 +50,7 @@ class GraphEmbedder(Embedder):
     """By default a new row keeps its barycentric place among its neighbours."""
 
     _accepts_graph = True
+    _failure_advice = "Raise n_neighbors, drop repeated rows, or use TSNE (method 'tsne')."
     _default_neighbors: int
 
     def _neighbour_count(self, n: int) -> int:
@@ -66,8 +68,11 @@ class GraphEmbedder(Embedder):
     def _links(self, space: Space) -> Links:
         self._unit, self._radius = space.unit(), self.radius
         k = self._neighbour_count(space.n)
+        shortcuts = self._shortcuts()
+        if getattr(self, "neighbors_algorithm", "auto") not in ("auto", None):
+            shortcuts = Shortcuts(False)  # every algorithm that scikit-learn names is exact
         links = neighbour_links(
-            space, k, self.radius, self._disconnected(space), self._unit, self.verbose
+            space, k, self.radius, self._disconnected(space), self._unit, shortcuts, self.verbose
         )
         # With a radius, a new row looks at as many neighbours as any training row had.
         self._k = k if self.radius is None else int(np.bincount(links.heads).max())

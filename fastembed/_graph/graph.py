@@ -15,6 +15,7 @@ from .._core.inputs import stream_blocks
 from .._core.memory import require_memory
 from .._core.neighbours import ExactSearch, Neighbours, find_neighbours
 from .._core.precomputed import GraphSpace
+from .._core.shortcuts import Shortcuts
 from .._core.space import Space
 
 
@@ -116,7 +117,13 @@ def describe_components(labels: Array) -> str:
 
 
 def neighbour_links(
-    space: Space, k: int, radius: float | None, disconnected: str, unit: float, verbose: Any = 0
+    space: Space,
+    k: int,
+    radius: float | None,
+    disconnected: str,
+    unit: float,
+    shortcuts: Shortcuts,
+    verbose: Any = 0,
 ) -> Links:
     """Each point's links to its k nearest, or to all within `radius`; connected, in `unit`."""
     if radius is not None:
@@ -127,7 +134,7 @@ def neighbour_links(
         )
     else:
         # The seed only steers the approximate search; fixing it makes the graph repeatable.
-        found = find_neighbours(space, k, np.random.default_rng(0), unit=unit, verbose=verbose)
+        found = find_neighbours(space, k, np.random.default_rng(0), None, unit, verbose, shortcuts)
         links = _links(np.arange(space.n), found, found.indices >= 0)
     count, labels = connected_components(links.csr(space.n), directed=False)
     if count == 1 or disconnected == "leave":

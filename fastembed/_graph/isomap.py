@@ -7,18 +7,24 @@ import numpy as np
 from fastembed_kernels import geodesics
 from fastembed_kernels._arrays import binary_unit
 from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import run_blocks
+from fastembed_kernels._pool import row_blocks, run_blocks
 from fastembed_kernels._products import symmetric_product
 
 from .._core import parameters
 from .._core.inputs import stream_blocks
 from .._core.memory import require_memory, require_pairs
 from .._core.neighbours import Neighbours
+from .._core.precomputed import DistanceSpace
+from .._core.shortcuts import Shortcuts
 from .._core.space import Rows, Space
-from .._scaling.basis import QUICK_FROM, Basis
+from .._scaling.basis import Basis
+from .._scaling.calibration import LEAST_PROBE, Probe, calibrate
 from .._scaling.landmarks import choose_landmarks
+from .._scaling.problem import Problem
 from .._scaling.relative import classical_basis, stress_basis
 from .base import GraphEmbedder, input_float_type
+
+_PROBE_ROWS = 192  # each costs as much as a landmark
 
 
 def landmark_paths(graph: Any, landmarks: Array) -> Array:
@@ -33,21 +39,22 @@ def landmark_paths(graph: Any, landmarks: Array) -> Array:
     return out
 
 
-def scale_paths(among: Array, d: int, scaling: str) -> Basis:
+def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Basis:
     if scaling == "stress":
-        return stress_basis(among, d)[0]
+        return stress_basis(among, d, shortcuts)[0]
     return classical_basis(among, d, binary_unit(float(among[0].max())))
 
 
-def place_by_paths(paths: Array, landmarks: Array, d: int, scaling: str) -> tuple[Basis, Array]:
-    among = paths[landmarks].astype(np.float64)
-    basis = scale_paths((among + among.T) / 2, d, scaling)
-    basis.quick = len(paths) > QUICK_FROM and scaling == "stress"
-    placer = basis.placer()
-    places = run_blocks(
-        lambda a, b: placer(paths[a:b] / basis.unit)[0], stream_blocks(*paths.shape)
+def _probe(graph: Any, paths: Array, rows: Array, unit: float) -> Probe:
+    """Some of the nodes, with the paths among them. A few at a time keep the memory small."""
+    among = np.vstack(
+        [
+            geodesics(graph.indptr, graph.indices, graph.data, rows[a:b])[:, rows]
+            for a, b in row_blocks(len(rows), 64)
+        ]
     )
-    return basis, np.vstack(places)
+    delta = DistanceSpace(among).condensed(unit)
+    return Probe(paths[rows] / unit, Problem(len(rows), delta, unit))
 
 
 class _OnPaths(GraphEmbedder):
@@ -86,13 +93,18 @@ class Isomap(_OnPaths):
         Or "precomputed", for square or condensed distances or a sparse neighbour graph.
     p : float, default=2
         Minkowski's p.
-    eigen_solver, tol, max_iter, path_method, neighbors_algorithm
+    neighbors_algorithm : {"auto", "brute", "kd_tree", "ball_tree"}, default="auto"
+        "auto" may search large inputs approximately. The others all mean the exact search.
+    eigen_solver, tol, max_iter, path_method
         scikit-learn's choices of algorithm: accepted, and without effect on the result.
     metric_params, n_jobs, verbose
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     dist_matrix_ : array of shape (n, n)
         The shortest paths' lengths.
     nbrs_, kernel_pca_ : scikit-learn's objects, fitted when asked for
@@ -118,6 +130,7 @@ class Isomap(_OnPaths):
         neighbors_algorithm: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.radius = radius
@@ -134,6 +147,7 @@ class Isomap(_OnPaths):
         self.neighbors_algorithm = neighbors_algorithm
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         if self.metric == "minkowski":
@@ -151,7 +165,7 @@ class Isomap(_OnPaths):
         graph = self._links(space).both_ways(space.n)
         self._paths = geodesics(graph.indptr, graph.indices, graph.data * self._unit)
         self._path_unit = 1.0
-        self._basis = scale_paths(self._paths, self.n_components, self.scaling)
+        self._basis = scale_paths(self._paths, self.n_components, self.scaling, self._shortcuts())
         self.n_iter_ = 1
         return self._basis.points * self._basis.unit
 
@@ -199,10 +213,13 @@ class LandmarkIsomap(_OnPaths):
     landmarks : {"random", "kmeans", "maxmin"} or row indices, default="random"
     radius, scaling, disconnected, metric, metric_params, random_state, n_jobs, verbose
         As in `Isomap`.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     landmark_indices_ : array of shape (n_landmarks,)
     """
 
@@ -223,6 +240,7 @@ class LandmarkIsomap(_OnPaths):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.n_neighbors = n_neighbors
@@ -236,6 +254,7 @@ class LandmarkIsomap(_OnPaths):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def _fit(self, space: Any) -> Array:
         parameters.one_of("scaling", self.scaling, ("classical", "stress"))
@@ -244,9 +263,22 @@ class LandmarkIsomap(_OnPaths):
             space, self.landmarks, self.n_landmarks, rng
         )
         require_memory(12 * space.n * len(landmarks), "LandmarkIsomap", "a smaller n_landmarks")
-        self._paths = landmark_paths(self._links(space).both_ways(space.n), landmarks)
+        graph = self._links(space).both_ways(space.n)
+        self._paths = paths = landmark_paths(graph, landmarks)
         self._path_unit = self._unit
-        self._basis, places = place_by_paths(
-            self._paths, landmarks, self.n_components, self.scaling
-        )
-        return places * self._unit
+        self._basis = self._fit_basis(graph, rng)
+        placer, unit = self._basis.placer(), self._basis.unit
+        places = run_blocks(lambda a, b: placer(paths[a:b] / unit)[0], stream_blocks(*paths.shape))
+        return np.vstack(places) * self._unit
+
+    def _fit_basis(self, graph: Any, rng: np.random.Generator) -> Basis:
+        n, shortcuts = len(self._paths), self._shortcuts()
+        among = self._paths[self.landmark_indices_].astype(np.float64)
+        among = (among + among.T) / 2
+        basis = scale_paths(among, self.n_components, self.scaling, shortcuts)
+        if self.scaling == "classical" or n - len(among) < LEAST_PROBE:
+            return basis
+        rows = rng.permutation(np.delete(np.arange(n), self.landmark_indices_))[:_PROBE_ROWS]
+        probe = _probe(graph, self._paths, rows, basis.unit)
+        delta = DistanceSpace(among).condensed(basis.unit)
+        return calibrate(basis, delta, probe, n, shortcuts).basis

@@ -14,6 +14,7 @@ from .._core.descent import Descent, Objective, minimise
 from .._core.features import feature_space
 from .._core.neighbours import ExactSearch
 from .._core.runtime import Callback, watching
+from .._core.shortcuts import Shortcuts
 from .._core.space import Space, sample_rows
 from .._scaling.basis import triangulation
 from .._scaling.spectrum import classical_scaling
@@ -29,20 +30,21 @@ _TAUS = (1.0, 0.1, 0.01, 0.001)
 class _Springs:
     """stiffness * sum over edges of (d - rest length)^2 + charge * sum over pairs of law(d)."""
 
-    def __init__(self, edges: Links, n: int) -> None:
-        self.n, self.lengths = n, edges.lengths
+    def __init__(self, edges: Links, n: int, shortcuts: Shortcuts) -> None:
+        self.lengths = edges.lengths
+        self.theta = _THETA if n > _EXACT_UP_TO and shortcuts.take("tree_repulsion") else 0.0
         self.pairs = np.column_stack(edges[:2]).astype(np.uint32)
         self.degrees = np.bincount(self.pairs.ravel(), minlength=n)[:, None]
 
     def objective(
         self, law: Law, charge: float, stiffness: float, rest: Array, offset: float = 0.0
     ) -> Objective:
-        lengths, theta = np.empty(len(rest)), 0.0 if self.n <= _EXACT_UP_TO else _THETA
+        lengths = np.empty(len(rest))
 
         def evaluate(Y: Array) -> tuple[float, Array]:
             pair_lengths(self.pairs, None, Y, lengths)
             stress, gradient = pair_stress(self.pairs, lengths, rest, None, Y)
-            forces, energies = all_pairs_field(law, Y, theta)
+            forces, energies = all_pairs_field(law, Y, self.theta)
             return stiffness * stress + charge * float(
                 energies.sum()
             ) / 2 + offset, stiffness * gradient - charge * forces
@@ -107,10 +109,13 @@ class LocalMDS(_Layout):
         As in `MDS`, for each value of tau.
     radius, disconnected, metric, metric_params, random_state, n_jobs, verbose
         As in `Isomap`.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     tau_ : float
     stress_ : the loss above
     loss_curve_, stop_reason_, n_iter_
@@ -135,6 +140,7 @@ class LocalMDS(_Layout):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.n_neighbors = n_neighbors
@@ -150,6 +156,7 @@ class LocalMDS(_Layout):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
         """The share of the sample's neighbours in the map that are its neighbours in the data."""
@@ -161,7 +168,8 @@ class LocalMDS(_Layout):
         taus = _TAUS if parameters.is_auto(self.tau) else [parameters.real("tau", self.tau)]
         n, rng, links = space.n, parameters.generator(self.random_state), self._links(space)
         edges, unit = links.undirected(n), self._unit
-        springs, start = _Springs(edges, n), self._start(edges, n, unit, rng)
+        springs = _Springs(edges, n, self._shortcuts())
+        start = self._start(edges, n, unit, rng)
         others = n * (n - 1) // 2 - len(edges.lengths)
         t_per_tau = len(edges.lengths) / others * float(np.median(edges.lengths)) if others else 0.0
         graph, sample, runs = links.csr(n, np.ones(len(links.heads))), sample_rows(n, 2000, rng), []
@@ -192,10 +200,13 @@ class ForceLayout(_Layout):
     n_components, n_neighbors, init, max_iter, eps, radius, disconnected, metric, metric_params,
     callback, random_state, n_jobs, verbose
         As in `LocalMDS`.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     edges_ : array of shape (edges, 2), each edge once, lower index first
     energy_ : float
     loss_curve_, stop_reason_, n_iter_
@@ -219,6 +230,7 @@ class ForceLayout(_Layout):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.n_neighbors = n_neighbors
@@ -233,6 +245,7 @@ class ForceLayout(_Layout):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     @staticmethod
     def _best_size(springs: _Springs, charge: float, Y: Array) -> Array:
@@ -260,7 +273,8 @@ class ForceLayout(_Layout):
         edges = self._links(space).undirected(n)
         unit = max(self._unit, 1.0)  # repulsion keeps the map from being much smaller than 1
         charge = 1 / unit / unit / unit
-        springs = _Springs(edges._replace(lengths=edges.lengths * (self._unit / unit)), n)
+        rescaled = edges._replace(lengths=edges.lengths * (self._unit / unit))
+        springs = _Springs(rescaled, n, self._shortcuts())
         start = self._start(edges, n, self._unit, rng)
         if isinstance(self.init, str):
             start = self._untangled(springs, charge, self._best_size(springs, charge, start))

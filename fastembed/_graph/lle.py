@@ -139,14 +139,17 @@ class LocallyLinearEmbedding(GraphEmbedder):
     reg : float, default=1e-3
         The local fits' ridge, as a share of the trace.
     modified_tol : float, default=1e-12
-    radius, disconnected, metric, metric_params, n_jobs, verbose
+    radius, disconnected, neighbors_algorithm, metric, metric_params, n_jobs, verbose
         As in `Isomap`.
-    eigen_solver, tol, max_iter, hessian_tol, neighbors_algorithm, random_state
+    eigen_solver, tol, max_iter, hessian_tol, random_state
         scikit-learn's choices of algorithm: accepted, and without effect on the result.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components), with columns of unit length
+    shortcuts_ : list of str, the approximations that the fit took
     reconstruction_error_ : float
     nbrs_ : scikit-learn's object, fitted when asked for
     """
@@ -173,6 +176,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.n_components = n_components
@@ -191,6 +195,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def _fewest_neighbours(self) -> int:
         d = self.n_components

@@ -58,10 +58,13 @@ class SpectralEmbedding(GraphEmbedder):
         As in `Isomap`.
     eigen_solver, eigen_tol, random_state
         scikit-learn's choices of algorithm: accepted, and without effect on the result.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components), with v' D v = 1
+    shortcuts_ : list of str, the approximations that the fit took
     eigenvalues_ : array of shape (n_components,)
     affinity_matrix_ : array or sparse matrix of shape (n, n)
     n_neighbors_ : int
@@ -83,6 +86,7 @@ class SpectralEmbedding(GraphEmbedder):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.affinity = affinity
@@ -97,6 +101,7 @@ class SpectralEmbedding(GraphEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         return "precomputed" if self.affinity in _GIVEN else self.metric, self.metric_params

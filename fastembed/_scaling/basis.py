@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels import pdist
 from fastembed_kernels._jit import Array
 from fastembed_kernels._placement import Descent, make_anchors, place
 
 from .._core.estimator import Mapper, keep_known_places
 from .._core.space import Rows, Space
+from .correction import Correction
 
-QUICK_FROM = 20_000  # rows; see `Basis.quick`
+# A row stops once a step gains less than such a share of its stress.
+LOOSE_TOLERANCE = 1e-3
+FLOAT32_TOLERANCE = 1e-7
+_FLOAT64_TOLERANCE = 1e-13
 WEIGHTINGS = ("uniform", "sammon")
 
 
@@ -21,16 +24,6 @@ def triangulation(centred: Array) -> Array:
     """A row's place is (delta^2 - mean squares) @ this (de Silva and Tenenbaum, 2004)."""
     projection = np.linalg.pinv(centred, rcond=1e-7).T / -2
     return projection - projection.mean(axis=0)
-
-
-def smoothing_blur(points: Array, delta: Array) -> float:
-    """A size for the basis points that keeps them from punching holes in a dense map.
-
-    A point pushes away with full force the rows that lie close to it in the map but not in the
-    data. Blurring over the gap between basis points evens that out; a perfect fit needs none.
-    """
-    gap = 2 * float(np.sqrt(points.var(axis=0).sum())) / len(points) ** (1 / points.shape[1])
-    return min(gap, float(np.sqrt(np.mean((pdist(points) - delta) ** 2))) / 3)
 
 
 @dataclass(eq=False)
@@ -41,9 +34,11 @@ class Basis:
     unit: float
     mean_squares: Array | None = None  # of each point's distances in the data, where known
     weighting: str | None = "uniform"  # None stops at classical triangulation
-    quick: bool = False  # float32 and a looser tolerance, for very many rows
-    blur: float = 0.0  # the size of a basis point; see `smoothing_blur`
+    quick: bool = False  # float32, for very many rows
+    blur: float = 0.0  # the size of a basis point; see calibration.py
     link: Array | None = None  # rows (distance, disparity) of a fitted model
+    tolerance: float | None = None  # by default loose if `quick`, and otherwise tight
+    correction: Correction | None = None
 
     @property
     def dtype(self) -> Any:
@@ -56,8 +51,9 @@ class Basis:
         squares = (centred**2).sum(axis=1) if self.mean_squares is None else self.mean_squares
         projection = triangulation(centred)
         anchors = make_anchors(centred, projection, -(squares @ projection), self.dtype)
-        steps = 0 if self.weighting is None else 60 if self.quick else 500
-        how = Descent(self.weighting == "sammon", steps, 1e-3 if self.quick else 1e-13, self.blur)
+        tolerance = self.tolerance or (LOOSE_TOLERANCE if self.quick else _FLOAT64_TOLERANCE)
+        steps = 0 if self.weighting is None else 60 if tolerance == LOOSE_TOLERANCE else 500
+        how = Descent(self.weighting == "sammon", steps, tolerance, self.blur)
 
         def place_rows(distances: Array) -> tuple[Array, Array]:
             if self.link is None:
@@ -65,6 +61,8 @@ class Basis:
             else:
                 places = place(_through(self.link, distances), anchors, how)[0]
                 nearest = np.nanargmin(distances, axis=1)
+            if self.correction is not None:
+                places = self.correction(places)
             return (places + centre) * self.unit, nearest
 
         return place_rows

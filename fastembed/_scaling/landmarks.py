@@ -19,22 +19,27 @@ from .starts import triangulated
 _POOL_PER_LANDMARK = 16
 _PIVOTS, _STRATIFYING_AXES = 48, 4
 _MAXMIN_ROWS = 20_000
+_POOL_FOR_GIVEN = 1024  # given landmarks need rows only to be tried on
 
 
-def pool_size(how: str, count: int) -> int:
-    """The size of the random sample from which landmarks are chosen."""
-    return max(_MAXMIN_ROWS, 2 * count) if how == "maxmin" else _POOL_PER_LANDMARK * count
+def draw_pool(n: int, how: Any, count: Any, rng: np.random.Generator) -> Array:
+    """The random sample of rows from which landmarks are chosen."""
+    if not isinstance(how, str):
+        return sample_rows(n, _POOL_FOR_GIVEN, rng)
+    parameters.one_of("landmarks", how, ("random", "kmeans", "maxmin"))
+    count = parameters.whole("n_landmarks", count, 2)
+    size = max(_MAXMIN_ROWS, 2 * count) if how == "maxmin" else _POOL_PER_LANDMARK * count
+    return sample_rows(n, size, rng)
 
 
-def _stratified(space: Space, count: int, rng: np.random.Generator) -> Array:
+def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
     """A random row from each of `count` compact groups of equal size.
 
     Every row is as likely as in a plain sample, but no region gets more than its share by chance,
     which halves the error that a small basis adds.
     """
     if isinstance(space, GraphSpace):  # which has no distances to group by
-        return sample_rows(space.n, count, rng)
-    pool = sample_rows(space.n, pool_size("random", count), rng)
+        return pool[sample_rows(len(pool), count, rng)]
     places = triangulated(
         space, pool[sample_rows(len(pool), _PIVOTS, rng)], pool, _STRATIFYING_AXES
     )
@@ -52,7 +57,7 @@ def _stratified(space: Space, count: int, rng: np.random.Generator) -> Array:
     return np.sort(pool[chosen])
 
 
-def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
+def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
     """For each k-means cluster of a sample, the member nearest its centre."""
     from sklearn.cluster import KMeans
 
@@ -60,7 +65,6 @@ def _kmeans(space: Space, count: int, rng: np.random.Generator) -> Array:
         raise ValueError(
             "k-means needs features. With distances, use landmarks='maxmin' or 'random'."
         )
-    pool = sample_rows(space.n, pool_size("kmeans", count), rng)
     rows = space.take(pool).astype(np.float64)
     rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows
     rows = rows / (abs(rows).max() or 1.0)
@@ -98,13 +102,12 @@ def _farthest_of_each_block(space: Space, known: Array) -> Array:
     return np.concatenate(run_blocks(work, blocks))
 
 
-def _maxmin(space: Space, count: int, rng: np.random.Generator) -> Array:
+def _maxmin(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
     """Each landmark is the row farthest from those before it."""
     if isinstance(space, GraphSpace):
         raise ValueError(
             "Max-min needs all distances. With a sparse graph, use landmarks='random'."
         )
-    pool = sample_rows(space.n, pool_size("maxmin", count), rng)
     if len(pool) < space.n and isinstance(space, FeatureSpace):
         pool = np.union1d(pool, _farthest_of_each_block(space, rng.choice(pool, 32)))
         ruler = space.subset(pool).ruler()
@@ -118,14 +121,18 @@ def _maxmin(space: Space, count: int, rng: np.random.Generator) -> Array:
     return np.sort(pool[chosen])
 
 
-def choose_landmarks(space: Space, how: Any, count: Any, rng: np.random.Generator) -> Array:
+def choose_landmarks(
+    space: Space, how: Any, count: Any, rng: np.random.Generator, pool: Array | None = None
+) -> Array:
     """Row indices. `how` is "random", "kmeans", "maxmin" or the indices themselves."""
     if not isinstance(how, str):
         indices = np.array(index_array(how, "landmarks", space.n), np.int64)
         if len(np.unique(indices)) < max(len(indices), 2):
             raise ValueError("landmarks must list at least 2 row indices, none of them twice.")
         return indices
-    parameters.one_of("landmarks", how, ("random", "kmeans", "maxmin"))
-    if parameters.whole("n_landmarks", count, 2) >= space.n:
+    if pool is None:
+        pool = draw_pool(space.n, how, count, rng)
+    if count >= space.n:
         return np.arange(space.n)
-    return {"random": _stratified, "kmeans": _kmeans, "maxmin": _maxmin}[how](space, count, rng)
+    choose = {"random": _stratified, "kmeans": _kmeans, "maxmin": _maxmin}[how]
+    return choose(space, pool, count, rng)

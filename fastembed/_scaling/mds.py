@@ -57,10 +57,13 @@ class MDS(StressEmbedder):
     callback : callable, optional
         `callback(iteration, loss, embedding)`; a true result stops the run.
     random_state, n_jobs, verbose
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"float32": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     raw_stress_ : sum w (disparity - d)^2
     relative_error_ : sqrt(raw stress / sum w disparity^2)
     stress1_ : Kruskal's sqrt(raw stress / sum w d^2)
@@ -70,7 +73,7 @@ class MDS(StressEmbedder):
     loss_curve_ : the loss at the start and after each iteration: raw stress against delta for the
         absolute and ratio models, Stress-1 for the others
     start_stresses_ : the last loss of each start
-    stop_reason_ : "converged", "max_iter" or "callback"
+    stop_reason_ : "converged", "max_iter", "callback" or, with a warning, "stalled" or "collapsed"
     n_iter_ : int
     """
 
@@ -93,6 +96,7 @@ class MDS(StressEmbedder):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.model = model
@@ -110,6 +114,7 @@ class MDS(StressEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def fit(self, X: Any, y: Any = None, init: Any = None, weights: Any = None) -> Self:
         """Compute the map of X. `init` overrides the parameter of that name.
@@ -148,7 +153,8 @@ class MDS(StressEmbedder):
     def _fit(self, space: Any, init: Any = None, weights: Any = None) -> Array:
         self._check_solver()
         self._model, self._ties, self._weights = self._check_model(), self.ties, weights
-        ranked, dtype = self._model not in ("absolute", "ratio"), precision(space.n, self.eps)
+        ranked = self._model not in ("absolute", "ratio")
+        dtype = precision(space.n, self.eps, self._shortcuts())
         size = (40 if ranked else np.dtype(dtype).itemsize) + (0 if weights is None else 40)
         require_pairs(space.n, size, "MDS")
         # Ranks come from float64, so that rounding makes no ties.

@@ -36,10 +36,13 @@ class NeuroScale(StressEmbedder):
         In multiples of the mean distance to the centres.
     n_init, init, max_iter, eps, metric, metric_params, callback, random_state, n_jobs, verbose
         As in `MDS`.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"float32": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     center_indices_ : array of shape (n_centers,)
     stress_, relative_error_, loss_curve_, start_stresses_, stop_reason_, n_iter_
         As in `MDS`.
@@ -63,6 +66,7 @@ class NeuroScale(StressEmbedder):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.n_centers = n_centers
@@ -77,6 +81,7 @@ class NeuroScale(StressEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
         """Train the network on X. `weights` are as in `MDS.fit`."""
@@ -85,7 +90,8 @@ class NeuroScale(StressEmbedder):
     def _fit(self, space: Any, weights: Any = None) -> Array:
         self._check_solver()
         parameters.real("width", self.width)
-        dtype, rng = precision(space.n, self.eps), parameters.generator(self.random_state)
+        dtype = precision(space.n, self.eps, self._shortcuts())
+        rng = parameters.generator(self.random_state)
         require_pairs(
             space.n, np.dtype(dtype).itemsize + (0 if weights is None else 40), "NeuroScale"
         )

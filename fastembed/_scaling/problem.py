@@ -17,6 +17,7 @@ from fastembed_kernels._stress import COINCIDENT, stress_pass
 from .._core.descent import Objective
 from .._core.inputs import as_table
 from .._core.precomputed import DistanceSpace
+from .._core.shortcuts import Shortcuts
 from .._core.space import Space, condense
 
 
@@ -61,9 +62,9 @@ class Problem:
         return self.weights is not None and not self.weights.all()
 
 
-def precision(n: int, eps: float) -> Any:
+def precision(n: int, eps: float, shortcuts: Shortcuts) -> Any:
     """float32 halves a pass's time and memory, and resolves the stress to about 1e-8."""
-    return np.float32 if n > 1000 and eps >= 1e-7 else np.float64
+    return np.float32 if n > 1000 and eps >= 1e-7 and shortcuts.take("float32") else np.float64
 
 
 def check_weights(weights: Any, n: int) -> Array:

@@ -12,12 +12,20 @@ from .._core import parameters
 from .._core.estimator import Embedder, Mapper
 from .._core.memory import require_pairs
 from .._core.runtime import Callback
-from .basis import QUICK_FROM, WEIGHTINGS, Basis, smoothing_blur
+from .._core.shortcuts import Shortcuts
+from .._core.space import Space
+from .basis import WEIGHTINGS, Basis
+from .calibration import LEAST_PROBE, Probe, calibrate
 from .classical import warn_of_flat_axes
-from .landmarks import choose_landmarks
+from .landmarks import choose_landmarks, draw_pool
 from .mds import MDS
+from .problem import Problem
 from .sammon import Sammon
 from .spectrum import classical_scaling
+
+_USUAL_LANDMARKS = 384
+_MANY_LANDMARKS = 1536
+_PROBE_ROWS = 1024
 
 
 def classical_basis(matrix: Array, d: int, unit: float) -> Basis:
@@ -27,14 +35,16 @@ def classical_basis(matrix: Array, d: int, unit: float) -> Basis:
 
 
 class _OnBasis(Embedder):
-    def _map_basis(self, delta: Array, rng: np.random.Generator) -> Basis:
-        """Map the landmarks from their condensed distances."""
-        raise NotImplementedError
+    def _landmark_count(self) -> Any:
+        return self.n_landmarks
 
-    def _fit(self, space: Any, total_rows: int = 0) -> Array:
-        """`total_rows` is the size of the data set, where `space` is only a sample of it."""
-        rng = parameters.generator(self.random_state)
-        self.landmark_indices_ = choose_landmarks(space, self.landmarks, self.n_landmarks, rng)
+    def _draw_pool(self, n: int, rng: np.random.Generator) -> Array:
+        """The only rows, with any given landmarks, that the model is made from."""
+        return draw_pool(n, self.landmarks, self._landmark_count(), rng)
+
+    def _choose(self, space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
+        """Choose the landmarks, and return their condensed distances."""
+        self.landmark_indices_ = choose_landmarks(space, self.landmarks, count, rng, pool)
         count = len(self.landmark_indices_)
         if count <= self.n_components and count < space.n:
             raise ValueError(
@@ -42,11 +52,18 @@ class _OnBasis(Embedder):
             )
         require_pairs(count, 16, "Mapping the landmarks", "a smaller n_landmarks")
         self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
-        delta = self._space.condensed()
-        self._basis = self._map_basis(delta, rng)
-        if max(space.n, total_rows) > QUICK_FROM and self._basis.weighting is not None:
-            blur = smoothing_blur(self._basis.points, delta / self._basis.unit)
-            self._basis.quick, self._basis.blur = True, blur
+        return self._space.condensed()
+
+    def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
+        """A mapped basis, ready to place this many rows."""
+        raise NotImplementedError
+
+    def _fit(self, space: Any, total_rows: int = 0, pool: Array | None = None) -> Array:
+        """Where `space` is only a sample, the caller gives the data set's size and its own pool."""
+        rng = parameters.generator(self.random_state)
+        if pool is None:
+            pool = self._draw_pool(space.n, rng)
+        self._basis = self._fit_basis(space, pool, max(space.n, total_rows), rng)
         return self._map_rows(space.take, space.n, self.n_components)
 
     def _mapper(self) -> Mapper:
@@ -94,7 +111,8 @@ class LandmarkMDS(_OnBasis):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _map_basis(self, delta: Array, rng: np.random.Generator) -> Basis:
+    def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
+        delta = self._choose(space, pool, self.n_landmarks, rng)
         return classical_basis(delta, self.n_components, binary_unit(delta.max()))
 
 
@@ -106,17 +124,23 @@ class RelativeMDS(_OnBasis):
 
     Parameters
     ----------
-    n_components, n_landmarks, landmarks
+    n_components, landmarks
         As in `LandmarkMDS`.
+    n_landmarks : int or "auto", default="auto"
+        "auto" is 384, or 1,536 if 384 fix the places of a sample only weakly, as they do for data
+        of many dimensions. `callback` then sees both bases in turn.
     weighting : {"uniform", "sammon"}, default="uniform"
         "sammon" weights each pair by 1 / distance, in the basis and after it.
     init, max_iter, callback
         As in `MDS`, for the map of the basis. An `init` array has a row for each landmark.
     metric, metric_params, random_state, n_jobs, verbose
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"float32": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     landmark_indices_ : array of shape (n_landmarks,)
     loss_curve_, stop_reason_, n_iter_
         Of the map of the basis.
@@ -126,7 +150,7 @@ class RelativeMDS(_OnBasis):
         self,
         n_components: int = 2,
         *,
-        n_landmarks: int = 384,
+        n_landmarks: int | str = "auto",
         landmarks: Any = "random",
         weighting: str = "uniform",
         init: Any = "classical_mds",
@@ -137,6 +161,7 @@ class RelativeMDS(_OnBasis):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.n_landmarks = n_landmarks
@@ -150,26 +175,62 @@ class RelativeMDS(_OnBasis):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
-    def _map_basis(self, delta: Array, rng: np.random.Generator) -> Basis:
-        parameters.one_of("weighting", self.weighting, WEIGHTINGS)
+    def _landmark_count(self) -> Any:
+        return _USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
+
+    def _map_basis(self, delta: Array, shortcuts: Shortcuts, rng: np.random.Generator) -> Basis:
         options = {name: getattr(self, name) for name in ("init", "max_iter", "callback")}
         basis, model = stress_basis(
-            delta, self.n_components, self.weighting, random_state=rng, **options
+            delta, self.n_components, shortcuts, self.weighting, random_state=rng, **options
         )
         self.loss_curve_ = model.loss_curve_
         self.stop_reason_ = model.stop_reason_
         self.n_iter_ = model.n_iter_
         return basis
 
+    def _probe(self, space: Space, pool: Array, unit: float, rng: np.random.Generator) -> Any:
+        """Rows of the pool that are no landmarks, or None if there are too few."""
+        others = np.setdiff1d(pool, self.landmark_indices_)
+        if len(others) < LEAST_PROBE:
+            return None
+        rows = rng.permutation(others)[:_PROBE_ROWS]
+        among = space.subset(rows).condensed(unit)
+        return Probe(
+            self._space.ruler(unit)(space.take(rows)),
+            Problem(len(rows), among, unit, sammon=self.weighting == "sammon"),
+        )
+
+    def _may_grow(self) -> bool:
+        """Given landmarks, or a start with a row for each, fix the size of the basis."""
+        chosen = isinstance(self.landmarks, str) and isinstance(self.init, str)
+        return chosen and parameters.is_auto(self.n_landmarks) and self.stop_reason_ != "callback"
+
+    def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
+        parameters.one_of("weighting", self.weighting, WEIGHTINGS)
+        for count in (self._landmark_count(), _MANY_LANDMARKS):
+            self.shortcuts_.clear()
+            shortcuts = self._shortcuts()
+            delta = self._choose(space, pool, count, rng)
+            basis = self._map_basis(delta, shortcuts, rng)
+            probe = self._probe(space, pool, basis.unit, rng)
+            if probe is None:
+                break
+            basis, flat = calibrate(basis, delta / basis.unit, probe, rows, shortcuts)
+            if not (flat and self._may_grow()):
+                break
+        return basis
+
 
 def stress_basis(
-    matrix: Array, d: int, weighting: str = "uniform", **options: Any
+    matrix: Array, d: int, shortcuts: Shortcuts, weighting: str = "uniform", **options: Any
 ) -> tuple[Basis, Any]:
     """Map a square or condensed matrix by stress. Also returns the fitted estimator."""
-    model = (Sammon if weighting == "sammon" else MDS)(d, metric="precomputed", **options).fit(
-        matrix
-    )
+    cls = Sammon if weighting == "sammon" else MDS
+    model = cls(d, metric="precomputed", shortcuts=shortcuts.setting, **options).fit(matrix)
+    for name in model.shortcuts_:
+        shortcuts.take(name)
     unit, n = binary_unit(float(matrix.max())), len(model.embedding_)
     mean_squares = symmetric_product(matrix, np.ones((n, 1)), 2, 1 / unit)[:, 0] / n
     return Basis(model.embedding_ / unit, unit, mean_squares, weighting), model

@@ -93,10 +93,13 @@ class Sammon(StressEmbedder):
         Sammon's factor, for "newton".
     n_init, init, max_iter, eps, metric, metric_params, callback, random_state, n_jobs, verbose
         As in `MDS`.
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"float32": False} some.
 
     Attributes
     ----------
     embedding_ : array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     stress_ : float
         Sammon's stress.
     loss_curve_, start_stresses_, stop_reason_, n_iter_, dissimilarity_matrix_
@@ -119,6 +122,7 @@ class Sammon(StressEmbedder):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.solver = solver
@@ -133,6 +137,7 @@ class Sammon(StressEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.shortcuts = shortcuts
 
     def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
         """Compute the map of X. `weights`, as in `MDS.fit`, multiply the terms of both sums."""
@@ -142,7 +147,7 @@ class Sammon(StressEmbedder):
         self._check_solver()
         parameters.one_of("solver", self.solver, ("auto", "majorize", "newton"))
         parameters.real("step", self.step, strict=True)
-        dtype = precision(space.n, self.eps)
+        dtype = precision(space.n, self.eps, self._shortcuts())
         require_pairs(space.n, np.dtype(dtype).itemsize + (1 if weights is None else 40), "Sammon")
         problem = make_problem(space, weights, dtype, sammon=True)
         twins, whole, total = _Twins(problem), problem.objective(), problem.total or 1.0

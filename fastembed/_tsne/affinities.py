@@ -17,11 +17,15 @@ from .._core.estimator import warn
 from .._core.neighbours import Neighbours, find_neighbours
 from .._core.precomputed import GraphSpace
 from .._core.runtime import interruptibly
+from .._core.shortcuts import Shortcuts
 from .._core.space import Space
 
 # Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
 MANY_ROWS = 5000
 _KEPT_PER_PERPLEXITY = 1.2
+_MOST_DROPPED = 0.25  # of the probability; rows without ties lose about 0.1
+_MOST_TIED = 0.02  # of the rows
+_SAMPLE = 2000
 
 
 def usable_perplexity(perplexity: float, n: int) -> float:
@@ -61,17 +65,41 @@ def symmetrised(conditional: Any) -> Edges:
     return make_edges(joint.indptr, joint.indices, joint.data, np.float32)
 
 
+def _kept(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> int:
+    """How many affinities a row keeps: only the strongest, if a sample shows the rest are weak."""
+    n, k = found.distances.shape
+    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15)
+    if n <= MANY_ROWS or keep >= k:
+        return k
+    sample = neighbour_probabilities(found.distances[:: n // _SAMPLE], perplexity)
+    weak = sample[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED
+    return keep if weak and shortcuts.take("dropped_affinities") else k
+
+
+def has_tied_groups(conditional: Any, perplexity: float) -> bool:
+    """Whether many rows have a crowd of equally near neighbours, as repeated rows do.
+
+    `conditional` is from `neighbour_conditionals`, whose rows start with the nearest.
+    """
+    p = conditional.data.reshape(conditional.shape[0], -1)
+    crowd = min(max(int(perplexity / 3), 5), p.shape[1] - 1)
+    return bool(np.mean(p[:, crowd] > 0.99 * p[:, 0]) > _MOST_TIED)
+
+
 def neighbour_conditionals(
-    space: Space, perplexity: float, rng: np.random.Generator, verbose: Any
+    space: Space,
+    perplexity: float,
+    rng: np.random.Generator,
+    verbose: Any,
+    shortcuts: Shortcuts | None = None,
 ) -> Any:
     """p(j | i) over each point's nearest neighbours, as CSR."""
-    found = find_neighbours(
-        space, neighbour_count(perplexity, space.n), rng, unit=space.unit(), verbose=verbose
-    )
+    shortcuts = shortcuts or Shortcuts()
+    k = neighbour_count(perplexity, space.n)
+    found = find_neighbours(space, k, rng, None, space.unit(), verbose, shortcuts)
     if isinstance(space, GraphSpace):
         _check_graph(found, perplexity)
-    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15) if space.n > MANY_ROWS else None
-    p = neighbour_probabilities(found.distances, perplexity, keep)
+    p = neighbour_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
     p /= p.sum(axis=1, keepdims=True)
     return as_rows(found.indices, p, space.n)
 

@@ -1,6 +1,6 @@
 """t-SNE and SNE."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import entr
@@ -18,6 +18,7 @@ from .._scaling.starts import leading_axes
 from .affinities import (
     MANY_ROWS,
     all_conditionals,
+    has_tied_groups,
     neighbour_conditionals,
     symmetrised,
     usable_perplexity,
@@ -28,13 +29,24 @@ from .repulsion import CauchyRepulsion, GaussianRepulsion, Repulsion
 
 _START_SPREAD = 1e-4
 _EARLY_ITERATIONS = 250
+_NO_GAIN = 1e-3  # in KL
+
+
+class _Recipe(NamedTuple):
+    edges: Edges
+    repulsion: Repulsion
+    can_hold: bool = False  # whether forces change slowly enough to be reused
 
 
 class _NeighbourEmbedder(Embedder):
     _cauchy: bool
+    _failure_advice = "Use the default learning_rate and init, less exaggeration or more max_iter."
 
-    def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
+    def _recipe(self, space: Space, rng: np.random.Generator) -> _Recipe:
         raise NotImplementedError
+
+    def _neighbour_conditionals(self, space: Space, rng: np.random.Generator) -> Any:
+        return neighbour_conditionals(space, self.perplexity_, rng, self.verbose, self._shortcuts())
 
     def _patience(self) -> Patience:
         return Patience(300, 0.0)
@@ -52,12 +64,10 @@ class _NeighbourEmbedder(Embedder):
                 Phase(iterations - early, second, rate, MOMENTUM, 0.0),
             ]
         rate = n / (4 if self._cauchy else 32)  # a spring's force has no ceiling: a shorter step
-        phases = [
+        return [
             Phase(early, first, rate / first, MOMENTUM, compression),
             Phase(iterations - early, second, rate / max(second, 1), MOMENTUM, 0.0),
         ]
-        holds = self._cauchy and n > MANY_ROWS and self.method != "exact"
-        return with_held_forces(*phases) if holds else phases
 
     def _start(self, space: Space, rng: np.random.Generator) -> Array:
         shape = space.n, self.n_components
@@ -81,16 +91,29 @@ class _NeighbourEmbedder(Embedder):
             parameters.real("perplexity", self.perplexity, strict=True), space.n
         )
         start = self._start(space, rng)
-        optimiser = Optimiser(*self._recipe(space, rng), start)
+        edges, repulsion, can_hold = self._recipe(space, rng)
+        optimiser = Optimiser(edges, repulsion, start)
+        del edges  # the optimiser replaces them as it renumbers
+        automatic = parameters.is_auto(self.learning_rate)
+        if can_hold and automatic and self._shortcuts().take("held_forces"):
+            phases = with_held_forces(*phases)
+        self._start_divergence = optimiser.divergence()
         with watching(self.verbose, self.callback, type(self).__name__, self.max_iter) as watch:
             self.stop_reason_ = optimiser.run(phases, patience, watch, self.callback is not None)
         self.kl_divergence_, self.n_iter_ = optimiser.divergence(), optimiser.iteration
         losses = optimiser.checks | {self.n_iter_: self.kl_divergence_}
         self.loss_iterations_ = np.array(list(losses))
         self.loss_curve_ = np.array(list(losses.values()))
-        self.schedule_ = [phase._asdict() for phase in phases if phase.iterations]
+        self.schedule_ = [phase._asdict() for phase in optimiser.schedule if phase.iterations]
         self.learning_rate_, self.method_ = phases[0].learning_rate, optimiser.repulsion.used
         return optimiser.embedding()
+
+    def _has_stalled(self) -> bool:
+        # A given map is rightly left with a higher KL by exaggeration, which has another goal.
+        reshaped = not isinstance(self.init, str) and self.schedule_[-1]["exaggeration"] != 1
+        if self.stop_reason_ == "callback" or reshaped or self._start_divergence < _NO_GAIN:
+            return False
+        return self.kl_divergence_ > self._start_divergence - _NO_GAIN
 
     def _dtype(self, space: Space) -> Any:
         return np.float32
@@ -123,7 +146,7 @@ class TSNE(_NeighbourEmbedder):
         Adds this times the mean of |y|^2 to the loss in the first 250 iterations.
     learning_rate : float or "auto", default="auto"
         "auto" is n / (4 * exaggeration) in each phase. A number means what it does in scikit-learn.
-        Above 5,000 rows "auto" also reuses slowly changing forces for a few iterations.
+        Above 5,000 rows "auto" may also reuse slowly changing forces for a few iterations.
     max_iter : int, default=750
     n_iter_without_progress : int, default=300
     min_grad_norm : float, default=0.0
@@ -140,15 +163,19 @@ class TSNE(_NeighbourEmbedder):
     callback : callable, optional
         `callback(iteration, kl, embedding)`; a true result stops the run.
     metric_params, verbose, random_state, n_jobs
+    shortcuts : bool or dict, default=True
+        False forbids every approximation, and a dict such as {"held_forces": False} some.
 
     Attributes
     ----------
     embedding_ : float32 array of shape (n, n_components)
+    shortcuts_ : list of str, the approximations that the fit took
     kl_divergence_ : float
     schedule_ : list of dict
         Each phase's iterations, exaggeration, learning_rate, momentum and compression; the
         iterations between full evaluations, attraction_every and repulsion_every; and calm, the
-        iterations at each end that evaluate everything, with momentum 0.8.
+        iterations at each end that evaluate everything, with momentum 0.8. From released_at,
+        unless that is None, all iterations do.
     learning_rate_ : the first phase's rate
     perplexity_, method_ : the perplexity used, and the repulsion used last
     loss_iterations_, loss_curve_ : every 50th iteration and its KL divergence
@@ -178,6 +205,7 @@ class TSNE(_NeighbourEmbedder):
         verbose: int = 0,
         random_state: Any = None,
         n_jobs: int | None = None,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.perplexity = perplexity
@@ -197,21 +225,28 @@ class TSNE(_NeighbourEmbedder):
         self.verbose = verbose
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.shortcuts = shortcuts
 
     def _patience(self) -> Patience:
         iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)
         return Patience(iterations, parameters.real("min_grad_norm", self.min_grad_norm))
 
-    def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
+    def _recipe(self, space: Space, rng: np.random.Generator) -> _Recipe:
         method = parameters.one_of("method", self.method, ("auto", "exact", "barnes_hut", "fft"))
         repulsion = CauchyRepulsion(method, parameters.real("angle", self.angle, 0, 1))
         if self.n_components > (most := {"barnes_hut": 3, "fft": 2}.get(method, np.inf)):
             raise ValueError(f"method={method!r} reaches n_components={most}; use method='auto'.")
         if method == "exact" and not isinstance(space, GraphSpace):
             require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
-            return symmetrised(all_conditionals(space, self.perplexity_)), repulsion
-        edges = symmetrised(neighbour_conditionals(space, self.perplexity_, rng, self.verbose))
-        return edges, repulsion
+            return _Recipe(symmetrised(all_conditionals(space, self.perplexity_)), repulsion)
+        conditional = self._neighbour_conditionals(space, rng)
+        # Tied rows pack so tightly in the map that their forces change at every step.
+        can_hold = (
+            space.n > MANY_ROWS
+            and method != "exact"
+            and not has_tied_groups(conditional, self.perplexity_)
+        )
+        return _Recipe(symmetrised(conditional), repulsion, can_hold)
 
 
 class SNE(_NeighbourEmbedder):
@@ -242,6 +277,7 @@ class SNE(_NeighbourEmbedder):
         verbose: int = 0,
         random_state: Any = None,
         n_jobs: int | None = None,
+        shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
         self.perplexity = perplexity
@@ -256,15 +292,16 @@ class SNE(_NeighbourEmbedder):
         self.verbose = verbose
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.shortcuts = shortcuts
 
-    def _recipe(self, space: Space, rng: np.random.Generator) -> tuple[Edges, Repulsion]:
+    def _recipe(self, space: Space, rng: np.random.Generator) -> _Recipe:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
-            conditional = neighbour_conditionals(space, self.perplexity_, rng, self.verbose)
+            conditional = self._neighbour_conditionals(space, rng)
         else:
             conditional = all_conditionals(space, self.perplexity_)
         # The forces depend only on the symmetrised P; the loss differs from P's by a constant.
         edges = symmetrised(conditional)
         entropies = entr(edges.weights), entr(conditional.data / np.float32(space.n))
         joint, own = (float(terms.sum(dtype=np.float64)) for terms in entropies)
-        return edges, GaussianRepulsion(joint - own)
+        return _Recipe(edges, GaussianRepulsion(joint - own))

@@ -29,6 +29,13 @@ _LONGEST_STEP = 5.0
 # Numbering points by their place in the map keeps the edges' far ends in cache.
 _RENUMBER_AT = (16, 298)
 _RENUMBER_FROM = 20_000
+# Holding leaves KL about 0.04 higher, which is too large a share of a loss below this.
+_LEAST_HELD_LOSS = 1.2
+_RESOLVE_EVERY = 8  # a multiple of every hold, so that no held force outlives a stretch
+_SPREAD_SAMPLE = 4096
+_LEAST_SPREAD = 1e-4  # that of the start
+_MOST_STRETCH = 1e3  # at one time; more would blow rounding up into forces
+_NUDGE = 1e-5  # of a coordinate: about a hundred of float32's steps
 _STRONG_SHARE = 0.3  # of the edges
 
 
@@ -43,10 +50,11 @@ class Phase(NamedTuple):
     # Iterations at each end that hold nothing and have the usual momentum. A map that is let go
     # with more tears pieces off its clusters, and held forces leave the points trembling.
     calm: int = 0
+    released_at: int | None = None  # the iteration at which holding was given up
 
     def at(self, age: int) -> "Phase":
         """The settings in force after `age` iterations."""
-        if self.calm <= age < self.iterations - self.calm:
+        if self.calm <= age < self.iterations - self.calm and self.released_at is None:
             return self
         return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
 
@@ -77,6 +85,7 @@ class Optimiser:
         self._pull, self._correction = np.empty_like(self.Y), np.zeros_like(self.Y)
         self._strong: Edges | None = None
         self._repelled_at = -1
+        self.schedule: list[Phase] = []  # as it was carried out
 
     def embedding(self) -> Array:
         out = np.empty_like(self.Y)
@@ -94,6 +103,29 @@ class Optimiser:
         self.edges = renumbered(self.edges, order)
         self.Y, self.order = self.Y[order], self.order[order]
         self.velocity, self.gains = self.velocity[order], self.gains[order]
+        self._repelled_at = -1
+
+    def _keep_resolvable(self) -> None:
+        """Stop a map that shrinks under exaggeration from falling below float32's resolution.
+
+        So small a map feels forces that are linear in its coordinates, so stretching it loses
+        nothing. Each principal axis is stretched on its own, or all would end as the slowest one.
+        """
+        sample = self.Y[:: 1 + len(self.Y) // _SPREAD_SAMPLE].astype(np.float64)
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))
+        spreads = np.sqrt(np.maximum(variances, 0))
+        if spreads[0] >= _LEAST_SPREAD:
+            return
+        factors = np.clip(_LEAST_SPREAD / np.maximum(spreads, 1e-30), 1, _MOST_STRETCH)
+        stretch = (axes * factors) @ axes.T
+        self.Y[:] = (self.Y - sample.mean(axis=0)) @ stretch
+        self.velocity[:] = (self.velocity - self.velocity.mean(axis=0, dtype=np.float64)) @ stretch
+        self._repelled_at = -1
+
+    def _part_coincident(self) -> None:
+        """Exaggeration can round a whole cluster to one point, which no force would part again."""
+        noise = np.random.default_rng(0).standard_normal(self.Y.shape, np.float32)
+        self.Y += _NUDGE * np.abs(self.Y).max(axis=1, keepdims=True) * noise
         self._repelled_at = -1
 
     def _attraction_jobs(self, edges: Edges, out: Array) -> list[Job]:
@@ -145,13 +177,26 @@ class Optimiser:
         self.iteration += 1
         return sum(squares) ** 0.5
 
+    def _holding_hurts(self, phase: Phase, age: int) -> bool:
+        """Called at a check. Under exaggeration the loss is not what falls, so it cannot tell."""
+        if phase.at(age).attraction_every == 1 or phase.exaggeration != 1:
+            return False
+        loss = self.checks[self.iteration]
+        rose = age >= _CHECK_EVERY and loss > self.checks[self.iteration - _CHECK_EVERY]
+        return rose or loss < _LEAST_HELD_LOSS
+
     def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
         """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
-        for phase in phases:
+        self.schedule = list(phases)
+        for number, phase in enumerate(phases):
             self.velocity[:], self.gains[:] = 0, 1
+            if number and phase.iterations:
+                self._part_coincident()
             best, best_at = np.inf, self.iteration
             for age in range(phase.iterations):
                 settings = phase.at(age)
+                if age and age % _RESOLVE_EVERY == 0:
+                    self._keep_resolvable()
                 self._evaluate(settings, age - phase.calm)
                 norm = self._step(settings)
                 check = self.iteration % _CHECK_EVERY == 0
@@ -159,11 +204,13 @@ class Optimiser:
                 if check:
                     self.checks[self.iteration] = loss
                     best, best_at = min((best, best_at), (loss, self.iteration))
+                    if self._holding_hurts(phase, age):
+                        phase = self.schedule[number] = phase._replace(released_at=self.iteration)
                 if watch(self.iteration, loss, self.embedding):
                     return "callback"
                 stalled = (
                     self.iteration - best_at > patience.iterations or norm < patience.min_grad_norm
                 )
-                if check and stalled and phase is phases[-1]:
+                if check and stalled and number == len(phases) - 1:
                     return "converged"
         return "max_iter"

@@ -10,11 +10,13 @@ import fastembed
 from . import peers, scores
 from .kinds import KINDS
 from .peers import Peer
-from .truth import SAMPLE, Truth
+from .truth import Truth
 
 # Maps of neighbours cost minutes at these sizes, so only these kinds get them.
 _LARGE_FROM = 25_000
 _LARGE_KINDS = ("fashion", "sentences", "tfidf", "molecules", "topics", "answers")
+# A map of only the scored rows would owe a per cent or two to fitting their noise.
+_REFERENCE_ROWS = 10_000
 
 
 class Plan(NamedTuple):
@@ -23,7 +25,7 @@ class Plan(NamedTuple):
     slack: float  # how far short it may fall: a difference of recalls, or a share of an error
     peers: tuple[Peer, ...] = ()
     # Where no peer reaches, the reference is this method without shortcuts or, if this is set,
-    # the method named here on the sample.
+    # the method named here on a larger sample than is scored.
     on_sample: str | None = None
     euclidean: bool = False  # the method, or its peer, has no other metric
     dense: bool = False  # it would make sparse rows dense
@@ -113,5 +115,5 @@ def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
     if maps:
         return maps
     if plan.on_sample:
-        return {f"{plan.on_sample} of a sample": embed(plan.on_sample, truth, SAMPLE)}
+        return {f"{plan.on_sample} of a sample": embed(plan.on_sample, truth, _REFERENCE_ROWS)}
     return {"no shortcuts": embed(method, truth, shortcuts=False)}
