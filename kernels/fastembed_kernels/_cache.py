@@ -1,7 +1,8 @@
 """The disk cache of compiled kernels.
 
-Numba's own store has three faults that this one avoids: it misses edits to helpers in other
-files, two processes can give two signatures one file name, and a truncated file raises for ever.
+Numba's own store has four faults that this one avoids: it misses edits to helpers in other
+files, two processes can give two signatures one file name, a truncated file raises for ever, and
+a folder that cannot be written is not read either.
 Here every signature has its own checksummed file, named after all the source it can depend on.
 """
 
@@ -11,13 +12,14 @@ import hashlib
 import os
 import pickle
 import re
+import sys
+import tempfile
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
-from numba.core import caching, serialize
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -34,47 +36,97 @@ def source_digest(path: Path) -> str:
     return _short_hash(source + "".join(source_digest(path.with_name(f"{s}.py")) for s in siblings))
 
 
-class _Store:
-    def __init__(self, folder: Path, name: str, digest: str) -> None:
-        self.folder, self.name, self.digest = folder, name, digest
+def _read_checked(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return payload if hashlib.sha256(payload).digest() == checksum else None
 
-    def _path(self, key: Any) -> Path:
-        signature, processor = key[:2]
-        build = (signature, processor, numba.__version__, numba.config.BOUNDSCHECK)
-        return self.folder / f"{self.name}.{self.digest}.{_short_hash(repr(build))}.nbc"
 
-    def load(self, key: Any) -> Any:
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
-    def save(self, key: Any, compiled: Any) -> None:
-        payload = serialize.dumps(compiled)
-        draft = self.folder / f"{self.name}.{self.digest}.{uuid.uuid4().hex}.tmp"
-        with contextlib.suppress(OSError):
+
+class _Folders(NamedTuple):
+    readable: list[Path]
+    writable: Path | None
+
+
+@functools.cache
+def _folders(package: Path) -> _Folders:
+    """Numba's three places. The first writable one is used, and any that is read-only is read."""
+    from numba.misc.appdirs import AppDirs
+
+    name = f"{package.name}_{_short_hash(str(package))}"
+    places = [
+        package / "__pycache__",
+        Path(AppDirs("numba", appauthor=False).user_cache_dir, name),
+    ]
+    if numba.config.CACHE_DIR:
+        places.insert(0, Path(numba.config.CACHE_DIR, name))
+    writable = next(filter(_is_writable, places), None)
+    readable = [
+        place
+        for place in places
+        if place == writable or (os.path.isdir(place) and not _is_writable(place))
+    ]
+    return _Folders(readable, writable)
+
+
+class KernelCache:
+    """Stands in for a dispatcher's `_cache`.
+
+    Numba's way to store compiled code is private, and a disk can be full. So any failure here is
+    let pass: it costs only the time to compile.
+    """
+
+    cache_path = None  # a dispatcher's statistics ask for it
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.source = Path(function.__code__.co_filename)
+        python = sys.implementation.cache_tag + getattr(sys, "abiflags", "")
+        self.name = f"{self.source.stem}.{function.__name__}.{python}"
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        build = (signature, codegen.magic_tuple(), numba.__version__, numba.config.BOUNDSCHECK)
+        return f"{self.name}.{source_digest(self.source)}.{_short_hash(repr(build))}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            from numba.core.compiler import CompileResult
+
+            context.refresh()
+            name = self._file_name(signature, context.codegen())
+            for folder in _folders(self.source.parent).readable:
+                if payload := _read_checked(folder / name):
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            from numba.core.serialize import dumps
+
+            folder = _folders(self.source.parent).writable
+            if folder is None or compiled.library.has_dynamic_globals:
+                return
+            payload = dumps(compiled._reduce())
+            path = folder / self._file_name(signature, compiled.codegen)
+            draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+            folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-            os.replace(draft, self._path(key))
-        self.flush(keep=self.digest)
+            os.replace(draft, path)
+            self.flush(keep=source_digest(self.source))
 
     def flush(self, keep: str | None = None) -> None:
-        for path in self.folder.glob(f"{self.name}.*"):
+        folder = _folders(self.source.parent).writable
+        for path in folder.glob(f"{self.name}.*") if folder else ():
             if keep is None or keep not in path.name:
                 with contextlib.suppress(OSError):
                     path.unlink()
-
-
-class KernelCache(caching.FunctionCache):
-    """Raises RuntimeError, as Numba's does, where no folder is writable."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        source = Path(function.__code__.co_filename)
-        name = re.sub(r"-\d+", "", self._impl.filename_base)  # without the line number
-        self._cache_file = _Store(Path(self.cache_path), name, source_digest(source))
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full or newly read-only disk only costs time
-            super().save_overload(signature, compiled)

@@ -166,7 +166,7 @@ def pdist(X: Any, metric: str = "euclidean", *, n_jobs: int | None = None, **par
     X = finite_matrix(X, "X")
     measure = _measure_for(metric, params, [X])
     with threads(n_jobs):
-        return triangle(measure.formula(), measure.prepare(X))
+        return triangle(measure.formula(), measure.prepare(X)).astype(float_type(X), copy=False)
 
 
 def cdist(
@@ -183,4 +183,5 @@ def cdist(
         raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
     measure = _measure_for(metric, params, [XA, XB])
     with threads(n_jobs):
-        return rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
+        distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
+    return distances.astype(float_type(XA, XB), copy=False)

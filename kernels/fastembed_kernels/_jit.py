@@ -1,6 +1,6 @@
 """The one place that sets compiler options."""
 
-import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -28,11 +28,25 @@ _OPTIONS: dict[str, Any] = {
 _HELPER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
+def _refusing(function: Any) -> Any:
+    """Fails when called, and not on import, so that a host which never calls a kernel can run."""
+
+    @functools.wraps(function)
+    def refuse(*arguments: Any, **options: Any) -> None:
+        raise RuntimeError(
+            "fastembed's kernels use vector instructions that only compiled code has, and "
+            "NUMBA_DISABLE_JIT is set. Unset it, or set it to 0."
+        )
+
+    return refuse
+
+
 def worker(function: Function) -> Function:
     """Compile a serial function that Python calls: cached on disk, and free of the GIL."""
+    if numba.config.DISABLE_JIT:
+        return _refusing(function)
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # nowhere to write, or no source: uncached
-        dispatcher._cache = KernelCache(function)
+    dispatcher._cache = KernelCache(function)
     return dispatcher
 
 

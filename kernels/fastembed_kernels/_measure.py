@@ -61,6 +61,8 @@ _PARAMETERS = {
 }
 ANGULAR = ("cosine", "correlation")
 _UNITLESS = (*ANGULAR, "braycurtis", "canberra", "hamming", "jaccard")
+_LARGEST_IN_FLOAT32 = 2.0**54  # a million squares of this size still sum within its range
+_LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would underflow
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,16 @@ class Measure:
             rows = np.multiply(rows, self.scale, dtype=np.float64)
         return frozen(rows, self.dtype)
 
+    def exceeds_float32(self, rows: Array) -> bool:
+        """Whether this computes in float32, and squares of these rows could overflow it."""
+        if self.dtype != "float32" or self.name in _UNITLESS or not rows.size:
+            return False
+        top, bottom = float(rows.max()), float(rows.min())
+        if self.shift is not None:
+            top, bottom = top - float(self.shift.min()), bottom - float(self.shift.max())
+        stretch = 1.0 if self.stretch is None else float(np.abs(self.stretch).max())
+        return max(top, -bottom) * stretch * self.scale > _LARGEST_IN_FLOAT32
+
     def for_rows(self, sample: Array, dtype: Any) -> "Measure":
         """This metric, set to compute in `dtype`, where that is safe, on rows like `sample`."""
         narrows = dtype == np.float32 and not np.can_cast(sample.dtype, np.float32)
@@ -117,7 +129,14 @@ class Measure:
         rows = sample if shift is None and self.stretch is None else plain.prepare(sample)
         size = max(float(rows.max(initial=0)), -float(rows.min(initial=0)))
         scale = 1.0 if size == 0 or 2.0**-10 < size < 2.0**40 else 2.0**20 / binary_unit(size)
+        if dtype == np.float32 and scale < 1 and _typical_size(rows) * scale < _LEAST_IN_FLOAT32:
+            dtype = np.float64  # no one scale suits both the largest row and the others
         return replace(plain, scale=scale, dtype=np.dtype(dtype).name)
+
+
+def _typical_size(rows: Array) -> float:
+    sizes = np.abs(rows, dtype=np.float64).max(axis=1)
+    return float(np.median(sizes[sizes > 0]))
 
 
 def undefined_directions(rows: Array, name: str) -> Array:

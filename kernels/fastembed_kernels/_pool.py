@@ -12,12 +12,14 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar
+
+from . import _cgroups
 
 Result = TypeVar("Result")
 Block = tuple[int, int]
 Job = Callable[[], Any]
+Setup = Callable[[], contextlib.AbstractContextManager[Any]]
 
 _local = threading.local()
 _executor: ThreadPoolExecutor
@@ -25,13 +27,15 @@ _executor: ThreadPoolExecutor
 
 @functools.cache
 def _container_cores() -> float:
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with contextlib.suppress(OSError, ValueError):
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
-            quota, period = map(int, text.split())
-            if quota > 0:
-                return math.ceil(quota / period)
-    return math.inf
+    cores = math.inf
+    for group in _cgroups.control_groups(_cgroups.ROOT, "cpu"):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                text = " ".join((group / name).read_text() for name in files)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 def available_cores() -> int:
@@ -77,6 +81,16 @@ def threads(n_jobs: int | None) -> Iterator[None]:
         yield
     finally:
         _local.threads = before
+
+
+@contextlib.contextmanager
+def helpers_within(setup: Setup) -> Iterator[None]:
+    """Have each thread that helps this one do so inside `setup()`, for settings made by thread."""
+    before, _local.setup = getattr(_local, "setup", contextlib.nullcontext), setup
+    try:
+        yield
+    finally:
+        _local.setup = before
 
 
 def row_blocks(n: int, size: float) -> list[Block]:
@@ -137,11 +151,17 @@ def run_blocks(
         finally:
             _local.threads = before
 
+    setup = getattr(_local, "setup", contextlib.nullcontext)
+
+    def assist() -> None:
+        with setup():
+            drain()
+
     helpers = []
     try:
         with contextlib.suppress(RuntimeError):  # no new threads during interpreter shutdown
             for _ in range(min(thread_count(), len(blocks)) - 1):
-                helpers.append(_executor.submit(drain))
+                helpers.append(_executor.submit(assist))
         drain()
     finally:
         stopped = True
