@@ -34,7 +34,8 @@ _HOMES = {
     "symmetrize": "_core.distances",
     "to_dissimilarities": "_core.distances",
 }
-_MODULES = ("distributed", "plot", "quality")
+# Each public module, and the optional package without which it cannot be imported.
+_MODULES = {"distributed": "dask", "plot": "matplotlib", "quality": None}
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
@@ -76,5 +77,14 @@ else:
             raise AttributeError(f"module 'fastembed' has no attribute {name!r}")
         return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
 
+    def _can_import(name: str) -> bool:
+        from importlib.util import find_spec
+
+        try:
+            return _MODULES[name] is None or find_spec(_MODULES[name]) is not None
+        except ImportError:
+            return False
+
     def __dir__() -> list[str]:
-        return [*_HOMES, *_MODULES, "__version__"]
+        # `help` and notebooks fetch every name that is listed, so it must not need a missing extra.
+        return [*_HOMES, *filter(_can_import, _MODULES), "__version__"]

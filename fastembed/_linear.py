@@ -61,9 +61,9 @@ class Linear(Embedder):
         if self.method != "pca" or d == most:
             require_memory(24.0 * space.n * space.width, self.method, "method 'pca' or 'landmark'")
             X = dense(X)
+        X = X.astype(np.float64, copy=False)
         if abs(X[[0]] - X[[-1]]).max() == 0 and (X.max(axis=0) != X.min(axis=0)).sum() == 0:
             raise ValueError(f"All rows are equal, so {self.method} has no axes to find.")
-        X = X.astype(np.float64, copy=False)
         if self.method == "lda":
             model = LinearDiscriminantAnalysis(n_components=d).fit(X, y)
             self.mean_, axes = model.xbar_, model.scalings_[:, :d].T

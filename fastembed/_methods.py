@@ -102,7 +102,8 @@ def embed(X: Any, method: str = "auto", n_components: int | None = 2, **params: 
     Parameters
     ----------
     X : array, memory map, sparse matrix, DataFrame, or the result of `read`
-        Features or, with metric="precomputed", distances.
+        Features or, with metric="precomputed", distances. A column of vectors is features, and
+        scikit-bio's DistanceMatrix is distances.
     method : str, default="auto"
         One of auto, classical, mds, nmds, sammon, landmark, relative, neuroscale, isomap,
         landmark-isomap, lle, hessian-lle, laplacian, local-mds, force, curve, surface, tsne, sne,
@@ -113,11 +114,14 @@ def embed(X: Any, method: str = "auto", n_components: int | None = 2, **params: 
         The estimator's parameters; also `weights` for the stress methods and `y`, the classes,
         for "lda".
     """
+    from ._core.inputs import is_distance_object
     from ._files.table import Table
 
     if isinstance(X, Table):
         params = {"metric": "precomputed", **params} if X.distances else params
         X = X.values
+    elif is_distance_object(X):
+        params = {"metric": "precomputed", **params}
     method = resolve(method, X, {name: value for name, value in params.items() if name != "y"})
     extras: dict[str, Any] = {name: params.pop(name) for name in ("y", "weights") if name in params}
     if n_components == 2 and method in ("curve", "lda"):

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from fastembed_kernels._measure import mean_and_spread
 
+from ._core import parameters
 from ._core.features import dense
 from ._core.inputs import as_table, check_finite
 from ._core.runtime import working
@@ -45,7 +46,8 @@ class Preparation(TransformerMixin, BaseEstimator):
                     variances *= 1 - 1 / len(X)
                 self.deviations_ = np.sqrt(np.where(variances > 0, variances, 1))
         if self.pca is not None:
-            self.reduction_ = Linear(self.pca, random_state=0).fit(self._scaled(X))
+            axes = min(parameters.whole("--pca", self.pca), *X.shape)
+            self.reduction_ = Linear(axes, random_state=0).fit(self._scaled(X))
             self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()  # not worth saving
         return self
 

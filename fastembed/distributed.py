@@ -4,9 +4,11 @@ import copy
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from fastembed_kernels._arrays import index_array
 from fastembed_kernels._jit import Array
+from fastembed_kernels._pool import threads
 
 from ._core import parameters
 from ._core.space import sample_rows
@@ -24,6 +26,10 @@ _SAMPLE = 20_000  # rows from which to estimate a metric's variances
 def _as_array(X: Any, columns: Any = None) -> Any:
     """A Dask array with whole rows in each block."""
     if hasattr(X, "to_dask_array"):
+        if absent := [
+            name for name in ([] if columns is None else columns) if name not in X.columns
+        ]:
+            raise ValueError(f"The model was fitted with a column {absent[0]!r}, which X lacks.")
         X = X if columns is None else X[list(columns)]
         if text := [
             name for name, dtype in X.dtypes.items() if getattr(dtype, "kind", "O") not in "biuf"
@@ -68,6 +74,7 @@ def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) 
     `transform` gives the whole map.
     """
     parameters.one_of("method", method, ("relative", "landmark"))
+    columns = list(getattr(X, "columns", ()))
     model, X = build(method, n_components, 0, params), _with_lengths(_as_array(X))
     if model.metric == "precomputed":
         raise ValueError("A distributed fit needs features, not precomputed distances.")
@@ -86,13 +93,25 @@ def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) 
     model._run(_gather(X, rows), total_rows=n, pool=rows.searchsorted(pool))
     model.random_state = seed
     model.landmarks, model.landmark_indices_ = how, rows[model.landmark_indices_]
+    if columns and all(isinstance(name, str) for name in columns):  # scikit-learn's rule
+        model.feature_names_in_ = np.array(columns, object)
     return model
 
 
-def _for_workers(model: Any) -> Any:
-    """One task has one core: Dask supplies the parallelism."""
-    if not hasattr(model, "embedding_"):
+def _no_places(model: Any) -> Array:
+    """An array like the model's results, without rows. A pipeline's last step makes the map."""
+    last = model[-1] if isinstance(model, Pipeline) else model
+    if not hasattr(last, "embedding_"):
         raise ValueError("Give a fitted fastembed model.")
+    return last.embedding_[:0]
+
+
+def _for_workers(model: Any) -> Any:
+    """One task has one core: Dask supplies the parallelism. Blocks come without column names."""
+    if isinstance(model, Pipeline):
+        return Pipeline([(name, _for_workers(step)) for name, step in model.steps])
+    if not hasattr(model, "transform"):  # "passthrough"
+        return model
     model = copy.copy(model)
     vars(model).update(
         {
@@ -107,17 +126,21 @@ def _for_workers(model: Any) -> Any:
 
 def _place(block: Any, model: Any) -> Array:
     if block.shape[0] == 0:
-        return np.empty((0, model.embedding_.shape[1]), model.embedding_.dtype)
-    return np.asarray(model.transform(block))
+        return _no_places(model)
+    with threads(1):
+        return np.asarray(model.transform(block))
 
 
 def transform(model: Any, X: Any) -> Any:
-    """A lazy Dask array: `model.transform` of each partition of X, for any fitted model."""
-    X, model = _as_array(X, getattr(model, "feature_names_in_", None)), _for_workers(model)
+    """A lazy Dask array: `model.transform` of each partition of X, for any fitted model.
+
+    That may be a pipeline, as `load` gives. A DataFrame's columns are matched by name.
+    """
+    empty, X = _no_places(model), _as_array(X, getattr(model, "feature_names_in_", None))
     if X.shape[1] != model.n_features_in_:
         raise ValueError(f"X has {X.shape[1]} columns, but the model takes {model.n_features_in_}.")
     # As one node of the graph, the model reaches each worker once, and outlives a lost worker.
-    shipped, empty = _dask.delayed(model, traverse=False), model.embedding_[:0]
+    shipped = _dask.delayed(_for_workers(model), traverse=False)
     return X.map_blocks(
         _place, shipped, chunks=(X.chunks[0], (empty.shape[1],)), dtype=empty.dtype, meta=empty
     )

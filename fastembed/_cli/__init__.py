@@ -32,9 +32,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            from fastembed_kernels._pool import threads
+
             from .console import Console
 
-            with Console(arguments.quiet) as console:
+            with Console(arguments.quiet) as console, threads(arguments.jobs):
                 importlib.import_module(f".{arguments.command}", __name__).run(arguments, console)
     except KeyboardInterrupt:
         print("fastembed: interrupted", file=sys.stderr)

@@ -82,6 +82,17 @@ def _map_partition(
     )
 
 
+def _rename_folder(draft: Path, target: Path) -> None:
+    try:
+        if target.exists():  # Windows will not replace even an empty folder
+            target.rmdir()
+        os.replace(draft, target)
+    except OSError as error:
+        raise ValueError(
+            f"Cannot write {target}: {error.strerror}. The finished map is in {draft}; rename that."
+        ) from None
+
+
 def _write_folder(
     path: str, frame: Any, model: Any, preparation: Any, features: list[str], carried: list[str]
 ) -> None:
@@ -100,9 +111,10 @@ def _write_folder(
             write_index=frame.index.name is not None,
             name_function=lambda i: f"part.{i:0{digits}}.parquet",
         )
-        os.replace(draft, target)
-    finally:
+    except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
+        raise
+    _rename_folder(draft, target)
 
 
 def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console) -> None:
@@ -129,8 +141,9 @@ def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console)
     if arguments.save:
         write_archive(arguments.save, model, None, {"columns": features, "label": arguments.label})
     basis = model._space.take(slice(None))
+    places = distributed._for_workers(model).transform(basis)
     error = quality.relative_error(
-        basis, model.transform(basis), metric=model.metric, metric_params=model.metric_params
+        basis, places, metric=model.metric, metric_params=model.metric_params
     )
     console.say(
         f"{method}: mapped on the cluster in {seconds:.2f} s, relative error {error:.5f} on the "

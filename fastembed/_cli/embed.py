@@ -1,6 +1,8 @@
 """fastembed embed"""
 
+import re
 import time
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import _methods, quality
+from .._core.estimator import SQUARE_FEATURES
 from .._files.matrix_rows import match_columns
 from .._files.reader import read
 from .._files.table import Table
@@ -99,6 +102,7 @@ def run(arguments: Namespace, console: Console) -> None:
     model = _build(
         method, arguments.dim, X.shape[0], params | {"verbose": int(console.shows_progress)}
     )
+    warnings.filterwarnings("ignore", re.escape(SQUARE_FEATURES))  # the reader has said so
     start = time.perf_counter()
     Y = _methods.fit(model, X, extras).embedding_
     seconds = time.perf_counter() - start

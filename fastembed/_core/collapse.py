@@ -27,4 +27,4 @@ def has_collapsed(space: Space, Y: Array) -> bool:
     data_width = known.max(initial=0, where=np.isfinite(known))
     # A graph gives inf for rows that are no neighbours, which counts as apart.
     apart = in_data > 30 * _SPOT * data_width
-    return 2 * np.count_nonzero(merged & apart) > np.count_nonzero(first != second)
+    return bool(2 * np.count_nonzero(merged & apart) > np.count_nonzero(first != second))

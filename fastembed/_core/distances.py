@@ -11,10 +11,12 @@ from fastembed_kernels._jit import Array
 from . import parameters
 from .features import feature_space
 from .inputs import as_table, check_distance_rows, check_distances, require_square
+from .labels import column_labels, matched_columns, matched_square
 from .memory import require_memory
 from .precomputed import DistanceSpace, GraphSpace
 from .runtime import working
 from .space import Space
+from .undefined import naming_rows
 
 
 def is_precomputed(metric: Any) -> bool:
@@ -32,9 +34,9 @@ def make_space(
     """`missing` allows NaN among given distances, and `graph` a sparse matrix of them."""
     if not isinstance(params, dict | None):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
-    X = as_table(X, vector=is_precomputed(metric))
     if not is_precomputed(metric):
-        return feature_space(X, metric, params or {})
+        return feature_space(as_table(X), metric, params or {})
+    X = as_table(matched_square(X), vector=True)
     if not sparse.issparse(X):
         return DistanceSpace(check_distances(X, missing), missing)
     if not graph:
@@ -63,7 +65,9 @@ def pairwise_distances(
     -------
     array of shape (m, n): float32 if the inputs are, otherwise float64.
     """
-    with working(n_jobs):
+    if not is_precomputed(metric):
+        Y = matched_columns(Y, column_labels(X))
+    with working(n_jobs), naming_rows(X=X, Y=Y):
         if is_precomputed(metric):
             return (
                 make_space(X, metric).square()
@@ -94,7 +98,7 @@ def pairwise_distances(
 
 
 def _square(matrix: Any) -> Array:
-    matrix = as_table(matrix)
+    matrix = as_table(matched_square(matrix))
     require_square(matrix)
     return np.array(matrix.toarray() if sparse.issparse(matrix) else matrix, np.float64)
 

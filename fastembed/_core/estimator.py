@@ -14,12 +14,19 @@ from fastembed_kernels._pool import run_blocks
 from . import parameters
 from .collapse import has_collapsed
 from .distances import is_precomputed, make_space
-from .inputs import as_table, stream_blocks
+from .features import FeatureSpace
+from .inputs import as_table, looks_like_distances, stream_blocks, unwrapped
+from .labels import Labels, matched_columns, matched_pairs, matched_square, row_labels
 from .runtime import progress, working
 from .shortcuts import Shortcuts
 from .space import Rows, Space
+from .undefined import naming_rows
 
 Mapper = Callable[[Rows], Array]
+SQUARE_FEATURES = (
+    "The features look like a matrix of distances: square and symmetric, with a zero diagonal. "
+    "If they are, give metric='precomputed' (--distances) to a method that takes distances."
+)
 
 
 def warn(message: str) -> None:
@@ -49,6 +56,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     _accepts_graph = False
     _failure_advice = "Try other settings, or another method."
     _space: Space
+    _labels: Labels = None  # of the rows of a distance matrix, by which new rows' columns go
     shortcuts: Any = True  # for methods without any, and for pickles older than the parameter
 
     def _shortcuts(self) -> Shortcuts:
@@ -83,8 +91,15 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         self._check_components()
         self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
         self.shortcuts_ = Shortcuts(self.shortcuts).taken
-        with working(self.n_jobs):
+        X, given = unwrapped(X), is_precomputed(self._metric()[0])
+        X = matched_square(X) if given else X
+        self._labels = row_labels(X) if given else None
+        if "weights" in extras:
+            extras["weights"] = matched_pairs(extras["weights"], X)
+        with working(self.n_jobs), naming_rows(X=X):
             space = self._read(X)
+            if isinstance(space, FeatureSpace) and looks_like_distances(space.X):
+                warn(SQUARE_FEATURES)
             if space.n < 2:
                 raise ValueError(f"A map needs at least 2 rows; got n_samples={space.n}.")
             self.__dict__.pop("feature_names_in_", None)
@@ -128,7 +143,8 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         With metric="precomputed", X holds distances from the new rows to the training rows.
         """
         check_is_fitted(self)
-        with working(self.n_jobs):
+        X = matched_columns(unwrapped(X), self._labels)
+        with working(self.n_jobs), naming_rows(X=X):
             rows = as_table(X)
             validate_data(self, X, reset=False, skip_check_array=True)
             rows = self._space.check_rows(rows)
@@ -150,6 +166,14 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     def _n_features_out(self) -> int:
         return self.embedding_.shape[1]
 
+    def _get_fitted_attr_html(self, *arguments: Any, **options: Any) -> Any:
+        """For notebooks. scikit-learn reads every attribute, which would build the lazy ones."""
+        stored = BaseEstimator()
+        vars(stored).update(vars(self))
+        table = stored._get_fitted_attr_html(*arguments, **options)
+        table.estimator_class = type(self)
+        return table
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "embedding_")
 
@@ -157,7 +181,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         tags = super().__sklearn_tags__()
         given = is_precomputed(self._metric()[0])
         tags.input_tags.pairwise = tags.input_tags.positive_only = given
-        tags.input_tags.allow_nan = given and self._accepts_missing
+        tags.input_tags.allow_nan = self._accepts_missing if given else callable(self._metric()[0])
         tags.input_tags.sparse = self._accepts_graph or not given
         return tags
 

@@ -18,28 +18,29 @@ from fastembed_kernels._measure import (
     settle,
     undefined_directions,
 )
+from fastembed_kernels._pairs import pairs_at
 from fastembed_kernels._pool import run_blocks
 from fastembed_kernels._sparse_distances import SparseTargets, sparse_paired
 
-from .inputs import check_finite, stream_blocks
+from .inputs import check_finite, dense, stream_blocks
 from .space import Rows, Ruler, Space
+from .undefined import PairAt, defined
 
-# Rarer metrics, which SciPy computes for us.
-_SCIPY_METRICS = ("dice", "jensenshannon", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
-
-
-def dense(rows: Rows) -> Array:
-    return rows.toarray() if sparse.issparse(rows) else rows
+# Rarer metrics, which SciPy computes for us. The boolean ones compare presence, not amounts.
+_BOOLEAN_METRICS = ("dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
+_SCIPY_METRICS = (*_BOOLEAN_METRICS, "jensenshannon")
 
 
-def _defined(distances: Array) -> Array:
-    if distances.size and not (distances.min() >= 0 and distances.max() < np.inf):
-        value = distances.flat[np.argmin(np.isfinite(distances) & (distances >= 0))]
-        raise ValueError(
-            f"The metric gave a distance of {value}. Distances must be finite and non-negative; "
-            "check that the metric suits these rows."
-        )
-    return distances
+def _in_rectangle(A: Rows, B: Rows) -> PairAt:
+    return lambda at: (A[[at // B.shape[0]]], B[[at % B.shape[0]]])
+
+
+def _in_triangle(X: Rows) -> PairAt:
+    def pair_at(at: int) -> tuple[Rows, Rows]:
+        i, j = pairs_at(np.array([at]), X.shape[0])[0]
+        return X[[i]], X[[j]]
+
+    return pair_at
 
 
 @dataclass(eq=False)
@@ -68,7 +69,8 @@ class FeatureSpace(Space):
 
         width = 1 + self.X.nnz // self.n if isinstance(self, SparseSpace) else self.width
         parts = run_blocks(work, stream_blocks(len(first), 4 * width))
-        return _defined(np.concatenate([np.empty(0), *parts]))
+        distances = np.concatenate([np.empty(0), *parts])
+        return defined(distances, lambda at: (self.X[[first[at]]], self.X[[second[at]]]))
 
 
 @dataclass(eq=False)
@@ -106,7 +108,8 @@ class DenseSpace(MeasuredSpace):
     def measure_in(self, dtype: Any) -> Measure:
         if dtype == np.float64:
             return self.measure
-        return self.measure.for_rows(_sample(self.X), dtype)
+        narrow = self.measure.for_rows(_sample(self.X), dtype)
+        return self.measure if narrow.exceeds_float32(self.X) else narrow
 
     def prepared(self, measure: Measure) -> Array:
         if self.X.size < 1 << 20:
@@ -119,23 +122,30 @@ class DenseSpace(MeasuredSpace):
         run_blocks(work, stream_blocks(self.n, self.width))
         return out
 
-    def _finished(self, distances: Array, dtype: Any) -> Array:
+    def _finished(self, distances: Array, pair_at: PairAt, dtype: Any) -> Array:
         if self.measure.name == "braycurtis":  # infinite between opposite rows
-            _defined(distances)
+            defined(distances, pair_at)
         return distances.astype(dtype, copy=False)
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         measure = self.measure_in(dtype)
         formula, panels = measure.formula(unit), _distances.pack(self.prepared(measure))
-        return lambda rows: self._finished(
-            _distances.rectangle(formula, measure.prepare(dense(rows)), panels), dtype
-        )
+
+        def measure_from(rows: Rows) -> Array:
+            rows = dense(rows)
+            with np.errstate(over="ignore"):  # such rows are measured again below
+                distances = _distances.rectangle(formula, measure.prepare(rows), panels)
+            if measure.exceeds_float32(rows):
+                far = [i for i in range(len(rows)) if measure.exceeds_float32(rows[i : i + 1])]
+                distances[far] = self.ruler(unit)(rows[far])
+            return self._finished(distances, _in_rectangle(rows, self.X), dtype)
+
+        return measure_from
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
         measure = self.measure_in(dtype)
-        return self._finished(
-            _distances.triangle(measure.formula(unit), self.prepared(measure)), dtype
-        )
+        distances = _distances.triangle(measure.formula(unit), self.prepared(measure))
+        return self._finished(distances, _in_triangle(self.X), dtype)
 
 
 @dataclass(eq=False)
@@ -164,9 +174,12 @@ class SparseSpace(MeasuredSpace):
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         targets = SparseTargets(self.measure.formula(unit), self._prepare(self.X))
-        return lambda rows: _defined(targets.distances_from(self._prepare(rows))).astype(
-            dtype, copy=False
-        )
+
+        def measure_from(rows: Rows) -> Array:
+            distances = targets.distances_from(self._prepare(rows))
+            return defined(distances, _in_rectangle(rows, self.X)).astype(dtype, copy=False)
+
+        return measure_from
 
 
 @dataclass(eq=False)
@@ -176,15 +189,30 @@ class CallableSpace(FeatureSpace):
     metric: Callable[..., float] | str
     params: dict[str, Any]
 
-    def _measure(self, A: Rows, B: Rows) -> Array:
-        A, B = np.asarray(dense(A), np.float64), np.asarray(dense(B), np.float64)
+    def check_rows(self, rows: Rows) -> Rows:
+        if not callable(self.metric):  # a function decides for itself what NaN means
+            check_finite(rows)
+        if self.metric == "jensenshannon":
+            _check_shares(rows)
+        return rows
+
+    def _by_scipy(self, function: Callable[..., Array], *tables: Rows) -> Array:
+        as_type = bool if self.metric in _BOOLEAN_METRICS else np.float64
+        arrays = [np.asarray(dense(table), as_type) for table in tables]
         with _one_caller:
-            return _defined(scipy_distance.cdist(A, B, self.metric, **self.params))
+            distances = function(*arrays, self.metric, **self.params)
+        if not callable(self.metric):
+            # Of checked rows, only equal ones give NaN: 0 / 0, or the root of a rounded 0.
+            distances[np.isnan(distances)] = 0
+        return distances
+
+    def _measure(self, A: Rows, B: Rows) -> Array:
+        return defined(self._by_scipy(scipy_distance.cdist, A, B), _in_rectangle(A, B))
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
         return np.array(
             [
-                self._measure(a[None], b[None])[0, 0]
+                self._by_scipy(scipy_distance.cdist, a[None], b[None])[0, 0]
                 for a, b in zip(dense(self.X[first]), dense(self.X[second]))
             ]
         )
@@ -202,8 +230,8 @@ class CallableSpace(FeatureSpace):
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
         if sparse.issparse(self.X):
             return super().condensed(unit, dtype)
-        distances = scipy_distance.pdist(self.X.astype(np.float64), self.metric, **self.params)
-        return (_defined(distances) / unit).astype(dtype)
+        distances = defined(self._by_scipy(scipy_distance.pdist, self.X), _in_triangle(self.X))
+        return (distances / unit).astype(dtype)
 
 
 _one_caller = threading.RLock()
@@ -223,6 +251,17 @@ def _check_directions(X: Any, name: str) -> None:
         refuse_undefined(np.concatenate(found), name)
 
 
+def _check_shares(X: Any) -> None:
+    for a, b in stream_blocks(*X.shape):
+        block = dense(X[a:b])
+        if (bad := (block < 0).any(axis=1) | ~block.any(axis=1)).any():
+            raise ValueError(
+                "The jensenshannon distance is undefined for rows that are all zero or hold a "
+                f"negative value, such as row {a + bad.argmax()}. Drop them or choose another "
+                "metric."
+            )
+
+
 class _DenseRows:
     """A sparse matrix whose rows come out dense, for estimating a metric's parameters."""
 
@@ -237,9 +276,11 @@ class _DenseRows:
 
 
 def feature_space(X: Any, metric: Any, params: dict[str, Any]) -> FeatureSpace:
-    check_finite(X)
     if callable(metric) or metric in _SCIPY_METRICS:
-        return CallableSpace(X, metric, params)
+        space = CallableSpace(X, metric, params)
+        space.check_rows(X)
+        return space
+    check_finite(X)
     rows: Any = _DenseRows(X) if sparse.issparse(X) else X
     measure = settle(metric, params, [rows])
     _check_directions(X, measure.name)

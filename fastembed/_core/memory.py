@@ -1,39 +1,69 @@
 """Refuse work that cannot fit in memory, before it starts."""
 
 import contextlib
+import ctypes
 import math
 import os
 import re
 from pathlib import Path
 
-_CGROUP = Path("/sys/fs/cgroup")
-_LIMIT_FILES = ("memory.max", "memory/memory.limit_in_bytes")
+from fastembed_kernels import _cgroups
+
+_CGROUP = _cgroups.ROOT
+# The files of cgroups 2 and 1: the limit, the use, and the statistics of reclaimable file pages.
+_VERSIONS = (
+    ("memory.max", "memory.current", r"^(?:in)?active_file (\d+)"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", r"^total_(?:in)?active_file (\d+)"),
+)
 
 
-def _container_limit() -> float:
-    """The tightest limit of this process's control group and of those above it."""
-    files = [_CGROUP / name for name in _LIMIT_FILES]
+def _used(group: Path, usage_file: str, reclaimable: str) -> int:
+    """What the group holds, less the cached files that the system would drop to make room."""
+    used = 0
+    with contextlib.suppress(OSError, ValueError):
+        used = int((group / usage_file).read_text())
+        statistics = (group / "memory.stat").read_text()
+        used -= sum(map(int, re.findall(reclaimable, statistics, re.MULTILINE)))
+    return max(used, 0)
+
+
+def _left_in_container() -> float:
+    left = math.inf
+    for group in _cgroups.control_groups(_CGROUP, "memory"):
+        for limit_file, usage_file, reclaimable in _VERSIONS:
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                limit = int((group / limit_file).read_text())
+                left = min(left, max(limit - _used(group, usage_file, reclaimable), 0))
+    return left
+
+
+class _WindowsMemory(ctypes.Structure):
+    """MEMORYSTATUSEX"""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("total_physical", ctypes.c_uint64),
+        ("available_physical", ctypes.c_uint64),
+        ("others", ctypes.c_uint64 * 5),
+    )
+
+
+def _left_on_machine() -> float:
+    if (windows := getattr(ctypes, "windll", None)) is not None:
+        status = _WindowsMemory(length=ctypes.sizeof(_WindowsMemory))
+        if windows.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status)):
+            return status.available_physical
     with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            for folder in (group, *group.parents):
-                files.append(_CGROUP / folder / "memory.max")
-                files.append(_CGROUP / "memory" / folder / "memory.limit_in_bytes")
-    limit = math.inf
-    for file in files:
-        with contextlib.suppress(OSError, ValueError):
-            limit = min(limit, int(file.read_text()))
-    return limit
+        if found := re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text()):
+            return int(found[1]) * 1024
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return math.inf
 
 
 def available_memory() -> float:
-    free = math.inf
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with contextlib.suppress(OSError):
-        if found := re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text()):
-            free = int(found[1]) * 1024
-    return min(free, _container_limit())
+    return min(_left_on_machine(), _left_in_container())
 
 
 def require_memory(size: float, job: str, instead: str) -> None:

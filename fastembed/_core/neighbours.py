@@ -16,14 +16,16 @@ from fastembed_kernels._tree_search import least_indices, search_tree
 
 from . import parameters
 from .approximate import approximate_neighbours
-from .distances import make_space
+from .distances import is_precomputed, make_space
 from .features import DenseSpace, dense
 from .inputs import as_table
+from .labels import column_labels, matched_columns, row_labels
 from .memory import require_memory
 from .precomputed import GraphSpace
 from .runtime import progress, working
 from .shortcuts import Shortcuts
 from .space import Rows, Space
+from .undefined import naming_rows
 
 _TREE_COLUMNS = 8
 _EXACT_WORK = 1e10  # pairs times columns: a fraction of a second
@@ -193,7 +195,10 @@ def nearest_neighbors(
     distances : float64 array of shape (n, k)
     """
     parameters.one_of("exact", exact, (None, True, False))
-    with working(n_jobs):
+    if queries is not None:
+        wanted = row_labels(X) if is_precomputed(metric) else column_labels(X)
+        queries = matched_columns(queries, wanted)
+    with working(n_jobs), naming_rows(X=X, queries=queries):
         space = make_space(X, metric, metric_params, graph=True)
         unit = space.unit()
         if queries is None:

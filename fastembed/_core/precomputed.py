@@ -30,7 +30,7 @@ class DistanceSpace(Space):
         if self.matrix.ndim == 2:
             values = self.matrix[low, high]
         else:
-            values = self.matrix[triangle_offsets(self.n)[low] + high - (low == high)]
+            values = self.matrix[np.where(low == high, 0, triangle_offsets(self.n)[low] + high)]
         return np.where(low == high, 0.0, values).astype(np.float64, copy=False)
 
     def take(self, indices: slice | Array) -> Rows:
@@ -105,7 +105,7 @@ class GraphSpace(Space):
             return sparse.csr_array((rows.ravel(), columns, starts), shape=rows.shape)
         return rows
 
-    def unit(self) -> float:
+    def unit(self, sample: int = 0) -> float:
         return binary_unit(float(self.graph.data.max(initial=0)))
 
     def paired(self, first: Array, second: Array) -> Array:

@@ -12,7 +12,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller loo
 from threadpoolctl import ThreadpoolController
 
 from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import threads
+from fastembed_kernels._pool import helpers_within, threads
 
 Result = TypeVar("Result")
 Callback = Callable[[int, float, Array], Any]
@@ -21,6 +21,22 @@ Callback = Callable[[int, float, Array], Any]
 @functools.cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@functools.cache
+def _blas_limited_by_thread() -> ThreadpoolController:
+    """MKL and OpenMP builds keep a limit for each calling thread, not one for the process."""
+    paths = [
+        library["filepath"]
+        for library in _blas().info()
+        if library["internal_api"] == "mkl" or library.get("threading_layer") == "openmp"
+    ]
+    return _blas().select(filepath=paths)
+
+
+def _serial_in_this_thread() -> contextlib.AbstractContextManager[Any]:
+    libraries = _blas_limited_by_thread()
+    return libraries.limit(limits=1) if libraries.lib_controllers else contextlib.nullcontext()
 
 
 class _SerialBlas:
@@ -77,8 +93,12 @@ if hasattr(os, "register_at_fork"):
 
 @contextlib.contextmanager
 def working(n_jobs: int | None) -> Iterator[None]:
-    # The last limit serves libraries, such as MKL, in which each thread has its own.
-    with threads(n_jobs), _serial_blas, _blas().limit(limits=1):
+    with (
+        threads(n_jobs),
+        _serial_blas,
+        _serial_in_this_thread(),
+        helpers_within(_serial_in_this_thread),
+    ):
         yield
 
 
@@ -88,7 +108,9 @@ def interruptibly(call: Callable[[], Result]) -> Result:
 
     def run() -> None:
         try:
-            future.set_result(call())
+            with _serial_in_this_thread():
+                result = call()
+            future.set_result(result)
         except BaseException as error:
             future.set_exception(error)
 

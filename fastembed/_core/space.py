@@ -62,11 +62,11 @@ class Space:
     def square(self) -> Array:
         return self.own_rows(slice(None))
 
-    def unit(self) -> float:
+    def unit(self, sample: int = 4096) -> float:
         """A power of two near the largest distance. Solvers work in it, to be free of scale."""
-        others = np.arange(1, self.n, -(-self.n // 4096))
-        sample = self.paired(np.zeros_like(others), others)
-        return binary_unit(float(np.nanmax(sample, initial=0)))
+        others = np.arange(1, self.n, -(-self.n // sample))
+        distances = self.paired(np.zeros_like(others), others)
+        return binary_unit(float(np.nanmax(distances, initial=0)))
 
 
 def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:

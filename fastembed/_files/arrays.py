@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._core.inputs import check_sparse
 from .source import Source
 from .table import FileProblem
 
@@ -28,7 +29,9 @@ def read_npz(source: Source, name: Any) -> Any:
     with source.open() as stream, np.load(stream, allow_pickle=False) as archive:
         if "format" in archive and "shape" in archive:
             stream.seek(0)
-            return sparse.load_npz(stream)
+            matrix = sparse.load_npz(stream)
+            check_sparse(matrix)
+            return matrix
         names = list(archive)
         if name is None and len(names) > 1:
             names = [key for key in names if archive[key].ndim >= 2] or names

@@ -4,10 +4,10 @@ The header holds each object's attributes under a name from `_classes`. Renaming
 stored attribute therefore needs a new FORMAT_VERSION, and a migration in `read_archive`.
 """
 
+import contextlib
 import importlib
 import json
 import zipfile
-import zlib
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from fastembed_kernels._measure import Measure
 from .. import __version__
 from .._core.estimator import Embedder
 from .._core.features import CallableSpace, DenseSpace, MeasuredSpace, SparseSpace
+from .._core.inputs import check_sparse
 from .._core.precomputed import DistanceSpace, GraphSpace
 from .._graph.principal import Mesh
 from .._graph.spectral import AffinitySpace
@@ -27,6 +28,7 @@ from .._preparation import Preparation
 from .._scaling.basis import Basis
 from .._scaling.correction import Correction
 from .._scaling.spectrum import Projection
+from .consistency import check_consistent
 from .destination import writing
 
 FORMAT, FORMAT_VERSION = "fastembed-model", 1
@@ -67,7 +69,7 @@ class _Encoder:
         if value is None or isinstance(value, str | int | float):
             return value
         if self.classes.get(type(value).__name__) is type(value):
-            state = value._asdict() if isinstance(value, tuple) else vars(value)
+            state = value._asdict() if isinstance(value, Correction | Projection) else vars(value)
             # These steer a fit and play no part in a fitted model.
             state = {
                 k: None
@@ -119,12 +121,14 @@ class _Decoder:
             matrix = (sparse.csr_matrix if item["matrix"] else sparse.csr_array)(
                 tuple(map(self, item["csr"])), tuple(item["shape"])
             )
-            matrix.check_format(full_check=True)
+            check_sparse(matrix)
             return matrix
         ((kind, content),) = item.items()
         if kind == "array" and content not in self.arrays:
             with self.archive.open(content) as stream:
                 self.arrays[content] = np.lib.format.read_array(stream, allow_pickle=False)
+                if stream.read(1):
+                    raise ValueError(f"{content} is longer than its shape")
         return {
             "array": lambda: self.arrays[content],
             "dict": lambda: {key: self(value) for key, value in content.items()},
@@ -154,28 +158,31 @@ def write_archive(
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
+def _unpack(archive: zipfile.ZipFile, header: Any) -> tuple[Any, Preparation | None, Any]:
+    # A checksum is tested only at a member's end, which a damaged shape would keep a reader from.
+    if (damaged := archive.testzip()) is not None:
+        raise ValueError(f"{damaged} fails its checksum")
+    decode = _Decoder(archive)
+    model, preparation, recipe = (decode(header[key]) for key in ("model", "preparation", "recipe"))
+    if not isinstance(model, Embedder) or not hasattr(model, "embedding_"):
+        raise KeyError("model")
+    check_consistent(model, preparation)
+    return model, preparation, recipe
+
+
 def read_archive(path: Any) -> tuple[Any, Preparation | None, dict[str, Any]]:
+    # Opened first, so that a missing or forbidden file is reported as such.
+    source = contextlib.nullcontext(path) if hasattr(path, "read") else open(path, "rb")  # noqa: SIM115
     try:
-        with zipfile.ZipFile(path) as archive:
+        with source as stream, zipfile.ZipFile(stream) as archive:
             header = json.loads(archive.read("header.json"))
             if header["format"] != FORMAT:
                 raise KeyError(header["format"])
             if header["format_version"] <= FORMAT_VERSION:
-                model, preparation, recipe = map(
-                    _Decoder(archive), (header[key] for key in ("model", "preparation", "recipe"))
-                )
-                if not isinstance(model, Embedder) or not hasattr(model, "embedding_"):
-                    raise KeyError("model")
-                return model, preparation, recipe
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        AttributeError,
-    ) as error:
+                return _unpack(archive, header)
+    except MemoryError:
+        raise
+    except Exception as error:  # damage makes the zip and .npy readers raise errors of every kind
         raise ValueError(
             f"{path} is not a fastembed model, or is truncated or damaged ({error}). "
             "Save the model again."

@@ -52,6 +52,7 @@ class GraphEmbedder(Embedder):
     _accepts_graph = True
     _failure_advice = "Raise n_neighbors, drop repeated rows, or use TSNE (method 'tsne')."
     _default_neighbors: int
+    _radius: float | None = None
 
     def _neighbour_count(self, n: int) -> int:
         if self.n_neighbors is None or (

@@ -1,6 +1,7 @@
 """Layouts with springs on a neighbour graph's edges and a repulsion between all pairs."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from .isomap import landmark_paths
 _EXACT_UP_TO = 2500
 _THETA = 0.4
 _TAUS = (1.0, 0.1, 0.01, 0.001)
+_NEEDLE = 0.2  # a map's second axis over its first: below this, it is hard to read
+_FAITHFUL = 0.6  # a thin map with this overlap shows data that is thin itself
 
 
 class _Springs:
@@ -91,6 +94,38 @@ class _Layout(GraphEmbedder):
         self.n_iter_ = max(len(run.losses) - 1, 1)
 
 
+class _Attempt(NamedTuple):
+    tau: float
+    run: Descent
+    overlap: float
+
+    def is_needle(self) -> bool:
+        """Strong repulsion stretches a graph along its weakest cut, whatever the data's shape."""
+        Y = self.run.point
+        spreads = np.linalg.svd(Y - Y.mean(axis=0), compute_uv=False)
+        thin = len(spreads) > 1 and spreads[1] < _NEEDLE * spreads[0]
+        return bool(thin and self.overlap < _FAITHFUL)
+
+    def merit(self) -> tuple[bool, float]:
+        return not self.is_needle(), self.overlap
+
+
+def _best_attempt(attempt: Callable[[float], _Attempt]) -> _Attempt:
+    """The best overlap among maps that are no needle, or among all if every one is."""
+    attempts = []
+    for tau in _TAUS:
+        attempts.append(attempt(tau))
+        if attempts[-1].run.reason == "callback":
+            return attempts[-1]
+    best = max(attempts, key=_Attempt.merit)
+    stronger = [other for other in attempts if other.tau > best.tau]
+    if not stronger or stronger[-1].overlap <= best.overlap:
+        return best
+    # The next stronger repulsion lost only as a needle, so one between the two may beat both.
+    between = attempt((best.tau * stronger[-1].tau) ** 0.5)
+    return between if between.run.reason == "callback" else max(best, between, key=_Attempt.merit)
+
+
 class LocalMDS(_Layout):
     """Local MDS (Chen and Buja, 2009): stress between neighbours, and repulsion between the rest.
 
@@ -103,7 +138,8 @@ class LocalMDS(_Layout):
     n_neighbors : int, optional
         10 by default.
     tau : float or "auto", default="auto"
-        "auto" tries 1, 0.1, 0.01 and 0.001, and keeps the map with the best neighbour overlap.
+        "auto" tries 1, 0.1, 0.01 and 0.001, and keeps the map with the best neighbour overlap among
+        those that are not stretched to a needle. Next to a needle, it tries one value between.
     init : {"isomap", "random"} or array of shape (n, n_components), default="isomap"
     max_iter, eps, callback
         As in `MDS`, for each value of tau.
@@ -165,25 +201,25 @@ class LocalMDS(_Layout):
         return float(graph[np.repeat(sample, k), near.ravel()].mean())
 
     def _fit(self, space: Any) -> Array:
-        taus = _TAUS if parameters.is_auto(self.tau) else [parameters.real("tau", self.tau)]
+        if not (tau_is_auto := parameters.is_auto(self.tau)):
+            parameters.real("tau", self.tau)
         n, rng, links = space.n, parameters.generator(self.random_state), self._links(space)
         edges, unit = links.undirected(n), self._unit
         springs = _Springs(edges, n, self._shortcuts())
         start = self._start(edges, n, unit, rng)
         others = n * (n - 1) // 2 - len(edges.lengths)
         t_per_tau = len(edges.lengths) / others * float(np.median(edges.lengths)) if others else 0.0
-        graph, sample, runs = links.csr(n, np.ones(len(links.heads))), sample_rows(n, 2000, rng), []
-        for tau in taus:
+        graph, sample = links.csr(n, np.ones(len(links.heads))), sample_rows(n, 2000, rng)
+
+        def attempt(tau: float) -> _Attempt:
             # Repelling all pairs and giving t d back on the edges only shortens their rest length.
             t = tau * t_per_tau
             offset = float((t * edges.lengths - t * t / 4).sum())
             objective = springs.objective(LinearLaw(0.0), t, 1.0, edges.lengths - t / 2, offset)
             run = self._descend(objective, start, unit, unit * unit)
-            runs.append((self._overlap(graph, sample, run.point) if len(taus) > 1 else 0, tau, run))
-            if run.reason == "callback":
-                runs = runs[-1:]
-                break
-        _, self.tau_, run = max(runs, key=lambda scored: scored[0])
+            return _Attempt(tau, run, self._overlap(graph, sample, run.point) if tau_is_auto else 0)
+
+        self.tau_, run, _ = _best_attempt(attempt) if tau_is_auto else attempt(float(self.tau))
         self._record(run, unit * unit)
         self.stress_ = float(self.loss_curve_[-1])
         return (run.point - run.point.mean(axis=0)) * unit

@@ -70,18 +70,41 @@ def _reconstruction_residual(patches: _Patches, ridge: float) -> Any:
     return sparse.eye_array(n, format="csr") - join(patches.each(fit)).csr(n)
 
 
+def _tangents(grams: Array, d: int) -> Array:
+    """Each patch's leading principal coordinates, as orthonormal columns: (patches, k, d)."""
+    k = grams.shape[1]
+    grams = grams - grams.mean(axis=1, keepdims=True)
+    grams -= grams.mean(axis=2, keepdims=True)
+    # Sending the constant to the bottom keeps it out of the tangents of a flat patch.
+    sizes = np.trace(grams, axis1=1, axis2=2)[:, None, None]
+    vectors = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1]
+    return vectors[:, :, max(k - d, 1) :]
+
+
 def _tangent_alignment(patches: _Patches, d: int) -> Any:
     """The sum of the projections off each patch's affine functions (Zhang and Zha, 2004)."""
 
     def fit(points: Array, neighbours: Array, grams: Array) -> tuple[Array, Array]:
-        k = neighbours.shape[1]
-        grams -= grams.mean(axis=1, keepdims=True)
-        grams -= grams.mean(axis=2, keepdims=True)
-        # Sending the constant to the bottom keeps it out of the tangents of a flat patch.
-        sizes = np.trace(grams, axis1=1, axis2=2)[:, None, None]
-        vectors = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1]
-        tangents = vectors[:, :, max(k - d, 1) :]
+        k, tangents = neighbours.shape[1], _tangents(grams, d)
         return neighbours, np.eye(k) - 1 / k - tangents @ tangents.transpose(0, 2, 1)
+
+    return _assemble(patches.space.n, patches.each(fit))
+
+
+def _hessian_energy(patches: _Patches, d: int) -> Any:
+    """The sum of H' H, where H estimates a function's Hessian (Donoho and Grimes, 2003).
+
+    H is the d (d + 1) / 2 products of tangent coordinates, made orthonormal after the affine terms.
+    """
+    first, second = np.triu_indices(d)
+
+    def fit(points: Array, neighbours: Array, grams: Array) -> tuple[Array, Array]:
+        tangents = _tangents(grams, d)
+        constant = np.ones_like(tangents[:, :, :1])
+        products = tangents[:, :, first] * tangents[:, :, second]
+        polynomials = np.concatenate([constant, tangents, products], axis=2)
+        quadratic = np.linalg.qr(polynomials)[0][:, :, d + 1 :]
+        return neighbours, quadratic @ quadratic.transpose(0, 2, 1)
 
     return _assemble(patches.space.n, patches.each(fit))
 
@@ -134,8 +157,8 @@ class LocallyLinearEmbedding(GraphEmbedder):
     n_neighbors : int or None, default=5
     n_components : int, default=2
     method : {"standard", "modified", "hessian", "ltsa"}, default="standard"
-        As in scikit-learn, "hessian" penalises every non-affine function on a patch, not only the
-        quadratic ones, and so agrees with "ltsa". It needs n_neighbors > d (d + 3) / 2.
+        "hessian" penalises the quadratic functions on each patch (Donoho and Grimes, 2003), and
+        needs n_neighbors > d (d + 3) / 2. "ltsa" penalises all that are not affine.
     reg : float, default=1e-3
         The local fits' ridge, as a share of the trace.
     modified_tol : float, default=1e-12
@@ -236,6 +259,8 @@ class LocallyLinearEmbedding(GraphEmbedder):
             M = _multiple_weights(
                 patches, d, ridge, parameters.real("modified_tol", self.modified_tol)
             )
+        elif self.method == "hessian":
+            M = _hessian_energy(patches, d)
         else:
             M = _tangent_alignment(patches, d)
         values, vectors = lowest_eigenpairs(M, np.ones(space.n), d, root)

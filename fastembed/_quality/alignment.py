@@ -8,6 +8,8 @@ from scipy.linalg import orthogonal_procrustes
 from fastembed_kernels._arrays import finite_matrix
 from fastembed_kernels._jit import Array
 
+from .._core.labels import matched_rows
+
 
 def procrustes(reference: Any, Y: Any, *, scale: bool = True) -> tuple[Array, float]:
     """Shift, rotate, reflect and, if `scale`, resize Y to lie as close as it can to `reference`.
@@ -15,6 +17,7 @@ def procrustes(reference: Any, Y: Any, *, scale: bool = True) -> tuple[Array, fl
     Returns the moved Y, and the sum of its squared gaps over the reference's sum of squares about
     its mean. With `scale` that is SciPy's disparity.
     """
+    Y = matched_rows(Y, reference)
     reference, Y = finite_matrix(reference, "reference"), finite_matrix(Y, "Y")
     if reference.shape != Y.shape:
         raise ValueError(f"The maps have shapes {reference.shape} and {Y.shape}; they must agree.")

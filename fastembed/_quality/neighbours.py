@@ -13,6 +13,7 @@ from .._core import parameters
 from .._core.neighbours import ExactSearch
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
+from .._core.undefined import naming_rows
 from .pairing import Score, spaces
 
 
@@ -73,7 +74,7 @@ def _ranks(
     n_jobs: int | None = None,
     **sampling: Any,
 ) -> tuple[list[Array], int]:
-    with working(n_jobs):
+    with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
         return _cross_ranks(data, mapped, _sampled(data, k, **sampling), k, sides), data.n
 
@@ -110,7 +111,7 @@ def neighbor_overlap(
     **sampling: Any,
 ) -> Score:
     """The share of a point's nearest neighbours that stay so in the map. See `trustworthiness`."""
-    with working(n_jobs):
+    with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
         points = _sampled(data, n_neighbors, **sampling)
         searches = (

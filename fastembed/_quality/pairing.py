@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from .._core.distances import make_space
+from .._core.labels import matched_rows
 from .._core.space import Space
 
 
@@ -20,7 +21,7 @@ class Score(float):
 def spaces(
     X: Any, Y: Any, metric: Any, params: dict[str, Any] | None, missing: bool
 ) -> tuple[Space, Space]:
-    data, mapped = make_space(X, metric, params, missing=missing), make_space(Y)
+    data, mapped = make_space(X, metric, params, missing=missing), make_space(matched_rows(Y, X))
     if data.n != mapped.n or data.n < 2:
         raise ValueError(
             f"The data has {data.n} rows and the map has {mapped.n}; "

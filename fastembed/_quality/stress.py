@@ -21,6 +21,7 @@ from .._core import parameters
 from .._core.inputs import stream_blocks
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
+from .._core.undefined import naming_rows
 from .pairing import Score, spaces
 
 _GROUPS = 100  # of sampled pairs, for the jackknife
@@ -80,7 +81,7 @@ def stress_scores(
     sample : int, optional
         Estimate from this many random pairs, with a standard error, where there are more.
     """
-    with working(n_jobs):
+    with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
         unit, pairs = data.unit(), data.n * (data.n - 1) // 2
         if sample is None or parameters.whole("sample", sample, _GROUPS) >= pairs:
@@ -141,7 +142,7 @@ def stress_per_point(
 
     With `sample`, each is estimated from that many random other points.
     """
-    with working(n_jobs):
+    with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
         unit, others, partners = data.unit(), None, np.full(data.n, data.n - 1)
         if sample is not None and parameters.whole("sample", sample, 2) < data.n:

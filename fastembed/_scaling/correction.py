@@ -45,7 +45,9 @@ class Correction(NamedTuple):
         if self.centres is None or self.shifts is None:
             return places
         # einsum, unlike BLAS, rounds alike in every batch.
-        return places + np.einsum("ij,kj->ik", _bumps(places, self.centres, self.width), self.shifts)
+        return places + np.einsum(
+            "ij,kj->ik", _bumps(places, self.centres, self.width), self.shifts
+        )
 
 
 def best_factor(problem: Problem, Y: Array) -> float:

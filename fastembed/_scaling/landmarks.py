@@ -10,7 +10,7 @@ from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import run_blocks
 
 from .._core import parameters
-from .._core.features import FeatureSpace, dense
+from .._core.features import CallableSpace, FeatureSpace, dense
 from .._core.inputs import stream_blocks
 from .._core.precomputed import GraphSpace
 from .._core.space import Space, sample_rows
@@ -57,6 +57,11 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
     return np.sort(pool[chosen])
 
 
+def has_gaps(space: Space) -> bool:
+    """Only a callable metric lets NaN or inf stand among the features."""
+    return isinstance(space, CallableSpace) and not np.isfinite(space.X.sum())
+
+
 def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
     """For each k-means cluster of a sample, the member nearest its centre."""
     from sklearn.cluster import KMeans
@@ -65,6 +70,8 @@ def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
         raise ValueError(
             "k-means needs features. With distances, use landmarks='maxmin' or 'random'."
         )
+    if has_gaps(space):
+        raise ValueError("k-means needs features without NaN. Use landmarks='maxmin' or 'random'.")
     rows = space.take(pool).astype(np.float64)
     rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows
     rows = rows / (abs(rows).max() or 1.0)

@@ -12,7 +12,7 @@ from .._core.estimator import Mapper
 from .._core.features import FeatureSpace
 from .._core.memory import require_pairs
 from .._core.runtime import Callback
-from .landmarks import choose_landmarks
+from .landmarks import choose_landmarks, has_gaps
 from .problem import make_problem, precision
 from .starts import make_starts
 from .stress import StressEmbedder
@@ -96,7 +96,7 @@ class NeuroScale(StressEmbedder):
             space.n, np.dtype(dtype).itemsize + (0 if weights is None else 40), "NeuroScale"
         )
         problem = make_problem(space, weights, dtype)
-        how = "kmeans" if isinstance(space, FeatureSpace) else "maxmin"
+        how = "kmeans" if isinstance(space, FeatureSpace) and not has_gaps(space) else "maxmin"
         self.center_indices_ = choose_landmarks(
             space, how, parameters.whole("n_centers", self.n_centers, 2), rng
         )

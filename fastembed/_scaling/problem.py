@@ -54,9 +54,12 @@ class Problem:
             sums = symmetric_product(self.weights, ones)
         return np.where(sums > 0, sums, 1.0) * (n / (n - 1))
 
+    def floor(self) -> float:
+        """The stress that rounding alone gives."""
+        return (4 * float(np.finfo(self.delta.dtype).eps)) ** 2 * self.total
+
     def objective(self) -> Objective:
-        floor = (4 * float(np.finfo(self.delta.dtype).eps)) ** 2 * self.total
-        return Objective(self.stress, 0.5 / self.degrees(), floor)
+        return Objective(self.stress, 0.5 / self.degrees(), self.floor())
 
     def has_missing(self) -> bool:
         return self.weights is not None and not self.weights.all()
@@ -126,7 +129,7 @@ def make_problem(space: Space, weights: Any, dtype: Any, sammon: bool = False) -
     n = space.n
     gaps = isinstance(space, DistanceSpace) and space.missing and bool(np.isnan(space.matrix.max()))
     if weights is None and not gaps:
-        unit = space.unit()
+        unit = space.unit(sample=n)  # one far row that a sample missed would overflow float32
         return Problem(n, space.condensed(unit, dtype), unit, sammon=sammon)
     delta = space.condensed()
     weights = np.ones(len(delta)) if weights is None else check_weights(weights, n)

@@ -11,6 +11,7 @@ from fastembed_kernels._stress import COINCIDENT, stress_pass
 from .._core import parameters
 from .._core.descent import Objective, minimise
 from .._core.inputs import as_table, check_distances
+from .._core.labels import matched_columns, matched_pairs, row_labels
 from .._core.precomputed import DistanceSpace
 from .._core.runtime import working
 from .basis import WEIGHTINGS, Basis
@@ -67,6 +68,8 @@ def relative_mapping(
     array of shape (m, d)
     """
     parameters.one_of("weighting", weighting, WEIGHTINGS)
+    distances = matched_columns(distances, row_labels(fixed))
+    among = matched_pairs(among, distances)
     fixed = finite_matrix(fixed, "fixed").astype(np.float64)
     with working(n_jobs):
         distances = DistanceSpace(np.empty(0), missing=True).check_rows(as_table(distances))

@@ -4,45 +4,20 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from fastembed_kernels._jit import Array
-from fastembed_kernels._stress import COINCIDENT, newton_direction, stress_pass
+from fastembed_kernels._stress import newton_direction, stress_pass
 
 from .._core import parameters
-from .._core.descent import Descent, Objective, Watch, backtrack, minimise
+from .._core.descent import Descent, Objective, Watch, backtrack, minimise, resting_reason
 from .._core.estimator import Mapper
 from .._core.memory import require_pairs
 from .._core.runtime import Callback
 from .basis import Basis
-from .problem import Problem, make_problem, pair_graph, precision
+from .problem import make_problem, precision
 from .starts import make_starts
 from .stress import StressEmbedder
-
-
-class _Twins:
-    """Points at distance 0 have infinite weight, so each such group moves as one point."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.count, self.groups = problem.n, None
-        if problem.delta.min() <= COINCIDENT:
-            zero = problem.delta <= COINCIDENT
-            if problem.weights is not None:
-                zero &= problem.weights > 0
-            self.count, self.groups = connected_components(
-                pair_graph(problem.n, zero, zero), directed=False
-            )
-
-    def expand(self, Z: Array) -> Array:
-        return Z if self.groups is None else Z[self.groups]
-
-    def add_up(self, values: Array) -> Array:
-        if self.groups is None:
-            return values
-        return np.column_stack([np.bincount(self.groups, column) for column in values.T])
-
-    def average(self, Y: Array) -> Array:
-        return self.add_up(Y) / self.add_up(np.ones((len(Y), 1)))
+from .tight_groups import TightGroups
 
 
 def _iterate_newton(
@@ -68,7 +43,7 @@ def _iterate_newton(
             if found is not None and loss - found[1] > 1e-3 * loss:
                 break
         if found is None:
-            return Descent(point, losses, "converged")
+            return Descent(point, losses, resting_reason(objective, losses, gradient))
         point, loss, gradient = found
         losses.append(loss)
         if watch(iteration, loss, point):
@@ -81,7 +56,7 @@ def _iterate_newton(
 class Sammon(StressEmbedder):
     """Sammon's mapping (1969): minimise sum (delta - d)^2 / delta, over sum delta.
 
-    Small distances count for more than in `MDS`. Rows at distance 0 share a place.
+    Small distances count for more than in `MDS`. Rows equal up to rounding share a place.
 
     Parameters
     ----------
@@ -150,36 +125,30 @@ class Sammon(StressEmbedder):
         dtype = precision(space.n, self.eps, self._shortcuts())
         require_pairs(space.n, np.dtype(dtype).itemsize + (1 if weights is None else 40), "Sammon")
         problem = make_problem(space, weights, dtype, sammon=True)
-        twins, whole, total = _Twins(problem), problem.objective(), problem.total or 1.0
-
-        def evaluate(Z: Array) -> tuple[float, Array]:
-            loss, gradient = problem.stress(twins.expand(Z))
-            return loss, twins.add_up(gradient)
+        groups, total = TightGroups(problem), problem.total or 1.0
 
         def propose(Z: Array) -> Array:
             at = stress_pass(
-                problem.delta, twins.expand(Z), problem.weights, sammon=True, curvature=True
+                problem.delta, groups.expand(Z), problem.weights, sammon=True, curvature=True
             )
-            return self.step * newton_direction(
-                twins.add_up(at.gradient), twins.add_up(at.curvature)
-            )
+            return self.step * groups.for_twins(newton_direction, at.gradient, at.curvature)
 
         def newton(objective: Objective, *rest: Any) -> Descent:
             return _iterate_newton(objective, propose, *rest)
 
         rng = parameters.generator(self.random_state)
         best = self._solve(
-            Objective(evaluate, 1 / twins.add_up(1 / np.asarray(whole.scaling)), whole.floor),
+            groups.objective(),
             map(
-                twins.average,
+                groups.reduce,
                 make_starts(space, problem, self.init, self.n_components, self.n_init, rng),
             ),
             lambda loss: loss / total,
-            lambda Z: twins.expand(Z) * problem.unit,
+            lambda Z: groups.expand(Z) * problem.unit,
             newton if self.solver == "newton" else minimise,
         )
         self.stress_ = float(self.loss_curve_[-1])
-        self._basis = Basis(twins.expand(best), problem.unit, weighting="sammon")
+        self._basis = Basis(groups.expand(best), problem.unit, weighting="sammon")
         return self._basis.points * problem.unit
 
     def _mapper(self) -> Mapper:
