@@ -7,7 +7,9 @@ from fastembed_kernels._jit import Array
 from .space import Space
 
 _PAIRS = 256
-_SPOT = 1e-3  # of the map's width: less than a pixel of a picture
+_SPOT = 0.02  # of the map's width: a marker or two in a picture
+_SQUEEZE = 10  # how much smaller a share of its width the map gives a pair than the data does
+_ROUNDING = 1e-3  # of the data's width: rows this close may rightly share a place
 _DRAWS = np.random.default_rng(0).random((2, _PAIRS))
 
 
@@ -26,5 +28,5 @@ def has_collapsed(space: Space, Y: Array) -> bool:
     known = np.append(in_data, spans)
     data_width = known.max(initial=0, where=np.isfinite(known))
     # A graph gives inf for rows that are no neighbours, which counts as apart.
-    apart = in_data > 30 * _SPOT * data_width
+    apart = in_data > data_width * np.maximum(_SQUEEZE * in_map / (width or 1.0), _ROUNDING)
     return bool(2 * np.count_nonzero(merged & apart) > np.count_nonzero(first != second))

@@ -54,7 +54,6 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
 
     _accepts_missing = False
     _accepts_graph = False
-    _failure_advice = "Try other settings, or another method."
     _space: Space
     _labels: Labels = None  # of the rows of a distance matrix, by which new rows' columns go
     shortcuts: Any = True  # for methods without any, and for pickles older than the parameter
@@ -119,12 +118,15 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
                 self.stop_reason_ = "collapsed"
             warn(
                 "The map has collapsed: most rows lie on one spot, though they differ in the "
-                f"data. {self._failure_advice}"
+                f"data. {self._failure_advice()}"
             )
         elif self._has_stalled():
             if reason == "converged":
                 self.stop_reason_ = "stalled"
-            warn(f"The descent ended no better than it began. {self._failure_advice}")
+            warn(f"The descent ended no better than it began. {self._failure_advice()}")
+
+    def _failure_advice(self) -> str:
+        return "Look for a few far rows and drop them, or use another method."
 
     def _has_stalled(self) -> bool:
         return getattr(self, "stop_reason_", None) == "stalled"

@@ -50,9 +50,11 @@ class GraphEmbedder(Embedder):
     """By default a new row keeps its barycentric place among its neighbours."""
 
     _accepts_graph = True
-    _failure_advice = "Raise n_neighbors, drop repeated rows, or use TSNE (method 'tsne')."
     _default_neighbors: int
     _radius: float | None = None
+
+    def _failure_advice(self) -> str:
+        return "Raise n_neighbors or, if the data is no smooth sheet, use TSNE (method 'tsne')."
 
     def _neighbour_count(self, n: int) -> int:
         if self.n_neighbors is None or (

@@ -26,6 +26,7 @@ from .isomap import landmark_paths
 _EXACT_UP_TO = 2500
 _THETA = 0.4
 _TAUS = (1.0, 0.1, 0.01, 0.001)
+_STRONGEST_TAU = 30.0  # for data of many dimensions; more changes little
 _NEEDLE = 0.2  # a map's second axis over its first: below this, it is hard to read
 _FAITHFUL = 0.6  # a thin map with this overlap shows data that is thin itself
 
@@ -119,11 +120,14 @@ def _best_attempt(attempt: Callable[[float], _Attempt]) -> _Attempt:
             return attempts[-1]
     best = max(attempts, key=_Attempt.merit)
     stronger = [other for other in attempts if other.tau > best.tau]
-    if not stronger or stronger[-1].overlap <= best.overlap:
+    if not stronger and not best.is_needle():
+        last = attempt(_STRONGEST_TAU)
+    elif stronger and stronger[-1].overlap > best.overlap:
+        # The next stronger repulsion lost only as a needle, so one in between may beat both.
+        last = attempt((best.tau * stronger[-1].tau) ** 0.5)
+    else:
         return best
-    # The next stronger repulsion lost only as a needle, so one between the two may beat both.
-    between = attempt((best.tau * stronger[-1].tau) ** 0.5)
-    return between if between.run.reason == "callback" else max(best, between, key=_Attempt.merit)
+    return last if last.run.reason == "callback" else max(best, last, key=_Attempt.merit)
 
 
 class LocalMDS(_Layout):
@@ -139,7 +143,8 @@ class LocalMDS(_Layout):
         10 by default.
     tau : float or "auto", default="auto"
         "auto" tries 1, 0.1, 0.01 and 0.001, and keeps the map with the best neighbour overlap among
-        those that are not stretched to a needle. Next to a needle, it tries one value between.
+        those that are not stretched to a needle. Where more repulsion promises a better one, it
+        tries one value more: 30, or one between two of those.
     init : {"isomap", "random"} or array of shape (n, n_components), default="isomap"
     max_iter, eps, callback
         As in `MDS`, for each value of tau.
@@ -304,6 +309,13 @@ class ForceLayout(_Layout):
                 ).point
         return Y
 
+    @staticmethod
+    def _parted(springs: _Springs, charge: float, Y: Array, rng: np.random.Generator) -> Array:
+        """Blunted repulsion lets equal rows meet. Under 1 / d no step is then short enough."""
+        balance = np.cbrt(charge / springs.degrees)  # where two equal rows come to rest
+        nearest = ExactSearch(feature_space(Y, "euclidean", {}), 1).among().distances
+        return np.where(nearest < balance / 10, Y + balance * rng.standard_normal(Y.shape), Y)
+
     def _fit(self, space: Any) -> Array:
         n, rng = space.n, parameters.generator(self.random_state)
         edges = self._links(space).undirected(n)
@@ -314,6 +326,7 @@ class ForceLayout(_Layout):
         start = self._start(edges, n, self._unit, rng)
         if isinstance(self.init, str):
             start = self._untangled(springs, charge, self._best_size(springs, charge, start))
+            start = self._parted(springs, charge, start, rng)
         else:
             start *= self._unit / unit
         run = self._descend(

@@ -22,6 +22,7 @@ from .._core.runtime import interruptibly
 from .problem import Problem
 
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
+_NOISY_BITS = 12  # of float64's 52, which leaves twelve digits
 
 
 class RankedPairs:
@@ -88,11 +89,22 @@ class RankedPairs:
         return out
 
 
+def _round_last_bits(delta: Array) -> None:
+    """Make ties of distances that differ only by rounding, which would otherwise set their ranks.
+
+    Most pairs of sparse rows, for one, are at cosine distance 1, give or take the last bit.
+    """
+    bits = delta.view(np.int64)
+    bits += 1 << (_NOISY_BITS - 1)
+    bits &= -1 << _NOISY_BITS
+
+
 class Ordinal(RankedPairs):
     """Any non-decreasing function. Primary ties may get unequal disparities; secondary may not."""
 
     def __init__(self, problem: Problem, dtype: Any, ties: str) -> None:
         super().__init__(problem, dtype)
+        _round_last_bits(self.delta)
         same = self.delta[1:] == self.delta[:-1]
         self.primary = ties == "primary"
         self.tied = in_runs(same)

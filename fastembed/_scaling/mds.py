@@ -132,6 +132,11 @@ class MDS(StressEmbedder):
         older = self.dissimilarity not in (None, "deprecated")
         return self.dissimilarity if older else metric, self.metric_params
 
+    def _failure_advice(self) -> str:
+        if self._model in ("absolute", "ratio"):
+            return super()._failure_advice()
+        return "Use ties='secondary' if many distances are equal, or else model='absolute'."
+
     def _is_metric(self) -> bool:
         return self.metric_mds and self.metric not in (False,)
 

@@ -17,7 +17,9 @@ Solver = Callable[[Objective, Array, int, float, Watch], Descent]
 
 class StressEmbedder(AllPairs):
     _accepts_missing = True
-    _failure_advice = "Try init='random' with several starts (n_init)."
+
+    def _failure_advice(self) -> str:
+        return "Try init='random' with several starts (n_init)."
 
     def _check_solver(self) -> None:
         parameters.whole("max_iter", self.max_iter)

@@ -40,7 +40,6 @@ class _Recipe(NamedTuple):
 
 class _NeighbourEmbedder(Embedder):
     _cauchy: bool
-    _failure_advice = "Use the default learning_rate and init, less exaggeration or more max_iter."
 
     def _recipe(self, space: Space, rng: np.random.Generator) -> _Recipe:
         raise NotImplementedError
@@ -107,6 +106,9 @@ class _NeighbourEmbedder(Embedder):
         self.schedule_ = [phase._asdict() for phase in optimiser.schedule if phase.iterations]
         self.learning_rate_, self.method_ = phases[0].learning_rate, optimiser.repulsion.used
         return optimiser.embedding()
+
+    def _failure_advice(self) -> str:
+        return "Use the default learning_rate and init, less exaggeration or more max_iter."
 
     def _has_stalled(self) -> bool:
         # A given map is rightly left with a higher KL by exaggeration, which has another goal.

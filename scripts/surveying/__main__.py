@@ -50,7 +50,8 @@ def main() -> int:
     for word in arguments.filter:
         if word not in PLANS and word not in KINDS and not word.isdigit():
             parser.error(f"{word!r} is no method, kind or number of rows")
-    failures, passed, skipped = [], 0, 0
+    failures, known = [], []
+    passed = skipped = 0
     sheets: dict[str, list[Panel]] = defaultdict(list)
     for (n, kind, metric), methods in _cases(arguments.filter, arguments.most).items():
         try:
@@ -64,20 +65,24 @@ def main() -> int:
             try:
                 verdict = judge(method, truth)
             except Exception as error:  # one crash should not hide the other results
-                summary, faults = "no map", [f"{type(error).__name__}: {error}"]
+                summary, faults, excuse = "no map", [f"{type(error).__name__}: {error}"], None
             else:
-                summary, faults = verdict.summary, verdict.faults
+                summary, faults, excuse = verdict.summary, verdict.faults, verdict.excuse
                 panel = Panel(kind, verdict.Y, verdict.reference, truth.colours, bool(faults))
                 sheets[f"{method}-{n}"].append(panel)
-            print("FAIL" if faults else "ok  ", f"{case}: {summary}", flush=True)
-            if faults:
-                failures.append(f"{case}: {'; '.join(faults)}")
-            passed += not faults
+            mark = "known" if excuse else "FAIL" if faults else "ok"
+            print(f"{mark:5} {case}: {summary}", flush=True)
+            if excuse:
+                known.append(f"known {case}: {'; '.join(faults)}: {excuse}")
+            elif faults:
+                failures.append(f"FAIL  {case}: {'; '.join(faults)}")
+            else:
+                passed += 1
     for name, panels in sheets.items():
         draw_sheet(arguments.sheets / f"{name}.png", panels)
-    print("", *failures, f"Contact sheets are in {arguments.sheets}.", sep="\n")
-    print(f"{passed} passed, {len(failures)} failed, {skipped} skipped")
-    return 1 if failures or not passed else 0
+    print("", *known, *failures, f"Contact sheets are in {arguments.sheets}.", sep="\n")
+    print(f"{passed} passed, {len(failures)} failed, {len(known)} known, {skipped} skipped")
+    return 1 if failures or not (passed or known) else 0
 
 
 if __name__ == "__main__":

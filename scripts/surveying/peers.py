@@ -111,25 +111,17 @@ def eigenmaps(truth: Truth) -> np.ndarray:
     return model.fit_transform(squareform(truth.delta))
 
 
-def _features(truth: Truth) -> np.ndarray:
+def features(truth: Truth) -> np.ndarray:
     """Dense, and without the columns that a sparse sample leaves empty."""
     X = truth.X[:, truth.X.getnnz(axis=0) > 0] if sparse.issparse(truth.X) else truth.X
     return dense(X).astype(np.float64)
 
 
-def _locally_linear(truth: Truth, method: str) -> np.ndarray:
-    model = manifold.LocallyLinearEmbedding(
-        n_neighbors=graph_neighbours(truth.n), method=method, eigen_solver="dense"
-    )
-    return model.fit_transform(_features(truth))
-
-
 def lle(truth: Truth) -> np.ndarray:
-    return _locally_linear(truth, "standard")
-
-
-def hessian_lle(truth: Truth) -> np.ndarray:
-    return _locally_linear(truth, "hessian")
+    model = manifold.LocallyLinearEmbedding(
+        n_neighbors=graph_neighbours(truth.n), eigen_solver="dense"
+    )
+    return model.fit_transform(features(truth))
 
 
 def pca(truth: Truth) -> np.ndarray:
@@ -147,4 +139,4 @@ def whitened_pca(truth: Truth) -> np.ndarray:
 
 
 def lda(truth: Truth) -> np.ndarray:
-    return LinearDiscriminantAnalysis().fit_transform(_features(truth), truth.classes)
+    return LinearDiscriminantAnalysis().fit_transform(features(truth), truth.classes)

@@ -7,7 +7,7 @@ import numpy as np
 
 import fastembed
 
-from . import peers, scores
+from . import peers, scores, twins
 from .kinds import KINDS
 from .peers import Peer
 from .truth import Truth
@@ -63,11 +63,11 @@ PLANS = {
     "landmark-isomap": Plan((8, 600, 2000, 25_000), scores.recall, 0.05, _ISOMAP),
     "lle": Plan((*_SMALL, 6000), scores.recall, 0.05, _sklearn(peers.lle), euclidean=True),
     "hessian-lle": Plan(
-        (*_SMALL, 6000), scores.recall, 0.05, _sklearn(peers.hessian_lle), euclidean=True
+        (*_SMALL, 6000), scores.recall, 0.05, (Peer("scipy", twins.hessian, 2000),), euclidean=True
     ),
     "laplacian": Plan((*_SMALL, 6000, 25_000), scores.recall, 0.03, _sklearn(peers.eigenmaps)),
     "local-mds": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
-    "force": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
+    "force": Plan((8, 100, 600, 3000), scores.recall, 0.03, (Peer("scipy", twins.springs, 600),)),
     "curve": Plan(
         (8, 600, 6000),
         scores.recall,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import scores
+from .exceptions import excuse_for
 from .plans import PLANS, Plan, embed, references
 from .truth import Truth
 
@@ -20,6 +21,7 @@ class Verdict(NamedTuple):
     reference: np.ndarray
     summary: str
     faults: list[str]
+    excuse: str | None  # why these faults are not the method's; see `exceptions`
 
 
 def _shortfall(plan: Plan, n: int, ours: float, theirs: float) -> bool:
@@ -66,6 +68,9 @@ def judge(method: str, truth: Truth) -> Verdict:
         f"{plan.score.__name__} {ours:.3f} / {theirs[name]:.3f} ({name}), "
         f"evenness {scores.evenness(Y):.2f}, roundness {scores.roundness(Y):.2f}, {seconds:.1f} s"
     )
+    said = " ".join(str(warning.message) for warning in caught)
+    shortfall = theirs[name] - ours if plan.score is scores.recall else ours - theirs[name]
+    excuse = excuse_for(method, truth, said, shortfall) if faults else None
     if caught:
         summary += f', warned "{str(caught[-1].message)[:50]}..."'
-    return Verdict(Y, maps[name], summary, faults)
+    return Verdict(Y, maps[name], summary, faults, excuse)

@@ -1,0 +1,63 @@
+"""Shortfalls whose cause is understood. Each is bounded, and the survey still lists it."""
+
+from typing import NamedTuple
+
+from .truth import Truth
+
+
+class Known(NamedTuple):
+    reason: str
+    methods: tuple[str, ...]
+    kinds: tuple[str, ...] | None = None  # None is any
+    warning: str = ""  # that the user must have been given
+    most_rows: int = 10**9
+    most_shortfall: float = 0.0  # in the method's score
+
+
+_ON_GRAPH = ("isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force")
+KNOWN = [
+    Known(
+        "the graph falls apart, and the reference joins its parts otherwise or not at all",
+        _ON_GRAPH,
+        warning="connected components",
+        most_shortfall=0.25,
+    ),
+    Known(
+        "the method's own optimum is degenerate, and it warns of that",
+        ("nmds",),
+        warning="degenerate",
+    ),
+    Known(
+        "the method's own optimum is degenerate, and it warns of that",
+        ("nmds", "hessian-lle", "surface"),
+        warning="collapsed",
+        most_shortfall=0.05,
+    ),
+    Known(
+        "the data is a curve, which repulsion pulls straight",
+        ("local-mds", "force"),
+        ("counts", "helix"),
+        most_shortfall=0.03,
+    ),
+    Known(
+        "ties among the neighbours are broken in another way",
+        ("lle", "hessian-lle"),
+        ("lattice",),
+        most_shortfall=0.15,
+    ),
+    Known(
+        "so small a map has many equally good minima; the two peers differ by as much",
+        ("tsne",),
+        most_rows=200,
+        most_shortfall=0.07,
+    ),
+]
+
+
+def excuse_for(method: str, truth: Truth, warnings: str, shortfall: float) -> str | None:
+    for known in KNOWN:
+        applies = method in known.methods and (known.kinds is None or truth.kind in known.kinds)
+        bounded = truth.n <= known.most_rows and shortfall <= known.most_shortfall
+        if applies and bounded and known.warning in warnings:
+            return known.reason
+    return None

@@ -1,0 +1,49 @@
+"""References for methods that no peer offers, written plainly from their formulas."""
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.spatial.distance import pdist, squareform
+
+from .peers import features, graph_neighbours, isomap
+from .truth import Truth
+
+
+def hessian_eigenmaps(X: np.ndarray, neighbours: np.ndarray, d: int = 2) -> np.ndarray:
+    """Donoho and Grimes (2003). A point that is in no patch joins its own."""
+    n = len(X)
+    energy, covered = np.zeros((n, n)), set(neighbours.ravel())
+    for point, patch in enumerate(neighbours):
+        patch = patch if point in covered else np.append(patch, point)
+        tangents = linalg.svd(X[patch] - X[patch].mean(axis=0), full_matrices=False)[0][:, :d]
+        products = [tangents[:, a] * tangents[:, b] for a in range(d) for b in range(a, d)]
+        terms = np.column_stack([np.ones(len(patch)), tangents, *products])
+        hessian = linalg.qr(terms, mode="economic")[0][:, d + 1 :]
+        energy[np.ix_(patch, patch)] += hessian @ hessian.T
+    # Adding a constant matrix lifts the constant vector out of the lowest eigenvalues.
+    return linalg.eigh(energy + 1, subset_by_index=(0, d - 1))[1]
+
+
+def hessian(truth: Truth) -> np.ndarray:
+    return hessian_eigenmaps(features(truth), truth.neighbours(graph_neighbours(truth.n))[0])
+
+
+def springs(truth: Truth) -> np.ndarray:
+    """The force layout's energy, minimised by SciPy from Isomap's map."""
+    linked = np.zeros((truth.n, truth.n), bool)
+    np.put_along_axis(linked, truth.neighbours(graph_neighbours(truth.n))[0], True, axis=1)
+    linked = squareform(linked | linked.T)
+
+    def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        Y = flat.reshape(-1, 2)
+        d = pdist(Y)
+        stretch = linked * (d - truth.delta)
+        tension = squareform((stretch - 1 / d**2) / d)
+        gradient = tension.sum(axis=1)[:, None] * Y - tension @ Y
+        return (stretch**2 / 2 + 1 / d).sum(), gradient.ravel()
+
+    start = isomap(truth)
+    start += 0.01 * start.std() * np.random.default_rng(0).standard_normal(start.shape)
+    found = optimize.minimize(
+        energy, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 500}
+    )
+    return found.x.reshape(-1, 2)
