@@ -7,15 +7,16 @@ import sys
 import pytest
 
 import fastembed_kernels
-from asv_benches import estimators, kernels, startup
+from asv_benches import estimators, kernels, real, startup
 from asv_benches.cases import CASES
+from asv_benches.corpora import MissingDataError
 from fastembed._methods import METHODS
 
 from .support import ESTIMATORS, ROOT, python
 
 SUITES = [
     cls
-    for module in (estimators, kernels)
+    for module in (estimators, kernels, real)
     for name, cls in inspect.getmembers(module, inspect.isclass)
     if hasattr(cls, "params")
 ]
@@ -40,7 +41,10 @@ def test_kernel(name, benchmark):
 @pytest.mark.parametrize(("suite", "arguments"), list(smallest()))
 def test_asv_benchmarks_run_at_their_smallest_size(suite, arguments):
     benchmark = suite()
-    benchmark.setup(*arguments)
+    try:
+        benchmark.setup(*arguments)
+    except MissingDataError as reason:
+        pytest.skip(str(reason))
     for name, method in inspect.getmembers(benchmark, inspect.ismethod):
         if name.startswith(("time_", "peakmem_")):
             method(*arguments)

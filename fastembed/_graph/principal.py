@@ -21,7 +21,10 @@ from .._core.memory import require_memory
 from .._core.runtime import Callback, watching
 from .._core.space import Space
 from .._scaling.spectrum import principal_axes
-from .smoother import Smoother
+from .smoother import Ball, Smoother
+
+# In radii of the data. The spline coefficients at a plane's corners already reach 1.8.
+_FARTHEST_SWING = 3.0
 
 
 @dataclass(eq=False)
@@ -113,12 +116,15 @@ class _Principal(Embedder):
         X = self._scaled(space.take(slice(None)))
         blocks = stream_blocks(space.n, 2 * space.width, most=4096)
         self._space = space.subset(np.arange(1))  # new rows are only checked against it
+        centre = X.mean(axis=0)
+        radii = run_blocks(lambda a, b: np.linalg.norm(X[a:b] - centre, axis=1).max(), blocks)
+        bounds = Ball(centre, _FARTHEST_SWING * max(radii))
         shape = (self._nodes_per_axis,) * self._rank
         grid = smoother.design(np.indices(shape).reshape(self._rank, -1).T / (shape[0] - 1))
         U, losses, self.stop_reason_ = self._start(X, smoother.periodic), [np.inf], "max_iter"
         with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
             for self.n_iter_ in range(1, max_iter + 1):
-                nodes = (grid @ smoother.fit(U, X, self.df)).reshape(*shape, -1)
+                nodes = (grid @ smoother.fit(U, X, self.df, bounds)).reshape(*shape, -1)
                 self._mesh = Mesh(
                     [_arc_lengths(nodes, axis) for axis in range(self._rank)],
                     nodes,
@@ -142,6 +148,14 @@ class _Principal(Embedder):
         self.loss_curve_, self.residual_ = np.array(losses[1:]), losses[-1]
         self.loss_iterations_ = np.arange(1, len(losses))
         return places * self._unit
+
+    def _has_stalled(self) -> bool:
+        """Smoothing need not lower the residual at every step, so a small rise is no fault."""
+        rounding = 1e-9 * self._unit * self._unit
+        return bool(self.loss_curve_[-1] > 1.5 * self.loss_curve_[0] + rounding)
+
+    def _failure_advice(self) -> str:
+        return "Lower df, or look for a few far rows and drop them."
 
     def _row_width(self) -> int:
         return 128

@@ -1,7 +1,7 @@
 """Penalised cubic splines (Eilers and Marx, 1996) over one or two parameters."""
 
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -11,6 +11,14 @@ from fastembed_kernels._jit import Array
 from fastembed_kernels._pool import run_blocks
 
 from .._core.inputs import stream_blocks
+
+
+class Ball(NamedTuple):
+    centre: Array
+    radius: float
+
+    def holds(self, points: Array) -> bool:
+        return bool(np.linalg.norm(points - self.centre, axis=1).max() <= self.radius)
 
 
 class Smoother:
@@ -56,8 +64,12 @@ class Smoother:
             (values.ravel(), columns.ravel(), starts), (len(U), self.size**self.rank)
         )
 
-    def fit(self, U: Array, X: Array, df: float) -> Array:
-        """The coefficients of the smooth of X over U whose hat matrix has the trace `df`."""
+    def fit(self, U: Array, X: Array, df: float, bounds: Ball) -> Array:
+        """The coefficients of the smooth of X over U whose hat matrix has the trace `df`.
+
+        Rows in a few tight groups cannot use that many degrees of freedom, and the smooth would
+        swing wildly between them. It is stiffened until its coefficients lie within `bounds`.
+        """
 
         def normal_equations(a: int, b: int) -> Array:
             B = self.design(U[a:b])
@@ -82,4 +94,9 @@ class Smoother:
         level = (
             low if surplus(low) <= 0 else high if surplus(high) >= 0 else brentq(surplus, low, high)
         )
-        return basis @ (inverse(level)[:, None] * (basis.T @ moments))
+        projected = basis.T @ moments
+        while True:
+            coefficients = basis @ (inverse(level)[:, None] * projected)
+            if level >= high or bounds.holds(coefficients):
+                return coefficients
+            level += 1

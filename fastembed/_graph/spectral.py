@@ -49,7 +49,8 @@ class SpectralEmbedding(GraphEmbedder):
     affinity : str or callable, default="nearest_neighbors"
         "nearest_neighbors": 1 between mutual neighbours and 1/2 between one-way ones. "rbf":
         exp(-gamma delta^2). "precomputed": X holds the affinities. "precomputed_nearest_neighbors":
-        X holds distances. A callable takes X and returns the affinities.
+        X holds distances. A callable takes X and returns the affinities; `transform` then puts a
+        new row at the barycentre of its neighbours.
     gamma : float, optional
         1 / columns by default.
     n_neighbors : int, optional
@@ -181,11 +182,15 @@ class SpectralEmbedding(GraphEmbedder):
         return means / np.maximum(1 - self.eigenvalues_, 0.1)
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
+        if callable(self.affinity):  # whose weights for a new row are not known
+            return super()._place(rows, found)
         counted = (found.indices != found.indices[:, :1]) | (np.arange(self._k) == 0)
         sums = (self.embedding_[found.indices] * counted[:, :, None]).sum(axis=1, dtype=np.float64)
         return self._extend(sums / counted.sum(axis=1, keepdims=True))
 
     def _row_width(self) -> int:
+        if callable(self.affinity):
+            return super()._row_width()
         return self._space.n if self.affinity in ("precomputed", "rbf") else self._k
 
     def _mapper(self) -> Mapper:

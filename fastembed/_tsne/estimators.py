@@ -28,6 +28,7 @@ from .placing import map_placer
 from .repulsion import CauchyRepulsion, GaussianRepulsion, Repulsion
 
 _START_SPREAD = 1e-4
+_START_NOISE = 1e-2  # of the spread
 _EARLY_ITERATIONS = 250
 _NO_GAIN = 1e-3  # in KL
 
@@ -78,8 +79,9 @@ class _NeighbourEmbedder(Embedder):
             return rng.standard_normal(shape) * _START_SPREAD
         start = leading_axes(space, self.n_components, rng)
         start /= start[:, 0].std() or 1.0
-        flat = start.std(axis=0) < 1e-6  # no force would ever leave such an axis
-        start[:, flat] = 1e-2 * rng.standard_normal((space.n, flat.sum()))
+        # The forces keep any symmetry of the start, such as a flat axis or a lattice's stacked
+        # layers, even where it is a saddle. The noise is fixed, so that no seed is needed.
+        start += _START_NOISE * np.random.default_rng(0).standard_normal(shape)
         return start * _START_SPREAD
 
     def _fit(self, space: Any) -> Array:

@@ -44,9 +44,9 @@ def _cases(words: list[str], most: int | None) -> Cases:
     return dict(sorted(cases.items(), key=lambda case: case[0][0]))
 
 
-def main() -> int:
+def main(argv: list[str] | None = None) -> int:
     parser = _parser()
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     for word in arguments.filter:
         if word not in PLANS and word not in KINDS and not word.isdigit():
             parser.error(f"{word!r} is no method, kind or number of rows")

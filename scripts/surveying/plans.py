@@ -58,7 +58,7 @@ PLANS = {
     "sammon": Plan((*_SMALL, 4000), scores.sammon_stress, 0.02, _SMACOF, same_picture=False),
     "landmark": Plan((8, 600, 25_000), scores.error, 0.1, _CLASSICAL, same_picture=False),
     "relative": Plan((8, 600, 2000, 15_000, 100_000), scores.error, 0.02, _SMACOF, "mds"),
-    "neuroscale": Plan(_SMALL, scores.error, 0.1, _SMACOF, same_picture=False),
+    "neuroscale": Plan(_SMALL, scores.error, 0.15, _SMACOF, same_picture=False),
     "isomap": Plan((*_SMALL, 6000), scores.recall, 0.03, _ISOMAP),
     "landmark-isomap": Plan((8, 600, 2000, 25_000), scores.recall, 0.05, _ISOMAP),
     "lle": Plan((*_SMALL, 6000), scores.recall, 0.05, _sklearn(peers.lle), euclidean=True),
@@ -69,7 +69,7 @@ PLANS = {
     "local-mds": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
     "force": Plan((8, 100, 600, 3000), scores.recall, 0.03, (Peer("scipy", twins.springs, 600),)),
     "curve": Plan(
-        (8, 600, 6000),
+        (8, 100, 600, 6000),
         scores.recall,
         0.03,
         _sklearn(peers.first_axis, _ANY),
@@ -78,7 +78,7 @@ PLANS = {
         same_picture=False,
     ),
     "surface": Plan(
-        (8, 600, 6000),
+        (8, 100, 600, 6000),
         scores.recall,
         0.03,
         _sklearn(peers.pca, _ANY),

@@ -11,7 +11,9 @@ from scipy.spatial.distance import cdist
 
 import fastembed
 from fastembed._cli import main
+from fastembed._linear import Linear
 from fastembed._methods import METHODS
+from fastembed_kernels._pool import thread_count
 
 from ..support import D, cloud
 
@@ -173,3 +175,14 @@ def test_standard_input_in_a_real_process():
         check=True,
     )
     assert_allclose(abs(coordinates(done.stdout.decode())), 2.5)
+
+
+def test_pca_is_capped_and_every_step_keeps_to_the_jobs(tmp_path, monkeypatch):
+    np.save(tmp_path / "X.npy", X > 0)
+    counts, fit = [], Linear._fit
+    monkeypatch.setattr(
+        Linear, "_fit", lambda *given, **more: counts.append(thread_count()) or fit(*given, **more)
+    )
+    options = ["--pca", "50", "--standardize", "-j", "7", "-o", str(tmp_path / "Y.npy")]
+    assert main(["embed", str(tmp_path / "X.npy"), *options]) == 0
+    assert (np.load(tmp_path / "Y.npy").shape, counts) == ((60, 2), [7])

@@ -123,11 +123,21 @@ HARD = {
 
 @pytest.mark.parametrize("data", HARD)
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "hamming"])
-def test_approximate_search_reaches_its_recall(data, metric, rng):
+def test_approximate_search_reaches_its_recall(data, metric, rng, monkeypatch):
     X = HARD[data](rng)
+    if data != "beyond float32":  # where it must notice the rounding, and fall back
+        monkeypatch.delattr("fastembed._core.neighbours.ExactSearch")
     indices, _ = fastembed.nearest_neighbors(X, 15, metric=metric, exact=False)
     assert indices.min() >= 0
     assert (np.diff(np.sort(np.column_stack([indices, np.arange(6000)])), axis=1) > 0).all()
     rows = fastembed.pairwise_distances(X[::6], X, metric)
     reach = np.partition(rows, 15, axis=1)[:, 15:16]
     assert (np.take_along_axis(rows, indices[::6], axis=1) <= reach * (1 + 1e-9)).mean() >= 0.97
+
+
+def test_automatic_search_is_approximate_beyond_its_switch(rng, monkeypatch):
+    X = rng.normal(size=(24_000, 12)) + 3 * rng.normal(size=(40, 12)).repeat(600, 0)
+    true = fastembed.nearest_neighbors(X, 11, queries=X[::12])[0][:, 1:]
+    monkeypatch.delattr("fastembed._core.neighbours.ExactSearch")
+    found = fastembed.nearest_neighbors(X, 10)[0][::12]
+    assert 0.97 <= (found[:, :, None] == true[:, None]).sum() / true.size < 1

@@ -1,4 +1,7 @@
+import io
 import json
+import pickle
+import re
 import zipfile
 from pathlib import Path
 
@@ -8,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.base import clone
 
 import fastembed
 from fastembed._files.destination import writing
@@ -94,3 +98,69 @@ def test_code_is_never_stored_and_a_failed_write_keeps_the_old_file(tmp_path):
         stream.write(b"half")
         raise KeyboardInterrupt
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+# Also by the first release: each name's model, new rows, and the places that it gave them.
+PICKLED = pickle.loads((VERSION_1 / "models.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", PICKLED)
+def test_version_1_pickles_and_their_files_place_rows_as_they_did(name, tmp_path):
+    model, new, expected = PICKLED[name]
+    models = [model, reloaded(model, tmp_path)]
+    if name not in ESTIMATORS:
+        models.append(fastembed.load(VERSION_1 / f"{name}.model"))
+    for each in models:
+        assert_allclose(each.transform(new), expected, atol=1e-3 * abs(expected).max())
+        assert clone(each).get_params().keys() == type(each)().get_params().keys()
+
+
+def test_a_corrected_basis_is_saved(tmp_path):
+    wide = cloud(1000, 60)
+    model = fastembed.RelativeMDS(n_landmarks=100).fit(wide)
+    assert model._basis.correction.centres is not None
+    assert_array_equal(reloaded(model, tmp_path).transform(wide), model.embedding_)
+
+
+def test_no_flipped_bit_gives_another_model(tmp_path, rng):
+    path, model = tmp_path / "model", make("MDS").fit(cloud(900, 2))
+    fastembed.save(model, path)
+    whole, expected, refused = path.read_bytes(), model.transform(NEW[:, :2]), 0
+    headers = [found.start() + 1 for found in re.finditer(rb"\(900, 2\)", whole)]
+    directory = range(len(whole) - 400, len(whole))
+    for at in [*headers, *directory, *rng.integers(len(whole), size=100)]:
+        damaged = bytearray(whole)
+        damaged[at] ^= 8 if at in headers else 1 << rng.integers(8)
+        try:
+            loaded = fastembed.load(io.BytesIO(damaged))
+        except ValueError as error:
+            assert "truncated or damaged" in str(error)
+            refused += 1
+        else:  # such as a flip in a date
+            assert at not in headers
+            assert_array_equal(loaded.transform(NEW[:, :2]), expected)
+    assert refused > 100
+
+
+@pytest.mark.parametrize("name", [*ESTIMATORS, "ordinal-precomputed", "prepared-pca"])
+def test_arrays_that_do_not_fit_each_other_are_refused(name):
+    """Each array in turn loses half its rows, under a right checksum."""
+    expected = np.load(VERSION_1 / "expected.npz")
+    new = expected["new distances" if name.endswith("precomputed") else "new"]
+    with zipfile.ZipFile(VERSION_1 / f"{name}.model") as archive:
+        members = {member: archive.read(member) for member in archive.namelist()}
+    refused = 0
+    for member in set(members) - {"header.json"}:
+        array, shorter, forged = np.load(io.BytesIO(members[member])), io.BytesIO(), io.BytesIO()
+        np.save(shorter, array[: len(array) // 2])
+        with zipfile.ZipFile(forged, "w") as archive:
+            for other, content in (members | {member: shorter.getvalue()}).items():
+                archive.writestr(other, content)
+        try:
+            model = fastembed.load(forged)
+        except ValueError as error:
+            assert "truncated or damaged" in str(error)
+            refused += 1
+        else:  # only a record, such as the loss curve, or a table of any length
+            assert model.transform(new).shape == expected[name].shape
+    assert refused

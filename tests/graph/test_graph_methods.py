@@ -19,6 +19,8 @@ from fastembed import (
     quality,
 )
 from fastembed._graph import nullspace
+from scripts.surveying import scores
+from scripts.surveying.twins import hessian_eigenmaps
 
 from .. import naive
 from ..support import D, assert_never_rises, assert_same_axes, cloud, make
@@ -54,7 +56,7 @@ def test_isomap_equals_scikit_learn(params):
     )
 
 
-@pytest.mark.parametrize("method", ["standard", "modified", "hessian", "ltsa"])
+@pytest.mark.parametrize("method", ["standard", "modified", "ltsa"])
 @pytest.mark.parametrize("n", [60, 1000])
 def test_lle_equals_scikit_learn(method, n):
     ours, theirs = (
@@ -259,3 +261,74 @@ def test_layouts_on_the_tree(cls):
     model = cls(random_state=0).fit(X)
     assert quality.trustworthiness(X, model.embedding_) > 0.995
     assert model.n_iter_ > 10
+
+
+@pytest.mark.parametrize(("n", "d"), [(60, 2), (1000, 2), (300, 1)])
+def test_hessian_lle_is_donoho_and_grimes_estimator(n, d):
+    ours, ltsa = (
+        LocallyLinearEmbedding(n_neighbors=12, n_components=d, method=method).fit_transform(S[:n])
+        for method in ("hessian", "ltsa")
+    )
+    expected = hessian_eigenmaps(S[:n], np.argsort(D(S[:n]), axis=1)[:, 1:13], d)
+    assert_same_axes(ours, expected, 1e-5)
+    assert abs(abs(ours) - abs(ltsa)).max() > 1e-4
+
+
+@pytest.fixture(scope="module")
+def wide_sheet():
+    """Just enough work for the automatic search to be approximate."""
+    rng = np.random.default_rng(0)
+    X, t = make_swiss_roll(4000, random_state=0)
+    return X @ np.linalg.qr(rng.normal(size=(700, 3)))[0].T + 0.01 * rng.normal(size=(4000, 700)), t
+
+
+@pytest.mark.parametrize(
+    ("name", "exact"),
+    [
+        ("Isomap", {"neighbors_algorithm": "brute"}),
+        ("LocallyLinearEmbedding", {"neighbors_algorithm": "kd_tree"}),
+        ("SpectralEmbedding", {"shortcuts": {"approximate_neighbors": False}}),
+    ],
+)
+def test_approximate_neighbours_are_declared_sound_and_optional(
+    name, exact, wide_sheet, monkeypatch
+):
+    X, t = wide_sheet
+    model = make(name, n_neighbors=12).fit(X)
+    assert model.shortcuts_ == ["approximate_neighbors"]
+    assert max(abs(spearmanr(axis, t)[0]) for axis in model.embedding_.T) > 0.99
+    monkeypatch.delattr("fastembed._core.neighbours.approximate_neighbours")
+    assert make(name, n_neighbors=12, **exact).fit(X).shortcuts_ == []
+
+
+def test_local_mds_draws_no_needle_but_keeps_a_thin_sheet(rng):
+    chain = rng.normal(size=(900, 8)) + np.repeat([0, 1.6, 3.2], 300)[:, None]
+    needle, auto = (LocalMDS(tau=tau, random_state=0).fit(chain) for tau in (1, "auto"))
+    assert scores.roundness(needle.embedding_) < 0.2 <= scores.roundness(auto.embedding_)
+    assert quality.neighbor_overlap(chain, needle.embedding_) > quality.neighbor_overlap(
+        chain, auto.embedding_
+    )
+    strip = rng.random((800, 2)) * [10, 1]
+    Y = LocalMDS(random_state=0).fit_transform(strip)
+    assert quality.procrustes(strip, Y)[1] < 0.01
+
+
+def test_local_mds_repels_more_strongly_in_many_dimensions():
+    X = cloud(400, 30)
+    weak, auto = (LocalMDS(tau=tau, random_state=0).fit(X) for tau in (1, "auto"))
+    assert auto.tau_ == 30
+    kept, before = (quality.neighbor_overlap(X, m.embedding_) for m in (auto, weak))
+    assert kept > 2 * before
+
+
+def test_force_layout_parts_repeated_rows():
+    X = np.vstack([cloud(100), cloud(100)[:40]])
+    model = ForceLayout(random_state=0).fit(X)
+    assert model.stop_reason_ in ("converged", "max_iter")
+    assert pdist(model.embedding_).min() > 0.01
+
+
+def test_callable_affinity_places_new_rows():
+    model = SpectralEmbedding(affinity=lambda X: np.exp(-D(X))).fit(S[:200])
+    moved = model.transform(S[:200] + 1e-3) - model.embedding_
+    assert np.linalg.norm(moved) < 0.01 * np.linalg.norm(model.embedding_)

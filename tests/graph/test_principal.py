@@ -5,6 +5,7 @@ from scipy.stats import spearmanr
 
 import fastembed
 from fastembed import PrincipalCurve, PrincipalSurface
+from scripts.surveying.truth import Truth
 
 from ..support import cloud
 
@@ -47,3 +48,10 @@ def test_surface_follows_a_saddle(rng):
     model = PrincipalSurface(df=30).fit(X)
     assert model.residual_ < 2 * 3000 * 0.02**2
     assert_allclose(model.inverse_transform(model.transform(X[:50])), X[:50], atol=0.1)
+
+
+def test_a_surface_does_not_swing_between_tight_groups():
+    X = Truth("scales", 100).X
+    model = PrincipalSurface().fit(X)
+    assert np.ptp(model.embedding_) < 5 * np.linalg.norm(np.ptp(X, axis=0))
+    assert model.residual_ < 0.05 * len(X) * X.var(axis=0).sum()

@@ -7,8 +7,9 @@ from numpy.testing import assert_array_equal
 
 import fastembed
 from fastembed import distributed
+from fastembed._cli import cluster
 
-from ..support import cloud, python
+from ..support import ROOT, cloud, python
 
 X = cloud(24_000, 6)
 
@@ -80,3 +81,47 @@ def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
         """,
         PWD=str(tmp_path),
     )
+
+
+def test_a_distributed_fit_remembers_its_columns():
+    lazy = dd.from_pandas(pd.DataFrame(X[:600], columns=list("abcdef")), 3)
+    model = distributed.fit(lazy, random_state=0)
+    assert_array_equal(
+        distributed.transform(model, lazy[list("fedcba")]).compute(),
+        fastembed.embed(X[:600], "relative", random_state=0),
+    )
+    with pytest.raises(ValueError, match="column 'f', which X lacks"):
+        distributed.transform(model, lazy[list("abcde")])
+
+
+def test_a_grown_basis_equals_the_one_in_memory():
+    wide = cloud(7000, 40)
+    model = distributed.fit(da.from_array(wide, (2000, 40)), random_state=0)
+    assert len(model.landmark_indices_) == 1536
+    assert_array_equal(model.transform(wide), fastembed.embed(wide, "relative", random_state=0))
+
+
+def test_a_model_with_a_preparation():
+    model = fastembed.load(ROOT / "tests/files/version_1/prepared-pca.model")
+    rows = cloud(30, model.n_features_in_)
+    lazy = da.from_array(rows, ((20, 0, 10), -1))
+    assert_array_equal(distributed.transform(model, lazy).compute(), model.transform(rows))
+
+
+def test_a_finished_folder_is_never_lost(tmp_path, monkeypatch):
+    def as_on_windows(source, target):
+        if target.exists():
+            raise PermissionError(13, "Access is denied")
+        source.rename(target)
+
+    monkeypatch.setattr(cluster.os, "replace", as_on_windows)
+    draft, target = tmp_path / "draft", tmp_path / "map"
+    for folder in (draft, target):
+        folder.mkdir()
+    (draft / "part").touch()
+    cluster._rename_folder(draft, target)
+    assert (target / "part").exists()
+    draft.mkdir()
+    with pytest.raises(ValueError, match="finished map is in .*draft"):
+        cluster._rename_folder(draft, target)
+    assert draft.exists() and (target / "part").exists()

@@ -169,3 +169,45 @@ def test_imports_stay_light():
         added = {name.split(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names
         assert added <= {"fastembed_kernels", "numba", "numpy", "llvmlite"}, added
     """)
+
+
+def test_a_warm_cache_is_read_where_it_cannot_be_written(tmp_path):
+    """Permissions do not stop root, so the test for writing is made to fail."""
+    read_only = textwrap.dedent("""
+        import tempfile, unittest.mock
+        tempfile.TemporaryFile = unittest.mock.Mock(side_effect=PermissionError)
+    """)
+    elsewhere = shutil.copytree(
+        ROOT / "kernels/fastembed_kernels",
+        tmp_path / "copy/fastembed_kernels",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    where = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(elsewhere.parent)}
+    assert python(SMALL_JOB, **where).strip() == "True"
+    assert python(read_only + SMALL_JOB, **where).strip() == "False"
+
+
+def test_a_change_in_numbas_internals_costs_only_the_cache(tmp_path):
+    renamed = "from numba.core.compiler import CompileResult as C\ndel C._reduce, C._rebuild"
+    assert python(renamed + SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "True"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_disabled_jit_is_named():
+    python(
+        """
+        import pytest, fastembed_kernels as kernels
+        with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT"):
+            kernels.pdist([[0, 0], [3, 4.0]])
+        """,
+        NUMBA_DISABLE_JIT="1",
+    )
+
+
+def test_help_without_the_extras():
+    python("""
+        import pydoc, sys
+        sys.modules.update(dask=None, matplotlib=None)
+        import fastembed
+        assert "TSNE" in pydoc.render_doc(fastembed)
+    """)

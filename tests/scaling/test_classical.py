@@ -91,3 +91,14 @@ def test_corrections_are_the_least_that_work(correction, n):
     assert_same_axes(model.embedding_, Y)
     assert_allclose(model.transform(squareform(delta)), model.embedding_)
     assert model.fit(D(cloud(n))).correction_constant_ == 0
+
+
+def test_cailliez_transform_adds_the_constant_to_new_rows(rng):
+    full = squareform(pdist(rng.random((45, 5)), "cityblock"))
+    train, new = full[:40, :40], full[40:, :40]
+    model = ClassicalMDS(3, metric="precomputed", correction="cailliez").fit(train)
+    c = model.correction_constant_
+    assert c > 0.1
+    mean_squares = ((train + c * (1 - np.eye(40))) ** 2).mean(axis=0)
+    gower = (mean_squares - (new + c) ** 2) @ model.embedding_ / (2 * model.eigenvalues_)
+    assert_allclose(model.transform(new), gower, atol=1e-8)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from fastembed import MDS, LandmarkMDS, RelativeMDS, Sammon, quality, relative_mapping
+from scripts.surveying import scores
 
 from .. import naive
 from ..support import D, cloud
@@ -103,3 +104,49 @@ def test_joint_placing_minimises_the_whole_stress():
     )
     assert together < apart
     assert abs(gradient[:15]).max() < 1e-2
+
+
+def wide(n):
+    """Distances are almost equal, as among sentence vectors."""
+    return np.random.default_rng(0).normal(size=(n, 120)).astype(np.float32)
+
+
+@pytest.mark.parametrize("n", [12_000, 30_000])
+def test_wide_data_gives_a_smooth_cloud(n):
+    X = wide(n)
+    model = RelativeMDS(random_state=0).fit(X)
+    Y = model.embedding_
+    assert len(model.landmark_indices_) == 1536
+    assert set(model.shortcuts_) == {"blurred_basis", "float32"}
+    assert quality.relative_error(X[:3000], Y[:3000]) < 1.02 * MDS().fit(X[:3000]).relative_error_
+    assert scores.evenness(Y) > 0.9
+    radii = np.linalg.norm(Y, axis=1)
+    assert np.mean(radii < 0.05 * np.median(radii)) < 0.005  # none stay where they started
+    assert_array_equal(np.vstack([model.transform(row[None]) for row in X[:9]]), Y[:9])
+
+
+def test_a_far_row_is_not_stretched_with_the_cloud():
+    X = wide(5000)
+    model = RelativeMDS(n_landmarks=200, random_state=0).fit(X)
+    assert model._basis.correction.factor > 1.05
+    far = X[:1] + 20
+    assert_allclose(
+        cdist(model.transform(far), model.embedding_).mean(), cdist(far, X).mean(), 0.02
+    )
+
+
+def test_a_given_size_or_start_fixes_the_basis():
+    for params in ({"n_landmarks": 384}, {"init": cloud(384, 2)}):
+        assert len(RelativeMDS(**params).fit(wide(2000)).landmark_indices_) == 384
+
+
+def test_a_good_fit_takes_every_shortcut_and_each_can_be_refused():
+    X, names = cloud(21_000, 4), {"blurred_basis", "float32", "loose_tolerance"}
+    X[:, 2:] /= 2
+    exact = RelativeMDS(shortcuts=False, random_state=0).fit(X)
+    assert (exact.shortcuts_, len(exact.landmark_indices_)) == ([], 384)
+    least = quality.relative_error(X, exact.embedding_, sample=100_000)
+    for refused in (set(), *({name} for name in names)):
+        model = RelativeMDS(shortcuts=dict.fromkeys(refused, False), random_state=0).fit(X)
+        assert set(model.shortcuts_) == names - refused
+        assert quality.relative_error(X, model.embedding_, sample=100_000) < 1.01 * least

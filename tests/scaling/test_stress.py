@@ -234,3 +234,51 @@ def test_neuroscale_generalises_and_is_smooth():
         new, fastembed.embed(new, "pca")
     )
     assert abs(model.transform(X + 1e-6) - model.embedding_).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("model", "weighted"),
+    [("ordinal", False), ("spline", False), ("absolute", True), ("ordinal", True)],
+)
+def test_float32_agrees_with_float64(model, weighted, rng):
+    X = cloud(1100, 5)
+    weights = rng.random(1100 * 1099 // 2).round(1) if weighted else None
+    narrow, wide = (MDS(model=model, shortcuts=on).fit(X, weights=weights) for on in (True, False))
+    assert (narrow.shortcuts_, wide.shortcuts_) == (["float32"], [])
+    assert_allclose(narrow.stress1_, wide.stress1_, 1e-3)
+    d, delta, w = pdist(narrow.embedding_), pdist(X), 1.0 if weights is None else weights
+    fitted = np.nan_to_num(squareform(narrow.disparities_, checks=False))
+    assert_allclose(narrow.stress1_**2, (w * (d - fitted) ** 2).sum() / (w * d * d).sum(), 1e-3)
+    assert np.corrcoef(d, delta)[0, 1] > 0.7
+    assert quality.procrustes(wide.embedding_, narrow.embedding_)[1] < 0.01
+
+
+@pytest.mark.parametrize("solver", ["majorize", "newton"])
+@pytest.mark.parametrize("n", [120, 800])
+@pytest.mark.parametrize("noise", [1e-15, 1e-10, 1e-7, 1e-4])
+def test_sammon_on_almost_equal_rows(solver, n, noise, rng):
+    A = cloud(n, 6)
+    copies = np.vstack([A, A[: n // 2]])
+    almost = copies * (1 + noise * rng.normal(size=copies.shape))
+    found, expected = (Sammon(solver=solver).fit(X).stress_ for X in (almost, copies))
+    assert found < 1.01 * expected
+
+
+def test_sammon_keeps_the_inside_of_a_tight_cluster():
+    X = np.vstack([cloud(50, 2), 1e-4 * cloud(50, 2, seed=1)])
+    Y = Sammon(init=X + 0.1 * np.sign(X) * abs(X), eps=1e-12).fit_transform(X)
+    assert_allclose(pdist(Y[50:]), pdist(X[50:]), atol=1e-6)
+
+
+def test_rounding_does_not_rank_equal_distances(rng):
+    delta = pdist(rng.integers(3, size=(40, 5)), "cityblock")
+    noisy = delta * (1 + 3e-16 * rng.integers(-2, 3, len(delta)))
+    model = MDS(model="ordinal", metric="precomputed", init=cloud(40, 2))
+    assert_allclose(model.fit(noisy).stress1_, model.fit(delta).stress1_, 1e-4)
+
+
+def test_one_far_row_that_no_sample_holds():
+    X = cloud(4200, 3).astype(np.float32)
+    X[2] = 1e20
+    Y = MDS(max_iter=2).fit_transform(X)
+    assert_allclose(np.linalg.norm(Y[2] - Y[0]), 3**0.5 * 1e20, 1e-4)

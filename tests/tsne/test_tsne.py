@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from fastembed import SNE, TSNE, quality
 from fastembed._core.distances import make_space
-from fastembed._tsne import estimators
+from fastembed._core.shortcuts import Shortcuts
 from fastembed._tsne.affinities import all_conditionals, neighbour_conditionals, symmetrised
 from fastembed._tsne.repulsion import CauchyRepulsion
 
@@ -114,11 +114,11 @@ def test_large_maps_keep_row_order_and_place_new_rows(rng):
 
 
 @pytest.mark.parametrize("exaggeration", [1, 4])
-def test_holding_forces_costs_no_quality(exaggeration, monkeypatch):
+def test_holding_forces_costs_no_quality(exaggeration):
     X, model = cloud(5100, 8), TSNE(exaggeration=exaggeration, random_state=0)
     held = clone(model).fit(X)
-    monkeypatch.setattr(estimators, "with_held_forces", lambda *phases: list(phases))
-    plain = model.fit(X)
+    plain = model.set_params(shortcuts={"held_forces": False}).fit(X)
+    assert set(held.shortcuts_) - set(plain.shortcuts_) == {"held_forces"}
     assert held.schedule_[1]["attraction_every"] > plain.schedule_[1]["attraction_every"] == 1
     assert held.kl_divergence_ < 1.03 * plain.kl_divergence_
     kept, expected = (quality.neighbor_overlap(X, m.embedding_) for m in (held, plain))
@@ -175,3 +175,64 @@ def test_exaggeration_compression_and_early_stops():
     assert squeezed.std() < plain.std() / 2
     model = TSNE(min_grad_norm=1).fit(X)
     assert (model.n_iter_, model.stop_reason_) == (300, "converged")
+
+
+@pytest.mark.parametrize(
+    ("X", "params", "recall"),
+    [
+        (np.random.default_rng(0).normal(size=(1200, 10)), {}, 0.33),
+        (
+            np.random.default_rng(0).random((6000, 30)),
+            {"method": "barnes_hut", "learning_rate": 125},
+            0.2,
+        ),
+    ],
+)
+def test_data_without_clusters_does_not_collapse(X, params, recall):
+    Y = TSNE(**params).fit_transform(X)
+    assert np.ptp(Y, axis=0).min() > 10
+    assert quality.neighbor_overlap(X, Y, n_neighbors=10, sample=1000) > recall
+
+
+def test_distant_clusters_do_not_collapse_one_by_one(rng):
+    X = rng.normal(size=(2400, 30)) + 50 * np.eye(30)[:3].repeat(800, 0)
+    Y = TSNE().fit_transform(X)
+    assert len(np.unique(Y, axis=0)) == 2400
+    assert quality.neighbor_overlap(X, Y, n_neighbors=10) > 0.24
+
+
+@pytest.mark.filterwarnings("ignore:perplexity")
+def test_eight_rows_have_two_live_axes():
+    for seed in range(20):
+        Y = TSNE().fit_transform(DIGITS[np.random.default_rng(seed).choice(1797, 8, replace=False)])
+        spreads = np.linalg.svd(Y - Y.mean(axis=0), compute_uv=False)
+        assert spreads[1] > 1e-2 * spreads[0]
+
+
+def test_dropped_affinities_are_the_weakest_and_cost_no_recall(rng):
+    X = cloud(5100, 8)
+    dropped, whole = (
+        neighbour_conditionals(make_space(X), 30, rng, 0, Shortcuts(allowed)).data.reshape(5100, -1)
+        for allowed in (True, False)
+    )
+    assert (dropped.shape[1], whole.shape[1]) == (36, 90)
+    strongest = np.sort(whole)[:, :-37:-1]
+    assert_allclose(dropped, strongest / strongest.sum(axis=1, keepdims=True), rtol=1e-5)
+    quick, full = (TSNE(shortcuts={"dropped_affinities": on}).fit(X) for on in (True, False))
+    assert set(quick.shortcuts_) - set(full.shortcuts_) == {"dropped_affinities"}
+    kept, expected = (quality.neighbor_overlap(X, m.embedding_) for m in (quick, full))
+    assert kept > expected - 0.01
+
+
+def test_repeated_rows_turn_the_shortcuts_off(rng):
+    X = rng.binomial(1, 0.15, size=(5100, 6)) + 10.0 * np.eye(6)[rng.integers(3, size=5100)]
+    model = TSNE(max_iter=500).fit(X)
+    assert model.shortcuts_ == []
+    assert model.kl_divergence_ < 1.05 * TSNE(max_iter=500, learning_rate=125).fit(X).kl_divergence_
+
+
+def test_forces_are_released_where_the_loss_is_small(rng):
+    X = rng.random((5100, 1)) * [1, 2]
+    held, plain = (TSNE(shortcuts={"held_forces": on}).fit(X) for on in (True, False))
+    assert [phase["released_at"] for phase in held.schedule_] == [None, 300]
+    assert held.kl_divergence_ < 1.05 * plain.kl_divergence_
