@@ -16,7 +16,7 @@ from .collapse import has_collapsed
 from .distances import is_precomputed, make_space
 from .features import FeatureSpace
 from .inputs import as_table, looks_like_distances, stream_blocks, unwrapped
-from .labels import Labels, matched_columns, matched_pairs, matched_square, row_labels
+from .labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
 from .runtime import progress, working
 from .shortcuts import Shortcuts
 from .space import Rows, Space
@@ -55,7 +55,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     _accepts_missing = False
     _accepts_graph = False
     _space: Space
-    _labels: Labels = None  # of the rows of a distance matrix, by which new rows' columns go
+    _labels: Labels = None  # of a distance matrix, by which new rows' columns go
     shortcuts: Any = True  # for methods without any, and for pickles older than the parameter
 
     def _shortcuts(self) -> Shortcuts:
@@ -92,7 +92,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         self.shortcuts_ = Shortcuts(self.shortcuts).taken
         X, given = unwrapped(X), is_precomputed(self._metric()[0])
         X = matched_square(X) if given else X
-        self._labels = row_labels(X) if given else None
+        self._labels = point_labels(X) if given else None
         if "weights" in extras:
             extras["weights"] = matched_pairs(extras["weights"], X)
         with working(self.n_jobs), naming_rows(X=X):

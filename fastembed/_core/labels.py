@@ -28,6 +28,12 @@ def _only_counts(labels: list[str]) -> bool:
     return all(label == str(position) for position, label in enumerate(labels))
 
 
+def point_labels(table: Any) -> Labels:
+    """The labels of a matrix of pairs, in the order of its points."""
+    columns = column_labels(matched_square(table))
+    return row_labels(table) if columns is None or _only_counts(columns) else columns
+
+
 def _order(given: Labels, wanted: Labels) -> Array | None:
     """Where each wanted label stands, if the given ones are the same in another order."""
     if given is None or wanted is None or given == wanted:

@@ -19,7 +19,7 @@ from .approximate import approximate_neighbours
 from .distances import is_precomputed, make_space
 from .features import DenseSpace, dense
 from .inputs import as_table
-from .labels import column_labels, matched_columns, row_labels
+from .labels import column_labels, matched_columns, point_labels
 from .memory import require_memory
 from .precomputed import GraphSpace
 from .runtime import progress, working
@@ -196,7 +196,7 @@ def nearest_neighbors(
     """
     parameters.one_of("exact", exact, (None, True, False))
     if queries is not None:
-        wanted = row_labels(X) if is_precomputed(metric) else column_labels(X)
+        wanted = point_labels(X) if is_precomputed(metric) else column_labels(X)
         queries = matched_columns(queries, wanted)
     with working(n_jobs), naming_rows(X=X, queries=queries):
         space = make_space(X, metric, metric_params, graph=True)

@@ -38,10 +38,11 @@ class Correction(NamedTuple):
 
     def __call__(self, centred: Array) -> Array:
         centred = centred - self.origin
+        places, inner = centred * self.factor, self.reach / self.factor
         radii = np.sqrt(np.einsum("ij,ij->i", centred, centred))
-        knots = [0, self.reach / self.factor, 2 * self.reach]
-        gains = np.interp(radii, knots, [0, self.reach - knots[1], 0])
-        places = centred * (1 + gains / np.maximum(radii, 1e-300))[:, None]
+        if (far := radii > inner).any():
+            gains = np.interp(radii[far], [inner, 2 * self.reach], [self.reach - inner, 0])
+            places[far] = centred[far] * (1 + gains / radii[far])[:, None]
         if self.centres is None or self.shifts is None:
             return places
         # einsum, unlike BLAS, rounds alike in every batch.

@@ -112,13 +112,15 @@ class Optimiser:
         nothing. Each principal axis is stretched on its own, or all would end as the slowest one.
         """
         sample = self.Y[:: 1 + len(self.Y) // _SPREAD_SAMPLE].astype(np.float64)
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))
+        centre = sample.mean(axis=0)
+        sample -= centre
+        variances, axes = np.linalg.eigh(sample.T @ sample / len(sample))
         spreads = np.sqrt(np.maximum(variances, 0))
         if spreads[0] >= _LEAST_SPREAD:
             return
         factors = np.clip(_LEAST_SPREAD / np.maximum(spreads, 1e-30), 1, _MOST_STRETCH)
         stretch = (axes * factors) @ axes.T
-        self.Y[:] = (self.Y - sample.mean(axis=0)) @ stretch
+        self.Y[:] = (self.Y - centre) @ stretch
         self.velocity[:] = (self.velocity - self.velocity.mean(axis=0, dtype=np.float64)) @ stretch
         self._repelled_at = -1
 

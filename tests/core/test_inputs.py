@@ -199,3 +199,10 @@ def test_showing_a_model_in_a_notebook_builds_nothing(name, monkeypatch):
             monkeypatch.setattr(type(model), lazy, property(built.append))
     assert name in model._repr_html_()
     assert not built
+
+
+def test_a_matrix_with_labels_on_its_columns_only():
+    frame = pd.DataFrame(D(X), columns=np.arange(60)[::-1])
+    model = fastembed.ClassicalMDS(metric="precomputed").fit(frame)
+    assert_allclose(model.embedding_, fastembed.embed(X, "classical"), atol=1e-8)
+    assert_array_equal(model.transform(frame[[*range(1, 60), 0]]), model.embedding_)
