@@ -114,7 +114,7 @@ def embed(X: Any, method: str = "auto", n_components: int | None = 2, **params: 
         The estimator's parameters; also `weights` for the stress methods and `y`, the classes,
         for "lda".
     """
-    from ._core.inputs import is_distance_object
+    from ._core.containers import is_distance_object
     from ._files.table import Table
 
     if isinstance(X, Table):

@@ -13,9 +13,10 @@ from fastembed_kernels._pool import run_blocks
 
 from . import parameters
 from .collapse import has_collapsed
+from .containers import unwrapped
 from .distances import is_precomputed, make_space
 from .features import FeatureSpace
-from .inputs import as_table, looks_like_distances, stream_blocks, unwrapped
+from .inputs import as_table, looks_like_distances, stream_blocks
 from .labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
 from .runtime import progress, working
 from .shortcuts import Shortcuts

@@ -22,7 +22,8 @@ from fastembed_kernels._pairs import pairs_at
 from fastembed_kernels._pool import run_blocks
 from fastembed_kernels._sparse_distances import SparseTargets, sparse_paired
 
-from .inputs import check_finite, dense, stream_blocks
+from .containers import dense
+from .inputs import check_finite, stream_blocks
 from .space import Rows, Ruler, Space
 from .undefined import PairAt, defined
 

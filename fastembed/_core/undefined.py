@@ -8,7 +8,8 @@ import numpy as np
 
 from fastembed_kernels._jit import Array
 
-from .inputs import as_table, dense, stream_blocks
+from .containers import dense
+from .inputs import as_table, stream_blocks
 
 _ROUNDING = 1e-6  # how far below 0 a formula such as 1 - cosine can fall in float32
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core.inputs import check_sparse
+from .._core.containers import check_sparse
 from .source import Source
 from .table import FileProblem
 

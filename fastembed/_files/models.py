@@ -17,9 +17,9 @@ from sklearn.pipeline import Pipeline
 from fastembed_kernels._measure import Measure
 
 from .. import __version__
+from .._core.containers import check_sparse
 from .._core.estimator import Embedder
 from .._core.features import CallableSpace, DenseSpace, MeasuredSpace, SparseSpace
-from .._core.inputs import check_sparse
 from .._core.precomputed import DistanceSpace, GraphSpace
 from .._graph.principal import Mesh
 from .._graph.spectral import AffinitySpace

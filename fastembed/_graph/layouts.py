@@ -1,7 +1,6 @@
 """Layouts with springs on a neighbour graph's edges and a repulsion between all pairs."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +21,10 @@ from .._scaling.spectrum import classical_scaling
 from .base import GraphEmbedder
 from .graph import Links
 from .isomap import landmark_paths
+from .tau import Attempt, best_attempt
 
 _EXACT_UP_TO = 2500
 _THETA = 0.4
-_TAUS = (1.0, 0.1, 0.01, 0.001)
-_STRONGEST_TAU = 30.0  # for data of many dimensions; more changes little
-_NEEDLE = 0.2  # a map's second axis over its first: below this, it is hard to read
-_FAITHFUL = 0.6  # a thin map with this overlap shows data that is thin itself
 
 
 class _Springs:
@@ -93,41 +89,6 @@ class _Layout(GraphEmbedder):
     def _record(self, run: Descent, loss_unit: float) -> None:
         self.loss_curve_, self.stop_reason_ = np.array(run.losses) * loss_unit, run.reason
         self.n_iter_ = max(len(run.losses) - 1, 1)
-
-
-class _Attempt(NamedTuple):
-    tau: float
-    run: Descent
-    overlap: float
-
-    def is_needle(self) -> bool:
-        """Strong repulsion stretches a graph along its weakest cut, whatever the data's shape."""
-        Y = self.run.point
-        spreads = np.linalg.svd(Y - Y.mean(axis=0), compute_uv=False)
-        thin = len(spreads) > 1 and spreads[1] < _NEEDLE * spreads[0]
-        return bool(thin and self.overlap < _FAITHFUL)
-
-    def merit(self) -> tuple[bool, float]:
-        return not self.is_needle(), self.overlap
-
-
-def _best_attempt(attempt: Callable[[float], _Attempt]) -> _Attempt:
-    """The best overlap among maps that are no needle, or among all if every one is."""
-    attempts = []
-    for tau in _TAUS:
-        attempts.append(attempt(tau))
-        if attempts[-1].run.reason == "callback":
-            return attempts[-1]
-    best = max(attempts, key=_Attempt.merit)
-    stronger = [other for other in attempts if other.tau > best.tau]
-    if not stronger and not best.is_needle():
-        last = attempt(_STRONGEST_TAU)
-    elif stronger and stronger[-1].overlap > best.overlap:
-        # The next stronger repulsion lost only as a needle, so one in between may beat both.
-        last = attempt((best.tau * stronger[-1].tau) ** 0.5)
-    else:
-        return best
-    return last if last.run.reason == "callback" else max(best, last, key=_Attempt.merit)
 
 
 class LocalMDS(_Layout):
@@ -216,15 +177,15 @@ class LocalMDS(_Layout):
         t_per_tau = len(edges.lengths) / others * float(np.median(edges.lengths)) if others else 0.0
         graph, sample = links.csr(n, np.ones(len(links.heads))), sample_rows(n, 2000, rng)
 
-        def attempt(tau: float) -> _Attempt:
+        def attempt(tau: float) -> Attempt:
             # Repelling all pairs and giving t d back on the edges only shortens their rest length.
             t = tau * t_per_tau
             offset = float((t * edges.lengths - t * t / 4).sum())
             objective = springs.objective(LinearLaw(0.0), t, 1.0, edges.lengths - t / 2, offset)
             run = self._descend(objective, start, unit, unit * unit)
-            return _Attempt(tau, run, self._overlap(graph, sample, run.point) if tau_is_auto else 0)
+            return Attempt(tau, run, self._overlap(graph, sample, run.point) if tau_is_auto else 0)
 
-        self.tau_, run, _ = _best_attempt(attempt) if tau_is_auto else attempt(float(self.tau))
+        self.tau_, run, _ = best_attempt(attempt) if tau_is_auto else attempt(float(self.tau))
         self._record(run, unit * unit)
         self.stress_ = float(self.loss_curve_[-1])
         return (run.point - run.point.mean(axis=0)) * unit

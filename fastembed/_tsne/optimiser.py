@@ -76,6 +76,14 @@ class Patience(NamedTuple):
     min_grad_norm: float
 
 
+def _principal_spreads(Y: Array) -> tuple[Array, Array, Array]:
+    """The centre, the standard deviations along the principal axes, ascending, and those axes."""
+    centre = Y.mean(axis=0, dtype=np.float64)
+    centred = Y - centre
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(Y))
+    return centre, np.sqrt(np.maximum(variances, 0)), axes
+
+
 class Optimiser:
     def __init__(self, edges: Edges, repulsion: Repulsion, start: Array) -> None:
         self.edges, self.repulsion = edges, repulsion
@@ -111,13 +119,11 @@ class Optimiser:
         So small a map feels forces that are linear in its coordinates, so stretching it loses
         nothing. Each principal axis is stretched on its own, or all would end as the slowest one.
         """
-        sample = self.Y[:: 1 + len(self.Y) // _SPREAD_SAMPLE].astype(np.float64)
-        centre = sample.mean(axis=0)
-        sample -= centre
-        variances, axes = np.linalg.eigh(sample.T @ sample / len(sample))
-        spreads = np.sqrt(np.maximum(variances, 0))
-        if spreads[0] >= _LEAST_SPREAD:
-            return
+        # A sample is enough to see that all is well, but not to stretch by.
+        for rows in (self.Y[:: 1 + len(self.Y) // _SPREAD_SAMPLE], self.Y):
+            centre, spreads, axes = _principal_spreads(rows)
+            if spreads[0] >= _LEAST_SPREAD:
+                return
         factors = np.clip(_LEAST_SPREAD / np.maximum(spreads, 1e-30), 1, _MOST_STRETCH)
         stretch = (axes * factors) @ axes.T
         self.Y[:] = (self.Y - centre) @ stretch

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .plans import ON_GRAPH
 from .truth import Truth
 
 
@@ -14,11 +15,10 @@ class Known(NamedTuple):
     most_shortfall: float = 0.0  # in the method's score
 
 
-_ON_GRAPH = ("isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force")
 KNOWN = [
     Known(
         "the graph falls apart, and the reference joins its parts otherwise or not at all",
-        _ON_GRAPH,
+        ON_GRAPH,
         warning="connected components",
         most_shortfall=0.25,
     ),
@@ -29,7 +29,7 @@ KNOWN = [
     ),
     Known(
         "the method's own optimum is degenerate, and it warns of that",
-        ("nmds", "hessian-lle", "surface"),
+        ("nmds", "hessian-lle"),
         warning="collapsed",
         most_shortfall=0.05,
     ),

@@ -17,6 +17,7 @@ _LARGE_FROM = 25_000
 _LARGE_KINDS = ("fashion", "sentences", "tfidf", "molecules", "topics", "answers")
 # A map of only the scored rows would owe a per cent or two to fitting their noise.
 _REFERENCE_ROWS = 10_000
+_ANY = 10**9  # rows
 
 
 class Plan(NamedTuple):
@@ -44,7 +45,14 @@ def _sklearn(make: Callable[[Truth], np.ndarray], most: int = 2000) -> tuple[Pee
     return (Peer("scikit-learn", make, most),)
 
 
-_ANY = 10**9
+def _principal(straight: Callable[[Truth], np.ndarray]) -> Plan:
+    """A curve or surface must keep as many neighbours as the line or plane that it starts from."""
+    sizes, reference = (8, 100, 600, 6000), _sklearn(straight, _ANY)
+    return Plan(
+        sizes, scores.recall, 0.03, reference, euclidean=True, dense=True, same_picture=False
+    )
+
+
 _SMALL = (8, 100, 600, 2000)
 _CLASSICAL = (Peer("scipy", peers.classical, _ANY),)
 _SMACOF = _sklearn(peers.smacof)
@@ -68,24 +76,8 @@ PLANS = {
     "laplacian": Plan((*_SMALL, 6000, 25_000), scores.recall, 0.03, _sklearn(peers.eigenmaps)),
     "local-mds": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
     "force": Plan((8, 100, 600, 3000), scores.recall, 0.03, (Peer("scipy", twins.springs, 600),)),
-    "curve": Plan(
-        (8, 100, 600, 6000),
-        scores.recall,
-        0.03,
-        _sklearn(peers.first_axis, _ANY),
-        euclidean=True,
-        dense=True,
-        same_picture=False,
-    ),
-    "surface": Plan(
-        (8, 100, 600, 6000),
-        scores.recall,
-        0.03,
-        _sklearn(peers.pca, _ANY),
-        euclidean=True,
-        dense=True,
-        same_picture=False,
-    ),
+    "curve": _principal(peers.first_axis),
+    "surface": _principal(peers.pca),
     "tsne": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _TSNE),
     "sne": Plan(_SMALL, scores.recall, 0.03, _CLASSICAL, same_picture=False),
     "pca": Plan((8, 600, 6000), scores.error, 0.01, _sklearn(peers.pca, _ANY), euclidean=True),
@@ -94,12 +86,12 @@ PLANS = {
     ),
     "lda": Plan((100, 600), scores.recall, 0.02, _sklearn(peers.lda), euclidean=True, dense=True),
 }
-_ON_GRAPH = ("isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force")
+ON_GRAPH = ("isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force")
 
 
 def embed(method: str, truth: Truth, rows: int | None = None, **params: Any) -> np.ndarray:
     """With the defaults, except that graph methods get as many neighbours as their peers."""
-    if method in _ON_GRAPH:
+    if method in ON_GRAPH:
         params["n_neighbors"] = peers.graph_neighbours(truth.n)
     if method == "lda":
         params["y"] = truth.classes
