@@ -232,7 +232,7 @@ def test_repeated_rows_turn_the_shortcuts_off(rng):
 
 
 def test_forces_are_released_where_the_loss_is_small(rng):
-    X = rng.random((5100, 1)) * [1, 2]
+    X = rng.random((5100, 2))
     held, plain = (TSNE(shortcuts={"held_forces": on}).fit(X) for on in (True, False))
     assert [phase["released_at"] for phase in held.schedule_] == [None, 300]
-    assert held.kl_divergence_ < 1.05 * plain.kl_divergence_
+    assert held.kl_divergence_ < 1.02 * plain.kl_divergence_

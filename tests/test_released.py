@@ -1,0 +1,63 @@
+"""A program written for a release keeps working: its names, signatures and flags are all there.
+
+released.json is `surface()` of the first release. Later releases add to it and remove nothing.
+"""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+import fastembed
+import fastembed_kernels
+from fastembed._cli.arguments import make_parser
+
+MODULES = (fastembed, fastembed.quality, fastembed.plot, fastembed.distributed, fastembed_kernels)
+METHODS = ("fit", "fit_transform", "transform", "inverse_transform", "reconstruction_error")
+# The default basis grows where 384 landmarks gave a wrong map.
+CORRECTED = {"fastembed.RelativeMDS": {"n_landmarks=384": "n_landmarks='auto'"}}
+
+
+def _parameters(function):
+    """Those that can be given by position, in order, and the others."""
+    found = {"positional": [], "named": []}
+    for each in inspect.signature(getattr(function, "py_func", function)).parameters.values():
+        by_position = each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
+        text = str(each.replace(annotation=each.empty))
+        found["positional" if by_position else "named"].append(text)
+    return found
+
+
+def surface():
+    found = {}
+    for module in MODULES:
+        for name in module.__all__:
+            thing = getattr(module, name)
+            found[f"{module.__name__}.{name}"] = _parameters(thing)
+            for method in filter(lambda method: hasattr(thing, method), METHODS):
+                found[f"{module.__name__}.{name}.{method}"] = _parameters(getattr(thing, method))
+    (commands,) = (action.choices for action in make_parser()._actions if action.dest == "command")
+    for name, parser in commands.items():
+        found[f"command {name}"] = {
+            "positional": [action.dest for action in parser._actions if not action.option_strings],
+            "named": [flag for action in parser._actions for flag in action.option_strings],
+        }
+    return found
+
+
+@pytest.fixture(scope="module")
+def current():
+    return surface()
+
+
+def test_the_first_release_still_stands(current):
+    released = json.loads(Path(__file__).with_name("released.json").read_text())
+    assert not released.keys() - current.keys()
+    for name, then in released.items():
+        now, corrected = current[name], CORRECTED.get(name, {})
+        assert now["positional"][: len(then["positional"])] == then["positional"], name
+        offered = {*now["positional"], *now["named"]}
+        assert {corrected.get(each, each) for each in then["named"]} <= offered, name
+        added = offered - {*then["positional"], *then["named"]}
+        assert all("=" in each or each[0] in "-*" for each in added), f"{name} requires more"
