@@ -67,6 +67,8 @@ def backtrack(
             return trial, trial_loss, gradient
         bulge = trial_loss - loss - length * slope  # the parabola's minimum, within limits
         length *= min(max(-slope * length / (2 * bulge), 0.1), 0.5) if 0 < bulge < np.inf else 0.1
+        # Near a pole the slope promises far more than there is to gain, and halving is too slow.
+        length = min(length, 2 * (loss - objective.floor) / -slope)
     return None
 
 

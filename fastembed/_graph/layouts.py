@@ -49,7 +49,8 @@ class _Springs:
                 energies.sum()
             ) / 2 + offset, stiffness * gradient - charge * forces
 
-        return Objective(evaluate, 0.25 / stiffness / self.degrees)
+        floor = 0.0 if isinstance(law, CoulombLaw) else -np.inf
+        return Objective(evaluate, 0.25 / stiffness / self.degrees, floor)
 
 
 class _Layout(GraphEmbedder):

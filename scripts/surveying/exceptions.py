@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .plans import ON_GRAPH
+from .plans import NO_SHORTCUTS, ON_GRAPH
 from .truth import Truth
 
 
@@ -13,6 +13,7 @@ class Known(NamedTuple):
     warning: str = ""  # that the user must have been given
     most_rows: int = 10**9
     most_shortfall: float = 0.0  # in the method's score
+    by_peer: bool = True  # whether the reference is a peer's, and not our own without shortcuts
 
 
 KNOWN = [
@@ -32,6 +33,14 @@ KNOWN = [
         ("nmds", "hessian-lle"),
         warning="collapsed",
         most_shortfall=0.05,
+    ),
+    Known(
+        "on a chain of a hundred bridged clusters, one other neighbour changes the eigenvectors",
+        ("lle", "hessian-lle"),
+        ("topics",),
+        warning="connected components",
+        most_shortfall=0.06,
+        by_peer=False,
     ),
     Known(
         "the data is a curve, which repulsion pulls straight",
@@ -54,10 +63,13 @@ KNOWN = [
 ]
 
 
-def excuse_for(method: str, truth: Truth, warnings: str, shortfall: float) -> str | None:
+def excuse_for(
+    method: str, truth: Truth, reference: str, warnings: str, shortfall: float
+) -> str | None:
     for known in KNOWN:
         applies = method in known.methods and (known.kinds is None or truth.kind in known.kinds)
         bounded = truth.n <= known.most_rows and shortfall <= known.most_shortfall
+        applies &= known.by_peer == (reference != NO_SHORTCUTS)
         if applies and bounded and known.warning in warnings:
             return known.reason
     return None

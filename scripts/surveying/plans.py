@@ -17,6 +17,7 @@ _LARGE_FROM = 25_000
 _LARGE_KINDS = ("fashion", "sentences", "tfidf", "molecules", "topics", "answers")
 # A map of only the scored rows would owe a per cent or two to fitting their noise.
 _REFERENCE_ROWS = 10_000
+NO_SHORTCUTS = "no shortcuts"
 _ANY = 10**9  # rows
 
 
@@ -108,4 +109,4 @@ def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
         return maps
     if plan.on_sample:
         return {f"{plan.on_sample} of a sample": embed(plan.on_sample, truth, _REFERENCE_ROWS)}
-    return {"no shortcuts": embed(method, truth, shortcuts=False)}
+    return {NO_SHORTCUTS: embed(method, truth, shortcuts=False)}

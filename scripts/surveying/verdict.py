@@ -71,7 +71,7 @@ def judge(method: str, truth: Truth) -> Verdict:
     )
     said = " ".join(str(warning.message) for warning in caught)
     shortfall = theirs[name] - ours if plan.score is scores.recall else ours - theirs[name]
-    excuse = excuse_for(method, truth, said, shortfall) if faults else None
+    excuse = excuse_for(method, truth, name, said, shortfall) if faults else None
     if caught:
         summary += f', warned "{str(caught[-1].message)[:50]}..."'
     return Verdict(Y, maps[name], summary, faults, excuse)

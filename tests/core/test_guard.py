@@ -79,3 +79,12 @@ def test_a_graph_can_be_checked_too(monkeypatch):
 def test_bad_shortcuts(setting):
     with pytest.raises(ValueError, match="shortcuts"):
         MDS(shortcuts=setting).fit(X)
+
+
+def test_a_start_beside_a_pole_is_no_convergence():
+    spring_and_charge = Objective(
+        lambda x: (float(x @ x / 2 + 1 / abs(x[0])), x - x / abs(x) ** 3), 0.5, 0.0
+    )
+    run = minimise(spring_and_charge, np.array([1e-5]), 200, 1e-9, lambda *_: False)
+    assert run.reason == "converged"
+    assert abs(abs(run.point[0]) - 1) < 1e-3
