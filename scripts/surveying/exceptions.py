@@ -49,6 +49,12 @@ KNOWN = [
         most_shortfall=0.03,
     ),
     Known(
+        "a few far rows set classical axes, and the reference is fitted to the scored ones",
+        ("landmark",),
+        ("tails",),
+        most_shortfall=0.15,
+    ),
+    Known(
         "ties among the neighbours are broken in another way",
         ("lle", "hessian-lle"),
         ("lattice",),
