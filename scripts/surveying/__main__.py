@@ -13,7 +13,8 @@ from .sheets import Panel, draw_sheet
 from .truth import Truth
 from .verdict import judge
 
-Cases = dict[tuple[int, str, str], list[str]]  # from rows, kind and metric to methods
+Cases = dict[int, dict[tuple[str, str], list[str]]]  # by rows, then kind and metric: the methods
+Marks = dict[str, list[str]]  # the cases under "ok", "known", "FAIL" and "skip"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -33,15 +34,45 @@ def _cases(words: list[str], most: int | None) -> Cases:
     methods = [word for word in words if word in PLANS] or list(PLANS)
     kinds = [word for word in words if word in KINDS] or list(KINDS)
     sizes = [int(word) for word in words if word.isdigit()]
-    cases: Cases = defaultdict(list)
+    cases: Cases = defaultdict(lambda: defaultdict(list))
     for kind in kinds:
         for method in methods:
             plan = PLANS[method]
             metric = "euclidean" if plan.euclidean else KINDS[kind].metric
             for n in plan.sizes_for(kind, sizes):
                 if most is None or n <= most:
-                    cases[n, kind, metric].append(method)
-    return dict(sorted(cases.items(), key=lambda case: case[0][0]))
+                    cases[n][kind, metric].append(method)
+    return cases
+
+
+def _run_case(method: str, truth: Truth, marks: Marks, panels: list[Panel]) -> None:
+    case = f"{method} {truth.kind} {truth.n}"
+    try:
+        verdict = judge(method, truth)
+    except Exception as error:  # one crash should not hide the other results
+        summary, faults, excuse = "no map", [f"{type(error).__name__}: {error}"], None
+    else:
+        summary, faults, excuse = verdict.summary, verdict.faults, verdict.excuse
+        panels.append(Panel(truth.kind, verdict.Y, verdict.reference, truth.colours, bool(faults)))
+    mark = "known" if excuse else "FAIL" if faults else "ok"
+    print(f"{mark:5} {case}: {summary}", flush=True)
+    marks[mark].append(f"{mark:5} {case}: {'; '.join(faults)}" + (f": {excuse}" if excuse else ""))
+
+
+def _run_size(n: int, cases: dict[tuple[str, str], list[str]], marks: Marks, folder: Path) -> None:
+    sheets: dict[str, list[Panel]] = defaultdict(list)
+    for (kind, metric), methods in cases.items():
+        try:
+            truth = Truth(kind, n, metric)
+        except MissingDataError as reason:
+            print(f"skip  {kind} {n}: {reason}")
+            marks["skip"] += methods
+            continue
+        for method in methods:
+            _run_case(method, truth, marks, sheets[method])
+    for method, panels in sheets.items():
+        if panels:
+            draw_sheet(folder / f"{method}-{n}.png", panels)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -50,39 +81,14 @@ def main(argv: list[str] | None = None) -> int:
     for word in arguments.filter:
         if word not in PLANS and word not in KINDS and not word.isdigit():
             parser.error(f"{word!r} is no method, kind or number of rows")
-    failures, known = [], []
-    passed = skipped = 0
-    sheets: dict[str, list[Panel]] = defaultdict(list)
-    for (n, kind, metric), methods in _cases(arguments.filter, arguments.most).items():
-        try:
-            truth = Truth(kind, n, metric)
-        except MissingDataError as reason:
-            print(f"skip {kind} {n}: {reason}")
-            skipped += len(methods)
-            continue
-        for method in methods:
-            case = f"{method} {kind} {n}"
-            try:
-                verdict = judge(method, truth)
-            except Exception as error:  # one crash should not hide the other results
-                summary, faults, excuse = "no map", [f"{type(error).__name__}: {error}"], None
-            else:
-                summary, faults, excuse = verdict.summary, verdict.faults, verdict.excuse
-                panel = Panel(kind, verdict.Y, verdict.reference, truth.colours, bool(faults))
-                sheets[f"{method}-{n}"].append(panel)
-            mark = "known" if excuse else "FAIL" if faults else "ok"
-            print(f"{mark:5} {case}: {summary}", flush=True)
-            if excuse:
-                known.append(f"known {case}: {'; '.join(faults)}: {excuse}")
-            elif faults:
-                failures.append(f"FAIL  {case}: {'; '.join(faults)}")
-            else:
-                passed += 1
-    for name, panels in sheets.items():
-        draw_sheet(arguments.sheets / f"{name}.png", panels)
-    print("", *known, *failures, f"Contact sheets are in {arguments.sheets}.", sep="\n")
-    print(f"{passed} passed, {len(failures)} failed, {len(known)} known, {skipped} skipped")
-    return 1 if failures or not (passed or known) else 0
+    marks: Marks = defaultdict(list)
+    for n, cases in sorted(_cases(arguments.filter, arguments.most).items()):
+        _run_size(n, cases, marks, arguments.sheets)
+    print("", *marks["known"], *marks["FAIL"], sep="\n")
+    print(f"Contact sheets are in {arguments.sheets}.")
+    passed, failed, known, skipped = (len(marks[mark]) for mark in ("ok", "FAIL", "known", "skip"))
+    print(f"{passed} passed, {failed} failed, {known} known, {skipped} skipped")
+    return 1 if failed or not (passed or known) else 0
 
 
 if __name__ == "__main__":
