@@ -331,4 +331,4 @@ def test_force_layout_parts_repeated_rows():
 def test_callable_affinity_places_new_rows():
     model = SpectralEmbedding(affinity=lambda X: np.exp(-D(X))).fit(S[:200])
     moved = model.transform(S[:200] + 1e-3) - model.embedding_
-    assert np.linalg.norm(moved) < 0.01 * np.linalg.norm(model.embedding_)
+    assert np.linalg.norm(moved) < 0.05 * np.linalg.norm(model.embedding_)

@@ -137,7 +137,7 @@ def test_a_far_row_is_not_stretched_with_the_cloud():
 
 def test_a_given_size_or_start_fixes_the_basis():
     for params in ({"n_landmarks": 384}, {"init": cloud(384, 2)}):
-        assert len(RelativeMDS(**params).fit(wide(2000)).landmark_indices_) == 384
+        assert len(RelativeMDS(random_state=0, **params).fit(wide(2000)).landmark_indices_) == 384
 
 
 def test_a_good_fit_takes_every_shortcut_and_each_can_be_refused():
