@@ -22,13 +22,6 @@ class UndefinedDistanceError(ValueError):
     rows: tuple[Any, ...] = ()
 
 
-def _message(value: float, which: str) -> str:
-    return (
-        f"The metric gave a distance of {value} between {which}. Distances must be finite and "
-        "non-negative; drop or mend these rows, or choose another metric."
-    )
-
-
 def defined(distances: Array, pair_at: PairAt) -> Array:
     """The distances, with rounding below 0 removed. `pair_at` gives the rows at a flat position."""
     least, greatest = distances.min(initial=0), distances.max(initial=0)
@@ -39,7 +32,10 @@ def defined(distances: Array, pair_at: PairAt) -> Array:
     if good.all():
         return np.maximum(distances, 0)
     at = int(np.argmin(good))
-    error = UndefinedDistanceError(_message(distances.flat[at], "two rows"))
+    error = UndefinedDistanceError(
+        f"The metric gave a distance of {distances.flat[at]} between two rows. Distances must be "
+        "finite and non-negative; drop or mend these rows, or choose another metric."
+    )
     error.rows = pair_at(at)
     raise error
 
