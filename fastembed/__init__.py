@@ -16,20 +16,20 @@ _HOMES = {
     "LocallyLinearEmbedding": "_graph.lle",
     "MDS": "_scaling.mds",
     "NeuroScale": "_scaling.neuroscale",
-    "PrincipalCurve": "_graph.principal",
-    "PrincipalSurface": "_graph.principal",
+    "PrincipalCurve": "_principal.estimators",
+    "PrincipalSurface": "_principal.estimators",
     "RelativeMDS": "_scaling.relative",
     "SNE": "_tsne.estimators",
     "Sammon": "_scaling.sammon",
     "SpectralEmbedding": "_graph.spectral",
     "TSNE": "_tsne.estimators",
     "embed": "_methods",
-    "load": "_files.models",
-    "nearest_neighbors": "_core.neighbours",
+    "load": "_saving.archive",
+    "nearest_neighbors": "_neighbours.search",
     "pairwise_distances": "_core.distances",
     "read": "_files.reader",
     "relative_mapping": "_scaling.relative_mapping",
-    "save": "_files.models",
+    "save": "_saving.archive",
     "smacof": "_scaling.mds",
     "symmetrize": "_core.distances",
     "to_dissimilarities": "_core.distances",
@@ -45,19 +45,19 @@ if TYPE_CHECKING:
     from ._core.distances import pairwise_distances as pairwise_distances
     from ._core.distances import symmetrize as symmetrize
     from ._core.distances import to_dissimilarities as to_dissimilarities
-    from ._core.neighbours import nearest_neighbors as nearest_neighbors
-    from ._files.models import load as load
-    from ._files.models import save as save
     from ._files.reader import read as read
     from ._graph.isomap import Isomap as Isomap
     from ._graph.isomap import LandmarkIsomap as LandmarkIsomap
     from ._graph.layouts import ForceLayout as ForceLayout
     from ._graph.layouts import LocalMDS as LocalMDS
     from ._graph.lle import LocallyLinearEmbedding as LocallyLinearEmbedding
-    from ._graph.principal import PrincipalCurve as PrincipalCurve
-    from ._graph.principal import PrincipalSurface as PrincipalSurface
     from ._graph.spectral import SpectralEmbedding as SpectralEmbedding
     from ._methods import embed as embed
+    from ._neighbours.search import nearest_neighbors as nearest_neighbors
+    from ._principal.estimators import PrincipalCurve as PrincipalCurve
+    from ._principal.estimators import PrincipalSurface as PrincipalSurface
+    from ._saving.archive import load as load
+    from ._saving.archive import save as save
     from ._scaling.classical import ClassicalMDS as ClassicalMDS
     from ._scaling.mds import MDS as MDS
     from ._scaling.mds import smacof as smacof

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-
+from ._base import Embedder
 from ._core import parameters
-from ._core.estimator import Embedder, Mapper
-from ._core.features import dense
+from ._core.containers import dense
 from ._core.memory import require_memory
+from ._core.types import Array
+from ._solvers.placing import Mapper
 
 
 class Linear(Embedder):

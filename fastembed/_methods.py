@@ -115,7 +115,7 @@ def embed(X: Any, method: str = "auto", n_components: int | None = 2, **params: 
         for "lda".
     """
     from ._core.containers import is_distance_object
-    from ._files.table import Table
+    from ._core.table import Table
 
     if isinstance(X, Table):
         params = {"metric": "precomputed", **params} if X.distances else params

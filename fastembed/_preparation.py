@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from fastembed_kernels._measure import mean_and_spread
+from fastembed_kernels._distances import mean_and_spread
 
 from ._core import parameters
-from ._core.features import dense
+from ._core.containers import dense
 from ._core.inputs import as_table, check_finite
 from ._core.runtime import working
 from ._linear import Linear

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from fastembed_kernels._arrays import index_array
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import threads
+from fastembed_kernels._machine import index_array, threads
 
 from ._core import parameters
+from ._core.extras import require
 from ._core.space import sample_rows
-from ._extras import require
+from ._core.types import Array
 from ._methods import build
 
 _dask = require("dask", "dask")

@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            from fastembed_kernels._pool import threads
+            from fastembed_kernels._machine import threads
 
             from .console import Console
 

@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 
 from .. import distributed, quality
-from .._extras import require
+from .._core.destination import draft_beside
+from .._core.extras import require
 from .._files.columns import abridge
-from .._files.destination import draft_beside
 from .._files.features import frame_roles
-from .._files.models import write_archive
-from .._files.table import Options
+from .._files.options import Options
 from .._files.writer import axis_names, carried_name
+from .._saving.archive import write_archive
 from . import steps
 from .console import Console
 

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .. import _methods, quality
-from .._core.estimator import SQUARE_FEATURES
+from .._base import SQUARE_FEATURES
+from .._core.table import Table
 from .._files.matrix_rows import match_columns
 from .._files.reader import read
-from .._files.table import Table
 from .._files.writer import write_map
+from .._saving.archive import write_archive
 from . import steps
 from .arguments import METHOD_OPTIONS
 from .console import Console
@@ -108,8 +109,6 @@ def run(arguments: Namespace, console: Console) -> None:
     seconds = time.perf_counter() - start
     write_map(output, Y, table.text)
     if arguments.save:
-        from .._files.models import write_archive
-
         recipe = {
             "columns": table.columns,
             "labels": table.labels if table.distances else None,

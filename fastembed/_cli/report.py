@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import quality
+from .._core.table import Table
 from .._files.reader import read
-from .._files.table import Table
 from . import steps
 from .console import Console
 

@@ -5,12 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .._core.estimator import warn
-from .._extras import require
+from .._core.destination import check_destination, writing
+from .._core.extras import require
+from .._core.messages import warn
+from .._core.table import Table
 from .._files.columns import abridge
-from .._files.destination import check_destination, writing
+from .._files.options import Options
 from .._files.reader import read
-from .._files.table import Options, Table
 from .._files.writer import check_output
 from .._preparation import Preparation
 from .console import Console

@@ -5,9 +5,9 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._files.models import read_archive
 from .._files.reader import read_table
 from .._files.writer import write_map
+from .._saving.archive import read_archive
 from . import steps
 from .console import Console
 

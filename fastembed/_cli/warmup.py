@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 import fastembed_kernels as kernels
-from fastembed_kernels._measure import FORMULAS
+from fastembed_kernels._distances import FORMULAS
 
 from .. import _methods, quality
 from .._core.distances import pairwise_distances
-from .._core.neighbours import nearest_neighbors
 from .._core.runtime import progress
+from .._neighbours.search import nearest_neighbors
 from .console import Console
 
 

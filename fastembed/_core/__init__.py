@@ -1,1 +1,1 @@
-"""What every method shares: input checks, distances, neighbours and solvers."""
+"""What everything shares: input checks, parameters, memory, threads, spaces and saved state."""

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-
 from .space import Space
+from .types import Array
 
 _PAIRS = 256
 _SPOT = 0.02  # of the map's width: a marker or two in a picture

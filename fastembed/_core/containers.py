@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._jit import Array
+from .types import Array
 
 
 def dense(rows: Any) -> Array:

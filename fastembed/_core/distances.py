@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._arrays import float_type
-from fastembed_kernels._jit import Array
+from fastembed_kernels._machine import float_type
 
 from . import parameters
 from .features import feature_space
@@ -16,6 +15,7 @@ from .memory import require_memory
 from .precomputed import DistanceSpace, GraphSpace
 from .runtime import working
 from .space import Space
+from .types import Array
 from .undefined import naming_rows
 
 

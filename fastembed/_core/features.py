@@ -9,22 +9,26 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import distance as scipy_distance
 
-from fastembed_kernels import _distances
-from fastembed_kernels._jit import Array
-from fastembed_kernels._measure import (
+from fastembed_kernels._distances import (
     ANGULAR,
     Measure,
+    SparseTargets,
+    pack,
+    paired,
+    pairs_at,
+    rectangle,
     refuse_undefined,
     settle,
+    sparse_paired,
+    triangle,
     undefined_directions,
 )
-from fastembed_kernels._pairs import pairs_at
-from fastembed_kernels._pool import run_blocks
-from fastembed_kernels._sparse_distances import SparseTargets, sparse_paired
+from fastembed_kernels._machine import run_blocks
 
 from .containers import dense
 from .inputs import check_finite, stream_blocks
 from .space import Rows, Ruler, Space
+from .types import Array
 from .undefined import PairAt, defined
 
 # Rarer metrics, which SciPy computes for us. The boolean ones compare presence, not amounts.
@@ -91,7 +95,7 @@ class MeasuredSpace(FeatureSpace):
         if not (in_place and measure.takes_rows_as_they_are):
             X = measure.prepare(dense(X[np.append(first, second)]))
             first, second = np.arange(len(X)).reshape(2, -1)
-        return _distances.paired(measure.formula(), X, first, second)
+        return paired(measure.formula(), X, first, second)
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         def measure(rows: Rows) -> Array:
@@ -130,12 +134,12 @@ class DenseSpace(MeasuredSpace):
 
     def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         measure = self.measure_in(dtype)
-        formula, panels = measure.formula(unit), _distances.pack(self.prepared(measure))
+        formula, panels = measure.formula(unit), pack(self.prepared(measure))
 
         def measure_from(rows: Rows) -> Array:
             rows = dense(rows)
             with np.errstate(over="ignore"):  # such rows are measured again below
-                distances = _distances.rectangle(formula, measure.prepare(rows), panels)
+                distances = rectangle(formula, measure.prepare(rows), panels)
             if measure.exceeds_float32(rows):
                 far = [i for i in range(len(rows)) if measure.exceeds_float32(rows[i : i + 1])]
                 distances[far] = self.ruler(unit)(rows[far])
@@ -145,7 +149,7 @@ class DenseSpace(MeasuredSpace):
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
         measure = self.measure_in(dtype)
-        distances = _distances.triangle(measure.formula(unit), self.prepared(measure))
+        distances = triangle(measure.formula(unit), self.prepared(measure))
         return self._finished(distances, _in_triangle(self.X), dtype)
 
 

@@ -6,13 +6,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from fastembed_kernels._arrays import float_type, points_in_triangle
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pairs import pairs_at
-from fastembed_kernels._pool import Block, row_blocks, run_blocks
-from fastembed_kernels._products import scan_square
+from fastembed_kernels._distances import pairs_at, points_in_triangle, scan_square
+from fastembed_kernels._machine import Block, float_type, row_blocks, run_blocks
 
 from .containers import check_sparse, unwrapped
+from .types import Array
 
 _MISSING = "Only MDS and Sammon accept NaN, as a missing distance."
 

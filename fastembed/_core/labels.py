@@ -1,11 +1,11 @@
 """Labelled tables, such as DataFrames, are matched by label and not by position."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
+from .messages import warn
+from .types import Array
 
 Labels = list[str] | None
 
@@ -56,10 +56,9 @@ def matched_columns(table: Any, wanted: Labels) -> Any:
         return _with_columns(table, order)
     known = set(wanted)
     if moved := [label for label, other in zip(given, wanted) if label != other and label in known]:
-        warnings.warn(
+        warn(
             f"Column {moved[0]!r} stands in another place than its label says, but the labels "
-            "do not all match, so columns are read by position. Give both tables the same labels.",
-            stacklevel=2,
+            "do not all match, so columns are read by position. Give both tables the same labels."
         )
     return table
 

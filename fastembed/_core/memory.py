@@ -7,9 +7,8 @@ import os
 import re
 from pathlib import Path
 
-from fastembed_kernels import _cgroups
+from fastembed_kernels._machine import control_groups
 
-_CGROUP = _cgroups.ROOT
 # The files of cgroups 2 and 1: the limit, the use, and the statistics of reclaimable file pages.
 _VERSIONS = (
     ("memory.max", "memory.current", r"^(?:in)?active_file (\d+)"),
@@ -29,7 +28,7 @@ def _used(group: Path, usage_file: str, reclaimable: str) -> int:
 
 def _left_in_container() -> float:
     left = math.inf
-    for group in _cgroups.control_groups(_CGROUP, "memory"):
+    for group in control_groups("memory"):
         for limit_file, usage_file, reclaimable in _VERSIONS:
             with contextlib.suppress(OSError, ValueError):  # absent, or "max"
                 limit = int((group / limit_file).read_text())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
+from .types import Array
 
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf, why: str = "") -> int:

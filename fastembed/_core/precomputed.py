@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._arrays import binary_unit, points_in_triangle, triangle_offsets
-from fastembed_kernels._jit import Array
+from fastembed_kernels._distances import points_in_triangle, triangle_offsets
+from fastembed_kernels._machine import binary_unit
 
 from .inputs import check_distance_rows
 from .space import Matcher, Rows, Ruler, Space, condense
+from .types import Array
 
 
 @dataclass(eq=False)

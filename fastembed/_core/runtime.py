@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import helpers_within, threads
+from fastembed_kernels._machine import helpers_within, threads
+
+from .types import Array, Callback
 
 Result = TypeVar("Result")
-Callback = Callable[[int, float, Array], Any]
 
 
 @functools.cache

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fastembed_kernels._arrays import binary_unit, triangle_offsets
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import run_blocks
+from fastembed_kernels._distances import triangle_offsets
+from fastembed_kernels._machine import binary_unit, run_blocks
 
 from .inputs import stream_blocks
+from .types import Array
 
 # Points to measure from: feature rows or, with a precomputed metric, rows of distances.
 Rows: TypeAlias = Any

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-
 from .containers import dense
 from .inputs import as_table, stream_blocks
+from .types import Array
 
 _ROUNDING = 1e-6  # how far below 0 a formula such as 1 - cosine can fall in float32
 

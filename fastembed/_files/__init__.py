@@ -1,1 +1,1 @@
-"""Reading data, writing maps, and saving models."""
+"""Reading data and writing maps."""

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from .._core.containers import check_sparse
+from .options import FileProblem
 from .source import Source
-from .table import FileProblem
 
 IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .table import FileProblem, Options, Table
+from .._core.table import Table
+from .options import FileProblem, Options
 
 ROW_NAMES = "label"
 _ID = re.compile(

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.table import Table
 from . import cells
 from .cells import WHITESPACE, filled
 from .columns import ROW_NAMES, Roles, assign_roles, unique_names
 from .layout import Layout, is_comment, survey, too_many_cells
+from .options import FileProblem, Options
 from .source import Source
-from .table import FileProblem, Options, Table
 
 _SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|mean|average")
 

@@ -5,7 +5,7 @@ import numpy as np
 from . import cells
 from .cells import Line, filled
 from .columns import names_rows
-from .table import FileProblem
+from .options import FileProblem
 
 
 def _is_text_row(row: Line, numeric: list[int]) -> bool:

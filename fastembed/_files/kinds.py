@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._extras import require
+from .._core.extras import require
+from .._core.table import Table
 from . import arrays, matrices
 from .columns import assign_roles
 from .matrix_rows import mirrored
+from .options import FileProblem, Options
 from .source import Source
-from .table import FileProblem, Options, Table
 
 
 def _from_text(source: Source, options: Options, distances: bool) -> Table:

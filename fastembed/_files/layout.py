@@ -8,7 +8,7 @@ from . import cells
 from .cells import Line, filled
 from .columns import Roles, assign_roles, unique_names
 from .header import split_header
-from .table import FileProblem, Options
+from .options import FileProblem, Options
 
 
 class Layout(NamedTuple):

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._core.memory import require_pairs
+from .._core.table import Table
 from . import cells
 from .cells import WHITESPACE, Line
 from .columns import ROW_NAMES
 from .matrix_rows import Row, fill, find_shape, lacks_a_row, match_columns, mirrored, parse_row
+from .options import FileProblem, Options
 from .source import Source
-from .table import FileProblem, Options, Table
 
 _MOST_TITLE_LINES = 8
 _PHYLIP_NAME = 10

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import cells
 from .cells import Line
-from .table import FileProblem
+from .options import FileProblem
 
 
 class Row(NamedTuple):

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._core.table import Table
 from .columns import ROW_NAMES
 from .kinds import read_by_kind
+from .options import FileProblem, Options
 from .source import Source
-from .table import FileProblem, Options, Table
 
 _HINT = "This looks like a matrix of {0}, not a table of features. If so, add --{0}."
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)

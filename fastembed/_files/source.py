@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .table import FileProblem
+from .options import FileProblem
 
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,

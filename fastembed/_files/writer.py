@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .destination import check_destination, writing
+from .._core.destination import check_destination, writing
+from .._core.extras import require
 
 _SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

@@ -1,1 +1,1 @@
-"""Methods that follow a manifold: on a neighbour graph, or as a smooth curve or surface."""
+"""Methods on a neighbour graph."""

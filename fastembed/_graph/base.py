@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-from fastembed_kernels._local_fits import barycentric_weights, local_grams
+from fastembed_kernels._search import barycentric_weights, local_grams
 
+from .._base import Embedder
 from .._core import parameters
-from .._core.estimator import Embedder, Mapper, keep_known_places
-from .._core.features import DenseSpace, FeatureSpace, dense
-from .._core.neighbours import ExactSearch, Neighbours, check_count
+from .._core.containers import dense
+from .._core.features import DenseSpace, FeatureSpace
 from .._core.precomputed import GraphSpace
 from .._core.shortcuts import Shortcuts
 from .._core.space import Rows, Space
-from .graph import Links, neighbour_links
+from .._core.types import Array
+from .._neighbours.exact import ExactSearch, Neighbours
+from .._neighbours.graph import Links, neighbour_links
+from .._neighbours.search import check_count
+from .._solvers.placing import Mapper, keep_known_places
 
 
 def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float) -> Array:

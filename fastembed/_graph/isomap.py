@@ -5,23 +5,22 @@ from typing import Any
 import numpy as np
 
 from fastembed_kernels import geodesics
-from fastembed_kernels._arrays import binary_unit
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import row_blocks, run_blocks
-from fastembed_kernels._products import symmetric_product
+from fastembed_kernels._machine import binary_unit, row_blocks, run_blocks
+from fastembed_kernels._stress import symmetric_product
 
 from .._core import parameters
 from .._core.inputs import stream_blocks
 from .._core.memory import require_memory, require_pairs
-from .._core.neighbours import Neighbours
 from .._core.precomputed import DistanceSpace
 from .._core.shortcuts import Shortcuts
 from .._core.space import Rows, Space
-from .._scaling.basis import Basis
-from .._scaling.calibration import LEAST_PROBE, Probe, calibrate
-from .._scaling.landmarks import choose_landmarks
-from .._scaling.problem import Problem
-from .._scaling.relative import classical_basis, stress_basis
+from .._core.types import Array
+from .._neighbours.exact import Neighbours
+from .._solvers.basis import Basis
+from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
+from .._solvers.landmarks import choose_landmarks
+from .._solvers.problem import Problem
+from .._solvers.scaling import classical_basis, stress_basis
 from .base import GraphEmbedder, input_float_type
 
 _PROBE_ROWS = 192  # each costs as much as a landmark
@@ -41,7 +40,7 @@ def landmark_paths(graph: Any, landmarks: Array) -> Array:
 
 def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Basis:
     if scaling == "stress":
-        return stress_basis(among, d, shortcuts)[0]
+        return stress_basis(among, d, shortcuts)
     return classical_basis(among, d, binary_unit(float(among[0].max())))
 
 

@@ -4,22 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-from fastembed_kernels._laws import CoulombLaw, Law, LinearLaw
-from fastembed_kernels._pairs import pair_lengths, pair_stress
-from fastembed_kernels._repulsion import all_pairs_field
+from fastembed_kernels._forces import CoulombLaw, Law, LinearLaw, all_pairs_field
+from fastembed_kernels._stress import pair_lengths, pair_stress
 
 from .._core import parameters
-from .._core.descent import Descent, Objective, minimise
 from .._core.features import feature_space
-from .._core.neighbours import ExactSearch
-from .._core.runtime import Callback, watching
+from .._core.runtime import watching
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space, sample_rows
-from .._scaling.basis import triangulation
-from .._scaling.spectrum import classical_scaling
+from .._core.types import Array, Callback
+from .._neighbours.exact import ExactSearch
+from .._neighbours.graph import Links
+from .._solvers.basis import triangulation
+from .._solvers.descent import Descent, Objective, minimise
+from .._solvers.spectrum import classical_scaling
 from .base import GraphEmbedder
-from .graph import Links
 from .isomap import landmark_paths
 from .tau import Attempt, best_attempt
 

@@ -7,19 +7,20 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._jit import Array
-from fastembed_kernels._local_fits import barycentric_weights
-from fastembed_kernels._pool import run_jobs
+from fastembed_kernels._machine import run_jobs
+from fastembed_kernels._search import barycentric_weights
 
 from .._core import parameters
-from .._core.estimator import orient
 from .._core.features import FeatureSpace
 from .._core.inputs import stream_blocks
-from .._core.neighbours import Neighbours, check_count
 from .._core.space import Space
+from .._core.types import Array
+from .._neighbours.exact import Neighbours
+from .._neighbours.graph import Links, join
+from .._neighbours.search import check_count
+from .._solvers.eigen import orient
+from .._solvers.nullspace import lowest_eigenpairs
 from .base import GraphEmbedder, neighbourhood_grams
-from .graph import Links, join
-from .nullspace import lowest_eigenpairs
 
 Result = TypeVar("Result")
 

@@ -6,19 +6,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fastembed_kernels._jit import Array
-
 from .._core import parameters
 from .._core.distances import make_space
-from .._core.estimator import Mapper, keep_known_places, orient, warn
 from .._core.inputs import as_table, check_finite, require_square
 from .._core.memory import require_pairs
-from .._core.neighbours import Neighbours, check_count
+from .._core.messages import warn
 from .._core.precomputed import GraphSpace
 from .._core.space import Rows, Space
+from .._core.types import Array
+from .._neighbours.exact import Neighbours
+from .._neighbours.graph import Links, describe_components, join
+from .._neighbours.search import check_count
+from .._solvers.eigen import orient
+from .._solvers.nullspace import lowest_eigenpairs
+from .._solvers.placing import Mapper, keep_known_places
 from .base import GraphEmbedder, input_float_type
-from .graph import Links, describe_components, join
-from .nullspace import lowest_eigenpairs
 
 _GIVEN = ("precomputed", "precomputed_nearest_neighbors")
 

@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-
 from .._core import parameters
-from .._core.estimator import Embedder, Mapper, warn
 from .._core.memory import require_pairs
 from .._core.precomputed import DistanceSpace
-from .basis import Basis
-from .spectrum import (
-    NEGLIGIBLE,
+from .._core.types import Array
+from .._solvers.basis import Basis
+from .._solvers.placing import Mapper
+from .._solvers.spectrum import (
     Projection,
     Spectrum,
     cailliez_constant,
@@ -20,28 +18,9 @@ from .spectrum import (
     has_principal_axes,
     lingoes_constant,
     principal_axes,
+    warn_of_flat_axes,
 )
-
-
-class AllPairs(Embedder):
-    """A method that works on the whole distance matrix."""
-
-    @property
-    def dissimilarity_matrix_(self) -> Array:
-        """The n x n distances among the training rows, made when asked for."""
-        require_pairs(len(self.embedding_), 16, "dissimilarity_matrix_", "nearest_neighbors")
-        return self._space.square()
-
-
-def warn_of_flat_axes(spectrum: Spectrum) -> None:
-    size = max(spectrum.eigenvalues[0], -spectrum.least)
-    flat = int((spectrum.eigenvalues <= NEGLIGIBLE * size).sum())
-    if flat and spectrum.least < -1e-6 * size:
-        warn(
-            f"The distances are not Euclidean: there are negative eigenvalues, and too few "
-            f"positive ones, so the last {flat} of {len(spectrum.eigenvalues)} axes are zero. Use "
-            "fewer components, a correction ('lingoes' or 'cailliez'), or MDS."
-        )
+from .base import AllPairs
 
 
 class ClassicalMDS(AllPairs):

@@ -10,16 +10,14 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import nnls
 
-from fastembed_kernels._arrays import in_runs, triangle_offsets
-from fastembed_kernels._isotonic import isotonic
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pairs import pair_lengths, pair_stress, pairs_at
-from fastembed_kernels._pool import row_blocks, run_blocks
-from fastembed_kernels._ranking import sorting_order
+from fastembed_kernels._distances import pairs_at, triangle_offsets
+from fastembed_kernels._machine import in_runs, row_blocks, run_blocks
+from fastembed_kernels._stress import isotonic, pair_lengths, pair_stress, sorting_order
 
-from .._core.descent import Objective
 from .._core.runtime import interruptibly
-from .problem import Problem
+from .._core.types import Array
+from .._solvers.descent import Objective
+from .._solvers.problem import Problem
 
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
 _NOISY_BITS = 12  # of float64's 52, which leaves twelve digits

@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from fastembed_kernels._jit import Array
-
 from .._core import parameters
-from .._core.estimator import Mapper, warn
 from .._core.memory import require_pairs
-from .._core.runtime import Callback, working
-from .basis import Basis
+from .._core.messages import warn
+from .._core.runtime import working
+from .._core.types import Array, Callback
+from .._solvers.basis import Basis
+from .._solvers.placing import Mapper
+from .._solvers.problem import Problem, make_problem, precision
+from .._solvers.starts import make_starts
+from .base import StressEmbedder
 from .disparities import Ordinal, rank_pairs
-from .problem import Problem, make_problem, precision
-from .starts import make_starts
-from .stress import StressEmbedder
 
 _MODELS = ("absolute", "ratio", "interval", "log", "spline", "ordinal")
 

@@ -4,18 +4,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
-
 from .._core import parameters
-from .._core.descent import Objective
-from .._core.estimator import Mapper
 from .._core.features import FeatureSpace
 from .._core.memory import require_pairs
-from .._core.runtime import Callback
-from .landmarks import choose_landmarks, has_gaps
-from .problem import make_problem, precision
-from .starts import make_starts
-from .stress import StressEmbedder
+from .._core.types import Array, Callback
+from .._solvers.descent import Objective
+from .._solvers.landmarks import choose_landmarks, has_gaps
+from .._solvers.placing import Mapper
+from .._solvers.problem import make_problem, precision
+from .._solvers.starts import make_starts
+from .base import StressEmbedder
 
 # Directions in which the hidden layer barely varies would need huge weights, and generalise badly.
 _WEAKEST_DIRECTION = 1e-5

@@ -4,34 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._arrays import binary_unit
-from fastembed_kernels._jit import Array
-from fastembed_kernels._products import symmetric_product
+from fastembed_kernels._machine import binary_unit
 
+from .._base import Embedder
 from .._core import parameters
-from .._core.estimator import Embedder, Mapper
 from .._core.memory import require_pairs
-from .._core.runtime import Callback
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
-from .basis import WEIGHTINGS, Basis
-from .calibration import LEAST_PROBE, Probe, calibrate
-from .classical import warn_of_flat_axes
-from .landmarks import choose_landmarks, draw_pool
+from .._core.types import Array, Callback
+from .._solvers.basis import WEIGHTINGS, Basis
+from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
+from .._solvers.landmarks import choose_landmarks, draw_pool
+from .._solvers.placing import Mapper
+from .._solvers.problem import Problem
+from .._solvers.scaling import classical_basis, mapped_basis
 from .mds import MDS
-from .problem import Problem
 from .sammon import Sammon
-from .spectrum import classical_scaling
 
 _USUAL_LANDMARKS = 384
 _MANY_LANDMARKS = 1536
 _PROBE_ROWS = 1024
-
-
-def classical_basis(matrix: Array, d: int, unit: float) -> Basis:
-    spectrum = classical_scaling(matrix, d, unit)
-    warn_of_flat_axes(spectrum)
-    return Basis(spectrum.points, unit, spectrum.mean_squares, weighting=None)
 
 
 class _OnBasis(Embedder):
@@ -181,14 +173,22 @@ class RelativeMDS(_OnBasis):
         return _USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
 
     def _map_basis(self, delta: Array, shortcuts: Shortcuts, rng: np.random.Generator) -> Basis:
-        options = {name: getattr(self, name) for name in ("init", "max_iter", "callback")}
-        basis, model = stress_basis(
-            delta, self.n_components, shortcuts, self.weighting, random_state=rng, **options
-        )
+        estimator = Sammon if self.weighting == "sammon" else MDS
+        model = estimator(
+            self.n_components,
+            init=self.init,
+            max_iter=self.max_iter,
+            metric="precomputed",
+            callback=self.callback,
+            random_state=rng,
+            shortcuts=self.shortcuts,
+        ).fit(delta)
+        for name in model.shortcuts_:
+            shortcuts.take(name)
         self.loss_curve_ = model.loss_curve_
         self.stop_reason_ = model.stop_reason_
         self.n_iter_ = model.n_iter_
-        return basis
+        return mapped_basis(delta, model.embedding_, self.weighting)
 
     def _probe(self, space: Space, pool: Array, unit: float, rng: np.random.Generator) -> Any:
         """Rows of the pool that are no landmarks, or None if there are too few."""
@@ -221,16 +221,3 @@ class RelativeMDS(_OnBasis):
             if not (flat and self._may_grow()):
                 break
         return basis
-
-
-def stress_basis(
-    matrix: Array, d: int, shortcuts: Shortcuts, weighting: str = "uniform", **options: Any
-) -> tuple[Basis, Any]:
-    """Map a square or condensed matrix by stress. Also returns the fitted estimator."""
-    cls = Sammon if weighting == "sammon" else MDS
-    model = cls(d, metric="precomputed", shortcuts=shortcuts.setting, **options).fit(matrix)
-    for name in model.shortcuts_:
-        shortcuts.take(name)
-    unit, n = binary_unit(float(matrix.max())), len(model.embedding_)
-    mean_squares = symmetric_product(matrix, np.ones((n, 1)), 2, 1 / unit)[:, 0] / n
-    return Basis(model.embedding_ / unit, unit, mean_squares, weighting), model

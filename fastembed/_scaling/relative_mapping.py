@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._arrays import binary_unit, finite_matrix
-from fastembed_kernels._jit import Array
-from fastembed_kernels._stress import COINCIDENT, stress_pass
+from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix
+from fastembed_kernels._stress import stress_pass
 
 from .._core import parameters
-from .._core.descent import Objective, minimise
 from .._core.inputs import as_table, check_distances
 from .._core.labels import matched_columns, matched_pairs, row_labels
 from .._core.precomputed import DistanceSpace
 from .._core.runtime import working
-from .basis import WEIGHTINGS, Basis
-from .problem import Problem
-from .starts import separate
+from .._core.types import Array
+from .._solvers.basis import WEIGHTINGS, Basis
+from .._solvers.descent import Objective, minimise
+from .._solvers.problem import Problem
+from .._solvers.starts import separate
 
 
 def _place_jointly(

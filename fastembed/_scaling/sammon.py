@@ -5,18 +5,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastembed_kernels._jit import Array
 from fastembed_kernels._stress import newton_direction, stress_pass
 
 from .._core import parameters
-from .._core.descent import Descent, Objective, Watch, backtrack, minimise, resting_reason
-from .._core.estimator import Mapper
 from .._core.memory import require_pairs
-from .._core.runtime import Callback
-from .basis import Basis
-from .problem import make_problem, precision
-from .starts import make_starts
-from .stress import StressEmbedder
+from .._core.types import Array, Callback
+from .._solvers.basis import Basis
+from .._solvers.descent import Descent, Objective, Watch, backtrack, minimise, resting_reason
+from .._solvers.placing import Mapper
+from .._solvers.problem import make_problem, precision
+from .._solvers.starts import make_starts
+from .base import StressEmbedder
 from .tight_groups import TightGroups
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fastembed_kernels._jit import Array
-from fastembed_kernels._stress import COINCIDENT
+from fastembed_kernels._machine import COINCIDENT
 
-from .._core.descent import Objective
-from .problem import Problem, pair_graph
+from .._core.types import Array
+from .._solvers.descent import Objective
+from .._solvers.problem import Problem, pair_graph
 
 _LEVEL = 1e-2  # each level's groups are this much tighter than the last one's
 _ROUNDING = 8  # times the precision: a map cannot show a smaller share of the typical distance

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._affinities import neighbour_probabilities
-from fastembed_kernels._edges import Edges, make_edges
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import run_blocks
+from fastembed_kernels._forces import Edges, make_edges, neighbour_probabilities
+from fastembed_kernels._machine import run_blocks
 
-from .._core.estimator import warn
-from .._core.neighbours import Neighbours, find_neighbours
+from .._core.messages import warn
 from .._core.precomputed import GraphSpace
 from .._core.runtime import interruptibly
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
+from .._core.types import Array
+from .._neighbours.exact import Neighbours
+from .._neighbours.search import find_neighbours
 
 # Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
 MANY_ROWS = 5000

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, sparse
 
-from fastembed_kernels._jit import Array
+from .._core.types import Array
 
 _MARGIN = 4  # nodes that keep the periodic kernel's seam away from every pair
 _COARSER = 4

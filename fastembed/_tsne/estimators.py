@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from fastembed_kernels._edges import Edges
-from fastembed_kernels._jit import Array
+from fastembed_kernels._forces import Edges
 
+from .._base import Embedder
 from .._core import parameters
-from .._core.estimator import Embedder, Mapper
 from .._core.memory import require_pairs
 from .._core.precomputed import GraphSpace
-from .._core.runtime import Callback, watching
+from .._core.runtime import watching
 from .._core.space import Space
-from .._scaling.starts import leading_axes
+from .._core.types import Array, Callback
+from .._solvers.placing import Mapper
+from .._solvers.starts import leading_axes
 from .affinities import (
     MANY_ROWS,
     all_conditionals,

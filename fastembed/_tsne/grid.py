@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from fastembed_kernels._grid import Frame, extent, read_forces, spread
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import Job, blocks_for, run_blocks, run_jobs
+from fastembed_kernels._forces import Frame, extent, read_forces, spread_charges
+from fastembed_kernels._machine import Job, run_jobs
 
+from .._core.types import Array
 from .convolution import Convolution
 
 SPACING = 0.4
@@ -21,7 +21,7 @@ _LEAST_NODES = 32  # across the map: a small map gets a finer grid
 
 
 class Grid:
-    """Call `frame`, then `field`, on points with two columns."""
+    """Call `frame`, then `field`, on the same points."""
 
     def __init__(self) -> None:
         self._convolution = Convolution()
@@ -41,29 +41,15 @@ class Grid:
         self._frame = Frame(np.float32(left), np.float32(bottom), np.float32(1 / self.spacing))
         return float(rows) * columns
 
-    def _charges(self, Y: Array) -> Array:
-        def work(a: int, b: int) -> Array:
-            charges = np.zeros(self.shape, np.float32)
-            spread(Y[a:b], self._frame, charges)
-            return charges
-
-        # Each block fills a grid of its own, which pays only with many points to a node.
-        most = 4 if len(Y) > math.prod(self.shape) else 2 if len(Y) > 30_000 else 1
-        charges, *others = run_blocks(work, blocks_for(len(Y), 8, most))
-        for other in others:
-            charges += other
-        return charges
-
-    def field(self, Y: Array, out: Array, others: Sequence[Job] = ()) -> float:
-        """Write the forces to `out`, and return Z. The others run beside the FFTs."""
-        n, charges = len(Y), self._charges(Y)
-        parts = [
-            partial(part, charges) for part in self._convolution.parts(self.shape, self.spacing)
-        ]
-        potentials = run_jobs([*parts, *others])[: len(parts)]
-        potential = np.ascontiguousarray(sum(potentials[1:], potentials[0]))
-        run_blocks(
-            lambda a, b: read_forces(Y[a:b], self._frame, potential, out[a:b]), blocks_for(n, 4, 8)
-        )
+    def field(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float]:
+        """The forces and Z. The other jobs run beside the FFTs."""
+        n = len(Y)
+        charges = spread_charges(Y, self._frame, self.shape)
+        parts = self._convolution.parts(self.shape, self.spacing)
+        jobs = [partial(part, charges) for part in parts]
+        first, *rest = run_jobs([*jobs, *others])[: len(jobs)]
+        potential = np.ascontiguousarray(sum(rest, first))
+        forces = read_forces(Y, self._frame, potential)
         total = float(np.einsum("ij,ij->i", charges, potential).sum(dtype=np.float64))
-        return total + self._convolution.floor * n * n - n
+        # Each point's w with itself is 1, and is no part of Z.
+        return forces, total + self._convolution.floor * n * n - n

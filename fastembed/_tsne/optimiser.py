@@ -7,20 +7,24 @@ resting points are therefore those of the true gradient.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fastembed_kernels._attraction import attract_block, even_columns, unnormalised_divergence
-from fastembed_kernels._edges import Edges, edge_blocks, renumbered, strongest
-from fastembed_kernels._jit import Array
-from fastembed_kernels._pool import Job, blocks_for, run_blocks, run_jobs
-from fastembed_kernels._simd import LANES
-from fastembed_kernels._tree import build_tree
-from fastembed_kernels._tsne import Step, take_step
+from fastembed_kernels._distances import spatial_order
+from fastembed_kernels._forces import (
+    Edges,
+    Step,
+    attraction_jobs,
+    renumbered,
+    strongest,
+    take_step,
+    unnormalised_divergence,
+)
+from fastembed_kernels._machine import Job, run_jobs
 
 from .._core.runtime import Watcher
+from .._core.types import Array
 from .repulsion import Repulsion
 
 MOMENTUM = 0.8
@@ -107,7 +111,7 @@ class Optimiser:
         return max(attractive + self._latest[2], 0.0)
 
     def _renumber(self) -> None:
-        order, self._strong = build_tree(self.Y).order, None
+        order, self._strong = spatial_order(self.Y), None
         self.edges = renumbered(self.edges, order)
         self.Y, self.order = self.Y[order], self.order[order]
         self.velocity, self.gains = self.velocity[order], self.gains[order]
@@ -137,14 +141,11 @@ class Optimiser:
         self._repelled_at = -1
 
     def _attraction_jobs(self, edges: Edges, out: Array) -> list[Job]:
-        padded = even_columns(self.Y)
-        attract = partial(attract_block, edges, padded, padded, self.repulsion.cauchy, out=out)
-        return [partial(attract, rows) for rows in edge_blocks(edges)]
+        return attraction_jobs(edges, self.Y, self.repulsion.cauchy, out)
 
     def _strong_edges(self) -> Edges:
         if self._strong is None:
-            vectors = round(_STRONG_SHARE * len(self.edges.indices) / len(self.Y) / LANES)
-            self._strong = strongest(self.edges, LANES * max(vectors, 1))
+            self._strong = strongest(self.edges, _STRONG_SHARE)
         return self._strong
 
     def _repel(self, others: Sequence[Job] = ()) -> None:
@@ -173,17 +174,18 @@ class Optimiser:
 
     def _step(self, phase: Phase) -> float:
         """Move once, and return the gradient's norm."""
-        n = len(self.Y)
-        factors = 4 * phase.exaggeration, 4 / self._Z, 2 * phase.compression / n
         step = Step(
-            *map(np.float32, (*factors, phase.learning_rate, phase.momentum, _LONGEST_STEP))
+            pull=4 * phase.exaggeration,
+            push=4 / self._Z,
+            shrink=2 * phase.compression / len(self.Y),
+            rate=phase.learning_rate,
+            momentum=phase.momentum,
+            longest=_LONGEST_STEP,
         )
-        state = self._pull, self._correction, self._push, self.Y, self.velocity, self.gains
-        squares = run_blocks(
-            lambda a, b: take_step(step, *(x[a:b].ravel() for x in state)), blocks_for(n, 1, 8)
-        )
+        forces = self._pull, self._correction, self._push
+        squared_norm = take_step(step, *forces, self.Y, self.velocity, self.gains)
         self.iteration += 1
-        return sum(squares) ** 0.5
+        return squared_norm**0.5
 
     def _holding_hurts(self, phase: Phase, age: int) -> bool:
         """Called at a check. Under exaggeration the loss is not what falls, so it cannot tell."""

@@ -4,17 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastembed_kernels._affinities import neighbour_probabilities
-from fastembed_kernels._attraction import attraction
-from fastembed_kernels._edges import make_edges
-from fastembed_kernels._gaussian import gaussian_field
-from fastembed_kernels._jit import Array
-from fastembed_kernels._laws import CAUCHY
-from fastembed_kernels._repulsion import BarnesHut, exact_field
+from fastembed_kernels._forces import (
+    CAUCHY,
+    BarnesHut,
+    attraction,
+    exact_field,
+    gaussian_field,
+    make_edges,
+    neighbour_probabilities,
+)
 
-from .._core.estimator import Mapper, keep_known_places
-from .._core.neighbours import ExactSearch
 from .._core.space import Rows, Space
+from .._core.types import Array
+from .._neighbours.exact import ExactSearch
+from .._solvers.placing import Mapper, keep_known_places
 from .affinities import as_rows, neighbour_count
 
 # A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.

@@ -5,13 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastembed_kernels._attraction import even_columns
-from fastembed_kernels._gaussian import gaussian_field
-from fastembed_kernels._jit import Array
-from fastembed_kernels._laws import CAUCHY
-from fastembed_kernels._pool import Job, run_jobs
-from fastembed_kernels._repulsion import all_pairs_field
+from fastembed_kernels._forces import CAUCHY, all_pairs_field, gaussian_field
+from fastembed_kernels._machine import Job, run_jobs
 
+from .._core.types import Array
 from .grid import Grid
 
 # Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
@@ -35,7 +32,7 @@ class CauchyRepulsion:
         if d <= 3:
             costs["barnes_hut"] = _PER_TREE_POINT * n * (3 if d == 3 else 1)
         if d <= 2 and (self.method == "fft" or min(costs.values()) > _GRID_OVERHEAD):
-            nodes = self.grid.frame(even_columns(Y))
+            nodes = self.grid.frame(Y)
             # One stray point can make the grid far too wide; then the tree steps in.
             if self.method == "fft" and nodes <= max(_MOST_NODES, 20 * n):
                 return "fft"
@@ -45,8 +42,7 @@ class CauchyRepulsion:
     def __call__(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float, float]:
         self.used = self._choose(Y)
         if self.used == "fft":
-            forces = np.empty_like(Y)
-            Z = self.grid.field(even_columns(Y), forces, others)
+            forces, Z = self.grid.field(Y, others)
         else:
             run_jobs(others)
         if self.used != "fft" or 0.1 * len(Y) > Z:  # the grid's error in Z is about n / 1000

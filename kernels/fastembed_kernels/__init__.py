@@ -4,11 +4,11 @@ Drivers check their arguments, allocate their results and use all cores unless `
 otherwise. Workers, named `*_rows`, are serial and unchecked, for use inside your own Numba code.
 """
 
-from ._dijkstra import dijkstra_rows
-from ._distances import cdist, euclidean_rows, pdist
-from ._geodesics import geodesics
-from ._stress import guttman_rows, guttman_transform, sammon_step
-from ._tsne import tsne_gradient, tsne_repulsion, tsne_repulsion_rows
+from ._distances.dense import cdist, euclidean_rows, pdist
+from ._forces.tsne import tsne_gradient, tsne_repulsion, tsne_repulsion_rows
+from ._paths.dijkstra import dijkstra_rows
+from ._paths.sweeps import geodesics
+from ._stress.steps import guttman_rows, guttman_transform, sammon_step
 
 __all__ = [
     "cdist",

@@ -21,7 +21,7 @@ import fastembed_kernels as kernels
 from asv_benches import data
 from asv_benches.cases import neighbour_graph
 from fastembed._tsne.repulsion import CauchyRepulsion
-from fastembed_kernels._measure import FORMULAS
+from fastembed_kernels._distances.measure import FORMULAS
 
 from . import peers, scores
 

@@ -13,7 +13,7 @@ import fastembed
 from fastembed._cli import main
 from fastembed._linear import Linear
 from fastembed._methods import METHODS
-from fastembed_kernels._pool import thread_count
+from fastembed_kernels._machine.pool import thread_count
 
 from ..support import D, cloud
 

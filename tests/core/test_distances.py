@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial import distance
 
 import fastembed
-from fastembed_kernels._measure import FORMULAS
+from fastembed_kernels._distances.measure import FORMULAS
 
 from .. import naive
 from ..support import D, cloud
@@ -126,7 +126,7 @@ HARD = {
 def test_approximate_search_reaches_its_recall(data, metric, rng, monkeypatch):
     X = HARD[data](rng)
     if data != "beyond float32":  # where it must notice the rounding, and fall back
-        monkeypatch.delattr("fastembed._core.neighbours.ExactSearch")
+        monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
     indices, _ = fastembed.nearest_neighbors(X, 15, metric=metric, exact=False)
     assert indices.min() >= 0
     assert (np.diff(np.sort(np.column_stack([indices, np.arange(6000)])), axis=1) > 0).all()
@@ -138,6 +138,6 @@ def test_approximate_search_reaches_its_recall(data, metric, rng, monkeypatch):
 def test_automatic_search_is_approximate_beyond_its_switch(rng, monkeypatch):
     X = rng.normal(size=(24_000, 12)) + 3 * rng.normal(size=(40, 12)).repeat(600, 0)
     true = fastembed.nearest_neighbors(X, 11, queries=X[::12])[0][:, 1:]
-    monkeypatch.delattr("fastembed._core.neighbours.ExactSearch")
+    monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
     found = fastembed.nearest_neighbors(X, 10)[0][::12]
     assert 0.97 <= (found[:, :, None] == true[:, None]).sum() / true.size < 1

@@ -194,7 +194,7 @@ def test_callable_metric(name):
 )
 def test_all_pairs_methods_refuse_too_many_rows(name, params, monkeypatch, tmp_path):
     (tmp_path / "memory.max").write_text("2000000000\n")
-    monkeypatch.setattr("fastembed._core.memory._CGROUP", tmp_path)
+    monkeypatch.setattr("fastembed_kernels._machine.cgroups.ROOT", tmp_path)
     with pytest.raises(
         MemoryError, match=r"200,000 rows needs about \d+.* 2.0 GB is available. Use"
     ):

@@ -18,7 +18,7 @@ from fastembed import (
     SpectralEmbedding,
     quality,
 )
-from fastembed._graph import nullspace
+from fastembed._solvers import nullspace
 from scripts.surveying import scores
 from scripts.surveying.twins import hessian_eigenmaps
 
@@ -297,7 +297,7 @@ def test_approximate_neighbours_are_declared_sound_and_optional(
     model = make(name, n_neighbors=12).fit(X)
     assert model.shortcuts_ == ["approximate_neighbors"]
     assert max(abs(spearmanr(axis, t)[0]) for axis in model.embedding_.T) > 0.99
-    monkeypatch.delattr("fastembed._core.neighbours.approximate_neighbours")
+    monkeypatch.delattr("fastembed._neighbours.search.approximate_neighbours")
     assert make(name, n_neighbors=12, **exact).fit(X).shortcuts_ == []
 
 

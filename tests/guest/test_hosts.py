@@ -72,7 +72,7 @@ def test_four_threads_leave_the_hosts_state_alone():
 def test_joblib_workers_take_their_share():
     host("""
         from joblib import Parallel, delayed
-        from fastembed_kernels._pool import available_cores
+        from fastembed_kernels._machine.pool import available_cores
         results = Parallel(2)(delayed(lambda: (work(), available_cores()))() for _ in range(2))
         for Y, cores in results:
             assert np.array_equal(Y, work()) and cores <= max(available_cores() // 2, 1)

@@ -8,14 +8,13 @@ from types import SimpleNamespace
 import pytest
 
 from fastembed._core import memory, runtime
-from fastembed_kernels import _cgroups, _pool
+from fastembed_kernels._machine import cgroups, pool
 
 
 @pytest.fixture
-def cgroups(tmp_path, monkeypatch):
-    monkeypatch.setattr(_cgroups, "ROOT", tmp_path)
-    monkeypatch.setattr(memory, "_CGROUP", tmp_path)
-    monkeypatch.setattr(_cgroups, "MEMBERSHIP", tmp_path / "membership")
+def write_limits(tmp_path, monkeypatch):
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "MEMBERSHIP", tmp_path / "membership")
 
     def write(files):
         for name, text in files.items():
@@ -46,10 +45,10 @@ VERSION_1 = {
 
 
 @pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
-def test_own_group_limits_cores_and_what_it_uses_counts(files, cgroups):
-    cgroups(files)
+def test_own_group_limits_cores_and_what_it_uses_counts(files, write_limits):
+    write_limits(files)
     assert memory.available_memory() == 5000
-    assert _pool._container_cores.__wrapped__() == 3
+    assert pool._container_cores.__wrapped__() == 3
 
 
 def test_memory_on_windows(monkeypatch):
@@ -79,6 +78,6 @@ def test_a_limit_kept_by_thread_reaches_the_pool(monkeypatch):
     library = SimpleNamespace(lib_controllers=["mkl"], limit=limit)
     monkeypatch.setattr(runtime, "_blas_limited_by_thread", lambda: library)
     with runtime.working(3):
-        assert _pool.run_blocks(seen, _pool.row_blocks(3, 1)) == [1, 1, 1]
+        assert pool.run_blocks(seen, pool.row_blocks(3, 1)) == [1, 1, 1]
         assert runtime.interruptibly(lambda: local.limit) == 1
     assert local.limit is None

@@ -25,7 +25,7 @@ def test_with_bounds_checks_and_for_a_generic_cpu():
 def test_bounds_checks_cover_vector_loads():
     code = """
         import numba, numpy as np
-        from fastembed_kernels._simd import load, total
+        from fastembed_kernels._machine.simd import load, total
         try:
             numba.njit(lambda a: total(load(a, 1)))(np.ones(16))
         except IndexError:

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
 
 import fastembed_kernels as kernels
-from fastembed_kernels._arrays import triangle_offsets
-from fastembed_kernels._measure import FORMULAS
+from fastembed_kernels._distances.matrices import triangle_offsets
+from fastembed_kernels._distances.measure import FORMULAS
 
 from .. import naive
 from ..support import cloud

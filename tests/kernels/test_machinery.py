@@ -8,10 +8,12 @@ import numba
 import numpy as np
 import pytest
 
-from fastembed_kernels import _distances, _stress, guttman_transform, pdist
-from fastembed_kernels._cache import source_digest
-from fastembed_kernels._jit import _OPTIONS
-from fastembed_kernels._pool import row_blocks, run_blocks, threads, triangle_blocks
+from fastembed_kernels import guttman_transform, pdist
+from fastembed_kernels._distances.dense import _distance_rows
+from fastembed_kernels._machine.cache import source_digest
+from fastembed_kernels._machine.jit import _OPTIONS
+from fastembed_kernels._machine.pool import row_blocks, run_blocks, threads, triangle_blocks
+from fastembed_kernels._stress.passes import _stress_rows
 
 
 def test_blocks_really_run_at_once():
@@ -58,7 +60,7 @@ def test_cache_key_follows_helpers_in_other_files(tmp_path):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="looks for x86 instructions")
-@pytest.mark.parametrize("kernel", [_distances._distance_rows, _stress._stress_rows])
+@pytest.mark.parametrize("kernel", [_distance_rows, _stress_rows])
 def test_hot_loops_are_vectorised(kernel):
     guttman_transform(pdist(np.eye(3)), np.eye(3)[:, :2])
     fresh = numba.njit(**_OPTIONS)(kernel.py_func)

@@ -8,25 +8,25 @@ from scipy.optimize import isotonic_regression, minimize
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import entr
 
-from fastembed_kernels import (
-    _attraction,
-    _edges,
-    _gaussian,
-    _laws,
-    _pairs,
-    _placement,
-    _repulsion,
-    _scores,
-)
-from fastembed_kernels._affinities import neighbour_probabilities
-from fastembed_kernels._isotonic import isotonic
-from fastembed_kernels._local_fits import barycentric_weights, local_grams
-from fastembed_kernels._products import scan_square, symmetric_product
-from fastembed_kernels._ranking import sorting_order
-from fastembed_kernels._selection import least_in_rows
-from fastembed_kernels._stress import stress_pass
-from fastembed_kernels._tree import build_tree
-from fastembed_kernels._tsne import Step, take_step
+from fastembed._tsne.placing import _repulsion
+from fastembed_kernels._distances.kd_tree import build_tree
+from fastembed_kernels._distances.matrices import pairs_at, scan_square
+from fastembed_kernels._forces.affinities import neighbour_probabilities
+from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
+from fastembed_kernels._forces.edges import make_edges, renumbered, strongest
+from fastembed_kernels._forces.gaussian import gaussian_field
+from fastembed_kernels._forces.laws import CAUCHY, CoulombLaw, LinearLaw
+from fastembed_kernels._forces.step import Step, take_step
+from fastembed_kernels._search.local_fits import barycentric_weights, local_grams
+from fastembed_kernels._search.ranks import ranks
+from fastembed_kernels._search.selection import least_in_rows
+from fastembed_kernels._stress.isotonic import isotonic
+from fastembed_kernels._stress.pairs import pair_lengths, pair_stress
+from fastembed_kernels._stress.passes import stress_pass
+from fastembed_kernels._stress.placement import Placing, make_anchors, place
+from fastembed_kernels._stress.products import symmetric_product
+from fastembed_kernels._stress.ranking import sorting_order
+from fastembed_kernels._stress.scores import stress_sums
 
 from .. import naive
 from ..support import D, cloud
@@ -35,10 +35,10 @@ from ..support import D, cloud
 def test_weighted_stress_and_pair_lists(rng):
     delta, Y = pdist(cloud(37)), cloud(37, 2, seed=1)
     weights, order = rng.random(len(delta)), rng.permutation(len(delta))
-    pairs, lengths = _pairs.pairs_at(order, 37), np.empty(len(delta))
+    pairs, lengths = pairs_at(order, 37), np.empty(len(delta))
     assert_array_equal(pairs, np.transpose(np.triu_indices(37, 1))[order])
-    assert_allclose(_pairs.pair_lengths(pairs, weights[order], Y, lengths), weights @ pdist(Y) ** 2)
-    listed = _pairs.pair_stress(pairs, lengths, delta[order], weights[order], Y)
+    assert_allclose(pair_lengths(pairs, weights[order], Y, lengths), weights @ pdist(Y) ** 2)
+    listed = pair_stress(pairs, lengths, delta[order], weights[order], Y)
     for by_list, by_triangle, expected in zip(
         listed, stress_pass(delta, Y, weights), naive.stress(delta, Y, weights)
     ):
@@ -92,8 +92,8 @@ def test_isotonic_across_chunks_equals_scipy(slope, rng):
 def test_placement_ends_at_a_minimum(d, sammon):
     fixed, distances = cloud(21, 5)[:, :d], cdist(cloud(6, 5, seed=1), cloud(21, 5))
     distances[0, ::3] = np.nan
-    anchors = _placement.make_anchors(fixed, 0 * fixed, np.ones(d), np.dtype(float))
-    places, nearest = _placement.place(distances, anchors, _placement.Descent(sammon, 500, 1e-14))
+    anchors = make_anchors(fixed, 0 * fixed, np.ones(d), np.dtype(float))
+    places, nearest = place(distances, anchors, Placing(sammon, 500, 1e-14))
     assert_array_equal(nearest, np.nanargmin(distances, axis=1))
     for place, delta in zip(places, distances):
 
@@ -117,8 +117,8 @@ def test_least_in_rows(k, rng):
 def test_ranks_and_stress_sums(rng):
     square, columns = rng.integers(0, 9, (2100, 2100)).astype(float), rng.integers(5, 2100, (5, 4))
     expected = np.take_along_axis(naive.ranks(square)[:5], columns, axis=1)
-    assert_array_equal(_scores.ranks(square[:5], np.arange(5), columns), expected)
-    sums = _scores.stress_sums(np.array([[2, np.nan, 0, 4]]), np.array([[1.0, 5, 3, 4]]))
+    assert_array_equal(ranks(square[:5], np.arange(5), columns), expected)
+    sums = stress_sums(np.array([[2, np.nan, 0, 4]]), np.array([[1.0, 5, 3, 4]]))
     assert_allclose(sums, [[10, 20, 26, 18, 0.5, 6, 3]])
 
 
@@ -141,9 +141,9 @@ def test_equal_distances_share_evenly():
 def test_fields(law):
     Y, probes = cloud(301, 2), cloud(9, 2, seed=1)
     compiled = {
-        "linear": _laws.LinearLaw(),
-        "coulomb": _laws.CoulombLaw(),
-        "cauchy": _laws.CAUCHY,
+        "linear": LinearLaw(),
+        "coulomb": CoulombLaw(),
+        "cauchy": CAUCHY,
     }[law]
     tree = _repulsion.BarnesHut(compiled, Y, 1e-9)
     for field in (_repulsion.exact_field(compiled, Y), tree.field()):
@@ -166,32 +166,28 @@ def test_sne_gradient_and_divergences():
     own, Y = naive.conditional_probabilities(D(cloud(21)), 5), cloud(21, 2, seed=1)
     P = (own + own.T) / 2
     csr = sparse.csr_array(P)
-    edges = _edges.make_edges(csr.indptr, csr.indices, csr.data, np.float64)
-    forces, logs = _gaussian.gaussian_field(Y)
-    gradient = 4 * (_attraction.attraction(edges, Y, cauchy=False) - forces / 21)
+    edges = make_edges(csr.indptr, csr.indices, csr.data, np.float64)
+    forces, logs = gaussian_field(Y)
+    gradient = 4 * (attraction(edges, Y, cauchy=False) - forces / 21)
     assert_allclose(
         gradient, naive.derivatives(lambda Z: naive.sne_divergence(own, Z), Y)[0], atol=1e-7
     )
-    gaussian = (
-        _attraction.unnormalised_divergence(edges, Y, cauchy=False) + logs.mean() + np.log(21)
-    )
+    gaussian = unnormalised_divergence(edges, Y, cauchy=False) + logs.mean() + np.log(21)
     assert_allclose(gaussian + entr(P).sum() - entr(own).sum(), naive.sne_divergence(own, Y))
-    cauchy = _attraction.unnormalised_divergence(edges, Y) + np.log(
-        naive.field("cauchy", Y)[1].sum()
-    )
+    cauchy = unnormalised_divergence(edges, Y) + np.log(naive.field("cauchy", Y)[1].sum())
     assert_allclose(cauchy, naive.tsne_divergence(P, Y))
     order = np.arange(21)[::-1].copy()
     assert_allclose(
-        _attraction.attraction(_edges.renumbered(edges, order), Y[order]),
-        _attraction.attraction(edges, Y)[order],
+        attraction(renumbered(edges, order), Y[order]),
+        attraction(edges, Y)[order],
     )
 
 
-@pytest.mark.parametrize("count", [1, 16])
-def test_strongest_edges(count, rng):
+@pytest.mark.parametrize(("share", "count"), [(0.3, 16), (1.5, 32)])
+def test_strongest_edges(share, count, rng):
     P = rng.random((40, 40)) * np.tri(40, k=-1)  # rows of every length from 0
     csr = sparse.csr_array(P)
-    kept = _edges.strongest(_edges.make_edges(csr.indptr, csr.indices, csr.data, float), count)
+    kept = strongest(make_edges(csr.indptr, csr.indices, csr.data, float), share)
     end = kept.indptr[-1]
     found = sparse.csr_array((kept.weights[:end], kept.indices[:end], kept.indptr), P.shape)
     assert_allclose(found.toarray(), naive.strongest(P, count))
@@ -202,9 +198,7 @@ def test_take_step(rng):
     gradient, gains = 2 * (pull + more) - 3 * push + 0.5 * Y, np.ones(50, np.float32)
     new_gains = np.where(gradient * velocity < 0, 1.2, 0.8)
     moved = Y + np.clip(0.8 * velocity - new_gains * gradient, -5, 5)
-    norm = take_step(
-        Step(*np.float32([2, 3, 0.5, 1, 0.8, 5])), pull, more, push, Y, velocity, gains
-    )
+    norm = take_step(Step(2, 3, 0.5, 1, 0.8, 5), pull, more, push, Y, velocity, gains)
     assert_allclose(np.r_[Y, gains, norm], np.r_[moved, new_gains, gradient @ gradient], 1e-5, 1e-5)
 
 

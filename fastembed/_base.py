@@ -1,0 +1,178 @@
+"""The scikit-learn protocol, once for all methods."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from fastembed_kernels._machine import run_blocks
+
+from ._core import parameters
+from ._core.collapse import has_collapsed
+from ._core.containers import unwrapped
+from ._core.distances import is_precomputed, make_space
+from ._core.features import FeatureSpace
+from ._core.inputs import as_table, looks_like_distances, stream_blocks
+from ._core.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
+from ._core.messages import warn
+from ._core.runtime import progress, working
+from ._core.shortcuts import Shortcuts
+from ._core.space import Rows, Space
+from ._core.types import Array
+from ._core.undefined import naming_rows
+from ._solvers.placing import Mapper
+
+SQUARE_FEATURES = (
+    "The features look like a matrix of distances: square and symmetric, with a zero diagonal. "
+    "If they are, give metric='precomputed' (--distances) to a method that takes distances."
+)
+
+
+class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """A subclass gives `_fit`, which returns the map, and `_mapper`, which places new rows."""
+
+    _accepts_missing = False
+    _accepts_graph = False
+    _space: Space
+    _labels: Labels = None  # of a distance matrix, by which new rows' columns go
+    shortcuts: Any = True  # for methods without any, and for pickles older than the parameter
+
+    def _shortcuts(self) -> Shortcuts:
+        """During a fit. What it takes is added to `shortcuts_`."""
+        return Shortcuts(self.shortcuts, self.shortcuts_)
+
+    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+        return self.metric, self.metric_params
+
+    def _read(self, X: Any) -> Space:
+        return make_space(
+            X, *self._metric(), missing=self._accepts_missing, graph=self._accepts_graph
+        )
+
+    def _fit(self, space: Any) -> Array:
+        raise NotImplementedError
+
+    def _mapper(self) -> Mapper:
+        raise NotImplementedError
+
+    def _row_width(self) -> int:
+        """The numbers that a mapper holds for each row, which set the size of a block."""
+        return self._space.n
+
+    def _dtype(self, space: Space) -> Any:
+        return np.float64
+
+    def _check_components(self) -> None:
+        parameters.whole("n_components", self.n_components)
+
+    def _run(self, X: Any, **extras: Any) -> Self:
+        self._check_components()
+        self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
+        self.shortcuts_ = Shortcuts(self.shortcuts).taken
+        X, given = unwrapped(X), is_precomputed(self._metric()[0])
+        X = matched_square(X) if given else X
+        self._labels = point_labels(X) if given else None
+        if "weights" in extras:
+            extras["weights"] = matched_pairs(extras["weights"], X)
+        with working(self.n_jobs), naming_rows(X=X):
+            space = self._read(X)
+            if isinstance(space, FeatureSpace) and looks_like_distances(space.X):
+                warn(SQUARE_FEATURES)
+            if space.n < 2:
+                raise ValueError(f"A map needs at least 2 rows; got n_samples={space.n}.")
+            self.__dict__.pop("feature_names_in_", None)
+            if len(getattr(X, "shape", None) or np.asarray(X).shape) != 1:  # not condensed
+                validate_data(self, X, skip_check_array=True)
+            self.n_features_in_ = space.width
+            self._space = space
+            Y = _finite(self._fit(space, **extras).astype(self._dtype(space), copy=False))
+            self._warn_of_failure(space, Y)
+            self.embedding_ = Y
+        return self
+
+    def _warn_of_failure(self, space: Space, Y: Array) -> None:
+        reason = getattr(self, "stop_reason_", None)
+        if has_collapsed(space, Y):
+            if reason in ("converged", "stalled"):
+                self.stop_reason_ = "collapsed"
+            warn(
+                "The map has collapsed: most rows lie on one spot, though they differ in the "
+                f"data. {self._failure_advice()}"
+            )
+        elif self._has_stalled():
+            if reason == "converged":
+                self.stop_reason_ = "stalled"
+            warn(f"The descent ended no better than it began. {self._failure_advice()}")
+
+    def _failure_advice(self) -> str:
+        return "Look for a few far rows and drop them, or use another method."
+
+    def _has_stalled(self) -> bool:
+        return getattr(self, "stop_reason_", None) == "stalled"
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Compute the map of X: features or, with metric="precomputed", distances. y is unused."""
+        return self._run(X)
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Fit, and return `embedding_`, of shape (n, n_components)."""
+        return self.fit(X, y, **fit_params).embedding_
+
+    def transform(self, X: Any) -> Array:
+        """Place new rows in the fitted map, each independently of the others.
+
+        With metric="precomputed", X holds distances from the new rows to the training rows.
+        """
+        check_is_fitted(self)
+        X = matched_columns(unwrapped(X), self._labels)
+        with working(self.n_jobs), naming_rows(X=X):
+            rows = as_table(X)
+            validate_data(self, X, reset=False, skip_check_array=True)
+            rows = self._space.check_rows(rows)
+            Y = self._map_rows(lambda block: rows[block], rows.shape[0], self._n_features_out)
+            return _finite(Y.astype(self.embedding_.dtype, copy=False))
+
+    def _map_rows(self, take: Callable[[slice], Rows], n: int, d: int) -> Array:
+        mapper, out = self._mapper(), np.empty((n, d))
+
+        def work(start: int, stop: int) -> None:
+            out[start:stop] = mapper(take(slice(start, stop)))
+
+        width = max(self._row_width(), min(self.n_features_in_, 4096))
+        with progress(getattr(self, "verbose", 0), "placing", n, "row") as advance:
+            run_blocks(work, stream_blocks(n, width), advance)
+        return out
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.embedding_.shape[1]
+
+    def _get_fitted_attr_html(self, *arguments: Any, **options: Any) -> Any:
+        """For notebooks. scikit-learn reads every attribute, which would build the lazy ones."""
+        stored = BaseEstimator()
+        vars(stored).update(vars(self))
+        table = stored._get_fitted_attr_html(*arguments, **options)
+        table.estimator_class = type(self)
+        return table
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "embedding_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        given = is_precomputed(self._metric()[0])
+        tags.input_tags.pairwise = tags.input_tags.positive_only = given
+        tags.input_tags.allow_nan = self._accepts_missing if given else callable(self._metric()[0])
+        tags.input_tags.sparse = self._accepts_graph or not given
+        return tags
+
+
+def _finite(Y: Array) -> Array:
+    if not (np.isfinite(Y.min()) and np.isfinite(Y.max())):
+        raise ValueError(
+            f"Row {np.argmin(np.isfinite(Y).all(axis=1))} has no finite place: its distances "
+            "overflow. Look for extreme values in the input, or rescale it."
+        )
+    return Y

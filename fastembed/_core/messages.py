@@ -1,0 +1,44 @@
+"""Messages that suit the caller: warnings at the user's line, and options in the user's terms."""
+
+import contextlib
+import contextvars
+import inspect
+import warnings
+from collections.abc import Iterator
+
+# The frames between a user's call and ours. scikit-learn wraps `transform`, and runs pipelines.
+_LIBRARIES = ("fastembed", "sklearn", "joblib", "contextlib")
+_on_command_line = contextvars.ContextVar("on_command_line", default=False)
+
+
+def warn(message: str) -> None:
+    """Give a UserWarning that points at the line where the user called us."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def on_command_line() -> Iterator[None]:
+    """Within this, messages name flags in place of arguments."""
+    token = _on_command_line.set(True)
+    try:
+        yield
+    finally:
+        _on_command_line.reset(token)
+
+
+def for_caller(in_python: str, as_flag: str) -> str:
+    return as_flag if _on_command_line.get() else in_python
+
+
+def option(name: str, value: bool | str | None = None) -> str:
+    """An argument of `read`, or the flag of the same name, with a value if one is given."""
+    if value is None:
+        return for_caller(f"{name}=", f"--{name}")
+    if isinstance(value, bool):
+        return for_caller(f"{name}={value}", f"--{name}" if value else f"--no-{name}")
+    return for_caller(f"{name}={value!r}", f"--{name} {value}")

@@ -1,1 +1,0 @@
-"""Drawing. The public names are in `fastembed.plot`."""

@@ -1,0 +1,65 @@
+"""What the estimators on all pairs share. For stress: several starts, of which the best is kept."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .._base import Embedder
+from .._core import parameters
+from .._core.memory import require_pairs
+from .._core.runtime import watching
+from .._core.types import Array
+from .._solvers.descent import Descent, Objective, Watch, minimise
+
+Solver = Callable[[Objective, Array, int, float, Watch], Descent]
+
+
+class AllPairs(Embedder):
+    """A method that works on the whole distance matrix."""
+
+    @property
+    def dissimilarity_matrix_(self) -> Array:
+        """The n x n distances among the training rows, made when asked for."""
+        require_pairs(len(self.embedding_), 16, "dissimilarity_matrix_", "nearest_neighbors")
+        return self._space.square()
+
+
+class StressEmbedder(AllPairs):
+    _accepts_missing = True
+
+    def _failure_advice(self) -> str:
+        return "Try init='random' with several starts (n_init)."
+
+    def _check_solver(self) -> None:
+        parameters.whole("max_iter", self.max_iter)
+        parameters.whole("n_init", self.n_init)
+        parameters.real("eps", self.eps)
+
+    def _solve(
+        self,
+        objective: Objective,
+        starts: Iterable[Array],
+        reported: Callable[[Any], Any],
+        as_map: Callable[[Array], Array],
+        solver: Solver = minimise,
+    ) -> Array:
+        """The best point. `reported` and `as_map` turn losses and points into the user's terms."""
+        runs: list[Descent] = []
+        with watching(
+            self.verbose, self.callback, type(self).__name__, self.max_iter * self.n_init
+        ) as watch:
+
+            def report(iteration: int, loss: float, point: Array) -> bool:
+                return watch(iteration, float(reported(loss)), lambda: as_map(point))
+
+            for start in starts:
+                runs.append(solver(objective, start, self.max_iter, self.eps, report))
+                if runs[-1].reason == "callback":
+                    break
+        best = min(runs, key=lambda run: run.losses[-1])
+        self.start_stresses_ = reported(np.array([run.losses[-1] for run in runs]))
+        self.loss_curve_ = reported(np.array(best.losses))
+        self.n_iter_ = max(len(best.losses) - 1, 1)  # finding that no step helps is an iteration
+        self.stop_reason_ = "callback" if runs[-1].reason == "callback" else best.reason
+        return best.point

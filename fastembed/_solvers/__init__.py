@@ -1,0 +1,1 @@
+"""What several families of methods share: descent, eigensolvers, landmarks, placing and starts."""

@@ -1,0 +1,82 @@
+"""A smooth correction for the way in which a blurred basis shrinks and bends a map."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._core.types import Array
+from .problem import Problem
+
+_BENT_FROM = 1.05  # a blur that shrinks the map by less does so evenly
+_REACH = 1.25  # rims; a stretch that faded at the rim itself would crowd it
+_GUTTMAN_STEPS = 2  # more would go on to fit the sample's noise
+_ROWS_PER_BUMP = 16
+_BUMP_WIDTH = 0.5  # of the map's radius
+_RIDGE = 0.1
+
+
+def radius(points: Array) -> float:
+    """The root mean square distance from the centre."""
+    return float(np.sqrt(points.var(axis=0).sum()))
+
+
+def _bumps(places: Array, centres: Array, width: float) -> Array:
+    return np.exp(cdist(places, centres, "sqeuclidean") / (-2 * width * width))
+
+
+class Correction(NamedTuple):
+    """A stretch from the centre, then a sum of Gaussian shifts. Both fade far outside the basis."""
+
+    factor: float
+    reach: float  # the full factor holds up to what becomes this radius, and none from twice it
+    origin: Array | float = 0.0  # where the centre of the placed rows lies before the stretch
+    centres: Array | None = None
+    width: float = 0.0
+    shifts: Array | None = None  # (axes, centres)
+
+    def __call__(self, centred: Array) -> Array:
+        centred = centred - self.origin
+        places, inner = centred * self.factor, self.reach / self.factor
+        radii = np.sqrt(np.einsum("ij,ij->i", centred, centred))
+        if (far := radii > inner).any():
+            gains = np.interp(radii[far], [inner, 2 * self.reach], [self.reach - inner, 0])
+            places[far] = centred[far] * (1 + gains / radii[far])[:, None]
+        if self.centres is None or self.shifts is None:
+            return places
+        # einsum, unlike BLAS, rounds alike in every batch.
+        return places + np.einsum(
+            "ij,kj->ik", _bumps(places, self.centres, self.width), self.shifts
+        )
+
+
+def best_factor(problem: Problem, Y: Array) -> float:
+    """The multiple of Y that has the least stress."""
+    stress, gradient = problem.stress(Y)
+    # Y . gradient = 2 (sum w d^2 - sum w delta d), which gives both sums without a pass.
+    slope = float(np.vdot(Y, gradient)) / 2
+    squares = problem.total - stress + 2 * slope
+    return 1 - slope / squares if squares > 0 else 1.0
+
+
+def fit_correction(problem: Problem, centred: Array, rim: float) -> Correction | None:
+    """From a placed sample, in random order, to where full MDS of the sample would take it.
+
+    `rim` is the greatest distance of a basis point from the centre.
+    """
+    factor = best_factor(problem, centred)
+    if factor <= 1 or rim == 0:
+        return None
+    if factor < _BENT_FROM:
+        return Correction(factor, _REACH * rim)
+    stretch = Correction(factor, _REACH * rim, centred.mean(axis=0))
+    places = goal = stretch(centred)
+    objective = problem.objective()
+    for _ in range(_GUTTMAN_STEPS):
+        goal = goal - objective.scaling * objective.evaluate(goal)[1]
+    centres = places[: len(places) // _ROWS_PER_BUMP].copy()
+    width = _BUMP_WIDTH * radius(places)
+    design = _bumps(places, centres, width)
+    normal = design.T @ design + _RIDGE * np.eye(len(centres))
+    shifts = np.linalg.solve(normal, design.T @ (goal - places))
+    return stretch._replace(centres=centres, width=width, shifts=np.ascontiguousarray(shifts.T))

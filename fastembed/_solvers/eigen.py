@@ -1,0 +1,78 @@
+"""The largest eigenvalues of a symmetric operator that is only known by its products."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.messages import warn
+from .._core.types import Array
+
+Operator = Callable[[Array], Array]
+_MOST_PRODUCTS = 2000
+
+
+class Eigenpairs(NamedTuple):
+    values: Array  # descending
+    vectors: Array
+    least: float  # an upper bound on the least eigenvalue, usually close
+
+
+def _extend(basis: Array, block: Array) -> Array:
+    """Orthonormal columns that add the span of `block` to that of `basis`."""
+    for _ in range(5):  # until a round removes little, so that rounding has left nothing
+        block, sizes = np.linalg.qr(block - basis @ (basis.T @ block))
+        if 0.5 < np.abs(np.diagonal(sizes)).min() <= np.abs(sizes).max() < 1.01:
+            break
+    return block
+
+
+def top_eigenpairs(
+    apply: Operator, n: int, k: int, tolerance: float = 1e-10, block: int = 4
+) -> Eigenpairs:
+    """Block Lanczos with thick restarts. A block of k or more finds repeated eigenvalues.
+
+    "Largest" is algebraic. Residuals end below `tolerance` times the operator's norm.
+    """
+    width = -(-k // block) * block
+    if n <= max(64, 8 * width):
+        values, vectors = np.linalg.eigh(apply(np.eye(n)))
+        return Eigenpairs(values[::-1][:k], vectors[:, ::-1][:, :k], float(values[0]))
+    most = min(max(96, 6 * width), n - width)
+    basis, images = np.empty((most, n)).T, np.empty((most, n)).T
+    small, size, least = np.empty((most, most)), 0, np.inf
+    fresh = np.random.default_rng(0).standard_normal((n, width))
+    for _ in range(_MOST_PRODUCTS):
+        new = slice(size, size + width)
+        basis[:, new] = _extend(basis[:, :size], fresh)
+        images[:, new] = apply(basis[:, new])
+        size += width
+        small[new, :size] = images[:, new].T @ basis[:, :size]
+        values, mixes = np.linalg.eigh(small[:size, :size])  # reads the lower triangle
+        values, mixes, least = values[::-1], mixes[:, ::-1], min(least, values[0])
+        vectors = basis[:, :size] @ mixes[:, :width]
+        fresh = images[:, :size] @ mixes[:, :width] - vectors * values[:width]
+        # What lies inside the basis is the operator's own rounding, which no step can remove.
+        fresh -= basis[:, :size] @ (basis[:, :size].T @ fresh)
+        residual = np.linalg.norm(fresh[:, :k], axis=0).max()
+        if residual <= tolerance * max(values[0], -least):
+            break
+        if size + width > most:
+            kept = mixes[:, : most // 2]
+            basis[:, : most // 2] = basis[:, :size] @ kept
+            images[:, : most // 2] = images[:, :size] @ kept
+            size = most // 2
+            small[:size, :size] = np.diag(values[:size])
+    else:
+        warn(f"The eigensolver stopped with a residual of {residual:.1e}; the axes may be mixed.")
+    return Eigenpairs(values[:k], vectors[:, :k], float(least))
+
+
+def orient(Y: Array) -> Array:
+    """The sign of each axis that makes its coordinate of largest magnitude positive."""
+    top, bottom = Y.max(axis=0), Y.min(axis=0)
+    signs = np.where(top >= -bottom, 1.0, -1.0)
+    # On a symmetric axis the first of the extreme rows decides, not rounding.
+    for axis in np.flatnonzero(np.abs(top + bottom) < 1e-9 * top):
+        signs[axis] = np.sign(Y[np.argmax(np.abs(Y[:, axis]) > top[axis] * (1 - 2e-9)), axis])
+    return signs

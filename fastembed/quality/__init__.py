@@ -1,0 +1,37 @@
+"""Scores of a map: exact or from a seeded sample, and never through an n x n matrix."""
+
+from ._alignment import procrustes
+from ._neighbours import (
+    NeighborCurves,
+    continuity,
+    neighbor_curves,
+    neighbor_overlap,
+    trustworthiness,
+)
+from ._pairing import Score
+from ._stress import (
+    raw_stress,
+    relative_error,
+    rmse,
+    sammon_stress,
+    stress1,
+    stress_per_point,
+    stress_scores,
+)
+
+__all__ = [
+    "NeighborCurves",
+    "Score",
+    "continuity",
+    "neighbor_curves",
+    "neighbor_overlap",
+    "procrustes",
+    "raw_stress",
+    "relative_error",
+    "rmse",
+    "sammon_stress",
+    "stress1",
+    "stress_per_point",
+    "stress_scores",
+    "trustworthiness",
+]

@@ -1,0 +1,189 @@
+"""Dense pairwise distances.
+
+One side is packed into panels: a few columns of the result each, stored feature by feature. Four
+rows of the other side are then folded against a panel at once, with every sum in a register.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import aligned_zeros, ceil_div, float_type, frozen
+from .._machine.checks import finite_matrix
+from .._machine.jit import Array, helper, unsigned, worker
+from .._machine.pool import blocks_for, free_blocks, run_blocks, threads, triangle_blocks
+from .._machine.simd import WIDE_BYTES, Vector, like, load_wide, store, store_between
+from .formulas import Euclidean, Formula, add_feature, finish, no_sums
+from .matrices import triangle_offsets
+from .measure import Measure, settle
+
+_PANEL_GROUP_BYTES = 1 << 18  # stays in the L2 cache while a block's rows pass over it
+
+
+class Panels(NamedTuple):
+    values: Array  # (panels, features, width), zero-padded
+    rows: int
+
+
+def panel_width(dtype: Any) -> int:
+    return WIDE_BYTES // np.dtype(dtype).itemsize
+
+
+def pack(rows: Array) -> Panels:
+    n, features = rows.shape
+    width = panel_width(rows.dtype)
+    values = aligned_zeros((ceil_div(n, width), features, width), rows.dtype)
+    whole = n // width
+    values[:whole] = rows[: whole * width].reshape(whole, width, features).transpose(0, 2, 1)
+    values[whole:, :, : n % width] = rows[whole * width :].T
+    return Panels(frozen(values), n)
+
+
+@helper
+def four_rows(
+    formula: Formula, A: Array, rows: tuple[int, int, int, int], panels: Array, panel: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The distances from four rows of A to the points of one panel."""
+    r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
+    s0 = s1 = s2 = s3 = no_sums(load_wide(panels, (panel, 0, 0)))
+    for feature in range(A.shape[1]):
+        b = load_wide(panels, (panel, feature, 0))
+        s0 = add_feature(formula, s0, like(b, A[r0, feature]), b)
+        s1 = add_feature(formula, s1, like(b, A[r1, feature]), b)
+        s2 = add_feature(formula, s2, like(b, A[r2, feature]), b)
+        s3 = add_feature(formula, s3, like(b, A[r3, feature]), b)
+    return finish(formula, s0), finish(formula, s1), finish(formula, s2), finish(formula, s3)
+
+
+@helper
+def _write(out: Array, at: int, distances: Vector, low: int, high: int, width: int) -> None:
+    if low <= 0 and high >= width:
+        store(out, at, distances)
+    elif max(low, 0) < min(high, width):
+        store_between(out, at, distances, low, high)
+
+
+@worker
+def _distance_rows(
+    formula: Formula,
+    A: Array,
+    panels: Array,
+    n: int,
+    upper: bool,
+    offsets: Array,
+    start: int,
+    stop: int,
+    out: Array,
+) -> None:
+    """out[offsets[i] + j] = distance(A[i], point j), for all j < n or, if `upper`, for j > i."""
+    count, features, width = panels.shape
+    group = max(1, _PANEL_GROUP_BYTES // (features * WIDE_BYTES))
+    for first in range(start // width if upper else 0, count, group):
+        for i in range(start, stop, 4):
+            rows = (i, min(i + 1, stop - 1), min(i + 2, stop - 1), min(i + 3, stop - 1))
+            for panel in range(max(first, i // width if upper else 0), min(first + group, count)):
+                distances = four_rows(formula, A, rows, panels, panel)
+                j = panel * width
+                for r in range(4):
+                    low = rows[r] + 1 - j if upper else 0
+                    _write(out, offsets[rows[r]] + j, distances[r], low, n - j, width)
+
+
+def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
+    """Distances from prepared rows to packed rows, shape (len(A), panels.rows)."""
+    A, n = frozen(A), panels.rows
+    out = np.empty(len(A) * n, A.dtype)
+    offsets = np.arange(len(A), dtype=np.int64) * n
+    run_blocks(
+        lambda a, b: _distance_rows(formula, A, panels.values, n, False, offsets, a, b, out),
+        free_blocks(len(A), n * (1 + A.shape[1] / 32), least_rows=16),
+    )
+    return out.reshape(len(A), n)
+
+
+def triangle(formula: Formula, A: Array) -> Array:
+    """Condensed distances among prepared rows."""
+    A, n = frozen(A), len(A)
+    out = np.empty(n * (n - 1) // 2, A.dtype)
+    values, offsets = pack(A).values, triangle_offsets(n)
+    count = len(blocks_for(n, n * (1 + A.shape[1] / 32) / 2, most=32))
+    run_blocks(
+        lambda a, b: _distance_rows(formula, A, values, n, True, offsets, a, b, out),
+        triangle_blocks(n, count),
+    )
+    return out
+
+
+@helper
+def _one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
+    sums = no_sums(0.0)
+    for feature in range(A.shape[1]):
+        sums = add_feature(formula, sums, np.float64(A[i, feature]), np.float64(B[j, feature]))
+    return finish(formula, sums)
+
+
+@worker
+def _paired_rows(formula: Formula, X: Array, first: Array, second: Array, out: Array) -> None:
+    for pair in range(len(out)):
+        out[pair] = _one_pair(formula, X, first[pair], X, second[pair])
+
+
+def paired(formula: Formula, X: Array, first: Array, second: Array) -> Array:
+    """The distance from prepared row first[i] to row second[i], summed in float64."""
+    out = np.empty(len(first))
+    _paired_rows(formula, frozen(X), frozen(first, np.int64), frozen(second, np.int64), out)
+    return out
+
+
+@worker
+def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> None:
+    """Worker: out[i, j] = |XA[i] - XB[j]| for start <= i < stop and every j.
+
+    XA is (m, d), XB is (n, d) and out is (m, n). Shapes are not checked.
+    """
+    formula = Euclidean(1.0, 2.0)
+    for i in range(start, stop):
+        for j in range(len(XB)):
+            out[i, j] = _one_pair(formula, XA, i, XB, j)
+
+
+def _measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
+    measure, dtype = settle(metric, params, parts), float_type(*parts)
+    return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
+
+
+def pdist(X: Any, metric: str = "euclidean", *, n_jobs: int | None = None, **params: Any) -> Array:
+    """Distances among the rows of X, condensed, as `scipy.spatial.distance.pdist` gives them.
+
+    Parameters
+    ----------
+    X : array of shape (n, d)
+    metric : str
+        A SciPy or scikit-learn name. `params` are `p`, `w`, `V` or `VI`, as in SciPy.
+
+    Returns
+    -------
+    array of shape (n (n - 1) / 2,): float32 for float32 input, otherwise float64.
+    """
+    X = finite_matrix(X, "X")
+    measure = _measure_for(metric, params, [X])
+    with threads(n_jobs):
+        return triangle(measure.formula(), measure.prepare(X)).astype(float_type(X), copy=False)
+
+
+def cdist(
+    XA: Any, XB: Any, metric: str = "euclidean", *, n_jobs: int | None = None, **params: Any
+) -> Array:
+    """Distances from the rows of XA, shape (m, d), to those of XB, shape (n, d). See `pdist`.
+
+    Returns
+    -------
+    array of shape (m, n): float32 if both inputs are, otherwise float64.
+    """
+    XA, XB = finite_matrix(XA, "XA"), finite_matrix(XB, "XB")
+    if XA.shape[1] != XB.shape[1]:
+        raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
+    measure = _measure_for(metric, params, [XA, XB])
+    with threads(n_jobs):
+        distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
+    return distances.astype(float_type(XA, XB), copy=False)

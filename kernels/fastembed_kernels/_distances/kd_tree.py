@@ -1,0 +1,104 @@
+"""A flat k-d tree, for neighbour search in few dimensions and for Barnes-Hut sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import aligned_zeros
+from .._machine.jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
+from .._machine.simd import LANES, lanes_between, load, lowest, minimum, splat, where
+
+LEAF_SIZE = 32
+# Below this depth nodes are halved by position, which bounds the depth for any input.
+_DEEPEST_CUT = 64
+STACK_SIZE = _DEEPEST_CUT + 40  # 32 halvings exhaust any int32 count
+START, STOP, AFTER = range(3)
+
+
+class Tree(NamedTuple):
+    """Nodes stand in depth-first order: node i has the children i + 1 and spans[i + 1, AFTER]."""
+
+    points: Array  # (d, n + padding), in tree order
+    order: Array  # the index of each point
+    spans: Array  # (nodes, 3): the node's points START to STOP; the first node AFTER its subtree
+    boxes: Array  # (nodes, 2, d): tight lower and upper corners
+
+
+@helper
+def is_leaf(tree: Tree, node: int) -> bool:
+    return tree.spans[node, STOP] - tree.spans[node, START] <= LEAF_SIZE
+
+
+@helper
+def _bound(tree: Tree, dim: Dimension, node: int, start: int, stop: int) -> int:
+    """Fill in a node's box and return its longest axis."""
+    longest, boxes = 0, tree.boxes
+    for axis in range(axes(dim)):
+        low = negated_high = splat(tree.points, np.inf)
+        for j in range(start, stop, LANES):
+            x, inside = load(tree.points, (axis, j)), lanes_between(0, stop - j)
+            low = minimum(where(inside, x, np.inf), low)
+            negated_high = minimum(where(inside, 0.0 - x, np.inf), negated_high)
+        boxes[node, 0, axis], boxes[node, 1, axis] = lowest(low), -lowest(negated_high)
+        width = boxes[node, 1, axis] - boxes[node, 0, axis]
+        if width > boxes[node, 1, longest] - boxes[node, 0, longest]:
+            longest = axis
+    return longest
+
+
+@helper
+def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut: float) -> int:
+    points, order, left = tree.points, tree.order, unsigned(start)
+    for j in range(unsigned(start), unsigned(stop)):  # always swapping avoids a random branch
+        below = points[axis, j] < cut
+        for a in range(axes(dim)):
+            points[a, j], points[a, left] = points[a, left], points[a, j]
+        order[j], order[left] = order[left], order[j]
+        left += unsigned(below)
+    return signed(left)
+
+
+@worker
+def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
+    spans, nodes, pending = tree.spans, 0, 1
+    stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(tree.order), 0
+    while pending:
+        pending -= 1
+        start, stop, depth = stack[pending, 0], stack[pending, 1], stack[pending, 2]
+        spans[nodes, START], spans[nodes, STOP] = start, stop
+        axis = _bound(tree, dim, nodes, start, stop)
+        if stop - start > LEAF_SIZE:
+            cut = tree.boxes[nodes, 0, axis] / 2 + tree.boxes[nodes, 1, axis] / 2
+            middle = start
+            if depth < _DEEPEST_CUT:
+                middle = _partition(tree, dim, start, stop, axis, cut)
+            if middle == start or middle == stop:  # noqa: SIM109
+                middle = (start + stop) // 2
+            stack[pending, 0], stack[pending, 2] = middle, depth + 1
+            pending += 1
+            stack[pending, 0], stack[pending, 1], stack[pending, 2] = start, middle, depth + 1
+            pending += 1
+        nodes += 1
+    for node in range(nodes - 1, -1, -1):
+        if is_leaf(tree, node):
+            spans[node, AFTER] = node + 1
+        else:
+            second_child = spans[node + 1, AFTER]
+            spans[node, AFTER] = spans[second_child, AFTER]
+    return nodes
+
+
+def build_tree(X: Array) -> Tree:
+    """Cut boxes in the middle of their longest side until no leaf has over LEAF_SIZE points."""
+    n, d = X.shape
+    points = aligned_zeros((d, n + LEAF_SIZE), X.dtype)
+    points[:, :n] = X.T
+    spans, boxes = np.empty((2 * n, 3), np.int32), np.empty((2 * n, 2, d), X.dtype)
+    tree = Tree(points, np.arange(n, dtype=np.int32), spans, boxes)
+    nodes = _grow(tree, dimension(d), np.empty((STACK_SIZE, 3), np.int64))
+    return tree._replace(spans=spans[:nodes].copy(), boxes=boxes[:nodes].copy())
+
+
+def spatial_order(X: Array) -> Array:
+    """An order of the rows in which those that lie close follow each other."""
+    return build_tree(X).order

@@ -1,0 +1,260 @@
+"""From a metric's name and parameters to a formula and a preparation of the rows.
+
+Cosine, correlation, standardised Euclidean and Mahalanobis distances are Euclidean distances
+between prepared rows. Differences are taken directly, so nothing cancels and none is negative.
+"""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._machine.arrays import binary_unit, frozen
+from .._machine.checks import real_array
+from .._machine.jit import Array
+from .._machine.pool import row_blocks
+from .formulas import (
+    BrayCurtis,
+    Canberra,
+    Chebyshev,
+    CityBlock,
+    Euclidean,
+    Formula,
+    Hamming,
+    Jaccard,
+    Minkowski,
+    SquaredEuclidean,
+)
+
+FORMULAS: dict[str, type[Formula]] = {
+    "braycurtis": BrayCurtis,
+    "canberra": Canberra,
+    "chebyshev": Chebyshev,
+    "cityblock": CityBlock,
+    "correlation": SquaredEuclidean,
+    "cosine": SquaredEuclidean,
+    "euclidean": Euclidean,
+    "hamming": Hamming,
+    "jaccard": Jaccard,
+    "mahalanobis": Euclidean,
+    "minkowski": Minkowski,
+    "seuclidean": Euclidean,
+    "sqeuclidean": SquaredEuclidean,
+}
+_ALIASES = {
+    "l1": "cityblock",
+    "manhattan": "cityblock",
+    "l2": "euclidean",
+    "chebychev": "chebyshev",
+    "infinity": "chebyshev",
+    "matching": "hamming",
+    "p": "minkowski",
+}
+_PARAMETERS = {
+    "cityblock": {"w"},
+    "euclidean": {"w"},
+    "mahalanobis": {"VI"},
+    "minkowski": {"p", "w"},
+    "seuclidean": {"V"},
+    "sqeuclidean": {"w"},
+}
+ANGULAR = ("cosine", "correlation")
+_UNITLESS = (*ANGULAR, "braycurtis", "canberra", "hamming", "jaccard")
+_LARGEST_IN_FLOAT32 = 2.0**54  # a million squares of this size still sum within its range
+_LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would underflow
+# Values whose largest lies between the first two sizes have safe squares. Others are brought to
+# the third.
+_LEAST_UNSCALED = 2.0**-10
+_LARGEST_UNSCALED = 2.0**40
+_SCALED_SIZE = 2.0**20
+_SINGULAR = 1e-13  # a correlation matrix's least eigenvalue over its largest
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A metric with every parameter settled. `prepare` treats each row on its own."""
+
+    name: str
+    columns: int
+    power: float = 2.0
+    shift: Array | None = None  # subtracted first
+    stretch: Array | None = None  # then applied: a factor for each column, or a matrix
+    scale: float = 1.0  # then a power of two that keeps squares in range
+    dtype: str = "float64"
+
+    def formula(self, unit: float = 1.0) -> Formula:
+        """The formula that gives distances between prepared rows, in multiples of `unit`."""
+        factor = 1 / unit / self.scale
+        if self.name == "sqeuclidean":
+            factor /= self.scale
+        elif self.name in ANGULAR:
+            factor /= 2
+        elif self.name == "hamming":
+            factor /= self.columns
+        return FORMULAS[self.name](factor, float(self.power))
+
+    @property
+    def takes_rows_as_they_are(self) -> bool:
+        plain = self.shift is None and self.stretch is None and self.scale == 1
+        return plain and self.name not in (*ANGULAR, "jaccard")
+
+    def prepare(self, rows: Array) -> Array:
+        if self.name == "jaccard":
+            return frozen(rows != 0, self.dtype)
+        if self.name in ANGULAR:
+            return frozen(_directions(rows, self.name), self.dtype)
+        if self.shift is not None:
+            rows = rows - self.shift
+        if self.stretch is not None and self.stretch.ndim == 1:
+            rows = rows * self.stretch
+        elif self.stretch is not None:  # einsum, unlike BLAS, rounds alike in every batch
+            rows = np.einsum("ij,kj->ik", np.ascontiguousarray(rows), self.stretch)
+        if self.scale != 1:
+            rows = np.multiply(rows, self.scale, dtype=np.float64)
+        return frozen(rows, self.dtype)
+
+    def exceeds_float32(self, rows: Array) -> bool:
+        """Whether this computes in float32, and squares of these rows could overflow it."""
+        if self.dtype != "float32" or self.name in _UNITLESS or not rows.size:
+            return False
+        top, bottom = float(rows.max()), float(rows.min())
+        if self.shift is not None:
+            top, bottom = top - float(self.shift.min()), bottom - float(self.shift.max())
+        stretch = 1.0 if self.stretch is None else float(np.abs(self.stretch).max())
+        return max(top, -bottom) * stretch * self.scale > _LARGEST_IN_FLOAT32
+
+    def for_rows(self, sample: Array, dtype: Any) -> "Measure":
+        """This metric, set to compute in `dtype`, where that is safe, on rows like `sample`."""
+        narrows = dtype == np.float32 and not np.can_cast(sample.dtype, np.float32)
+        if self.name in _UNITLESS:
+            unsafe = narrows and self.name not in (*ANGULAR, "jaccard")
+            return replace(self, dtype="float64" if unsafe else np.dtype(dtype).name)
+        shift = np.median(sample, axis=0) if narrows and self.shift is None else self.shift
+        plain = replace(self, shift=shift, scale=1.0, dtype="float64")
+        rows = sample if shift is None and self.stretch is None else plain.prepare(sample)
+        size = max(float(rows.max(initial=0)), -float(rows.min(initial=0)))
+        in_range = size == 0 or _LEAST_UNSCALED < size < _LARGEST_UNSCALED
+        scale = 1.0 if in_range else _SCALED_SIZE / binary_unit(size)
+        if dtype == np.float32 and scale < 1 and _typical_size(rows) * scale < _LEAST_IN_FLOAT32:
+            dtype = np.float64  # no one scale suits both the largest row and the others
+        return replace(plain, scale=scale, dtype=np.dtype(dtype).name)
+
+
+def _typical_size(rows: Array) -> float:
+    sizes = np.abs(rows, dtype=np.float64).max(axis=1)
+    return float(np.median(sizes[sizes > 0]))
+
+
+def undefined_directions(rows: Array, name: str) -> Array:
+    """The rows on which an angular metric is 0 / 0."""
+    return np.flatnonzero((rows == (rows[:, :1] if name == "correlation" else 0)).all(axis=1))
+
+
+def refuse_undefined(rows: Array, name: str) -> None:
+    if len(rows):
+        state = "constant" if name == "correlation" else "all zero"
+        listed = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
+        raise ValueError(
+            f"The {name} distance is undefined for rows that are {state}: rows {listed}. "
+            "Drop them or choose another metric."
+        )
+
+
+def _directions(rows: Array, name: str) -> Array:
+    refuse_undefined(undefined_directions(rows, name), name)
+    rows = np.array(rows, np.float64, order="C")
+    if name == "correlation":
+        rows -= rows.mean(axis=1, keepdims=True)
+    rows /= np.abs(rows).max(axis=1, keepdims=True)
+    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+
+
+def mean_and_spread(parts: list[Array], full: bool) -> tuple[Array, Array]:
+    """The mean and the (co)variance of all rows, a block at a time."""
+    n = sum(map(len, parts))
+    if n < 2:
+        raise ValueError("Variances need at least 2 rows; give V or VI instead.")
+    size = (1 << 19) / parts[0].shape[1]
+    blocks = [(part, slice(*block)) for part in parts for block in row_blocks(len(part), size)]
+    origin = blocks[0][0][0].astype(np.float64)  # keeps a constant column's variance exactly 0
+    mean = origin + sum((part[rows] - origin).sum(axis=0) for part, rows in blocks) / n
+    centred = (part[rows] - mean for part, rows in blocks)
+    scatter = sum(c.T @ c if full else np.einsum("ij,ij->j", c, c) for c in centred)
+    return mean, np.asarray(scatter) / (n - 1)
+
+
+def _per_column(values: Any, name: str, columns: int) -> Array:
+    values = real_array(values, name, 1).astype(np.float64)
+    if len(values) != columns or not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(f"{name} must hold {columns} non-negative numbers, one for each column.")
+    return values
+
+
+def _inverse_deviations(variances: Array) -> Array:
+    if not variances.all():
+        raise ValueError(
+            f"Column {np.argmin(variances)} has variance 0, so it cannot be standardised. "
+            "Drop it or choose another metric."
+        )
+    return 1 / np.sqrt(variances)
+
+
+def _whitening(parts: list[Array], inverse: Any) -> Array:
+    columns = parts[0].shape[1]
+    if inverse is not None:
+        inverse = real_array(inverse, "VI", 2)
+        if inverse.shape != (columns, columns) or not np.isfinite(inverse).all():
+            raise ValueError(f"VI must be a finite {columns} x {columns} matrix.")
+        sizes = np.sqrt(np.abs(np.diag(inverse)))
+        sizes[sizes == 0] = 1
+        values, vectors = np.linalg.eigh((inverse + inverse.T) / 2 / np.outer(sizes, sizes))
+        if values[0] < -1e-8 * abs(values[-1]):
+            raise ValueError("VI has a negative eigenvalue; give an inverse covariance matrix.")
+        return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0))).T * sizes)
+    covariance = mean_and_spread(parts, full=True)[1]
+    standardise = _inverse_deviations(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance * np.outer(standardise, standardise))
+    if values[0] <= _SINGULAR * values[-1]:
+        raise ValueError(
+            "The covariance matrix is singular (too few rows, or dependent columns), so the "
+            "Mahalanobis distance is undefined. Give VI, or reduce the columns by PCA first."
+        )
+    return np.ascontiguousarray((vectors / np.sqrt(values)).T * standardise)
+
+
+def canonical_name(metric: Any) -> str:
+    name = _ALIASES.get(metric.lower(), metric.lower()) if isinstance(metric, str) else None
+    if name is None or name not in FORMULAS:
+        raise ValueError(f"Unknown metric {metric!r}. Choose from: {', '.join(FORMULAS)}.")
+    return name
+
+
+def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
+    """Check a metric's parameters, and estimate the absent ones from the rows in `parts`."""
+    name, columns = canonical_name(metric), parts[0].shape[1]
+    params = {key: value for key, value in params.items() if value is not None}
+    allowed = _PARAMETERS.get(name, set())
+    if unknown := set(params) - allowed:
+        takes = " and ".join(sorted(allowed)) or "none"
+        raise TypeError(f"Metric {name!r} has no parameter {min(unknown)!r}; it takes {takes}.")
+    power = params.get("p", 1.0 if name == "cityblock" else 2.0)
+    if not isinstance(power, numbers.Real) or not float(power) > 0:
+        raise ValueError(f"Minkowski's p must be a number above 0, not {power!r}.")
+    power = float(power)
+    if name == "minkowski":
+        name = {1.0: "cityblock", 2.0: "euclidean", math.inf: "chebyshev"}.get(power, name)
+    if "w" in params:
+        weights = _per_column(params["w"], "w", columns)
+        stretch = np.where(weights > 0, weights ** (1 / power), 0)
+    elif name == "seuclidean":
+        variances = params["V"] if "V" in params else mean_and_spread(parts, full=False)[1]
+        stretch = _inverse_deviations(_per_column(variances, "V", columns))
+    elif name == "mahalanobis":
+        stretch = _whitening(parts, params.get("VI"))
+    else:
+        return Measure(name, columns, power)
+    # Any row serves as the origin; it keeps a large offset out of the products.
+    shift = parts[0][0].astype(np.float64) if len(parts[0]) else None
+    return Measure(name, columns, power, shift, stretch)

@@ -1,0 +1,35 @@
+"""Forces between the points of a map: along edges, and among all pairs by a tree or a grid."""
+
+from .affinities import neighbour_probabilities
+from .attraction import attraction, attraction_jobs, unnormalised_divergence
+from .edges import Edges, make_edges, renumbered, strongest
+from .gaussian import gaussian_field
+from .grid import Frame, extent, read_forces, spread_charges
+from .laws import CAUCHY, CoulombLaw, Law, LinearLaw
+from .repulsion import BarnesHut, all_pairs_field, exact_field
+from .step import Step, take_step
+
+__all__ = [
+    "CAUCHY",
+    "BarnesHut",
+    "CoulombLaw",
+    "Edges",
+    "Frame",
+    "Law",
+    "LinearLaw",
+    "Step",
+    "all_pairs_field",
+    "attraction",
+    "attraction_jobs",
+    "exact_field",
+    "extent",
+    "gaussian_field",
+    "make_edges",
+    "neighbour_probabilities",
+    "read_forces",
+    "renumbered",
+    "spread_charges",
+    "strongest",
+    "take_step",
+    "unnormalised_divergence",
+]

@@ -1,0 +1,133 @@
+"""The sparse half of t-SNE and SNE: forces and energies along the affinities' edges."""
+
+from functools import partial
+
+import numpy as np
+
+from .._machine.arrays import aligned_empty, frozen
+from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
+from .._machine.pool import Block, Job, run_blocks, run_jobs
+from .._machine.simd import (
+    LANES,
+    Vector,
+    gather_pairs,
+    lanes_between,
+    load,
+    log,
+    splat,
+    store,
+    total,
+    where,
+)
+from .edges import Edges, edge_blocks
+
+
+def even_columns(Y: Array) -> Array:
+    """Coordinates are fetched in pairs, so an odd dimension gets a column of zeros."""
+    return frozen(np.hstack([Y, np.zeros_like(Y[:, :1])]) if Y.shape[1] % 2 else Y)
+
+
+@helper
+def _edge_terms(
+    edges: Edges, Y: Array, ends: Array, dim: Dimension, i: int, at: int, extra_axes: Array
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """Weights, squared lengths and the first two gaps of LANES edges.
+
+    Two axes are kept in registers. The gaps on any others go to extra_axes[0].
+    """
+    width = axes(dim) + axes(dim) % 2
+    x, y = gather_pairs(ends, width, edges.indices, at, 0)
+    gap0, gap1 = Y[i, 0] - x, Y[i, 1] - y
+    squared = gap0 * gap0 + gap1 * gap1
+    for axis in range(2, axes(dim), 2):
+        more = gather_pairs(ends, width, edges.indices, at, axis)
+        for side in range(2):
+            gap = Y[i, axis + side] - more[side]
+            squared += gap * gap
+            store(extra_axes, (0, axis + side, 0), gap)
+    weights = where(lanes_between(0, edges.indptr[i + 1] - at), load(edges.weights, at), 0.0)
+    return weights, squared, gap0, gap1
+
+
+@worker
+def _attract(
+    edges: Edges,
+    Y: Array,
+    ends: Array,
+    dim: Dimension,
+    cauchy: bool,
+    rows: Block,
+    extra_axes: Array,
+    out: Array,
+) -> None:
+    for i in range(rows[0], rows[1]):
+        f0 = f1 = splat(Y, 0.0)
+        for axis in range(2, axes(dim)):
+            store(extra_axes, (1, axis, 0), f0)
+        for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
+            strength, squared, gap0, gap1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
+            if cauchy:
+                strength /= 1.0 + squared
+            f0, f1 = f0 + strength * gap0, f1 + strength * gap1
+            for axis in range(2, axes(dim)):
+                force = strength * load(extra_axes, (0, axis, 0))
+                store(extra_axes, (1, axis, 0), load(extra_axes, (1, axis, 0)) + force)
+        out[i, 0] = total(f0)
+        if axes(dim) > 1:
+            out[i, 1] = total(f1)
+        for axis in range(2, axes(dim)):
+            out[i, axis] = total(load(extra_axes, (1, axis, 0)))
+
+
+@worker
+def _divergence(
+    edges: Edges, Y: Array, dim: Dimension, cauchy: bool, rows: Block, extra_axes: Array
+) -> float:
+    result = 0.0
+    for i in range(rows[0], rows[1]):
+        sums = splat(Y, 0.0)
+        for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
+            p, squared, _, _ = _edge_terms(edges, Y, Y, dim, i, at, extra_axes)
+            surprise = log(p * (1.0 + squared)) if cauchy else log(p) + squared
+            sums += where(p > 1e-30, p * surprise, 0.0)
+        result += total(sums)
+    return result
+
+
+def _scratch_for(Y: Array) -> Array:
+    return aligned_empty((2, Y.shape[1], LANES), Y.dtype)
+
+
+def attraction_jobs(
+    edges: Edges, Y: Array, cauchy: bool, out: Array, ends: Array | None = None
+) -> list[Job]:
+    """Jobs that together fill `out` with the result of `attraction`."""
+    dim = dimension(Y.shape[1])
+    points = even_columns(Y)
+    far_ends = points if ends is None else even_columns(ends)
+
+    def work(rows: Block) -> None:
+        _attract(edges, points, far_ends, dim, cauchy, rows, _scratch_for(points), out)
+
+    return [partial(work, rows) for rows in edge_blocks(edges)]
+
+
+def attraction(edges: Edges, Y: Array, cauchy: bool = True, ends: Array | None = None) -> Array:
+    """F[i] = sum_j p_ij w_ij (Y[i] - ends[j]), with w = 1 / (1 + d^2) if `cauchy`, else 1.
+
+    Y and F have shape (n, d). `ends` is Y by default.
+    """
+    out = np.empty(Y.shape, Y.dtype)
+    run_jobs(attraction_jobs(edges, Y, cauchy, out, ends))
+    return out
+
+
+def unnormalised_divergence(edges: Edges, Y: Array, cauchy: bool = True) -> float:
+    """sum p log(p / w), with w = 1 / (1 + d^2) or exp(-d^2). Adding log Z gives KL(P, Q)."""
+    dim = dimension(Y.shape[1])
+    points = even_columns(Y)
+
+    def work(start: int, stop: int) -> float:
+        return _divergence(edges, points, dim, cauchy, (start, stop), _scratch_for(points))
+
+    return sum(run_blocks(work, edge_blocks(edges)))

@@ -1,0 +1,83 @@
+"""SNE's repulsion, with q(j | i) = exp(-d_ij^2) / Z_i. Exact, in any dimension."""
+
+import math
+
+import numpy as np
+
+from .._machine.arrays import aligned_zeros, by_axis
+from .._machine.jit import Array, helper, worker
+from .._machine.pool import blocks_for, run_blocks
+from .._machine.simd import LANES, exp, load, lowest, minimum, splat, store, total
+
+
+@helper
+def _squared_distances(Y: Array, targets: Array, i: int, own: int, n: int, row: Array) -> None:
+    for j in range(0, len(row), LANES):
+        squared = splat(Y, 0.0)
+        for axis in range(len(Y)):
+            gap = targets[axis, i] - load(Y, (axis, j))
+            squared += gap * gap
+        store(row, j, squared)
+    for j in range(n, len(row)):
+        row[j] = np.inf
+    if own >= 0:
+        row[own] = np.inf
+
+
+@worker
+def _normalisers(
+    Y: Array, n: int, targets: Array, inside: bool, start: int, stop: int, row: Array, out: Array
+) -> None:
+    for i in range(start, stop):
+        _squared_distances(Y, targets, i, i if inside else -1, n, row)
+        least, mass = splat(Y, np.inf), splat(Y, 0.0)
+        for j in range(0, len(row), LANES):
+            least = minimum(least, load(row, j))
+        shift = lowest(least)  # keeps a remote point's sum from underflowing
+        for j in range(0, len(row), LANES):
+            mass += exp(shift - load(row, j))
+        out[i] = math.log(total(mass)) - shift
+
+
+@worker
+def _forces(
+    Y: Array,
+    n: int,
+    targets: Array,
+    inside: bool,
+    start: int,
+    stop: int,
+    row: Array,
+    logs: Array,
+    out: Array,
+) -> None:
+    for i in range(start, stop):
+        _squared_distances(Y, targets, i, i if inside else -1, n, row)
+        for j in range(0, len(row), LANES):
+            q = exp(-logs[i] - load(row, j))
+            if inside:
+                q = (q + exp(0.0 - load(logs, j) - load(row, j))) * 0.5
+            store(row, j, q)
+        for axis in range(len(Y)):
+            force = splat(Y, 0.0)
+            for j in range(0, len(row), LANES):
+                force += load(row, j) * (targets[axis, i] - load(Y, (axis, j)))
+            out[i, axis] = total(force)
+
+
+def gaussian_field(Y: Array, probes: Array | None = None) -> tuple[Array, Array]:
+    """F[i] = sum_j (q(j | i) + q(i | j)) / 2 (y_i - y_j), and log Z_i.
+
+    For `probes`, which are outside the map, only q(j | i) counts.
+    """
+    columns, count = by_axis(Y, Y.dtype), len(Y if probes is None else probes)
+    targets = columns if probes is None else by_axis(probes, Y.dtype)
+    logs, out = np.zeros(targets.shape[1], Y.dtype), np.empty((count, Y.shape[1]), Y.dtype)
+    shared, blocks = (columns, len(Y), targets, probes is None), blocks_for(count, len(Y), most=32)
+
+    def row() -> Array:
+        return aligned_zeros(columns.shape[1:], Y.dtype)
+
+    run_blocks(lambda a, b: _normalisers(*shared, a, b, row(), logs), blocks)
+    run_blocks(lambda a, b: _forces(*shared, a, b, row(), logs, out), blocks)
+    return out, logs[:count]

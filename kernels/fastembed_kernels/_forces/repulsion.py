@@ -1,0 +1,270 @@
+"""Sums over all pairs of map points: exact, or by Barnes and Hut (1986).
+
+Point i gets the sum of a law's energies, and the force sum_j strength_ij (y_i - y_j).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._distances.kd_tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
+from .._machine.arrays import aligned_empty, frozen
+from .._machine.jit import (
+    Array,
+    Dimension,
+    axes,
+    dimension,
+    helper,
+    signed,
+    subroutine,
+    unsigned,
+    worker,
+)
+from .._machine.pool import blocks_for, run_blocks
+from .._machine.simd import LANES, load, splat, store, total
+from .laws import Law, terms_of
+
+
+class Sources(NamedTuple):
+    """What acts on a point. Rows 0 to d - 1 of `bodies` are coordinates, and row d is mass."""
+
+    bodies: Array
+    extra_axes: Array  # sums for the axes after the third
+
+
+class Field(NamedTuple):
+    forces: Array  # (n, d)
+    energies: Array  # (n,)
+
+
+def _sources(d: int, n: int, dtype: Any) -> Sources:
+    size = (n // LANES + 4) * LANES
+    return Sources(aligned_empty((d + 1, size), dtype), aligned_empty((d, LANES), dtype))
+
+
+@subroutine
+def _act(
+    law: Law, sources: Sources, count: int, dim: Dimension, Y: Array, i: int, field: Field
+) -> None:
+    """Sum the first `count` sources' action on Y[i]. Zeros must follow them."""
+    bodies, extra_axes = sources
+    d = axes(dim)
+    energy = f0 = f1 = f2 = gap1 = gap2 = splat(bodies, 0.0)
+    for axis in range(3, d):
+        store(extra_axes, (axis, 0), energy)
+    for j in range(0, count, LANES):
+        gap0 = Y[i, 0] - load(bodies, (0, j))
+        squared = gap0 * gap0
+        if d > 1:
+            gap1 = Y[i, 1] - load(bodies, (1, j))
+            squared += gap1 * gap1
+        if d > 2:
+            gap2 = Y[i, 2] - load(bodies, (2, j))
+            squared += gap2 * gap2
+        for axis in range(3, d):
+            gap = Y[i, axis] - load(bodies, (axis, j))
+            squared += gap * gap
+        potential, strength = terms_of(law, squared)
+        energy += load(bodies, (d, j)) * potential
+        strength *= load(bodies, (d, j))
+        f0, f1, f2 = f0 + strength * gap0, f1 + strength * gap1, f2 + strength * gap2
+        for axis in range(3, d):
+            gap = Y[i, axis] - load(bodies, (axis, j))
+            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + strength * gap)
+    field.energies[i], field.forces[i, 0] = total(energy), total(f0)
+    if d > 1:
+        field.forces[i, 1] = total(f1)
+    if d > 2:
+        field.forces[i, 2] = total(f2)
+    for axis in range(3, d):
+        field.forces[i, axis] = total(load(extra_axes, (axis, 0)))
+
+
+@worker
+def _exact_rows(
+    law: Law,
+    sources: Sources,
+    n: int,
+    dim: Dimension,
+    Y: Array,
+    inside: bool,
+    rows: tuple[int, int],
+    field: Field,
+) -> None:
+    for i in range(rows[0], rows[1]):
+        if inside:
+            sources.bodies[axes(dim), i] = 0  # no point acts on itself
+        _act(law, sources, n, dim, Y, i, field)
+        if inside:
+            sources.bodies[axes(dim), i] = 1
+
+
+def _empty_field(Y: Array) -> Field:
+    return Field(np.empty(Y.shape, Y.dtype), np.empty(len(Y)))
+
+
+def exact_field(law: Law, Y: Array, probes: Array | None = None) -> Field:
+    """The action of the points Y on each other or, if given, on the points `probes`."""
+    n, d = Y.shape
+    targets = frozen(Y if probes is None else probes, Y.dtype)
+    field, bodies = _empty_field(targets), np.zeros((d + 1, n + LANES), Y.dtype)
+    bodies[:d, :n], bodies[d, :n] = Y.T, 1
+
+    def work(start: int, stop: int) -> None:
+        sources = _sources(d, n, Y.dtype)
+        sources.bodies[:, : n + LANES] = bodies
+        _exact_rows(law, sources, n, dimension(d), targets, probes is None, (start, stop), field)
+
+    run_blocks(work, blocks_for(len(targets), n * d / 8, most=32))
+    return field
+
+
+@worker
+def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
+    """cells[node] = (centre of mass, mass, the box's squared diagonal)."""
+    d = axes(dim)
+    for node in range(len(cells) - 1, -1, -1):
+        start, stop = tree.spans[node, START], tree.spans[node, STOP]
+        cells[node, d], cells[node, d + 1] = stop - start, 0
+        for axis in range(d):
+            moment = 0.0
+            if is_leaf(tree, node):
+                for j in range(start, stop):
+                    moment += tree.points[axis, j]
+            else:
+                for child in node + 1, signed(tree.spans[node + 1, AFTER]):
+                    moment += np.float64(cells[child, axis]) * cells[child, d]
+            low, high = tree.boxes[node, 0, axis], tree.boxes[node, 1, axis]
+            cells[node, axis] = min(max(moment / (stop - start), low), high)
+            cells[node, d + 1] += (high - low) ** 2
+
+
+@helper
+def _list_points(tree: Tree, dim: Dimension, node: int, bodies: Array, count: int) -> int:
+    start = tree.spans[node, START]
+    for j in range(0, LEAF_SIZE, LANES):  # copying too many is faster than counting
+        for axis in range(axes(dim)):
+            store(bodies, (axis, count + j), load(tree.points, (axis, start + j)))
+        store(bodies, (axes(dim), count + j), splat(bodies, 1.0))
+    return count + tree.spans[node, STOP] - start
+
+
+@subroutine
+def _list_sources(
+    rule: tuple[float, float],
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    box: Array,
+    leaf: int,
+    bodies: Array,
+) -> int:
+    """List what acts on the points in `box`: near points, and far cells as single bodies.
+
+    If the box is a leaf's, that leaf's points come first, and no cell that holds it is listed.
+    """
+    d, (theta_squared, softening) = axes(dim), rule
+    count = _list_points(tree, dim, leaf, bodies, 0) if leaf >= 0 else 0
+    node = 0
+    while node < len(cells):
+        at, squared = unsigned(node), softening
+        for axis in range(d):
+            centre = cells[at, axis]
+            squared += max(box[0, axis] - centre, centre - box[1, axis], centre - centre) ** 2
+        after = signed(tree.spans[at, AFTER])
+        if cells[at, d + 1] <= theta_squared * squared and not node <= leaf < after:
+            for row in range(d + 1):
+                bodies[row, unsigned(count)] = cells[at, row]
+            count += 1
+            node = after
+        else:
+            if after == node + 1 and node != leaf:
+                count = _list_points(tree, dim, node, bodies, count)
+            node += 1
+    for row in range(d + 1):
+        store(bodies, (row, count), splat(bodies, 0.0))
+    return count
+
+
+@worker
+def _leaf_rows(
+    law: Law,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    leaves: Array,
+    sources: Sources,
+    Y: Array,
+    field: Field,
+) -> None:
+    rule = theta * theta, law.softening
+    for leaf in leaves:
+        count = _list_sources(rule, tree, cells, dim, tree.boxes[leaf], leaf, sources.bodies)
+        start = tree.spans[leaf, START]
+        for slot in range(tree.spans[leaf, STOP] - start):
+            sources.bodies[axes(dim), slot] = 0
+            _act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
+            sources.bodies[axes(dim), slot] = 1
+
+
+@worker
+def _probe_rows(
+    law: Law,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    rows: tuple[int, int],
+    sources: Sources,
+    Y: Array,
+    field: Field,
+) -> None:
+    rule, box = (theta * theta, law.softening), np.empty((2, axes(dim)), Y.dtype)
+    for i in range(rows[0], rows[1]):
+        for axis in range(axes(dim)):
+            box[0, axis] = box[1, axis] = Y[i, axis]
+        count = _list_sources(rule, tree, cells, dim, box, signed(-1), sources.bodies)
+        _act(law, sources, count, dim, Y, i, field)
+
+
+class BarnesHut:
+    """A tree over the points Y. It is walked once for each leaf, not once for each point."""
+
+    def __init__(self, law: Law, Y: Array, theta: float) -> None:
+        self.Y, tree, dim = frozen(Y), build_tree(Y), dimension(Y.shape[1])
+        cells = np.empty((len(tree.spans), Y.shape[1] + 2), Y.dtype)
+        _summarise(tree, dim, cells)
+        if Y.shape[1] == 1:  # forces mostly cancel on a line, so each must be more exact
+            theta /= 3
+        self.spans, self.walk = tree.spans, (law, float(theta), tree, cells, dim)
+
+    def _sources(self) -> Sources:
+        return _sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
+
+    def field(self) -> Field:
+        leaves = np.flatnonzero(self.spans[:, STOP] - self.spans[:, START] <= LEAF_SIZE)
+        field, theta = _empty_field(self.Y), self.walk[1]
+        # A rough count of the sources that act on a leaf, to size the blocks by.
+        listed = min(len(self.Y), 150 / max(theta, 1e-3) ** self.Y.shape[1])
+        run_blocks(
+            lambda a, b: _leaf_rows(*self.walk, leaves[a:b], self._sources(), self.Y, field),
+            blocks_for(len(leaves), 10 * listed, most=16),
+        )
+        return field
+
+    def field_at(self, probes: Array) -> Field:
+        probes = frozen(probes, self.Y.dtype)
+        field = _empty_field(probes)
+        run_blocks(
+            lambda a, b: _probe_rows(*self.walk, (a, b), self._sources(), probes, field),
+            blocks_for(len(probes), 3000, most=16),
+        )
+        return field
+
+
+def all_pairs_field(law: Law, Y: Array, theta: float) -> Field:
+    """Exact for theta = 0 or over three dimensions; otherwise by the tree."""
+    if theta == 0 or Y.shape[1] > 3 or len(Y) == 0:
+        return exact_field(law, Y)
+    return BarnesHut(law, Y, theta).field()

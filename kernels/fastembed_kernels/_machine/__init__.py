@@ -1,0 +1,23 @@
+"""What every kernel runs on: compiler options, the cache, the pool, vectors and arrays."""
+
+from .arrays import COINCIDENT, binary_unit, float_type, in_runs
+from .cgroups import control_groups
+from .checks import finite_matrix, index_array
+from .pool import Block, Job, helpers_within, row_blocks, run_blocks, run_jobs, threads
+
+__all__ = [
+    "COINCIDENT",
+    "Block",
+    "Job",
+    "binary_unit",
+    "control_groups",
+    "finite_matrix",
+    "float_type",
+    "helpers_within",
+    "in_runs",
+    "index_array",
+    "row_blocks",
+    "run_blocks",
+    "run_jobs",
+    "threads",
+]

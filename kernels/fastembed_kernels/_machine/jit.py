@@ -1,0 +1,88 @@
+"""The one place that sets compiler options."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import overload
+from numpy.typing import NDArray
+
+from .cache import KernelCache
+
+Array: TypeAlias = NDArray[Any]
+# Casts for compiled code. An unsigned index is not tested for being negative, which counts in a
+# hot loop; `signed` turns narrow and literal integers into one type, and so one compilation.
+unsigned: Any = np.uint64
+signed: Any = np.int64
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Never "nnan" or "ninf": missing pairs are NaN and unreachable nodes are inf.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    "no_cfunc_wrapper": True,
+}
+# Helpers never allocate, so they can do without reference counts, which are atomic and slow.
+_HELPER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+
+
+def _refusing(function: Any) -> Any:
+    """Fails when called, and not on import, so that a host which never calls a kernel can run."""
+
+    @functools.wraps(function)
+    def refuse(*arguments: Any, **options: Any) -> None:
+        raise RuntimeError(
+            "fastembed's kernels use vector instructions that only compiled code has, and "
+            "NUMBA_DISABLE_JIT is set. Unset it, or set it to 0."
+        )
+
+    return refuse
+
+
+def worker(function: Function) -> Function:
+    """Compile a serial function that Python calls: cached on disk, and free of the GIL."""
+    if numba.config.DISABLE_JIT:
+        return _refusing(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only workers call, and inline it into them."""
+    return numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)
+
+
+def subroutine(function: Function) -> Function:
+    """A helper that is too long, or too seldom run, to be worth inlining."""
+    return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def chosen_by_type(stub: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Register a function that picks the body of `stub` from its arguments' types.
+
+    This specialises a kernel without closures or function arguments, which cannot be cached.
+    """
+    return overload(stub, jit_options=_HELPER_OPTIONS | {"forceinline": True}, strict=False)
+
+
+Dimension: TypeAlias = Any
+
+
+def dimension(count: int) -> Dimension:
+    """Wrap a map's dimension so that 1, 2 and 3 are compile-time constants. See `axes`."""
+    return (0,) * count if count <= 3 else count
+
+
+def axes(dim: Dimension) -> int:
+    """Unwrap a `dimension`."""
+    return len(dim) if isinstance(dim, tuple) else dim
+
+
+@chosen_by_type(axes)
+def _axes(dim: Any) -> Any:
+    if isinstance(dim, numba.types.BaseTuple):
+        return lambda dim: len(dim)
+    return lambda dim: dim

@@ -1,0 +1,185 @@
+"""One thread pool for every driver.
+
+Numba's threading layers abort after a fork or under concurrent callers, so none is used.
+"""
+
+import contextlib
+import functools
+import itertools
+import math
+import numbers
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from .cgroups import control_groups
+
+Result = TypeVar("Result")
+Block = tuple[int, int]
+Job = Callable[[], Any]
+Setup = Callable[[], contextlib.AbstractContextManager[Any]]
+
+# Rough times in nanoseconds. A block repays its hand-off, and is short enough for Ctrl-C.
+_SHORTEST_BLOCK = 150_000
+_LONGEST_BLOCK = 100_000_000
+_BLOCKS_PER_HELPER = 16  # so that no thread waits long for the last one
+
+_local = threading.local()
+_executor: ThreadPoolExecutor
+
+
+@functools.cache
+def _container_cores() -> float:
+    cores = math.inf
+    for group in control_groups("cpu"):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                text = " ".join((group / name).read_text() for name in files)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+def available_cores() -> int:
+    """The cores this process may use. joblib and Dask state a worker's share in the environment."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    shares = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
+    limits = [int(share) for share in shares if share.isdigit()]
+    return max(1, int(min(cores or 1, _container_cores(), *limits)))
+
+
+_MOST_THREADS = max(os.cpu_count() or 1, 16)
+
+
+def _new_executor() -> None:
+    global _executor
+    _executor = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="fastembed")
+
+
+_new_executor()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_executor)
+
+
+def thread_count() -> int:
+    return getattr(_local, "threads", None) or available_cores()
+
+
+@contextlib.contextmanager
+def threads(n_jobs: int | None) -> Iterator[None]:
+    """Set how many threads this thread's drivers use. None keeps the enclosing setting."""
+    if n_jobs is None:
+        count = thread_count()
+    elif not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(
+            f"n_jobs must be None (all cores), a positive count, or negative as in joblib; "
+            f"got {n_jobs!r}."
+        )
+    else:
+        count = int(n_jobs) if n_jobs > 0 else available_cores() + 1 + int(n_jobs)
+    before = getattr(_local, "threads", None)
+    _local.threads = min(max(count, 1), _MOST_THREADS)
+    try:
+        yield
+    finally:
+        _local.threads = before
+
+
+@contextlib.contextmanager
+def helpers_within(setup: Setup) -> Iterator[None]:
+    """Have each thread that helps this one do so inside `setup()`, for settings made by thread."""
+    before = getattr(_local, "setup", contextlib.nullcontext)
+    _local.setup = setup
+    try:
+        yield
+    finally:
+        _local.setup = before
+
+
+def row_blocks(n: int, size: float) -> list[Block]:
+    step = max(1, int(size))
+    return [(start, min(start + step, n)) for start in range(0, n, step)]
+
+
+def blocks_for(n: int, cost_per_row: float, most: int = 256) -> list[Block]:
+    """Cut n rows into blocks worth a hand-off. The cost is in nanoseconds, roughly."""
+    cost = n * cost_per_row
+    count = max(min(cost // _SHORTEST_BLOCK, most), cost // _LONGEST_BLOCK, 1)
+    return row_blocks(n, math.ceil(n / count))
+
+
+def free_blocks(n: int, cost_per_row: float, least_rows: int = 1) -> list[Block]:
+    """As `blocks_for`, where the cuts cannot change the result, and so may follow the threads."""
+    most = _BLOCKS_PER_HELPER * (thread_count() - 1) + 1
+    return blocks_for(n, cost_per_row, min(most, 1 + n // least_rows))
+
+
+def triangle_blocks(n: int, count: int, rows: int | None = None) -> list[Block]:
+    """Cut the first `rows` rows of an upper triangle into blocks of equally many pairs."""
+    rows = n if rows is None else rows
+    share = (1 - (1 - rows / n) ** 2) if n else 0
+    cuts = {round(n * (1 - math.sqrt(1 - share * b / count))) for b in range(count)}
+    return list(itertools.pairwise(sorted(cuts | {rows})))
+
+
+def run_blocks(
+    work: Callable[[int, int], Result],
+    blocks: Sequence[Block],
+    progress: Callable[[int], object] | None = None,
+) -> list[Result]:
+    """Call `work(start, stop)` for each block and return the results in block order.
+
+    The caller works too and never waits for a helper that has not started, so a busy pool cannot
+    deadlock it. After an error or Ctrl-C no new block starts, and the earliest block's error is
+    the one raised. Drivers called from inside `work` run serially.
+    """
+    if len(blocks) == 1 and progress is None:
+        return [work(*blocks[0])]
+    results: list[Any] = [None] * len(blocks)
+    errors: dict[int, Exception] = {}
+    tickets = itertools.count()
+    stopped = False
+
+    def drain() -> None:
+        before = getattr(_local, "threads", None)
+        _local.threads = 1
+        try:
+            while not (stopped or errors) and (number := next(tickets)) < len(blocks):
+                start, stop = blocks[number]
+                try:
+                    results[number] = work(start, stop)
+                    if progress is not None:
+                        progress(stop - start)
+                except Exception as error:
+                    errors[number] = error
+        finally:
+            _local.threads = before
+
+    setup = getattr(_local, "setup", contextlib.nullcontext)
+
+    def assist() -> None:
+        with setup():
+            drain()
+
+    helpers = []
+    try:
+        with contextlib.suppress(RuntimeError):  # no new threads during interpreter shutdown
+            for _ in range(min(thread_count(), len(blocks)) - 1):
+                helpers.append(_executor.submit(assist))
+        drain()
+    finally:
+        stopped = True
+        for future in helpers:
+            if not future.cancel():
+                future.result()
+    if errors:
+        raise errors[min(errors)]
+    return results
+
+
+def run_jobs(jobs: Sequence[Job]) -> list[Any]:
+    """Call each job, starting them in order, and return their results."""
+    return run_blocks(lambda number, _: jobs[number](), row_blocks(len(jobs), 1))

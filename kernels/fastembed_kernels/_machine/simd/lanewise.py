@@ -1,0 +1,104 @@
+"""Functions that treat each lane on its own. Most of them take scalars as well."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from .vector import (
+    LANES,
+    VectorType,
+    call_unary,
+    common_type,
+    constant,
+    convert,
+    emits,
+    lane_mask,
+    operands,
+)
+
+
+@emits(lambda array, value: VectorType(array.dtype, LANES))
+def splat(context: Any, builder: Any, signature: Any, array: Any, value: Any) -> Any:
+    """splat(array, value): LANES copies of `value`, in the dtype of `array`."""
+    return convert(context, builder, value, signature.args[1], signature.return_type)
+
+
+@emits(lambda model, value: model)
+def like(context: Any, builder: Any, signature: Any, model: Any, value: Any) -> Any:
+    """like(model, value): the scalar `value` in the type of `model`."""
+    return convert(context, builder, value, signature.args[1], signature.return_type)
+
+
+@emits(lambda vector: VectorType(types.float64, vector.lanes))
+def widen(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
+    """A vector as float64."""
+    return builder.fpext(vector, context.get_value_type(signature.return_type))
+
+
+@emits(lambda low, high: VectorType(types.boolean, LANES))
+def lanes_between(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> Any:
+    """The mask of lanes low <= lane < high."""
+    return lane_mask(builder, LANES, low, high)
+
+
+@emits(lambda mask, a, b: common_type(a, b))
+def where(context: Any, builder: Any, signature: Any, mask: Any, *values: Any) -> Any:
+    return builder.select(mask, *operands(context, builder, signature.args[1:], values))
+
+
+@emits(common_type)
+def minimum(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """minimum(a, b): b where either is NaN."""
+    a, b = operands(context, builder, signature.args, values)
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@emits(common_type)
+def maximum(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """maximum(a, b): b where either is NaN."""
+    a, b = operands(context, builder, signature.args, values)
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@emits(lambda x: x)
+def magnitude(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    return call_unary(builder, "fabs", x)
+
+
+@emits(lambda x: x)
+def sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    return call_unary(builder, "sqrt", x)
+
+
+@emits(lambda x: x)
+def nearest_integer(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    return call_unary(builder, "rint", x)
+
+
+def _float_layout(kind: Any) -> tuple[Any, int, int]:
+    """The integer type as wide as a float type, its mantissa's width and its exponent's bias."""
+    element = kind.dtype if isinstance(kind, VectorType) else kind
+    integer = ir.IntType(element.bitwidth)
+    if isinstance(kind, VectorType):
+        integer = ir.VectorType(integer, kind.lanes)
+    return (integer, 23, 127) if element.bitwidth == 32 else (integer, 52, 1023)
+
+
+@emits(lambda x: x)
+def power_of_two(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    """2**x for whole x: 0 below the range of normal numbers and inf above it."""
+    integer, mantissa, bias = _float_layout(signature.return_type)
+    for symbol, limit in (">", -bias), ("<", bias + 1):
+        limit = constant(x.type, float(limit))
+        x = builder.select(builder.fcmp_ordered(symbol, x, limit), x, limit)
+    biased = builder.add(builder.fptosi(x, integer), constant(integer, bias))
+    return builder.bitcast(builder.shl(biased, constant(integer, mantissa)), x.type)
+
+
+@emits(lambda x: x)
+def exponent(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    """floor(log2(x)) for positive normal x."""
+    integer, mantissa, bias = _float_layout(signature.return_type)
+    biased = builder.lshr(builder.bitcast(x, integer), constant(integer, mantissa))
+    return builder.sitofp(builder.sub(biased, constant(integer, bias)), x.type)

@@ -1,0 +1,153 @@
+"""Loads, stores and prefetches."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .vector import (
+    I32,
+    I64,
+    LANES,
+    WIDE_BYTES,
+    VectorType,
+    call,
+    emits,
+    lane_mask,
+    shuffle,
+    type_suffix,
+)
+
+_AHEAD = 16 * LANES
+
+
+def _pointer(context: Any, builder: Any, kinds: Any, values: Any, first: Any, last: Any) -> Any:
+    """The address of `array[index]`. Elements `first` to `last` after it must exist."""
+    array_type, index_type = kinds[:2]
+    if array_type.layout != "C":
+        raise TypeError("vector loads and stores need C-contiguous arrays")
+    array = context.make_array(array_type)(context, builder, values[0])
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type))
+    else:
+        parts = [(values[1], index_type)]
+    offset = I64(0)
+    for (part, kind), extent in zip(parts, cgutils.unpack_tuple(builder, array.shape)):
+        part = context.cast(builder, part, kind, types.int64)
+        offset = builder.add(builder.mul(offset, extent), part)
+    if context.enable_boundscheck:
+        for lane in first, last:
+            cgutils.do_boundscheck(context, builder, builder.add(offset, lane), array.nitems)
+    return builder.gep(array.data, [offset])
+
+
+def _load(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    vector = context.get_value_type(signature.return_type)
+    pointer = _pointer(context, builder, signature.args, values, I64(0), I64(vector.count - 1))
+    return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=1)
+
+
+def _masked(context: Any, builder: Any, signature: Any, vector: Any, values: Any) -> Any:
+    low, high = (
+        context.cast(builder, value, kind, types.int64)
+        for value, kind in zip(values[-2:], signature.args[-2:])
+    )
+    first = call(builder, "llvm.smax.i64", I64, low, I64(0))
+    last = builder.sub(call(builder, "llvm.smin.i64", I64, high, I64(vector.count)), I64(1))
+    pointer = _pointer(context, builder, signature.args, values, first, last)
+    mask = lane_mask(builder, vector.count, low, high)
+    return builder.bitcast(pointer, vector.as_pointer()), mask
+
+
+@emits(lambda array, index: VectorType(array.dtype, LANES))
+def load(*arguments: Any) -> Any:
+    """load(array, index): LANES elements."""
+    return _load(*arguments)
+
+
+@emits(lambda array, index: VectorType(array.dtype, WIDE_BYTES * 8 // array.dtype.bitwidth))
+def load_wide(*arguments: Any) -> Any:
+    """load_wide(array, index): WIDE_BYTES bytes."""
+    return _load(*arguments)
+
+
+@emits(lambda array, index: VectorType(array.dtype, 4))
+def load_four(*arguments: Any) -> Any:
+    """load_four(array, index): four elements."""
+    return _load(*arguments)
+
+
+@emits(lambda array, index, low, high: VectorType(array.dtype, LANES))
+def load_between(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """load_between(array, index, low, high): only lanes low <= lane < high; the others are 0."""
+    vector = context.get_value_type(signature.return_type)
+    pointer, mask = _masked(context, builder, signature, vector, values)
+    name = f"llvm.masked.load.{type_suffix(vector)}.p0"
+    return call(builder, name, vector, pointer, I32(1), mask, ir.Constant(vector, None))
+
+
+@emits(lambda array, index, vector: types.none if array.dtype == vector.dtype else None)
+def store(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """store(array, index, vector)"""
+    vector = values[2]
+    last = I64(vector.type.count - 1)
+    pointer = _pointer(context, builder, signature.args, values, I64(0), last)
+    builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=1)
+    return context.get_dummy_value()
+
+
+@emits(lambda array, index, vector, low, high: types.none if array.dtype == vector.dtype else None)
+def store_between(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """store_between(array, index, vector, low, high): only lanes low <= lane < high."""
+    vector = values[2]
+    pointer, mask = _masked(context, builder, signature, vector.type, values)
+    name = f"llvm.masked.store.{type_suffix(vector.type)}.p0"
+    call(builder, name, ir.VoidType(), vector, pointer, I32(1), mask)
+    return context.get_dummy_value()
+
+
+@emits(lambda array, index: types.none)
+def read_ahead(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    """read_ahead(array, index): start fetching the LANES elements _AHEAD after these.
+
+    A loop with much arithmetic asks for memory too seldom to keep the processor's own prefetching
+    busy. The address may lie past the array's end, since it is only a hint.
+    """
+    kind, byte = signature.args[0], ir.IntType(8)
+    data = context.make_array(kind)(context, builder, array).data
+    first = builder.bitcast(builder.gep(data, [builder.add(index, I64(_AHEAD))]), byte.as_pointer())
+    for offset in range(0, LANES * kind.dtype.bitwidth // 8, 64):
+        line = builder.gep(first, [I64(offset)])
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+    return context.get_dummy_value()
+
+
+@intrinsic
+def gather_pairs(typing: Any, points: Any, width: Any, indices: Any, at: Any, axis: Any) -> Any:
+    """Columns `axis` and `axis + 1` of `points[indices[at : at + LANES]]`, as two vectors.
+
+    Plain loads of both coordinates at once beat the processor's gather instructions.
+    `width` is the number of columns, which the caller may know at compile time.
+    """
+    vector = VectorType(points.dtype, LANES)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = _pointer(context, builder, (indices, at), values[2:4], I64(0), I64(LANES - 1))
+        column = context.cast(builder, values[4], axis, types.int64)
+        pair = ir.IntType(2 * points.dtype.bitwidth)
+        packed = ir.Constant(ir.VectorType(pair, LANES), ir.Undefined)
+        for lane in range(LANES):
+            row = builder.load(builder.gep(rows, [I64(lane)]))
+            row = context.cast(builder, row, indices.dtype, types.int64)
+            where = values[0], builder.add(builder.mul(row, values[1]), column)
+            pointer = _pointer(context, builder, (points, types.int64), where, I64(0), I64(1))
+            both = builder.load(builder.bitcast(pointer, pair.as_pointer()), align=1)
+            packed = builder.insert_element(packed, both, I32(lane))
+        flat = ir.VectorType(context.get_value_type(points.dtype), 2 * LANES)
+        packed = builder.bitcast(packed, flat)
+        halves = [shuffle(builder, packed, range(first, 2 * LANES, 2)) for first in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(vector, 2)(points, width, indices, at, axis), emit

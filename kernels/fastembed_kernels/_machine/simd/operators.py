@@ -1,0 +1,59 @@
+"""Python's arithmetic, logical and comparison operators on vectors. Importing defines them."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, type_callable
+
+from .vector import FLAGS, VectorType, common_type, operands
+
+
+def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    def result_type(a: Any, b: Any) -> Any:
+        vector = common_type(a, b)
+        if not isinstance(vector, VectorType) or (isinstance(a, VectorType) and a != vector):
+            return None
+        return VectorType(types.boolean, vector.lanes) if compares else vector
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *operands(context, builder, signature.args, values))
+
+    type_callable(function)(lambda context: result_type)
+    for pair in (VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType):
+        lower_builtin(function, *pair)(lower)
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FLAGS)
+
+
+def _logical(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type.element, ir.IntType):
+            return builder.icmp_signed(symbol, a, b)
+        return builder.fcmp_ordered(symbol, a, b, flags=FLAGS)
+
+    return emit
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_operator(getattr(operator, _name), _arithmetic(_instruction))
+    _define_operator(getattr(operator, "i" + _name), _arithmetic(_instruction))
+for _name in "and_", "or_", "xor":
+    _define_operator(getattr(operator, _name), _logical(_name))
+for _name, _symbol in {
+    "lt": "<",
+    "le": "<=",
+    "gt": ">",
+    "ge": ">=",
+    "eq": "==",
+    "ne": "!=",
+}.items():
+    _define_operator(getattr(operator, _name), _comparison(_symbol), compares=True)

@@ -1,0 +1,47 @@
+"""1 / x and 1 / sqrt(x). These alone are specific to a processor, and have portable fallbacks."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from .vector import FLAGS, call, call_unary, constant, emits, shuffle
+
+
+def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
+    """AVX-512's 14-bit estimate, which with Newton's method beats a division; None without it."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    if "+avx512f" not in features or not isinstance(x.type, ir.VectorType):
+        return None
+    width, kind = (16, "ps") if x.type.element == ir.FloatType() else (8, "pd")
+    name, parts = f"llvm.x86.avx512.{instruction}14.{kind}.512", []
+    for first in range(0, x.type.count, width):
+        part = shuffle(builder, x, range(first, first + width))
+        parts.append(call(builder, name, part.type, part, part, ir.IntType(width)(-1)))
+    return shuffle(builder, parts[0], range(x.type.count), parts[-1])
+
+
+@emits(lambda x: x)
+def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    """1 / x to a few ulp, for finite, normal x. For 0 it is inf or NaN."""
+    one, y = constant(x.type, 1.0), _estimate(context, builder, "rcp", x)
+    if y is None:
+        return builder.fdiv(one, x, flags=FLAGS)
+    gap = builder.fsub(one, builder.fmul(x, y, flags=FLAGS), flags=FLAGS)
+    for _ in range(1 if x.type.element == ir.FloatType() else 2):
+        y = builder.fadd(builder.fmul(y, gap, flags=FLAGS), y, flags=FLAGS)
+        gap = builder.fmul(gap, gap, flags=FLAGS)
+    return y
+
+
+@emits(lambda x: x)
+def inverse_sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    """1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
+    single, y = x.type.element == ir.FloatType(), _estimate(context, builder, "rsqrt", x)
+    if y is None:
+        return builder.fdiv(constant(x.type, 1.0), call_unary(builder, "sqrt", x), flags=("fast",))
+    half = builder.fmul(x, constant(x.type, 0.5), flags=FLAGS)
+    for _ in range(1 if single else 2):  # each Newton step doubles the estimate's 14 good bits
+        square = builder.fmul(builder.fmul(half, y, flags=FLAGS), y, flags=FLAGS)
+        gap = builder.fsub(constant(x.type, 0.5), square, flags=FLAGS)
+        y = builder.fadd(builder.fmul(y, gap, flags=FLAGS), y, flags=FLAGS)
+    return y

@@ -1,0 +1,100 @@
+"""The vector type, and the tools with which its intrinsics are written."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+LANES = 16
+WIDE_BYTES = 128
+Vector: TypeAlias = Any
+FLAGS = ("contract",)  # fused multiply-add, but no reassociation
+I32 = ir.IntType(32)
+I64 = ir.IntType(64)
+
+
+class VectorType(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype} x {lanes})")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def emits(result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make an intrinsic from its result type and `emit(context, builder, signature, *values)`."""
+
+    def register(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def stub(*arguments: Any) -> Any:
+            raise TypeError(f"{emit.__name__} can only be called from compiled code")
+
+        stub.__name__, stub.__doc__ = emit.__name__, emit.__doc__
+        type_callable(stub)(lambda context: result_type)
+        lower_builtin(stub, types.VarArg(types.Any))(
+            lambda context, builder, signature, values: emit(context, builder, signature, *values)
+        )
+        return stub
+
+    return register
+
+
+def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def type_suffix(kind: Any) -> str:
+    if isinstance(kind, ir.VectorType):
+        return f"v{kind.count}{kind.element.intrinsic_name}"
+    return kind.intrinsic_name
+
+
+def call_unary(builder: Any, name: str, value: Any) -> Any:
+    return call(builder, f"llvm.{name}.{type_suffix(value.type)}", value.type, value)
+
+
+def shuffle(builder: Any, vector: Any, lanes: Any, second: Any = None) -> Any:
+    picks = ir.Constant(ir.VectorType(I32, len(lanes)), list(lanes))
+    return builder.shuffle_vector(vector, vector if second is None else second, picks)
+
+
+def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    if isinstance(source, VectorType):
+        return value
+    if not isinstance(target, VectorType):
+        return context.cast(builder, value, source, target)
+    scalar = context.cast(builder, value, source, target.dtype)
+    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
+    return shuffle(builder, builder.insert_element(empty, scalar, I32(0)), [0] * target.lanes)
+
+
+def common_type(a: Any, b: Any) -> Any:
+    return b if isinstance(b, VectorType) else types.unliteral(a)
+
+
+def operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    target = common_type(*kinds)
+    return [convert(context, builder, v, kind, target) for v, kind in zip(values, kinds)]
+
+
+def lane_mask(builder: Any, lanes: int, low: Any, high: Any) -> Any:
+    numbers = ir.Constant(ir.VectorType(I32, lanes), list(range(lanes)))
+    low, high = (
+        shuffle(builder, builder.insert_element(numbers, end, I32(0)), [0] * lanes)
+        for end in (builder.trunc(low, I32), builder.trunc(high, I32))
+    )
+    return builder.and_(
+        builder.icmp_signed(">=", numbers, low), builder.icmp_signed("<", numbers, high)
+    )
+
+
+def constant(kind: Any, value: float) -> Any:
+    return ir.Constant(kind, [value] * kind.count if isinstance(kind, ir.VectorType) else value)

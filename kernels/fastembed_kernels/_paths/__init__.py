@@ -1,0 +1,3 @@
+"""Shortest paths. `fastembed` uses only the public driver."""
+
+__all__: list[str] = []

@@ -1,0 +1,244 @@
+"""Shortest paths from many sources.
+
+Neighbouring sources share a search as the lanes of a vector, so relaxing an edge is one addition
+and one minimum for all of them. Changed nodes are swept until none changes. The fixed point is
+Dijkstra's result to the bit, and a group that takes too many sweeps is left to Dijkstra.
+"""
+
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import aligned_empty, frozen
+from .._machine.checks import csr_arrays, index_array
+from .._machine.jit import Array, helper, signed, subroutine, unsigned, worker
+from .._machine.pool import blocks_for, row_blocks, run_blocks, threads
+from .._machine.simd import LANES, bits, load, minimum, splat, store
+from .dijkstra import dijkstra_rows
+
+_GROUP = 2 * LANES  # sources in one search; 16 and 64 are both slower
+_VISITS_PER_SOURCE = 2  # a visit to every node costs under half a search by heap
+_INWARD_EVERY = 6  # sweeps: paths mostly lead outward, and an inward one serves those that do not
+_TILE = 64  # nodes whose lanes stay in the L1 cache
+
+
+class _Graph(NamedTuple):
+    indptr: Array
+    indices: Array
+    weights: Array
+
+
+@subroutine
+def _breadth_first(
+    graph: _Graph, first: int, seen: Array, mark: int, order: Array, count: int
+) -> int:
+    """Append to order[:count] the nodes reached from those at `first` and after."""
+    while first < count:
+        u = order[first]
+        first += 1
+        for e in range(unsigned(graph.indptr[u]), unsigned(graph.indptr[u + 1])):
+            v = graph.indices[e]
+            order[unsigned(count)] = v  # kept only if new, which spares a random branch
+            count += seen[v] != mark
+            seen[v] = mark
+    return count
+
+
+@worker
+def _local_order(graph: _Graph, seen: Array, order: Array) -> None:
+    count = signed(0)
+    for node in range(len(seen)):
+        if not seen[node]:
+            seen[node], order[count] = 1, node
+            count = _breadth_first(graph, count, seen, signed(1), order, count + 1)
+
+
+@worker
+def _copy_graph(graph: _Graph, order: Array, rank: Array, reverse: bool, copy: _Graph) -> None:
+    """Renumber a graph, and turn its edges round if asked. copy.indptr starts as zeros."""
+    for u in range(len(order)):
+        for e in range(graph.indptr[order[u]], graph.indptr[order[u] + 1]):
+            row = signed(rank[graph.indices[e]]) if reverse else u
+            copy.indptr[row + 1] += 1
+    for row in range(len(order)):
+        copy.indptr[row + 1] += copy.indptr[row]
+
+    next_slot = copy.indptr.copy()
+    for u in range(len(order)):
+        for e in range(graph.indptr[order[u]], graph.indptr[order[u] + 1]):
+            v = signed(rank[graph.indices[e]])
+            row, column = (v, u) if reverse else (u, v)
+            copy.indices[next_slot[row]] = column
+            copy.weights[next_slot[row]] = graph.weights[e]
+            next_slot[row] += 1
+
+
+def _renumbered(graph: _Graph, order: Array, rank: Array, reverse: bool) -> _Graph:
+    copy = _Graph(np.zeros(len(order) + 1, np.int64), *map(np.empty_like, graph[1:]))
+    _copy_graph(graph, order, rank, reverse, copy)
+    return _Graph(frozen(copy.indptr), frozen(copy.indices), frozen(copy.weights))
+
+
+@worker
+def _group_sources(graph: _Graph, waiting: Array, seen: Array, queue: Array, out: Array) -> None:
+    """List the waiting nodes so that each run of _GROUP lies close together."""
+    count = 0
+    for seed in range(len(waiting)):
+        if not waiting[seed]:
+            continue
+        queue[0], seen[seed], head, tail = seed, seed + 1, 0, 1
+        while head < tail:
+            u = queue[head]
+            head += 1
+            if waiting[u]:
+                waiting[u], out[count] = False, u
+                count += 1
+                if count % _GROUP == 0:
+                    break
+            for e in range(graph.indptr[u], graph.indptr[u + 1]):
+                v = graph.indices[e]
+                if seen[v] != seed + 1:
+                    seen[v], queue[tail] = seed + 1, v
+                    tail += 1
+
+
+@helper
+def _relax(incoming: _Graph, v: int, table: Array) -> bool:
+    low = old_low = load(table, (v, 0))
+    high = old_high = load(table, (v, LANES))
+    for e in range(unsigned(incoming.indptr[v]), unsigned(incoming.indptr[v + 1])):
+        u, weight = incoming.indices[e], incoming.weights[e]
+        low = minimum(load(table, (u, 0)) + weight, low)
+        high = minimum(load(table, (u, LANES)) + weight, high)
+    store(table, (v, 0), low)
+    store(table, (v, LANES), high)
+    return bits((low < old_low) | (high < old_high)) != 0
+
+
+@helper
+def _wake_successors(graph: _Graph, u: int, awake: Array) -> None:
+    for e in range(unsigned(graph.indptr[u]), unsigned(graph.indptr[u + 1])):
+        awake[graph.indices[e]] = True
+
+
+@worker
+def _sweep(
+    graph: _Graph,
+    incoming: _Graph,
+    sources: Array,
+    scratch: tuple[Array, Array, Array],
+    table: Array,
+) -> bool:
+    """Fill table[node, lane] for distinct sources. Returns False if that proves too slow."""
+    seen, order, awake = scratch
+    for v in range(len(table)):
+        store(table, (v, 0), splat(table, np.inf))
+        store(table, (v, LANES), splat(table, np.inf))
+        seen[v], awake[v] = 0, False
+    for lane in range(len(sources)):
+        table[sources[lane], lane], seen[sources[lane]], order[lane] = 0.0, 1, sources[lane]
+        _wake_successors(graph, sources[lane], awake)
+    reached = _breadth_first(graph, signed(0), seen, signed(1), order, len(sources))
+    budget = _VISITS_PER_SOURCE * len(sources) * (len(graph.indices) + len(table))
+    # A correction near the sources spreads to all nodes behind it, so near nodes settle first:
+    # the sweeps start short, and each goes somewhat further than the last.
+    unsettled, sweeps, reach = True, 0, _GROUP
+    while unsettled and budget > 0:
+        reach = min(reach + reach // 4, reached)
+        unsettled = reach < reached
+        sweeps += not unsettled
+        budget -= reach // 8
+        inward = sweeps % _INWARD_EVERY == _INWARD_EVERY - 1
+        for step in range(reach):
+            v = order[unsigned(reach - 1 - step if inward else step)]
+            if awake[v]:
+                awake[v] = False
+                budget -= 1 + incoming.indptr[v + 1] - incoming.indptr[v]
+                if _relax(incoming, v, table):
+                    _wake_successors(graph, v, awake)
+                    unsettled = True
+    return not unsettled
+
+
+@worker
+def _write_rows(table: Array, rank: Array, rows: Array, out: Array) -> None:
+    for first in range(0, len(rank), _TILE):
+        for lane in range(len(rows)):
+            row = unsigned(rows[lane])
+            for node in range(unsigned(first), unsigned(min(first + _TILE, len(rank)))):
+                out[row, node] = table[rank[node], lane]
+
+
+def _by_heap(graph: _Graph, sources: Array, out: Array) -> None:
+    sources = frozen(sources, np.int64)
+    cost = 50 * len(graph.indptr) + 5 * len(graph.indices)
+    run_blocks(
+        lambda a, b: dijkstra_rows(*graph, sources, a, b, out), blocks_for(len(sources), cost)
+    )
+
+
+def _from_distinct(graph: _Graph, sources: Array) -> Array:
+    n = len(graph.indptr) - 1
+    out = np.empty((len(sources), n))
+    # On chains and trees the heap stays tiny, and only crowded sources can beat it together.
+    thin = len(graph.indices) < 3 * n and 4 * len(sources) < n
+    if thin or len(sources) < _GROUP:
+        _by_heap(graph, sources, out)
+        return out
+    order, rank = np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
+    _local_order(graph, np.zeros(n, np.int32), order)
+    rank[order[:n]] = np.arange(n)
+    incoming = _renumbered(graph, order[:n], rank, reverse=True)
+    graph = _renumbered(graph, order[:n], rank, reverse=False)
+    row_of = np.full(n, -1)
+    row_of[rank[sources]] = np.arange(len(sources))
+    grouped = np.empty(len(sources), np.int64)
+    _group_sources(graph, row_of >= 0, np.zeros(n, np.int64), np.empty(n, np.int64), grouped)
+    # In a large graph, few sources lie so far apart that they share nothing.
+    scattered = n > 50_000 and n > 100 * len(sources)
+    local, gave_up = threading.local(), threading.Event()
+
+    def work(a: int, b: int) -> None:
+        group = grouped[a:b]
+        if not scattered and not gave_up.is_set():
+            if not hasattr(local, "table"):
+                local.table = aligned_empty((n, _GROUP), np.float64)
+            scratch = np.empty(n, np.int32), np.empty(n + 1, np.uint32), np.empty(n, np.bool_)
+            if _sweep(graph, incoming, group, scratch, local.table):
+                _write_rows(local.table, rank, row_of[group], out)
+                return
+            gave_up.set()  # both ways give the same bits, so it does not matter who sees this
+        lengths = np.empty((len(group), n))
+        _by_heap(graph, group, lengths)
+        out[row_of[group]] = lengths.take(rank, axis=1)
+
+    run_blocks(work, row_blocks(len(sources), 1 if scattered else _GROUP))
+    return out
+
+
+def geodesics(
+    indptr: Any, indices: Any, weights: Any, sources: Any = None, *, n_jobs: int | None = None
+) -> Array:
+    """The lengths of shortest paths along the directed edges of a CSR graph.
+
+    Parameters
+    ----------
+    indptr, indices, weights : arrays of shape (n + 1,), (edges,) and (edges,)
+        Weights are non-negative, and a stored 0 is an edge. Store both directions of an undirected
+        edge.
+    sources : integer array of shape (s,), optional
+        All nodes by default.
+
+    Returns
+    -------
+    float64 array of shape (s, n), with inf where there is no path.
+    """
+    indptr, indices, weights = csr_arrays(indptr, indices, weights, "weights")
+    graph, n = _Graph(indptr, indices, frozen(weights, np.float64)), len(indptr) - 1
+    sources = np.arange(n) if sources is None else index_array(sources, "sources", n)
+    distinct, inverse = np.unique(sources, return_inverse=True)
+    with threads(n_jobs):
+        if len(distinct) == len(sources):
+            return _from_distinct(graph, sources)
+        return _from_distinct(graph, distinct)[inverse]

@@ -1,0 +1,144 @@
+"""Nearest neighbours in an inverted file (IVF): points in cells, of which some are probed.
+
+Probing every cell makes the search exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.dense import four_rows, pack, panel_width
+from .._distances.formulas import Formula
+from .._machine.arrays import aligned_zeros, ceil_div, frozen
+from .._machine.jit import Array, helper, subroutine, unsigned, worker
+from .._machine.pool import row_blocks, run_blocks
+from .._machine.simd import bits, first_bit, store
+from .selection import Buffers, collect, make_buffers, offer
+
+_CELL_BYTES = 1 << 17  # stays in the L2 cache
+
+
+class Cells(NamedTuple):
+    panels: Array  # (panels, features, width)
+    members: Array  # (panels, width): each point's index, or -1 for padding
+    starts: Array  # cell c owns panels starts[c] to starts[c + 1]
+
+
+def consecutive_cells(rows: Array) -> Cells:
+    """Cells that only serve to keep an exhaustive search in cache."""
+    panels = pack(rows).values
+    members = np.arange(len(panels) * panels.shape[2], dtype=np.int32)
+    members[len(rows) :] = -1
+    step = max(1, _CELL_BYTES // panels[0].nbytes)
+    starts = np.append(np.arange(0, len(panels), step), len(panels))
+    return Cells(panels, members.reshape(len(panels), -1), starts)
+
+
+def labelled_cells(rows: Array, labels: Array, count: int) -> Cells:
+    width, sizes = panel_width(rows.dtype), np.bincount(labels, minlength=count)
+    starts = np.concatenate([[0], np.cumsum(ceil_div(sizes, width))])
+    order = np.argsort(labels, kind="stable")
+    members = np.full(starts[-1] * width, -1, np.int32)
+    padding_before = starts[:-1] * width - (sizes.cumsum() - sizes)
+    members[np.arange(len(rows)) + np.repeat(padding_before, sizes)] = order
+    grid = members.reshape(-1, width)
+    panels = aligned_zeros((len(grid), rows.shape[1], width), rows.dtype)
+
+    def fill(a: int, b: int) -> None:
+        panels[a:b] = rows[grid[a:b]].transpose(0, 2, 1)
+
+    run_blocks(fill, row_blocks(len(grid), 64))
+    return Cells(frozen(panels), grid, starts)
+
+
+@helper
+def _offer_lanes(
+    buffers: Buffers, query: int, own: int, hits: int, lanes: Array, members: Array, panel: int
+) -> None:
+    while hits:
+        lane = unsigned(first_bit(hits))
+        hits &= hits - 1
+        index = members[panel, lane]
+        if index >= 0 and index != own:
+            offer(buffers, query, lanes[lane], index)
+
+
+@subroutine
+def _scan_cell(
+    formula: Formula,
+    Q: Array,
+    own: Array,
+    queries: Array,
+    cells: Cells,
+    cell: int,
+    buffers: Buffers,
+    lanes: Array,
+) -> None:
+    last = len(queries) - 1
+    for q in range(0, len(queries), 4):
+        rows = (
+            queries[q],
+            queries[min(q + 1, last)],
+            queries[min(q + 2, last)],
+            queries[min(q + 3, last)],
+        )
+        for panel in range(cells.starts[cell], cells.starts[cell + 1]):
+            distances = four_rows(formula, Q, rows, cells.panels, panel)
+            for r in range(min(4, len(queries) - q)):
+                hits = bits(distances[r] <= buffers.thresholds[rows[r]])
+                if hits:
+                    store(lanes, 0, distances[r])
+                    _offer_lanes(buffers, rows[r], own[rows[r]], hits, lanes, cells.members, panel)
+
+
+@worker
+def _search(
+    formula: Formula,
+    Q: Array,
+    own: Array,
+    probes: Array,
+    cells: Cells,
+    buffers: Buffers,
+    scratch: tuple[Array, Array, Array],
+    indices: Array,
+    distances: Array,
+) -> None:
+    lanes, ends, queries = scratch
+    # Each query's nearest cells come first, to give it a tight threshold for the others.
+    rounds = (0, 1, min(4, probes.shape[1]), probes.shape[1])
+    for turn in range(3):
+        # A counting sort lists the queries that want each cell.
+        for cell in range(len(ends)):
+            ends[cell] = 0
+        for q in range(len(Q)):
+            for p in range(rounds[turn], rounds[turn + 1]):
+                ends[probes[q, p] + 1] += 1
+        for cell in range(1, len(ends)):
+            ends[cell] += ends[cell - 1]
+        for q in range(len(Q)):
+            for p in range(rounds[turn], rounds[turn + 1]):
+                queries[ends[probes[q, p]]] = q
+                ends[probes[q, p]] += 1
+        first = 0
+        for cell in range(len(ends) - 1):
+            if ends[cell] > first:
+                wanting = queries[first : ends[cell]]
+                _scan_cell(formula, Q, own, wanting, cells, cell, buffers, lanes)
+                first = ends[cell]
+    for q in range(len(Q)):
+        collect(buffers, q, indices, distances, q)
+
+
+def search_block(
+    formula: Formula, Q: Array, own: Array, cells: Cells, k: int, probes: Array | None = None
+) -> tuple[Array, Array]:
+    """The k nearest to each prepared row of Q, but for point own[i], in the cells probes[i]."""
+    count = len(cells.starts) - 1
+    if probes is None:
+        probes = np.tile(np.arange(count, dtype=np.int32), (len(Q), 1))
+    lanes = aligned_zeros((panel_width(Q.dtype),), Q.dtype)
+    scratch = lanes, np.empty(count + 1, np.int64), np.empty(probes.size, np.int64)
+    indices, distances = np.empty((len(Q), k), np.int32), np.empty((len(Q), k), Q.dtype)
+    queries = frozen(Q), frozen(own, np.int64), frozen(probes, np.int32)
+    _search(formula, *queries, cells, make_buffers(len(Q), k, Q.dtype), scratch, indices, distances)
+    return indices, distances

@@ -1,0 +1,25 @@
+"""Stress and classical scaling: passes over pairs, regression, and placing among fixed points."""
+
+from .isotonic import isotonic
+from .pairs import pair_lengths, pair_stress
+from .passes import stress_pass
+from .placement import Placing, make_anchors, place
+from .products import symmetric_product
+from .ranking import sorting_order
+from .scores import StressSums, stress_sums
+from .steps import newton_direction
+
+__all__ = [
+    "Placing",
+    "StressSums",
+    "isotonic",
+    "make_anchors",
+    "newton_direction",
+    "pair_lengths",
+    "pair_stress",
+    "place",
+    "sorting_order",
+    "stress_pass",
+    "stress_sums",
+    "symmetric_product",
+]

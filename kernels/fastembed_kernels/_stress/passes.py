@@ -1,0 +1,183 @@
+"""Stress, sum w (delta - d)^2, and its derivatives, in one pass over a condensed triangle."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
+from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
+from .._machine.pool import run_blocks, triangle_blocks
+from .._machine.simd import (
+    LANES,
+    Vector,
+    inverse_sqrt,
+    lanes_between,
+    load,
+    load_between,
+    lowest,
+    minimum,
+    read_ahead,
+    splat,
+    store,
+    total,
+    where,
+)
+
+_LEAST_BLOCK_PAIRS = 400_000  # fewer would not repay clearing and adding the block's sums
+_MOST_BLOCK_PAIRS = 4_000_000  # a few milliseconds
+_MOST_BLOCKS = 256  # bounds the memory of the sums
+# What a point keeps in registers: two coordinates, their slopes, its stress, the least distance.
+Row = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
+
+
+@helper
+def _add(sums: Array, axis: int, at: int, amount: Vector) -> None:
+    store(sums, (axis, at), load(sums, (axis, at)) + amount)
+
+
+@helper
+def _sixteen_pairs(
+    pairs: tuple[Array, float, bool],
+    weights: Array | None,
+    at: int,
+    lanes: tuple[int, int],
+    Y: Array,
+    dim: Dimension,
+    i: int,
+    j: int,
+    row: Row,
+    own: Array,
+    slopes: Array,
+    bends: Array | None,
+) -> Row:
+    """Add the pairs (i, j + lane) to both ends' sums. Those of i are in `row` and `own`."""
+    distances, scale, sammon = pairs
+    y0, y1, slope0, slope1, stress, least = row
+    read_ahead(distances, at)
+    delta = load_between(distances, at, lanes[0], lanes[1]) * scale
+    if weights is None:
+        weight = where(lanes_between(lanes[0], lanes[1]), splat(Y, 1.0), 0.0)
+    else:
+        read_ahead(weights, at)
+        weight = load_between(weights, at, lanes[0], lanes[1])
+    if sammon:
+        weight = where(delta > COINCIDENT, weight / delta, 0.0)
+    gap0 = y0 - load(Y, (0, j))
+    gap1 = y1 - load(Y, (1, j)) if axes(dim) > 1 else splat(Y, 0.0)
+    squared = gap0 * gap0 + gap1 * gap1
+    for axis in range(2, axes(dim)):
+        gap = Y[axis, i] - load(Y, (axis, j))
+        squared += gap * gap
+    inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
+    excess = squared * inverse - delta
+    tension = weight * (1.0 - delta * inverse)
+    for axis in range(axes(dim)):
+        gap = gap0 if axis == 0 else gap1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
+        store(slopes, (axis, j), load(slopes, (axis, j)) - tension * gap)
+        if axis > 1:
+            _add(own, axis, 0, tension * gap)
+        if bends is not None:
+            cosine = gap * inverse
+            bend = tension + weight * delta * inverse * cosine * cosine
+            _add(own, axis, LANES, bend)
+            _add(bends, axis, j, bend)
+    slope0, slope1 = slope0 + tension * gap0, slope1 + tension * gap1
+    return y0, y1, slope0, slope1, stress + weight * excess * excess, minimum(least, delta)
+
+
+@worker
+def _stress_rows(
+    pairs: tuple[Array, float, bool],
+    weights: Array | None,
+    Y: Array,
+    dim: Dimension,
+    n: int,
+    start: int,
+    stop: int,
+    own: Array,
+    slopes: Array,
+    bends: Array | None,
+) -> tuple[float, float]:
+    """Half the derivatives due to the pairs i < j with start <= i < stop.
+
+    Y, slopes and bends are laid out by axis. Returns the stress and min(0, least distance).
+    """
+    stress, zero, second = 0.0, splat(Y, 0.0), min(1, axes(dim) - 1)
+    least = zero
+    for i in range(start, stop):
+        at = i * (2 * n - i - 3) // 2 - 1
+        row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least
+        for j in range((i + 1) // LANES * LANES, n if i + 1 < n else 0, LANES):
+            if j > i and j + LANES <= n:  # constant lanes compile to plain loads
+                row = _sixteen_pairs(
+                    pairs, weights, at + j, (0, LANES), Y, dim, i, j, row, own, slopes, bends
+                )
+            else:
+                lanes = i + 1 - j, n - j
+                row = _sixteen_pairs(
+                    pairs, weights, at + j, lanes, Y, dim, i, j, row, own, slopes, bends
+                )
+        _, _, slope0, slope1, row_stress, least = row
+        stress += total(row_stress)
+        store(own, (second, 0), slope1)
+        store(own, (0, 0), slope0)
+        for axis in range(axes(dim)):
+            slopes[axis, i] += total(load(own, (axis, 0)))
+            store(own, (axis, 0), splat(Y, 0.0))
+            if bends is not None:
+                bends[axis, i] += total(load(own, (axis, LANES)))
+                store(own, (axis, LANES), splat(Y, 0.0))
+    return stress, lowest(least)
+
+
+class StressPass(NamedTuple):
+    stress: float
+    gradient: Array  # (n, d)
+    curvature: Array  # (n, d): the Hessian's diagonal, or empty
+    valid: bool  # no distance was negative, NaN or inf
+
+
+def pass_blocks(n: int, rows: int | None = None) -> list[tuple[int, int]]:
+    """Blocks for a pass in which each block keeps its own sums for all n points."""
+    pairs = n * n // 2
+    count = max(min(pairs // _LEAST_BLOCK_PAIRS, 16), pairs // _MOST_BLOCK_PAIRS, 1)
+    if count > 1:  # an even number keeps two threads busy to the end
+        count += count % 2
+    return triangle_blocks(n, min(count, _MOST_BLOCKS), rows)
+
+
+def stress_pass(
+    delta: Array,
+    Y: Array,
+    weights: Array | None = None,
+    *,
+    scale: float = 1.0,
+    sammon: bool = False,
+    curvature: bool = False,
+    rows: int | None = None,
+) -> StressPass:
+    """Evaluate Y against `scale * delta`, in delta's dtype. `sammon` divides weights by distances.
+
+    With `rows`, delta holds only the first `rows` rows of the triangle.
+    """
+    n, d = Y.shape
+    pairs, columns = (frozen(delta), scale, sammon), by_axis(Y, delta.dtype)
+    weights = None if weights is None else frozen(weights, delta.dtype)
+
+    def work(start: int, stop: int) -> tuple[float, float, Array]:
+        own = aligned_zeros((d, 2 * LANES), delta.dtype)
+        sums = aligned_zeros((1 + curvature, *columns.shape), delta.dtype)
+        bends = sums[1] if curvature else None
+        stress, least = _stress_rows(
+            pairs, weights, columns, dimension(d), n, start, stop, own, sums[0], bends
+        )
+        return stress, least, sums
+
+    stress, least, sums = 0.0, 0.0, np.zeros((1 + curvature, *columns.shape))
+    for block_stress, block_least, block_sums in run_blocks(work, pass_blocks(n, rows)):
+        stress, least = stress + block_stress, min(least, block_least)
+        sums += block_sums
+    derivatives = np.ascontiguousarray(2 * sums[:, :, :n].transpose(0, 2, 1))
+    second = derivatives[1] if curvature else np.empty((0, d))
+    return StressPass(stress, derivatives[0], second, least >= 0 and math.isfinite(stress))

@@ -1,0 +1,198 @@
+"""Place rows, each on its own, among fixed anchors, from their distances to those anchors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
+from .._machine.jit import Array, Dimension, axes, dimension, helper, subroutine, worker
+from .._machine.pool import free_blocks, run_blocks
+from .._machine.simd import (
+    LANES,
+    bits,
+    first_bit,
+    inverse_sqrt,
+    lanes_between,
+    load,
+    load_between,
+    lowest,
+    minimum,
+    splat,
+    store,
+    total,
+    where,
+)
+
+# In majorisation steps. Any length below 2 lowers the stress.
+_FIRST_STEP = 1.7
+_LONGEST_STEP = 64.0
+
+
+class Anchors(NamedTuple):
+    """A row starts at `origin + projection @ delta**2`. Both matrices are laid out by axis."""
+
+    points: Array
+    projection: Array
+    origin: Array
+
+
+class Placing(NamedTuple):
+    sammon: bool
+    max_steps: int
+    tolerance: float  # stop once a step gains less than this share of the row's stress
+    blur: float = 0.0  # an anchor's distance counts as hypot(distance, blur)
+
+
+def make_anchors(points: Array, projection: Array, origin: Array, dtype: np.dtype) -> Anchors:
+    return Anchors(by_axis(points, dtype), by_axis(projection, dtype), frozen(origin, np.float64))
+
+
+@helper
+def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int, bool]:
+    """Fill `terms` with a row's distances and weights; NaN gets weight 0.
+
+    Returns the weights' sum, the nearest anchor and whether all distances are known.
+    """
+    m = D.shape[1]
+    mass, least, known = splat(D, 0.0), splat(D, np.inf), splat(D, 0.0)
+    for j in range(0, m, LANES):
+        delta = load_between(D, (i, j), 0, m - j)
+        present = (delta >= 0.0) & lanes_between(0, m - j)
+        least = minimum(where(present, delta, np.inf), least)
+        weight = where(present, splat(D, 1.0), 0.0)
+        known += weight
+        if sammon:
+            weight = where(delta > COINCIDENT, weight / delta, 0.0)
+        mass += weight
+        store(terms, (0, j), where(present, delta, 0.0))
+        store(terms, (1, j), weight)
+    shortest, nearest = lowest(least), 0
+    for j in range(0, m, LANES):
+        hits = bits((load_between(D, (i, j), 0, m - j) == shortest) & lanes_between(0, m - j))
+        if hits:
+            nearest = j + first_bit(hits)
+            break
+    return total(mass), nearest, total(known) == m
+
+
+@subroutine
+def _evaluate(
+    terms: Array, points: Array, dim: Dimension, blur: float, state: Array, extra_axes: Array
+) -> float:
+    """The row's stress at state[0]. Half its gradient goes to state[1]."""
+    stress = s0 = s1 = splat(points, 0.0)
+    second = min(1, axes(dim) - 1)
+    y0, y1 = splat(points, state[0, 0]), splat(points, state[0, second])
+    for axis in range(2, axes(dim)):
+        store(extra_axes, (axis, 0), splat(points, 0.0))
+    for j in range(0, points.shape[1], LANES):
+        gap0, gap1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
+        squared = gap0 * gap0 + blur * blur
+        if second:
+            squared += gap1 * gap1
+        for axis in range(2, axes(dim)):
+            gap = state[0, axis] - load(points, (axis, j))
+            squared += gap * gap
+        inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
+        excess = squared * inverse - load(terms, (0, j))
+        weighted = load(terms, (1, j)) * excess
+        stress += weighted * excess
+        tension = weighted * inverse
+        s0 += tension * gap0
+        s1 += tension * gap1
+        for axis in range(2, axes(dim)):
+            gap = state[0, axis] - load(points, (axis, j))
+            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + tension * gap)
+    state[1, second], state[1, 0] = total(s1), total(s0)
+    for axis in range(2, axes(dim)):
+        state[1, axis] = total(load(extra_axes, (axis, 0)))
+    return total(stress)
+
+
+@helper
+def _descend(
+    terms: Array,
+    points: Array,
+    dim: Dimension,
+    mass: float,
+    how: Placing,
+    state: Array,
+    extra_axes: Array,
+) -> None:
+    """Majorisation steps, lengthened by the secant rule (Barzilai and Borwein, 1988).
+
+    state[0] is the trial point and state[2] the best so far; rows 1 and 3 are their gradients.
+    A step of length 1 never raises the stress, so a longer step that does is tried again at 1.
+    """
+    best, length = np.inf, 1.0
+    for _ in range(how.max_steps):
+        stress = _evaluate(terms, points, dim, how.blur, state, extra_axes)
+        if stress < best:
+            moved, turned, slope = 0.0, 0.0, 0.0
+            for axis in range(axes(dim)):
+                step = state[0, axis] - state[2, axis]
+                moved += step * step
+                turned += step * (state[1, axis] - state[3, axis])
+                slope += state[1, axis] ** 2
+                state[2, axis], state[3, axis] = state[0, axis], state[1, axis]
+            if best == np.inf:
+                length = _FIRST_STEP
+            elif turned > 0:
+                length = min(max(mass * moved / turned, 1.0), _LONGEST_STEP)
+            else:
+                length = min(2 * length, _LONGEST_STEP)
+            if best - stress + slope / mass <= how.tolerance * stress:
+                break
+            best = stress
+        elif length > 1.0:
+            length = 1.0
+        else:
+            break
+        for axis in range(axes(dim)):
+            state[0, axis] = state[2, axis] - length / mass * state[3, axis]
+
+
+@worker
+def _place_rows(
+    D: Array,
+    anchors: Anchors,
+    dim: Dimension,
+    how: Placing,
+    scratch: tuple[Array, Array, Array],
+    start: int,
+    stop: int,
+    out: Array,
+    nearest: Array,
+) -> None:
+    terms, state, extra_axes = scratch
+    points, projection, origin = anchors
+    for i in range(start, stop):
+        mass, nearest[i], complete = _load_row(D, i, how.sammon, terms)
+        for axis in range(axes(dim)):
+            sums = splat(D, 0.0)
+            for j in range(0, points.shape[1], LANES):
+                sums += load(terms, (0, j)) * load(terms, (0, j)) * load(projection, (axis, j))
+            place = origin[axis] + total(sums) if complete else points[axis, nearest[i]]
+            state[0, axis] = state[2, axis] = place
+        if mass > 0:
+            _descend(terms, points, dim, mass, how, state, extra_axes)
+        for axis in range(axes(dim)):
+            out[i, axis] = state[2, axis]
+
+
+def place(D: Array, anchors: Anchors, how: Placing) -> tuple[Array, Array]:
+    """Minimise sum_j w_j (D[i, j] - |y - anchor_j|)^2 for each row i. NaN is missing.
+
+    Returns the places, shape (rows, d), and each row's nearest anchor.
+    """
+    d, padded = anchors.points.shape
+    D = frozen(D, anchors.points.dtype)
+    out, nearest = np.empty((len(D), d)), np.empty(len(D), np.int64)
+
+    def work(start: int, stop: int) -> None:
+        terms, extra_axes = aligned_zeros((2, padded), D.dtype), aligned_zeros((d, LANES), D.dtype)
+        scratch = terms, np.zeros((4, d)), extra_axes
+        _place_rows(D, anchors, dimension(d), how, scratch, start, stop, out, nearest)
+
+    run_blocks(work, free_blocks(len(D), 5 * padded))
+    return out, nearest

@@ -1,0 +1,47 @@
+"""The order of many distances, by a radix sort."""
+
+import numpy as np
+
+from .._machine.arrays import frozen, in_runs
+from .._machine.jit import Array, unsigned, worker
+
+_DIGIT_BITS = 11  # so few buckets that the end of each stays in cache
+_DIGITS = 3
+_MASK = np.uint64((1 << _DIGIT_BITS) - 1)
+
+
+@worker
+def _sort_by_digit(keys: Array, shift: int, starts: Array, out: Array) -> None:
+    """A stable counting sort. `starts` holds a zero for each value of the digit, and one more."""
+    for e in range(len(keys)):
+        starts[(keys[e] >> unsigned(shift) & _MASK) + unsigned(1)] += 1
+    for digit in range(1, len(starts)):
+        starts[digit] += starts[digit - 1]
+    for e in range(len(keys)):
+        digit = keys[e] >> unsigned(shift) & _MASK
+        out[unsigned(starts[digit])] = keys[e]
+        starts[digit] += 1
+
+
+def sorting_order(values: Array) -> Array:
+    """A stable argsort of finite, non-negative float64, several times as fast as NumPy's.
+
+    A key is a value on a coarse scale, followed by its index. Sorting the keys does nearly all, and
+    only values that share a step of the scale are then compared in full.
+    """
+    index_bits = len(values).bit_length()
+    steps = 2.0 ** min(_DIGITS * _DIGIT_BITS, 64 - index_bits) - 1
+    scaled = values / (values.max(initial=0) or 1.0)
+    scaled *= steps
+    keys, spare = scaled.astype(np.uint64), scaled.view(np.uint64)
+    keys <<= np.uint64(index_bits)
+    keys |= np.arange(len(values), dtype=np.uint64)
+    for digit in range(_DIGITS):
+        starts = np.zeros((1 << _DIGIT_BITS) + 1, np.int64)
+        _sort_by_digit(frozen(keys), index_bits + digit * _DIGIT_BITS, starts, spare)
+        keys, spare = spare, keys
+    order = np.bitwise_and(keys, np.uint64((1 << index_bits) - 1), out=spare).view(np.int64)
+    keys >>= np.uint64(index_bits)
+    close = in_runs(keys[1:] == keys[:-1])
+    order[close] = order[close[np.argsort(values[order[close]], kind="stable")]]
+    return order
