@@ -1,12 +1,21 @@
 """Time, peak memory and quality of each estimator. Lower is better in every track."""
 
+import runpy
 import warnings
+from pathlib import Path
 
 import fastembed
 from fastembed import quality
 
 from . import data
 from .grid import compile_for, over
+
+# From the checkout, as this suite is: the installed package may be an older commit.
+METHODS = runpy.run_path(str(Path(__file__).parent.parent / "fastembed/_methods.py"))["METHODS"]
+
+
+def _methods_in(suite):
+    return [name for name, method in METHODS.items() if method.suite == suite]
 
 
 class _Fit:
@@ -29,52 +38,44 @@ class _Fit:
     def peakmem_fit(self, method, rows, threads):
         self._fit(method, threads)
 
-
-class _KeepsDistances(_Fit):
     def track_error(self, method, rows, threads):
-        return float(quality.relative_error(self.X, self.Y, sample=1_000_000))
-
-    track_error.unit = "relative error"
-
-
-class _KeepsNeighbours(_Fit):
-    def track_error(self, method, rows, threads):
+        if METHODS[method].keeps == "distances":
+            return float(quality.relative_error(self.X, self.Y, sample=1_000_000))
         return 1 - quality.trustworthiness(self.X, self.Y, n_neighbors=10, sample=1000)
 
-    track_error.unit = "1 - trustworthiness"
+    track_error.unit = "relative error, or 1 - trustworthiness"
 
 
-class Scaling(_KeepsDistances):
-    params = (["classical", "mds", "nmds", "sammon", "neuroscale"], *over(500, 3000))
-
-    def setup_cache(self):
-        compile_for(self)
-
-
-class LargeScaling(_KeepsDistances):
-    params = (["landmark", "relative"], *over(5000, 300_000))
+class Scaling(_Fit):
+    params = (_methods_in("Scaling"), *over(500, 3000))
 
     def setup_cache(self):
         compile_for(self)
 
 
-class Manifold(_KeepsNeighbours):
-    methods = ["isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force"]
-    params = ([*methods, "curve", "surface"], *over(500, 3000))
+class LargeScaling(_Fit):
+    params = (_methods_in("LargeScaling"), *over(5000, 300_000))
 
     def setup_cache(self):
         compile_for(self)
 
 
-class Tsne(_KeepsNeighbours):
-    params = (["tsne"], *over(500, 5000, 30_000))
+class Manifold(_Fit):
+    params = (_methods_in("Manifold"), *over(500, 3000))
 
     def setup_cache(self):
         compile_for(self)
 
 
-class Sne(_KeepsNeighbours):
-    params = (["sne"], *over(300, 1000))
+class Tsne(_Fit):
+    params = (_methods_in("Tsne"), *over(500, 5000, 30_000))
+
+    def setup_cache(self):
+        compile_for(self)
+
+
+class Sne(_Fit):
+    params = (_methods_in("Sne"), *over(300, 1000))
 
     def setup_cache(self):
         compile_for(self)

@@ -1,7 +1,8 @@
 """The scikit-learn protocol, once for all methods."""
 
+import copy
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -13,31 +14,50 @@ from ._core import parameters
 from ._core.collapse import has_collapsed
 from ._core.containers import unwrapped
 from ._core.distances import is_precomputed, make_space
+from ._core.docstrings import documented
 from ._core.features import FeatureSpace
-from ._core.inputs import as_table, looks_like_distances, stream_blocks
+from ._core.inputs import as_table, block_width, looks_like_distances, stream_blocks
+from ._core.kinds import anything, array, instance_of, number, or_none, part, size, text
 from ._core.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
-from ._core.messages import warn
+from ._core.messages import for_caller, warn
 from ._core.runtime import progress, working
 from ._core.shortcuts import Shortcuts
 from ._core.space import Rows, Space
-from ._core.types import Array
+from ._core.state import Stored, optional, stored
+from ._core.types import Array, Data
 from ._core.undefined import naming_rows
 from ._solvers.placing import Mapper
 
-SQUARE_FEATURES = (
-    "The features look like a matrix of distances: square and symmetric, with a zero diagonal. "
-    "If they are, give metric='precomputed' (--distances) to a method that takes distances."
+# Saved state that many methods have: all the training points, and the record of a descent.
+TRAINING_POINTS = part(Space, points="rows", features="features")
+DESCENT_RECORD = {"loss_curve_": array(None), "stop_reason_": text, "n_iter_": number}
+SQUARE_FEATURES = "The features look like a matrix of distances"
+
+
+class Loss(NamedTuple):
+    """The figure that a fit minimised, as its user would quote it."""
+
+    name: str
+    value: float
+    sums_up: bool = True  # if not, a summary gives it after the score that all methods share
+
+
+@stored(
+    n_features_in_=size("features"),
+    feature_names_in_=optional(anything),
+    embedding_=array("rows", "axes"),
+    shortcuts_=optional(instance_of(list)),
+    _labels=or_none(instance_of(list)),
+    _space=part(Space, features="features"),
 )
-
-
-class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """A subclass gives `_fit`, which returns the map, and `_mapper`, which places new rows."""
 
     _accepts_missing = False
     _accepts_graph = False
     _space: Space
-    _labels: Labels = None  # of a distance matrix, by which new rows' columns go
-    shortcuts: Any = True  # for methods without any, and for pickles older than the parameter
+    _labels: Labels  # of a distance matrix, by which new rows' columns go
+    shortcuts: Any = True  # for the methods that have no such parameter
 
     def _shortcuts(self) -> Shortcuts:
         """During a fit. What it takes is added to `shortcuts_`."""
@@ -71,7 +91,8 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         self._check_components()
         self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
         self.shortcuts_ = Shortcuts(self.shortcuts).taken
-        X, given = unwrapped(X), is_precomputed(self._metric()[0])
+        X = unwrapped(X)
+        given = is_precomputed(self._metric()[0])
         X = matched_square(X) if given else X
         self._labels = point_labels(X) if given else None
         if "weights" in extras:
@@ -79,11 +100,12 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         with working(self.n_jobs), naming_rows(X=X):
             space = self._read(X)
             if isinstance(space, FeatureSpace) and looks_like_distances(space.X):
-                warn(SQUARE_FEATURES)
+                _warn_of_square_features()
             if space.n < 2:
                 raise ValueError(f"A map needs at least 2 rows; got n_samples={space.n}.")
             self.__dict__.pop("feature_names_in_", None)
-            if len(getattr(X, "shape", None) or np.asarray(X).shape) != 1:  # not condensed
+            shape = getattr(X, "shape", None) or np.asarray(X).shape
+            if len(shape) != 1:  # condensed distances have no columns to record
                 validate_data(self, X, skip_check_array=True)
             self.n_features_in_ = space.width
             self._space = space
@@ -106,24 +128,83 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
                 self.stop_reason_ = "stalled"
             warn(f"The descent ended no better than it began. {self._failure_advice()}")
 
+    def _loss(self) -> Loss | None:
+        return None
+
     def _failure_advice(self) -> str:
         return "Look for a few far rows and drop them, or use another method."
 
     def _has_stalled(self) -> bool:
         return getattr(self, "stop_reason_", None) == "stalled"
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Compute the map of X: features or, with metric="precomputed", distances. y is unused."""
+    @documented
+    def fit(self, X: Data, y: object = None) -> Self:
+        """Compute the map of X.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+
+        Returns
+        -------
+        self : estimator
+            The fitted model.
+
+        Examples
+        --------
+        {iris}
+        >>> fastembed.ClassicalMDS().fit(X).embedding_.shape
+        (150, 2)
+        """
         return self._run(X)
 
-    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
-        """Fit, and return `embedding_`, of shape (n, n_components)."""
+    @documented
+    def fit_transform(self, X: Data, y: object = None, **fit_params: Any) -> Array:
+        """Compute the map of X, and return it.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        **fit_params : dict
+            Any further arguments that this estimator's `fit` takes, such as `weights`.
+
+        Returns
+        -------
+        embedding : ndarray of shape (n, n_components)
+            The map, which is also `embedding_`.
+
+        Examples
+        --------
+        {iris}
+        >>> fastembed.ClassicalMDS(3).fit_transform(X).shape
+        (150, 3)
+        """
         return self.fit(X, y, **fit_params).embedding_
 
-    def transform(self, X: Any) -> Array:
-        """Place new rows in the fitted map, each independently of the others.
+    @documented
+    def transform(self, X: Data) -> Array:
+        """Place new rows in the fitted map, which stays as it is.
 
-        With metric="precomputed", X holds distances from the new rows to the training rows.
+        A row's place does not depend on the other new rows, and a training row comes back at its
+        own place.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (m, features)
+            The new rows or, with metric="precomputed", their distances to the n training rows.
+
+        Returns
+        -------
+        places : ndarray of shape (m, n_components)
+            The new rows' places.
+
+        Examples
+        --------
+        {iris}
+        >>> fastembed.MDS().fit(X[::2]).transform(X[1::2]).shape
+        (75, 2)
         """
         check_is_fitted(self)
         X = matched_columns(unwrapped(X), self._labels)
@@ -135,12 +216,13 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
             return _finite(Y.astype(self.embedding_.dtype, copy=False))
 
     def _map_rows(self, take: Callable[[slice], Rows], n: int, d: int) -> Array:
-        mapper, out = self._mapper(), np.empty((n, d))
+        mapper = self._mapper()
+        out = np.empty((n, d))
 
         def work(start: int, stop: int) -> None:
             out[start:stop] = mapper(take(slice(start, stop)))
 
-        width = max(self._row_width(), min(self.n_features_in_, 4096))
+        width = max(self._row_width(), block_width(self.n_features_in_))
         with progress(getattr(self, "verbose", 0), "placing", n, "row") as advance:
             run_blocks(work, stream_blocks(n, width), advance)
         return out
@@ -169,6 +251,14 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         return tags
 
 
+def _warn_of_square_features() -> None:
+    setting = for_caller("metric='precomputed'", "--distances")
+    warn(
+        f"{SQUARE_FEATURES}: square and symmetric, with a zero diagonal. "
+        f"If they are, give {setting} to a method that takes distances."
+    )
+
+
 def _finite(Y: Array) -> Array:
     if not (np.isfinite(Y.min()) and np.isfinite(Y.max())):
         raise ValueError(
@@ -176,3 +266,32 @@ def _finite(Y: Array) -> Array:
             "overflow. Look for extreme values in the input, or rescale it."
         )
     return Y
+
+
+def effective_metric(model: Embedder) -> dict[str, Any]:
+    """The `metric` and `metric_params` that a model's parameters come to."""
+    metric, params = model._metric()
+    return {"metric": metric, "metric_params": params}
+
+
+def own_loss(model: Embedder) -> Loss | None:
+    return model._loss()
+
+
+def for_unnamed_rows(model: Any, **settings: Any) -> Any:
+    """A shallow copy of a model or pipeline, for arrays whose columns are already in order.
+
+    Our estimators take all the `settings`, and other steps those for which they have a parameter.
+    """
+    if hasattr(model, "steps"):
+        steps = [(name, for_unnamed_rows(step, **settings)) for name, step in model.steps]
+        model = copy.copy(model)
+        model.steps = steps
+    elif hasattr(model, "transform"):  # and not a pipeline's "passthrough"
+        model = copy.copy(model)
+        attributes = vars(model)
+        attributes.pop("feature_names_in_", None)
+        for name, value in settings.items():
+            if isinstance(model, Embedder) or name in attributes:
+                attributes[name] = value
+    return model

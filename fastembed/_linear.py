@@ -7,11 +7,19 @@ import numpy as np
 from ._base import Embedder
 from ._core import parameters
 from ._core.containers import dense
+from ._core.kinds import array
 from ._core.memory import require_memory
+from ._core.messages import for_caller
+from ._core.state import stored
 from ._core.types import Array
 from ._solvers.placing import Mapper
 
 
+@stored(
+    embedding_=array(None, "axes"),  # without rows in a preparation
+    mean_=array("features"),
+    components_=array("axes", "features"),
+)
 class Linear(Embedder):
     """PCA, ICA or canonical variates. Only the fitted affine map is kept, so it can be saved."""
 
@@ -48,7 +56,8 @@ class Linear(Embedder):
         if self.method == "lda":
             if y is None or len(np.unique(y)) < 2:
                 raise ValueError(
-                    "lda needs at least two classes: give y=, or name their column with --label."
+                    "lda needs at least two classes: "
+                    + for_caller("give them as y=.", "name their column with --label.")
                 )
             most = min(space.width, len(np.unique(y)) - 1)
         d = parameters.whole(
@@ -62,15 +71,19 @@ class Linear(Embedder):
             require_memory(24.0 * space.n * space.width, self.method, "method 'pca' or 'landmark'")
             X = dense(X)
         X = X.astype(np.float64, copy=False)
-        if abs(X[[0]] - X[[-1]]).max() == 0 and (X.max(axis=0) != X.min(axis=0)).sum() == 0:
+        ends_are_equal = abs(X[[0]] - X[[-1]]).max() == 0  # spares most data the full test
+        if ends_are_equal and (X.max(axis=0) != X.min(axis=0)).sum() == 0:
             raise ValueError(f"All rows are equal, so {self.method} has no axes to find.")
         if self.method == "lda":
             model = LinearDiscriminantAnalysis(n_components=d).fit(X, y)
-            self.mean_, axes = model.xbar_, model.scalings_[:, :d].T
+            self.mean_ = model.xbar_
+            axes = model.scalings_[:, :d].T
         else:
             model = (PCA if self.method == "pca" else FastICA)(d, random_state=seed).fit(X)
-            self.mean_, axes = np.ravel(model.mean_), model.components_
-        self.components_, self._space = np.ascontiguousarray(axes), space.subset(np.arange(1))
+            self.mean_ = np.ravel(model.mean_)
+            axes = model.components_
+        self.components_ = np.ascontiguousarray(axes)
+        self._space = space.subset(np.arange(1))
         return self._map_rows(space.take, space.n, len(axes))
 
     def _row_width(self) -> int:

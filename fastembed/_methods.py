@@ -1,135 +1,198 @@
-"""Methods by name, for `embed` and the command line. Importing this loads no heavy library."""
+"""The one table of methods.
 
-import inspect
-import sys
-from typing import Any
+The package's exports, `embed`, the command line, `warmup`, the survey and the asv suite follow
+from it. It imports nothing heavy, for the sake of `--help`, and nothing from the package, so that
+asv can read it beside any installed commit.
+"""
 
-# Name: the class, and the parameters that the name fixes.
-METHODS: dict[str, tuple[str, dict[str, Any]]] = {
-    "classical": ("ClassicalMDS", {}),
-    "mds": ("MDS", {}),
-    "nmds": ("MDS", {"model": "ordinal"}),
-    "sammon": ("Sammon", {}),
-    "landmark": ("LandmarkMDS", {}),
-    "relative": ("RelativeMDS", {}),
-    "neuroscale": ("NeuroScale", {}),
-    "isomap": ("Isomap", {}),
-    "landmark-isomap": ("LandmarkIsomap", {}),
-    "lle": ("LocallyLinearEmbedding", {}),
-    "hessian-lle": ("LocallyLinearEmbedding", {"method": "hessian"}),
-    "laplacian": ("SpectralEmbedding", {}),
-    "local-mds": ("LocalMDS", {}),
-    "force": ("ForceLayout", {}),
-    "curve": ("PrincipalCurve", {}),
-    "surface": ("PrincipalSurface", {}),
-    "tsne": ("TSNE", {}),
-    "sne": ("SNE", {}),
-    "pca": ("Linear", {"method": "pca"}),
-    "ica": ("Linear", {"method": "ica"}),
-    "lda": ("Linear", {"method": "lda"}),
+from typing import Any, Literal, NamedTuple
+
+
+class Option(NamedTuple):
+    """A flag of `fastembed embed` for a parameter. Its help names the methods that list it."""
+
+    flag: str
+    parameter: str
+    kind: type | None  # bool is a switch, and None a Python literal or a word
+    help: str
+
+
+class Trial(NamedTuple):
+    """A fit on random rows that reaches kernels which a small fit with the defaults does not."""
+
+    rows: int
+    params: dict[str, Any] = {}
+    columns: int = 4
+
+
+class Method(NamedTuple):
+    estimator: str  # its module in this package, and its class
+    keeps: Literal["distances", "neighbours"]  # by which its map is scored
+    options: tuple[Option, ...] = ()
+    suite: str | None = "Manifold"  # the asv suite whose sizes suit it
+    warmup: tuple[Trial, ...] = ()
+    fixed: dict[str, Any] = {}  # parameters that the name stands for
+    neighbours: int | None = None  # by name, in place of the class's default
+    exported: bool = True
+    weighted: bool = False  # `fit` takes weights on the pairs
+    supervised: bool = False  # `fit` needs classes
+    own_axes: bool = False  # it may give fewer axes than the default two
+    distributed: bool = False  # it can be fitted on a sample of a Dask collection
+
+    @property
+    def module(self) -> str:
+        return "fastembed." + self.estimator.rpartition(".")[0]
+
+    @property
+    def class_name(self) -> str:
+        return self.estimator.rpartition(".")[2]
+
+
+_MAX_ITER = Option("--max-iter", "max_iter", int, "the most iterations")
+_DESCENT = (Option("--n-init", "n_init", int, "starts, of which the best is kept"), _MAX_ITER)
+_MODEL = Option("--model", "model", str, "absolute, ratio, interval, log, spline or ordinal")
+_TIES = Option("--ties", "ties", str, "primary or secondary, for the ordinal model")
+_LANDMARKS = (
+    Option("--landmarks", "n_landmarks", int, "size of the basis"),
+    Option("--basis", "landmarks", str, "how to choose the basis: random, kmeans or maxmin"),
+)
+_GRAPH = (
+    Option("--neighbors", "n_neighbors", int, "neighbours of each point"),
+    Option("--radius", "radius", float, "link all points this close instead"),
+)
+_SCALING = Option("--scaling", "scaling", str, "classical or stress")
+_DF = Option("--df", "df", float, "degrees of freedom")
+_PERPLEXITY = Option("--perplexity", "perplexity", float, "the effective number of neighbours")
+
+_FLOAT32_PASSES = (Trial(1100),)
+_TREE_REPULSION = (Trial(3000),)
+_SOUND_GRAPH = 12  # neighbours; scikit-learn's 5, which the classes keep, seldom gives one
+
+METHODS = {
+    "classical": Method(
+        "_scaling.classical.ClassicalMDS",
+        "distances",
+        (Option("--correction", "correction", str, "lingoes or cailliez"),),
+        suite="Scaling",
+    ),
+    "mds": Method(
+        "_scaling.mds.MDS",
+        "distances",
+        (_MODEL, _TIES, *_DESCENT),
+        suite="Scaling",
+        warmup=_FLOAT32_PASSES,
+        weighted=True,
+    ),
+    "nmds": Method(
+        "_scaling.mds.MDS",
+        "distances",
+        (_TIES, *_DESCENT),
+        suite="Scaling",
+        warmup=_FLOAT32_PASSES,
+        fixed={"model": "ordinal"},
+        weighted=True,
+    ),
+    "sammon": Method(
+        "_scaling.sammon.Sammon",
+        "distances",
+        (Option("--solver", "solver", str, "auto, majorize or newton"), *_DESCENT),
+        suite="Scaling",
+        weighted=True,
+    ),
+    "landmark": Method(
+        "_scaling.relative.LandmarkMDS",
+        "distances",
+        _LANDMARKS,
+        suite="LargeScaling",
+        distributed=True,
+    ),
+    "relative": Method(
+        "_scaling.relative.RelativeMDS",
+        "distances",
+        (*_LANDMARKS, Option("--weighting", "weighting", str, "uniform or sammon"), _MAX_ITER),
+        suite="LargeScaling",
+        warmup=(Trial(21_000, {"n_landmarks": 20}),),
+        distributed=True,
+    ),
+    "neuroscale": Method(
+        "_scaling.neuroscale.NeuroScale",
+        "distances",
+        (Option("--centers", "n_centers", int, "radial basis functions"), *_DESCENT),
+        suite="Scaling",
+        weighted=True,
+    ),
+    "isomap": Method(
+        "_graph.isomap.Isomap", "neighbours", (*_GRAPH, _SCALING), neighbours=_SOUND_GRAPH
+    ),
+    "landmark-isomap": Method(
+        "_graph.isomap.LandmarkIsomap",
+        "neighbours",
+        (*_GRAPH, *_LANDMARKS, _SCALING),
+        warmup=(Trial(80, {"n_landmarks": 5}),),
+    ),
+    "lle": Method(
+        "_graph.lle.LocallyLinearEmbedding", "neighbours", _GRAPH, neighbours=_SOUND_GRAPH
+    ),
+    "hessian-lle": Method(
+        "_graph.lle.LocallyLinearEmbedding",
+        "neighbours",
+        _GRAPH,
+        fixed={"method": "hessian"},
+        neighbours=_SOUND_GRAPH,
+    ),
+    "laplacian": Method("_graph.spectral.SpectralEmbedding", "neighbours", _GRAPH),
+    "local-mds": Method(
+        "_graph.local_mds.LocalMDS",
+        "neighbours",
+        (*_GRAPH, Option("--tau", "tau", None, "strength of the repulsion, or auto"), _MAX_ITER),
+        warmup=_TREE_REPULSION,
+    ),
+    "force": Method(
+        "_graph.force.ForceLayout", "neighbours", (*_GRAPH, _MAX_ITER), warmup=_TREE_REPULSION
+    ),
+    "curve": Method(
+        "_principal.estimators.PrincipalCurve",
+        "neighbours",
+        (_DF, Option("--periodic", "periodic", bool, "make it closed"), _MAX_ITER),
+        own_axes=True,
+    ),
+    "surface": Method("_principal.estimators.PrincipalSurface", "neighbours", (_DF, _MAX_ITER)),
+    "tsne": Method(
+        "_tsne.tsne.TSNE",
+        "neighbours",
+        (_PERPLEXITY, _MAX_ITER),
+        suite="Tsne",
+        warmup=(
+            Trial(80, {"method": "barnes_hut"}),
+            Trial(21_000, {"max_iter": 26, "perplexity": 2}),  # the grid, held forces, renumbering
+            Trial(16_000, {"perplexity": 2}, columns=40),  # the approximate search
+        ),
+    ),
+    "sne": Method("_tsne.sne.SNE", "neighbours", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
+    "pca": Method(
+        "_linear.Linear", "distances", suite=None, fixed={"method": "pca"}, exported=False
+    ),
+    "ica": Method(
+        "_linear.Linear", "neighbours", suite=None, fixed={"method": "ica"}, exported=False
+    ),
+    "lda": Method(
+        "_linear.Linear",
+        "neighbours",
+        suite=None,
+        fixed={"method": "lda"},
+        exported=False,
+        supervised=True,
+        own_axes=True,
+    ),
 }
-_HARMLESS = ("random_state", "verbose")  # dropped for a method that has no use for them
-_FULL_MDS_ROWS = 10_000
-_FULL_MDS_ROWS_CALLABLE = 1_000
-_NEIGHBOURS = 12  # scikit-learn's 5, which the classes keep, seldom gives a sound graph
+# What "auto" stands for: the first while all pairs are quick, and the second beyond.
+AUTO_SMALL = "mds"
+AUTO_LARGE = "relative"
+
+# Each estimator's class name, and its module.
+ESTIMATORS = {method.class_name: method.module for method in METHODS.values()}
+OPTIONS = list(dict.fromkeys(option for method in METHODS.values() for option in method.options))
 
 
-def _class_of(method: str) -> Any:
-    if METHODS[method][0] == "Linear":
-        from ._linear import Linear
-
-        return Linear
-    return getattr(sys.modules[__package__], METHODS[method][0])
-
-
-def _parameters(method: str) -> set[str]:
-    return set(inspect.signature(_class_of(method)).parameters)
-
-
-def resolve(method: str, X: Any, params: dict[str, Any]) -> str:
-    """The method that "auto" stands for: full MDS while that is quick, and relative MDS beyond."""
-    if method != "auto":
-        if not isinstance(method, str) or method not in METHODS:
-            raise ValueError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
-        return method
-    full, relative = _parameters("mds") | {"weights"}, _parameters("relative")
-    if set(params) & (relative - full):
-        return "relative"
-    if set(params) & (full - relative) or params.get("metric") == "precomputed":
-        return "mds"  # given distances are already quadratic, and may have gaps
-    most = _FULL_MDS_ROWS_CALLABLE if callable(params.get("metric")) else _FULL_MDS_ROWS
-    return "mds" if _row_count(X) <= most else "relative"
-
-
-def _row_count(X: Any) -> int:
-    shape = getattr(X, "shape", None)
-    return shape[0] if shape else len(X) if isinstance(X, list | tuple) else 0
-
-
-class UnknownParameter(TypeError):
-    def __init__(self, method: str, name: str, known: set[str]) -> None:
-        super().__init__(
-            f"Method {method!r} has no parameter {name!r}. It takes: {', '.join(sorted(known))}."
-        )
-        self.name = name
-
-
-def build(method: str, n_components: int | None, rows: int, params: dict[str, Any]) -> Any:
-    cls, known = _class_of(method), _parameters(method)
-    params = METHODS[method][1] | {
-        k: v for k, v in params.items() if k in known or k not in _HARMLESS
-    }
-    if "metric" not in known and params.get("metric") == "precomputed":
-        raise ValueError(f"Method {method!r} needs features, not distances. Use 'classical'.")
-    if "metric" not in known and params.get("metric") == "euclidean":
-        del params["metric"]
-    if unknown := set(params) - known:
-        raise UnknownParameter(method, min(unknown), known)
-    if n_components is not None and "n_components" in known:
-        params["n_components"] = n_components
-    elif n_components is not None and n_components != cls.n_components:
-        raise ValueError(
-            f"Method {method!r} gives {cls.n_components} dimension(s), not {n_components}."
-        )
-    if method in ("isomap", "lle", "hessian-lle") and params.get("radius") is None and rows > 1:
-        params.setdefault("n_neighbors", min(_NEIGHBOURS, rows - 1))
-    return cls(**params)
-
-
-def embed(X: Any, method: str = "auto", n_components: int | None = 2, **params: Any) -> Any:
-    """The map of X, as an array of shape (n, n_components).
-
-    Parameters
-    ----------
-    X : array, memory map, sparse matrix, DataFrame, or the result of `read`
-        Features or, with metric="precomputed", distances. A column of vectors is features, and
-        scikit-bio's DistanceMatrix is distances.
-    method : str, default="auto"
-        One of auto, classical, mds, nmds, sammon, landmark, relative, neuroscale, isomap,
-        landmark-isomap, lle, hessian-lle, laplacian, local-mds, force, curve, surface, tsne, sne,
-        pca, ica and lda. "auto" is "mds" up to 10,000 rows and "relative" beyond.
-    n_components : int, default=2
-        The default gives 1 for "curve", and for "lda" on two classes.
-    **params
-        The estimator's parameters; also `weights` for the stress methods and `y`, the classes,
-        for "lda".
-    """
-    from ._core.containers import is_distance_object
-    from ._core.table import Table
-
-    if isinstance(X, Table):
-        params = {"metric": "precomputed", **params} if X.distances else params
-        X = X.values
-    elif is_distance_object(X):
-        params = {"metric": "precomputed", **params}
-    method = resolve(method, X, {name: value for name, value in params.items() if name != "y"})
-    extras: dict[str, Any] = {name: params.pop(name) for name in ("y", "weights") if name in params}
-    if n_components == 2 and method in ("curve", "lda"):
-        n_components = None
-    return fit(build(method, n_components, _row_count(X), params), X, extras).embedding_
-
-
-def fit(model: Any, X: Any, extras: dict[str, Any]) -> Any:
-    if "weights" in extras and "weights" not in inspect.signature(model.fit).parameters:
-        raise TypeError("Only the methods mds, nmds, sammon and neuroscale take weights.")
-    return model.fit(X, **extras)
+def methods_that_are(feature: Literal["weighted", "supervised", "distributed"]) -> list[str]:
+    return [name for name, method in METHODS.items() if getattr(method, feature)]

@@ -5,17 +5,26 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.preprocessing import StandardScaler
 
-from fastembed_kernels._distances import mean_and_spread
-
+from ._base import Embedder
 from ._core import parameters
 from ._core.containers import dense
-from ._core.inputs import as_table, check_finite
+from ._core.inputs import as_table, check_finite, stream_blocks
+from ._core.kinds import array, part, size
+from ._core.messages import for_caller
 from ._core.runtime import working
+from ._core.state import Stored, optional, stored
 from ._linear import Linear
 
 
-class Preparation(TransformerMixin, BaseEstimator):
+@stored(
+    n_features_in_=size("features"),
+    mean_=optional(array("features")),
+    deviations_=optional(array("features")),
+    reduction_=optional(part(Linear, features="features")),
+)
+class Preparation(Stored, TransformerMixin, BaseEstimator):
     """Standardise the columns, then reduce them by PCA; either step is optional."""
 
     def __init__(self, standardize: bool = False, pca: int | None = None) -> None:
@@ -25,12 +34,28 @@ class Preparation(TransformerMixin, BaseEstimator):
     def _scaled(self, X: Any) -> Any:
         if not self.standardize:
             return X
-        # Centring changes no Euclidean distance, and would make a sparse matrix dense.
-        return (
-            X.multiply(1 / self.deviations_).tocsr()
-            if sparse.issparse(X)
-            else (X - self.mean_) / self.deviations_
-        )
+        if sparse.issparse(X):
+            return X.multiply(1 / self.deviations_).tocsr()
+        return (X - self.mean_) / self.deviations_
+
+    def _fit_scales(self, X: Any) -> None:
+        scaler = StandardScaler(with_mean=False)
+        if sparse.issparse(X):
+            scaler.fit(X.astype(np.float64, copy=False))
+            # Centring changes no Euclidean distance, and would make the matrix dense.
+            self.mean_ = np.zeros(X.shape[1])
+        else:
+            for start, stop in stream_blocks(*X.shape):
+                scaler.partial_fit(X[start:stop].astype(np.float64, copy=False))
+            self.mean_ = scaler.mean_
+        self.deviations_ = scaler.scale_
+
+    def feeds(self, model: Embedder) -> bool:
+        """Whether each chosen step is fitted, and gives the columns that `model` takes."""
+        if self.standardize and not {"mean_", "deviations_"} <= vars(self).keys():
+            return False
+        width = self.n_features_in_ if self.pca is None else len(self.reduction_.components_)
+        return bool(width == model.n_features_in_)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         X = as_table(X)
@@ -38,15 +63,9 @@ class Preparation(TransformerMixin, BaseEstimator):
         with working(None):
             check_finite(X)
             if self.standardize:
-                if sparse.issparse(X):
-                    self.mean_ = np.zeros(X.shape[1])
-                    variances = X.power(2.0).mean(axis=0) - X.mean(axis=0) ** 2
-                else:
-                    self.mean_, variances = mean_and_spread([X], full=False)
-                    variances *= 1 - 1 / len(X)
-                self.deviations_ = np.sqrt(np.where(variances > 0, variances, 1))
+                self._fit_scales(X)
         if self.pca is not None:
-            axes = min(parameters.whole("--pca", self.pca), *X.shape)
+            axes = min(parameters.whole(for_caller("pca", "--pca"), self.pca), *X.shape)
             self.reduction_ = Linear(axes, random_state=0).fit(self._scaled(X))
             self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()  # not worth saving
         return self

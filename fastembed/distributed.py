@@ -1,25 +1,32 @@
 """Maps of Dask arrays and DataFrames. The work runs on whichever Dask scheduler is current."""
 
-import copy
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from fastembed_kernels._machine import index_array, threads
-
+from ._base import Embedder
 from ._core import parameters
+from ._core.docstrings import documented
 from ._core.extras import require
-from ._core.space import sample_rows
 from ._core.types import Array
-from ._methods import build
+from ._embed import MethodName, build
+from ._methods import methods_that_are
+from ._scaling.relative import BasisEmbedder
+from ._scaling.sampling import fit_on_sample
+from ._tasks import for_one_core, no_places, place_block
 
 _dask = require("dask", "dask")
 _dask_array = require("dask.array", "dask")
 
+if TYPE_CHECKING:
+    import dask.array
+    import dask.dataframe
+
 __all__ = ["embed", "fit", "transform"]
 
-_SAMPLE = 20_000  # rows from which to estimate a metric's variances
+Collection: TypeAlias = "dask.array.Array | dask.dataframe.DataFrame"
 
 
 def _as_array(X: Any, columns: Any = None) -> Any:
@@ -65,87 +72,116 @@ def _gather(X: Any, rows: Array) -> Array:
     return np.vstack(_dask.compute(*parts))
 
 
-def fit(X: Any, method: str = "relative", n_components: int = 2, **params: Any) -> Any:
-    """A `RelativeMDS` or `LandmarkMDS`, fitted here on a basis drawn from all partitions of X.
+@documented
+def fit(
+    X: Collection, method: MethodName = "relative", n_components: int = 2, **params: Any
+) -> BasisEmbedder:
+    """Fit a model here, on a basis drawn from all partitions of X.
 
     It is the model that the same seed gives in memory, except that max-min landmarks and a
-    metric's variances come from a sample. Its `embedding_` covers only the rows that were drawn;
-    `transform` gives the whole map.
+    metric's variances come from a sample.
+
+    Parameters
+    ----------
+    X : Dask array or DataFrame of shape (n, features)
+        The rows. A DataFrame must hold only numeric columns.
+    method : {"relative", "landmark"}, default="relative"
+        `RelativeMDS` or `LandmarkMDS`.
+    {n_components}
+    **params : dict
+        Any parameters of that class.
+
+    Returns
+    -------
+    model : RelativeMDS or LandmarkMDS
+        Its `embedding_` covers only the rows that were drawn; `transform` gives the whole map.
+
+    Examples
+    --------
+    >>> import dask.array
+    >>> import fastembed
+    >>> X = dask.array.random.default_rng(0).random((5000, 8), chunks=(1000, 8))
+    >>> len(fastembed.distributed.fit(X, n_landmarks=100, random_state=0).landmark_indices_)
+    100
     """
-    parameters.one_of("method", method, ("relative", "landmark"))
+    parameters.one_of("method", method, methods_that_are("distributed"))
     columns = list(getattr(X, "columns", ()))
-    model, X = build(method, n_components, 0, params), _with_lengths(_as_array(X))
+    model = build(method, n_components, 0, params)
+    X = _with_lengths(_as_array(X))
     if model.metric == "precomputed":
         raise ValueError("A distributed fit needs features, not precomputed distances.")
-    n, how, rng = X.shape[0], model.landmarks, parameters.generator(model.random_state)
+    n = X.shape[0]
     if n < 2:
         raise ValueError(f"A map needs at least 2 rows; got n_samples={n}.")
-    rows = pool = model._draw_pool(n, rng)
-    if not isinstance(how, str):
-        chosen = index_array(how, "landmarks", n)
-        estimates = model.metric in ("seuclidean", "mahalanobis")
-        extra = sample_rows(n, _SAMPLE, rng) if estimates else chosen
-        rows = np.unique(np.concatenate([pool, chosen, extra]))
-        model.landmarks = rows.searchsorted(chosen)
-    # Going on with the same generator repeats the choices of a fit in memory.
-    seed, model.random_state = model.random_state, rng
-    model._run(_gather(X, rows), total_rows=n, pool=rows.searchsorted(pool))
-    model.random_state = seed
-    model.landmarks, model.landmark_indices_ = how, rows[model.landmark_indices_]
+    fit_on_sample(model, n, partial(_gather, X))
     if columns and all(isinstance(name, str) for name in columns):  # scikit-learn's rule
         model.feature_names_in_ = np.array(columns, object)
     return model
 
 
-def _no_places(model: Any) -> Array:
-    """An array like the model's results, without rows. A pipeline's last step makes the map."""
-    last = model[-1] if isinstance(model, Pipeline) else model
-    if not hasattr(last, "embedding_"):
-        raise ValueError("Give a fitted fastembed model.")
-    return last.embedding_[:0]
+def transform(model: Embedder | Pipeline, X: Collection) -> "dask.array.Array":
+    """Place each partition of X in a fitted map, lazily.
 
+    Parameters
+    ----------
+    model : estimator
+        Any fitted fastembed model, or a pipeline that ends in one, as `load` gives.
+    X : Dask array or DataFrame of shape (n, features)
+        The rows. A DataFrame's columns are matched to the model's by name.
 
-def _for_workers(model: Any) -> Any:
-    """One task has one core: Dask supplies the parallelism. Blocks come without column names."""
-    if isinstance(model, Pipeline):
-        return Pipeline([(name, _for_workers(step)) for name, step in model.steps])
-    if not hasattr(model, "transform"):  # "passthrough"
-        return model
-    model = copy.copy(model)
-    vars(model).update(
-        {
-            name: value
-            for name, value in (("n_jobs", 1), ("verbose", 0), ("callback", None))
-            if name in vars(model)
-        }
-    )
-    vars(model).pop("feature_names_in_", None)
-    return model
+    Returns
+    -------
+    embedding : Dask array of shape (n, n_components)
+        The map, with a block for each partition. It is computed when asked for.
 
-
-def _place(block: Any, model: Any) -> Array:
-    if block.shape[0] == 0:
-        return _no_places(model)
-    with threads(1):
-        return np.asarray(model.transform(block))
-
-
-def transform(model: Any, X: Any) -> Any:
-    """A lazy Dask array: `model.transform` of each partition of X, for any fitted model.
-
-    That may be a pipeline, as `load` gives. A DataFrame's columns are matched by name.
+    Examples
+    --------
+    >>> import dask.array
+    >>> import fastembed
+    >>> X = dask.array.random.default_rng(0).random((5000, 8), chunks=(1000, 8))
+    >>> model = fastembed.MDS().fit(X[:200].compute())
+    >>> fastembed.distributed.transform(model, X).compute().shape
+    (5000, 2)
     """
-    empty, X = _no_places(model), _as_array(X, getattr(model, "feature_names_in_", None))
+    empty = no_places(model)
+    X = _as_array(X, getattr(model, "feature_names_in_", None))
     if X.shape[1] != model.n_features_in_:
         raise ValueError(f"X has {X.shape[1]} columns, but the model takes {model.n_features_in_}.")
     # As one node of the graph, the model reaches each worker once, and outlives a lost worker.
-    shipped = _dask.delayed(_for_workers(model), traverse=False)
+    shipped = _dask.delayed(for_one_core(model), traverse=False)
     return X.map_blocks(
-        _place, shipped, chunks=(X.chunks[0], (empty.shape[1],)), dtype=empty.dtype, meta=empty
+        place_block, shipped, chunks=(X.chunks[0], (empty.shape[1],)), dtype=empty.dtype, meta=empty
     )
 
 
-def embed(X: Any, method: str = "relative", n_components: int = 2, **params: Any) -> Any:
-    """The map of X as a lazy Dask array: `fit`, then `transform`."""
+@documented
+def embed(
+    X: Collection, method: MethodName = "relative", n_components: int = 2, **params: Any
+) -> "dask.array.Array":
+    """Compute the map of X: `fit`, then `transform`.
+
+    Parameters
+    ----------
+    X : Dask array or DataFrame of shape (n, features)
+        The rows. A DataFrame must hold only numeric columns.
+    method : {"relative", "landmark"}, default="relative"
+        `RelativeMDS` or `LandmarkMDS`.
+    {n_components}
+    **params : dict
+        Any parameters of that class.
+
+    Returns
+    -------
+    embedding : Dask array of shape (n, n_components)
+        The map, with a block for each partition. It is computed when asked for.
+
+    Examples
+    --------
+    >>> import dask.array
+    >>> import fastembed
+    >>> X = dask.array.random.default_rng(0).random((5000, 8), chunks=(1000, 8))
+    >>> fastembed.distributed.embed(X, random_state=0).compute().shape
+    (5000, 2)
+    """
     X = _with_lengths(_as_array(X))
     return transform(fit(X, method, n_components, **params), X)

@@ -11,11 +11,12 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import fastembed
+from fastembed._methods import METHODS
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"
-ESTIMATORS = [name for name in fastembed.__all__ if name[0].isupper()]
-ON_DISTANCES = [name for name in ESTIMATORS if not name.startswith("Principal")]
+ESTIMATORS = sorted({method.class_name for method in METHODS.values() if method.exported})
+ON_DISTANCES = [name for name in ESTIMATORS if hasattr(getattr(fastembed, name)(), "metric")]
 
 
 def shared(name):

@@ -55,7 +55,7 @@ def test_asv_covers_everything_public():
     methods = {
         name for suite in SUITES if suite.param_names[0] == "method" for name in suite.params[0]
     }
-    assert {METHODS[name][0] for name in methods} == set(ESTIMATORS)
+    assert {METHODS[name].class_name for name in methods} == set(ESTIMATORS)
     assert set(CASES) == {name for name in fastembed_kernels.__all__ if not name.endswith("_rows")}
 
 

@@ -17,6 +17,28 @@ MODULES = (fastembed, fastembed.quality, fastembed.plot, fastembed.distributed, 
 METHODS = ("fit", "fit_transform", "transform", "inverse_transform", "reconstruction_error")
 # The default basis grows where 384 landmarks gave a wrong map.
 CORRECTED = {"fastembed.RelativeMDS": {"n_landmarks=384": "n_landmarks='auto'"}}
+_SCORING = [
+    "metric='euclidean'",
+    "metric_params=None",
+    "sample=None",
+    "random_state=0",
+    "n_jobs=None",
+]
+_METRIC = ["p=None", "w=None", "V=None", "VI=None"]
+# What a release took through `**`, where a signature now spells it out.
+SPELT_OUT = {"**options": _SCORING, "**sampling": _SCORING, "**params": _METRIC}
+
+
+def _promised(name, released):
+    """The keywords of a released function, with those that it took through `**`."""
+    named = [CORRECTED.get(name, {}).get(each, each) for each in released[name]["named"]]
+    if name == "fastembed.smacof":
+        own = ("metric=", "metric_mds=", "init=", "**")
+        both = named + released["fastembed.MDS"]["named"]
+        return [each for each in both if not each.startswith(own)] + ["metric=True", "init=None"]
+    if name.startswith(("fastembed.quality", "fastembed_kernels")):
+        return [keyword for each in named for keyword in SPELT_OUT.get(each, [each])]
+    return named
 
 
 def _parameters(function):
@@ -55,9 +77,9 @@ def test_the_first_release_still_stands(current):
     released = json.loads(Path(__file__).with_name("released.json").read_text())
     assert not released.keys() - current.keys()
     for name, then in released.items():
-        now, corrected = current[name], CORRECTED.get(name, {})
+        now = current[name]
         assert now["positional"][: len(then["positional"])] == then["positional"], name
         offered = {*now["positional"], *now["named"]}
-        assert {corrected.get(each, each) for each in then["named"]} <= offered, name
+        assert set(_promised(name, released)) <= offered, name
         added = offered - {*then["positional"], *then["named"]}
         assert all("=" in each or each[0] in "-*" for each in added), f"{name} requires more"

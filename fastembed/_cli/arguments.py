@@ -5,7 +5,7 @@ import ast
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._methods import METHODS
+from .._methods import METHODS, OPTIONS, methods_that_are
 
 
 def _literal(text: str) -> Any:
@@ -26,27 +26,6 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-# Flag: the estimator's parameter, its type and its help.
-METHOD_OPTIONS: dict[str, tuple[str, Any, str]] = {
-    "--perplexity": ("perplexity", float, "tsne, sne: the effective number of neighbours"),
-    "--neighbors": ("n_neighbors", int, "graph methods: neighbours of each point"),
-    "--radius": ("radius", float, "graph methods: link all points this close instead"),
-    "--landmarks": ("n_landmarks", int, "landmark, relative, landmark-isomap: size of the basis"),
-    "--basis": ("landmarks", str, "how to choose them: random, kmeans or maxmin"),
-    "--weighting": ("weighting", str, "relative: uniform or sammon"),
-    "--model": ("model", str, "mds: absolute, ratio, interval, log, spline or ordinal"),
-    "--ties": ("ties", str, "nmds: primary or secondary"),
-    "--n-init": ("n_init", int, "mds, nmds, sammon, neuroscale: starts, of which the best is kept"),
-    "--solver": ("solver", str, "sammon: auto, majorize or newton"),
-    "--correction": ("correction", str, "classical: lingoes or cailliez"),
-    "--centers": ("n_centers", int, "neuroscale: radial basis functions"),
-    "--scaling": ("scaling", str, "isomap, landmark-isomap: classical or stress"),
-    "--tau": ("tau", _literal, "local-mds: strength of the repulsion, or auto"),
-    "--df": ("df", float, "curve, surface: degrees of freedom"),
-    "--max-iter": ("max_iter", int, "iterative methods: the most iterations"),
-}
-
-
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fastembed: error: {message}. See '{self.prog} --help'.\n")
@@ -54,8 +33,11 @@ class _Parser(argparse.ArgumentParser):
 
 def _add_text_options(parser: Any) -> Any:
     group = parser.add_argument_group("reading the input")
+    supervised = ", ".join(methods_that_are("supervised"))
     group.add_argument(
-        "--label", metavar="COLUMN", help="the column that names the rows (lda: their classes)"
+        "--label",
+        metavar="COLUMN",
+        help=f"the column that names the rows ({supervised}: their classes)",
     )
     group.add_argument(
         "--color", "--colour", metavar="COLUMN", help="the column that colours the plot"
@@ -114,6 +96,30 @@ def _add_output_options(parser: Any) -> None:
     )
 
 
+def _add_method_options(parser: Any) -> None:
+    group = parser.add_argument_group("the method's parameters")
+    for option in OPTIONS:
+        users = [name for name, method in METHODS.items() if option in method.options]
+        reading: dict[str, Any]
+        if option.kind is bool:
+            reading = {"action": "store_true", "default": None}
+        else:
+            metavar = "N" if option.kind is int else "VALUE"
+            reading = {"type": option.kind or _literal, "metavar": metavar}
+        text = f"{', '.join(users)}: {option.help}"
+        group.add_argument(option.flag, dest=option.parameter, help=text, **reading)
+    weighted = ", ".join(methods_that_are("weighted"))
+    group.add_argument("--weights", metavar="FILE", help=f"{weighted}: a matrix of pair weights")
+    group.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other parameter of the estimator",
+    )
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="fastembed",
@@ -143,25 +149,7 @@ def make_parser() -> argparse.ArgumentParser:
     embed.add_argument("--save", metavar="MODEL", help="save the model, for 'fastembed transform'")
     embed.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     _add_input_options(embed)
-    group = embed.add_argument_group("the method's parameters")
-    for flag, (parameter, kind, text) in METHOD_OPTIONS.items():
-        group.add_argument(
-            flag, dest=parameter, type=kind, metavar="N" if kind is int else "VALUE", help=text
-        )
-    group.add_argument(
-        "--periodic", action="store_true", default=None, help="curve: make it closed"
-    )
-    group.add_argument(
-        "--weights", metavar="FILE", help="mds, nmds, sammon, neuroscale: a matrix of pair weights"
-    )
-    group.add_argument(
-        "--set",
-        type=_setting,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="any other parameter of the estimator",
-    )
+    _add_method_options(embed)
 
     transform = command("transform", "place the rows of a file in a saved map")
     transform.add_argument("model", help="a file from 'fastembed embed --save'")

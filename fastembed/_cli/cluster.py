@@ -10,13 +10,17 @@ from typing import Any
 import pandas as pd
 
 from .. import distributed, quality
+from .._base import effective_metric
 from .._core.destination import draft_beside
 from .._core.extras import require
 from .._files.columns import abridge
 from .._files.features import frame_roles
 from .._files.options import Options
 from .._files.writer import axis_names, carried_name
+from .._methods import AUTO_LARGE, METHODS, methods_that_are
 from .._saving.archive import write_archive
+from .._scaling.sampling import landmark_rows
+from .._tasks import for_one_core, place_block
 from . import steps
 from .console import Console
 
@@ -74,9 +78,7 @@ def _map_partition(
     part: pd.DataFrame, model: Any, preparation: Any, features: list[str], carried: list[str]
 ) -> pd.DataFrame:
     X = part[features].to_numpy()
-    Y = distributed._place(
-        X if preparation is None or not len(X) else preparation.transform(X), model
-    )
+    Y = place_block(X if preparation is None or not len(X) else preparation.transform(X), model)
     return (
         part[carried].rename(columns=carried_name).assign(**dict(zip(axis_names(Y.shape[1]), Y.T)))
     )
@@ -97,13 +99,15 @@ def _write_folder(
     path: str, frame: Any, model: Any, preparation: Any, features: list[str], carried: list[str]
 ) -> None:
     """The folder gets its name only once every partition is in it."""
-    model, target = distributed._for_workers(model), Path(path).resolve()
-    empty = _map_partition(frame._meta, model, None, features, carried)
+    model = for_one_core(model)
+    target = Path(path).resolve()
+    empty = _map_partition(frame._meta, model, None, features, carried)  # noqa: SLF001
     shipped = require("dask", "dask").delayed(model, traverse=False)
     mapped = frame.map_partitions(
         _map_partition, shipped, preparation, features, carried, meta=empty
     )
-    draft, digits = draft_beside(target), len(str(frame.npartitions))
+    draft = draft_beside(target)
+    digits = len(str(frame.npartitions))
     try:
         # Padded numbers keep the files in row order for readers that sort by name.
         mapped.to_parquet(
@@ -120,10 +124,10 @@ def _write_folder(
 def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console) -> None:
     _check(arguments)
     steps.check_paths([arguments.input, arguments.output], model=arguments.save)
-    method = "relative" if arguments.method == "auto" else arguments.method
-    if method not in ("relative", "landmark"):
+    method: Any = AUTO_LARGE if arguments.method == "auto" else arguments.method
+    if not METHODS[method].distributed:
         raise ValueError(
-            "--scheduler works with -m relative or -m landmark. "
+            f"--scheduler works with -m {' or -m '.join(methods_that_are('distributed'))}. "
             "For others, fit a sample with --save, then use 'transform --scheduler'."
         )
     with _connect(arguments.scheduler):
@@ -140,11 +144,9 @@ def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console)
         seconds = time.perf_counter() - start
     if arguments.save:
         write_archive(arguments.save, model, None, {"columns": features, "label": arguments.label})
-    basis = model._space.take(slice(None))
-    places = distributed._for_workers(model).transform(basis)
-    error = quality.relative_error(
-        basis, places, metric=model.metric, metric_params=model.metric_params
-    )
+    basis = landmark_rows(model)
+    places = for_one_core(model).transform(basis)
+    error = quality.relative_error(basis, places, **effective_metric(model))
     console.say(
         f"{method}: mapped on the cluster in {seconds:.2f} s, relative error {error:.5f} on the "
         "basis"

@@ -10,7 +10,8 @@ class Console(event.Listener):
     """Prints the summary, and says so once if Numba starts to compile."""
 
     def __init__(self, quiet: bool) -> None:
-        self.quiet, self.compiling = quiet, False
+        self.quiet = quiet
+        self.compiling = False
         self.shows_progress = not quiet and sys.stderr.isatty()
 
     def say(self, text: str) -> None:

@@ -35,7 +35,8 @@ def run(arguments: Namespace, console: Console) -> None:
     from .. import plot
 
     patches = colour_patches(arguments.points)
-    X, n = patches.reshape(len(patches), -1), len(patches)
+    X = patches.reshape(len(patches), -1)
+    n = len(patches)
     console.say(
         f"Mapping {n:,} patches of {_SIDE} x {_SIDE} pixels ({X.shape[1]} numbers each) from two "
         "photographs."

@@ -12,7 +12,9 @@ from .._files.reader import read
 from . import steps
 from .console import Console
 
-_EXACT_ROWS = 10_000
+_EXACT_ROWS = 10_000  # more are scored from samples, which take a few seconds
+_SAMPLED_PAIRS = 1_000_000
+_SAMPLED_POINTS = 500
 _TITLES = {
     "raw_stress": "raw stress",
     "relative_error": "relative error",
@@ -51,27 +53,25 @@ def _draw_sheet(
 
 def run(arguments: Namespace, console: Console) -> None:
     steps.check_paths([arguments.input, arguments.embedding], picture=arguments.output)
-    table, Y = steps.read_input(arguments, console), _read_map(arguments.embedding)
+    table = steps.read_input(arguments, console)
+    Y = _read_map(arguments.embedding)
     metric = steps.metric_options(arguments, table.distances)
-    X, sampled = steps.prepare(arguments, table)[1], len(Y) > _EXACT_ROWS
+    X = steps.prepare(arguments, table)[1]
+    sampled = len(Y) > _EXACT_ROWS
     options = metric | {"random_state": arguments.seed, "n_jobs": arguments.jobs}
-    scores = quality.stress_scores(X, Y, sample=1_000_000 if sampled else None, **options)
+    scores = quality.stress_scores(X, Y, sample=_SAMPLED_PAIRS if sampled else None, **options)
     lines = [_line(_TITLES[name], score, score.standard_error) for name, score in scores.items()]
     curves = None
     if len(Y) > 2 and not (table.distances and np.isnan(X.max())):  # ranks need every distance
         most = min(30, (len(Y) - 1) // 2)
         curves = quality.neighbor_curves(
-            X, Y, n_neighbors=most, sample=500 if sampled else None, **options
+            X, Y, n_neighbors=most, sample=_SAMPLED_POINTS if sampled else None, **options
         )
         k = min(10, most)
         for name in ("trustworthiness", "continuity", "overlap"):
-            lines.append(
-                _line(
-                    f"{name} (k = {k})",
-                    getattr(curves, name)[k - 1],
-                    getattr(curves, f"{name}_error")[k - 1],
-                )
-            )
+            score = getattr(curves, name)[k - 1]
+            error = getattr(curves, f"{name}_error")[k - 1]
+            lines.append(_line(f"{name} (k = {k})", score, error))
     print("\n".join(lines))
     if arguments.output:
         _draw_sheet(arguments.output, X, Y, table, lines, curves, metric)

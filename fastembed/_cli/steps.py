@@ -75,7 +75,8 @@ def announce(table: Table, console: Console) -> Table:
         n, width = table.values.shape
         used = f": {abridge(table.columns)}" if table.columns else ""
         carried = f"; carried along: {abridge(list(table.text))}" if table.text else ""
-        console.say(f"Read {n:,} rows and used {width:,} column{'s' * (width != 1)}{used}{carried}")
+        noun = "column" if width == 1 else "columns"
+        console.say(f"Read {n:,} rows and used {width:,} {noun}{used}{carried}")
     return table
 
 
@@ -125,7 +126,8 @@ def _colour_column(table: Table) -> str | None:
 def draw_map(figure: Any, cell: Any, Y: Any, table: Table, title: str) -> None:
     from .. import plot
 
-    name, first = _colour_column(table), next(iter(table.text), None)
+    name = _colour_column(table)
+    first = next(iter(table.text), None)
     plot.embedding(
         Y[:, :3],
         labels=None if first in (None, name) else table.text[first],

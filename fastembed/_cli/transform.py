@@ -5,6 +5,7 @@ from argparse import Namespace
 
 import numpy as np
 
+from .._base import for_unnamed_rows
 from .._files.reader import read_table
 from .._files.writer import write_map
 from .._saving.archive import read_archive
@@ -26,8 +27,7 @@ def run(arguments: Namespace, console: Console) -> None:
     X = table.values if preparation is None else preparation.transform(table.values)
     if recipe.get("top_similarity") is not None:
         X = np.maximum(recipe["top_similarity"] - X, 0)
-    vars(model).pop("feature_names_in_", None)  # already matched
-    vars(model).update(n_jobs=arguments.jobs, verbose=int(console.shows_progress))
+    model = for_unnamed_rows(model, n_jobs=arguments.jobs, verbose=int(console.shows_progress))
     start = time.perf_counter()
     Y = np.asarray(model.transform(X))
     seconds = time.perf_counter() - start

@@ -13,74 +13,75 @@ from scipy import sparse
 import fastembed_kernels as kernels
 from fastembed_kernels._distances import FORMULAS
 
-from .. import _methods, quality
+from .. import quality
 from .._core.distances import pairwise_distances
 from .._core.runtime import progress
+from .._core.types import Array
+from .._embed import build, fit, parameters_of
+from .._methods import METHODS, Trial
 from .._neighbours.search import nearest_neighbors
 from .console import Console
 
-
-def _fit(
-    name: str, d: int | None, X: Any, extras: dict[str, Any] | None = None, **params: Any
-) -> None:
-    model = _methods.build(name, d, X.shape[0], params)
-    _methods.fit(model, X, extras or {}).transform(X[:3])
+_SMALL = Trial(80)
 
 
-def _jobs() -> Iterator[Callable[[], Any]]:
-    rng = np.random.default_rng(0)
-    small, medium, large = (rng.random((n, 4)) for n in (80, 1100, 21_000))
+def _rows(trial: Trial) -> Array:
+    return np.random.default_rng(0).random((trial.rows, trial.columns))
+
+
+def _kernel_jobs() -> Iterator[Callable[[], Any]]:
+    """The public kernels and functions."""
+    small = _rows(_SMALL)
+    n = len(small)
     for dtype in (np.float64, np.float32):
         X = small.astype(dtype)
-        D, delta = pairwise_distances(X), kernels.pdist(X)
         for metric in FORMULAS:
-            params = {"p": 3} if metric == "minkowski" else {}
-            yield partial(kernels.pdist, X, metric, **params)
-            yield partial(
-                nearest_neighbors,
-                X,
-                3,
-                metric=metric,
-                metric_params=params,
-                exact=dtype == np.float64,
-            )
-        for method in ("classical", "isomap", "tsne"):
-            yield partial(_fit, method, 2, D, metric="precomputed")
-        yield partial(_fit, "lle", 2, X)
+            params: dict[str, Any] = {"p": 3} if metric == "minkowski" else {}
+            options: dict[str, Any] = {"metric": metric, "metric_params": params}
+            yield partial(kernels.pdist, X, options["metric"], **params)
+            # The exact search runs in float64, and the approximate one in float32.
+            yield partial(nearest_neighbors, X, 3, exact=dtype == np.float64, **options)
         for Y in (X[:, :2], X[:, :3]):
-            yield partial(kernels.sammon_step, delta, Y)
-            yield partial(kernels.tsne_gradient, np.arange(81), np.arange(80), np.zeros(80), Y)
-    for d in (2, 3):
-        for X in (small, medium):  # float64 and float32 passes
-            yield partial(_fit, "mds", d, X, max_iter=1)
-            yield partial(
-                _fit,
-                "mds",
-                d,
-                X,
-                {"weights": rng.random(len(X) * (len(X) - 1) // 2).round(1)},
-                max_iter=1,
-            )
-            yield partial(_fit, "nmds", d, X, max_iter=1)
-        yield partial(_fit, "relative", d, large, n_landmarks=20)
-        yield partial(_fit, "tsne", d, large, max_iter=26, perplexity=2)
-        yield partial(_fit, "tsne", d, small, max_iter=1, method="barnes_hut")
-        yield partial(_fit, "tsne", d, small, max_iter=1)
-        yield partial(_fit, "sne", d, small, max_iter=1)
-        for method in ("local-mds", "force"):
-            for X in (small, large[:3000]):
-                yield partial(_fit, method, d, X, max_iter=1)
-    yield partial(_fit, "tsne", 2, rng.random((16_000, 40)), max_iter=1, perplexity=2)
-    yield partial(_fit, "curve", None, small)
-    yield partial(_fit, "landmark-isomap", 2, small, n_landmarks=5)
+            yield partial(kernels.sammon_step, kernels.pdist(X), Y)
+            yield partial(kernels.tsne_gradient, np.arange(n + 1), np.arange(n), np.zeros(n), Y)
     yield partial(quality.neighbor_curves, small, small)
     yield partial(quality.stress_scores, small, small)
-    for metric in ("euclidean", "cosine"):
-        yield partial(nearest_neighbors, sparse.csr_array(small), 3, metric=metric)
+    yield partial(nearest_neighbors, sparse.csr_array(small), 3)
+    yield partial(nearest_neighbors, sparse.csr_array(small), 3, metric="cosine")
+
+
+def _fit(
+    name: str, d: int | None, X: Array, params: dict[str, Any], weighted: bool = False
+) -> None:
+    n = len(X)
+    extras: dict[str, Array] = {}
+    if METHODS[name].supervised:
+        extras["y"] = np.arange(n) % 4
+    if weighted:  # some are 0, for missing pairs
+        extras["weights"] = np.random.default_rng(0).random(n * (n - 1) // 2).round(1)
+    if "max_iter" in parameters_of(name):
+        params = {"max_iter": 1} | params
+    fit(build(name, d, n, params), X, extras).transform(X[:3])
+
+
+def _method_jobs() -> Iterator[Callable[[], Any]]:
+    """Each method in 2 and 3 dimensions, and on each dtype of features and of distances."""
+    for name, method in METHODS.items():
+        known = parameters_of(name)
+        for d in (2, 3) if "n_components" in known else (None,):
+            for trial in (_SMALL, *method.warmup):
+                yield partial(_fit, name, d, _rows(trial), trial.params)
+                if method.weighted:
+                    yield partial(_fit, name, d, _rows(trial), trial.params, weighted=True)
+        yield partial(_fit, name, None, _rows(_SMALL).astype(np.float32), {})
+        for dtype in (np.float64, np.float32) if "metric" in known else ():
+            D = pairwise_distances(_rows(_SMALL).astype(dtype))
+            yield partial(_fit, name, None, D, {"metric": "precomputed"})
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    start, jobs = time.perf_counter(), list(_jobs())
+    start = time.perf_counter()
+    jobs = [*_kernel_jobs(), *_method_jobs()]
     with (
         warnings.catch_warnings(),
         progress(console.shows_progress, "warmup", len(jobs)) as advance,

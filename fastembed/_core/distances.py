@@ -1,6 +1,6 @@
 """From a user's input to a space, and the public functions on distance matrices."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +8,7 @@ from scipy import sparse
 from fastembed_kernels._machine import float_type
 
 from . import parameters
+from .docstrings import documented
 from .features import feature_space
 from .inputs import as_table, check_distance_rows, check_distances, require_square
 from .labels import column_labels, matched_columns, matched_square
@@ -15,8 +16,10 @@ from .memory import require_memory
 from .precomputed import DistanceSpace, GraphSpace
 from .runtime import working
 from .space import Space
-from .types import Array
+from .types import Array, Data, Metric
 from .undefined import naming_rows
+
+Conversion = Literal["subtract", "log", "sqrt"]
 
 
 def is_precomputed(metric: Any) -> bool:
@@ -48,53 +51,69 @@ def make_space(
     return GraphSpace(check_distance_rows(X, missing=False))
 
 
+@documented
 def pairwise_distances(
-    X: Any, Y: Any = None, metric: Any = "euclidean", *, n_jobs: int | None = None, **params: Any
+    X: Data,
+    Y: Data | None = None,
+    metric: Metric = "euclidean",
+    *,
+    n_jobs: int | None = None,
+    **params: Any,
 ) -> Array:
     """The matrix of distances from the rows of X to those of Y, or among those of X.
 
     Parameters
     ----------
-    X : array, sparse matrix or DataFrame of shape (m, d)
-    Y : the same, of shape (n, d), optional
-    metric : str or callable
-        A SciPy or scikit-learn name, or a function of two rows. `params` go to the metric; absent
-        variances are estimated from X and Y together, as in SciPy.
+    X : array-like or sparse matrix of shape (m, features)
+        The rows to measure from.
+    Y : array-like or sparse matrix of shape (n, features), default=None
+        The rows to measure to. By default, X.
+    {metric}
+    {n_jobs}
+    **params : dict
+        Arguments for the metric: `p`, `w`, `V` or `VI`, as in SciPy, or those of a callable.
+        Absent variances are estimated from X and Y together.
 
     Returns
     -------
-    array of shape (m, n): float32 if the inputs are, otherwise float64.
+    distances : ndarray of shape (m, n)
+        In float32 if the inputs are, and otherwise in float64.
+
+    Examples
+    --------
+    >>> import fastembed
+    >>> fastembed.pairwise_distances([[0, 0], [3, 4]], metric="cityblock")
+    array([[0., 7.],
+           [7., 0.]])
     """
     if not is_precomputed(metric):
         Y = matched_columns(Y, column_labels(X))
     with working(n_jobs), naming_rows(X=X, Y=Y):
         if is_precomputed(metric):
-            return (
-                make_space(X, metric).square()
-                if Y is None
-                else check_distance_rows(as_table(X), False)
-            )
+            if Y is None:
+                return make_space(X, metric).square()
+            return check_distance_rows(as_table(X), missing=False)
         X = as_table(X)
         targets = X if Y is None else as_table(Y)
         if X.shape[1] != targets.shape[1]:
             raise ValueError(
                 f"X has {X.shape[1]} columns but Y has {targets.shape[1]}; they must agree."
             )
-        m, n, dtype = X.shape[0], targets.shape[0], float_type(X, targets)
+        m = X.shape[0]
+        n = targets.shape[0]
+        dtype = float_type(X, targets)
         require_memory(
             m * n * np.dtype(dtype).itemsize, f"A {m:,} x {n:,} matrix", "nearest_neighbors"
         )
         if Y is not None and metric in ("seuclidean", "mahalanobis"):
-            either = sparse.issparse(X) or sparse.issparse(targets)
-            both = (
-                sparse.vstack(list(map(sparse.csr_array, (X, targets))))
-                if either
-                else np.vstack([X, targets])
-            )
+            if sparse.issparse(X) or sparse.issparse(targets):
+                both = sparse.vstack([sparse.csr_array(X), sparse.csr_array(targets)])
+            else:
+                both = np.vstack([X, targets])
             space = make_space(both, metric, params).subset(np.arange(m, m + n))
         else:
             space = make_space(targets, metric, params)
-        return space.ruler(dtype=dtype)(space.check_rows(X))
+        return space.distance_function(dtype=dtype)(space.check_rows(X))
 
 
 def _square(matrix: Any) -> Array:
@@ -103,8 +122,26 @@ def _square(matrix: Any) -> Array:
     return np.array(matrix.toarray() if sparse.issparse(matrix) else matrix, np.float64)
 
 
-def symmetrize(D: Any) -> Array:
-    """(D + D.T) / 2 with a zero diagonal. Where one of a pair is NaN, the other stands."""
+def symmetrize(D: Data) -> Array:
+    """Average a square matrix with its transpose, and clear its diagonal.
+
+    Parameters
+    ----------
+    D : array-like of shape (n, n)
+        The matrix. Where one of a pair is NaN, the other stands.
+
+    Returns
+    -------
+    symmetric : ndarray of shape (n, n)
+        A new matrix, which the methods accept as distances.
+
+    Examples
+    --------
+    >>> import fastembed
+    >>> fastembed.symmetrize([[1, 2], [4, 1]])
+    array([[0., 3.],
+           [3., 0.]])
+    """
     D = _square(D)
     D = np.where(np.isnan(D), D.T, D)
     D = D / 2 + D.T / 2
@@ -116,14 +153,30 @@ def top_similarity(S: Array) -> float:
     return max(1.0, float(np.nanmax(S, initial=0)))
 
 
-def to_dissimilarities(S: Any, method: str = "subtract") -> Array:
+def to_dissimilarities(S: Data, method: Conversion = "subtract") -> Array:
     """Turn a square matrix of similarities into dissimilarities with a zero diagonal.
 
-    With `top` = 1 if no similarity exceeds 1, and the largest similarity otherwise, `method` is
-    "subtract" (top - s), "log" (-log(s / top), NaN where s <= 0), or "sqrt"
-    (sqrt(s_ii + s_jj - 2 s_ij), for inner products and correlations).
+    Parameters
+    ----------
+    S : array-like of shape (n, n)
+        The similarities. Below, `top` is the largest of them, or 1 if none exceeds 1.
+    method : {"subtract", "log", "sqrt"}, default="subtract"
+        "subtract" is top - s. "log" is -log(s / top), with NaN where s <= 0. "sqrt" is
+        sqrt(s_ii + s_jj - 2 s_ij), which suits inner products and correlations.
+
+    Returns
+    -------
+    D : ndarray of shape (n, n)
+        The dissimilarities.
+
+    Examples
+    --------
+    >>> import fastembed
+    >>> fastembed.to_dissimilarities([[1, 0.75], [0.75, 1]])
+    array([[0.  , 0.25],
+           [0.25, 0.  ]])
     """
-    parameters.one_of("method", method, ("subtract", "log", "sqrt"))
+    parameters.one_of("method", method, get_args(Conversion))
     S = _square(S)
     top = top_similarity(S)
     if method == "subtract":

@@ -23,17 +23,20 @@ from fastembed_kernels._distances import (
     triangle,
     undefined_directions,
 )
-from fastembed_kernels._machine import run_blocks
+from fastembed_kernels._machine import ceil_div, run_blocks
 
 from .containers import dense
 from .inputs import check_finite, stream_blocks
-from .space import Rows, Ruler, Space
+from .kinds import array, either, instance_of, number, or_none, part, size, sparse_matrix, text
+from .space import DistanceFunction, Rows, Space
+from .state import held_in, stored
 from .types import Array
 from .undefined import PairAt, defined
 
 # Rarer metrics, which SciPy computes for us. The boolean ones compare presence, not amounts.
 _BOOLEAN_METRICS = ("dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
 _SCIPY_METRICS = (*_BOOLEAN_METRICS, "jensenshannon")
+_SCALE_ROWS = 256  # enough to find the centre and the size of the values
 
 
 def _in_rectangle(A: Rows, B: Rows) -> PairAt:
@@ -48,6 +51,7 @@ def _in_triangle(X: Rows) -> PairAt:
     return pair_at
 
 
+@stored(rows=held_in("X", either(array("points", "features"), sparse_matrix("points", "features"))))
 @dataclass(eq=False)
 class FeatureSpace(Space):
     X: Any
@@ -78,6 +82,19 @@ class FeatureSpace(Space):
         return defined(distances, lambda at: (self.X[[first[at]]], self.X[[second[at]]]))
 
 
+# The kernels know nothing of saving, so their class is declared here.
+stored(
+    name=text,
+    columns=size("features"),
+    power=number,
+    shift=or_none(array("features")),
+    stretch=or_none(either(array("features"), array("features", "features"))),
+    scale=number,
+    dtype=text,
+)(Measure)
+
+
+@stored(measure=part(Measure, features="features"))
 @dataclass(eq=False)
 class MeasuredSpace(FeatureSpace):
     """Features under a built-in metric. Sparse ones are made dense a block at a time."""
@@ -97,17 +114,18 @@ class MeasuredSpace(FeatureSpace):
             first, second = np.arange(len(X)).reshape(2, -1)
         return paired(measure.formula(), X, first, second)
 
-    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         def measure(rows: Rows) -> Array:
             parts = (np.arange(a, b) for a, b in stream_blocks(self.n, self.width))
             spaces = (DenseSpace(dense(self.X[part]), self.measure) for part in parts)
-            return np.hstack([space.ruler(unit)(rows) for space in spaces]).astype(
+            return np.hstack([space.distance_function(unit)(rows) for space in spaces]).astype(
                 dtype, copy=False
             )
 
         return measure
 
 
+@stored(rows=held_in("X", array("points", "features")))
 @dataclass(eq=False)
 class DenseSpace(MeasuredSpace):
     def measure_in(self, dtype: Any) -> Measure:
@@ -132,9 +150,10 @@ class DenseSpace(MeasuredSpace):
             defined(distances, pair_at)
         return distances.astype(dtype, copy=False)
 
-    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         measure = self.measure_in(dtype)
-        formula, panels = measure.formula(unit), pack(self.prepared(measure))
+        formula = measure.formula(unit)
+        panels = pack(self.prepared(measure))
 
         def measure_from(rows: Rows) -> Array:
             rows = dense(rows)
@@ -142,7 +161,7 @@ class DenseSpace(MeasuredSpace):
                 distances = rectangle(formula, measure.prepare(rows), panels)
             if measure.exceeds_float32(rows):
                 far = [i for i in range(len(rows)) if measure.exceeds_float32(rows[i : i + 1])]
-                distances[far] = self.ruler(unit)(rows[far])
+                distances[far] = self.distance_function(unit)(rows[far])
             return self._finished(distances, _in_rectangle(rows, self.X), dtype)
 
         return measure_from
@@ -153,16 +172,19 @@ class DenseSpace(MeasuredSpace):
         return self._finished(distances, _in_triangle(self.X), dtype)
 
 
+@stored(rows=held_in("X", sparse_matrix("points", "features")))
 @dataclass(eq=False)
 class SparseSpace(MeasuredSpace):
     """Sparse features under a metric that can keep them sparse."""
 
     def _prepare(self, rows: Rows) -> Any:
-        rows, measure = sparse.csr_array(rows).astype(np.float64), self.measure
+        rows = sparse.csr_array(rows).astype(np.float64)
+        measure = self.measure
         if measure.name == "jaccard":
             rows.data = (rows.data != 0).astype(np.float64)
         elif measure.name == "cosine":
-            counts, starts = np.diff(rows.indptr), rows.indptr[:-1]
+            counts = np.diff(rows.indptr)
+            starts = rows.indptr[:-1]
             rows.data /= np.repeat(np.maximum.reduceat(np.abs(rows.data), starts), counts)
             rows.data /= np.repeat(np.sqrt(np.add.reduceat(rows.data**2, starts)), counts)
         elif measure.stretch is not None:
@@ -177,7 +199,7 @@ class SparseSpace(MeasuredSpace):
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, self.n)
 
-    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         targets = SparseTargets(self.measure.formula(unit), self._prepare(self.X))
 
         def measure_from(rows: Rows) -> Array:
@@ -187,6 +209,7 @@ class SparseSpace(MeasuredSpace):
         return measure_from
 
 
+@stored(metric=text, params=instance_of(dict))
 @dataclass(eq=False)
 class CallableSpace(FeatureSpace):
     """Features under a Python function of two rows. One thread at a time calls it."""
@@ -222,13 +245,12 @@ class CallableSpace(FeatureSpace):
             ]
         )
 
-    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         blocks = stream_blocks(self.n, self.width)
 
         def measure(rows: Rows) -> Array:
-            return (np.hstack([self._measure(rows, self.X[a:b]) for a, b in blocks]) / unit).astype(
-                dtype
-            )
+            distances = np.hstack([self._measure(rows, self.X[a:b]) for a, b in blocks])
+            return (distances / unit).astype(dtype)
 
         return measure
 
@@ -243,7 +265,7 @@ _one_caller = threading.RLock()
 
 
 def _sample(X: Array) -> Array:
-    return X[:: -(-len(X) // 256)]
+    return X[:: ceil_div(len(X), _SCALE_ROWS)]
 
 
 def _check_directions(X: Any, name: str) -> None:
@@ -271,7 +293,8 @@ class _DenseRows:
     """A sparse matrix whose rows come out dense, for estimating a metric's parameters."""
 
     def __init__(self, X: Any) -> None:
-        self.X, self.shape = X, X.shape
+        self.X = X
+        self.shape = X.shape
 
     def __len__(self) -> int:
         return self.shape[0]

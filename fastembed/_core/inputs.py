@@ -10,14 +10,24 @@ from fastembed_kernels._distances import pairs_at, points_in_triangle, scan_squa
 from fastembed_kernels._machine import Block, float_type, row_blocks, run_blocks
 
 from .containers import check_sparse, unwrapped
+from .messages import for_caller
 from .types import Array
 
 _MISSING = "Only MDS and Sammon accept NaN, as a missing distance."
+_BLOCK_NUMBERS = 1 << 19  # 4 MB of float64
+_LEAST_BLOCK_ROWS = 8
+_WIDEST_DENSE = 4096  # columns
 
 
 def stream_blocks(n: int, width: int, most: int = 1 << 30) -> list[Block]:
     """Blocks of rows that stay near the cache when each row holds `width` numbers."""
-    return row_blocks(n, min(max((1 << 19) // max(width, 1), 8), most))
+    rows = max(_BLOCK_NUMBERS // max(width, 1), _LEAST_BLOCK_ROWS)
+    return row_blocks(n, min(rows, most))
+
+
+def block_width(columns: int) -> int:
+    """What a row counts for in a block. A very wide table is sparse, and holds far less."""
+    return min(columns, _WIDEST_DENSE)
 
 
 def as_table(X: Any, vector: bool = False) -> Any:
@@ -27,12 +37,8 @@ def as_table(X: Any, vector: bool = False) -> Any:
         check_sparse(X)
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
-    if (
-        type(X) not in (np.ndarray, np.memmap)
-        or X.dtype.kind not in "biuf"
-        or X.ndim != 2
-        or not X.size
-    ):
+    is_array = type(X) in (np.ndarray, np.memmap)
+    if not (is_array and X.dtype.kind in "biuf" and X.ndim == 2 and X.size):
         X = check_array(X, accept_sparse="csr", ensure_all_finite=False, ensure_2d=not vector)
     if sparse.issparse(X):
         X = sparse.csr_array(X)
@@ -49,11 +55,10 @@ def as_table(X: Any, vector: bool = False) -> Any:
 def _first_cell(X: Any, is_bad: Any) -> tuple[int, int] | None:
     if sparse.issparse(X):
         bad = np.flatnonzero(is_bad(X.data))
-        return (
-            (int(X.indptr.searchsorted(bad[0], "right")) - 1, X.indices[bad[0]])
-            if len(bad)
-            else None
-        )
+        if len(bad) == 0:
+            return None
+        row = int(X.indptr.searchsorted(bad[0], "right")) - 1
+        return row, X.indices[bad[0]]
 
     def look(start: int, stop: int) -> tuple[int, int] | None:
         bad = is_bad(X[start:stop])
@@ -79,13 +84,18 @@ def check_finite(X: Any, name: str = "X") -> None:
         )
 
 
+def _tool(function: str, argument: str) -> str:
+    """A function on matrices, or the argument of `read` that applies it."""
+    return for_caller(f"fastembed.{function} (or {argument}=True in read)", f"--{argument}")
+
+
 def _refuse_distance(i: int, j: int, value: float) -> None:
     if np.isnan(value):
         advice = _MISSING
     elif value < 0:
         advice = (
             "Negative values in data given as distances suggest correlations or other "
-            "similarities; convert them with fastembed.to_dissimilarities (--similarities)."
+            f"similarities; convert them with {_tool('to_dissimilarities', 'similarities')}."
         )
     else:
         advice = "Distances must be finite; give NaN for one that is missing."
@@ -106,10 +116,12 @@ def check_distance_rows(D: Any, missing: bool) -> Any:
     """Distances from some points to others, with tiny negative values set to 0."""
     D = D.astype(float_type(D), copy=False)
     values = D.data if sparse.issparse(D) else D
-    least, greatest = values.min(initial=0), values.max(initial=0)
+    least = values.min(initial=0)
+    greatest = values.max(initial=0)
     if least >= 0 and greatest < np.inf:
         return D
-    least, greatest = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
+    least = np.nanmin(values, initial=0)
+    greatest = np.nanmax(values, initial=0)
     slack = 0.0 if sparse.issparse(D) else _rounding(least, greatest, D.dtype)
     if cell := _first_cell(D, lambda block: _is_bad_distance(block, missing, slack)):
         _refuse_distance(*cell, D[cell])
@@ -129,7 +141,8 @@ def _check_condensed(D: Array, missing: bool) -> Array:
 
 def _describe_asymmetry(D: Array) -> str:
     def worst(start: int, stop: int) -> tuple[float, int, int]:
-        upper, lower = D[start:stop], D[:, start:stop].T
+        upper = D[start:stop]
+        lower = D[:, start:stop].T
         gaps = np.where(
             np.isnan(upper) != np.isnan(lower), np.inf, np.nan_to_num(abs(upper - lower))
         )
@@ -139,8 +152,8 @@ def _describe_asymmetry(D: Array) -> str:
     _, i, j = min(run_blocks(worst, stream_blocks(*D.shape)))
     return (
         f"The distance matrix is not symmetric: the worst pair is [{i}, {j}] = {_spell(D[i, j])} "
-        f"against [{j}, {i}] = {_spell(D[j, i])}. Symmetrise it with fastembed.symmetrize "
-        "(--symmetrize), which takes (D + D.T) / 2 and clears the diagonal."
+        f"against [{j}, {i}] = {_spell(D[j, i])}. Symmetrise it with "
+        f"{_tool('symmetrize', 'symmetrize')}, which takes (D + D.T) / 2 and clears the diagonal."
     )
 
 
@@ -177,6 +190,7 @@ def check_distances(D: Array, missing: bool) -> Array:
     if scan.least < 0 or scan.greatest == np.inf or (scan.missing and not missing):
         D = check_distance_rows(D, missing)
     diagonal = np.nan_to_num(np.diagonal(D))
+    # Both halves come from the same products, so they agree better than either is right.
     faults = [_describe_asymmetry(D)] if scan.asymmetry > noise / 16 else []
     if diagonal.max() > noise:
         i = int(np.argmax(diagonal > noise))
@@ -184,10 +198,10 @@ def check_distances(D: Array, missing: bool) -> Array:
         if diagonal.mean() > np.nanmean(D):
             faults.append(
                 "This looks like a similarity matrix; convert it with "
-                "fastembed.to_dissimilarities (--similarities)."
+                f"{_tool('to_dissimilarities', 'similarities')}."
             )
         elif len(faults) == 1:
-            faults.append("Clear the diagonal with fastembed.symmetrize (--symmetrize).")
+            faults.append(f"Clear the diagonal with {_tool('symmetrize', 'symmetrize')}.")
     if faults:
         raise ValueError(" ".join(faults))
     return np.ascontiguousarray(D.T if D.flags.f_contiguous else D)

@@ -7,8 +7,7 @@ import os
 import re
 from pathlib import Path
 
-from fastembed_kernels._machine import control_groups
-
+_WORTH_CHECKING = 1e8  # bytes
 # The files of cgroups 2 and 1: the limit, the use, and the statistics of reclaimable file pages.
 _VERSIONS = (
     ("memory.max", "memory.current", r"^(?:in)?active_file (\d+)"),
@@ -27,6 +26,9 @@ def _used(group: Path, usage_file: str, reclaimable: str) -> int:
 
 
 def _left_in_container() -> float:
+    # This loads Numba, which reading a small file can do without.
+    from fastembed_kernels._machine import control_groups
+
     left = math.inf
     for group in control_groups("memory"):
         for limit_file, usage_file, reclaimable in _VERSIONS:
@@ -66,7 +68,7 @@ def available_memory() -> float:
 
 
 def require_memory(size: float, job: str, instead: str) -> None:
-    if size > 1e8 and size > (free := available_memory()):
+    if size > _WORTH_CHECKING and size > (free := available_memory()):
         raise MemoryError(
             f"{job} needs about {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
             f"available. Use {instead} instead."

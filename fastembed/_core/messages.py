@@ -5,6 +5,7 @@ import contextvars
 import inspect
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 # The frames between a user's call and ours. scikit-learn wraps `transform`, and runs pipelines.
 _LIBRARIES = ("fastembed", "sklearn", "joblib", "contextlib")
@@ -38,7 +39,12 @@ def for_caller(in_python: str, as_flag: str) -> str:
 def option(name: str, value: bool | str | None = None) -> str:
     """An argument of `read`, or the flag of the same name, with a value if one is given."""
     if value is None:
-        return for_caller(f"{name}=", f"--{name}")
+        return for_caller(f"the {name} argument", f"--{name}")
     if isinstance(value, bool):
         return for_caller(f"{name}={value}", f"--{name}" if value else f"--no-{name}")
     return for_caller(f"{name}={value!r}", f"--{name} {value}")
+
+
+def first_few(items: Any, count: int) -> str:
+    listed = ", ".join(map(str, items[:count]))
+    return f"{listed}, ..." if len(items) > count else listed

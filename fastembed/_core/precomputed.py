@@ -10,10 +10,35 @@ from fastembed_kernels._distances import points_in_triangle, triangle_offsets
 from fastembed_kernels._machine import binary_unit
 
 from .inputs import check_distance_rows
-from .space import Matcher, Rows, Ruler, Space, condense
+from .kinds import agrees, array, flag, sparse_matrix
+from .space import DistanceFunction, Matcher, Rows, Space, condense
+from .state import Sizes, stored
 from .types import Array
 
+_MOST_TWINS = 64  # points at distance 0 whose whole rows are compared
+_ROUNDING = 1e-6  # of a distance that passed through float32
 
+
+def _square_or_condensed(matrix: Any, sizes: Sizes) -> bool:
+    if array(None)(matrix, sizes):
+        return agrees(sizes, "points", points_in_triangle(len(matrix)))
+    return array("points", "points")(matrix, sizes)
+
+
+def _columns_of_points(columns: Any, sizes: Sizes) -> bool:
+    if columns is None:
+        return agrees(sizes, "features", sizes["points"])
+    if not array("points")(columns, sizes) or columns.dtype.kind not in "iu":
+        return False
+    return bool(columns.min() >= 0 and columns.max() < sizes["features"])
+
+
+def _graph_of_points(graph: Any, sizes: Sizes) -> bool:
+    square = sparse_matrix("points", "points")(graph, sizes)
+    return square and agrees(sizes, "features", sizes["points"])
+
+
+@stored(matrix=_square_or_condensed, missing=flag, columns=_columns_of_points)
 @dataclass(eq=False)
 class DistanceSpace(Space):
     """A square or condensed matrix. In a subset, `columns` says where its points stand in a row."""
@@ -27,7 +52,8 @@ class DistanceSpace(Space):
         self.n = self.width = count if self.matrix.ndim == 2 else points_in_triangle(count)
 
     def paired(self, first: Array, second: Array) -> Array:
-        low, high = np.minimum(first, second), np.maximum(first, second)
+        low = np.minimum(first, second)
+        high = np.maximum(first, second)
         if self.matrix.ndim == 2:
             values = self.matrix[low, high]
         else:
@@ -54,7 +80,7 @@ class DistanceSpace(Space):
     def subset(self, indices: Array) -> Space:
         return DistanceSpace(self.paired(indices[:, None], indices), self.missing, indices)
 
-    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         columns = slice(None) if self.columns is None else self.columns
         return lambda rows: np.divide(rows[:, columns], unit, dtype=np.float64).astype(
             dtype, copy=False
@@ -71,14 +97,14 @@ class DistanceSpace(Space):
     def matcher(self) -> Matcher:
         """Distinct points can be at distance 0 here, so among several the whole row decides."""
         noise = np.nanmax(np.diagonal(self.matrix), initial=0) if self.matrix.ndim == 2 else 0
-        ruler = self.ruler()
+        distances_from = self.distance_function()
 
         def match(rows: Rows, nearest: Array, distances: Array) -> Array:
-            found = np.where(distances <= noise * (1 + 1e-6), nearest, -1)
+            found = np.where(distances <= noise * (1 + _ROUNDING), nearest, -1)
             touching = np.flatnonzero(found >= 0)
-            known = ruler(rows[touching])
+            known = distances_from(rows[touching])
             for row in np.flatnonzero((known <= noise).sum(axis=1) > 1):
-                candidates = np.flatnonzero(known[row] <= noise)[:64]
+                candidates = np.flatnonzero(known[row] <= noise)[:_MOST_TWINS]
                 gaps = np.nansum(np.abs(self.own_rows(candidates) - known[row]), axis=1)
                 found[touching[row]] = candidates[gaps.argmin()]
             return found
@@ -86,6 +112,7 @@ class DistanceSpace(Space):
         return match
 
 
+@stored(graph=_graph_of_points)
 @dataclass(eq=False)
 class GraphSpace(Space):
     """A sparse matrix of distances to neighbours. A stored 0 is a distance."""
@@ -111,7 +138,8 @@ class GraphSpace(Space):
 
     def paired(self, first: Array, second: Array) -> Array:
         """inf where neither point lists the other."""
-        graph, out = self.graph, np.where(first == second, 0.0, np.inf)
+        graph = self.graph
+        out = np.where(first == second, 0.0, np.inf)
         marked = sparse.csr_array(
             (np.arange(1, graph.nnz + 1), graph.indices, graph.indptr), graph.shape
         )

@@ -52,7 +52,8 @@ class _SerialBlas:
         self.reset()
 
     def reset(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
+        self.lock = threading.Lock()
+        self.users = 0
         self.keeper = ThreadPoolExecutor(1, thread_name_prefix="fastembed-blas")
         if self.limit is not None:  # forked in the middle of a call
             with self.limit:
@@ -62,7 +63,8 @@ class _SerialBlas:
         self.limit = self.limit or _blas().limit(limits=1).__enter__()
 
     def _release(self) -> None:
-        limit, self.limit = self.limit, None
+        limit = self.limit
+        self.limit = None
         if limit is not None:
             limit.__exit__(None, None, None)
 

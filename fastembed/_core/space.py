@@ -6,24 +6,33 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fastembed_kernels._distances import triangle_offsets
-from fastembed_kernels._machine import binary_unit, run_blocks
+from fastembed_kernels._machine import binary_unit, ceil_div, run_blocks
 
 from .inputs import stream_blocks
+from .state import Stored
 from .types import Array
 
 # Points to measure from: feature rows or, with a precomputed metric, rows of distances.
 Rows: TypeAlias = Any
-Ruler: TypeAlias = Callable[[Rows], Array]
+DistanceFunction: TypeAlias = Callable[[Rows], Array]
 # From rows, their nearest training points and the distances to those, to the training point that
 # each row is, or -1.
 Matcher: TypeAlias = Callable[[Rows, Array, Array], Array]
 
 
-class Space:
+class Space(Stored):
     """n points. Where a method takes `unit`, it gives distances in multiples of that unit."""
 
     n: int
     width: int  # the columns of a row
+    _derived = ("n", "width")
+
+    def __post_init__(self) -> None:
+        """Set n and width."""
+        raise NotImplementedError
+
+    def _restored(self) -> None:
+        self.__post_init__()
 
     def take(self, indices: slice | Array) -> Rows:
         """Some of the training points as rows."""
@@ -34,10 +43,10 @@ class Space:
         raise NotImplementedError
 
     def subset(self, indices: Array) -> "Space":
-        """Some of the points. Its rulers take the same rows as this space's."""
+        """Some of the points. Its distance functions take the same rows as this space's."""
         raise NotImplementedError
 
-    def ruler(self, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         """A function from rows to their distances to all n points, shape (rows, n)."""
         raise NotImplementedError
 
@@ -50,21 +59,21 @@ class Space:
 
     def own_rows(self, indices: slice | Array) -> Array:
         """Distances from some of the points to all."""
-        return self.ruler()(self.take(indices))
+        return self.distance_function()(self.take(indices))
 
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, max(self.n, self.width))
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
-        ruler = self.ruler(unit)
-        return condense(self.n, lambda a, b: ruler(self.take(slice(a, b))), dtype)
+        distances_from = self.distance_function(unit)
+        return condense(self.n, lambda a, b: distances_from(self.take(slice(a, b))), dtype)
 
     def square(self) -> Array:
         return self.own_rows(slice(None))
 
     def unit(self, sample: int = 4096) -> float:
         """A power of two near the largest distance. Solvers work in it, to be free of scale."""
-        others = np.arange(1, self.n, -(-self.n // sample))
+        others = np.arange(1, self.n, ceil_div(self.n, sample))
         distances = self.paired(np.zeros_like(others), others)
         return binary_unit(float(np.nanmax(distances, initial=0)))
 
@@ -76,7 +85,8 @@ def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:
 
 def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Array:
     """The upper triangle of a matrix that is made a block of rows at a time."""
-    out, offsets = np.empty(n * (n - 1) // 2, dtype), triangle_offsets(n).tolist()
+    out = np.empty(n * (n - 1) // 2, dtype)
+    offsets = triangle_offsets(n).tolist()
 
     def work(start: int, stop: int) -> None:
         for i, row in enumerate(square_rows(start, stop), start):
@@ -84,3 +94,8 @@ def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Ar
 
     run_blocks(work, stream_blocks(n, n))
     return out
+
+
+def every_nth(values: Array, most: int) -> Array:
+    """An evenly spaced sample of at most `most` rows, as a view."""
+    return values[:: 1 + len(values) // most]

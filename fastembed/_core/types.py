@@ -17,6 +17,7 @@ class SparseMatrix(Protocol):
 Array: TypeAlias = NDArray[Any]
 # Features or distances. DataFrames and scikit-bio's matrices count as array-like.
 Data: TypeAlias = ArrayLike | SparseMatrix
+# Spelt out, since importing the kernels' own list would load Numba.
 MetricName: TypeAlias = Literal[
     "braycurtis",
     "canberra",

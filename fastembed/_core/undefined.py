@@ -23,7 +23,8 @@ class UndefinedDistanceError(ValueError):
 
 def defined(distances: Array, pair_at: PairAt) -> Array:
     """The distances, with rounding below 0 removed. `pair_at` gives the rows at a flat position."""
-    least, greatest = distances.min(initial=0), distances.max(initial=0)
+    least = distances.min(initial=0)
+    greatest = distances.max(initial=0)
     if least >= 0 and greatest < np.inf:
         return distances
     finite = np.isfinite(distances)

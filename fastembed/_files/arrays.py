@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.containers import check_sparse
+from .._core.messages import option
 from .options import FileProblem
 from .source import Source
 
@@ -38,7 +39,9 @@ def read_npz(source: Source, name: Any) -> Any:
         if name is None and len(names) == 1:
             return archive[names[0]]
         if name not in names:
-            raise FileProblem(f"choose one of the arrays ({', '.join(names)}) with --sheet.")
+            raise FileProblem(
+                f"choose one of the arrays ({', '.join(names)}) with {option('sheet')}."
+            )
         return archive[name]
 
 
@@ -49,7 +52,8 @@ def is_idx(start: bytes) -> bool:
 def read_idx(source: Source) -> Any:
     with source.open() as stream:
         _, _, code, rank = stream.read(4)
-        shape, content = np.frombuffer(stream.read(4 * rank), ">u4").tolist(), stream.read()
+        shape = np.frombuffer(stream.read(4 * rank), ">u4").tolist()
+        content = stream.read()
     dtype = np.dtype(IDX_TYPES[code])
     if len(content) != math.prod(shape) * dtype.itemsize:
         raise FileProblem(

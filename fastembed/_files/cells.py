@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.messages import option
 from .options import FileProblem
 
 WHITESPACE = " "
@@ -72,7 +73,8 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[Line]:
     """The rows that are not blank, with their cells stripped."""
     if delimiter == WHITESPACE:
         lines = (line.replace("\t", " ").strip() for line in lines)
-    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 1
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
@@ -131,7 +133,8 @@ def choose_decimal(rows: list[Line], delimiter: str, given: str | None) -> str:
         if given not in (".", ","):
             raise ValueError(f"The decimal mark must be '.' or ','; got {given!r}.")
         return given
-    votes, doubtful = Counter[str](), None
+    votes = Counter[str]()
+    doubtful = None
     marked = ((r.number, text) for r in rows for text in r.cells if "," in text or "." in text)
     for line, cell in itertools.islice(marked, 5000):
         point, comma = to_number(cell, "."), to_number(cell, ",")
@@ -144,7 +147,7 @@ def choose_decimal(rows: list[Line], delimiter: str, given: str | None) -> str:
     if doubtful and delimiter != ";":
         raise FileProblem(
             f"line {doubtful[0]}: in {doubtful[1]!r} the comma may mark decimals or thousands. "
-            "Settle it with --decimal , or --decimal ."
+            f"Settle it with {option('decimal', ',')} or {option('decimal', '.')}"
         )
     return "," if doubtful else "."
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.messages import option
 from .._core.table import Table
 from .options import FileProblem, Options
 
@@ -35,7 +36,8 @@ def unique_names(names: Sequence[str]) -> list[str]:
 
 def find(names: list[str], wanted: Sequence[str | int]) -> list[int]:
     """Positions of columns given by name, by number from 1, or as a range of numbers like "2-5"."""
-    found, known = [], {name: position for position, name in enumerate(names)}
+    found = []
+    known = {name: position for position, name in enumerate(names)}
     for item in wanted:
         span = re.fullmatch(r"(\d+)(?:-(\d+))?", str(item))
         if isinstance(item, str) and item in known:
@@ -113,7 +115,7 @@ def assign_roles(
     if not features:
         raise FileProblem(
             f"no column of numbers was found among: {abridge(names)}. "
-            "If the columns are split wrongly, give --delimiter."
+            f"If the columns are split wrongly, give {option('delimiter')}."
         )
     left_out = ignored | set(features)
     label = named[:1] if options.label is not None else []

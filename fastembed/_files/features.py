@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.messages import option
 from .._core.table import Table
 from . import cells
 from .cells import WHITESPACE, filled
@@ -22,7 +23,8 @@ def _bad_cell(row: int, line: int | None, name: str, cell: str) -> FileProblem:
     place = f"row {row + 1}" + (f" (line {line})" if line else "")
     fault = "is empty" if not cell else f"holds {cell[:40]!r}, which is not a finite number"
     return FileProblem(
-        f"{place}, column {name!r} {fault}. Correct it, or leave the column out with --ignore."
+        f"{place}, column {name!r} {fault}. "
+        f"Correct it, or leave the column out with {option('ignore')}."
     )
 
 
@@ -76,8 +78,10 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> tuple[Any, l
 
 
 def _read_carefully(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]]:
-    (features, carried, _), width = layout.roles, len(layout.names)
-    values, text = list[Any](), list[list[str]]()
+    (features, carried, _) = layout.roles
+    width = len(layout.names)
+    values = list[Any]()
+    text = list[list[str]]()
     with source.text(encoding) as stream:
         for line in cells.split(stream, layout.delimiter):
             if line.number < layout.first_line or is_comment(line.cells):
@@ -103,15 +107,17 @@ def read_text(source: Source, encoding: str, options: Options) -> Table:
     )
     table = layout.roles.table(layout.names, values, text)
     table.notes = notes
-    if last := next(
-        (c[-1] for c in text if _SUMMARY.fullmatch(c[-1]) and (c == c[-1]).sum() == 1), None
-    ):
-        notes.append(f"the last row is named {last!r}; if it sums up the others, delete it")
+    for column in text:
+        last = column[-1]
+        if _SUMMARY.fullmatch(last) and (column == last).sum() == 1:
+            notes.append(f"the last row is named {last!r}; if it sums up the others, delete it")
+            break
     return table
 
 
 def frame_roles(frame: pd.DataFrame, options: Options) -> tuple[list[str], Roles]:
-    names, numeric = unique_names([str(name).strip() for name in frame.columns]), {}
+    names = unique_names([str(name).strip() for name in frame.columns])
+    numeric = {}
     for position in range(frame.shape[1]):
         start = frame.iloc[:200, position]
         if start.dtype.kind in "iuf":

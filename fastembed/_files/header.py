@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.messages import option
 from . import cells
 from .cells import Line, filled
 from .columns import names_rows
@@ -45,7 +46,7 @@ def _counts_columns(first: Line, rest: list[Line], numeric: list[int]) -> bool:
     if rises_evenly and (above_fractions or from_zero or like_years):
         raise FileProblem(
             f"line {first.number} ({', '.join(values[:3])}, ...) may be column names or data. "
-            "Settle it with --header or --no-header."
+            f"Settle it with {option('header', True)} or {option('header', False)}."
         )
     return False
 
@@ -68,7 +69,8 @@ def split_header(
     rows: list[Line], numeric: list[int], width: int, wanted: bool | None
 ) -> tuple[list[Line], list[str] | None, list[Line]]:
     """The rows above the table, the header's cells, and the data."""
-    start, headers = len(rows), []
+    start = len(rows)
+    headers = []
     for position, row in enumerate(rows):
         if _is_title(row, numeric, width):
             continue

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._core.containers import dense
 from .._core.extras import require
+from .._core.messages import option
 from .._core.table import Table
 from . import arrays, matrices
 from .columns import assign_roles
@@ -31,14 +33,18 @@ def _from_text(source: Source, options: Options, distances: bool) -> Table:
     except UnicodeError:
         if options.encoding or encoding != "utf-8":
             raise FileProblem(
-                f"the text is not valid {encoding}. Name its encoding with --encoding."
+                f"the text is not valid {encoding}. Name its encoding with {option('encoding')}."
             ) from None
     # Code pages agree on digits, so a wrong guess can garble labels but never the map.
     try:
-        encoding, table = "cp1252", parse(source, "cp1252", options)
+        encoding = "cp1252"
+        table = parse(source, "cp1252", options)
     except UnicodeError:
-        encoding, table = "latin-1", parse(source, "latin-1", options)
-    table.notes.append(f"not UTF-8, so read as {encoding}; if labels look wrong, give --encoding")
+        encoding = "latin-1"
+        table = parse(source, "latin-1", options)
+    table.notes.append(
+        f"not UTF-8, so read as {encoding}; if labels look wrong, give {option('encoding')}"
+    )
     return table
 
 
@@ -62,7 +68,7 @@ def _from_workbook(source: Source, options: Options, distances: bool) -> Table:
     )
     if count > 1 and options.sheet is None:
         table.notes.append(
-            f"read sheet {sheet!r}, the first of {count}; choose another with --sheet"
+            f"read sheet {sheet!r}, the first of {count}; choose another with {option('sheet')}"
         )
     return table
 
@@ -101,7 +107,7 @@ def _from_array(values: Any, options: Options, distances: bool) -> Table:
         # Fractions, so that no column is taken for an id: an array's columns go only when named.
         roles = assign_roles(names, dict.fromkeys(range(len(names)), np.array([0.5])), [], options)
         carried = table.values[:, roles.carried]
-        text = np.char.mod("%.15g", (carried.toarray() if sparse.issparse(carried) else carried).T)
+        text = np.char.mod("%.15g", dense(carried).T)
         return roles.table(names, table.values[:, roles.features], list(text))
     return table
 

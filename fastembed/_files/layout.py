@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.messages import option
 from . import cells
 from .cells import Line, filled
 from .columns import Roles, assign_roles, unique_names
@@ -30,9 +31,10 @@ def _numeric_columns(rows: list[Line], width: int) -> list[int]:
             for row in rows
             if column < len(row.cells) and not cells.is_missing(row.cells[column])
         ]
-        if 3 * sum(map(cells.is_numberlike, known)) > len(known) or (
-            not known and any(column < len(row.cells) and row.cells[column] for row in rows)
-        ):
+        has_numbers = 3 * sum(map(cells.is_numberlike, known)) > len(known)
+        is_written = any(column < len(row.cells) and row.cells[column] for row in rows)
+        all_marked_missing = is_written and not known
+        if has_numbers or all_marked_missing:
             found.append(column)
     return found
 
@@ -63,7 +65,8 @@ def survey(lines: list[str], options: Options, notes: list[str]) -> Layout:
     above, header, data = split_header(rows, numeric, width, options.header)
     if not data:
         raise FileProblem(
-            "no rows of numbers were found. If the columns are split wrongly, give --delimiter."
+            "no rows of numbers were found. "
+            f"If the columns are split wrongly, give {option('delimiter')}."
         )
     if above:
         title = above[0].cells[0][:40]
@@ -99,5 +102,5 @@ def is_comment(row: Any) -> bool:
 def too_many_cells(line: int, count: int, expected: int) -> str:
     return (
         f"line {line} has {count} cells where {expected} were expected. Put quotation marks round "
-        "text that holds the delimiter, or give --delimiter."
+        f"text that holds the delimiter, or give {option('delimiter')}."
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.memory import require_pairs
+from .._core.messages import option
 from .._core.table import Table
 from . import cells
 from .cells import WHITESPACE, Line
@@ -30,15 +31,16 @@ def _mostly(rows: list[Row], column: int) -> bool:
 
 def _assemble(body: list[Row], names: list[str] | None, labelled: bool) -> Matrix | None:
     """The matrix under one guess at header and labels; None if the rows do not fit the guess."""
-    if not body or (shape := find_shape(body, labelled)) is None:
+    first = 1 if labelled else 0  # the column in which the numbers start
+    if not body or (shape := find_shape(body, first)) is None:
         return None
     labels = [row.start[0] for row in body] if labelled else None
     if names is not None and len(names) - len(body) not in (-1, 0, 1):
         return None
     # R prints a labelled triangle without its empty row and column.
     offset = labels is None or (names is not None and names[-len(body) :] != labels)
-    short = offset and lacks_a_row(body, labelled, shape)
-    D = fill(body, labelled, shape, short)
+    short = offset and lacks_a_row(body, first, shape)
+    D = fill(body, first, shape, short)
     if names is None:
         return mirrored(D), labels
     names = names[-len(D if labels is None else labels) :]
@@ -57,13 +59,13 @@ def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
     if header is None and top.is_text(1):
         header = True
     has_corner = not top.start[0] or (0 in top.words and not _mostly(rows[1:], 0))
-    for has_header in [has_corner, not has_corner] if header is None else [header]:
-        body, names = rows[has_header:], top.start[: top.length] if has_header else None
-        for labelled in (
-            [True]
-            if _mostly(body, 0) or (not top.start[0] and has_header)
-            else [has_header, not has_header]
-        ):
+    header_guesses = [has_corner, not has_corner] if header is None else [header]
+    for has_header in header_guesses:
+        body = rows[1:] if has_header else rows
+        names = top.start[: top.length] if has_header else None
+        surely_labelled = _mostly(body, 0) or (has_header and not top.start[0])
+        label_guesses = [True] if surely_labelled else [has_header, not has_header]
+        for labelled in label_guesses:
             if found := _assemble(body, names, labelled):
                 return found
     return None
@@ -84,7 +86,8 @@ def _pair_labels(rows: list[Row]) -> list[str]:
 def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
     if not all(row.length <= 3 <= len(row.values) for row in rows):
         return None
-    rows = rows[(2 in rows[0].words) if header is None else header :]
+    has_header = 2 in rows[0].words if header is None else header
+    rows = rows[1:] if has_header else rows
     labels = _pair_labels(rows)
     unnamed = not any(row.words for row in rows) and not all(map(str.isdecimal, labels))
     if not rows or unnamed or "" in labels:
@@ -121,7 +124,8 @@ def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> I
             if joined and len(rows) > n and not row.words:
                 joined[-1].cells.extend(text.split())
             elif fixed:
-                name, rest = text[:_PHYLIP_NAME].strip(), text[_PHYLIP_NAME:]
+                name = text[:_PHYLIP_NAME].strip()
+                rest = text[_PHYLIP_NAME:]
                 joined.append(Line(row.line, [name, *rest.split()]))
             else:
                 joined.append(Line(row.line, text.split()))
@@ -133,7 +137,8 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
     top, body = rows[0], rows[1:]
     if top.length != 1 or not top.start[0].isdecimal() or all(row.length < 2 for row in body):
         return None
-    n, fault = int(top.start[0]), None
+    n = int(top.start[0])
+    fault = None
 
     def readings() -> Iterator[list[Row]]:
         yield body
@@ -209,7 +214,8 @@ def read_text(source: Source, encoding: str, options: Options) -> Table:
         lines = cells.sample_lines(stream)
     delimiter = cells.choose_delimiter(lines, options.delimiter)
     decimal = cells.choose_decimal(list(cells.split(lines, delimiter)), delimiter, options.decimal)
-    rows, fault = _read_rows(source, encoding, delimiter, decimal), None
+    rows = _read_rows(source, encoding, delimiter, decimal)
+    fault = None
     for skipped in range(min(len(rows), _MOST_TITLE_LINES)):
         rest = rows[skipped:]
         try:
@@ -228,5 +234,6 @@ def read_text(source: Source, encoding: str, options: Options) -> Table:
     span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
     raise fault or FileProblem(
         f"{len(rows)} row(s) of {span} cells make no square or triangular matrix, condensed list "
-        "or list of pairs. Remove any extra row or column or, for features, leave out --distances."
+        "or list of pairs. Remove any extra row or column or, for features, leave out "
+        f"{option('distances', True)}."
     )

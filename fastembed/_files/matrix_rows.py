@@ -54,7 +54,8 @@ class Shape(NamedTuple):
 
 def find_shape(rows: list[Row], first: int) -> Shape | None:
     """How the cells from column `first` on fill a matrix."""
-    m, order = len(rows), np.arange(len(rows))
+    m = len(rows)
+    order = np.arange(len(rows))
     written = np.array([len(row.values) for row in rows]) - first
     filled = np.maximum(np.array([row.length for row in rows]) - first, 0)
     if filled.max() <= m <= written.min():
@@ -72,17 +73,21 @@ def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
     """A triangle without its diagonal may omit its empty row. Its edge is then no diagonal."""
     if shape.side == "square" or shape.gap:
         return False
-    edge = np.array([row.values[first + i * (shape.side == "lower")] for i, row in enumerate(rows)])
+    if shape.side == "lower":
+        edge = np.array([row.values[first + i] for i, row in enumerate(rows)])
+    else:
+        edge = np.array([row.values[first] for row in rows])
     return bool(np.nan_to_num(edge).any() and not (edge == 1).all())
 
 
 def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Any:
     n, gap = len(rows) + short, shape.gap + short
+    top = 1 if short and shape.side == "lower" else 0  # the omitted row is then the first
     D = np.full((n, n), np.nan)
     for i, row in enumerate(rows):
         at = i + gap if shape.side == "upper" else 0
         values = row.numbers(first, i)[: n - at]
-        D[i + (short and shape.side == "lower"), at : at + len(values)] = values
+        D[top + i, at : at + len(values)] = values
     return D
 
 

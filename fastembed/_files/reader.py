@@ -8,52 +8,68 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
+from .._core.messages import option
 from .._core.table import Table
+from .._core.types import FilePath
 from .columns import ROW_NAMES
 from .kinds import read_by_kind
 from .options import FileProblem, Options
 from .source import Source
 
-_HINT = "This looks like a matrix of {0}, not a table of features. If so, add --{0}."
+_RETRY_BYTES = 1 << 24  # a larger file is not worth reading again for a hint
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
 
 
+def _hint(kind: str) -> str:
+    return (
+        f"This looks like a matrix of {kind}, not a table of features. "
+        f"If so, add {option(kind, True)}."
+    )
+
+
 def _matrix_hint(table: Table) -> str | None:
-    values, text = table.values, list(table.text.values())
+    values = table.values
+    text = list(table.text.values())
     n, width = values.shape
     if width == 1 and len(text) == 2 and len(set(text[0][:1000]) & set(text[1][:1000])) > 1:
-        return _HINT.format("distances")
+        return _hint("distances")
     if sparse.issparse(values) or n != width or n < 3:
         return None
     corner = np.asarray(values[:200, :200], float)
     diagonal = np.diagonal(corner)
     if not diagonal.any() and corner.min() >= 0:
-        return _HINT.format("distances")
+        return _hint("distances")
     if np.allclose(corner, corner.T):
-        return _HINT.format("similarities")
-    return _HINT.format("distances") if table.columns == table.labels and table.columns else None
+        return _hint("similarities")
+    return _hint("distances") if table.columns == table.labels and table.columns else None
+
+
+def _reads_as_distances(path: Any, source: Source | None, options: Options) -> bool:
+    """Whether a file that fails as features is a triangle, or a matrix with gaps."""
+    if source is None or len(source.head(_RETRY_BYTES)) == _RETRY_BYTES:
+        return False
+    try:
+        D = read_by_kind(path, source, options, True).values
+    except (ValueError, MemoryError):
+        return False
+    if D.ndim != 2 or len(D) <= 2:
+        return False
+    mostly_known = np.isfinite(D).mean() > 0.5
+    return bool(mostly_known and not np.nan_to_num(np.diagonal(D)).any())
 
 
 def _features(path: Any, source: Source | None, options: Options) -> Table:
     try:
         table = read_by_kind(path, source, options, False)
     except FileProblem as fault:
-        with contextlib.suppress(ValueError, MemoryError):  # perhaps it is a triangle or has gaps
-            if source is not None and len(source.head(1 << 24)) < 1 << 24:
-                D = read_by_kind(path, source, options, True).values
-                if (
-                    D.ndim == 2
-                    and len(D) > 2
-                    and np.isfinite(D).mean() > 0.5
-                    and not np.nan_to_num(np.diagonal(D)).any()
-                ):
-                    fault = FileProblem(f"{fault} {_HINT.format('distances')}")
-        raise fault from None
+        if _reads_as_distances(path, source, options):
+            raise FileProblem(f"{fault} {_hint('distances')}") from None
+        raise
     if options.trained_on is None and (hint := _matrix_hint(table)):
         table.notes.append(hint)
     return table
@@ -87,11 +103,9 @@ def _finish_matrix(table: Table, similarities: bool, symmetrize: bool) -> None:
         names = table.text.get(ROW_NAMES)
 
         def name_pair(cell: re.Match[str]) -> str:
-            return (
-                cell[0]
-                if names is None
-                else f"{cell[0]} ({names[int(cell[1])]!r}, {names[int(cell[2])]!r})"
-            )
+            if names is None:
+                return cell[0]
+            return f"{cell[0]} ({names[int(cell[1])]!r}, {names[int(cell[2])]!r})"
 
         raise FileProblem(re.sub(r"\[(\d+), (\d+)\]", name_pair, str(error))) from None
 
@@ -117,7 +131,7 @@ def read_table(path: Any, options: Options) -> Table:
 
 
 def read(
-    path: Any,
+    path: FilePath,
     *,
     distances: bool = False,
     similarities: bool = False,
@@ -128,7 +142,7 @@ def read(
     color: str | int | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
@@ -136,25 +150,48 @@ def read(
 
     Parameters
     ----------
-    path : path, or "-" for standard input
+    path : str or path
         Delimited text (also compressed), .npy (memory-mapped), .npz, Parquet, xlsx or idx.
-    distances, similarities : bool
-        The file is a matrix of these. Similarities go through `to_dissimilarities`.
-    symmetrize : bool
-        Average the matrix with its transpose, and clear its diagonal.
-    columns, ignore : lists of column names or numbers from 1, optional
-        The features, or columns to leave out. By default every numeric column is a feature, except
+        "-" is standard input.
+    distances : bool, default=False
+        Whether the file is a matrix of distances: square, triangular, condensed or as pairs.
+    similarities : bool, default=False
+        Whether it is a matrix of similarities, which then go through `to_dissimilarities`.
+    symmetrize : bool, default=False
+        Whether it is a matrix to be averaged with its transpose, with the diagonal cleared.
+    columns : list of str or int, default=None
+        The features, by name or by number from 1. By default every numeric column is one, except
         row numbers, ids, and whole numbers named label, class or target.
-    label, color : column name or number, optional
-        Columns to carry as text; `label` names the rows.
-    header, delimiter, decimal, encoding : optional
-        Detected unless given.
-    sheet : str, optional
+    ignore : list of str or int, default=()
+        Columns to leave out.
+    label : str or int, default=None
+        The column that names the rows.
+    color : str or int, default=None
+        A column to carry as text, and to name as the table's `color`.
+    header : bool, default=None
+        Whether the first row names the columns. Detected by default.
+    delimiter : str, default=None
+        A character, "tab" or "space". Detected by default.
+    decimal : {".", ","}, default=None
+        The decimal mark. Detected by default.
+    encoding : str, default=None
+        The text's encoding, such as "cp1251". Detected by default.
+    sheet : str, default=None
         The sheet of a workbook, or the array of an .npz file.
 
     Returns
     -------
-    Table, with `values`, `labels`, `columns`, `text`, `distances` and `notes`.
+    table : Table
+        The numbers, the text that came with them, and notes on what was assumed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastembed
+    >>> _ = Path("towns.csv").write_text("name,east,north\\nAsh,1,2\\nElm,4,6\\n")
+    >>> table = fastembed.read("towns.csv")
+    >>> table.labels, table.columns, table.values.shape
+    (['Ash', 'Elm'], ['east', 'north'], (2, 2))
     """
     if isinstance(columns, str) or isinstance(ignore, str):
         raise TypeError("columns and ignore must be lists of column names or numbers.")

@@ -29,7 +29,9 @@ class Source:
     """Can be opened many times. A pipe is read into memory for that."""
 
     def __init__(self, path: Any = None, content: bytes | None = None) -> None:
-        self.path, self._content, self._unpack = None, content, None
+        self.path = None
+        self._content = content
+        self._unpack = None
         if content is None and str(path) == "-":
             self._content = sys.stdin.buffer.read()
         elif content is None and not Path(path).is_file():

@@ -48,12 +48,8 @@ def _as_cell(text: str, delimiter: str) -> str:
 def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> None:
     names = [*map(carried_name, text), *axis_names(Y.shape[1])]
     stream.write((delimiter.join(_as_cell(name, delimiter) for name in names) + "\n").encode())
-    line = (
-        delimiter.join(
-            ["%s"] * len(text) + ["%.9g" if Y.dtype == np.float32 else "%.12g"] * Y.shape[1]
-        )
-        + "\n"
-    )
+    number = "%.9g" if Y.dtype == np.float32 else "%.12g"
+    line = delimiter.join(["%s"] * len(text) + [number] * Y.shape[1]) + "\n"
     for start in range(0, len(Y), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         block = np.empty((len(Y[rows]), len(names)), object)

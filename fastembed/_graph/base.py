@@ -1,33 +1,43 @@
 """What the estimators on a neighbour graph share."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
+from fastembed_kernels._distances import Measure
+from fastembed_kernels._machine import float_type
 from fastembed_kernels._search import barycentric_weights, local_grams
 
-from .._base import Embedder
+from .._base import TRAINING_POINTS, Embedder
 from .._core import parameters
 from .._core.containers import dense
 from .._core.features import DenseSpace, FeatureSpace
+from .._core.inputs import block_width
+from .._core.kinds import count_up_to, number, or_none
 from .._core.precomputed import GraphSpace
 from .._core.shortcuts import Shortcuts
 from .._core.space import Rows, Space
+from .._core.state import stored
 from .._core.types import Array
 from .._neighbours.exact import ExactSearch, Neighbours
 from .._neighbours.graph import Links, neighbour_links
 from .._neighbours.search import check_count
 from .._solvers.placing import Mapper, keep_known_places
 
+NeighboursAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
+
+Disconnected = Literal["bridge", "raise"]
+_RIDGE = 1e-3  # of a barycentre's fit, as LLE has it by default
+
+
+def _is_plain_euclidean(measure: Measure) -> bool:
+    return measure.name == "euclidean" and measure.stretch is None
+
 
 def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float) -> Array:
     """Inner products of the vectors from each row to its neighbours, shape (rows, k, k)."""
     indices, distances = found
-    if (
-        isinstance(space, DenseSpace)
-        and space.measure.name == "euclidean"
-        and space.measure.stretch is None
-    ):
+    if isinstance(space, DenseSpace) and _is_plain_euclidean(space.measure):
         used, local = np.unique(indices, return_inverse=True)
         scaled = np.divide(space.X[used], unit, dtype=np.float64)
         return local_grams(
@@ -49,6 +59,12 @@ def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float
     return vectors * np.maximum(values, 0)[:, None, :] @ vectors.transpose(0, 2, 1)
 
 
+@stored(
+    _space=TRAINING_POINTS,
+    _unit=number,
+    _radius=or_none(number),
+    _n_neighbors=count_up_to("rows"),
+)
 class GraphEmbedder(Embedder):
     """By default a new row keeps its barycentric place among its neighbours."""
 
@@ -60,19 +76,19 @@ class GraphEmbedder(Embedder):
         return "Raise n_neighbors or, if the data is no smooth sheet, use TSNE (method 'tsne')."
 
     def _neighbour_count(self, n: int) -> int:
-        if self.n_neighbors is None or (
-            self.radius is not None and self.n_neighbors == self._default_neighbors
-        ):
+        only_radius_given = self.radius is not None and self.n_neighbors == self._default_neighbors
+        if self.n_neighbors is None or only_radius_given:
             return min(self._default_neighbors, n - 1)
         if self.radius is not None:
             raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
         return check_count("n_neighbors", self.n_neighbors, n)
 
     def _disconnected(self, space: Space) -> str:
-        return parameters.one_of("disconnected", self.disconnected, ("bridge", "raise"))
+        return parameters.one_of("disconnected", self.disconnected, get_args(Disconnected))
 
     def _links(self, space: Space) -> Links:
-        self._unit, self._radius = space.unit(), self.radius
+        self._unit = space.unit()
+        self._radius = self.radius
         k = self._neighbour_count(space.n)
         shortcuts = self._shortcuts()
         if getattr(self, "neighbors_algorithm", "auto") not in ("auto", None):
@@ -81,19 +97,20 @@ class GraphEmbedder(Embedder):
             space, k, self.radius, self._disconnected(space), self._unit, shortcuts, self.verbose
         )
         # With a radius, a new row looks at as many neighbours as any training row had.
-        self._k = k if self.radius is None else int(np.bincount(links.heads).max())
+        self._n_neighbors = k if self.radius is None else int(np.bincount(links.heads).max())
         return links
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
         grams = neighbourhood_grams(self._space, rows, found, self._unit)
-        weights = barycentric_weights(grams, getattr(self, "reg", 1e-3))
+        weights = barycentric_weights(grams, getattr(self, "reg", _RIDGE))
         return (weights[:, :, None] * self.embedding_[found.indices]).sum(axis=1)
 
     def _row_width(self) -> int:
-        return self._k * max(self._k, min(self._space.width, 4096))
+        return self._n_neighbors * max(self._n_neighbors, block_width(self._space.width))
 
     def _mapper(self) -> Mapper:
-        search, match = ExactSearch(self._space, self._k, self._unit), self._space.matcher()
+        search = ExactSearch(self._space, self._n_neighbors, self._unit)
+        match = self._space.matcher()
 
         def place(rows: Rows) -> Array:
             indices, distances = search(rows).complete(1)
@@ -113,10 +130,11 @@ class GraphEmbedder(Embedder):
         """scikit-learn's NearestNeighbors, fitted on the training rows when asked for."""
         from sklearn.neighbors import NearestNeighbors
 
-        rows, (metric, params) = self._space.take(slice(None)), self._metric()
+        rows = self._space.take(slice(None))
+        (metric, params) = self._metric()
         params = dict(params or {})
         search = NearestNeighbors(
-            n_neighbors=self._k,
+            n_neighbors=self._n_neighbors,
             radius=self._radius,
             metric=metric,
             p=params.pop("p", 2),
@@ -127,8 +145,4 @@ class GraphEmbedder(Embedder):
 
 def input_float_type(space: Space) -> Any:
     """float32 for float32 features, as scikit-learn's Isomap and SpectralEmbedding give."""
-    return (
-        np.float32
-        if isinstance(space, FeatureSpace) and space.X.dtype == np.float32
-        else np.float64
-    )
+    return float_type(space.X) if isinstance(space, FeatureSpace) else np.float64

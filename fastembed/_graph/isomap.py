@@ -1,47 +1,31 @@
 """Isomap and landmark Isomap."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels import geodesics
-from fastembed_kernels._machine import binary_unit, row_blocks, run_blocks
+from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._stress import symmetric_product
 
 from .._core import parameters
+from .._core.docstrings import documented
 from .._core.inputs import stream_blocks
+from .._core.kinds import array, number
 from .._core.memory import require_memory, require_pairs
 from .._core.precomputed import DistanceSpace
-from .._core.shortcuts import Shortcuts
-from .._core.space import Rows, Space
-from .._core.types import Array
-from .._neighbours.exact import Neighbours
+from .._core.space import Space
+from .._core.state import stored
+from .._core.types import Array, Metric, Seed
 from .._solvers.basis import Basis
 from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
-from .._solvers.landmarks import choose_landmarks
+from .._solvers.landmarks import LandmarkRule, choose_landmarks
 from .._solvers.problem import Problem
-from .._solvers.scaling import classical_basis, stress_basis
-from .base import GraphEmbedder, input_float_type
+from .base import Disconnected, NeighboursAlgorithm, input_float_type
+from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 
 _PROBE_ROWS = 192  # each costs as much as a landmark
-
-
-def landmark_paths(graph: Any, landmarks: Array) -> Array:
-    """Path lengths from every node to the landmarks, shape (n, landmarks), in float32."""
-    paths = geodesics(graph.indptr, graph.indices, graph.data, landmarks)
-    out = np.empty(paths.shape[::-1], np.float32)
-
-    def turn(a: int, b: int) -> None:
-        out[a:b] = paths[:, a:b].T
-
-    run_blocks(turn, stream_blocks(len(out), len(paths), most=1024))
-    return out
-
-
-def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Basis:
-    if scaling == "stress":
-        return stress_basis(among, d, shortcuts)
-    return classical_basis(among, d, binary_unit(float(among[0].max())))
 
 
 def _probe(graph: Any, paths: Array, rows: Array, unit: float) -> Probe:
@@ -56,57 +40,67 @@ def _probe(graph: Any, paths: Array, rows: Array, unit: float) -> Probe:
     return Probe(paths[rows] / unit, Problem(len(rows), delta, unit))
 
 
-class _OnPaths(GraphEmbedder):
-    """`_paths` leads from each training row to each point of `_basis`, in `_path_unit`."""
+@stored(n_iter_=number)
+@documented
+class Isomap(PathEmbedder):
+    """Isomap: scale the shortest paths along a graph of neighbours.
 
-    _paths: Array
-    _path_unit: float
-    _basis: Basis
-
-    def _place(self, rows: Rows, found: Neighbours) -> Array:
-        steps = found.distances * (self._unit / self._path_unit)
-        lengths = np.full((len(steps), self._paths.shape[1]), np.inf)
-        for rank in range(steps.shape[1]):
-            np.minimum(
-                lengths, self._paths[found.indices[:, rank]] + steps[:, rank, None], out=lengths
-            )
-        return self._basis.placer()(lengths / self._basis.unit)[0] * self._path_unit
-
-    def _row_width(self) -> int:
-        return self._paths.shape[1]
-
-
-class Isomap(_OnPaths):
-    """Isomap (Tenenbaum, de Silva and Langford, 2000): scale a neighbour graph's shortest paths.
+    It unrolls a curved sheet. Time and memory are quadratic in the rows; `LandmarkIsomap` is
+    linear.
 
     Parameters
     ----------
     n_neighbors : int or None, default=5
-    radius : float, optional
-        Link all points within this distance instead.
-    n_components : int, default=2
-    scaling : {"classical", "stress"}, default="classical"
-    disconnected : {"bridge", "raise"}, default="bridge"
-        Join a graph's components by their shortest links, with a warning, or refuse it.
+        The neighbours to which each row is linked.
+    {radius}
+    {n_components}
+    {scaling}
+    {disconnected}
     metric : str or callable, default="minkowski"
-        Or "precomputed", for square or condensed distances or a sparse neighbour graph.
+        How rows are compared: a name that SciPy or scikit-learn uses, or a function of two
+        rows. With "precomputed", X is a square or condensed matrix of distances, or a sparse
+        matrix of distances to neighbours.
     p : float, default=2
-        Minkowski's p.
-    neighbors_algorithm : {"auto", "brute", "kd_tree", "ball_tree"}, default="auto"
-        "auto" may search large inputs approximately. The others all mean the exact search.
-    eigen_solver, tol, max_iter, path_method
-        scikit-learn's choices of algorithm: accepted, and without effect on the result.
-    metric_params, n_jobs, verbose
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
+        The power of the Minkowski metric. 2 is Euclidean.
+    {metric_params}
+    eigen_solver : str, default="auto"
+        Accepted for scikit-learn's sake, and without effect on the result.
+    tol : float, default=0
+        Accepted for scikit-learn's sake, and without effect on the result.
+    max_iter : int, default=None
+        Accepted for scikit-learn's sake, and without effect on the result.
+    path_method : str, default="auto"
+        Accepted for scikit-learn's sake, and without effect on the result.
+    {neighbors_algorithm}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    shortcuts_ : list of str, the approximations that the fit took
-    dist_matrix_ : array of shape (n, n)
-        The shortest paths' lengths.
-    nbrs_, kernel_pca_ : scikit-learn's objects, fitted when asked for
+    {embedding_}
+    dist_matrix_ : ndarray of shape (n, n)
+        The lengths of the shortest paths.
+    kernel_pca_ : sklearn.decomposition.KernelPCA
+        The same scaling as scikit-learn's object, fitted when asked for.
+    n_iter_ : int
+        Always 1.
+    {nbrs_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    Tenenbaum, J. B., de Silva, V. and Langford, J. C. (2000). A global geometric framework for
+    nonlinear dimensionality reduction. Science 290, 2319-2323.
+
+    Examples
+    --------
+    {sheet}
+    >>> Y = fastembed.Isomap(n_neighbors=10).fit_transform(X)
+    >>> import numpy as np
+    >>> round(abs(float(np.corrcoef(Y[:, 0], position)[0, 1])), 1)  # the sheet is unrolled
+    1.0
     """
 
     _default_neighbors = 5
@@ -117,16 +111,16 @@ class Isomap(_OnPaths):
         n_neighbors: int | None = 5,
         radius: float | None = None,
         n_components: int = 2,
-        scaling: str = "classical",
-        disconnected: str = "bridge",
-        metric: Any = "minkowski",
+        scaling: Scaling = "classical",
+        disconnected: Disconnected = "bridge",
+        metric: Metric = "minkowski",
         p: float = 2,
         metric_params: dict[str, Any] | None = None,
         eigen_solver: str = "auto",
         tol: float = 0,
         max_iter: int | None = None,
         path_method: str = "auto",
-        neighbors_algorithm: str = "auto",
+        neighbors_algorithm: NeighboursAlgorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -154,7 +148,7 @@ class Isomap(_OnPaths):
         return self.metric, self.metric_params
 
     def _fit(self, space: Any) -> Array:
-        parameters.one_of("scaling", self.scaling, ("classical", "stress"))
+        parameters.one_of("scaling", self.scaling, get_args(Scaling))
         require_pairs(
             space.n,
             16 if self.scaling == "classical" else 24,
@@ -183,9 +177,27 @@ class Isomap(_OnPaths):
             -0.5 * self.dist_matrix_**2
         )
 
+    @documented
     def reconstruction_error(self) -> float:
-        """|K(paths) - K(map)| / n, in Frobenius norm, where K(D) = -J D^2 J / 2."""
-        n, unit = len(self._paths), self._basis.unit
+        """How far the map's inner products are from those of the paths.
+
+        Returns
+        -------
+        error : float
+            |K(paths) - K(map)| / n in the Frobenius norm, where K(D) = -J D^2 J / 2 and J centres.
+
+        Examples
+        --------
+        {sheet}
+        >>> errors = [
+        ...     fastembed.Isomap(n_neighbors=10, n_components=d).fit(X).reconstruction_error()
+        ...     for d in (1, 2)
+        ... ]
+        >>> errors[1] < errors[0]
+        True
+        """
+        n = len(self._paths)
+        unit = self._basis.unit
         means = symmetric_product(self._paths, np.ones((n, 1)), 2, 1 / unit) / n
         Y = self._basis.points - self._basis.points.mean(axis=0)
         squares = 0.0
@@ -200,26 +212,48 @@ class Isomap(_OnPaths):
         return tags
 
 
-class LandmarkIsomap(_OnPaths):
-    """Isomap from the paths to a few landmarks (de Silva and Tenenbaum, 2003), linear in the rows.
+@stored(landmark_indices_=array("landmarks"))
+@documented
+class LandmarkIsomap(PathEmbedder):
+    """Isomap from the paths to a few landmarks, in time and memory linear in the rows.
 
     Parameters
     ----------
-    n_components : int, default=2
-    n_neighbors : int, optional
-        10 by default.
+    {n_components}
+    {graph_neighbors}
+    {radius}
     n_landmarks : int, default=100
-    landmarks : {"random", "kmeans", "maxmin"} or row indices, default="random"
-    radius, scaling, disconnected, metric, metric_params, random_state, n_jobs, verbose
-        As in `Isomap`.
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
+        The number of rows from which shortest paths are found.
+    {landmarks}
+    {scaling}
+    {disconnected}
+    {graph_metric}
+    {metric_params}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    shortcuts_ : list of str, the approximations that the fit took
-    landmark_indices_ : array of shape (n_landmarks,)
+    {embedding_}
+    {landmark_indices_}
+    {nbrs_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    de Silva, V. and Tenenbaum, J. B. (2003). Global versus local methods in nonlinear
+    dimensionality reduction. Advances in Neural Information Processing Systems 15.
+
+    Examples
+    --------
+    {sheet}
+    >>> Y = fastembed.LandmarkIsomap(n_landmarks=30, random_state=0).fit_transform(X)
+    >>> import numpy as np
+    >>> round(abs(float(np.corrcoef(Y[:, 0], position)[0, 1])), 1)  # the sheet is unrolled
+    1.0
     """
 
     _default_neighbors = 10
@@ -231,12 +265,12 @@ class LandmarkIsomap(_OnPaths):
         n_neighbors: int | None = None,
         radius: float | None = None,
         n_landmarks: int = 100,
-        landmarks: Any = "random",
-        scaling: str = "classical",
-        disconnected: str = "bridge",
-        metric: Any = "euclidean",
+        landmarks: LandmarkRule | ArrayLike = "random",
+        scaling: Scaling = "classical",
+        disconnected: Disconnected = "bridge",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -256,7 +290,7 @@ class LandmarkIsomap(_OnPaths):
         self.shortcuts = shortcuts
 
     def _fit(self, space: Any) -> Array:
-        parameters.one_of("scaling", self.scaling, ("classical", "stress"))
+        parameters.one_of("scaling", self.scaling, get_args(Scaling))
         rng = parameters.generator(self.random_state)
         self.landmark_indices_ = landmarks = choose_landmarks(
             space, self.landmarks, self.n_landmarks, rng
@@ -266,12 +300,16 @@ class LandmarkIsomap(_OnPaths):
         self._paths = paths = landmark_paths(graph, landmarks)
         self._path_unit = self._unit
         self._basis = self._fit_basis(graph, rng)
-        placer, unit = self._basis.placer(), self._basis.unit
-        places = run_blocks(lambda a, b: placer(paths[a:b] / unit)[0], stream_blocks(*paths.shape))
+        place_rows = self._basis.distance_mapper()
+        unit = self._basis.unit
+        places = run_blocks(
+            lambda a, b: place_rows(paths[a:b] / unit)[0], stream_blocks(*paths.shape)
+        )
         return np.vstack(places) * self._unit
 
     def _fit_basis(self, graph: Any, rng: np.random.Generator) -> Basis:
-        n, shortcuts = len(self._paths), self._shortcuts()
+        n = len(self._paths)
+        shortcuts = self._shortcuts()
         among = self._paths[self.landmark_indices_].astype(np.float64)
         among = (among + among.T) / 2
         basis = scale_paths(among, self.n_components, self.scaling, shortcuts)

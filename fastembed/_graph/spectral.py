@@ -1,6 +1,7 @@
 """Laplacian eigenmaps."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy import sparse
@@ -8,20 +9,28 @@ from scipy.sparse.csgraph import connected_components
 
 from .._core import parameters
 from .._core.distances import make_space
+from .._core.docstrings import documented
 from .._core.inputs import as_table, check_finite, require_square
+from .._core.kinds import anything, array, count_up_to, number, or_none
 from .._core.memory import require_pairs
 from .._core.messages import warn
 from .._core.precomputed import GraphSpace
 from .._core.space import Rows, Space
-from .._core.types import Array
+from .._core.state import optional, stored
+from .._core.types import Array, Data, Metric, Seed
 from .._neighbours.exact import Neighbours
 from .._neighbours.graph import Links, describe_components, join
 from .._neighbours.search import check_count
 from .._solvers.eigen import orient
 from .._solvers.nullspace import lowest_eigenpairs
 from .._solvers.placing import Mapper, keep_known_places
-from .base import GraphEmbedder, input_float_type
+from .base import Disconnected, GraphEmbedder, input_float_type
 
+Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_nearest_neighbors"]
+
+_FEWEST_NEIGHBOURS = 5
+_MOST_NEIGHBOURS = 30
+_LEAST_DIVISOR = 0.1  # an eigenvalue near 1 would throw new rows far out
 _GIVEN = ("precomputed", "precomputed_nearest_neighbors")
 
 
@@ -35,6 +44,7 @@ def _check_affinities(W: Any) -> Any:
     return W
 
 
+@stored()
 class AffinitySpace(GraphSpace):
     """Rows of affinities, where 0 means no edge."""
 
@@ -42,51 +52,94 @@ class AffinitySpace(GraphSpace):
         return _check_affinities(rows)
 
 
+@stored(
+    eigenvalues_=array("axes"),
+    affinity_matrix_=anything,
+    # Each affinity has only some of these.
+    n_neighbors_=optional(number),
+    gamma_=optional(number),
+    _unit=optional(number),
+    _radius=optional(or_none(number)),
+    _n_neighbors=optional(count_up_to("rows")),
+)
+@documented
 class SpectralEmbedding(GraphEmbedder):
-    """Laplacian eigenmaps (Belkin and Niyogi, 2003): the lowest solutions of L v = lambda D v.
+    """Laplacian eigenmaps: keep rows with a high affinity close together.
+
+    The axes are the lowest solutions of L v = lambda D v after the constant one, where D holds
+    the sums of the affinities W, and L = D - W.
 
     Parameters
     ----------
-    n_components : int, default=2
+    {n_components}
     affinity : str or callable, default="nearest_neighbors"
-        "nearest_neighbors": 1 between mutual neighbours and 1/2 between one-way ones. "rbf":
-        exp(-gamma delta^2). "precomputed": X holds the affinities. "precomputed_nearest_neighbors":
-        X holds distances. A callable takes X and returns the affinities; `transform` then puts a
-        new row at the barycentre of its neighbours.
-    gamma : float, optional
-        1 / columns by default.
-    n_neighbors : int, optional
-        Counts the point itself, as in scikit-learn. By default n / 10, but from 5 to 30.
-    radius, disconnected, metric, metric_params, n_jobs, verbose
-        As in `Isomap`.
-    eigen_solver, eigen_tol, random_state
-        scikit-learn's choices of algorithm: accepted, and without effect on the result.
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"approximate_neighbors": False} some.
+        "nearest_neighbors" is 1 between mutual neighbours and 1/2 between one-way ones. "rbf" is
+        exp(-gamma delta^2). With "precomputed", X holds the affinities, and with
+        "precomputed_nearest_neighbors", distances. A callable takes X and returns the
+        affinities; `transform` then puts a new row at the barycentre of its neighbours.
+    gamma : float, default=None
+        The factor in "rbf". None is one over the number of columns.
+    n_neighbors : int, default=None
+        The neighbours of each row, counting the row itself, as in scikit-learn. None is n / 10,
+        but from 5 to 30.
+    {radius}
+    {disconnected}
+    {graph_metric}
+    {metric_params}
+    eigen_solver : str, default=None
+        Accepted for scikit-learn's sake, and without effect on the result.
+    eigen_tol : float or "auto", default="auto"
+        Accepted for scikit-learn's sake, and without effect on the result.
+    random_state : int, Generator or RandomState, default=None
+        Accepted for scikit-learn's sake, and without effect on the result.
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components), with v' D v = 1
-    shortcuts_ : list of str, the approximations that the fit took
-    eigenvalues_ : array of shape (n_components,)
-    affinity_matrix_ : array or sparse matrix of shape (n, n)
+    embedding_ : ndarray of shape (n, n_components)
+        The map, with v' D v = 1 for each axis v.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The axes' lambda, in ascending order.
+    affinity_matrix_ : ndarray or sparse matrix of shape (n, n)
+        The affinities W.
     n_neighbors_ : int
+        The number of neighbours, for the affinities that use any.
+    gamma_ : float
+        The factor that was used, for "rbf".
+    {nbrs_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    Belkin, M. and Niyogi, P. (2003). Laplacian eigenmaps for dimensionality reduction and data
+    representation. Neural Computation 15, 1373-1396.
+
+    Examples
+    --------
+    {sheet}
+    >>> Y = fastembed.SpectralEmbedding(n_neighbors=10).fit_transform(X)
+    >>> import numpy as np
+    >>> round(abs(float(np.corrcoef(Y[:, 0], position)[0, 1])), 1)  # the sheet is unrolled
+    1.0
     """
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        affinity: Any = "nearest_neighbors",
+        affinity: Affinity | Callable[[Any], Data] = "nearest_neighbors",
         gamma: float | None = None,
         n_neighbors: int | None = None,
         radius: float | None = None,
-        disconnected: str = "bridge",
-        metric: Any = "euclidean",
+        disconnected: Disconnected = "bridge",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
         eigen_solver: str | None = None,
-        eigen_tol: float | str = "auto",
-        random_state: Any = None,
+        eigen_tol: float | Literal["auto"] = "auto",
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -111,7 +164,7 @@ class SpectralEmbedding(GraphEmbedder):
 
     def _read(self, X: Any) -> Space:
         if not callable(self.affinity):
-            parameters.one_of("affinity", self.affinity, ("nearest_neighbors", "rbf", *_GIVEN))
+            parameters.one_of("affinity", self.affinity, get_args(Affinity))
         if self.affinity != "precomputed":
             return make_space(X, *self._metric(), graph=self.affinity != "rbf")
         W = _check_affinities(X)
@@ -122,7 +175,9 @@ class SpectralEmbedding(GraphEmbedder):
     def _neighbour_count(self, n: int) -> int:
         if self.n_neighbors is not None and self.radius is not None:
             raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
-        count = min(max(n // 10, 5), 30, n) if self.n_neighbors is None else self.n_neighbors
+        count = self.n_neighbors
+        if count is None:  # scikit-learn's n / 10 would make a large graph dense
+            count = min(max(n // 10, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS, n)
         self.n_neighbors_ = parameters.whole("n_neighbors", count, 2, n, f" with n_samples={n}")
         return self.n_neighbors_ - 1
 
@@ -140,7 +195,8 @@ class SpectralEmbedding(GraphEmbedder):
             )
             return np.exp(-self.gamma_ * space.square() ** 2)
         if callable(self.affinity):
-            self._unit, self._k = space.unit(), self._neighbour_count(space.n)
+            self._unit = space.unit()
+            self._n_neighbors = self._neighbour_count(space.n)
             return self.affinity(space.take(slice(None)))
         links = self._links(space)
         points = np.arange(space.n, dtype=np.int32)
@@ -181,34 +237,38 @@ class SpectralEmbedding(GraphEmbedder):
 
     def _extend(self, means: Array) -> Array:
         """Nystrom's formula, v = mean of the neighbours' v / (1 - lambda), where that is stable."""
-        return means / np.maximum(1 - self.eigenvalues_, 0.1)
+        return means / np.maximum(1 - self.eigenvalues_, _LEAST_DIVISOR)
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
         if callable(self.affinity):  # whose weights for a new row are not known
             return super()._place(rows, found)
-        counted = (found.indices != found.indices[:, :1]) | (np.arange(self._k) == 0)
+        counted = (found.indices != found.indices[:, :1]) | (np.arange(self._n_neighbors) == 0)
         sums = (self.embedding_[found.indices] * counted[:, :, None]).sum(axis=1, dtype=np.float64)
         return self._extend(sums / counted.sum(axis=1, keepdims=True))
 
     def _row_width(self) -> int:
         if callable(self.affinity):
             return super()._row_width()
-        return self._space.n if self.affinity in ("precomputed", "rbf") else self._k
+        return self._space.n if self.affinity in ("precomputed", "rbf") else self._n_neighbors
 
     def _mapper(self) -> Mapper:
         if self.affinity not in ("precomputed", "rbf"):
             return super()._mapper()
         match = self._space.matcher()
-        ruler = self._space.ruler() if self.affinity == "rbf" else None
+        distances_from = self._space.distance_function() if self.affinity == "rbf" else None
 
         def place(rows: Rows) -> Array:
-            if ruler is None:
-                W, nearest, least = rows, np.zeros(rows.shape[0], int), np.ones(rows.shape[0])
+            if distances_from is None:
+                W = rows
+                nearest = np.zeros(rows.shape[0], int)
+                least = np.ones(rows.shape[0])
             else:
-                distances = ruler(rows)
-                nearest, least = distances.argmin(axis=1), distances.min(axis=1)
+                distances = distances_from(rows)
+                nearest = distances.argmin(axis=1)
+                least = distances.min(axis=1)
                 W = sparse.csr_array(np.exp(-self.gamma_ * (distances**2 - least[:, None] ** 2)))
-            sums, matches = W.sum(axis=1), match(rows, nearest, least)
+            sums = W.sum(axis=1)
+            matches = match(rows, nearest, least)
             if ((sums == 0) & (matches < 0)).any():
                 raise ValueError("A row has no affinity to any training row, so it has no place.")
             means = W @ self.embedding_.astype(np.float64) / np.where(sums > 0, sums, 1)[:, None]

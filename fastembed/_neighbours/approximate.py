@@ -47,15 +47,19 @@ def _centres(formula: Formula, rows: Array, rng: np.random.Generator, rounds: in
 class _Index:
     def __init__(self, space: DenseSpace, k: int, unit: float, rng: np.random.Generator) -> None:
         measure = space.measure_in(np.float32)
-        self.formula, self.rows, self.k = measure.formula(unit), space.prepared(measure), k
+        self.formula = measure.formula(unit)
+        self.rows = space.prepared(measure)
+        self.k = k
         counts_matches = measure.name in ("hamming", "jaccard")  # for which a mean is no centre
         centres = _centres(self.formula, self.rows, rng, 0 if counts_matches else 4)
-        self.count, self.centres = len(centres), consecutive_cells(centres)
+        self.count = len(centres)
+        self.centres = consecutive_cells(centres)
         self.labels = _nearest(self.formula, self.rows, centres)
         self.cells = labelled_cells(self.rows, self.labels, self.count)
 
     def search(self, points: Array, probes: int) -> tuple[Array, Array]:
-        queries, nobody = self.rows[points], np.full(len(points), -1)
+        queries = self.rows[points]
+        nobody = np.full(len(points), -1)
         nearest = search_block(self.formula, queries, nobody, self.centres, probes)[0]
         # Overflowing distances leave a row short of cells; it is searched exhaustively below.
         lost = nearest[:, -1] < 0
@@ -109,11 +113,13 @@ def _enough_probes(space: DenseSpace, index: _Index, rng: np.random.Generator) -
         return bool(recalls.mean() - 3 * recalls.std() / math.sqrt(len(points)) >= RECALL + 0.002)
 
     most = min(index.count, LARGEST_K)
-    low, high = 0, min(8, most)
+    low = 0
+    high = min(8, most)
     while not suffices(high):
         if high == most:
             return None
-        low, high = high, min(2 * high, most)
+        low = high
+        high = min(2 * high, most)
     for _ in range(2):
         middle = (low + high + 1) // 2
         low, high = (low, middle) if middle == high or suffices(middle) else (middle, high)

@@ -22,6 +22,10 @@ from .._core.space import Rows, Space
 from .._core.types import Array
 
 _TREE_COLUMNS = 8
+_TREE_ROWS_PER_NEIGHBOUR = 100
+_TREE_ROWS_PER_ORTHANT = 250
+_GROWS_WITH_GAPS = (SquaredEuclidean, CityBlock, Chebyshev, Minkowski)  # so a box bounds them
+_BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 
 
 class Neighbours(NamedTuple):
@@ -41,14 +45,12 @@ class Neighbours(NamedTuple):
 
 
 def suits_tree(space: Space, k: int) -> bool:
-    return (
-        isinstance(space, DenseSpace)
-        and issubclass(
-            FORMULAS[space.measure.name], SquaredEuclidean | CityBlock | Chebyshev | Minkowski
-        )
-        and space.width <= _TREE_COLUMNS
-        and space.n > max(100 * k, 250 * 2**space.width)
-    )
+    if not isinstance(space, DenseSpace) or space.width > _TREE_COLUMNS:
+        return False
+    if not issubclass(FORMULAS[space.measure.name], _GROWS_WITH_GAPS):
+        return False
+    # A search visits some leaves on each side in each column, and must still pass over most rows.
+    return space.n > max(_TREE_ROWS_PER_NEIGHBOUR * k, _TREE_ROWS_PER_ORTHANT * 2**space.width)
 
 
 def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
@@ -56,7 +58,8 @@ def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
     owner = np.repeat(np.arange(len(counts)), counts)
     slots = np.arange(rows.nnz) - rows.indptr[owner]
     shape = len(counts), max(counts.max(initial=0), k)
-    values, columns = np.full(shape, np.nan), np.zeros(shape, np.int32)
+    values = np.full(shape, np.nan)
+    columns = np.zeros(shape, np.int32)
     values[owner, slots] = np.where(rows.indices == own[owner], np.nan, rows.data)
     columns[owner, slots] = rows.indices
     picks, distances = least_in_rows(values, k, np.full(len(counts), -1))
@@ -68,29 +71,34 @@ class ExactSearch:
 
     def __init__(self, space: Space, k: int, unit: float = 1.0, few: bool = False) -> None:
         """`few` says that there will be too few queries to repay building a tree."""
-        self.space, self.k = space, k
+        self.space = space
+        self.k = k
         self.order: Array | None = None  # in which neighbouring queries follow each other
         self._search: Callable[[Rows, Array], tuple[Array, Array]]
         if isinstance(space, DenseSpace) and k <= LARGEST_K:
             self._index_features(space, unit, not few and suits_tree(space, k))
         elif isinstance(space, GraphSpace):
-            self.block, self._search = 256, lambda rows, own: _in_graph(rows / unit, k, own)
+            self.block = 256
+            self._search = lambda rows, own: _in_graph(rows / unit, k, own)
         else:
-            ruler, self.block = space.ruler(unit), space.blocks()[0][1]
-            self._search = lambda rows, own: least_in_rows(ruler(rows), k, own)
+            distances_from = space.distance_function(unit)
+            self.block = space.blocks()[0][1]
+            self._search = lambda rows, own: least_in_rows(distances_from(rows), k, own)
 
     def _index_features(self, space: DenseSpace, unit: float, as_tree: bool) -> None:
         measure, k = space.measure, self.k
-        formula, points = measure.formula(unit), space.prepared(measure)
+        formula = measure.formula(unit)
+        points = space.prepared(measure)
         if as_tree:
             tree = TreeIndex(points)
-            self.block, self.order = 2048, tree.order
+            self.block = 2048
+            self.order = tree.order
             self._search = lambda rows, own: tree.search(
                 formula, measure.prepare(dense(rows)), own, k
             )
         else:
             cells = consecutive_cells(points)
-            self.block = int(np.clip(2e9 / points.size, 16, 256))
+            self.block = int(np.clip(_BLOCK_WORK / points.size, 16, 256))
             self._search = lambda rows, own: search_block(
                 formula, measure.prepare(dense(rows)), own, cells, k
             )

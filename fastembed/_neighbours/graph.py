@@ -10,13 +10,15 @@ from .._core import parameters
 from .._core.features import DenseSpace
 from .._core.inputs import stream_blocks
 from .._core.memory import require_memory
-from .._core.messages import warn
+from .._core.messages import first_few, warn
 from .._core.precomputed import GraphSpace
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
 from .._core.types import Array
 from .exact import ExactSearch, Neighbours
 from .search import find_neighbours
+
+_FEW_QUERIES = 500  # too few to repay building a tree for one bridge
 
 
 class Links(NamedTuple):
@@ -36,9 +38,9 @@ class Links(NamedTuple):
 
     def undirected(self, n: int) -> "Links":
         """Each edge once, from its lower end. Of two different lengths, the shorter counts."""
-        keys = np.minimum(self.heads, self.tails).astype(np.int64) * n + np.maximum(
-            self.heads, self.tails
-        )
+        lower = np.minimum(self.heads, self.tails)
+        upper = np.maximum(self.heads, self.tails)
+        keys = lower.astype(np.int64) * n + upper
         order = np.argsort(keys)
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         heads, tails = np.divmod(keys[order[firsts]], n)
@@ -64,7 +66,9 @@ def _links(rows: Array, found: Neighbours, kept: Array) -> Links:
 
 def _within_radius(space: Space, radius: float, unit: float) -> Links:
     """Ask for ever more neighbours of the rows whose last one was still inside the radius."""
-    rows, k, parts = np.arange(space.n), 16, []
+    rows = np.arange(space.n)
+    k = 16
+    parts = []
     while len(rows):
         k = min(k, space.n - 1)
         require_memory(
@@ -74,7 +78,8 @@ def _within_radius(space: Space, radius: float, unit: float) -> Links:
         inside = found.distances <= radius / unit
         unfinished = inside[:, -1] & (k < space.n - 1)
         parts.append(_links(rows, found, inside & ~unfinished[:, None]))
-        rows, k = rows[unfinished], 4 * k
+        rows = rows[unfinished]
+        k = 4 * k
     return join(parts)
 
 
@@ -83,14 +88,14 @@ def _shortest_link(space: Space, inside: Array, unit: float) -> tuple[float, int
     members = np.flatnonzero(inside)
     if isinstance(space, DenseSpace):
         others = np.flatnonzero(~inside)
-        nearest, lengths = ExactSearch(space.subset(others), 1, unit, few=len(members) < 500)(
-            space.take(members)
-        )
+        search = ExactSearch(space.subset(others), 1, unit, few=len(members) < _FEW_QUERIES)
+        nearest, lengths = search(space.take(members))
         best = int(lengths.argmin())
         return lengths[best, 0], members[best], others[nearest[best, 0]]
-    ruler, candidates = space.ruler(unit), []
+    distances_from = space.distance_function(unit)
+    candidates = []
     for a, b in stream_blocks(len(members), space.n):
-        lengths = np.where(inside, np.inf, ruler(space.take(members[a:b])))
+        lengths = np.where(inside, np.inf, distances_from(space.take(members[a:b])))
         row, column = np.unravel_index(lengths.argmin(), lengths.shape)
         candidates.append((lengths[row, column], members[a + row], int(column)))
     return min(candidates)
@@ -98,13 +103,16 @@ def _shortest_link(space: Space, inside: Array, unit: float) -> tuple[float, int
 
 def _bridges(space: Space, labels: Array, unit: float) -> Links:
     """A minimum spanning tree over the components: the smallest always joins its nearest."""
-    labels, sizes, found = labels.copy(), np.bincount(labels), []
+    labels = labels.copy()
+    sizes = np.bincount(labels)
+    found = []
     for _ in range(len(sizes) - 1):
         smallest = np.where(sizes > 0, sizes, space.n).argmin()
         inside = labels == smallest
         length, head, tail = _shortest_link(space, inside, unit)
         labels[inside] = labels[tail]
-        sizes[labels[tail]], sizes[smallest] = sizes[labels[tail]] + sizes[smallest], 0
+        sizes[labels[tail]] += sizes[smallest]
+        sizes[smallest] = 0
         found.append((head, tail, length))
     heads, tails, lengths = zip(*found)
     return Links(np.array(heads, np.int32), np.array(tails, np.int32), np.array(lengths))
@@ -112,7 +120,7 @@ def _bridges(space: Space, labels: Array, unit: float) -> Links:
 
 def describe_components(labels: Array) -> str:
     sizes = np.sort(np.bincount(labels))[::-1]
-    listed = ", ".join(map(str, sizes[:8])) + ", ..." * (len(sizes) > 8)
+    listed = first_few(sizes, 8)
     return f"The graph's number of connected components is {len(sizes)}, of sizes {listed}."
 
 
@@ -127,11 +135,9 @@ def neighbour_links(
 ) -> Links:
     """Each point's links to its k nearest, or to all within `radius`; connected, in `unit`."""
     if radius is not None:
-        links = _within_radius(
-            space,
-            radius if radius == np.inf else parameters.real("radius", radius, strict=True),
-            unit,
-        )
+        if radius != np.inf:
+            radius = parameters.real("radius", radius, strict=True)
+        links = _within_radius(space, radius, unit)
     else:
         # The seed only steers the approximate search; fixing it makes the graph repeatable.
         found = find_neighbours(space, k, np.random.default_rng(0), None, unit, verbose, shortcuts)

@@ -8,6 +8,7 @@ from fastembed_kernels._search import LARGEST_K
 
 from .._core import parameters
 from .._core.distances import is_precomputed, make_space
+from .._core.docstrings import documented
 from .._core.features import DenseSpace
 from .._core.inputs import as_table
 from .._core.labels import column_labels, matched_columns, point_labels
@@ -15,7 +16,7 @@ from .._core.memory import require_memory
 from .._core.runtime import progress, working
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
-from .._core.types import Array
+from .._core.types import Array, Data, Metric, Seed
 from .._core.undefined import naming_rows
 from .approximate import approximate_neighbours
 from .exact import ExactSearch, Neighbours, suits_tree
@@ -53,34 +54,51 @@ def find_neighbours(
         return ExactSearch(space, k, unit).among(advance=advance)
 
 
+@documented
 def nearest_neighbors(
-    X: Any,
+    X: Data,
     k: int,
     *,
-    queries: Any = None,
-    metric: Any = "euclidean",
+    queries: Data | None = None,
+    metric: Metric = "euclidean",
     metric_params: dict[str, Any] | None = None,
     exact: bool | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
 ) -> tuple[Array, Array]:
-    """Each row's k nearest other rows, nearest first, ties by index.
+    """Find each row's k nearest other rows, nearest first, with ties by index.
 
     Parameters
     ----------
-    X : array, sparse matrix or DataFrame of shape (n, d), or distances with metric="precomputed"
+    X : array-like or sparse matrix of shape (n, features)
+        The rows to search or, with metric="precomputed", their distances.
     k : int
-    queries : rows of shape (m, d), optional
+        The number of neighbours. A row is not its own neighbour.
+    queries : array-like or sparse matrix of shape (m, features), default=None
         Find these rows' neighbours in X instead, exactly.
-    exact : bool, optional
-        By default large dense inputs get an approximate search, which is widened until its recall
-        on a sample is at least 0.97. True forces the exact search. False asks for the approximate
-        one at any size.
+    {graph_metric}
+    {metric_params}
+    exact : bool, default=None
+        By default, large dense inputs get an approximate search, which is widened until its
+        recall on a sample is at least 0.97. True forces the exact search. False asks for the
+        approximate one at any size.
+    random_state : int, Generator or RandomState, default=0
+        The seed of the approximate search.
+    {n_jobs}
 
     Returns
     -------
-    indices : int32 array of shape (n, k)
-    distances : float64 array of shape (n, k)
+    indices : int32 ndarray of shape (n, k) or (m, k)
+        The neighbours' rows in X.
+    distances : float64 ndarray of the same shape
+        The distances to them.
+
+    Examples
+    --------
+    >>> import fastembed
+    >>> indices, distances = fastembed.nearest_neighbors([[0], [1], [5]], 1)
+    >>> indices.ravel().tolist(), distances.ravel().tolist()
+    ([1, 0, 1], [1.0, 1.0, 4.0])
     """
     parameters.one_of("exact", exact, (None, True, False))
     if queries is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
@@ -9,11 +10,30 @@ from scipy.interpolate import RegularGridInterpolator
 from fastembed_kernels._distances import SquaredEuclidean
 from fastembed_kernels._search import consecutive_cells, search_block
 
+from .._core.kinds import agrees, array, flag
+from .._core.state import Sizes, Stored, stored
 from .._core.types import Array
 
 
+def _at_each_node(by_axis: list[Array]) -> Array:
+    """From a value for each tick of each axis to a row of values for each node."""
+    return np.stack(np.meshgrid(*by_axis, indexing="ij"), axis=-1).reshape(-1, len(by_axis))
+
+
+def _ticks_of_each_axis(ticks: Any, sizes: Sizes) -> bool:
+    if not isinstance(ticks, list) or not agrees(sizes, "axes", len(ticks)):
+        return False
+    return all(array(f"ticks {axis}")(some, sizes) for axis, some in enumerate(ticks))
+
+
+def _nodes_at_ticks(nodes: Any, sizes: Sizes) -> bool:
+    grid = [f"ticks {axis}" for axis in range(sizes["axes"])]
+    return array(*grid, "features")(nodes, sizes)
+
+
+@stored(ticks=_ticks_of_each_axis, nodes=_nodes_at_ticks, periodic=flag)
 @dataclass(eq=False)
-class Mesh:
+class Mesh(Stored):
     """Points of a curve or surface at a grid of parameters. A closed curve ends on its first."""
 
     ticks: list[Array]
@@ -25,12 +45,11 @@ class Mesh:
 
         It finds the nearest node, then moves along that node's tangents by at most one cell.
         """
-        rank, features = len(self.ticks), self.nodes.shape[-1]
+        rank = len(self.ticks)
+        features = self.nodes.shape[-1]
         nodes = self.nodes.reshape(-1, features)
-        places = np.stack(np.meshgrid(*self.ticks, indexing="ij"), axis=-1).reshape(-1, rank)
-        steps = np.stack(
-            np.meshgrid(*map(np.gradient, self.ticks), indexing="ij"), axis=-1
-        ).reshape(-1, rank)
+        places = _at_each_node(self.ticks)
+        steps = _at_each_node([np.gradient(ticks) for ticks in self.ticks])
         tangents = np.stack(
             [np.gradient(self.nodes, axis=axis).reshape(-1, features) for axis in range(rank)],
             axis=1,
@@ -53,9 +72,10 @@ class Mesh:
 
     def at(self, places: Array) -> Array:
         places = places % self.ticks[0][-1] if self.periodic else places
-        return RegularGridInterpolator(self.ticks, self.nodes, bounds_error=False, fill_value=None)(
-            places
+        linear = RegularGridInterpolator(
+            self.ticks, self.nodes, bounds_error=False, fill_value=None
         )
+        return linear(places)
 
 
 def arc_lengths(nodes: Array, axis: int) -> Array:

@@ -5,12 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.interpolate import BSpline
 from scipy.optimize import brentq
 
 from fastembed_kernels._machine import run_blocks
 
 from .._core.inputs import stream_blocks
 from .._core.types import Array
+
+_DEGREE = 3
+# The range of the log of the penalty's weight: from no smoothing to a straight line.
+_SLACKEST = -12.0
+_STIFFEST = 16.0
 
 
 class Ball(NamedTuple):
@@ -25,31 +31,33 @@ class Smoother:
     """`size` B-splines for each of `rank` parameters, which run from 0 to 1."""
 
     def __init__(self, rank: int, size: int, periodic: bool) -> None:
-        self.rank, self.size, self.periodic = rank, size, periodic
-        eye = np.eye(size)
-        first, second = (
-            np.diff(np.vstack([eye, eye[:k]]) if periodic else eye, k, axis=0) for k in (1, 2)
-        )
+        self.rank = rank
+        self.size = size
+        self.periodic = periodic
+        pieces = size if periodic else size - _DEGREE
+        self._knots = np.arange(-_DEGREE, pieces + _DEGREE + 1) / pieces
+        first = self._differences(1)
+        second = self._differences(2)
         # Bending energy: f_uu^2, or f_uu^2 + 2 f_uv^2 + f_vv^2.
-        rows = (
-            [second]
-            if rank == 1
-            else [np.kron(second, eye), 2**0.5 * np.kron(first, first), np.kron(eye, second)]
-        )
-        self.penalty = sum(row.T @ row for row in rows)
+        terms = [second]
+        if rank == 2:
+            eye = np.eye(size)
+            terms = [np.kron(second, eye), 2**0.5 * np.kron(first, first), np.kron(eye, second)]
+        self.penalty = sum(term.T @ term for term in terms)
+
+    def _differences(self, order: int) -> Array:
+        """The matrix that takes differences of the coefficients along one parameter."""
+        rows = np.eye(self.size)
+        if self.periodic:
+            rows = np.vstack([rows, rows[:order]])
+        return np.diff(rows, order, axis=0)
 
     def _along(self, u: Array) -> tuple[Array, Array]:
-        pieces = self.size if self.periodic else self.size - 3
-        piece = np.clip((u * pieces).astype(np.int32), 0, pieces - 1)
-        t = u * pieces - piece
-        s = 1 - t
-        values = (
-            np.column_stack(
-                [s * s * s, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t * t * t]
-            )
-            / 6
-        )
-        return (piece[:, None] + np.arange(4, dtype=np.int32)) % self.size, values
+        """The four splines that reach each value of one parameter, and their values there."""
+        B = BSpline.design_matrix(u, self._knots, _DEGREE, extrapolate=True)
+        # On a closed curve, the last splines are the first ones again.
+        columns = B.indices % self.size
+        return columns.reshape(len(u), -1), B.data.reshape(len(u), -1)
 
     def design(self, U: Array) -> Any:
         """The splines' values at the parameters U, as a sparse matrix."""
@@ -59,7 +67,7 @@ class Smoother:
             return columns, a[1][:, :, None] * b[1][:, None, :]
 
         columns, values = reduce(cross, map(self._along, U.T))
-        starts = np.arange(len(U) + 1) * 4**self.rank
+        starts = np.arange(len(U) + 1) * (_DEGREE + 1) ** self.rank
         return sparse.csr_array(
             (values.ravel(), columns.ravel(), starts), (len(U), self.size**self.rank)
         )
@@ -90,13 +98,15 @@ class Smoother:
         def surplus(level: float) -> float:
             return float(shares @ inverse(level)) - df
 
-        low, high = -12.0, 16.0
-        level = (
-            low if surplus(low) <= 0 else high if surplus(high) >= 0 else brentq(surplus, low, high)
-        )
+        if surplus(_SLACKEST) <= 0:
+            level = _SLACKEST
+        elif surplus(_STIFFEST) >= 0:
+            level = _STIFFEST
+        else:
+            level = brentq(surplus, _SLACKEST, _STIFFEST)
         projected = basis.T @ moments
         while True:
             coefficients = basis @ (inverse(level)[:, None] * projected)
-            if level >= high or bounds.holds(coefficients):
+            if level >= _STIFFEST or bounds.holds(coefficients):
                 return coefficients
             level += 1

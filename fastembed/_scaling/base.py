@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Embedder
+from .._base import DESCENT_RECORD, TRAINING_POINTS, Embedder
 from .._core import parameters
+from .._core.kinds import array, number
 from .._core.memory import require_pairs
 from .._core.runtime import watching
+from .._core.state import stored
 from .._core.types import Array
 from .._solvers.descent import Descent, Objective, Watch, minimise
 
 Solver = Callable[[Objective, Array, int, float, Watch], Descent]
 
 
-class AllPairs(Embedder):
+@stored(_space=TRAINING_POINTS)
+class AllPairsEmbedder(Embedder):
     """A method that works on the whole distance matrix."""
 
     @property
@@ -25,7 +28,8 @@ class AllPairs(Embedder):
         return self._space.square()
 
 
-class StressEmbedder(AllPairs):
+@stored(stress_=number, start_stresses_=array(None), **DESCENT_RECORD)
+class StressEmbedder(AllPairsEmbedder):
     _accepts_missing = True
 
     def _failure_advice(self) -> str:

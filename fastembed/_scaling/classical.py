@@ -1,13 +1,16 @@
 """Classical multidimensional scaling."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .._core import parameters
+from .._core.docstrings import documented
+from .._core.kinds import array, either, number, part
 from .._core.memory import require_pairs
 from .._core.precomputed import DistanceSpace
-from .._core.types import Array
+from .._core.state import stored
+from .._core.types import Array, Metric
 from .._solvers.basis import Basis
 from .._solvers.placing import Mapper
 from .._solvers.spectrum import (
@@ -20,43 +23,70 @@ from .._solvers.spectrum import (
     principal_axes,
     warn_of_flat_axes,
 )
-from .base import AllPairs
+from .base import AllPairsEmbedder
 
 
-class ClassicalMDS(AllPairs):
+@stored(
+    eigenvalues_=array("axes"),
+    explained_ratio_=array("axes"),
+    correction_constant_=number,
+    _placing=either(
+        part(Basis, points="rows", axes="axes"), part(Projection, features="features", axes="axes")
+    ),
+)
+@documented
+class ClassicalMDS(AllPairsEmbedder):
     """Classical (Torgerson) scaling, also called principal coordinates analysis.
 
-    Exact, from a few products with the distances. For Euclidean features it is PCA.
+    The axes are the top eigenvectors of the doubly centred squared distances. They are exact, and
+    come from a few products with the distances. For Euclidean features this is PCA.
 
     Parameters
     ----------
-    n_components : int, default=2
-    metric : str or callable, default="euclidean"
-        Or "precomputed", for a square or condensed distance matrix.
-    metric_params : dict, optional
-    correction : {None, "lingoes", "cailliez"}, default=None
-        Make the distances Euclidean with the least constant c, as sqrt(delta^2 + 2 c) or delta + c.
-    n_jobs : int, optional
-        Threads; all cores by default.
+    {n_components}
+    {metric}
+    {metric_params}
+    correction : {"lingoes", "cailliez"}, default=None
+        Make the distances Euclidean with the least constant c: as sqrt(delta^2 + 2 c) after
+        Lingoes, or as delta + c after Cailliez.
+    {n_jobs}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-        On each axis the coordinate of largest magnitude is positive.
-    eigenvalues_ : array of shape (n_components,)
-    explained_ratio_ : array of shape (n_components,)
+    embedding_ : ndarray of shape (n, n_components)
+        The map. On each axis, the coordinate of largest magnitude is positive.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The axes' eigenvalues, in descending order.
+    explained_ratio_ : ndarray of shape (n_components,)
         Each eigenvalue over the sum of all n, negative ones included: sum of delta^2 / n.
     correction_constant_ : float
-    dissimilarity_matrix_ : array of shape (n, n)
+        The constant c, or 0 without a correction.
+    {dissimilarity_matrix_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    Torgerson, W. S. (1952). Multidimensional scaling: I. Theory and method. Psychometrika 17,
+    401-419.
+
+    Gower, J. C. (1966). Some distance properties of latent root and vector methods used in
+    multivariate analysis. Biometrika 53, 325-338.
+
+    Examples
+    --------
+    {iris}
+    >>> fastembed.ClassicalMDS().fit(X).explained_ratio_.round(2)
+    array([0.92, 0.05])
     """
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        metric: Any = "euclidean",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        correction: str | None = None,
+        correction: Literal["lingoes", "cailliez"] | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -67,7 +97,8 @@ class ClassicalMDS(AllPairs):
 
     def _fit(self, space: Any) -> Array:
         parameters.one_of("correction", self.correction, (None, "lingoes", "cailliez"))
-        unit, self.correction_constant_ = space.unit(), 0.0
+        unit = space.unit()
+        self.correction_constant_ = 0.0
         self._placing: Basis | Projection
         if has_principal_axes(space):
             spectrum, self._placing = principal_axes(space, self.n_components, unit)
@@ -76,7 +107,8 @@ class ClassicalMDS(AllPairs):
             self._placing = Basis(spectrum.points, unit, spectrum.mean_squares, weighting=None)
             # Lingoes's constant cancels in triangulation; Cailliez's must be added to new rows too.
             if self.correction == "cailliez":
-                self._placing.link = np.arange(2.0)[:, None] + [0, self.correction_constant_ / unit]
+                constant = self.correction_constant_ / unit
+                self._placing.link = np.array([[0, constant], [1, 1 + constant]])
             warn_of_flat_axes(spectrum)
         self.eigenvalues_ = spectrum.eigenvalues * unit * unit
         self.explained_ratio_ = spectrum.eigenvalues / (spectrum.trace or 1.0)
@@ -101,8 +133,6 @@ class ClassicalMDS(AllPairs):
         return self._space.n if isinstance(self._placing, Basis) else 1
 
     def _mapper(self) -> Mapper:
-        return (
-            self._placing.mapper(self._space)
-            if isinstance(self._placing, Basis)
-            else self._placing.mapper()
-        )
+        if isinstance(self._placing, Basis):
+            return self._placing.mapper(self._space)
+        return self._placing.mapper()

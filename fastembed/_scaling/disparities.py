@@ -15,29 +15,40 @@ from fastembed_kernels._machine import in_runs, row_blocks, run_blocks
 from fastembed_kernels._stress import isotonic, pair_lengths, pair_stress, sorting_order
 
 from .._core.runtime import interruptibly
+from .._core.space import every_nth
 from .._core.types import Array
 from .._solvers.descent import Objective
 from .._solvers.problem import Problem
 
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
 _NOISY_BITS = 12  # of float64's 52, which leaves twelve digits
+# The test for a degenerate solution. Three values, each on the edge of two bins, fill six.
+_NEAR_PERFECT = 0.01  # Stress-1
+_LEAST_TO_CLUSTER = 6  # rows
+_BINS = 25
+_FULLEST_BINS = 6
+_NEARLY_ALL = 0.95
 
 
 class RankedPairs:
     """The known pairs in order of distance. A subclass gives the regression."""
 
     def __init__(self, problem: Problem, dtype: Any) -> None:
-        self.n, self.total, self.scaling = problem.n, problem.total, 0.5 / problem.degrees()
+        self.n = problem.n
+        self.total = problem.total
+        self.scaling = 0.5 / problem.degrees()
         order = interruptibly(lambda: sorting_order(problem.delta))
         if problem.weights is not None:
             order = order[problem.weights[order] > 0]
         self.weights = None if problem.weights is None else problem.weights[order].astype(dtype)
-        self.delta, self.pairs = np.empty(len(order)), pairs_at(order, self.n)
+        self.delta = np.empty(len(order))
+        self.pairs = pairs_at(order, self.n)
         run_blocks(
             lambda a, b: problem.delta.take(order[a:b], out=self.delta[a:b]),
             row_blocks(len(order), 1 << 18),
         )
-        self.lengths, self.disparities = np.empty(len(order), dtype), np.empty(len(order), dtype)
+        self.lengths = np.empty(len(order), dtype)
+        self.disparities = np.empty(len(order), dtype)
 
     def _regress(self) -> float:
         """Fit `disparities` to `lengths`, and return their weighted sum of squares."""
@@ -79,7 +90,9 @@ class RankedPairs:
         table = np.column_stack(
             [known, np.bincount(group, self.disparities[at]) / np.bincount(group)]
         )
-        return np.vstack([[0, 0], table[known > 0]]) if known[-1] > 0 else np.eye(2)[::-1] * [1, 0]
+        if not known[-1] > 0:  # all rows are equal
+            return np.array([[0.0, 0.0], [1.0, 0.0]])
+        return np.vstack([[0, 0], table[known > 0]])
 
     def condensed_disparities(self) -> Array:
         out = np.full(self.n * (self.n - 1) // 2, np.nan)
@@ -119,6 +132,7 @@ class Ordinal(RankedPairs):
     def _sort_ties(self, first: int, last: int) -> None:
         at = self._members(first, last)
         lengths = self.lengths[at]
+        # One sort does for all groups, once each is lifted clear of the one before.
         groups = np.repeat(
             np.arange(last - first) * 2.0 * float(lengths.max()), self.sizes[first:last]
         )
@@ -129,11 +143,11 @@ class Ordinal(RankedPairs):
                 values[at] = values[order]
 
     def _average_ties(self, first: int, last: int) -> None:
-        at, starts = self._members(first, last), self.starts[first:last] - self.starts[first]
+        at = self._members(first, last)
+        starts = self.starts[first:last] - self.starts[first]
         weights = np.ones(len(at)) if self.weights is None else self.weights[at].astype(np.float64)
-        means = np.add.reduceat(weights * self.lengths[at], starts) / np.add.reduceat(
-            weights, starts
-        )
+        sums = np.add.reduceat(weights * self.lengths[at], starts)
+        means = sums / np.add.reduceat(weights, starts)
         self.disparities[at] = np.repeat(means, self.sizes[first:last])
 
     def _regress(self) -> float:
@@ -147,10 +161,11 @@ class Ordinal(RankedPairs):
 
     def is_degenerate(self, stress1: float) -> bool:
         """A near-perfect fit in which nearly all the map's distances take two or three values."""
-        if stress1 > 0.01 or self.n < 6 or not self.lengths.max() > 0:
+        if stress1 > _NEAR_PERFECT or self.n < _LEAST_TO_CLUSTER or not self.lengths.max() > 0:
             return False
-        counts = np.histogram(self.lengths[:: 1 + len(self.lengths) // 100_000], 25)[0]
-        return bool(np.sort(counts)[-6:].sum() >= 0.95 * counts.sum())
+        counts, _ = np.histogram(every_nth(self.lengths, 100_000), _BINS)
+        fullest = np.sort(counts)[-_FULLEST_BINS:]
+        return bool(fullest.sum() >= _NEARLY_ALL * counts.sum())
 
 
 class Smooth(RankedPairs):
@@ -162,13 +177,18 @@ class Smooth(RankedPairs):
 
     def __init__(self, problem: Problem, dtype: Any, model: str) -> None:
         super().__init__(problem, dtype)
-        self.model, self.degree, x = model, 2 if model == "spline" else 1, self.delta
+        self.model = model
+        self.degree = 2 if model == "spline" else 1
+        x = self.delta
         if model == "log":  # a zero counts as the least positive distance
-            x = np.log(np.maximum(x, x[min(int(x.searchsorted(0, "right")), len(x) - 1)] or 1.0))
+            first_positive = x.searchsorted(0, "right")
+            least = x[first_positive] if first_positive < len(x) else 1.0
+            x = np.log(np.maximum(x, least))
         inner = [x[int(q * len(x))] for q in _SPLINE_QUANTILES] if model == "spline" else []
         self.knots = np.unique([x[0], *inner, x[-1] if x[-1] > x[0] else x[0] + 1])
         padded = np.pad(self.knots, self.degree, mode="edge")
-        count, nodes = len(padded) - self.degree - 1, np.linspace(0, 1, self.degree + 1)
+        count = len(padded) - self.degree - 1
+        nodes = np.linspace(0, 1, self.degree + 1)
         rising = BSpline(padded, np.tril(np.ones((count, count))), self.degree)
         edges = [0, *x.searchsorted(self.knots[1:-1]), len(x)]
         self.position = np.empty(len(x), dtype)  # from 0 to 1 between two knots
@@ -184,9 +204,8 @@ class Smooth(RankedPairs):
                 self.polynomials[first + a] = polynomial
         values, vectors = np.linalg.eigh(sum(run_blocks(self._gram, self.blocks)))
         kept = values > 1e-12 * values[-1]
-        self.root, self.inverse_root = (
-            vectors[:, kept].T * values[kept, None] ** p for p in (0.5, -0.5)
-        )
+        self.root = vectors[:, kept].T * values[kept, None] ** 0.5
+        self.inverse_root = vectors[:, kept].T * values[kept, None] ** -0.5
 
     def _moments(self, values: Array, a: int, b: int, count: int) -> Array:
         term = values.astype(np.float64) * (1 if self.weights is None else self.weights[a:b])

@@ -1,99 +1,136 @@
 """Metric and non-metric multidimensional scaling."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
+from .._base import Loss
 from .._core import parameters
+from .._core.docstrings import documented
+from .._core.kinds import anything, instance_of, number, part, text
 from .._core.memory import require_pairs
 from .._core.messages import warn
 from .._core.runtime import working
-from .._core.types import Array, Callback
+from .._core.state import stored
+from .._core.types import Array, Callback, Data, Metric, Seed
 from .._solvers.basis import Basis
 from .._solvers.placing import Mapper
-from .._solvers.problem import Problem, make_problem, precision
-from .._solvers.starts import make_starts
+from .._solvers.problem import Problem, bytes_per_pair, make_problem, precision
+from .._solvers.starts import StressStart, make_starts
 from .base import StressEmbedder
 from .disparities import Ordinal, rank_pairs
 
-_MODELS = ("absolute", "ratio", "interval", "log", "spline", "ordinal")
+Model = Literal["absolute", "ratio", "interval", "log", "spline", "ordinal"]
+
+Ties = Literal["primary", "secondary"]
+_RANKING_BYTES = 32  # for each pair: its ends, distance, length and disparity, and the sort
 
 
 def _root_ratio(top: float, bottom: float) -> float:
     return math.sqrt(max(top, 0) / bottom) if bottom > 0 else 0.0
 
 
+@stored(
+    raw_stress_=number,
+    relative_error_=number,
+    stress1_=number,
+    model_params_=instance_of(dict),
+    _model=text,
+    _ties=text,
+    _weights=anything,
+    _basis=part(Basis, points="rows", axes="axes"),
+)
+@documented
 class MDS(StressEmbedder):
-    """Multidimensional scaling: minimise sum w (disparity - d)^2 over all pairs.
+    """Metric and non-metric multidimensional scaling.
 
-    The solver is SMACOF accelerated by L-BFGS. Its loss never rises.
+    Minimises the stress, sum w (disparity - d)^2 over all pairs, where d is a distance in the map.
+    The solver is SMACOF accelerated by L-BFGS, and its loss never rises. Time and memory are
+    quadratic in the rows; `RelativeMDS` is linear.
 
     Parameters
     ----------
-    n_components : int, default=2
-    model : {"absolute", "ratio", "interval", "log", "spline", "ordinal"}, default="absolute"
-        The disparities: delta, b delta, a + b delta, a + b log(delta), a monotone quadratic spline
-        of delta, or any non-decreasing function of it.
-    ties : {"primary", "secondary"}, default="primary"
-        Whether equal distances may get unequal ordinal disparities (primary) or not.
+    {n_components}
+    {stress_model}
+    {ties}
     metric_mds : bool, default=True
-        False means model="ordinal", with the map at scikit-learn's size: a mean squared disparity
-        near 1. Otherwise the map is in the data's unit.
-    n_init : int, default=1
-        Starts: `init`, then random ones. The best is kept.
-    init : {"classical_mds", "random"} or array of shape (n, n_components)
-    max_iter : int, default=300
-    eps : float, default=1e-6
-        Stop when two iterations running each gain less than this share of the loss.
-    metric : str or callable, default="euclidean"
-        Or "precomputed", for a square or condensed matrix in which NaN is missing.
-    metric_params : dict, optional
-    dissimilarity : {"euclidean", "precomputed"}, optional
+        False means model="ordinal", with the map at scikit-learn's size: a mean squared
+        disparity near 1. Otherwise the map is in the data's unit.
+    {n_init}
+    {stress_init}
+    {max_iter}
+    {eps}
+    {stress_metric}
+    {metric_params}
+    dissimilarity : {"euclidean", "precomputed"}, default=None
         scikit-learn's former name for `metric`. With it, a boolean `metric` means `metric_mds`.
-    normalized_stress : bool or "auto", default="auto"
-        Whether `stress_` is Stress-1. "auto" is true for the ordinal model.
-    callback : callable, optional
-        `callback(iteration, loss, embedding)`; a true result stops the run.
-    random_state, n_jobs, verbose
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"float32": False} some.
+    {normalized_stress}
+    {callback}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    shortcuts_ : list of str, the approximations that the fit took
-    raw_stress_ : sum w (disparity - d)^2
-    relative_error_ : sqrt(raw stress / sum w disparity^2)
-    stress1_ : Kruskal's sqrt(raw stress / sum w d^2)
-    stress_ : `stress1_` or `raw_stress_`, as `normalized_stress` says
-    disparities_, dissimilarity_matrix_ : arrays of shape (n, n), made when asked for
-    model_params_ : dict with the model's `a` and `b`, or its `knots` and B-spline `coefficients`
-    loss_curve_ : the loss at the start and after each iteration: raw stress against delta for the
-        absolute and ratio models, Stress-1 for the others
-    start_stresses_ : the last loss of each start
-    stop_reason_ : "converged", "max_iter", "callback" or, with a warning, "stalled" or "collapsed"
-    n_iter_ : int
+    {embedding_}
+    raw_stress_ : float
+        The sum of w (disparity - d)^2.
+    relative_error_ : float
+        The root of the raw stress over the sum of w disparity^2.
+    stress1_ : float
+        Kruskal's Stress-1: the root of the raw stress over the sum of w d^2.
+    stress_ : float
+        `stress1_` or `raw_stress_`, as `normalized_stress` says.
+    disparities_ : ndarray of shape (n, n)
+        The model's fit to the map's distances, computed when asked for.
+    model_params_ : dict
+        The model's `a` and `b`, or its `knots` and B-spline `coefficients`.
+    loss_curve_ : ndarray
+        The loss at the start and after each iteration: raw stress against delta for the
+        absolute and ratio models, and Stress-1 for the others.
+    {start_stresses_}
+    {descent_attributes}
+    {dissimilarity_matrix_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    {kruskal}
+
+    {de_leeuw}
+
+    Examples
+    --------
+    {iris}
+    >>> model = fastembed.MDS(model="ordinal").fit(X)
+    >>> model.embedding_.shape
+    (150, 2)
+    >>> round(model.stress1_, 2)
+    0.03
     """
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        model: str = "absolute",
-        ties: str = "primary",
+        model: Model = "absolute",
+        ties: Ties = "primary",
         metric_mds: bool = True,
         n_init: int = 1,
-        init: Any = "classical_mds",
+        init: StressStart | ArrayLike = "classical_mds",
         max_iter: int = 300,
         eps: float = 1e-6,
-        metric: Any = "euclidean",
+        metric: Metric | bool = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        dissimilarity: str | None = None,
-        normalized_stress: bool | str = "auto",
+        dissimilarity: Metric | None = None,
+        normalized_stress: bool | Literal["auto"] = "auto",
         callback: Callback | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -116,21 +153,70 @@ class MDS(StressEmbedder):
         self.verbose = verbose
         self.shortcuts = shortcuts
 
-    def fit(self, X: Any, y: Any = None, init: Any = None, weights: Any = None) -> Self:
-        """Compute the map of X. `init` overrides the parameter of that name.
+    @documented
+    def fit(
+        self, X: Data, y: object = None, init: ArrayLike | None = None, weights: Data | None = None
+    ) -> Self:
+        """Compute the map of X.
 
-        `weights` are non-negative, square or condensed; 0 leaves a pair out.
+        Parameters
+        ----------
+        {X}
+        {y}
+        init : array-like of shape (n, n_components), default=None
+            A start, in place of the parameter of that name.
+        {weights}
+
+        Returns
+        -------
+        self : estimator
+            The fitted model.
+
+        Examples
+        --------
+        {iris}
+        >>> weights = 1.0 + (fastembed.pairwise_distances(X) < 1)  # close pairs count twice
+        >>> fastembed.MDS().fit(X, weights=weights).stop_reason_
+        'converged'
         """
         return self._run(X, init=self.init if init is None else init, weights=weights)
 
-    def fit_transform(self, X: Any, y: Any = None, init: Any = None, weights: Any = None) -> Array:  # type: ignore[override]
-        """Fit, and return `embedding_`."""
+    @documented
+    def fit_transform(  # type: ignore[override]
+        self, X: Data, y: object = None, init: ArrayLike | None = None, weights: Data | None = None
+    ) -> Array:
+        """Compute the map of X, and return it.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        init : array-like of shape (n, n_components), default=None
+            A start, in place of the parameter of that name.
+        {weights}
+
+        Returns
+        -------
+        embedding : ndarray of shape (n, n_components)
+            The map, which is also `embedding_`.
+
+        Examples
+        --------
+        {iris}
+        >>> fastembed.MDS().fit_transform(X, init=X[:, :2]).shape
+        (150, 2)
+        """
         return self.fit(X, y, init, weights).embedding_
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         metric = "euclidean" if isinstance(self.metric, bool | np.bool_) else self.metric
         older = self.dissimilarity not in (None, "deprecated")
         return self.dissimilarity if older else metric, self.metric_params
+
+    def _loss(self) -> Loss:
+        if self._model == "absolute":
+            return Loss("relative error", self.relative_error_)
+        return Loss("Stress-1", self.stress1_)
 
     def _failure_advice(self) -> str:
         if self._model in ("absolute", "ratio"):
@@ -141,8 +227,8 @@ class MDS(StressEmbedder):
         return self.metric_mds and self.metric not in (False,)
 
     def _check_model(self) -> str:
-        parameters.one_of("model", self.model, _MODELS)
-        parameters.one_of("ties", self.ties, ("primary", "secondary"))
+        parameters.one_of("model", self.model, get_args(Model))
+        parameters.one_of("ties", self.ties, get_args(Ties))
         parameters.one_of("metric_mds", self.metric_mds, (True, False))
         parameters.one_of("normalized_stress", self.normalized_stress, ("auto", True, False))
         if self.metric not in ("euclidean", True, False, self._metric()[0]):
@@ -157,21 +243,26 @@ class MDS(StressEmbedder):
 
     def _fit(self, space: Any, init: Any = None, weights: Any = None) -> Array:
         self._check_solver()
-        self._model, self._ties, self._weights = self._check_model(), self.ties, weights
+        self._model = self._check_model()
+        self._ties = self.ties
+        self._weights = weights
         ranked = self._model not in ("absolute", "ratio")
         dtype = precision(space.n, self.eps, self._shortcuts())
-        size = (40 if ranked else np.dtype(dtype).itemsize) + (0 if weights is None else 40)
+        size = bytes_per_pair(dtype, weights)
+        if ranked:
+            size = bytes_per_pair(np.float64, weights) + _RANKING_BYTES
         require_pairs(space.n, size, "MDS")
         # Ranks come from float64, so that rounding makes no ties.
         problem = make_problem(space, weights, np.float64 if ranked else dtype)
         rng = parameters.generator(self.random_state)
         starts = list(make_starts(space, problem, init, self.n_components, self.n_init, rng))
-        self._basis = (
-            self._fit_ranked(problem, starts, dtype) if ranked else self._fit_plain(problem, starts)
-        )
-        normalized = (
-            self._model == "ordinal" if self.normalized_stress == "auto" else self.normalized_stress
-        )
+        if ranked:
+            self._basis = self._fit_ranked(problem, starts, dtype)
+        else:
+            self._basis = self._fit_plain(problem, starts)
+        normalized = self.normalized_stress
+        if normalized == "auto":
+            normalized = self._model == "ordinal"
         self.stress_ = self.stress1_ if normalized else self.raw_stress_
         return self._basis.points * problem.unit
 
@@ -186,9 +277,7 @@ class MDS(StressEmbedder):
         unit, total = problem.unit, problem.total
         factor = problem.weight_unit * unit * unit
         Y = self._solve(problem.objective(), starts, lambda raw: raw * factor, lambda Y: Y * unit)
-        # Y . gradient = 2 (sum w d^2 - sum w delta d), which gives both sums without a pass.
-        raw, gradient = problem.stress(Y)
-        squares = total - raw + float(np.vdot(Y, gradient))
+        raw, squares, _ = problem.sums(Y)
         slope = (total + squares - raw) / (2 * total) if self._model == "ratio" and total else 1.0
         if slope != 1:
             raw = problem.stress(Y / slope)[0] * slope**2
@@ -197,7 +286,8 @@ class MDS(StressEmbedder):
         return Basis(Y, unit, link=None if slope == 1 else np.array([[0, 0], [1, slope]]))
 
     def _fit_ranked(self, problem: Problem, starts: list[Array], dtype: Any) -> Basis:
-        pairs, unit = rank_pairs(problem, self._model, self.ties, dtype), problem.unit
+        pairs = rank_pairs(problem, self._model, self.ties, dtype)
+        unit = problem.unit
         problem.delta = np.empty(0)  # `pairs` has its own copy
         size = 1.0 if self._is_metric() else _root_ratio(len(pairs.delta), pairs.total) / unit
         point = self._solve(
@@ -237,25 +327,3 @@ class MDS(StressEmbedder):
 
     def _mapper(self) -> Mapper:
         return self._basis.mapper(self._space)
-
-
-def smacof(
-    dissimilarities: Any,
-    *,
-    metric: bool = True,
-    n_components: int = 2,
-    init: Any = None,
-    weights: Any = None,
-    return_n_iter: bool = False,
-    **params: Any,
-) -> tuple[Any, ...]:
-    """`MDS` on a square or condensed distance matrix, as a function like scikit-learn's.
-
-    `metric=False` is the ordinal model, and `params` are those of `MDS`. An `init` array sets the
-    number of components. Returns the map and `stress_`, then `n_iter_` if `return_n_iter`.
-    """
-    if np.ndim(init) == 2:
-        n_components = np.shape(init)[1]
-    model = MDS(n_components, metric="precomputed", metric_mds=metric, **params)
-    model.fit(dissimilarities, init=init, weights=weights)
-    return (model.embedding_, model.stress_, model.n_iter_)[: 3 if return_n_iter else 2]

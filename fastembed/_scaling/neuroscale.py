@@ -3,47 +3,91 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._base import Loss
 from .._core import parameters
+from .._core.docstrings import documented
 from .._core.features import FeatureSpace
+from .._core.kinds import array, number, part
 from .._core.memory import require_pairs
-from .._core.types import Array, Callback
+from .._core.space import Space
+from .._core.state import stored
+from .._core.types import Array, Callback, Data, Metric, Seed
 from .._solvers.descent import Objective
 from .._solvers.landmarks import choose_landmarks, has_gaps
 from .._solvers.placing import Mapper
-from .._solvers.problem import make_problem, precision
-from .._solvers.starts import make_starts
+from .._solvers.problem import bytes_per_pair, make_problem, precision
+from .._solvers.starts import StressStart, make_starts
 from .base import StressEmbedder
 
 # Directions in which the hidden layer barely varies would need huge weights, and generalise badly.
 _WEAKEST_DIRECTION = 1e-5
 
 
+@stored(
+    center_indices_=array("centres"),
+    relative_error_=number,
+    _centres=part(Space, points="centres", features="features"),
+    _unit=number,
+    _width=number,
+    _hidden_mean=array("centres"),
+    _output_weights=array("axes", "centres"),
+)
+@documented
 class NeuroScale(StressEmbedder):
-    """A radial-basis network trained to minimise raw stress (Lowe and Tipping, 1997).
+    """A radial-basis network trained to minimise raw stress.
 
     The map is the smooth function y = b + sum_c w_c sqrt(delta(x, c)^2 + width^2), so `transform`
     is one evaluation, with no optimisation.
 
     Parameters
     ----------
-    n_components : int, default=2
+    {n_components}
     n_centers : int, default=100
-        Training rows near k-means centres or, for precomputed distances, chosen by max-min.
+        The number of centres c. They are training rows near k-means centres or, for
+        precomputed distances, rows that are each farthest from those before.
     width : float, default=0.5
-        In multiples of the mean distance to the centres.
-    n_init, init, max_iter, eps, metric, metric_params, callback, random_state, n_jobs, verbose
-        As in `MDS`.
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"float32": False} some.
+        The width of the basis functions, in multiples of the mean distance to the centres.
+    {n_init}
+    {stress_init}
+    {max_iter}
+    {eps}
+    {metric}
+    {metric_params}
+    {callback}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    shortcuts_ : list of str, the approximations that the fit took
-    center_indices_ : array of shape (n_centers,)
-    stress_, relative_error_, loss_curve_, start_stresses_, stop_reason_, n_iter_
-        As in `MDS`.
+    {embedding_}
+    center_indices_ : ndarray of shape (n_centers,)
+        The rows that are centres.
+    stress_ : float
+        The raw stress, sum w (delta - d)^2.
+    relative_error_ : float
+        The root of the raw stress over the sum of w delta^2.
+    {loss_curve_}
+    {start_stresses_}
+    {descent_attributes}
+    {dissimilarity_matrix_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    Lowe, D. and Tipping, M. E. (1997). NeuroScale: novel topographic feature extraction using
+    RBF networks. Advances in Neural Information Processing Systems 9, 543-549.
+
+    Examples
+    --------
+    {iris}
+    >>> model = fastembed.NeuroScale(n_centers=20, random_state=0).fit(X[::2])
+    >>> model.transform(X[1::2]).shape
+    (75, 2)
     """
 
     _accepts_missing = False
@@ -55,13 +99,13 @@ class NeuroScale(StressEmbedder):
         n_centers: int = 100,
         width: float = 0.5,
         n_init: int = 1,
-        init: Any = "classical_mds",
+        init: StressStart | ArrayLike = "classical_mds",
         max_iter: int = 300,
         eps: float = 1e-6,
-        metric: Any = "euclidean",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
         callback: Callback | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -81,8 +125,28 @@ class NeuroScale(StressEmbedder):
         self.verbose = verbose
         self.shortcuts = shortcuts
 
-    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
-        """Train the network on X. `weights` are as in `MDS.fit`."""
+    @documented
+    def fit(self, X: Data, y: object = None, weights: Data | None = None) -> Self:
+        """Train the network on X.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        {weights}
+
+        Returns
+        -------
+        self : estimator
+            The fitted model.
+
+        Examples
+        --------
+        {iris}
+        >>> weights = 1.0 + (fastembed.pairwise_distances(X) < 1)  # close pairs count twice
+        >>> fastembed.NeuroScale(random_state=0).fit(X, weights=weights).embedding_.shape
+        (150, 2)
+        """
         return self._run(X, weights=weights)
 
     def _fit(self, space: Any, weights: Any = None) -> Array:
@@ -90,23 +154,23 @@ class NeuroScale(StressEmbedder):
         parameters.real("width", self.width)
         dtype = precision(space.n, self.eps, self._shortcuts())
         rng = parameters.generator(self.random_state)
-        require_pairs(
-            space.n, np.dtype(dtype).itemsize + (0 if weights is None else 40), "NeuroScale"
-        )
+        require_pairs(space.n, bytes_per_pair(dtype, weights), "NeuroScale")
         problem = make_problem(space, weights, dtype)
         how = "kmeans" if isinstance(space, FeatureSpace) and not has_gaps(space) else "maxmin"
         self.center_indices_ = choose_landmarks(
             space, how, parameters.whole("n_centers", self.n_centers, 2), rng
         )
-        self._centres, self._unit = space.subset(self.center_indices_), problem.unit
-        distances = self._centres.ruler(self._unit)(space.take(slice(None)))
+        self._centres = space.subset(self.center_indices_)
+        self._unit = problem.unit
+        distances = self._centres.distance_function(self._unit)(space.take(slice(None)))
         self._width = self.width * float(distances.mean())
         hidden = np.hypot(distances, self._width)
-        self._mean = hidden.mean(axis=0)
+        self._hidden_mean = hidden.mean(axis=0)
         # In an orthonormal basis of the hidden layer, a Guttman step suits the weights too.
-        left, sizes, right = np.linalg.svd(hidden - self._mean, full_matrices=False)
+        left, sizes, right = np.linalg.svd(hidden - self._hidden_mean, full_matrices=False)
         kept = sizes > _WEAKEST_DIRECTION * sizes[0]
-        left, whole = np.ascontiguousarray(left[:, kept]), problem.objective()
+        left = np.ascontiguousarray(left[:, kept])
+        whole = problem.objective()
 
         def evaluate(W: Array) -> tuple[float, Array]:
             loss, gradient = problem.stress(left @ W)
@@ -120,21 +184,28 @@ class NeuroScale(StressEmbedder):
             lambda loss: loss * factor,
             lambda W: left @ W * self._unit,
         )
-        self._output = np.ascontiguousarray((right[kept].T / sizes[kept] @ best).T) * self._unit
+        self._output_weights = (
+            np.ascontiguousarray((right[kept].T / sizes[kept] @ best).T) * self._unit
+        )
         self.stress_ = float(self.loss_curve_[-1])
         self.relative_error_ = float(
             np.sqrt(problem.stress(left @ best)[0] / (problem.total or 1.0))
         )
         return self._map_rows(space.take, space.n, self.n_components)
 
+    def _loss(self) -> Loss:
+        return Loss("relative error", self.relative_error_)
+
     def _row_width(self) -> int:
         return self._centres.n
 
     def _mapper(self) -> Mapper:
-        ruler = self._centres.ruler(self._unit)
+        distances_from = self._centres.distance_function(self._unit)
 
         def evaluate(rows: Any) -> Array:
-            hidden = np.ascontiguousarray(np.hypot(ruler(rows), self._width) - self._mean)
-            return np.einsum("ij,kj->ik", hidden, self._output)
+            hidden = np.ascontiguousarray(
+                np.hypot(distances_from(rows), self._width) - self._hidden_mean
+            )
+            return np.einsum("ij,kj->ik", hidden, self._output_weights)
 
         return evaluate

@@ -1,32 +1,42 @@
 """Scaling in linear time: map a basis, then place every other row against it."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import binary_unit
 
-from .._base import Embedder
+from .._base import DESCENT_RECORD, Embedder
 from .._core import parameters
+from .._core.docstrings import documented
+from .._core.kinds import array, part
 from .._core.memory import require_pairs
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
-from .._core.types import Array, Callback
-from .._solvers.basis import WEIGHTINGS, Basis
+from .._core.state import stored
+from .._core.types import Array, Callback, Metric, Seed
+from .._solvers.basis import Basis, Weighting
 from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
-from .._solvers.landmarks import choose_landmarks, draw_pool
+from .._solvers.landmarks import LandmarkRule, choose_landmarks, draw_pool
 from .._solvers.placing import Mapper
 from .._solvers.problem import Problem
 from .._solvers.scaling import classical_basis, mapped_basis
+from .._solvers.starts import StressStart
 from .mds import MDS
 from .sammon import Sammon
 
 _USUAL_LANDMARKS = 384
-_MANY_LANDMARKS = 1536
-_PROBE_ROWS = 1024
+_MANY_LANDMARKS = 1536  # where the usual number fixes a row's place only weakly
+_PROBE_ROWS = 1024  # on which a basis is tried; see calibration.py
 
 
-class _OnBasis(Embedder):
+@stored(
+    landmark_indices_=array("landmarks"),
+    _space=part(Space, points="landmarks", features="features"),
+    _basis=part(Basis, points="landmarks", axes="axes"),
+)
+class BasisEmbedder(Embedder):
     def _landmark_count(self) -> Any:
         return self.n_landmarks
 
@@ -62,24 +72,43 @@ class _OnBasis(Embedder):
         return self._basis.mapper(self._space)
 
 
-class LandmarkMDS(_OnBasis):
-    """Classical scaling of landmarks, and triangulation of the rest (de Silva and Tenenbaum, 2004).
+@stored()
+@documented
+class LandmarkMDS(BasisEmbedder):
+    """Classical scaling of a few landmarks, and triangulation of all other rows from them.
 
     Time is linear in the rows, and a memory-mapped input is streamed.
 
     Parameters
     ----------
-    n_components : int, default=2
+    {n_components}
     n_landmarks : int, default=384
-    landmarks : {"random", "kmeans", "maxmin"} or row indices, default="random"
-        "random" is a stratified sample; "kmeans" takes the rows nearest k-means centres; "maxmin"
-        takes each row farthest from those before it, and so finds rare, distant clusters.
-    metric, metric_params, random_state, n_jobs, verbose
+        The number of landmarks. With fewer rows than that, all are landmarks.
+    {landmarks}
+    {metric}
+    {metric_params}
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    landmark_indices_ : array of shape (n_landmarks,)
+    {embedding_}
+    {landmark_indices_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    de Silva, V. and Tenenbaum, J. B. (2004). Sparse multidimensional scaling using landmark
+    points. Technical report, Stanford University.
+
+    Examples
+    --------
+    {sheet}
+    >>> model = fastembed.LandmarkMDS(n_landmarks=50, random_state=0).fit(X)
+    >>> model.embedding_.shape, model.landmark_indices_.shape
+    ((500, 2), (50,))
     """
 
     def __init__(
@@ -87,10 +116,10 @@ class LandmarkMDS(_OnBasis):
         n_components: int = 2,
         *,
         n_landmarks: int = 384,
-        landmarks: Any = "random",
-        metric: Any = "euclidean",
+        landmarks: LandmarkRule | ArrayLike = "random",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -108,49 +137,69 @@ class LandmarkMDS(_OnBasis):
         return classical_basis(delta, self.n_components, binary_unit(delta.max()))
 
 
-class RelativeMDS(_OnBasis):
-    """MDS of a basis; each other row then minimises its own stress against the mapped basis.
+@stored(**DESCENT_RECORD)
+@documented
+class RelativeMDS(BasisEmbedder):
+    """MDS of a basis of landmarks; each other row then minimises its own stress against it.
 
-    This is relative MDS (Naud and Duch, 2000). Its error is close to that of full MDS, its time is
-    linear in the rows, and a memory-mapped input is streamed.
+    The error is close to that of full MDS, the time is linear in the rows, and a memory-mapped
+    input is streamed.
 
     Parameters
     ----------
-    n_components, landmarks
-        As in `LandmarkMDS`.
+    {n_components}
     n_landmarks : int or "auto", default="auto"
-        "auto" is 384, or 1,536 if 384 fix the places of a sample only weakly, as they do for data
-        of many dimensions. `callback` then sees both bases in turn.
-    weighting : {"uniform", "sammon"}, default="uniform"
-        "sammon" weights each pair by 1 / distance, in the basis and after it.
-    init, max_iter, callback
-        As in `MDS`, for the map of the basis. An `init` array has a row for each landmark.
-    metric, metric_params, random_state, n_jobs, verbose
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"float32": False} some.
+        The size of the basis. "auto" is 384, or 1,536 if 384 fix the places of a sample only
+        weakly, as they do for data of many dimensions. `callback` then sees both bases in turn.
+    {landmarks}
+    {weighting}
+    init : {"classical_mds", "random"} or array of shape (n_landmarks, n_components)
+        The start for the map of the basis, by default classical scaling.
+    max_iter : int, default=300
+        The most iterations for the map of the basis.
+    {metric}
+    {metric_params}
+    {callback}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    shortcuts_ : list of str, the approximations that the fit took
-    landmark_indices_ : array of shape (n_landmarks,)
-    loss_curve_, stop_reason_, n_iter_
-        Of the map of the basis.
+    {embedding_}
+    {landmark_indices_}
+    loss_curve_ : ndarray
+        The stress of the basis, at the start and after each iteration.
+    {descent_attributes}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    {naud}
+
+    Examples
+    --------
+    {sheet}
+    >>> Y = fastembed.RelativeMDS(n_landmarks=100, random_state=0).fit_transform(X)
+    >>> round(fastembed.quality.relative_error(X, Y), 1)
+    0.1
     """
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        n_landmarks: int | str = "auto",
-        landmarks: Any = "random",
-        weighting: str = "uniform",
-        init: Any = "classical_mds",
+        n_landmarks: int | Literal["auto"] = "auto",
+        landmarks: LandmarkRule | ArrayLike = "random",
+        weighting: Weighting = "uniform",
+        init: StressStart | ArrayLike = "classical_mds",
         max_iter: int = 300,
-        metric: Any = "euclidean",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
         callback: Callback | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -198,7 +247,7 @@ class RelativeMDS(_OnBasis):
         rows = rng.permutation(others)[:_PROBE_ROWS]
         among = space.subset(rows).condensed(unit)
         return Probe(
-            self._space.ruler(unit)(space.take(rows)),
+            self._space.distance_function(unit)(space.take(rows)),
             Problem(len(rows), among, unit, sammon=self.weighting == "sammon"),
         )
 
@@ -208,7 +257,7 @@ class RelativeMDS(_OnBasis):
         return chosen and parameters.is_auto(self.n_landmarks) and self.stop_reason_ != "callback"
 
     def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
-        parameters.one_of("weighting", self.weighting, WEIGHTINGS)
+        parameters.one_of("weighting", self.weighting, get_args(Weighting))
         for count in (self._landmark_count(), _MANY_LANDMARKS):
             self.shortcuts_.clear()
             shortcuts = self._shortcuts()

@@ -1,19 +1,21 @@
 """New points among fixed ones, singly or jointly."""
 
-from typing import Any
+from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix
 from fastembed_kernels._stress import stress_pass
 
 from .._core import parameters
+from .._core.docstrings import documented
 from .._core.inputs import as_table, check_distances
 from .._core.labels import matched_columns, matched_pairs, row_labels
 from .._core.precomputed import DistanceSpace
 from .._core.runtime import working
 from .._core.types import Array
-from .._solvers.basis import WEIGHTINGS, Basis
+from .._solvers.basis import Basis, Weighting
 from .._solvers.descent import Objective, minimise
 from .._solvers.problem import Problem
 from .._solvers.starts import separate
@@ -43,31 +45,46 @@ def _place_jointly(
     return minimise(objective, start, 1000, 1e-10, lambda *_: False).point
 
 
+@documented
 def relative_mapping(
-    distances: Any,
-    fixed: Any,
+    distances: ArrayLike,
+    fixed: ArrayLike,
     *,
-    among: Any = None,
-    weighting: str = "uniform",
+    among: ArrayLike | None = None,
+    weighting: Weighting = "uniform",
     n_jobs: int | None = None,
 ) -> Array:
     """Place new points among fixed ones by minimising stress.
 
     Parameters
     ----------
-    distances : array of shape (m, n)
-        From the new points to the fixed ones. NaN is missing.
-    fixed : array of shape (n, d)
-        The fixed points' coordinates.
-    among : square or condensed distances among the new points, optional
-        With these the points are placed jointly; without, each on its own.
-    weighting : {"uniform", "sammon"}
+    distances : array-like of shape (m, n)
+        From the new points to the fixed ones. NaN marks a missing distance.
+    fixed : array-like of shape (n, d)
+        The coordinates of the fixed points.
+    among : array-like of shape (m, m) or (m (m - 1) / 2,), default=None
+        The distances among the new points. With these they are placed jointly, and without,
+        each on its own.
+    {weighting}
+    {n_jobs}
 
     Returns
     -------
-    array of shape (m, d)
+    places : ndarray of shape (m, d)
+        The coordinates of the new points.
+
+    References
+    ----------
+    {naud}
+
+    Examples
+    --------
+    >>> import fastembed
+    >>> corners = [[0, 0], [6, 0], [0, 8]]
+    >>> fastembed.relative_mapping([[5, 5, 5]], corners).round(3)
+    array([[3., 4.]])
     """
-    parameters.one_of("weighting", weighting, WEIGHTINGS)
+    parameters.one_of("weighting", weighting, get_args(Weighting))
     distances = matched_columns(distances, row_labels(fixed))
     among = matched_pairs(among, distances)
     fixed = finite_matrix(fixed, "fixed").astype(np.float64)
@@ -79,9 +96,10 @@ def relative_mapping(
                 f"distances needs a column for each of the {len(fixed)} fixed points; it has {n}."
             )
         unit = binary_unit(max(float(np.nanmax(distances)), float(np.ptp(fixed, axis=0).max())))
-        centre, distances = fixed.mean(axis=0), np.divide(distances, unit, dtype=np.float64)
+        centre = fixed.mean(axis=0)
+        distances = np.divide(distances, unit, dtype=np.float64)
         basis = Basis((fixed - centre) / unit, 1.0, weighting=weighting)
-        Y, nearest = basis.placer()(distances)
+        Y, nearest = basis.distance_mapper()(distances)
         if among is not None:
             inner = DistanceSpace(check_distances(as_table(among, vector=True), missing=True))
             if inner.n != m:

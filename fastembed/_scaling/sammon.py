@@ -1,22 +1,30 @@
 """Sammon's mapping."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._stress import newton_direction, stress_pass
 
+from .._base import Loss
 from .._core import parameters
+from .._core.docstrings import documented
+from .._core.kinds import part
 from .._core.memory import require_pairs
-from .._core.types import Array, Callback
+from .._core.state import stored
+from .._core.types import Array, Callback, Data, Metric, Seed
 from .._solvers.basis import Basis
-from .._solvers.descent import Descent, Objective, Watch, backtrack, minimise, resting_reason
+from .._solvers.descent import Descent, Objective, Watch, line_search, minimise, resting_reason
 from .._solvers.placing import Mapper
-from .._solvers.problem import make_problem, precision
-from .._solvers.starts import make_starts
+from .._solvers.problem import bytes_per_pair, make_problem, precision
+from .._solvers.starts import StressStart, make_starts
 from .base import StressEmbedder
 from .tight_groups import TightGroups
+
+SolverName = Literal["auto", "majorize", "newton"]
+_GOOD_GAIN = 1e-3  # of the loss; after a smaller gain, the majorisation step is tried too
 
 
 def _iterate_newton(
@@ -31,15 +39,16 @@ def _iterate_newton(
     loss, gradient = objective.evaluate(point)
     losses = [loss]
     for iteration in range(1, max_iter + 1):
-        directions = propose(point), -objective.scaling * gradient
+        if loss <= objective.floor:
+            return Descent(point, losses, resting_reason(objective, losses, gradient))
         found = None
-        for direction in directions if loss > objective.floor else ():
-            trial = backtrack(
+        for direction in (propose(point), -objective.scaling * gradient):
+            trial = line_search(
                 objective, point, loss, direction, float(np.vdot(gradient, direction))
             )
             if trial is not None and (found is None or trial[1] < found[1]):
                 found = trial
-            if found is not None and loss - found[1] > 1e-3 * loss:
+            if found is not None and loss - found[1] > _GOOD_GAIN * loss:
                 break
         if found is None:
             return Descent(point, losses, resting_reason(objective, losses, gradient))
@@ -52,48 +61,72 @@ def _iterate_newton(
     return Descent(point, losses, "max_iter")
 
 
+@stored(_basis=part(Basis, points="rows", axes="axes"))
+@documented
 class Sammon(StressEmbedder):
-    """Sammon's mapping (1969): minimise sum (delta - d)^2 / delta, over sum delta.
+    """Sammon's mapping, in which small distances count for more than in `MDS`.
 
-    Small distances count for more than in `MDS`. Rows equal up to rounding share a place.
+    Minimises the sum of (delta - d)^2 / delta over the sum of delta, where delta is a distance in
+    the data and d the one in the map. Rows that are equal up to rounding share a place.
 
     Parameters
     ----------
-    n_components : int, default=2
+    {n_components}
     solver : {"auto", "majorize", "newton"}, default="auto"
-        "majorize" is `MDS`'s accelerated solver, and what "auto" takes. "newton" is Sammon's own
-        step with a safeguard. With either, the stress never rises.
+        "majorize" is SMACOF accelerated by L-BFGS, and what "auto" takes. "newton" is Sammon's
+        own step with a line search. With either, the stress never rises.
     step : float, default=0.35
-        Sammon's factor, for "newton".
-    n_init, init, max_iter, eps, metric, metric_params, callback, random_state, n_jobs, verbose
-        As in `MDS`.
-    shortcuts : bool or dict, default=True
-        False forbids every approximation, and a dict such as {"float32": False} some.
+        Sammon's factor on the step of "newton".
+    {n_init}
+    {stress_init}
+    {max_iter}
+    eps : float, default=1e-5
+        A descent stops when its iterations gain less than this share of the loss.
+    {stress_metric}
+    {metric_params}
+    {callback}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
 
     Attributes
     ----------
-    embedding_ : array of shape (n, n_components)
-    shortcuts_ : list of str, the approximations that the fit took
+    {embedding_}
     stress_ : float
         Sammon's stress.
-    loss_curve_, start_stresses_, stop_reason_, n_iter_, dissimilarity_matrix_
-        As in `MDS`.
+    {loss_curve_}
+    {start_stresses_}
+    {descent_attributes}
+    {dissimilarity_matrix_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    {sammon}
+
+    Examples
+    --------
+    {iris}
+    >>> round(fastembed.Sammon().fit(X).stress_, 3)
+    0.004
     """
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        solver: str = "auto",
+        solver: SolverName = "auto",
         step: float = 0.35,
         n_init: int = 1,
-        init: Any = "classical_mds",
+        init: StressStart | ArrayLike = "classical_mds",
         max_iter: int = 300,
         eps: float = 1e-5,
-        metric: Any = "euclidean",
+        metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
         callback: Callback | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -113,18 +146,39 @@ class Sammon(StressEmbedder):
         self.verbose = verbose
         self.shortcuts = shortcuts
 
-    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
-        """Compute the map of X. `weights`, as in `MDS.fit`, multiply the terms of both sums."""
+    @documented
+    def fit(self, X: Data, y: object = None, weights: Data | None = None) -> Self:
+        """Compute the map of X. Weights multiply the terms of both sums in Sammon's stress.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        {weights}
+
+        Returns
+        -------
+        self : estimator
+            The fitted model.
+
+        Examples
+        --------
+        {iris}
+        >>> weights = 1.0 + (fastembed.pairwise_distances(X) < 1)  # close pairs count twice
+        >>> fastembed.Sammon().fit(X, weights=weights).stop_reason_
+        'converged'
+        """
         return self._run(X, weights=weights)
 
     def _fit(self, space: Any, weights: Any = None) -> Array:
         self._check_solver()
-        parameters.one_of("solver", self.solver, ("auto", "majorize", "newton"))
+        parameters.one_of("solver", self.solver, get_args(SolverName))
         parameters.real("step", self.step, strict=True)
         dtype = precision(space.n, self.eps, self._shortcuts())
-        require_pairs(space.n, np.dtype(dtype).itemsize + (1 if weights is None else 40), "Sammon")
+        require_pairs(space.n, bytes_per_pair(dtype, weights) + 1, "Sammon")
         problem = make_problem(space, weights, dtype, sammon=True)
-        groups, total = TightGroups(problem), problem.total or 1.0
+        groups = TightGroups(problem)
+        total = problem.total or 1.0
 
         def propose(Z: Array) -> Array:
             at = stress_pass(
@@ -136,12 +190,10 @@ class Sammon(StressEmbedder):
             return _iterate_newton(objective, propose, *rest)
 
         rng = parameters.generator(self.random_state)
+        starts = make_starts(space, problem, self.init, self.n_components, self.n_init, rng)
         best = self._solve(
             groups.objective(),
-            map(
-                groups.reduce,
-                make_starts(space, problem, self.init, self.n_components, self.n_init, rng),
-            ),
+            map(groups.reduce, starts),
             lambda loss: loss / total,
             lambda Z: groups.expand(Z) * problem.unit,
             newton if self.solver == "newton" else minimise,
@@ -149,6 +201,9 @@ class Sammon(StressEmbedder):
         self.stress_ = float(self.loss_curve_[-1])
         self._basis = Basis(groups.expand(best), problem.unit, weighting="sammon")
         return self._basis.points * problem.unit
+
+    def _loss(self) -> Loss:
+        return Loss("Sammon stress", self.stress_, sums_up=False)
 
     def _mapper(self) -> Mapper:
         return self._basis.mapper(self._space)

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fastembed_kernels._machine import COINCIDENT
 
+from .._core.space import every_nth
 from .._core.types import Array
 from .._solvers.descent import Objective
 from .._solvers.problem import Problem, pair_graph
@@ -45,7 +46,7 @@ class TightGroups:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        sample = problem.delta[:: 1 + len(problem.delta) // 4096]
+        sample = every_nth(problem.delta, 4096)
         typical = float(np.median(sample[sample > 0])) if sample.any() else 0.0
         least = float(problem.delta.min())
         equal = max(_ROUNDING * float(np.finfo(problem.delta.dtype).eps) * typical, COINCIDENT)

@@ -34,7 +34,7 @@ class Probe(NamedTuple):
     among: Problem
 
     def places(self, basis: Basis) -> Array:
-        return basis.placer()(self.to_basis)[0] / basis.unit
+        return basis.distance_mapper()(self.to_basis)[0] / basis.unit
 
 
 class Calibration(NamedTuple):
@@ -55,7 +55,8 @@ def _smoothing_blur(points: Array, delta: Array) -> float:
 
 def _blurred(basis: Basis, delta: Array, probe: Probe) -> Basis:
     """With the widest blur that, once corrected for, costs the probe little stress."""
-    problem, centre = probe.among, basis.points.mean(axis=0)
+    problem = probe.among
+    centre = basis.points.mean(axis=0)
     rim = float(np.linalg.norm(basis.points - centre, axis=1).max())
     sharp = probe.places(basis)
     least = problem.stress(sharp * best_factor(problem, sharp))[0]
@@ -88,7 +89,7 @@ def calibrate(
         return Calibration(basis, flat)
     if not flat and shortcuts.take("loose_tolerance"):
         basis = replace(basis, tolerance=LOOSE_TOLERANCE)
-    narrow = replace(basis, quick=True, tolerance=basis.tolerance or FLOAT32_TOLERANCE)
+    narrow = replace(basis, float32=True, tolerance=basis.tolerance or FLOAT32_TOLERANCE)
     if shortcuts.allows("float32") and places_alike(narrow):
         shortcuts.take("float32")
         basis = narrow

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .._core.kinds import array, either, number, or_none
+from .._core.state import stored
 from .._core.types import Array
 from .problem import Problem
 
@@ -13,7 +15,7 @@ _REACH = 1.25  # rims; a stretch that faded at the rim itself would crowd it
 _GUTTMAN_STEPS = 2  # more would go on to fit the sample's noise
 _ROWS_PER_BUMP = 16
 _BUMP_WIDTH = 0.5  # of the map's radius
-_RIDGE = 0.1
+_RIDGE = 0.1  # keeps bumps that overlap from cancelling with huge shifts
 
 
 def radius(points: Array) -> float:
@@ -25,6 +27,14 @@ def _bumps(places: Array, centres: Array, width: float) -> Array:
     return np.exp(cdist(places, centres, "sqeuclidean") / (-2 * width * width))
 
 
+@stored(
+    factor=number,
+    reach=number,
+    origin=either(number, array("axes")),
+    centres=or_none(array("bumps", "axes")),
+    width=number,
+    shifts=or_none(array("axes", "bumps")),
+)
 class Correction(NamedTuple):
     """A stretch from the centre, then a sum of Gaussian shifts. Both fade far outside the basis."""
 
@@ -52,11 +62,8 @@ class Correction(NamedTuple):
 
 def best_factor(problem: Problem, Y: Array) -> float:
     """The multiple of Y that has the least stress."""
-    stress, gradient = problem.stress(Y)
-    # Y . gradient = 2 (sum w d^2 - sum w delta d), which gives both sums without a pass.
-    slope = float(np.vdot(Y, gradient)) / 2
-    squares = problem.total - stress + 2 * slope
-    return 1 - slope / squares if squares > 0 else 1.0
+    sums = problem.sums(Y)
+    return 1 - sums.overshoot / sums.squares if sums.squares > 0 else 1.0
 
 
 def fit_correction(problem: Problem, centred: Array, rim: float) -> Correction | None:

@@ -9,8 +9,12 @@ import numpy as np
 
 from .._core.types import Array
 
-_MEMORY = 8
-_HALVINGS = 12
+_MEMORY = 8  # pairs of a step and the gradient's change over it
+_HALVINGS = 12  # tries of a line search
+_TRIES_WITH_MEMORY = 4  # after these, the memory is taken to mislead, and is dropped
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's condition: this share of the gain that the slope promises
+_LEAST_CURVATURE = 1e-10  # a cosine; a flatter pair would make the Hessian's estimate singular
+_SMALL_GAINS = 2  # running, to stop
 _NEARLY_EXACT = 1e6  # times the floor: rounding can defeat the line search below this loss
 _AT_REST = 1e-3  # of the loss: a gradient that promises no more is that of a minimum
 
@@ -37,6 +41,7 @@ def _dot(a: Array, b: Array) -> float:
 
 
 def _direction(gradient: Array, scaling: Array | float, memory: deque[Pair]) -> Array:
+    """The two-loop recursion."""
     direction, shares = -gradient, []
     for step, change, curvature in reversed(memory):
         shares.append(_dot(step, direction) / curvature)
@@ -50,7 +55,7 @@ def _direction(gradient: Array, scaling: Array | float, memory: deque[Pair]) -> 
     return direction
 
 
-def backtrack(
+def line_search(
     objective: Objective,
     point: Array,
     loss: float,
@@ -58,15 +63,19 @@ def backtrack(
     slope: float,
     tries: int = _HALVINGS,
 ) -> tuple[Array, float, Array] | None:
-    """The first ever shorter step that lowers the loss enough, or None."""
+    """Backtrack to a step that lowers the loss enough. Returns its point, loss and gradient."""
+    if not slope < 0:
+        return None
     length = 1.0
-    for _ in range(tries if slope < 0 else 0):
+    for _ in range(tries):
         trial = point + length * direction
         trial_loss, gradient = objective.evaluate(trial)
-        if trial_loss < loss + 1e-4 * length * slope:
+        if trial_loss < loss + _SUFFICIENT_DECREASE * length * slope:
             return trial, trial_loss, gradient
-        bulge = trial_loss - loss - length * slope  # the parabola's minimum, within limits
-        length *= min(max(-slope * length / (2 * bulge), 0.1), 0.5) if 0 < bulge < np.inf else 0.1
+        # Go to the minimum of the parabola through what is known: a tenth to a half of the way.
+        bulge = trial_loss - loss - length * slope
+        share = -slope * length / (2 * bulge) if 0 < bulge < np.inf else 0.0
+        length *= min(max(share, 0.1), 0.5)
         # Near a pole the slope promises far more than there is to gain, and halving is too slow.
         length = min(length, 2 * (loss - objective.floor) / -slope)
     return None
@@ -88,27 +97,30 @@ def minimise(
     objective: Objective, start: Array, max_iter: int, eps: float, watch: Watch
 ) -> Descent:
     """Stops when two iterations running each gain less than `eps` times the loss, or none can."""
-    point, memory = start, deque[Pair](maxlen=_MEMORY)
+    point = start
+    memory = deque[Pair](maxlen=_MEMORY)
     loss, gradient = objective.evaluate(point)
-    losses, quiet = [loss], 0
+    losses, small_gains = [loss], 0
     while len(losses) <= max_iter:
-        if loss <= objective.floor or quiet == 2:
+        if loss <= objective.floor or small_gains == _SMALL_GAINS:
             return Descent(point, losses, resting_reason(objective, losses, gradient))
         direction = _direction(gradient, objective.scaling, memory)
-        found = backtrack(
-            objective, point, loss, direction, _dot(gradient, direction), 4 if memory else _HALVINGS
-        )
+        tries = _TRIES_WITH_MEMORY if memory else _HALVINGS
+        found = line_search(objective, point, loss, direction, _dot(gradient, direction), tries)
         if found is None:
-            quiet = quiet if memory else 2
+            if not memory:  # not even the plain step helps
+                small_gains = _SMALL_GAINS
             memory.clear()
             continue
-        step, change = found[0] - point, found[2] - gradient
+        new_point, new_loss, new_gradient = found
+        step = new_point - point
+        change = new_gradient - gradient
         curvature = _dot(step, change)
-        if curvature > 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
+        if curvature > _LEAST_CURVATURE * np.linalg.norm(step) * np.linalg.norm(change):
             memory.append((step, change, curvature))
-        quiet = quiet + 1 if loss - found[1] <= eps * abs(loss) else 0
+        small_gains = small_gains + 1 if loss - new_loss <= eps * abs(loss) else 0
         point, loss, gradient = found
         losses.append(loss)
         if watch(len(losses) - 1, loss, point):
             return Descent(point, losses, "callback")
-    return Descent(point, losses, "converged" if quiet == 2 else "max_iter")
+    return Descent(point, losses, "converged" if small_gains == _SMALL_GAINS else "max_iter")

@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastembed_kernels._machine import ceil_div
+
 from .._core.messages import warn
 from .._core.types import Array
 
 Operator = Callable[[Array], Array]
 _MOST_PRODUCTS = 2000
+_DENSE_UP_TO = 64  # rows
+_BASIS_VECTORS = 96  # before a restart, which keeps the better half
+_TIED = 1e-9  # of a coordinate: extremes this close may differ only by rounding
 
 
 class Eigenpairs(NamedTuple):
@@ -34,13 +39,15 @@ def top_eigenpairs(
 
     "Largest" is algebraic. Residuals end below `tolerance` times the operator's norm.
     """
-    width = -(-k // block) * block
-    if n <= max(64, 8 * width):
+    width = ceil_div(k, block) * block
+    if n <= max(_DENSE_UP_TO, 8 * width):  # the basis would soon span everything
         values, vectors = np.linalg.eigh(apply(np.eye(n)))
         return Eigenpairs(values[::-1][:k], vectors[:, ::-1][:, :k], float(values[0]))
-    most = min(max(96, 6 * width), n - width)
+    most = min(max(_BASIS_VECTORS, 6 * width), n - width)
     basis, images = np.empty((most, n)).T, np.empty((most, n)).T
-    small, size, least = np.empty((most, most)), 0, np.inf
+    small = np.empty((most, most))
+    size = 0
+    least = np.inf
     fresh = np.random.default_rng(0).standard_normal((n, width))
     for _ in range(_MOST_PRODUCTS):
         new = slice(size, size + width)
@@ -49,7 +56,8 @@ def top_eigenpairs(
         size += width
         small[new, :size] = images[:, new].T @ basis[:, :size]
         values, mixes = np.linalg.eigh(small[:size, :size])  # reads the lower triangle
-        values, mixes, least = values[::-1], mixes[:, ::-1], min(least, values[0])
+        least = min(least, values[0])
+        values, mixes = values[::-1], mixes[:, ::-1]
         vectors = basis[:, :size] @ mixes[:, :width]
         fresh = images[:, :size] @ mixes[:, :width] - vectors * values[:width]
         # What lies inside the basis is the operator's own rounding, which no step can remove.
@@ -70,9 +78,11 @@ def top_eigenpairs(
 
 def orient(Y: Array) -> Array:
     """The sign of each axis that makes its coordinate of largest magnitude positive."""
-    top, bottom = Y.max(axis=0), Y.min(axis=0)
+    top = Y.max(axis=0)
+    bottom = Y.min(axis=0)
     signs = np.where(top >= -bottom, 1.0, -1.0)
     # On a symmetric axis the first of the extreme rows decides, not rounding.
-    for axis in np.flatnonzero(np.abs(top + bottom) < 1e-9 * top):
-        signs[axis] = np.sign(Y[np.argmax(np.abs(Y[:, axis]) > top[axis] * (1 - 2e-9)), axis])
+    for axis in np.flatnonzero(np.abs(top + bottom) < _TIED * top):
+        extreme = np.abs(Y[:, axis]) > top[axis] * (1 - 2 * _TIED)
+        signs[axis] = np.sign(Y[extreme.argmax(), axis])
     return signs

@@ -1,6 +1,6 @@
 """Choosing the rows that stand for the rest."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,9 +16,13 @@ from .._core.space import Space, sample_rows
 from .._core.types import Array
 from .starts import triangulated
 
+LandmarkRule = Literal["random", "kmeans", "maxmin"]
+
 _POOL_PER_LANDMARK = 16
-_PIVOTS, _STRATIFYING_AXES = 48, 4
-_MAXMIN_ROWS = 20_000
+# The rough map in which the pool is cut into groups.
+_PIVOTS = 48
+_STRATIFYING_AXES = 4
+_MAXMIN_ROWS = 20_000  # candidates, each of which is measured against every landmark
 _POOL_FOR_GIVEN = 1024  # given landmarks need rows only to be tried on
 
 
@@ -26,7 +30,7 @@ def draw_pool(n: int, how: Any, count: Any, rng: np.random.Generator) -> Array:
     """The random sample of rows from which landmarks are chosen."""
     if not isinstance(how, str):
         return sample_rows(n, _POOL_FOR_GIVEN, rng)
-    parameters.one_of("landmarks", how, ("random", "kmeans", "maxmin"))
+    parameters.one_of("landmarks", how, get_args(LandmarkRule))
     count = parameters.whole("n_landmarks", count, 2)
     size = max(_MAXMIN_ROWS, 2 * count) if how == "maxmin" else _POOL_PER_LANDMARK * count
     return sample_rows(n, size, rng)
@@ -89,7 +93,8 @@ def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
         ((dense(rows[a:b]) - kmeans.cluster_centers_[labels[a:b]]) ** 2).sum(axis=1)
         for a, b in stream_blocks(*rows.shape)
     ]
-    gap, least = np.concatenate(gaps), np.full(count, np.inf)
+    gap = np.concatenate(gaps)
+    least = np.full(count, np.inf)
     np.minimum.at(least, labels, gap)
     # A pair is equally far from its centre, and rounding should not choose between the two.
     central = np.flatnonzero(gap <= least[labels] * 1.001)
@@ -99,12 +104,15 @@ def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
 
 def _farthest_of_each_block(space: Space, known: Array) -> Array:
     """Candidates that a sample would miss: in each block of rows, those farthest from `known`."""
-    ruler = space.subset(known).ruler()
+    distances_from = space.subset(known).distance_function()
     blocks = stream_blocks(space.n, max(len(known), space.width))
     each = max(1, _MAXMIN_ROWS // (4 * len(blocks)))
 
     def work(a: int, b: int) -> Array:
-        return a + np.argsort(ruler(space.take(slice(a, b))).min(axis=1), kind="stable")[-each:]
+        return (
+            a
+            + np.argsort(distances_from(space.take(slice(a, b))).min(axis=1), kind="stable")[-each:]
+        )
 
     return np.concatenate(run_blocks(work, blocks))
 
@@ -117,12 +125,14 @@ def _maxmin(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
         )
     if len(pool) < space.n and isinstance(space, FeatureSpace):
         pool = np.union1d(pool, _farthest_of_each_block(space, rng.choice(pool, 32)))
-        ruler = space.subset(pool).ruler()
+        distances_from = space.subset(pool).distance_function()
     else:
-        pool, ruler = np.arange(space.n), space.ruler()
-    chosen, gaps = [int(rng.integers(len(pool)))], np.full(len(pool), np.inf)
+        pool = np.arange(space.n)
+        distances_from = space.distance_function()
+    chosen = [int(rng.integers(len(pool)))]
+    gaps = np.full(len(pool), np.inf)
     while len(chosen) < count:
-        np.minimum(gaps, ruler(space.take(pool[chosen[-1:]]))[0], out=gaps)
+        np.minimum(gaps, distances_from(space.take(pool[chosen[-1:]]))[0], out=gaps)
         gaps[chosen[-1]] = -1
         chosen.append(int(gaps.argmax()))
     return np.sort(pool[chosen])

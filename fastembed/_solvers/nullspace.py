@@ -20,7 +20,14 @@ _RESIDUAL = 1e-8  # of the matrix's norm
 # serve where those are so much smaller than the next that they drown them.
 _SHIFTS = (1e-14, 1e-9, 1e-5)
 _TWO_LEVELS_FROM = 5000  # nodes
-_GROUP_SIZE = 8
+_GROUP_SIZE = 8  # nodes for each one of the coarse graph
+_DENSE_UP_TO = 200  # nodes
+_MOST_LOBPCG_STEPS = 60
+_WEAK_EDGE = 1e-3  # of the matrix's norm
+# The cost of factoring, in products with the matrix. From the first, Lanczos's method is quicker.
+# From the second, even the coarse graph is too costly to factor.
+_LANCZOS_FROM = 3000
+_TWO_LEVELS_UP_TO = 200_000
 
 Solver = Callable[[], Array | None]
 
@@ -30,7 +37,8 @@ def _factor(matrix: Any, pivoting: float) -> Any:
 
     Its default panels are also too wide for factors as sparse as these.
     """
-    matrix, options = sparse.csc_matrix(matrix), {"SymmetricMode": True}
+    matrix = sparse.csc_matrix(matrix)
+    options = {"SymmetricMode": True}
     return interruptibly(
         lambda: splu(matrix, "MMD_AT_PLUS_A", pivoting, relax=1, panel_size=4, options=options)
     )
@@ -44,6 +52,11 @@ def _top_of_inverse(solve: Operator, null: Array, k: int) -> Array:
     return top_eigenpairs(
         lambda V: _without(null, solve(_without(null, V))), len(null), k, 1e-10, block=2
     ).vectors
+
+
+def _by_dense(M: Any, null: Array, k: int, norm: float) -> Array:
+    lifted = M.toarray() + 2 * norm * np.outer(null, null)  # the null vector goes to the top
+    return linalg.eigh(lifted, subset_by_index=(0, k - 1))[1]
 
 
 def _by_shifting(M: Any, null: Array, k: int, shift: float) -> Array:
@@ -88,7 +101,9 @@ def _by_lanczos(M: Any, null: Array, k: int, norm: float) -> Array:
 def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
     """LOBPCG (Knyazev, 2001), started and preconditioned by a graph of small groups of nodes."""
     order = reverse_cuthill_mckee(M, symmetric_mode=True)  # keeps the products in cache
-    M, null, n = M[order][:, order], null[order], len(null)
+    M = M[order][:, order]
+    null = null[order]
+    n = len(null)
     seeds = np.sort(np.random.default_rng(0).choice(n, n // _GROUP_SIZE, replace=False))
     *_, nearest = dijkstra(
         abs(M), indices=seeds, return_predecessors=True, unweighted=True, min_only=True
@@ -97,11 +112,12 @@ def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
     coarse_null = np.sqrt(np.bincount(groups, null * null))
     refine = sparse.csr_array((null / coarse_null[groups], groups, np.arange(n + 1)))
     coarse = refine.T @ (M @ refine) + _SHIFTS[0] * norm * sparse.eye_array(len(seeds))
-    solve, damping = _factor(coarse, 0.0).solve, 0.9 / M.diagonal().max()
+    solve = _factor(coarse, 0.0).solve
+    damping = 0.9 / M.diagonal().max()
     steps = itertools.count()
 
     def precondition(residuals: Array) -> Array:
-        if next(steps) == 60:  # at its own limit LOBPCG would warn, but another solver takes over
+        if next(steps) == _MOST_LOBPCG_STEPS:  # LOBPCG's own limit would give a warning
             raise RuntimeError("not converged")
         V = damping * residuals
         left = _without(coarse_null, refine.T @ (residuals - M @ V))
@@ -129,14 +145,17 @@ def _iterative_solvers(M: Any, null: Array, k: int, norm: float) -> list[Solver]
     """
     sizes = abs(M)
     hops = dijkstra(sizes, indices=0, unweighted=True)
-    cost = float(np.bincount(hops[np.isfinite(hops)].astype(int)).max()) ** 3 / (M.nnz or 1)
+    widest_level = np.bincount(hops[np.isfinite(hops)].astype(int)).max()
+    cost = float(widest_level) ** 3 / (M.nnz or 1)
     # Groups ignore weights, so they could hide a weak edge, and the eigenvector that it makes.
-    even = np.isfinite(hops).all() and sizes.data.min() > 1e-3 * norm
-    wanted = {
-        _by_two_levels: even and len(null) > max(_TWO_LEVELS_FROM, 200 * k) and 1 < cost < 200_000,
-        _by_lanczos: cost >= 3000,
-    }
-    return [partial(solver, M, null, k, norm) for solver, suits in wanted.items() if suits]
+    even = np.isfinite(hops).all() and sizes.data.min() > _WEAK_EDGE * norm
+    large = len(null) > max(_TWO_LEVELS_FROM, 200 * k)
+    solvers: list[Solver] = []
+    if even and large and 1 < cost < _TWO_LEVELS_UP_TO:
+        solvers.append(partial(_by_two_levels, M, null, k, norm))
+    if cost >= _LANCZOS_FROM:
+        solvers.append(partial(_by_lanczos, M, null, k, norm))
+    return solvers
 
 
 def lowest_eigenpairs(
@@ -147,14 +166,12 @@ def lowest_eigenpairs(
     `root` is an A with M = A' A, if there is one. Only a Laplacian's eigenvalues lie far enough
     apart for an iteration. Each solver's residual is checked before its result is accepted.
     """
-    n, null, norm = len(null), null / np.linalg.norm(null), float(abs(M).sum(axis=1).max()) or 1.0
+    n = len(null)
+    null = null / np.linalg.norm(null)
+    norm = float(abs(M).sum(axis=1).max()) or 1.0
     solvers: list[Solver] = [partial(_by_shifting, M, null, k, shift * norm) for shift in _SHIFTS]
-    if n <= max(200, 8 * k):
-        solvers = [
-            lambda: linalg.eigh(
-                M.toarray() + 2 * norm * np.outer(null, null), subset_by_index=(0, k - 1)
-            )[1]
-        ]
+    if n <= max(_DENSE_UP_TO, 8 * k):
+        solvers = [partial(_by_dense, M, null, k, norm)]
     elif root is not None:
         solvers.insert(0, lambda: _by_root(root, null, k))
     elif laplacian:
@@ -167,7 +184,8 @@ def lowest_eigenpairs(
             continue
         if vectors is None or not np.isfinite(vectors).all():
             continue
-        values = (vectors * (images := M @ vectors)).sum(axis=0)
+        images = M @ vectors
+        values = (vectors * images).sum(axis=0)
         residual = float(np.linalg.norm(images - vectors * values, axis=0).max()) / norm
         if best is None or residual < best[0]:
             best = residual, np.maximum(values, 0), vectors

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +13,22 @@ from fastembed_kernels._machine import COINCIDENT, binary_unit
 from fastembed_kernels._stress import stress_pass, symmetric_product
 
 from .._core.inputs import as_table
+from .._core.messages import first_few
 from .._core.precomputed import DistanceSpace
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space, condense
 from .._core.types import Array
 from .descent import Objective
+
+_FLOAT32_FROM = 1000  # rows; fewer are quick anyway
+_FLOAT32_LEAST_EPS = 1e-7  # float32 resolves the stress to about 1e-8
+_WEIGHT_BYTES = 40
+
+
+class MapSums(NamedTuple):
+    stress: float  # sum w (d - delta)^2
+    squares: float  # sum w d^2
+    overshoot: float  # sum w d (d - delta)
 
 
 @dataclass(eq=False)
@@ -39,9 +50,16 @@ class Problem:
         """sum w delta^2, which is the stress of a map with all points on one spot."""
         return self.stress(np.zeros((self.n, 2)))[0]
 
+    def sums(self, Y: Array) -> MapSums:
+        stress, gradient = self.stress(Y)
+        # Y . gradient is twice the overshoot, which gives the sums without another pass.
+        overshoot = float(np.vdot(Y, gradient)) / 2
+        return MapSums(stress, self.total - stress + 2 * overshoot, overshoot)
+
     def degrees(self) -> Array:
         """Each point's sum of weights, times n / (n - 1), so that it is n without weights."""
-        n, ones = self.n, np.ones((self.n, 1))
+        n = self.n
+        ones = np.ones((self.n, 1))
         if self.weights is None:
             sums = symmetric_product(self.delta, ones, -1) if self.sammon else ones * (n - 1)
         elif self.sammon:
@@ -65,8 +83,14 @@ class Problem:
 
 
 def precision(n: int, eps: float, shortcuts: Shortcuts) -> Any:
-    """float32 halves a pass's time and memory, and resolves the stress to about 1e-8."""
-    return np.float32 if n > 1000 and eps >= 1e-7 and shortcuts.take("float32") else np.float64
+    """float32 halves a pass's time and memory."""
+    pays = n > _FLOAT32_FROM and eps >= _FLOAT32_LEAST_EPS
+    return np.float32 if pays and shortcuts.take("float32") else np.float64
+
+
+def bytes_per_pair(dtype: Any, weights: Any) -> int:
+    """The peak memory of a problem. Weights are checked and scaled in float64."""
+    return np.dtype(dtype).itemsize + (0 if weights is None else _WEIGHT_BYTES)
 
 
 def check_weights(weights: Any, n: int) -> Array:
@@ -78,12 +102,10 @@ def check_weights(weights: Any, n: int) -> Array:
             f"weights must have one value for each pair: shape {(n, n)} or, condensed, "
             f"{(n * (n - 1) // 2,)}; got {table.shape}."
         )
-    upper = lower = (
-        np.array(table, np.float64)
-        if table.ndim == 1
-        else condense(n, lambda a, b: table[a:b], np.float64)
-    )
-    if table.ndim == 2:
+    if table.ndim == 1:
+        upper = lower = np.array(table, np.float64)
+    else:
+        upper = condense(n, lambda a, b: table[a:b], np.float64)
         lower = condense(n, lambda a, b: table[:, a:b].T, np.float64)
     for bad, rule in (
         (~(np.isfinite(upper) & (upper >= 0)), "finite and non-negative; 0 leaves a pair out"),
@@ -114,10 +136,7 @@ def _require_connected(n: int, weights: Array) -> None:
     count, labels = connected_components(pair_graph(n, weights > 0, weights), directed=False)
     if count > 1:
         groups = [np.flatnonzero(labels == label) for label in range(min(count, 4))]
-        named = "; ".join(
-            f"{len(rows)} rows ({', '.join(map(str, rows[:6]))}{', ...' * (len(rows) > 6)})"
-            for rows in groups
-        )
+        named = "; ".join(f"{len(rows)} rows ({first_few(rows, 6)})" for rows in groups)
         raise ValueError(
             f"The known, weighted distances leave {count} unconnected groups: {named}. Nothing "
             "fixes their relative places. Add distances between them, or map each on its own."

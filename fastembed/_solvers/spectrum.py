@@ -12,13 +12,21 @@ from fastembed_kernels._stress import symmetric_product
 from .._core.containers import dense
 from .._core.features import DenseSpace
 from .._core.inputs import stream_blocks
+from .._core.kinds import array, part
 from .._core.messages import warn
 from .._core.space import Space
+from .._core.state import stored
 from .._core.types import Array
 from .eigen import Operator, orient, top_eigenpairs
 from .placing import Mapper
 
 NEGLIGIBLE = 1e-11  # of the largest eigenvalue
+_NOT_EUCLIDEAN = 1e-6  # likewise: a negative eigenvalue that rounding does not explain
+_EUCLIDEAN_METRICS = ("euclidean", "seuclidean", "mahalanobis")
+# PCA costs the square of the columns for each row, and the other way the square of the rows.
+_FEW_COLUMNS = 64
+_MOST_COLUMNS = 2048
+_DENSE_CAILLIEZ_UP_TO = 200  # rows
 
 
 class Spectrum(NamedTuple):
@@ -87,7 +95,7 @@ def cailliez_constant(delta: Array) -> float:
         top, bottom = V.reshape(2, n, -1)
         return np.vstack([2 * squares(bottom) / balance, -balance * top - 4 * plain(bottom)])
 
-    if n <= 200:
+    if n <= _DENSE_CAILLIEZ_UP_TO:
         return float(np.linalg.eigvals(apply(np.eye(2 * n))).real.max())
     operator = LinearOperator((2 * n, 2 * n), apply, dtype=float)
     start = np.random.default_rng(0).random(2 * n)
@@ -96,14 +104,16 @@ def cailliez_constant(delta: Array) -> float:
 
 def has_principal_axes(space: Space) -> bool:
     """Whether classical scaling is PCA here, and PCA is the quicker way to it."""
-    euclidean = isinstance(space, DenseSpace) and space.measure.name in (
-        "euclidean",
-        "seuclidean",
-        "mahalanobis",
-    )
-    return euclidean and space.width <= min(max(space.n, 64), 2048)
+    if not isinstance(space, DenseSpace) or space.measure.name not in _EUCLIDEAN_METRICS:
+        return False
+    return space.width <= _FEW_COLUMNS or space.width <= min(space.n, _MOST_COLUMNS)
 
 
+@stored(
+    measure=part(Measure, features="features"),
+    mean=array("features"),
+    axes=array("axes", "features"),
+)
 class Projection(NamedTuple):
     """Principal axes, as rows, in the measure's prepared features."""
 
@@ -120,13 +130,12 @@ class Projection(NamedTuple):
 
 def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Projection]:
     """PCA, streamed. The projection gives coordinates in the data's own unit."""
-    measure, blocks, width = space.measure, stream_blocks(space.n, space.width), space.width
+    measure = space.measure
+    blocks = stream_blocks(space.n, space.width)
+    width = space.width
     origin = measure.prepare(space.X[:1])[0]
-    mean = (
-        origin
-        + sum(run_blocks(lambda a, b: (measure.prepare(space.X[a:b]) - origin).sum(axis=0), blocks))
-        / space.n
-    )
+    sums = run_blocks(lambda a, b: (measure.prepare(space.X[a:b]) - origin).sum(axis=0), blocks)
+    mean = origin + sum(sums) / space.n
 
     def scatter_of(a: int, b: int) -> Array:
         centred = (measure.prepare(space.X[a:b]) - mean) / (unit * measure.scale)
@@ -150,7 +159,7 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
 def warn_of_flat_axes(spectrum: Spectrum) -> None:
     size = max(spectrum.eigenvalues[0], -spectrum.least)
     flat = int((spectrum.eigenvalues <= NEGLIGIBLE * size).sum())
-    if flat and spectrum.least < -1e-6 * size:
+    if flat and spectrum.least < -_NOT_EUCLIDEAN * size:
         warn(
             f"The distances are not Euclidean: there are negative eigenvalues, and too few "
             f"positive ones, so the last {flat} of {len(spectrum.eigenvalues)} axes are zero. Use "

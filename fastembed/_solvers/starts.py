@@ -1,7 +1,7 @@
 """Starting maps for the iterative methods. Those for stress are in the problem's unit."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -9,18 +9,22 @@ from fastembed_kernels import geodesics
 from fastembed_kernels._machine import in_runs, row_blocks, run_blocks
 
 from .._core import parameters
-from .._core.inputs import stream_blocks
+from .._core.inputs import block_width, stream_blocks
 from .._core.precomputed import DistanceSpace
-from .._core.space import sample_rows
+from .._core.space import every_nth, sample_rows
 from .._core.types import Array
 from .basis import Basis
 from .problem import Problem, pair_graph
 from .spectrum import classical_scaling, has_principal_axes, principal_axes
 
-_TOLERANCE = 1e-6
-_PIVOTS = 128
+StressStart = Literal["classical_mds", "classical", "pca", "random"]
+
+_TOLERANCE = 1e-6  # of the eigensolver; a start need not be exact
+_PIVOTS = 128  # rows from which paths stand in for missing distances
 _LANDMARKS = 500
-_FEW_COLUMNS = 128
+_FEW_COLUMNS = 128  # up to which PCA of all rows is as quick as landmarks
+_SAME_SPOT = 10  # decimals of the map's size
+_NUDGE = 1e-4  # of the distances
 
 
 def _from_paths(problem: Problem, d: int) -> Array:
@@ -34,7 +38,7 @@ def _from_paths(problem: Problem, d: int) -> Array:
     known = graph[pivots].toarray()
     lengths = np.where(known > 0, known, lengths)
     spectrum = classical_scaling(lengths[:, pivots], d, tolerance=_TOLERANCE)
-    return Basis(spectrum.points, 1.0, spectrum.mean_squares, None).placer()(lengths.T)[0]
+    return Basis(spectrum.points, 1.0, spectrum.mean_squares, None).distance_mapper()(lengths.T)[0]
 
 
 def classical_start(space: Any, problem: Problem, d: int) -> Array:
@@ -51,7 +55,7 @@ def triangulated(space: Any, landmarks: Array, rows: Array, d: int) -> Array:
     unit = basis.unit()
     spectrum = classical_scaling(basis.condensed(unit), d, tolerance=_TOLERANCE)
     mapper = Basis(spectrum.points, unit, spectrum.mean_squares, None).mapper(basis)
-    blocks = stream_blocks(len(rows), max(basis.n, min(space.width, 4096)))
+    blocks = stream_blocks(len(rows), max(basis.n, block_width(space.width)))
     return np.vstack(run_blocks(lambda a, b: mapper(space.take(rows[a:b])), blocks)) / unit
 
 
@@ -70,18 +74,18 @@ def separate(start: Array, problem: Problem) -> Array:
     The nudge is a function of a point's distances, so it is repeatable and twins stay together.
     """
     size = float(np.abs(start).max())
-    rounded = np.round(start / (size or 1.0), 10)
+    rounded = np.round(start / (size or 1.0), _SAME_SPOT)
     order = np.lexsort(rounded.T)
     crowded = order[in_runs((rounded[order[1:]] == rounded[order[:-1]]).all(axis=1))]
     if len(crowded) == 0:
         return start
-    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n)) / np.sqrt(
-        problem.n
-    )
-    start, distances = start.copy(), DistanceSpace(problem.delta)
+    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n))
+    mixing /= np.sqrt(problem.n)
+    start = start.copy()
+    distances = DistanceSpace(problem.delta)
     start[crowded] = rounded[crowded] * size
     for a, b in row_blocks(len(crowded), 64):
-        start[crowded[a:b]] += 1e-4 * np.einsum("ij,kj->ik", distances.take(crowded[a:b]), mixing)
+        start[crowded[a:b]] += _NUDGE * np.einsum("ij,kj->ik", distances.take(crowded[a:b]), mixing)
     return start
 
 
@@ -93,12 +97,10 @@ def make_starts(
         start = parameters.given_start(init, problem.n, d)
         yield separate((start - start.mean(axis=0)) / problem.unit, problem)
         count -= 1
-    elif (
-        parameters.one_of("init", init, ("classical_mds", "classical", "pca", "random")) != "random"
-    ):
+    elif parameters.one_of("init", init, get_args(StressStart)) != "random":
         yield separate(classical_start(space, problem, d), problem)
         count -= 1
-    spread = float(problem.delta[:: 1 + len(problem.delta) // 4096].max()) / 4 if count else 0
+    spread = float(every_nth(problem.delta, 4096).max()) / 4 if count else 0
     for _ in range(count):
         start = rng.standard_normal((problem.n, d)) * spread
         yield start - start.mean(axis=0)

@@ -25,7 +25,10 @@ MANY_ROWS = 5000
 _KEPT_PER_PERPLEXITY = 1.2
 _MOST_DROPPED = 0.25  # of the probability; rows without ties lose about 0.1
 _MOST_TIED = 0.02  # of the rows
-_SAMPLE = 2000
+_SAMPLE = 2000  # rows
+_FEWEST_KEPT = 15
+_TIED = 0.99  # of the nearest neighbour's probability
+_NEGLIGIBLE = 1e-12  # has no effect on the map, and subnormal numbers are slow
 
 
 def usable_perplexity(perplexity: float, n: int) -> float:
@@ -59,8 +62,9 @@ def as_rows(indices: Array, p: Array, n: int) -> Any:
 
 def symmetrised(conditional: Any) -> Edges:
     """P = (P_j|i + P_i|j) / 2n."""
-    joint = interruptibly(partial(operator.add, conditional, interruptibly(conditional.T.tocsr)))
-    del conditional
+    transposed = interruptibly(conditional.T.tocsr)
+    joint = interruptibly(partial(operator.add, conditional, transposed))
+    del conditional, transposed  # before the edges take as much memory again
     joint.data /= joint.data.sum(dtype=np.float64)
     return make_edges(joint.indptr, joint.indices, joint.data, np.float32)
 
@@ -68,7 +72,7 @@ def symmetrised(conditional: Any) -> Edges:
 def _kept(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> int:
     """How many affinities a row keeps: only the strongest, if a sample shows the rest are weak."""
     n, k = found.distances.shape
-    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), 15)
+    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT)
     if n <= MANY_ROWS or keep >= k:
         return k
     sample = neighbour_probabilities(found.distances[:: n // _SAMPLE], perplexity)
@@ -83,7 +87,7 @@ def has_tied_groups(conditional: Any, perplexity: float) -> bool:
     """
     p = conditional.data.reshape(conditional.shape[0], -1)
     crowd = min(max(int(perplexity / 3), 5), p.shape[1] - 1)
-    return bool(np.mean(p[:, crowd] > 0.99 * p[:, 0]) > _MOST_TIED)
+    return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
 def neighbour_conditionals(
@@ -106,13 +110,13 @@ def neighbour_conditionals(
 
 def all_conditionals(space: Space, perplexity: float) -> Any:
     """p(j | i) over all points, as CSR."""
-    ruler = space.ruler(space.unit())
+    distances_from = space.distance_function(space.unit())
 
     def work(start: int, stop: int) -> Any:
-        distances = ruler(space.take(slice(start, stop)))
+        distances = distances_from(space.take(slice(start, stop)))
         distances[np.arange(stop - start), np.arange(start, stop)] = np.inf
         p = neighbour_probabilities(distances, perplexity)
-        p[p < 1e-12] = 0  # no effect on the map, and subnormal numbers are slow
+        p[p < _NEGLIGIBLE] = 0
         return sparse.csr_array(p)
 
     return sparse.vstack(run_blocks(work, space.blocks()), format="csr")

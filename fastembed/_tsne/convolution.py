@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import fft, sparse
 
+from fastembed_kernels._machine import ceil_div
+
 from .._core.types import Array
 
 _MARGIN = 4  # nodes that keep the periodic kernel's seam away from every pair
@@ -25,7 +27,7 @@ Part = Callable[[Array], Array]
 def _half_period(nodes: int) -> int:
     """Sizes grow in steps of at least 6%, so that a spectrum serves many iterations."""
     step = 1 << max(nodes.bit_length() - 4, 0)
-    return fft.next_fast_len(-(-nodes // step) * step, real=True)
+    return fft.next_fast_len(ceil_div(nodes, step) * step, real=True)
 
 
 def _spectrum(
@@ -65,7 +67,8 @@ class Convolution:
     """The potential is the sum of `parts`, plus `floor` times the total charge."""
 
     def __init__(self) -> None:
-        self._spectrum, self.floor = lru_cache(maxsize=4)(_spectrum), 0.0
+        self._spectrum = lru_cache(maxsize=4)(_spectrum)
+        self.floor = 0.0
 
     def _by_fft(self, spacing: float, reach: float, near: bool, charges: Array) -> Array:
         rows, columns = charges.shape

@@ -16,7 +16,7 @@ from fastembed_kernels._machine import Job, run_jobs
 from .._core.types import Array
 from .convolution import Convolution
 
-SPACING = 0.4
+SPACING = 0.4  # of the nodes, where the kernel's width is 1
 _LEAST_NODES = 32  # across the map: a small map gets a finer grid
 
 

@@ -6,6 +6,7 @@ edges, which keeps the descent stable; what they get wrong is measured now and t
 resting points are therefore those of the true gradient.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,15 +25,18 @@ from fastembed_kernels._forces import (
 from fastembed_kernels._machine import Job, run_jobs
 
 from .._core.runtime import Watcher
+from .._core.space import every_nth
 from .._core.types import Array
 from .repulsion import Repulsion
 
 MOMENTUM = 0.8
-_CHECK_EVERY = 50
-_LONGEST_STEP = 5.0
-# Numbering points by their place in the map keeps the edges' far ends in cache.
-_RENUMBER_AT = (16, 298)
-_RENUMBER_FROM = 20_000
+_CHECK_EVERY = 50  # iterations from one measure of the loss to the next
+_LONGEST_STEP = 5.0  # keeps a large learning rate from throwing points out
+# Numbering points by their place in the map keeps the edges' far ends in cache. It is done once in
+# each phase, so many iterations in: when the start has sorted itself into clusters, and
+# when those have spread out after exaggeration.
+_RENUMBER_AFTER = (16, 48)
+_RENUMBER_FROM = 20_000  # rows; fewer fit in cache in any order
 # Holding leaves KL about 0.04 higher, which is too large a share of a loss below this.
 _LEAST_HELD_LOSS = 1.2
 _RESOLVE_EVERY = 8  # a multiple of every hold, so that no held force outlives a stretch
@@ -90,11 +94,16 @@ def _principal_spreads(Y: Array) -> tuple[Array, Array, Array]:
 
 class Optimiser:
     def __init__(self, edges: Edges, repulsion: Repulsion, start: Array) -> None:
-        self.edges, self.repulsion = edges, repulsion
-        self.Y, self.order = np.array(start, np.float32, order="C"), np.arange(len(start))
-        self.velocity, self.gains = np.zeros_like(self.Y), np.ones_like(self.Y)
-        self.iteration, self.checks = 0, dict[int, float]()
-        self._pull, self._correction = np.empty_like(self.Y), np.zeros_like(self.Y)
+        self.edges = edges
+        self.repulsion = repulsion
+        self.Y = np.array(start, np.float32, order="C")
+        self.order = np.arange(len(start))
+        self.velocity = np.zeros_like(self.Y)
+        self.gains = np.ones_like(self.Y)
+        self.iteration = 0
+        self.checks = dict[int, float]()
+        self._pull = np.empty_like(self.Y)
+        self._correction = np.zeros_like(self.Y)
         self._strong: Edges | None = None
         self._repelled_at = -1
         self.schedule: list[Phase] = []  # as it was carried out
@@ -108,13 +117,16 @@ class Optimiser:
         if self._repelled_at != self.iteration:
             self._repel()
         attractive = unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy)
-        return max(attractive + self._latest[2], 0.0)
+        return max(attractive + self._latest.log_term, 0.0)
 
     def _renumber(self) -> None:
-        order, self._strong = spatial_order(self.Y), None
+        order = spatial_order(self.Y)
+        self._strong = None
         self.edges = renumbered(self.edges, order)
-        self.Y, self.order = self.Y[order], self.order[order]
-        self.velocity, self.gains = self.velocity[order], self.gains[order]
+        self.Y = self.Y[order]
+        self.order = self.order[order]
+        self.velocity = self.velocity[order]
+        self.gains = self.gains[order]
         self._repelled_at = -1
 
     def _keep_resolvable(self) -> None:
@@ -124,7 +136,7 @@ class Optimiser:
         nothing. Each principal axis is stretched on its own, or all would end as the slowest one.
         """
         # A sample is enough to see that all is well, but not to stretch by.
-        for rows in (self.Y[:: 1 + len(self.Y) // _SPREAD_SAMPLE], self.Y):
+        for rows in (every_nth(self.Y, _SPREAD_SAMPLE), self.Y):
             centre, spreads, axes = _principal_spreads(rows)
             if spreads[0] >= _LEAST_SPREAD:
                 return
@@ -149,16 +161,18 @@ class Optimiser:
         return self._strong
 
     def _repel(self, others: Sequence[Job] = ()) -> None:
-        self._latest, self._repelled_at = self.repulsion(self.Y, others), self.iteration
+        self._latest = self.repulsion(self.Y, others)
+        self._repelled_at = self.iteration
 
     def _evaluate(self, phase: Phase, age: int) -> None:
         """Bring the forces up to date, as far as is due after holding for `age` iterations."""
-        if self.iteration in _RENUMBER_AT and len(self.Y) > _RENUMBER_FROM:
+        if self.iteration in self._renumber_at and len(self.Y) > _RENUMBER_FROM:
             self._renumber()
             age = 0
         holds = phase.attraction_every > 1
         jobs = self._attraction_jobs(self._strong_edges() if holds else self.edges, self._pull)
-        if corrects := holds and age % phase.attraction_every == 0:
+        corrects = holds and age % phase.attraction_every == 0
+        if corrects:
             jobs = self._attraction_jobs(self.edges, self._correction) + jobs
         repels = age % phase.repulsion_every == 0
         if repels and self._repelled_at != self.iteration:
@@ -166,7 +180,8 @@ class Optimiser:
         else:
             run_jobs(jobs)
         if repels:
-            self._push, self._Z, _ = self._latest
+            self._push = self._latest.forces
+            self._Z = self._latest.Z
         if corrects:
             self._correction -= self._pull
         elif not holds:
@@ -198,8 +213,11 @@ class Optimiser:
     def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
         """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
         self.schedule = list(phases)
+        starts = itertools.accumulate((phase.iterations for phase in phases), initial=0)
+        self._renumber_at = [start + delay for start, delay in zip(starts, _RENUMBER_AFTER)]
         for number, phase in enumerate(phases):
-            self.velocity[:], self.gains[:] = 0, 1
+            self.velocity[:] = 0
+            self.gains[:] = 1
             if number and phase.iterations:
                 self._part_coincident()
             best, best_at = np.inf, self.iteration

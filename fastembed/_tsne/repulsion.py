@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +13,30 @@ from .._core.types import Array
 from .grid import Grid
 
 # Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
-_PER_PAIR, _PER_TREE_POINT, _PER_NODE, _GRID_OVERHEAD = 0.16, 220.0, 11.0, 200_000.0
-_MOST_NODES = 1e6
+_PER_PAIR = 0.16
+_PER_TREE_POINT = 220.0
+_PER_NODE = 11.0
+_GRID_OVERHEAD = 200_000.0
+_PER_GRID_POINT = 10
+_MOST_NODES = 1e6  # of a grid that was asked for
+
+
+class Repelled(NamedTuple):
+    forces: Array
+    Z: float  # by which the forces are divided
+    log_term: float  # the repulsion's part of the loss
 
 
 class CauchyRepulsion:
-    """t-SNE's. A call runs the `others` too, and returns F, Z and log Z."""
+    """t-SNE's. A call also runs the `others`, jobs that can share the threads with it."""
 
     cauchy = True
 
     def __init__(self, method: str, theta: float) -> None:
-        self.method, self.theta, self.grid, self.used = method, theta, Grid(), method
+        self.method = method
+        self.theta = theta
+        self.grid = Grid()
+        self.used = method
 
     def _choose(self, Y: Array) -> str:
         n, d = Y.shape
@@ -36,35 +50,37 @@ class CauchyRepulsion:
             # One stray point can make the grid far too wide; then the tree steps in.
             if self.method == "fft" and nodes <= max(_MOST_NODES, 20 * n):
                 return "fft"
-            costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + 10 * n
+            costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + _PER_GRID_POINT * n
         return min(costs, key=costs.__getitem__)
 
-    def __call__(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float, float]:
+    def __call__(self, Y: Array, others: Sequence[Job] = ()) -> Repelled:
         self.used = self._choose(Y)
         if self.used == "fft":
             forces, Z = self.grid.field(Y, others)
         else:
             run_jobs(others)
-        if self.used != "fft" or 0.1 * len(Y) > Z:  # the grid's error in Z is about n / 1000
+        # The grid's error in Z is about n / 1000, which must stay under a hundredth of Z.
+        if self.used != "fft" or 0.1 * len(Y) > Z:
             forces, energies = all_pairs_field(
                 CAUCHY, Y, 0.0 if self.used == "exact" else self.theta
             )
             Z = max(float(energies.sum()), 1e-30)
-        return forces, Z, math.log(Z)
+        return Repelled(forces, Z, math.log(Z))
 
 
 class GaussianRepulsion:
-    """SNE's. A call returns F, n and the mean of log(n Z_i), which play the same parts."""
+    """SNE's. Here n plays the part of Z, and the mean of log(n Z_i) that of log Z."""
 
     cauchy, used = False, "exact"
 
     def __init__(self, offset: float) -> None:
         self.offset = offset  # added to the loss
 
-    def __call__(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float, float]:
+    def __call__(self, Y: Array, others: Sequence[Job] = ()) -> Repelled:
         run_jobs(others)
         forces, logs = gaussian_field(Y)
-        return forces, len(Y), float(logs.mean(dtype=np.float64)) + math.log(len(Y)) + self.offset
+        log_term = float(logs.mean(dtype=np.float64)) + math.log(len(Y)) + self.offset
+        return Repelled(forces, len(Y), log_term)
 
 
 Repulsion = CauchyRepulsion | GaussianRepulsion

@@ -18,7 +18,9 @@ class Colours:
     """`color` is None, a class or a number for each point, or an (n, 3) array of RGB values."""
 
     def __init__(self, color: Any, n: int) -> None:
-        self.given, self.classes, self.scale = color is not None, dict[str, Any](), None
+        self.given = color is not None
+        self.classes = dict[str, Any]()
+        self.scale = None
         self.rgb: Array = np.broadcast_to(np.array(_PLAIN), (n, 3))
         if color is None:
             return

@@ -3,28 +3,63 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
+from .._base import Embedder, effective_metric, own_loss
 from .._core import parameters
+from .._core.docstrings import documented
 from .._core.runtime import working
-from .._methods import build, resolve
+from .._core.types import Data, Metric, Seed
+from .._embed import MethodName, build, resolve, row_count
+from .._methods import METHODS
 from ..quality._neighbours import NeighborCurves
 from ..quality._pairing import spaces
 from ..quality._stress import random_pairs, relative_error
 from ._maps import axes_or_new
 
+_MOST_DOTS = 5000  # more pairs are drawn as a density
+_SCREE_PAIRS = 500_000  # sampled, which gives the error to about three digits
 
+
+@documented
 def shepard(
-    X: Any,
-    X_embedded: Any,
+    X: Data,
+    X_embedded: ArrayLike,
     *,
-    metric: Any = "euclidean",
+    metric: Metric = "euclidean",
     metric_params: dict[str, Any] | None = None,
     sample: int = 200_000,
-    random_state: Any = 0,
-    ax: Any = None,
-) -> Any:
-    """Distances in the map against those in the data, for all pairs or `sample` random ones."""
+    random_state: Seed = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the distances in a map against those in the data.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    sample : int, default=200_000
+        The most pairs to draw. Of more, a random sample is drawn.
+    {sample_seed}
+    {ax}
+
+    Returns
+    -------
+    {drawn_ax}
+
+    References
+    ----------
+    Shepard, R. N. (1962). The analysis of proximities: multidimensional scaling with an unknown
+    distance function. I. Psychometrika 27, 125-140.
+
+    Examples
+    --------
+    {iris_map}
+    >>> fastembed.plot.shepard(X, Y).figure.savefig("shepard.png")
+    """
     with working(None):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
         if data.n * (data.n - 1) // 2 <= parameters.whole("sample", sample):
@@ -32,8 +67,10 @@ def shepard(
         else:
             first, second = random_pairs(data.n, sample, parameters.generator(random_state))
         delta, d = data.paired(first, second), mapped.paired(first, second)
-    delta, d, ax = delta[~np.isnan(delta)], d[~np.isnan(delta)], axes_or_new(ax)
-    if len(d) > 5000:
+    known = ~np.isnan(delta)
+    delta, d = delta[known], d[known]
+    ax = axes_or_new(ax)
+    if len(d) > _MOST_DOTS:
         ax.hexbin(delta, d, gridsize=70, bins="log", mincnt=1, linewidths=0.1)
     else:
         ax.scatter(delta, d, s=np.clip(4000 / max(len(d), 1), 3, 16), linewidths=0, alpha=0.7)
@@ -43,26 +80,51 @@ def shepard(
     return ax
 
 
+@documented
 def scree(
-    X: Any, *, max_components: int = 6, method: str = "auto", ax: Any = None, **params: Any
-) -> Any:
-    """Fit a map in each dimension from 1 up, and draw its error. `params` go to the method.
+    X: Data,
+    *,
+    max_components: int = 6,
+    method: MethodName = "auto",
+    ax: Axes | None = None,
+    **params: Any,
+) -> Axes:
+    """Fit a map in each dimension from 1 up, and draw its error.
 
     That is Stress-1 for the models that fit disparities, Sammon's stress for "sammon", and the
     relative error otherwise.
+
+    Parameters
+    ----------
+    {X}
+    max_components : int, default=6
+        The largest number of axes.
+    method : str, default="auto"
+        A method's name, as `embed` takes it.
+    {ax}
+    **params : dict
+        Any parameters of the method's class.
+
+    Returns
+    -------
+    {drawn_ax}
+
+    Examples
+    --------
+    {iris}
+    >>> fastembed.plot.scree(X, max_components=3).figure.savefig("scree.png")
     """
-    method = resolve(method, X, params)
+    resolved = resolve(method, X, params)
     dimensions = range(1, parameters.whole("max_components", max_components) + 1)
     errors, name = [], "relative error"
     for d in dimensions:
-        model = build(method, d, np.shape(X)[0], {"random_state": 0, **params}).fit(X)
-        if getattr(model, "model", "absolute") != "absolute":
-            name, error = "Stress-1", model.stress1_
-        elif method == "sammon":
-            name, error = "Sammon stress", model.stress_
+        model = build(resolved, d, row_count(X), {"random_state": 0, **params}).fit(X)
+        own = own_loss(model) if METHODS[resolved].keeps == "distances" else None
+        if own is not None:
+            name, error = own.name, own.value
         else:
-            metric = {key: params[key] for key in ("metric", "metric_params") if key in params}
-            error = relative_error(X, model.embedding_, sample=500_000, **metric)
+            metric = effective_metric(model)
+            error = relative_error(X, model.embedding_, sample=_SCREE_PAIRS, **metric)
         errors.append(error)
     ax = axes_or_new(ax)
     ax.plot(dimensions, errors, marker="o")
@@ -76,13 +138,32 @@ def scree(
     return ax
 
 
-def neighbor_curves(curves: NeighborCurves, *, ax: Any = None) -> Any:
-    """Trustworthiness and continuity from `quality.neighbor_curves`, +- 2 standard errors."""
+@documented
+def neighbor_curves(curves: NeighborCurves, *, ax: Axes | None = None) -> Axes:
+    """Draw trustworthiness and continuity by the number of neighbours.
+
+    Parameters
+    ----------
+    curves : NeighborCurves
+        From `quality.neighbor_curves`. Sampled ones get a band of two standard errors each way.
+    {ax}
+
+    Returns
+    -------
+    {drawn_ax}
+
+    Examples
+    --------
+    {iris_map}
+    >>> curves = fastembed.quality.neighbor_curves(X, Y)
+    >>> fastembed.plot.neighbor_curves(curves).figure.savefig("curves.png")
+    """
     if not isinstance(curves, NeighborCurves):
         raise TypeError("Give the result of fastembed.quality.neighbor_curves(X, X_embedded).")
     ax = axes_or_new(ax)
     for name in ("trustworthiness", "continuity"):
-        values, band = getattr(curves, name), 2 * getattr(curves, f"{name}_error")
+        values = getattr(curves, name)
+        band = 2 * getattr(curves, f"{name}_error")
         ax.plot(curves.k, values, marker=".", label=name)
         ax.fill_between(curves.k, values - band, values + band, alpha=0.2, linewidth=0)
     ax.set(xlabel="neighbours", ylabel="score (1 is best)", title="Neighbourhoods")
@@ -91,14 +172,32 @@ def neighbor_curves(curves: NeighborCurves, *, ax: Any = None) -> Any:
     return ax
 
 
-def loss(model: Any, *, ax: Any = None) -> Any:
-    """A fitted iterative model's loss by iteration."""
+@documented
+def loss(model: Embedder, *, ax: Axes | None = None) -> Axes:
+    """Draw a fitted model's loss by iteration.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model with a `loss_curve_`.
+    {ax}
+
+    Returns
+    -------
+    {drawn_ax}
+
+    Examples
+    --------
+    {iris}
+    >>> fastembed.plot.loss(fastembed.MDS().fit(X)).figure.savefig("loss.png")
+    """
     if not hasattr(model, "loss_curve_"):
         raise ValueError(
             f"This {type(model).__name__} has no loss_curve_: it is not fitted, or does not "
             "iterate."
         )
-    ax, losses = axes_or_new(ax), model.loss_curve_
+    ax = axes_or_new(ax)
+    losses = model.loss_curve_
     ax.plot(getattr(model, "loss_iterations_", np.arange(len(losses))), losses, marker=".")
     ax.set(xlabel="iteration", ylabel="loss", title=f"{type(model).__name__}: {model.stop_reason_}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

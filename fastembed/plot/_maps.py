@@ -1,16 +1,20 @@
 """The map itself."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.transforms import offset_copy
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from mpl_toolkits.mplot3d.proj3d import proj_transform
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import finite_matrix, index_array
 
+from .._core.docstrings import documented
 from .._core.types import Array
 from ._colours import Colours
 
@@ -35,7 +39,8 @@ def _some(n: int, most: int) -> Array:
 
 def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
     """One pixel for each cell: its points' mean colour, the stronger the more there are."""
-    low, side = Y.min(axis=0), float(np.ptp(Y, axis=0).max()) or 1.0
+    low = Y.min(axis=0)
+    side = float(np.ptp(Y, axis=0).max()) or 1.0
     cell = side / np.clip(np.sqrt(len(Y)), 250, 600)
     columns, rows = ((Y - low) / cell).astype(np.int64).T
     shape = rows.max() + 1, columns.max() + 1
@@ -135,27 +140,44 @@ def _draw_edges(ax: Any, Y: Array, edges: Any) -> None:
     ax.add_collection(collection(lines, colors="0.6", linewidths=0.4, alpha=0.5, zorder=-1))
 
 
+@documented
 def embedding(
-    Y: Any,
+    Y: ArrayLike,
     *,
-    labels: Any = None,
-    color: Any = None,
+    labels: Collection[object] | None = None,
+    color: ArrayLike | None = None,
     color_title: str | None = None,
-    edges: Any = None,
+    edges: ArrayLike | None = None,
     title: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a map in 1, 2 or 3 dimensions, on equal axes.
 
     Parameters
     ----------
-    Y : array of shape (n, d)
-        Over 30,000 points are drawn as a density in 2-D, and as a random sample in 3-D.
-    labels : n names, optional
-        Written beside the points if there are at most 80.
-    color : n classes (a legend), n numbers (a colour bar), or RGB of shape (n, 3), optional
-    edges : array of shape (edges, 2), optional
+    Y : array-like of shape (n, d)
+        The map. Over 30,000 points are drawn as a density in 2-D, and as a random sample in 3-D.
+    labels : sequence of length n, default=None
+        Names, which are written beside the points if there are at most 80.
+    color : array-like of shape (n,) or (n, 3), default=None
+        Classes, which get a legend; numbers, which get a colour bar; or RGB values.
+    color_title : str, default=None
+        The title of the legend or colour bar.
+    edges : array-like of shape (edges, 2), default=None
         Pairs of rows to join, such as `ForceLayout.edges_`.
+    title : str, default=None
+        The title of the picture.
+    ax : matplotlib Axes, default=None
+        Where to draw; a 3-D map needs projection="3d". By default, on a new figure.
+
+    Returns
+    -------
+    {drawn_ax}
+
+    Examples
+    --------
+    {iris_map}
+    >>> fastembed.plot.embedding(Y, color=load_iris().target).figure.savefig("iris.png")
     """
     Y = finite_matrix(Y, "Y").astype(np.float64, copy=False)
     n, d = Y.shape
@@ -166,7 +188,8 @@ def embedding(
     if labels is not None and len(labels) != n:
         raise ValueError(f"There are {len(labels)} labels for {n} points.")
     names = [str(label) for label in labels] if labels is not None and n <= _MOST_NAMES else None
-    ax, colours = axes_or_new(ax, projection="3d" if d == 3 else None), Colours(color, n)
+    ax = axes_or_new(ax, projection="3d" if d == 3 else None)
+    colours = Colours(color, n)
     if (d == 3) != (ax.name == "3d"):
         raise ValueError(
             "A 3-D map needs axes with projection='3d', and other maps need plain axes."

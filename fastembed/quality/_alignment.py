@@ -1,21 +1,48 @@
 """Lining up two maps of the same points."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import orthogonal_procrustes
 
 from fastembed_kernels._machine import finite_matrix
 
+from .._core.docstrings import documented
 from .._core.labels import matched_rows
 from .._core.types import Array
 
 
-def procrustes(reference: Any, Y: Any, *, scale: bool = True) -> tuple[Array, float]:
-    """Shift, rotate, reflect and, if `scale`, resize Y to lie as close as it can to `reference`.
+@documented
+def procrustes(reference: ArrayLike, Y: ArrayLike, *, scale: bool = True) -> tuple[Array, float]:
+    """Shift, rotate, reflect and resize a map to lie as close as it can to another.
 
-    Returns the moved Y, and the sum of its squared gaps over the reference's sum of squares about
-    its mean. With `scale` that is SciPy's disparity.
+    Parameters
+    ----------
+    reference : array-like of shape (n, d)
+        The map that stays.
+    Y : array-like of shape (n, d)
+        The map to move, of the same points.
+    scale : bool, default=True
+        Whether Y may be resized.
+
+    Returns
+    -------
+    moved : ndarray of shape (n, d)
+        Y in its new place.
+    disparity : float
+        The sum of its squared gaps to the reference, over the reference's sum of squares about
+        its mean. With `scale`, that is SciPy's disparity.
+
+    References
+    ----------
+    Schoenemann, P. H. (1966). A generalized solution of the orthogonal Procrustes problem.
+    Psychometrika 31, 1-10.
+
+    Examples
+    --------
+    {iris_map}
+    >>> moved, disparity = fastembed.quality.procrustes(Y, -2 * Y + 1)
+    >>> round(disparity, 9)
+    0.0
     """
     Y = matched_rows(Y, reference)
     reference, Y = finite_matrix(reference, "reference"), finite_matrix(Y, "Y")

@@ -3,21 +3,53 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import least_in_rows, ranks
 
 from .._core import parameters
+from .._core.docstrings import documented
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
-from .._core.types import Array
+from .._core.types import Array, Data, Metric, Seed
 from .._core.undefined import naming_rows
 from .._neighbours.exact import ExactSearch
 from ._pairing import Score, spaces
 
+_DATA, _MAP = range(2)
+_BLOCK_DISTANCES = 1 << 17  # which stay in cache while they are ranked
+_FEW_QUERIES = 2000  # too few to repay building a tree
 
+
+@documented
 class NeighborCurves(NamedTuple):
-    """Each score for every number of neighbours in `k`, with its standard error."""
+    """The result of `neighbor_curves`: arrays with a value for each number of neighbours.
+
+    Parameters
+    ----------
+    k : ndarray
+        The numbers of neighbours, from 1.
+    trustworthiness : ndarray
+        The score that `trustworthiness` gives.
+    continuity : ndarray
+        The score that `continuity` gives.
+    overlap : ndarray
+        The score that `neighbor_overlap` gives.
+    trustworthiness_error : ndarray
+        The standard error of the trustworthiness, which is 0 unless it is sampled.
+    continuity_error : ndarray
+        The standard error of the continuity, which is 0 unless it is sampled.
+    overlap_error : ndarray
+        The standard error of the overlap, which is 0 unless it is sampled.
+
+    Examples
+    --------
+    {iris_map}
+    >>> curves = fastembed.quality.neighbor_curves(X, Y, n_neighbors=3)
+    >>> curves.k.tolist(), curves.trustworthiness.shape
+    ([1, 2, 3], (3,))
+    """
 
     k: Array
     trustworthiness: Array
@@ -31,15 +63,21 @@ class NeighborCurves(NamedTuple):
 def _cross_ranks(
     data: Space, mapped: Space, points: Array, k: int, sides: tuple[int, ...]
 ) -> list[Array]:
-    """Side 0: the ranks in the data of each point's k nearest in the map. Side 1: the reverse."""
-    rulers = [(space, space.ruler(space.unit())) for space in (data, mapped)]
+    """For each side: the ranks there of each point's k nearest on the other side."""
+    from_data = data.distance_function(data.unit())
+    from_map = mapped.distance_function(mapped.unit())
 
     def work(a: int, b: int) -> list[Array]:
         own = points[a:b]
-        D = [ruler(space.take(own)) for space, ruler in rulers]
-        return [ranks(D[side], own, least_in_rows(D[1 - side], k, own)[0]) for side in sides]
+        D = {_DATA: from_data(data.take(own)), _MAP: from_map(mapped.take(own))}
+        found = []
+        for side in sides:
+            other_side = _MAP if side == _DATA else _DATA
+            nearest, _ = least_in_rows(D[other_side], k, own)
+            found.append(ranks(D[side], own, nearest))
+        return found
 
-    blocks = row_blocks(len(points), np.clip((1 << 17) // data.n, 4, 64))
+    blocks = row_blocks(len(points), np.clip(_BLOCK_DISTANCES // data.n, 4, 64))
     return [np.vstack(side) for side in zip(*run_blocks(work, blocks))]
 
 
@@ -47,7 +85,7 @@ def _penalised(found: Array, k: int, n: int) -> Array:
     return 1 - np.maximum(found[:, :k] - k, 0).sum(axis=1) * 2 / (k * (2 * n - 3 * k - 1))
 
 
-def _shared(found: Array, k: int, n: int) -> Array:
+def _shared(found: Array, k: int) -> Array:
     return (found[:, :k] <= k).mean(axis=1)
 
 
@@ -56,77 +94,212 @@ def _mean(per_point: Array, n: int) -> Score:
     return Score(per_point.mean(), per_point.std(ddof=1) * np.sqrt((1 - m / n) / m))
 
 
-def _sampled(data: Space, k: int, sample: int | None = None, random_state: Any = 0) -> Array:
+def _sampled(data: Space, k: int, sample: int | None, random_state: Seed) -> Array:
     if parameters.whole("n_neighbors", k) >= data.n / 2:
         raise ValueError(f"n_neighbors ({k}) should be less than n_samples / 2 ({data.n / 2}).")
     count = data.n if sample is None else parameters.whole("sample", sample, 2)
     return sample_rows(data.n, count, parameters.generator(random_state))
 
 
-def _ranks(
-    X: Any,
-    X_embedded: Any,
-    k: int,
-    sides: tuple[int, ...],
-    metric: Any,
+@documented
+def trustworthiness(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    n_neighbors: int = 5,
+    metric: Metric = "euclidean",
     metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
-    **sampling: Any,
-) -> tuple[list[Array], int]:
+) -> Score:
+    """How far the neighbours in a map are neighbours in the data, from 0 to 1, which is best.
+
+    It is 1 - 2 / (n k (2n - 3k - 1)) * sum_i sum_j max(0, r_ij - k), where j runs over the k
+    nearest to i in the map, and r_ij is the rank of j among i's neighbours in the data.
+
+    Parameters
+    ----------
+    {data_and_map}
+    n_neighbors : int, default=5
+        The number k of neighbours, below n / 2. Ties go by index.
+    {metric}
+    {metric_params}
+    {sampled_points}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    References
+    ----------
+    {venna}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.trustworthiness(X, Y), 2)
+    0.98
+    """
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
-        return _cross_ranks(data, mapped, _sampled(data, k, **sampling), k, sides), data.n
+        points = _sampled(data, n_neighbors, sample, random_state)
+        (found,) = _cross_ranks(data, mapped, points, n_neighbors, (_DATA,))
+    return _mean(_penalised(found, n_neighbors, data.n), data.n)
 
 
-def trustworthiness(
-    X: Any, X_embedded: Any, *, n_neighbors: int = 5, metric: Any = "euclidean", **options: Any
-) -> Score:
-    """1 minus the penalty for map neighbours that are not neighbours in the data.
-
-    T = 1 - 2 / (n k (2n - 3k - 1)) * sum_i sum_{j near i in the map} max(0, rank_ij - k). Ties go
-    by index. `options` are `metric_params`, `n_jobs`, and `sample` with `random_state`: the number
-    of random points from which to estimate, each still ranked against all others.
-    """
-    (found,), n = _ranks(X, X_embedded, n_neighbors, (0,), metric, **options)
-    return _mean(_penalised(found, n_neighbors, n), n)
-
-
+@documented
 def continuity(
-    X: Any, X_embedded: Any, *, n_neighbors: int = 5, metric: Any = "euclidean", **options: Any
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    n_neighbors: int = 5,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
 ) -> Score:
-    """1 minus the penalty for neighbours in the data that the map parts. See `trustworthiness`."""
-    (found,), n = _ranks(X, X_embedded, n_neighbors, (1,), metric, **options)
-    return _mean(_penalised(found, n_neighbors, n), n)
+    """How far the neighbours in the data stay neighbours in a map, from 0 to 1, which is best.
+
+    It is 1 - 2 / (n k (2n - 3k - 1)) * sum_i sum_j max(0, r_ij - k), where j runs over the k
+    nearest to i in the data, and r_ij is the rank of j among i's neighbours in the map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    n_neighbors : int, default=5
+        The number k of neighbours, below n / 2. Ties go by index.
+    {metric}
+    {metric_params}
+    {sampled_points}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    References
+    ----------
+    {venna}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.continuity(X, Y), 2)
+    0.99
+    """
+    with working(n_jobs), naming_rows(X=X):
+        data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
+        points = _sampled(data, n_neighbors, sample, random_state)
+        (found,) = _cross_ranks(data, mapped, points, n_neighbors, (_MAP,))
+    return _mean(_penalised(found, n_neighbors, data.n), data.n)
 
 
+@documented
 def neighbor_overlap(
-    X: Any,
-    X_embedded: Any,
+    X: Data,
+    X_embedded: ArrayLike,
     *,
     n_neighbors: int = 10,
-    metric: Any = "euclidean",
+    metric: Metric = "euclidean",
     metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
-    **sampling: Any,
 ) -> Score:
-    """The share of a point's nearest neighbours that stay so in the map. See `trustworthiness`."""
+    """The mean share of a point's k nearest in the data that are also its k nearest in a map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    n_neighbors : int, default=10
+        The number k of neighbours, below n / 2. Ties go by index.
+    {metric}
+    {metric_params}
+    {sampled_points}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    References
+    ----------
+    {chen}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.neighbor_overlap(X, Y), 1)
+    0.7
+    """
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
-        points = _sampled(data, n_neighbors, **sampling)
-        searches = (
-            ExactSearch(s, n_neighbors, s.unit(), few=len(points) <= 2000) for s in (data, mapped)
-        )
-        both = np.sort(np.hstack([search.among(points).indices for search in searches]), axis=1)
+        points = _sampled(data, n_neighbors, sample, random_state)
+        few = len(points) <= _FEW_QUERIES
+        in_data = ExactSearch(data, n_neighbors, data.unit(), few).among(points).indices
+        in_map = ExactSearch(mapped, n_neighbors, mapped.unit(), few).among(points).indices
+    # A neighbour on both sides stands twice in a row.
+    both = np.sort(np.hstack([in_data, in_map]), axis=1)
     return _mean((both[:, 1:] == both[:, :-1]).sum(axis=1) / n_neighbors, data.n)
 
 
+@documented
 def neighbor_curves(
-    X: Any, X_embedded: Any, *, n_neighbors: int = 30, metric: Any = "euclidean", **options: Any
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    n_neighbors: int = 30,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
 ) -> NeighborCurves:
-    """All three scores for every k up to `n_neighbors`, in one pass. See `trustworthiness`."""
-    (in_data, in_map), n = _ranks(X, X_embedded, n_neighbors, (0, 1), metric, **options)
-    ks = np.arange(1, n_neighbors + 1)
-    parts = (_penalised, in_data), (_penalised, in_map), (_shared, in_data)
-    scores = [[_mean(score(found, k, n), n) for k in ks.tolist()] for score, found in parts]
-    errors = [[score.standard_error for score in curve] for curve in scores]
-    return NeighborCurves(ks, *np.array(scores), *np.array(errors))
+    """Trustworthiness, continuity and overlap for every k up to `n_neighbors`, in one pass.
+
+    Parameters
+    ----------
+    {data_and_map}
+    n_neighbors : int, default=30
+        The largest number k of neighbours, below n / 2. Ties go by index.
+    {metric}
+    {metric_params}
+    {sampled_points}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    curves : NeighborCurves
+        The three scores and their standard errors, which `plot.neighbor_curves` draws.
+
+    References
+    ----------
+    {venna}
+
+    Examples
+    --------
+    {iris_map}
+    >>> curves = fastembed.quality.neighbor_curves(X, Y, n_neighbors=3)
+    >>> curves.k.tolist(), curves.trustworthiness.shape
+    ([1, 2, 3], (3,))
+    """
+    with working(n_jobs), naming_rows(X=X):
+        data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
+        points = _sampled(data, n_neighbors, sample, random_state)
+        in_data, in_map = _cross_ranks(data, mapped, points, n_neighbors, (_DATA, _MAP))
+    n = data.n
+    ks = range(1, n_neighbors + 1)
+    curves = [
+        [_mean(_penalised(in_data, k, n), n) for k in ks],
+        [_mean(_penalised(in_map, k, n), n) for k in ks],
+        [_mean(_shared(in_data, k), n) for k in ks],
+    ]
+    errors = [[score.standard_error for score in curve] for curve in curves]
+    return NeighborCurves(np.array(ks), *np.array(curves), *np.array(errors))

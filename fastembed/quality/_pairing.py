@@ -3,12 +3,34 @@
 from typing import Any, Self
 
 from .._core.distances import make_space
+from .._core.docstrings import documented
 from .._core.labels import matched_rows
 from .._core.space import Space
 
 
+@documented
 class Score(float):
-    """A float that also has a `standard_error`, which is 0 for an exact score."""
+    """A float that also has a standard error.
+
+    Parameters
+    ----------
+    value : float
+        The score.
+    standard_error : float, default=0.0
+        The standard error of an estimate from a sample, or 0 for an exact score.
+
+    Attributes
+    ----------
+    standard_error : float
+        As it was given.
+
+    Examples
+    --------
+    {iris_map}
+    >>> score = fastembed.quality.relative_error(X, Y, sample=2000)
+    >>> round(score, 2), score.standard_error > 0
+    (0.04, True)
+    """
 
     standard_error: float
 

@@ -4,15 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import run_blocks
 from fastembed_kernels._stress import StressSums, stress_sums
 
 from .._core import parameters
-from .._core.inputs import stream_blocks
+from .._core.docstrings import documented
+from .._core.inputs import block_width, stream_blocks
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
-from .._core.types import Array
+from .._core.types import Array, Data, Metric, Seed
 from .._core.undefined import naming_rows
 from ._pairing import Score, spaces
 
@@ -35,17 +37,20 @@ _FORMULAS: dict[str, Callable[[StressSums, float], Array]] = {
 
 def _sums_by_row(data: Space, mapped: Space, unit: float, others: Array | None = None) -> Array:
     """Each point's sums over its pairs with all other points, or with `others`."""
-    rulers = [(s if others is None else s.subset(others)).ruler(unit) for s in (data, mapped)]
+    from_data = (data if others is None else data.subset(others)).distance_function(unit)
+    from_map = (mapped if others is None else mapped.subset(others)).distance_function(unit)
     columns = np.arange(data.n) if others is None else others
 
     def work(a: int, b: int) -> Array:
-        targets, lengths = (ruler(s.take(slice(a, b))) for ruler, s in zip(rulers, (data, mapped)))
+        targets = from_data(data.take(slice(a, b)))
+        lengths = from_map(mapped.take(slice(a, b)))
+        # A point's pair with itself is left out.
         own = np.arange(*columns.searchsorted([a, b]))
         targets[columns[own] - a, own] = np.nan
         return stress_sums(targets, lengths)
 
     return np.vstack(
-        run_blocks(work, stream_blocks(data.n, max(len(columns), min(data.width, 4096))))
+        run_blocks(work, stream_blocks(data.n, max(len(columns), block_width(data.width))))
     )
 
 
@@ -54,93 +59,321 @@ def random_pairs(n: int, count: int, rng: np.random.Generator) -> tuple[Array, A
     return first, (first + rng.integers(1, n, size=count)) % n
 
 
-def stress_scores(
-    X: Any,
-    X_embedded: Any,
-    *,
-    metric: Any = "euclidean",
-    metric_params: dict[str, Any] | None = None,
-    sample: int | None = None,
-    random_state: Any = 0,
-    n_jobs: int | None = None,
-) -> dict[str, Score]:
-    """`raw_stress`, `relative_error`, `stress1`, `sammon_stress` and `rmse`, from one pass.
+def _scores_from(sums: Array, unit: float) -> dict[str, Array]:
+    """Each score, for each column of sums."""
+    return {name: formula(StressSums(*sums), unit) for name, formula in _FORMULAS.items()}
 
-    Parameters
-    ----------
-    X : features or, with metric="precomputed", distances, in which NaN is left out
-    X_embedded : array of shape (n, d)
-    sample : int, optional
-        Estimate from this many random pairs, with a standard error, where there are more.
-    """
-    with working(n_jobs), naming_rows(X=X):
-        data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
-        unit, pairs = data.unit(), data.n * (data.n - 1) // 2
-        if sample is None or parameters.whole("sample", sample, _GROUPS) >= pairs:
-            sums = _sums_by_row(data, mapped, unit).sum(axis=0)[:, None] / 2
-            return {
-                name: Score(formula(StressSums(*sums), unit)[0])
-                for name, formula in _FORMULAS.items()
-            }
-        ends = random_pairs(data.n, sample // _GROUPS * _GROUPS, parameters.generator(random_state))
-        groups = stress_sums(
-            *((s.paired(*ends) / unit).reshape(_GROUPS, -1) for s in (data, mapped))
-        )
-    groups *= pairs / len(ends[0])
+
+def _jackknifed(groups: Array, unit: float) -> dict[str, Score]:
+    """Scores and their standard errors, from a row of sums for each group of sampled pairs."""
     whole = groups.sum(axis=0)[:, None]
     without_each = (whole - groups.T) * _GROUPS / (_GROUPS - 1)
     with np.errstate(invalid="ignore"):  # a map on one spot has an infinite Stress-1
+        scores = _scores_from(whole, unit)
+        replicates = _scores_from(without_each, unit)
         return {
-            name: Score(
-                formula(StressSums(*whole), unit)[0],
-                formula(StressSums(*without_each), unit).std() * (_GROUPS - 1) ** 0.5,
-            )
-            for name, formula in _FORMULAS.items()
+            name: Score(score[0], replicates[name].std() * (_GROUPS - 1) ** 0.5)
+            for name, score in scores.items()
         }
 
 
-def raw_stress(X: Any, X_embedded: Any, **options: Any) -> Score:
-    """sum (d - delta)^2 over pairs. `options` are those of `stress_scores`."""
-    return stress_scores(X, X_embedded, **options)["raw_stress"]
+def _scores(
+    X: Data,
+    Y: ArrayLike,
+    metric: Metric,
+    metric_params: dict[str, Any] | None,
+    sample: int | None,
+    random_state: Seed,
+    n_jobs: int | None,
+) -> dict[str, Score]:
+    with working(n_jobs), naming_rows(X=X):
+        data, mapped = spaces(X, Y, metric, metric_params, missing=True)
+        unit = data.unit()
+        pairs = data.n * (data.n - 1) // 2
+        if sample is None or parameters.whole("sample", sample, _GROUPS) >= pairs:
+            sums = _sums_by_row(data, mapped, unit).sum(axis=0)[:, None] / 2
+            return {name: Score(score[0]) for name, score in _scores_from(sums, unit).items()}
+        count = sample // _GROUPS * _GROUPS
+        ends = random_pairs(data.n, count, parameters.generator(random_state))
+        targets = (data.paired(*ends) / unit).reshape(_GROUPS, -1)
+        lengths = (mapped.paired(*ends) / unit).reshape(_GROUPS, -1)
+        return _jackknifed(stress_sums(targets, lengths) * (pairs / count), unit)
 
 
-def relative_error(X: Any, X_embedded: Any, **options: Any) -> Score:
-    """sqrt(sum (d - delta)^2 / sum delta^2). `options` are those of `stress_scores`."""
-    return stress_scores(X, X_embedded, **options)["relative_error"]
-
-
-def stress1(X: Any, X_embedded: Any, **options: Any) -> Score:
-    """sqrt(sum (d - delta)^2 / sum d^2). `options` are those of `stress_scores`."""
-    return stress_scores(X, X_embedded, **options)["stress1"]
-
-
-def sammon_stress(X: Any, X_embedded: Any, **options: Any) -> Score:
-    """sum (d - delta)^2 / delta, over sum delta. `options` are those of `stress_scores`."""
-    return stress_scores(X, X_embedded, **options)["sammon_stress"]
-
-
-def rmse(X: Any, X_embedded: Any, **options: Any) -> Score:
-    """sqrt(mean (d - delta)^2). `options` are those of `stress_scores`."""
-    return stress_scores(X, X_embedded, **options)["rmse"]
-
-
-def stress_per_point(
-    X: Any,
-    X_embedded: Any,
+@documented
+def stress_scores(
+    X: Data,
+    X_embedded: ArrayLike,
     *,
-    metric: Any = "euclidean",
+    metric: Metric = "euclidean",
     metric_params: dict[str, Any] | None = None,
     sample: int | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> dict[str, Score]:
+    """All five scores of how well a map keeps distances, from one pass over the pairs.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    {sampled_pairs}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    scores : dict of str to Score
+        `raw_stress`, `relative_error`, `stress1`, `sammon_stress` and `rmse`, as the functions of
+        those names give them.
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.stress_scores(X, Y)["stress1"], 2)
+    0.04
+    """
+    return _scores(X, X_embedded, metric, metric_params, sample, random_state, n_jobs)
+
+
+@documented
+def raw_stress(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> Score:
+    """The sum over pairs of (d - delta)^2.
+
+    delta is a pair's distance in the data, and d its distance in the map. 0 is a perfect map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    {sampled_pairs}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.raw_stress(X, Y))
+    179
+    """
+    scores = _scores(X, X_embedded, metric, metric_params, sample, random_state, n_jobs)
+    return scores["raw_stress"]
+
+
+@documented
+def relative_error(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> Score:
+    """The error as a share of the distances: sqrt(sum (d - delta)^2 / sum delta^2).
+
+    delta is a pair's distance in the data, and d its distance in the map. 0 is a perfect map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    {sampled_pairs}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.relative_error(X, Y), 2)
+    0.04
+    """
+    scores = _scores(X, X_embedded, metric, metric_params, sample, random_state, n_jobs)
+    return scores["relative_error"]
+
+
+@documented
+def stress1(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> Score:
+    """Kruskal's Stress-1: sqrt(sum (d - delta)^2 / sum d^2).
+
+    delta is a pair's distance in the data, and d its distance in the map. 0 is a perfect map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    {sampled_pairs}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    References
+    ----------
+    {kruskal}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.stress1(X, Y), 2)
+    0.04
+    """
+    scores = _scores(X, X_embedded, metric, metric_params, sample, random_state, n_jobs)
+    return scores["stress1"]
+
+
+@documented
+def sammon_stress(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> Score:
+    """Sammon's stress: the sum of (d - delta)^2 / delta, over the sum of delta.
+
+    delta is a pair's distance in the data, and d its distance in the map. 0 is a perfect map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    {sampled_pairs}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    References
+    ----------
+    {sammon}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.sammon_stress(X, Y), 3)
+    0.007
+    """
+    scores = _scores(X, X_embedded, metric, metric_params, sample, random_state, n_jobs)
+    return scores["sammon_stress"]
+
+
+@documented
+def rmse(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> Score:
+    """The root of the mean over pairs of (d - delta)^2, in the data's unit.
+
+    delta is a pair's distance in the data, and d its distance in the map. 0 is a perfect map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    {sampled_pairs}
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    {score}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(fastembed.quality.rmse(X, Y), 2)
+    0.13
+    """
+    scores = _scores(X, X_embedded, metric, metric_params, sample, random_state, n_jobs)
+    return scores["rmse"]
+
+
+@documented
+def stress_per_point(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    sample: int | None = None,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
 ) -> Array:
-    """Half of each point's sum of (d - delta)^2, so that the n values add up to the raw stress.
+    """Each point's share of the raw stress, which shows the points that fit worst.
 
-    With `sample`, each is estimated from that many random other points.
+    Parameters
+    ----------
+    {data_and_map}
+    {stress_metric}
+    {metric_params}
+    sample : int, default=None
+        Estimate each share from this many random other points. None takes all.
+    {sample_seed}
+    {n_jobs}
+
+    Returns
+    -------
+    shares : ndarray of shape (n,)
+        Half of each point's sum of (d - delta)^2, so that they add up to the raw stress.
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(float(fastembed.quality.stress_per_point(X, Y).sum()))
+    179
     """
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
-        unit, others, partners = data.unit(), None, np.full(data.n, data.n - 1)
+        unit = data.unit()
+        others = None
+        partners = np.full(data.n, data.n - 1)
         if sample is not None and parameters.whole("sample", sample, 2) < data.n:
             others = sample_rows(data.n, sample, parameters.generator(random_state))
             partners = sample - np.isin(np.arange(data.n), others)

@@ -4,7 +4,7 @@ Drivers check their arguments, allocate their results and use all cores unless `
 otherwise. Workers, named `*_rows`, are serial and unchecked, for use inside your own Numba code.
 """
 
-from ._distances.dense import cdist, euclidean_rows, pdist
+from ._distances.pairwise import cdist, euclidean_rows, pdist
 from ._forces.tsne import tsne_gradient, tsne_repulsion, tsne_repulsion_rows
 from ._paths.dijkstra import dijkstra_rows
 from ._paths.sweeps import geodesics

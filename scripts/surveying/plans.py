@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fastembed
+from fastembed._methods import METHODS
 
 from . import peers, scores, twins
 from .kinds import KINDS
@@ -87,14 +88,22 @@ PLANS = {
     ),
     "lda": Plan((100, 600), scores.recall, 0.02, _sklearn(peers.lda), euclidean=True, dense=True),
 }
-ON_GRAPH = ("isomap", "landmark-isomap", "lle", "hessian-lle", "laplacian", "local-mds", "force")
+# A method with no plan of its own must do about as well as classical scaling.
+for _name in METHODS.keys() - PLANS.keys():
+    _score = scores.error if METHODS[_name].keeps == "distances" else scores.recall
+    PLANS[_name] = Plan(_SMALL, _score, 0.03, _CLASSICAL, same_picture=False)
+ON_GRAPH = [
+    name
+    for name, method in METHODS.items()
+    if any(option.parameter == "radius" for option in method.options)
+]
 
 
 def embed(method: str, truth: Truth, rows: int | None = None, **params: Any) -> np.ndarray:
     """With the defaults, except that graph methods get as many neighbours as their peers."""
     if method in ON_GRAPH:
         params["n_neighbors"] = peers.graph_neighbours(truth.n)
-    if method == "lda":
+    if METHODS[method].supervised:
         params["y"] = truth.classes
     return fastembed.embed(truth.X[:rows], method, metric=truth.metric, random_state=0, **params)
 

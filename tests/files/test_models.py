@@ -76,7 +76,7 @@ def test_damaged_newer_and_foreign_files(tmp_path):
         with pytest.raises(ValueError, match="truncated or damaged"):
             fastembed.load(path)
     for change, message in (
-        ({"format_version": 2}, "version 2.*Upgrade"),
+        ({"format_version": 99}, "version 99.*Upgrade"),
         ({"model": {"object": "os.system", "state": {}}}, "not a fastembed model"),
     ):
         with zipfile.ZipFile(path, "w") as archive:

@@ -88,7 +88,7 @@ def test_choosing_columns(read):
     table = read(CLEAN, label="b", color="c")
     assert (table.columns, table.labels, table.color) == (["a"], ["-2", "4", "5.5", "1"], "c")
     assert read(CLEAN.replace("Zoë", "Юля").encode("cp1251"), encoding="cp1251").labels[0] == "Юля"
-    assert "--encoding" in read(SAVED_AS["cp1252"]).notes[0]
+    assert "the encoding argument" in read(SAVED_AS["cp1252"]).notes[0]
     assert "'Total'" in read(CLEAN + "Total,1,2,3\n").notes[0]
 
 
@@ -104,13 +104,13 @@ def test_choosing_columns(read):
         ("a,b\n" + "1.5,2\n" * 20_000 + "1,2,3\n", "line 20002 has 3 cells where 2"),
         (CLEAN.replace("Cy Lee", "Lee, Cy"), "line 3 has 5 cells where 4"),
         ("x,share\n1,10%\n2,20%\n", "column 'share' holds '10%'"),
-        ("a\tb\n1,234\t5\n2,345\t6\n", "decimals or thousands. Settle it with --decimal"),
-        ("2001,2002,2003,2004\n1.5,2.5,3.5,4.5\n", "--header or --no-header"),
+        ("a\tb\n1,234\t5\n2,345\t6\n", "decimals or thousands. Settle it with decimal="),
+        ("2001,2002,2003,2004\n1.5,2.5,3.5,4.5\n", "header=True or header=False"),
         ("", "empty"),
         ("a,b\n", "no rows of numbers"),
         (b"\x89PNG\0\0\0\rIHDR\0\0", "unknown format"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
-        ("3\na\nb 1\nc 2 3\n", "add --distances"),
+        ("3\na\nb 1\nc 2 3\n", "add distances=True"),
     ],
     ids=lambda value: str(value)[:24],
 )
@@ -225,7 +225,7 @@ def test_real_files(name, n, first, last, distance):
         hint = fastembed.read(shared(name)).notes[-1]
     except ValueError as error:
         hint = str(error)
-    assert "add --distances" in hint
+    assert "add distances=True" in hint
 
 
 @pytest.mark.parametrize(
@@ -241,13 +241,13 @@ def test_similarities_and_asymmetry_need_asking():
     ekman, similar, morse = (
         shared(f"matrices/{name}.csv") for name in ("ekman", "ekman_similarity", "morse_asymmetric")
     )
-    with pytest.raises(ValueError, match="--similarities"):
+    with pytest.raises(ValueError, match="similarities=True"):
         fastembed.read(similar, distances=True)
     assert_allclose(
         fastembed.read(similar, similarities=True).values,
         fastembed.read(ekman, distances=True).values,
     )
-    with pytest.raises(ValueError, match="not symmetric.*--symmetrize"):
+    with pytest.raises(ValueError, match="not symmetric.*symmetrize=True"):
         fastembed.read(morse, distances=True)
     assert_allclose(
         fastembed.MDS(metric="precomputed")

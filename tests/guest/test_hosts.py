@@ -86,7 +86,8 @@ def test_install_with_nowhere_to_write(tmp_path):
         tmp_path / "fastembed_kernels",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    (package / "__pycache__").touch()
+    for module in package.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
     nowhere = dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(package / "__pycache__" / "absent")
     )
@@ -162,6 +163,9 @@ def test_imports_stay_light():
                 main(arguments)
         assert not {"numba", "sklearn", "numpy", "pandas"} & set(sys.modules)
     """)
+    python(
+        "import sys, fastembed; fastembed.read; assert not {'numba', 'sklearn'} & set(sys.modules)"
+    )
     python("""
         import sys, numba, numba.extending, numpy.typing
         before = set(sys.modules)

@@ -45,18 +45,27 @@ def test_bad_n_jobs(n_jobs):
         pdist(np.eye(3), n_jobs=n_jobs)
 
 
-def test_cache_key_follows_helpers_in_other_files(tmp_path):
+PACKAGE = {
+    "upper/top.py": "from ..lower import (\n    x,\n)\nfrom . import sibling\n",
+    "upper/sibling.py": "def f():\n    from ..lower.deep.late import y\n",
+    "upper/unused.py": "",
+    "upper/__init__.py": "",
+    "lower/__init__.py": "from .middle import x\n",
+    "lower/middle.py": "from . import y\nx = 1\n",  # a cycle
+    "lower/deep/late.py": "y = 1\n",
+}
+
+
+@pytest.mark.parametrize("edited", PACKAGE)
+def test_cache_key_follows_imports_across_folders(edited, tmp_path):
     digests = []
-    for body in ("x = 1", "x = 2"):
-        for name, source in {
-            "top": "from .middle import x",
-            "middle": "from .low import x",
-            "low": body,
-        }.items():
-            (tmp_path / f"{name}.py").write_text(source)
-        source_digest.cache_clear()
-        digests.append(source_digest(tmp_path / "top.py"))
-    assert digests[0] != digests[1]
+    for copy, addition in (("before", ""), ("after", "z = 2")):
+        for name, source in PACKAGE.items():
+            path = tmp_path / copy / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(source + addition if name == edited else source)
+        digests.append(source_digest(tmp_path / copy / "upper/top.py"))
+    assert (digests[0] == digests[1]) == (edited == "upper/unused.py")
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="looks for x86 instructions")

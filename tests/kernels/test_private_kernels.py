@@ -8,7 +8,6 @@ from scipy.optimize import isotonic_regression, minimize
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import entr
 
-from fastembed._tsne.placing import _repulsion
 from fastembed_kernels._distances.kd_tree import build_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
 from fastembed_kernels._forces.affinities import neighbour_probabilities
@@ -16,6 +15,7 @@ from fastembed_kernels._forces.attraction import attraction, unnormalised_diverg
 from fastembed_kernels._forces.edges import make_edges, renumbered, strongest
 from fastembed_kernels._forces.gaussian import gaussian_field
 from fastembed_kernels._forces.laws import CAUCHY, CoulombLaw, LinearLaw
+from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
 from fastembed_kernels._forces.step import Step, take_step
 from fastembed_kernels._search.local_fits import barycentric_weights, local_grams
 from fastembed_kernels._search.ranks import ranks
@@ -95,12 +95,12 @@ def test_placement_ends_at_a_minimum(d, sammon):
     anchors = make_anchors(fixed, 0 * fixed, np.ones(d), np.dtype(float))
     places, nearest = place(distances, anchors, Placing(sammon, 500, 1e-14))
     assert_array_equal(nearest, np.nanargmin(distances, axis=1))
-    for place, delta in zip(places, distances):
+    for found_place, delta in zip(places, distances):
 
         def stress(y, delta=delta):
             return np.nansum((np.linalg.norm(fixed - y, axis=1) - delta) ** 2 / delta**sammon)
 
-        assert_allclose(stress(place), minimize(stress, place).fun, 1e-8)
+        assert_allclose(stress(found_place), minimize(stress, found_place).fun, 1e-8)
 
 
 @pytest.mark.parametrize("k", [1, 7, 90, 1100])
@@ -145,10 +145,10 @@ def test_fields(law):
         "coulomb": CoulombLaw(),
         "cauchy": CAUCHY,
     }[law]
-    tree = _repulsion.BarnesHut(compiled, Y, 1e-9)
-    for field in (_repulsion.exact_field(compiled, Y), tree.field()):
+    tree = BarnesHut(compiled, Y, 1e-9)
+    for field in (exact_field(compiled, Y), tree.field()):
         assert_allclose(np.column_stack(field), np.column_stack(naive.field(law, Y)), 1e-9, 1e-9)
-    for field in (_repulsion.exact_field(compiled, Y, probes), tree.field_at(probes)):
+    for field in (exact_field(compiled, Y, probes), tree.field_at(probes)):
         assert_allclose(
             np.column_stack(field), np.column_stack(naive.field(law, Y, probes)), 1e-9, 1e-9
         )

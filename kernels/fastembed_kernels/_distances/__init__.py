@@ -4,15 +4,7 @@ from .dense import pack, paired, rectangle, triangle
 from .formulas import Chebyshev, CityBlock, Formula, Minkowski, SquaredEuclidean
 from .kd_tree import spatial_order
 from .matrices import pairs_at, points_in_triangle, scan_square, triangle_offsets
-from .measure import (
-    ANGULAR,
-    FORMULAS,
-    Measure,
-    mean_and_spread,
-    refuse_undefined,
-    settle,
-    undefined_directions,
-)
+from .measure import ANGULAR, FORMULAS, Measure, refuse_undefined, settle, undefined_directions
 from .sparse import SparseTargets, sparse_paired
 
 __all__ = [
@@ -25,7 +17,6 @@ __all__ = [
     "Minkowski",
     "SparseTargets",
     "SquaredEuclidean",
-    "mean_and_spread",
     "pack",
     "paired",
     "pairs_at",

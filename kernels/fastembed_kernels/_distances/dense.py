@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._machine.arrays import aligned_zeros, ceil_div, float_type, frozen
-from .._machine.checks import finite_matrix
+from .._machine.arrays import aligned_zeros, ceil_div, frozen
 from .._machine.jit import Array, helper, unsigned, worker
-from .._machine.pool import blocks_for, free_blocks, run_blocks, threads, triangle_blocks
+from .._machine.pool import blocks_for, free_blocks, run_blocks, triangle_blocks
 from .._machine.simd import WIDE_BYTES, Vector, like, load_wide, store, store_between
-from .formulas import Euclidean, Formula, add_feature, finish, no_sums
+from .formulas import Formula, add_feature, finish, no_sums
 from .matrices import triangle_offsets
-from .measure import Measure, settle
 
 _PANEL_GROUP_BYTES = 1 << 18  # stays in the L2 cache while a block's rows pass over it
 
@@ -91,7 +89,8 @@ def _distance_rows(
 
 def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
     """Distances from prepared rows to packed rows, shape (len(A), panels.rows)."""
-    A, n = frozen(A), panels.rows
+    A = frozen(A)
+    n = panels.rows
     out = np.empty(len(A) * n, A.dtype)
     offsets = np.arange(len(A), dtype=np.int64) * n
     run_blocks(
@@ -103,9 +102,11 @@ def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
 
 def triangle(formula: Formula, A: Array) -> Array:
     """Condensed distances among prepared rows."""
-    A, n = frozen(A), len(A)
+    A = frozen(A)
+    n = len(A)
     out = np.empty(n * (n - 1) // 2, A.dtype)
-    values, offsets = pack(A).values, triangle_offsets(n)
+    values = pack(A).values
+    offsets = triangle_offsets(n)
     count = len(blocks_for(n, n * (1 + A.shape[1] / 32) / 2, most=32))
     run_blocks(
         lambda a, b: _distance_rows(formula, A, values, n, True, offsets, a, b, out),
@@ -115,7 +116,7 @@ def triangle(formula: Formula, A: Array) -> Array:
 
 
 @helper
-def _one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
+def one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
     sums = no_sums(0.0)
     for feature in range(A.shape[1]):
         sums = add_feature(formula, sums, np.float64(A[i, feature]), np.float64(B[j, feature]))
@@ -125,7 +126,7 @@ def _one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
 @worker
 def _paired_rows(formula: Formula, X: Array, first: Array, second: Array, out: Array) -> None:
     for pair in range(len(out)):
-        out[pair] = _one_pair(formula, X, first[pair], X, second[pair])
+        out[pair] = one_pair(formula, X, first[pair], X, second[pair])
 
 
 def paired(formula: Formula, X: Array, first: Array, second: Array) -> Array:
@@ -133,57 +134,3 @@ def paired(formula: Formula, X: Array, first: Array, second: Array) -> Array:
     out = np.empty(len(first))
     _paired_rows(formula, frozen(X), frozen(first, np.int64), frozen(second, np.int64), out)
     return out
-
-
-@worker
-def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> None:
-    """Worker: out[i, j] = |XA[i] - XB[j]| for start <= i < stop and every j.
-
-    XA is (m, d), XB is (n, d) and out is (m, n). Shapes are not checked.
-    """
-    formula = Euclidean(1.0, 2.0)
-    for i in range(start, stop):
-        for j in range(len(XB)):
-            out[i, j] = _one_pair(formula, XA, i, XB, j)
-
-
-def _measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
-    measure, dtype = settle(metric, params, parts), float_type(*parts)
-    return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
-
-
-def pdist(X: Any, metric: str = "euclidean", *, n_jobs: int | None = None, **params: Any) -> Array:
-    """Distances among the rows of X, condensed, as `scipy.spatial.distance.pdist` gives them.
-
-    Parameters
-    ----------
-    X : array of shape (n, d)
-    metric : str
-        A SciPy or scikit-learn name. `params` are `p`, `w`, `V` or `VI`, as in SciPy.
-
-    Returns
-    -------
-    array of shape (n (n - 1) / 2,): float32 for float32 input, otherwise float64.
-    """
-    X = finite_matrix(X, "X")
-    measure = _measure_for(metric, params, [X])
-    with threads(n_jobs):
-        return triangle(measure.formula(), measure.prepare(X)).astype(float_type(X), copy=False)
-
-
-def cdist(
-    XA: Any, XB: Any, metric: str = "euclidean", *, n_jobs: int | None = None, **params: Any
-) -> Array:
-    """Distances from the rows of XA, shape (m, d), to those of XB, shape (n, d). See `pdist`.
-
-    Returns
-    -------
-    array of shape (m, n): float32 if both inputs are, otherwise float64.
-    """
-    XA, XB = finite_matrix(XA, "XA"), finite_matrix(XB, "XB")
-    if XA.shape[1] != XB.shape[1]:
-        raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
-    measure = _measure_for(metric, params, [XA, XB])
-    with threads(n_jobs):
-        distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
-    return distances.astype(float_type(XA, XB), copy=False)

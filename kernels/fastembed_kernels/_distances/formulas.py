@@ -70,7 +70,8 @@ class Minkowski(Formula):
     """Sums (gap / largest gap so far)**p, which cannot overflow for any p."""
 
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
-        gap, largest = magnitude(a - b), sums[1]
+        gap = magnitude(a - b)
+        largest = sums[1]
         top = maximum(gap, largest)
         term = _raise_fraction(where(top > 0.0, minimum(gap, largest) / top, 0.0), self.power)
         return where(gap > largest, sums[0] * term + 1.0, sums[0] + term), top

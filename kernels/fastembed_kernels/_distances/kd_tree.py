@@ -36,10 +36,12 @@ def _bound(tree: Tree, dim: Dimension, node: int, start: int, stop: int) -> int:
     for axis in range(axes(dim)):
         low = negated_high = splat(tree.points, np.inf)
         for j in range(start, stop, LANES):
-            x, inside = load(tree.points, (axis, j)), lanes_between(0, stop - j)
+            x = load(tree.points, (axis, j))
+            inside = lanes_between(0, stop - j)
             low = minimum(where(inside, x, np.inf), low)
             negated_high = minimum(where(inside, 0.0 - x, np.inf), negated_high)
-        boxes[node, 0, axis], boxes[node, 1, axis] = lowest(low), -lowest(negated_high)
+        boxes[node, 0, axis] = lowest(low)
+        boxes[node, 1, axis] = -lowest(negated_high)
         width = boxes[node, 1, axis] - boxes[node, 0, axis]
         if width > boxes[node, 1, longest] - boxes[node, 0, longest]:
             longest = axis
@@ -48,7 +50,9 @@ def _bound(tree: Tree, dim: Dimension, node: int, start: int, stop: int) -> int:
 
 @helper
 def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut: float) -> int:
-    points, order, left = tree.points, tree.order, unsigned(start)
+    points = tree.points
+    order = tree.order
+    left = unsigned(start)
     for j in range(unsigned(start), unsigned(stop)):  # always swapping avoids a random branch
         below = points[axis, j] < cut
         for a in range(axes(dim)):
@@ -60,8 +64,12 @@ def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut
 
 @worker
 def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
-    spans, nodes, pending = tree.spans, 0, 1
-    stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(tree.order), 0
+    spans = tree.spans
+    nodes = 0
+    pending = 1
+    stack[0, 0] = 0
+    stack[0, 1] = len(tree.order)
+    stack[0, 2] = 0
     while pending:
         pending -= 1
         start, stop, depth = stack[pending, 0], stack[pending, 1], stack[pending, 2]
@@ -76,7 +84,9 @@ def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
                 middle = (start + stop) // 2
             stack[pending, 0], stack[pending, 2] = middle, depth + 1
             pending += 1
-            stack[pending, 0], stack[pending, 1], stack[pending, 2] = start, middle, depth + 1
+            stack[pending, 0] = start
+            stack[pending, 1] = middle
+            stack[pending, 2] = depth + 1
             pending += 1
         nodes += 1
     for node in range(nodes - 1, -1, -1):

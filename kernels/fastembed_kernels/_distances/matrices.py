@@ -65,13 +65,15 @@ def _scan_rows(D: Array, start: int, stop: int) -> tuple[float, float, float, bo
                         missing = True
                         asymmetry = asymmetry if a != a and b != b else np.inf
                     else:
-                        least, greatest = min(least, a, b), max(greatest, a, b)
+                        least = min(least, a, b)
+                        greatest = max(greatest, a, b)
                         asymmetry = asymmetry if a == b else max(asymmetry, abs(a - b))
     return least, greatest, asymmetry, missing
 
 
 def scan_square(D: Array) -> Scan:
-    D, n = frozen(D), len(D)
+    D = frozen(D)
+    n = len(D)
     blocks = triangle_blocks(n, len(blocks_for(n, n, most=16)))
     least, greatest, asymmetry, missing = zip(*run_blocks(lambda a, b: _scan_rows(D, a, b), blocks))
     return Scan(min(least), max(greatest), max(asymmetry), any(missing))

@@ -7,7 +7,7 @@ between prepared rows. Differences are taken directly, so nothing cancels and no
 import math
 import numbers
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,6 +28,24 @@ from .formulas import (
     SquaredEuclidean,
 )
 
+KernelMetric = Literal[
+    "braycurtis",
+    "canberra",
+    "chebyshev",
+    "cityblock",
+    "correlation",
+    "cosine",
+    "euclidean",
+    "hamming",
+    "jaccard",
+    "l1",
+    "l2",
+    "mahalanobis",
+    "manhattan",
+    "minkowski",
+    "seuclidean",
+    "sqeuclidean",
+]
 FORMULAS: dict[str, type[Formula]] = {
     "braycurtis": BrayCurtis,
     "canberra": Canberra,
@@ -233,7 +251,8 @@ def canonical_name(metric: Any) -> str:
 
 def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
     """Check a metric's parameters, and estimate the absent ones from the rows in `parts`."""
-    name, columns = canonical_name(metric), parts[0].shape[1]
+    name = canonical_name(metric)
+    columns = parts[0].shape[1]
     params = {key: value for key, value in params.items() if value is not None}
     allowed = _PARAMETERS.get(name, set())
     if unknown := set(params) - allowed:

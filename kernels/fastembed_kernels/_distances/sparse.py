@@ -80,14 +80,17 @@ class SparseTargets:
     """Prepared CSR rows, indexed so that other rows can be measured against them."""
 
     def __init__(self, formula: Formula, B: Any) -> None:
-        self.formula, self.rows, self.count = formula, _parts(B), B.shape[0]
+        self.formula = formula
+        self.rows = _parts(B)
+        self.count = B.shape[0]
         self.cost = 8 * (self.count + B.nnz)
         if isinstance(formula, SquaredEuclidean):
             self.columns = _parts(B.tocsc())
             self.norms = np.asarray(B.multiply(B).sum(axis=1), float).ravel()
 
     def distances_from(self, A: Any) -> Array:
-        rows, out = _parts(A), np.zeros((A.shape[0], self.count))
+        rows = _parts(A)
+        out = np.zeros((A.shape[0], self.count))
 
         def work(start: int, stop: int) -> None:
             if isinstance(self.formula, SquaredEuclidean):

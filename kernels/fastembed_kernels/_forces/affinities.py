@@ -33,7 +33,8 @@ def _moments(work: Array, beta: float) -> tuple[float, float, float]:
 
 @worker
 def _calibrate(distances: Array, perplexity: float, work: Array, out: Array) -> None:
-    k, goal = distances.shape[1], math.log(perplexity)
+    k = distances.shape[1]
+    goal = math.log(perplexity)
     for i in range(len(distances)):
         least, typical, finite = np.inf, 0.0, 0
         for j in range(k):
@@ -69,7 +70,8 @@ def neighbour_probabilities(distances: Array, perplexity: float, keep: int | Non
 
     An infinite distance gets 0. Returns the first `keep` columns, as float32.
     """
-    distances, k = frozen(distances), distances.shape[1]
+    distances = frozen(distances)
+    k = distances.shape[1]
     out = np.empty((len(distances), min(k, keep or k)), np.float32)
 
     def work(a: int, b: int) -> None:

@@ -70,10 +70,13 @@ def gaussian_field(Y: Array, probes: Array | None = None) -> tuple[Array, Array]
 
     For `probes`, which are outside the map, only q(j | i) counts.
     """
-    columns, count = by_axis(Y, Y.dtype), len(Y if probes is None else probes)
+    columns = by_axis(Y, Y.dtype)
+    count = len(Y if probes is None else probes)
     targets = columns if probes is None else by_axis(probes, Y.dtype)
-    logs, out = np.zeros(targets.shape[1], Y.dtype), np.empty((count, Y.shape[1]), Y.dtype)
-    shared, blocks = (columns, len(Y), targets, probes is None), blocks_for(count, len(Y), most=32)
+    logs = np.zeros(targets.shape[1], Y.dtype)
+    out = np.empty((count, Y.shape[1]), Y.dtype)
+    shared = (columns, len(Y), targets, probes is None)
+    blocks = blocks_for(count, len(Y), most=32)
 
     def row() -> Array:
         return aligned_zeros(columns.shape[1:], Y.dtype)

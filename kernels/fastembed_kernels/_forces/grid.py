@@ -28,7 +28,10 @@ class Frame(NamedTuple):
 def _extent(Y: Array) -> tuple[float, float, float, float]:
     x0, y0, x1, y1 = Y[0, 0], Y[0, 1], Y[0, 0], Y[0, 1]
     for i in range(len(Y)):
-        x0, y0, x1, y1 = min(x0, Y[i, 0]), min(y0, Y[i, 1]), max(x1, Y[i, 0]), max(y1, Y[i, 1])
+        x0 = min(x0, Y[i, 0])
+        y0 = min(y0, Y[i, 1])
+        x1 = max(x1, Y[i, 0])
+        y1 = max(y1, Y[i, 1])
     return x0, y0, x1, y1
 
 

@@ -107,7 +107,8 @@ def exact_field(law: Law, Y: Array, probes: Array | None = None) -> Field:
     """The action of the points Y on each other or, if given, on the points `probes`."""
     n, d = Y.shape
     targets = frozen(Y if probes is None else probes, Y.dtype)
-    field, bodies = _empty_field(targets), np.zeros((d + 1, n + LANES), Y.dtype)
+    field = _empty_field(targets)
+    bodies = np.zeros((d + 1, n + LANES), Y.dtype)
     bodies[:d, :n], bodies[d, :n] = Y.T, 1
 
     def work(start: int, stop: int) -> None:
@@ -163,11 +164,13 @@ def _list_sources(
 
     If the box is a leaf's, that leaf's points come first, and no cell that holds it is listed.
     """
-    d, (theta_squared, softening) = axes(dim), rule
+    d = axes(dim)
+    (theta_squared, softening) = rule
     count = _list_points(tree, dim, leaf, bodies, 0) if leaf >= 0 else 0
     node = 0
     while node < len(cells):
-        at, squared = unsigned(node), softening
+        at = unsigned(node)
+        squared = softening
         for axis in range(d):
             centre = cells[at, axis]
             squared += max(box[0, axis] - centre, centre - box[1, axis], centre - centre) ** 2
@@ -220,7 +223,8 @@ def _probe_rows(
     Y: Array,
     field: Field,
 ) -> None:
-    rule, box = (theta * theta, law.softening), np.empty((2, axes(dim)), Y.dtype)
+    rule = (theta * theta, law.softening)
+    box = np.empty((2, axes(dim)), Y.dtype)
     for i in range(rows[0], rows[1]):
         for axis in range(axes(dim)):
             box[0, axis] = box[1, axis] = Y[i, axis]
@@ -232,19 +236,23 @@ class BarnesHut:
     """A tree over the points Y. It is walked once for each leaf, not once for each point."""
 
     def __init__(self, law: Law, Y: Array, theta: float) -> None:
-        self.Y, tree, dim = frozen(Y), build_tree(Y), dimension(Y.shape[1])
+        self.Y = frozen(Y)
+        tree = build_tree(Y)
+        dim = dimension(Y.shape[1])
         cells = np.empty((len(tree.spans), Y.shape[1] + 2), Y.dtype)
         _summarise(tree, dim, cells)
         if Y.shape[1] == 1:  # forces mostly cancel on a line, so each must be more exact
             theta /= 3
-        self.spans, self.walk = tree.spans, (law, float(theta), tree, cells, dim)
+        self.spans = tree.spans
+        self.walk = (law, float(theta), tree, cells, dim)
 
     def _sources(self) -> Sources:
         return _sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
 
     def field(self) -> Field:
         leaves = np.flatnonzero(self.spans[:, STOP] - self.spans[:, START] <= LEAF_SIZE)
-        field, theta = _empty_field(self.Y), self.walk[1]
+        field = _empty_field(self.Y)
+        theta = self.walk[1]
         # A rough count of the sources that act on a leaf, to size the blocks by.
         listed = min(len(self.Y), 150 / max(theta, 1e-3) ** self.Y.shape[1])
         run_blocks(

@@ -5,6 +5,7 @@ import numbers
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._machine.arrays import float_type
 from .._machine.checks import csr_arrays, finite_matrix
@@ -18,9 +19,38 @@ from .repulsion import all_pairs_field
 
 @worker
 def tsne_repulsion_rows(Y: Array, start: int, stop: int, out: Array) -> float:
-    """Worker: rows start to stop of `tsne_repulsion`'s F, exactly, written to out, shape (n, d).
+    """Fill some rows of t-SNE's repulsion, exactly, with w_ij = 1 / (1 + |y_i - y_j|^2).
 
-    Returns those rows' share of Z. Shapes are not checked.
+    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+
+    Parameters
+    ----------
+    Y : ndarray of shape (n, d)
+        The map.
+    start : int
+        The first row to fill.
+    stop : int
+        The row after the last.
+    out : ndarray of shape (n, d)
+        Receives sum_j w_ij^2 (y_i - y_j) in row i.
+
+    Returns
+    -------
+    share : float
+        Those rows' share of Z, the sum of w_ij over all i != j.
+
+    References
+    ----------
+    van der Maaten, L. and Hinton, G. (2008). Visualizing data using t-SNE. Journal of Machine
+    Learning Research 9, 2579-2605.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastembed_kernels as kernels
+    >>> out = np.empty((2, 1))
+    >>> kernels.tsne_repulsion_rows(np.array([[0.0], [1.0]]), 0, 2, out)
+    1.0
     """
     n, d = Y.shape
     share = 0.0
@@ -45,19 +75,38 @@ def _checked_map(Y: Any, theta: float) -> Array:
     return np.ascontiguousarray(Y, float_type(Y))
 
 
-def tsne_repulsion(Y: Any, theta: float = 0.5, *, n_jobs: int | None = None) -> tuple[Array, float]:
-    """t-SNE's repulsion by Barnes-Hut (van der Maaten, 2014), with w_ij = 1 / (1 + d_ij^2).
+def tsne_repulsion(
+    Y: ArrayLike, theta: float = 0.5, *, n_jobs: int | None = None
+) -> tuple[Array, float]:
+    """Sum t-SNE's repulsion over all pairs, with w_ij = 1 / (1 + |y_i - y_j|^2).
 
     Parameters
     ----------
-    Y : array of shape (n, d)
-    theta : float
-        Larger is faster and coarser. The sums are exact for theta = 0 and for d > 3.
+    Y : array-like of shape (n, d)
+        The map.
+    theta : float, default=0.5
+        Barnes-Hut's angle: larger is faster and coarser. The sums are exact for 0, and for d > 3.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
 
     Returns
     -------
-    F : array of shape (n, d), float32 if Y is. F[i] = sum_j w_ij^2 (y_i - y_j).
-    Z : the sum of w_ij over all i != j.
+    F : ndarray of shape (n, d)
+        F[i] = sum_j w_ij^2 (y_i - y_j), in float32 if Y is.
+    Z : float
+        The sum of w_ij over all i != j.
+
+    References
+    ----------
+    van der Maaten, L. (2014). Accelerating t-SNE using tree-based algorithms. Journal of Machine
+    Learning Research 15, 3221-3245.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> F, Z = kernels.tsne_repulsion([[0.0, 0.0], [1.0, 0.0]])
+    >>> F[:, 0].tolist(), Z
+    ([-0.25, 0.25], 1.0)
     """
     Y = _checked_map(Y, theta)
     with threads(n_jobs):
@@ -66,12 +115,50 @@ def tsne_repulsion(Y: Any, theta: float = 0.5, *, n_jobs: int | None = None) -> 
 
 
 def tsne_gradient(
-    indptr: Any, indices: Any, p: Any, Y: Any, theta: float = 0.5, *, n_jobs: int | None = None
+    indptr: ArrayLike,
+    indices: ArrayLike,
+    p: ArrayLike,
+    Y: ArrayLike,
+    theta: float = 0.5,
+    *,
+    n_jobs: int | None = None,
 ) -> Array:
-    """The gradient of KL(P, Q): 4 (sum_j p_ij w_ij (y_i - y_j) - F[i] / Z). See `tsne_repulsion`.
+    """Compute the gradient of t-SNE's loss, KL(P, Q).
 
-    `indptr`, `indices` and `p` are the CSR arrays of a symmetric n x n matrix P that sums to 1.
-    Returns an array like Y, of shape (n, d).
+    Row i is 4 sum_j (p_ij - w_ij / Z) w_ij (y_i - y_j), where w_ij = 1 / (1 + |y_i - y_j|^2) and
+    Z is the sum of w_ij over all i != j.
+
+    Parameters
+    ----------
+    indptr : array-like of shape (n + 1,)
+        Where each row's entries start, as in a CSR matrix.
+    indices : array-like of shape (edges,)
+        Each entry's column.
+    p : array-like of shape (edges,)
+        The entries of P, which is symmetric and sums to 1.
+    Y : array-like of shape (n, d)
+        The map.
+    theta : float, default=0.5
+        Barnes-Hut's angle: larger is faster and coarser. The sums are exact for 0, and for d > 3.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
+
+    Returns
+    -------
+    gradient : ndarray of shape (n, d)
+        In float32 if Y is.
+
+    References
+    ----------
+    van der Maaten, L. (2014). Accelerating t-SNE using tree-based algorithms. Journal of Machine
+    Learning Research 15, 3221-3245.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> Y = [[0.0], [1.0], [2.0]]  # P links only the two ends, which are drawn together
+    >>> kernels.tsne_gradient([0, 1, 1, 2], [2, 0], [0.5, 0.5], Y)[[0, 2], 0].round(2)
+    array([-0.25,  0.25])
     """
     Y = _checked_map(Y, theta)
     indptr, indices, p = csr_arrays(indptr, indices, p, "p")

@@ -1,6 +1,6 @@
 """What every kernel runs on: compiler options, the cache, the pool, vectors and arrays."""
 
-from .arrays import COINCIDENT, binary_unit, float_type, in_runs
+from .arrays import COINCIDENT, binary_unit, ceil_div, float_type, in_runs
 from .cgroups import control_groups
 from .checks import finite_matrix, index_array
 from .pool import Block, Job, helpers_within, row_blocks, run_blocks, run_jobs, threads
@@ -10,6 +10,7 @@ __all__ = [
     "Block",
     "Job",
     "binary_unit",
+    "ceil_div",
     "control_groups",
     "finite_matrix",
     "float_type",

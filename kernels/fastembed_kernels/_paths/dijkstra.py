@@ -30,10 +30,41 @@ def _remove_least(keys: Array, nodes: Array, size: int) -> None:
 def dijkstra_rows(
     indptr: Array, indices: Array, weights: Array, sources: Array, start: int, stop: int, out: Array
 ) -> None:
-    """Worker: out[r] = the path lengths from node sources[r], for start <= r < stop.
+    """Fill some rows of a table of shortest paths along the directed edges of a CSR graph.
 
-    The graph is CSR with non-negative weights, and out is float64 of shape (len(sources), n).
-    Shapes and indices are not checked.
+    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+
+    Parameters
+    ----------
+    indptr : ndarray of shape (n + 1,)
+        Where each row's entries start, as in a CSR matrix.
+    indices : ndarray of shape (edges,)
+        Each entry's column.
+    weights : ndarray of shape (edges,)
+        The edges' lengths, which are not negative.
+    sources : ndarray of int, of shape (s,)
+        The node from which each row starts.
+    start : int
+        The first row to fill.
+    stop : int
+        The row after the last.
+    out : float64 ndarray of shape (s, n)
+        Receives the lengths, with inf where there is no path.
+
+    References
+    ----------
+    Dijkstra, E. W. (1959). A note on two problems in connexion with graphs. Numerische
+    Mathematik 1, 269-271.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastembed_kernels as kernels
+    >>> graph = np.array([0, 1, 2, 2]), np.array([1, 2]), np.array([1.5, 2.0])  # 0 -> 1 -> 2
+    >>> out = np.empty((1, 3))
+    >>> kernels.dijkstra_rows(*graph, np.array([0]), 0, 1, out)
+    >>> out
+    array([[0. , 1.5, 3.5]])
     """
     # A binary heap from index 1. Outdated entries stay in it, so each edge may add one.
     keys, nodes = np.empty(len(indices) + 2), np.empty(len(indices) + 2, np.uint32)
@@ -41,7 +72,10 @@ def dijkstra_rows(
         row = out[r]
         for node in range(len(row)):
             row[node] = np.inf
-        row[sources[r]], keys[1], nodes[1], size = 0.0, 0.0, sources[r], 1
+        row[sources[r]] = 0.0
+        keys[1] = 0.0
+        nodes[1] = sources[r]
+        size = 1
         while size:
             length, u = keys[1], nodes[1]
             _remove_least(keys, nodes, size)
@@ -49,7 +83,8 @@ def dijkstra_rows(
             if length > row[u]:
                 continue
             for e in range(unsigned(indptr[u]), unsigned(indptr[u + 1])):
-                v, reach = unsigned(indices[e]), length + weights[e]
+                v = unsigned(indices[e])
+                reach = length + weights[e]
                 if reach < row[v]:
                     row[v] = reach
                     size += 1

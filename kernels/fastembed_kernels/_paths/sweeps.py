@@ -6,9 +6,10 @@ Dijkstra's result to the bit, and a group that takes too many sweeps is left to 
 """
 
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._machine.arrays import aligned_empty, frozen
 from .._machine.checks import csr_arrays, index_array
@@ -87,7 +88,10 @@ def _group_sources(graph: _Graph, waiting: Array, seen: Array, queue: Array, out
     for seed in range(len(waiting)):
         if not waiting[seed]:
             continue
-        queue[0], seen[seed], head, tail = seed, seed + 1, 0, 1
+        queue[0] = seed
+        seen[seed] = seed + 1
+        head = 0
+        tail = 1
         while head < tail:
             u = queue[head]
             head += 1
@@ -137,13 +141,17 @@ def _sweep(
         store(table, (v, LANES), splat(table, np.inf))
         seen[v], awake[v] = 0, False
     for lane in range(len(sources)):
-        table[sources[lane], lane], seen[sources[lane]], order[lane] = 0.0, 1, sources[lane]
+        table[sources[lane], lane] = 0.0
+        seen[sources[lane]] = 1
+        order[lane] = sources[lane]
         _wake_successors(graph, sources[lane], awake)
     reached = _breadth_first(graph, signed(0), seen, signed(1), order, len(sources))
     budget = _VISITS_PER_SOURCE * len(sources) * (len(graph.indices) + len(table))
     # A correction near the sources spreads to all nodes behind it, so near nodes settle first:
     # the sweeps start short, and each goes somewhat further than the last.
-    unsettled, sweeps, reach = True, 0, _GROUP
+    unsettled = True
+    sweeps = 0
+    reach = _GROUP
     while unsettled and budget > 0:
         reach = min(reach + reach // 4, reached)
         unsettled = reach < reached
@@ -197,7 +205,8 @@ def _from_distinct(graph: _Graph, sources: Array) -> Array:
     _group_sources(graph, row_of >= 0, np.zeros(n, np.int64), np.empty(n, np.int64), grouped)
     # In a large graph, few sources lie so far apart that they share nothing.
     scattered = n > 50_000 and n > 100 * len(sources)
-    local, gave_up = threading.local(), threading.Event()
+    local = threading.local()
+    gave_up = threading.Event()
 
     def work(a: int, b: int) -> None:
         group = grouped[a:b]
@@ -218,24 +227,49 @@ def _from_distinct(graph: _Graph, sources: Array) -> Array:
 
 
 def geodesics(
-    indptr: Any, indices: Any, weights: Any, sources: Any = None, *, n_jobs: int | None = None
+    indptr: ArrayLike,
+    indices: ArrayLike,
+    weights: ArrayLike,
+    sources: ArrayLike | None = None,
+    *,
+    n_jobs: int | None = None,
 ) -> Array:
-    """The lengths of shortest paths along the directed edges of a CSR graph.
+    """Find the lengths of the shortest paths along the directed edges of a CSR graph.
 
     Parameters
     ----------
-    indptr, indices, weights : arrays of shape (n + 1,), (edges,) and (edges,)
-        Weights are non-negative, and a stored 0 is an edge. Store both directions of an undirected
-        edge.
-    sources : integer array of shape (s,), optional
-        All nodes by default.
+    indptr : array-like of shape (n + 1,)
+        Where each row's entries start, as in a CSR matrix.
+    indices : array-like of shape (edges,)
+        Each entry's column.
+    weights : array-like of shape (edges,)
+        The edges' lengths, which are not negative. A stored 0 is an edge. Store both directions
+        of an undirected edge.
+    sources : array-like of int, of shape (s,), default=None
+        The nodes to start from. By default, all.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
 
     Returns
     -------
-    float64 array of shape (s, n), with inf where there is no path.
+    lengths : float64 ndarray of shape (s, n)
+        From each source to each node, with inf where there is no path.
+
+    References
+    ----------
+    Dijkstra, E. W. (1959). A note on two problems in connexion with graphs. Numerische
+    Mathematik 1, 269-271.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> kernels.geodesics([0, 1, 2, 2], [1, 2], [1.5, 2.0], sources=[0, 1])  # 0 -> 1 -> 2
+    array([[0. , 1.5, 3.5],
+           [inf, 0. , 2. ]])
     """
     indptr, indices, weights = csr_arrays(indptr, indices, weights, "weights")
-    graph, n = _Graph(indptr, indices, frozen(weights, np.float64)), len(indptr) - 1
+    graph = _Graph(indptr, indices, frozen(weights, np.float64))
+    n = len(indptr) - 1
     sources = np.arange(n) if sources is None else index_array(sources, "sources", n)
     distinct, inverse = np.unique(sources, return_inverse=True)
     with threads(n_jobs):

@@ -35,7 +35,8 @@ def consecutive_cells(rows: Array) -> Cells:
 
 
 def labelled_cells(rows: Array, labels: Array, count: int) -> Cells:
-    width, sizes = panel_width(rows.dtype), np.bincount(labels, minlength=count)
+    width = panel_width(rows.dtype)
+    sizes = np.bincount(labels, minlength=count)
     starts = np.concatenate([[0], np.cumsum(ceil_div(sizes, width))])
     order = np.argsort(labels, kind="stable")
     members = np.full(starts[-1] * width, -1, np.int32)

@@ -15,7 +15,9 @@ def _ranks(D: Array, own: Array, columns: Array, out: Array) -> None:
     for i in range(len(D)):
         for first in range(0, n, _TILE):
             for c in range(columns.shape[1]):
-                column, value, before = columns[i, c], D[i, columns[i, c]], 0
+                column = columns[i, c]
+                value = D[i, columns[i, c]]
+                before = 0
                 for j in range(first, min(first + _TILE, n), LANES):
                     others = load_between(D, (i, j), 0, n - j)
                     tied = (others == value) & lanes_between(0, column - j)

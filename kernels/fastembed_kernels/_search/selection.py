@@ -44,11 +44,15 @@ def _pad(buffers: Buffers, row: int) -> None:
 @subroutine
 def _sort(buffers: Buffers, row: int) -> None:
     """Leave the k least in order."""
-    values, indices, count = buffers.values, buffers.indices, buffers.counts[row]
+    values = buffers.values
+    indices = buffers.indices
+    count = buffers.counts[row]
     scratch = len(values) - 1
     _pad(buffers, row)
     for c in range(count):
-        value, index, rank = values[row, c], indices[row, c], 0
+        value = values[row, c]
+        index = indices[row, c]
+        rank = 0
         for j in range(0, count, LANES):
             others = load(values, (row, j))
             tied = (others == value) & (load(indices, (row, j)) < index)
@@ -65,7 +69,10 @@ def _sort(buffers: Buffers, row: int) -> None:
 @subroutine
 def _cut_back(buffers: Buffers, row: int) -> None:
     """Bisect for a threshold that keeps a little over k. Ties can defeat that; then sort."""
-    values, indices, count, k = buffers.values, buffers.indices, buffers.counts[row], buffers.k
+    values = buffers.values
+    indices = buffers.indices
+    count = buffers.counts[row]
+    k = buffers.k
     _pad(buffers, row)
     low, high = 0.0, buffers.thresholds[row] + 0.0
     if high == np.inf:
@@ -73,7 +80,8 @@ def _cut_back(buffers: Buffers, row: int) -> None:
         for c in range(count):
             high = max(high, values[row, c])
     for _ in range(16):
-        limit, kept = values.dtype.type((low + high) / 2), 0
+        limit = values.dtype.type((low + high) / 2)
+        kept = 0
         for j in range(0, count, LANES):
             kept += bit_count(bits(load(values, (row, j)) <= limit))
         if kept < k:

@@ -66,7 +66,8 @@ def _search(
             if (bounds[pending], least[node]) > (distances[q, last], indices[q, last]):
                 continue
             if not is_leaf(tree, node):
-                near, far = node + 1, signed(tree.spans[node + 1, AFTER])
+                near = node + 1
+                far = signed(tree.spans[node + 1, AFTER])
                 to_near = _distance_to_box(formula, Q, q, tree, near)
                 to_far = _distance_to_box(formula, Q, q, tree, far)
                 if (to_far, least[far]) < (to_near, least[near]):

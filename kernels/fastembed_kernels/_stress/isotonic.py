@@ -30,7 +30,9 @@ def _push(pools: Array, count: int, end: float, mass: float, amount: float) -> i
 def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Array) -> int:
     runs = 0
     for start in range(0, len(values), _RUN):
-        stop, mass, amount = min(start + _RUN, len(values)), 0.0, 0.0
+        stop = min(start + _RUN, len(values))
+        mass = 0.0
+        amount = 0.0
         for e in range(unsigned(start), unsigned(stop)):
             weight = 1.0 if weights is None else weights[e]
             mass += weight
@@ -38,7 +40,8 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
         runs = _push(coarse, runs, stop, mass, amount)
     count, start = 0, 0
     for run in range(runs):
-        stop, level = int(coarse[run, 0]), coarse[run, 2] / coarse[run, 1]
+        stop = int(coarse[run, 0])
+        level = coarse[run, 2] / coarse[run, 1]
         height, mass, amount = 0.0, 0.0, 0.0
         for e in range(unsigned(start), unsigned(stop)):
             weight = 1.0 if weights is None else weights[e]
@@ -65,7 +68,8 @@ def _merge_pools(pools: Array) -> int:
 @worker
 def _fill(ends: Array, levels: Array, first: int, start: int, stop: int, out: Array) -> None:
     for p in range(first, len(ends)):
-        end, level = min(ends[p], stop), levels[p]
+        end = min(ends[p], stop)
+        level = levels[p]
         for e in range(unsigned(start), unsigned(end)):
             out[e] = level
         if end == stop:
@@ -88,7 +92,8 @@ def isotonic(values: Array, weights: Array | None, out: Array) -> float:
 
     pools = np.concatenate(run_blocks(pool, blocks))
     pools = pools[: _merge_pools(pools)]
-    ends, levels = pools[:, 0].astype(np.int64), pools[:, 2] / pools[:, 1]
+    ends = pools[:, 0].astype(np.int64)
+    levels = pools[:, 2] / pools[:, 1]
     run_blocks(
         lambda a, b: _fill(ends, levels, int(ends.searchsorted(a, "right")), a, b, out), blocks
     )

@@ -34,7 +34,9 @@ def pair_lengths(pairs: Array, weights: Array | None, Y: Array, out: Array) -> f
 
     Returns sum_e w_e out[e]^2.
     """
-    pairs, flat, dim = frozen(pairs), frozen(Y, out.dtype).reshape(-1), dimension(Y.shape[1])
+    pairs = frozen(pairs)
+    flat = frozen(Y, out.dtype).reshape(-1)
+    dim = dimension(Y.shape[1])
 
     def work(a: int, b: int) -> float:
         return _lengths(pairs[a:b], _some(weights, a, b), flat, dim, out[a:b])
@@ -78,7 +80,8 @@ def pair_stress(
 ) -> tuple[float, Array]:
     """sum_e w_e (lengths_e - scale * targets_e)^2 and its gradient. `lengths` are those in Y."""
     pairs, lengths, targets = frozen(pairs), frozen(lengths), frozen(targets)
-    flat, dim = frozen(Y, np.float64).reshape(-1), dimension(Y.shape[1])
+    flat = frozen(Y, np.float64).reshape(-1)
+    dim = dimension(Y.shape[1])
 
     def work(a: int, b: int) -> tuple[float, Array]:
         slopes = np.zeros(Y.size)

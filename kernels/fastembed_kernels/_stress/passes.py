@@ -103,7 +103,9 @@ def _stress_rows(
 
     Y, slopes and bends are laid out by axis. Returns the stress and min(0, least distance).
     """
-    stress, zero, second = 0.0, splat(Y, 0.0), min(1, axes(dim) - 1)
+    stress = 0.0
+    zero = splat(Y, 0.0)
+    second = min(1, axes(dim) - 1)
     least = zero
     for i in range(start, stop):
         at = i * (2 * n - i - 3) // 2 - 1
@@ -162,7 +164,8 @@ def stress_pass(
     With `rows`, delta holds only the first `rows` rows of the triangle.
     """
     n, d = Y.shape
-    pairs, columns = (frozen(delta), scale, sammon), by_axis(Y, delta.dtype)
+    pairs = (frozen(delta), scale, sammon)
+    columns = by_axis(Y, delta.dtype)
     weights = None if weights is None else frozen(weights, delta.dtype)
 
     def work(start: int, stop: int) -> tuple[float, float, Array]:
@@ -174,9 +177,12 @@ def stress_pass(
         )
         return stress, least, sums
 
-    stress, least, sums = 0.0, 0.0, np.zeros((1 + curvature, *columns.shape))
+    stress = 0.0
+    least = 0.0
+    sums = np.zeros((1 + curvature, *columns.shape))
     for block_stress, block_least, block_sums in run_blocks(work, pass_blocks(n, rows)):
-        stress, least = stress + block_stress, min(least, block_least)
+        stress = stress + block_stress
+        least = min(least, block_least)
         sums += block_sums
     derivatives = np.ascontiguousarray(2 * sums[:, :, :n].transpose(0, 2, 1))
     second = derivatives[1] if curvature else np.empty((0, d))

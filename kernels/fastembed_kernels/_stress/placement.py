@@ -66,7 +66,8 @@ def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int,
         mass += weight
         store(terms, (0, j), where(present, delta, 0.0))
         store(terms, (1, j), weight)
-    shortest, nearest = lowest(least), 0
+    shortest = lowest(least)
+    nearest = 0
     for j in range(0, m, LANES):
         hits = bits((load_between(D, (i, j), 0, m - j) == shortest) & lanes_between(0, m - j))
         if hits:

@@ -33,7 +33,8 @@ def sorting_order(values: Array) -> Array:
     steps = 2.0 ** min(_DIGITS * _DIGIT_BITS, 64 - index_bits) - 1
     scaled = values / (values.max(initial=0) or 1.0)
     scaled *= steps
-    keys, spare = scaled.astype(np.uint64), scaled.view(np.uint64)
+    keys = scaled.astype(np.uint64)
+    spare = scaled.view(np.uint64)
     keys <<= np.uint64(index_bits)
     keys |= np.arange(len(values), dtype=np.uint64)
     for digit in range(_DIGITS):

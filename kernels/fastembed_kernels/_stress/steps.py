@@ -5,6 +5,7 @@ import numbers
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._machine.arrays import binary_unit, float_type, frozen
 from .._machine.checks import finite_matrix, real_array
@@ -15,10 +16,43 @@ from .passes import StressPass, stress_pass
 
 @worker
 def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> float:
-    """Worker: rows start to stop of the Guttman transform, written to out, shape (n, d).
+    """Fill some rows of the Guttman transform, sum_j (delta_ij / d_ij) (y_i - y_j) / n.
 
-    Returns half the raw stress of those rows' pairs, so the ranges' results add up to the stress.
-    Each pair is visited from both ends, which gives every row one writer. Shapes are not checked.
+    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+    Each pair is visited from both ends, which gives every row one writer.
+
+    Parameters
+    ----------
+    delta : ndarray of shape (n (n - 1) / 2,)
+        The condensed distances to fit.
+    Y : ndarray of shape (n, d)
+        The map, whose distances are d_ij.
+    start : int
+        The first row to fill.
+    stop : int
+        The row after the last.
+    out : ndarray of shape (n, d)
+        Receives the rows.
+
+    Returns
+    -------
+    stress : float
+        Half the raw stress of those rows' pairs, so that all ranges add up to the raw stress.
+
+    References
+    ----------
+    de Leeuw, J. (1977). Applications of convex analysis to multidimensional scaling. In
+    Recent Developments in Statistics, 133-145. North-Holland.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastembed_kernels as kernels
+    >>> out = np.empty((2, 1))
+    >>> kernels.guttman_rows(np.array([4.0]), np.array([[0.0], [1.0]]), 0, 2, out)
+    9.0
+    >>> out.ravel().tolist()
+    [-2.0, 2.0]
     """
     n, d = Y.shape
     stress = 0.0
@@ -28,7 +62,8 @@ def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> f
         for j in range(n):
             if j == i:
                 continue
-            low, high = min(i, j), max(i, j)
+            low = min(i, j)
+            high = max(i, j)
             target = delta[low * (2 * n - low - 3) // 2 - 1 + high]
             squared = 0.0
             for axis in range(d):
@@ -42,7 +77,8 @@ def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> f
 
 
 def _checked_pass(delta: Any, Y: Any, sammon: bool) -> tuple[Array, Array, float, StressPass]:
-    delta, Y = real_array(delta, "delta", 1), finite_matrix(Y, "Y")
+    delta = real_array(delta, "delta", 1)
+    Y = finite_matrix(Y, "Y")
     n = len(Y)
     if n == 0 or len(delta) != n * (n - 1) // 2:
         raise ValueError(
@@ -59,19 +95,40 @@ def _checked_pass(delta: Any, Y: Any, sammon: bool) -> tuple[Array, Array, float
     return delta, centred, unit, result
 
 
-def guttman_transform(delta: Any, Y: Any, *, n_jobs: int | None = None) -> tuple[Array, float]:
-    """One SMACOF step (de Leeuw, 1977): Y_next[i] = sum_j (delta_ij / d_ij) (y_i - y_j) / n.
+def guttman_transform(
+    delta: ArrayLike, Y: ArrayLike, *, n_jobs: int | None = None
+) -> tuple[Array, float]:
+    """Take one SMACOF step, which never raises the stress.
+
+    Y_next[i] = sum_j (delta_ij / d_ij) (y_i - y_j) / n.
 
     Parameters
     ----------
-    delta : array of shape (n (n - 1) / 2,)
-        Condensed distances. The pass runs in float32 if they are float32.
-    Y : array of shape (n, d)
+    delta : array-like of shape (n (n - 1) / 2,)
+        The condensed distances to fit. The pass runs in float32 if they are float32.
+    Y : array-like of shape (n, d)
+        The map, whose distances are d_ij.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
 
     Returns
     -------
-    Y_next : array of shape (n, d), float32 if both inputs are.
-    stress : the raw stress of Y, sum over i < j of (delta_ij - d_ij)^2.
+    Y_next : ndarray of shape (n, d)
+        The map after the step, in float32 if both inputs are.
+    stress : float
+        The raw stress of Y: the sum over i < j of (delta_ij - d_ij)^2.
+
+    References
+    ----------
+    de Leeuw, J. (1977). Applications of convex analysis to multidimensional scaling. In
+    Recent Developments in Statistics, 133-145. North-Holland.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> Y, stress = kernels.guttman_transform([4.0], [[0.0], [1.0]])
+    >>> Y.ravel().round(6).tolist(), round(stress, 6)
+    ([-2.0, 2.0], 9.0)
     """
     with threads(n_jobs):
         delta, centred, unit, result = _checked_pass(delta, Y, sammon=False)
@@ -85,17 +142,42 @@ def newton_direction(gradient: Array, curvature: Array) -> Array:
 
 
 def sammon_step(
-    delta: Any, Y: Any, step: float = 0.35, *, n_jobs: int | None = None
+    delta: ArrayLike, Y: ArrayLike, step: float = 0.35, *, n_jobs: int | None = None
 ) -> tuple[Array, float]:
-    """One pseudo-Newton step (Sammon, 1969): y -= step * E' / |E''| for every coordinate.
+    """Take one pseudo-Newton step on Sammon's stress: y -= step * E' / |E''| for each coordinate.
 
-    E = sum (delta - d)^2 / delta / sum delta, over the pairs with delta > 0. Shapes and dtypes are
-    those of `guttman_transform`. The step has no safeguard and can raise E.
+    E is the sum of (delta - d)^2 / delta over the sum of delta, for the pairs with delta > 0.
+    The step has no safeguard, and can raise E.
+
+    Parameters
+    ----------
+    delta : array-like of shape (n (n - 1) / 2,)
+        The condensed distances to fit. The pass runs in float32 if they are float32.
+    Y : array-like of shape (n, d)
+        The map, whose distances are d_ij.
+    step : float, default=0.35
+        Sammon's factor; 0.3 to 0.4 is usual.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
 
     Returns
     -------
-    Y_next : array of shape (n, d)
-    stress : E at Y.
+    Y_next : ndarray of shape (n, d)
+        The map after the step, in float32 if both inputs are.
+    stress : float
+        E at Y.
+
+    References
+    ----------
+    Sammon, J. W. (1969). A nonlinear mapping for data structure analysis. IEEE Transactions
+    on Computers C-18, 401-409.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> Y, stress = kernels.sammon_step([2.0], [[0.0], [1.0]])
+    >>> Y.ravel().round(6).tolist(), round(stress, 6)
+    ([-0.35, 1.35], 0.25)
     """
     if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
         raise ValueError(f"step must be a number above 0 (0.3 to 0.4 is usual), not {step!r}.")

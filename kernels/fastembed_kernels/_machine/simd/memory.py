@@ -115,7 +115,8 @@ def read_ahead(context: Any, builder: Any, signature: Any, array: Any, index: An
     A loop with much arithmetic asks for memory too seldom to keep the processor's own prefetching
     busy. The address may lie past the array's end, since it is only a hint.
     """
-    kind, byte = signature.args[0], ir.IntType(8)
+    kind = signature.args[0]
+    byte = ir.IntType(8)
     data = context.make_array(kind)(context, builder, array).data
     first = builder.bitcast(builder.gep(data, [builder.add(index, I64(_AHEAD))]), byte.as_pointer())
     for offset in range(0, LANES * kind.dtype.bitwidth // 8, 64):

@@ -23,7 +23,8 @@ def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
 @emits(lambda x: x)
 def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     """1 / x to a few ulp, for finite, normal x. For 0 it is inf or NaN."""
-    one, y = constant(x.type, 1.0), _estimate(context, builder, "rcp", x)
+    one = constant(x.type, 1.0)
+    y = _estimate(context, builder, "rcp", x)
     if y is None:
         return builder.fdiv(one, x, flags=FLAGS)
     gap = builder.fsub(one, builder.fmul(x, y, flags=FLAGS), flags=FLAGS)
@@ -36,7 +37,8 @@ def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
 @emits(lambda x: x)
 def inverse_sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     """1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
-    single, y = x.type.element == ir.FloatType(), _estimate(context, builder, "rsqrt", x)
+    single = x.type.element == ir.FloatType()
+    y = _estimate(context, builder, "rsqrt", x)
     if y is None:
         return builder.fdiv(constant(x.type, 1.0), call_unary(builder, "sqrt", x), flags=("fast",))
     half = builder.fmul(x, constant(x.type, 0.5), flags=FLAGS)

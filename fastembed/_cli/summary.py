@@ -1,0 +1,57 @@
+"""The line that `fastembed embed` ends on."""
+
+from typing import Any
+
+from scipy import sparse
+
+from .. import quality
+from .._base import effective_metric, own_loss
+from .._core.types import Array
+from .._methods import METHODS, Method
+
+# The scores are sampled to take a moment beside the fit.
+_EXACT_UP_TO = 3000  # rows
+_SAMPLED_PAIRS = 500_000
+_SAMPLED_POINTS = 1000
+_NEIGHBOURS = 10
+
+
+def _neighbour_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
+    k = min(_NEIGHBOURS, (len(Y) - 1) // 2)
+    score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=_SAMPLED_POINTS, **options)
+    return f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
+
+
+def _distance_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
+    sample = None if len(Y) <= _EXACT_UP_TO else _SAMPLED_PAIRS
+    error = quality.relative_error(X, Y, sample=sample, **options)
+    margin = f" (sampled, +-{error.standard_error:.5f})" if error.standard_error else ""
+    return f"relative error {error:.5f}{margin}"
+
+
+def _describe_error(method: Method, model: Any, X: Any) -> str:
+    """The method's own loss where it has one, and otherwise a score of what it tries to keep."""
+    loss = own_loss(model)
+    if loss is not None and loss.sums_up:
+        title = loss.name if loss.name.endswith("error") else f"error ({loss.name})"
+        return f"{title} {loss.value:.5f}"
+    Y = model.embedding_
+    options = effective_metric(model) | {"n_jobs": model.n_jobs}
+    if options["metric"] == "precomputed" and sparse.issparse(X):
+        return "no error score for a sparse graph"
+    if method.keeps == "neighbours" and len(Y) > 2:
+        score = _neighbour_error(X, Y, options)
+    else:
+        score = _distance_error(X, Y, options)
+    return score if loss is None else f"{score}, {loss.name} {loss.value:.5f}"
+
+
+def summary(name: str, model: Any, X: Any, seconds: float) -> str:
+    method = METHODS[name]
+    n, d = model.embedding_.shape
+    error = _describe_error(method, model, X)
+    line = f"{name}: {n:,} points to {d}-D in {seconds:.2f} s, {error}"
+    # For the others, running all the iterations is the usual way to end.
+    if method.keeps == "distances" and getattr(model, "stop_reason_", None) == "max_iter":
+        line += "; stopped at --max-iter"
+    return line

@@ -1,0 +1,77 @@
+"""The kinds of value that a saved state declares. Each is a check on a loaded value.
+
+The kernels index arrays without a check, so shapes must agree. Sizes have names, as in
+`array("rows", "axes")`, and a name must stand for one size throughout an object.
+"""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .state import Kind, Sizes, check_state
+
+
+def agrees(sizes: Sizes, name: str | int | None, count: int) -> bool:
+    """A name takes the first count that it meets, which must be above 0. None allows any."""
+    if isinstance(name, str):
+        return count > 0 and sizes.setdefault(name, count) == count
+    return name in (None, count)
+
+
+def anything(value: Any, sizes: Sizes) -> bool:
+    return True
+
+
+def instance_of(*classes: type) -> Kind:
+    return lambda value, sizes: isinstance(value, classes)
+
+
+number = instance_of(numbers.Real)
+text = instance_of(str)
+flag = instance_of(bool)
+
+
+def size(name: str) -> Kind:
+    return lambda value, sizes: isinstance(value, int) and agrees(sizes, name, value)
+
+
+def count_up_to(name: str) -> Kind:
+    return lambda value, sizes: isinstance(value, int) and 0 < value <= sizes[name]
+
+
+def _has_shape(value: Any, shape: tuple[str | int | None, ...], sizes: Sizes) -> bool:
+    if value.dtype.kind not in "biuf" or value.ndim != len(shape):
+        return False
+    return all(agrees(sizes, name, count) for name, count in zip(shape, value.shape))
+
+
+def array(*shape: str | int | None) -> Kind:
+    return lambda value, sizes: isinstance(value, np.ndarray) and _has_shape(value, shape, sizes)
+
+
+def sparse_matrix(*shape: str | int | None) -> Kind:
+    return lambda value, sizes: sparse.issparse(value) and _has_shape(value, shape, sizes)
+
+
+def either(*kinds: Kind) -> Kind:
+    return lambda value, sizes: any(kind(value, sizes) for kind in kinds)
+
+
+def or_none(kind: Kind) -> Kind:
+    return lambda value, sizes: value is None or kind(value, sizes)
+
+
+def part(cls: type, **shared: str) -> Kind:
+    """A stored object. `shared` maps the names of its sizes to the owner's names for them."""
+
+    def fits(value: Any, sizes: Sizes) -> bool:
+        if not isinstance(value, cls):
+            return False
+        known = {inner: sizes[outer] for inner, outer in shared.items() if outer in sizes}
+        found = check_state(value, known)
+        sizes.update({outer: found[inner] for inner, outer in shared.items() if inner in found})
+        return True
+
+    return fits

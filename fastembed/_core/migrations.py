@@ -1,0 +1,36 @@
+"""How the saved state has changed from each format version to the next."""
+
+from typing import Any, NamedTuple
+
+FORMAT_VERSION = 2
+
+
+class Change(NamedTuple):
+    renamed: dict[str, str] = {}  # from the old key to the new
+    dropped: tuple[str, ...] = ()
+    added: dict[str, Any] = {}  # with the value that keeps an old model's behaviour
+
+
+# For each version, the changes that lead to the next, by the class or base class concerned.
+MIGRATIONS: dict[int, dict[str, Change]] = {
+    1: {
+        "Basis": Change({"quick": "float32"}, added={"tolerance": None, "correction": None}),
+        "Embedder": Change(added={"_labels": None}),
+        "FeatureSpace": Change({"X": "rows"}),
+        "GraphEmbedder": Change({"_k": "_n_neighbors"}),
+        "NeuroScale": Change({"_mean": "_hidden_mean", "_output": "_output_weights"}),
+        "Space": Change(dropped=("n", "width")),
+    },
+}
+
+
+def migrated(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
+    """The state of an instance of `cls`, brought from `version` to the current one."""
+    lineage = {base.__name__ for base in cls.__mro__}
+    for step in range(version, FORMAT_VERSION):
+        for name, change in MIGRATIONS[step].items():
+            if name in lineage:
+                kept = {key: value for key, value in state.items() if key not in change.dropped}
+                renamed = {change.renamed.get(key, key): value for key, value in kept.items()}
+                state = change.added | renamed
+    return state

@@ -1,0 +1,127 @@
+"""The declared state of a fitted model and of its parts, for saved files and for pickles.
+
+`@stored(key=kind, ...)` lists what a class keeps, beyond what its bases list. The keys are the
+format: changing one needs an entry in migrations.py. The attribute behind a key is free to change,
+through `held_in`. An estimator's parameters, and whatever a user attaches, keep their own names.
+The kinds are in kinds.py.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from .migrations import FORMAT_VERSION, migrated
+
+Sizes: TypeAlias = dict[str, Any]
+Kind: TypeAlias = Callable[[Any, Sizes], bool]
+Class = TypeVar("Class", bound=type)
+_VERSION_KEY = "_format_version"  # in a pickle; those of version 1 lack it
+
+
+class Field(NamedTuple):
+    kind: Kind
+    attribute: str | None = None  # the key itself by default
+    required: bool = True
+
+
+_DECLARED: dict[type, dict[str, Field]] = {}
+
+
+def stored(**kinds: Kind | Field) -> Callable[[Class], Class]:
+    def declare(cls: Class) -> Class:
+        _DECLARED[cls] = {
+            key: kind if isinstance(kind, Field) else Field(kind) for key, kind in kinds.items()
+        }
+        return cls
+
+    return declare
+
+
+def optional(kind: Kind) -> Field:
+    """A key that only some fits, or only some releases, write."""
+    return Field(kind, required=False)
+
+
+def held_in(attribute: str, kind: Kind) -> Field:
+    return Field(kind, attribute)
+
+
+def stored_classes() -> dict[str, Any]:
+    """Those that have been imported, by the name under which a file holds them."""
+    return {cls.__name__: cls for cls in list(_DECLARED)}
+
+
+def fields_of(cls: type) -> dict[str, Field]:
+    fields: dict[str, Field] = {}
+    for base in reversed(cls.__mro__):
+        fields |= _DECLARED.get(base, {})
+    return fields
+
+
+class Stored:
+    """Makes pickles hold the declared keys, and pass through the migrations.
+
+    A class without this base, such as a named tuple, must keep its fields as they are.
+    """
+
+    _derived: tuple[str, ...] = ()  # attributes that `_restored` makes again
+
+    def _restored(self) -> None:
+        """Called once the attributes are back."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return state_of(self) | {_VERSION_KEY: FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop(_VERSION_KEY, 1)
+        if version > FORMAT_VERSION:
+            raise ValueError(newer_version(f"This {type(self).__name__}", version))
+        vars(self).update(_attributes(type(self), state, version))
+        # Parameters that were added since take their defaults.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty and not hasattr(self, name):
+                setattr(self, name, parameter.default)
+        self._restored()
+
+
+def newer_version(what: str, version: int) -> str:
+    return (
+        f"{what} has format version {version}, which is newer than the version "
+        f"{FORMAT_VERSION} that this release reads. Upgrade fastembed."
+    )
+
+
+def state_of(instance: Any) -> dict[str, Any]:
+    attributes = instance._asdict() if isinstance(instance, tuple) else vars(instance)  # type: ignore[attr-defined]
+    keys = {field.attribute: key for key, field in fields_of(type(instance)).items()}
+    derived = getattr(instance, "_derived", ())
+    return {
+        keys.get(name, name): value for name, value in attributes.items() if name not in derived
+    }
+
+
+def _attributes(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
+    names = {key: field.attribute for key, field in fields_of(cls).items() if field.attribute}
+    return {names.get(key, key): value for key, value in migrated(cls, state, version).items()}
+
+
+def from_state(cls: Any, state: dict[str, Any], version: int) -> Any:
+    if not issubclass(cls, Stored):
+        return cls(**_attributes(cls, state, version))
+    instance = object.__new__(cls)
+    instance.__setstate__(state | {_VERSION_KEY: version})
+    return instance
+
+
+def check_state(instance: Any, sizes: Sizes | None = None) -> Sizes:
+    """Raise ValueError unless every declared key is there and fits. Returns the named sizes."""
+    name = type(instance).__name__
+    state = state_of(instance)
+    sizes = dict(sizes or {})
+    for key, field in fields_of(type(instance)).items():
+        if key not in state and field.required:
+            raise ValueError(f"its {name} lacks {key}")
+        if key in state and not field.kind(state[key], sizes):
+            raise ValueError(f"{key} does not fit the rest of its {name}")
+    return sizes

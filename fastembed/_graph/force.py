@@ -1,0 +1,165 @@
+"""The force-directed layout."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastembed_kernels._forces import CoulombLaw, all_pairs_field
+from fastembed_kernels._stress import pair_lengths
+
+from .._core import parameters
+from .._core.docstrings import documented
+from .._core.features import feature_space
+from .._core.kinds import array, number
+from .._core.runtime import watching
+from .._core.state import stored
+from .._core.types import Array, Callback, Metric, Seed
+from .._neighbours.exact import ExactSearch
+from .._solvers.descent import minimise
+from .base import Disconnected
+from .springs import THETA, LayoutStart, SpringEmbedder, Springs
+
+# Untangling: the repulsion is blunted over these many spacings of the points, in turn.
+_BLURS = (8, 2)
+_UNTANGLING_STEPS = 100
+
+
+@stored(energy_=number, edges_=array(None, 2))
+@documented
+class ForceLayout(SpringEmbedder):
+    """A force-directed layout of the neighbour graph.
+
+    Every pair repels with energy 1 / d, and each edge is a spring with energy (d - delta)^2 / 2.
+    The balance of the two depends on the data's unit: larger distances mean less repulsion.
+
+    Parameters
+    ----------
+    {n_components}
+    {graph_neighbors}
+    {layout_init}
+    {max_iter}
+    {eps}
+    {radius}
+    {disconnected}
+    {graph_metric}
+    {metric_params}
+    {callback}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
+
+    Attributes
+    ----------
+    {embedding_}
+    edges_ : ndarray of shape (edges, 2)
+        The rows that each edge joins, the lower first. `plot.embedding` can draw them.
+    energy_ : float
+        The energy of the map.
+    {loss_curve_}
+    {descent_attributes}
+    {nbrs_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    Eades, P. (1984). A heuristic for graph drawing. Congressus Numerantium 42, 149-160.
+
+    Examples
+    --------
+    {sheet}
+    >>> model = fastembed.ForceLayout(random_state=0).fit(X)
+    >>> model.embedding_.shape, model.edges_.shape[1]
+    ((500, 2), 2)
+    """
+
+    _default_neighbors = 10
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_neighbors: int | None = None,
+        init: LayoutStart | ArrayLike = "isomap",
+        max_iter: int = 300,
+        eps: float = 1e-6,
+        radius: float | None = None,
+        disconnected: Disconnected = "bridge",
+        metric: Metric = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        callback: Callback | None = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
+    ) -> None:
+        self.n_components = n_components
+        self.n_neighbors = n_neighbors
+        self.init = init
+        self.max_iter = max_iter
+        self.eps = eps
+        self.radius = radius
+        self.disconnected = disconnected
+        self.metric = metric
+        self.metric_params = metric_params
+        self.callback = callback
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.shortcuts = shortcuts
+
+    @staticmethod
+    def _best_size(springs: Springs, charge: float, Y: Array) -> Array:
+        """Y times the s that minimises the energy, a s^2 / 2 - b s + c / s."""
+        lengths = np.empty(len(springs.lengths))
+        a = pair_lengths(springs.pairs, None, Y, lengths)
+        b = float(lengths @ springs.lengths)
+        c = charge * float(all_pairs_field(CoulombLaw(0.0), Y, THETA).energies.sum()) / 2
+        return Y * np.roots([a, -b, 0, -c]).real.max()
+
+    def _untangled(self, springs: Springs, charge: float, Y: Array) -> Array:
+        """Points cannot pass each other under 1 / d, so a start first settles with it blunted."""
+        spacing = float(Y.std()) / len(Y) ** (1 / Y.shape[1])
+        steps = min(self.max_iter, _UNTANGLING_STEPS)
+        with watching(self.verbose, None, "untangling", len(_BLURS) * steps) as watch:
+            for blur in _BLURS:
+                law = CoulombLaw((blur * spacing) ** 2)
+                objective = springs.objective(law, charge, 0.5, springs.lengths)
+                Y = minimise(
+                    objective, Y, steps, self.eps, lambda i, loss, Z: watch(i, loss, Z.copy)
+                ).point
+        return Y
+
+    @staticmethod
+    def _parted(springs: Springs, charge: float, Y: Array, rng: np.random.Generator) -> Array:
+        """Blunted repulsion lets equal rows meet. Under 1 / d no step is then short enough."""
+        balance = np.cbrt(charge / springs.degrees)  # where two equal rows come to rest
+        nearest = ExactSearch(feature_space(Y, "euclidean", {}), 1).among().distances
+        return np.where(nearest < balance / 10, Y + balance * rng.standard_normal(Y.shape), Y)
+
+    def _fit(self, space: Any) -> Array:
+        n = space.n
+        rng = parameters.generator(self.random_state)
+        edges = self._links(space).undirected(n)
+        unit = max(self._unit, 1.0)  # repulsion keeps the map from being much smaller than 1
+        charge = 1 / unit / unit / unit
+        rescaled = edges._replace(lengths=edges.lengths * (self._unit / unit))
+        springs = Springs(rescaled, n, self._shortcuts())
+        start = self._start(edges, n, self._unit, rng)
+        if isinstance(self.init, str):
+            start = self._untangled(springs, charge, self._best_size(springs, charge, start))
+            start = self._parted(springs, charge, start, rng)
+        else:
+            start *= self._unit / unit
+        run = self._descend(
+            springs.objective(CoulombLaw(0.0), charge, 0.5, springs.lengths),
+            start,
+            unit,
+            unit * unit,
+        )
+        self._record(run, unit * unit)
+        self.energy_ = float(self.loss_curve_[-1])
+        self.edges_ = np.column_stack(edges[:2])
+        return (run.point - run.point.mean(axis=0)) * unit

@@ -1,0 +1,152 @@
+"""Local MDS."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastembed_kernels._forces import LinearLaw
+
+from .._core import parameters
+from .._core.docstrings import documented
+from .._core.features import feature_space
+from .._core.kinds import number
+from .._core.space import sample_rows
+from .._core.state import stored
+from .._core.types import Array, Callback, Metric, Seed
+from .._neighbours.exact import ExactSearch
+from .base import Disconnected
+from .springs import LayoutStart, SpringEmbedder, Springs
+from .tau import Attempt, best_attempt
+
+_SCORED_ROWS = 2000  # whose neighbours decide between the values of tau
+
+
+@stored(tau_=number, stress_=number)
+@documented
+class LocalMDS(SpringEmbedder):
+    """Local MDS: stress between neighbours, and repulsion between all other pairs.
+
+    Minimises the sum over neighbour pairs of (delta - d)^2, minus t times the sum of d over other
+    pairs, with t = tau * (neighbour pairs / other pairs) * median neighbour distance.
+
+    Parameters
+    ----------
+    {n_components}
+    {graph_neighbors}
+    tau : float or "auto", default="auto"
+        The strength of the repulsion. "auto" makes a descent for each of 1, 0.1, 0.01 and 0.001,
+        and keeps the map with the best neighbour overlap among those that are not stretched to a
+        needle. Where more repulsion promises a better one, it tries one value more: 30, or one
+        between two of those.
+    {layout_init}
+    {max_iter}
+    {eps}
+    {radius}
+    {disconnected}
+    {graph_metric}
+    {metric_params}
+    {callback}
+    {random_state}
+    {n_jobs}
+    {verbose}
+    {shortcuts}
+
+    Attributes
+    ----------
+    {embedding_}
+    tau_ : float
+        The tau of the map that was kept.
+    stress_ : float
+        Its loss, which can be negative.
+    {loss_curve_}
+    {descent_attributes}
+    {nbrs_}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    {chen}
+
+    Examples
+    --------
+    {sheet}
+    >>> Y = fastembed.LocalMDS(tau=0.1, random_state=0).fit_transform(X)
+    >>> import numpy as np
+    >>> round(abs(float(np.corrcoef(Y[:, 0], position)[0, 1])), 1)  # the sheet is unrolled
+    1.0
+    """
+
+    _default_neighbors = 10
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_neighbors: int | None = None,
+        tau: float | Literal["auto"] = "auto",
+        init: LayoutStart | ArrayLike = "isomap",
+        max_iter: int = 300,
+        eps: float = 1e-6,
+        radius: float | None = None,
+        disconnected: Disconnected = "bridge",
+        metric: Metric = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        callback: Callback | None = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        shortcuts: bool | dict[str, bool] = True,
+    ) -> None:
+        self.n_components = n_components
+        self.n_neighbors = n_neighbors
+        self.tau = tau
+        self.init = init
+        self.max_iter = max_iter
+        self.eps = eps
+        self.radius = radius
+        self.disconnected = disconnected
+        self.metric = metric
+        self.metric_params = metric_params
+        self.callback = callback
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.shortcuts = shortcuts
+
+    def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
+        """The share of the sample's neighbours in the map that are its neighbours in the data."""
+        k = graph.nnz // len(Y) or 1
+        near = ExactSearch(feature_space(Y, "euclidean", {}), k, few=True).among(sample).indices
+        return float(graph[np.repeat(sample, k), near.ravel()].mean())
+
+    def _fit(self, space: Any) -> Array:
+        tau_is_auto = parameters.is_auto(self.tau)
+        if not tau_is_auto:
+            parameters.real("tau", self.tau)
+        n = space.n
+        rng = parameters.generator(self.random_state)
+        links = self._links(space)
+        edges = links.undirected(n)
+        unit = self._unit
+        springs = Springs(edges, n, self._shortcuts())
+        start = self._start(edges, n, unit, rng)
+        others = n * (n - 1) // 2 - len(edges.lengths)
+        t_per_tau = len(edges.lengths) / others * float(np.median(edges.lengths)) if others else 0.0
+        graph = links.csr(n, np.ones(len(links.heads)))
+        sample = sample_rows(n, _SCORED_ROWS, rng)
+
+        # Each tau starts afresh: going on from the last one's map twists it.
+        def attempt(tau: float) -> Attempt:
+            # Repelling all pairs and giving t d back on the edges only shortens their rest length.
+            t = tau * t_per_tau
+            offset = float((t * edges.lengths - t * t / 4).sum())
+            objective = springs.objective(LinearLaw(0.0), t, 1.0, edges.lengths - t / 2, offset)
+            run = self._descend(objective, start, unit, unit * unit)
+            return Attempt(tau, run, self._overlap(graph, sample, run.point) if tau_is_auto else 0)
+
+        self.tau_, run, _ = best_attempt(attempt) if tau_is_auto else attempt(float(self.tau))
+        self._record(run, unit * unit)
+        self.stress_ = float(self.loss_curve_[-1])
+        return (run.point - run.point.mean(axis=0)) * unit

@@ -1,0 +1,148 @@
+"""Fits on each point's neighbourhood, and the matrices that the variants of LLE make of them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from fastembed_kernels._machine import run_jobs
+from fastembed_kernels._search import barycentric_weights
+
+from .._core.features import FeatureSpace
+from .._core.inputs import block_width, stream_blocks
+from .._core.space import Space
+from .._core.types import Array
+from .._neighbours.exact import Neighbours
+from .._neighbours.graph import Links, join
+from .base import neighbourhood_grams
+
+Result = TypeVar("Result")
+
+
+class Patches:
+    """The points' neighbourhoods, in blocks of equal size, so that each block is one array."""
+
+    def __init__(self, space: Space, links: Links, unit: float) -> None:
+        self.space = space
+        self.unit = unit
+        order = np.argsort(links.heads, kind="stable")
+        self.tails = links.tails[order]
+        self.lengths = links.lengths[order]
+        self.sizes = np.bincount(links.heads, minlength=space.n)
+        self.starts = self.sizes.cumsum() - self.sizes
+
+    def _blocks(self) -> Iterator[Array]:
+        for size in np.unique(self.sizes):
+            points = np.flatnonzero(self.sizes == size)
+            width = size * max(size, block_width(self.space.width))
+            yield from (points[a:b] for a, b in stream_blocks(len(points), 2 * width))
+
+    def each(self, fit: Callable[[Array, Array, Array], Result]) -> list[Result]:
+        """Call `fit(points, neighbours, grams)` on every block, in parallel."""
+
+        def work(points: Array) -> Result:
+            at = self.starts[points, None] + np.arange(self.sizes[points[0]])
+            found = Neighbours(self.tails[at], self.lengths[at])
+            grams = neighbourhood_grams(self.space, self.space.take(points), found, self.unit)
+            return fit(points, found.indices, grams)
+
+        return run_jobs([partial(work, points) for points in self._blocks()])
+
+
+def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Any:
+    """Add up small square matrices, each on the rows and columns of its members."""
+    heads = [np.repeat(members, members.shape[1]) for members, _ in parts]
+    tails = [np.tile(members, members.shape[1]).ravel() for members, _ in parts]
+    values = [local.ravel() for _, local in parts]
+    return Links(*map(np.concatenate, (heads, tails, values))).csr(n)
+
+
+def reconstruction_residual(patches: Patches, ridge: float) -> Any:
+    """I - W (Roweis and Saul, 2000)."""
+
+    def fit(points: Array, neighbours: Array, grams: Array) -> Links:
+        weights = barycentric_weights(grams, ridge)
+        return Links(np.repeat(points, neighbours.shape[1]), neighbours.ravel(), weights.ravel())
+
+    n = patches.space.n
+    return sparse.eye_array(n, format="csr") - join(patches.each(fit)).csr(n)
+
+
+def _tangents(grams: Array, d: int) -> Array:
+    """Each patch's leading principal coordinates, as orthonormal columns: (patches, k, d)."""
+    k = grams.shape[1]
+    grams = grams - grams.mean(axis=1, keepdims=True)
+    grams -= grams.mean(axis=2, keepdims=True)
+    # Sending the constant to the bottom keeps it out of the tangents of a flat patch.
+    sizes = np.trace(grams, axis1=1, axis2=2)[:, None, None]
+    vectors = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1]
+    return vectors[:, :, max(k - d, 1) :]
+
+
+def tangent_alignment(patches: Patches, d: int) -> Any:
+    """The sum of the projections off each patch's affine functions (Zhang and Zha, 2004)."""
+
+    def fit(points: Array, neighbours: Array, grams: Array) -> tuple[Array, Array]:
+        k = neighbours.shape[1]
+        tangents = _tangents(grams, d)
+        return neighbours, np.eye(k) - 1 / k - tangents @ tangents.transpose(0, 2, 1)
+
+    return _assemble(patches.space.n, patches.each(fit))
+
+
+def hessian_energy(patches: Patches, d: int) -> Any:
+    """The sum of H' H, where H estimates a function's Hessian (Donoho and Grimes, 2003).
+
+    H is the d (d + 1) / 2 products of tangent coordinates, made orthonormal after the affine terms.
+    """
+    first, second = np.triu_indices(d)
+
+    def fit(points: Array, neighbours: Array, grams: Array) -> tuple[Array, Array]:
+        tangents = _tangents(grams, d)
+        constant = np.ones_like(tangents[:, :, :1])
+        products = tangents[:, :, first] * tangents[:, :, second]
+        polynomials = np.concatenate([constant, tangents, products], axis=2)
+        quadratic = np.linalg.qr(polynomials)[0][:, :, d + 1 :]
+        return neighbours, quadratic @ quadratic.transpose(0, 2, 1)
+
+    return _assemble(patches.space.n, patches.each(fit))
+
+
+def multiple_weights(patches: Patches, d: int, ridge: float, tolerance: float) -> Any:
+    """Several nearly optimal weight vectors for each point (Zhang and Wang, 2007)."""
+    rank = patches.space.width if isinstance(patches.space, FeatureSpace) else patches.space.n
+
+    def decompose(points: Array, neighbours: Array, grams: Array) -> tuple[Array, ...]:
+        values, vectors = np.linalg.eigh(grams)
+        values[:, : max(values.shape[1] - rank, 0)] = 0
+        # tails[:, s - 1] is the share of the s least eigenvalues against the others.
+        least = np.maximum(values, 0).cumsum(axis=1)
+        tails = least[:, :-1] / np.maximum(least[:, -1:] - least[:, :-1], 1e-300)
+        return (
+            np.column_stack([points, neighbours]),
+            barycentric_weights(grams, ridge),
+            vectors,
+            tails,
+        )
+
+    blocks = patches.each(decompose)
+    typical = np.median(np.concatenate([tails[:, -d] for *_, tails in blocks]))
+    parts = []
+    for members, weights, vectors, tails in blocks:
+        counts = np.maximum((tails < typical).sum(axis=1), max(weights.shape[1] - rank, 1))
+        used = np.arange(weights.shape[1]) < counts[:, None]
+        V = vectors * used[:, None, :]
+        sums = V.sum(axis=1)
+        alpha = (np.linalg.norm(sums, axis=1) / np.sqrt(counts))[:, None]
+        # A Householder reflection gives every column of V the sum alpha.
+        h = alpha * used - sums
+        size = np.linalg.norm(h, axis=1, keepdims=True)
+        h = np.divide(h, size, np.zeros_like(h), where=size > tolerance)
+        reflected = V - 2 * (V @ h[:, :, None]) * h[:, None, :]
+        W = reflected + ((1 - alpha) * weights)[:, :, None] * used[:, None, :]
+        # The point itself comes first among the members, with the weight -1.
+        W = np.concatenate([-1.0 * used[:, None, :], W], axis=1)
+        parts.append((members, W @ W.transpose(0, 2, 1)))
+    return _assemble(patches.space.n, parts)

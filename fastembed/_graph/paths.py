@@ -1,0 +1,64 @@
+"""Maps of a graph's shortest paths: what Isomap and landmark Isomap share."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from fastembed_kernels import geodesics
+from fastembed_kernels._machine import binary_unit, run_blocks
+
+from .._core.inputs import stream_blocks
+from .._core.kinds import array, number, part
+from .._core.shortcuts import Shortcuts
+from .._core.space import Rows
+from .._core.state import stored
+from .._core.types import Array
+from .._neighbours.exact import Neighbours
+from .._solvers.basis import Basis
+from .._solvers.scaling import classical_basis, stress_basis
+from .base import GraphEmbedder
+
+Scaling = Literal["classical", "stress"]
+
+
+def landmark_paths(graph: Any, landmarks: Array) -> Array:
+    """Path lengths from every node to the landmarks, shape (n, landmarks), in float32."""
+    paths = geodesics(graph.indptr, graph.indices, graph.data, landmarks)
+    out = np.empty(paths.shape[::-1], np.float32)
+
+    def turn(a: int, b: int) -> None:
+        out[a:b] = paths[:, a:b].T
+
+    run_blocks(turn, stream_blocks(len(out), len(paths), most=1024))
+    return out
+
+
+def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Basis:
+    if scaling == "stress":
+        return stress_basis(among, d, shortcuts)
+    return classical_basis(among, d, binary_unit(float(among[0].max())))
+
+
+@stored(
+    _paths=array("rows", "landmarks"),
+    _path_unit=number,
+    _basis=part(Basis, points="landmarks", axes="axes"),
+)
+class PathEmbedder(GraphEmbedder):
+    """`_paths` leads from each training row to each point of `_basis`, in `_path_unit`."""
+
+    _paths: Array
+    _path_unit: float
+    _basis: Basis
+
+    def _place(self, rows: Rows, found: Neighbours) -> Array:
+        steps = found.distances * (self._unit / self._path_unit)
+        lengths = np.full((len(steps), self._paths.shape[1]), np.inf)
+        for rank in range(steps.shape[1]):
+            np.minimum(
+                lengths, self._paths[found.indices[:, rank]] + steps[:, rank, None], out=lengths
+            )
+        return self._basis.distance_mapper()(lengths / self._basis.unit)[0] * self._path_unit
+
+    def _row_width(self) -> int:
+        return self._paths.shape[1]

@@ -1,0 +1,113 @@
+"""SNE."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import entr
+
+from .._core.docstrings import documented
+from .._core.memory import require_pairs
+from .._core.precomputed import GraphSpace
+from .._core.space import Space
+from .._core.state import stored
+from .._core.types import Callback, Metric, Seed
+from .affinities import all_conditionals, symmetrised
+from .base import NeighbourEmbedder, NeighbourStart, Recipe
+from .repulsion import GaussianRepulsion
+
+
+@stored()
+@documented
+class SNE(NeighbourEmbedder):
+    """Stochastic neighbour embedding: t-SNE's Gaussian original, exact.
+
+    Minimises the mean over i of KL(p(. | i), q(. | i)), where p(j | i) are Gaussian affinities in
+    the data and q(j | i) is proportional to exp(-d_ij^2). Time is quadratic in the rows.
+
+    Parameters
+    ----------
+    {n_components}
+    {perplexity}
+    early_exaggeration : float, default=1.0
+        Multiplies the attraction in the first 250 iterations. Much of it collapses such a map.
+    {early_compression}
+    learning_rate : float or "auto", default="auto"
+        "auto" is n / (32 * exaggeration) in each phase.
+    max_iter : int, default=500
+        The number of iterations, the first 250 included.
+    {graph_metric}
+    {metric_params}
+    {tsne_init}
+    {callback}
+    {verbose}
+    {random_state}
+    {n_jobs}
+    {shortcuts}
+
+    Attributes
+    ----------
+    {tsne_attributes}
+    {descent_attributes}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    Hinton, G. and Roweis, S. (2002). Stochastic neighbor embedding. Advances in Neural
+    Information Processing Systems 15.
+
+    Examples
+    --------
+    {iris}
+    >>> Y = fastembed.SNE(random_state=0).fit_transform(X)
+    >>> fastembed.quality.trustworthiness(X, Y) > 0.95
+    True
+    """
+
+    _accepts_graph, _cauchy = True, False
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        perplexity: float = 30.0,
+        early_exaggeration: float = 1.0,
+        early_compression: float = 0.0,
+        learning_rate: float | Literal["auto"] = "auto",
+        max_iter: int = 500,
+        metric: Metric = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        init: NeighbourStart | ArrayLike = "pca",
+        callback: Callback | None = None,
+        verbose: int = 0,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        shortcuts: bool | dict[str, bool] = True,
+    ) -> None:
+        self.n_components = n_components
+        self.perplexity = perplexity
+        self.early_exaggeration = early_exaggeration
+        self.early_compression = early_compression
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.metric = metric
+        self.metric_params = metric_params
+        self.init = init
+        self.callback = callback
+        self.verbose = verbose
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.shortcuts = shortcuts
+
+    def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
+        require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
+        if isinstance(space, GraphSpace):
+            conditional = self._neighbour_conditionals(space, rng)
+        else:
+            conditional = all_conditionals(space, self.perplexity_)
+        # The forces depend only on the symmetrised P; the loss differs from P's by a constant.
+        edges = symmetrised(conditional)
+        entropies = entr(edges.weights), entr(conditional.data / np.float32(space.n))
+        joint, own = (float(terms.sum(dtype=np.float64)) for terms in entropies)
+        return Recipe(edges, GaussianRepulsion(joint - own))

@@ -1,0 +1,160 @@
+"""t-SNE."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import parameters
+from .._core.docstrings import documented
+from .._core.memory import require_pairs
+from .._core.precomputed import GraphSpace
+from .._core.space import Space
+from .._core.state import stored
+from .._core.types import Callback, Metric, Seed
+from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, symmetrised
+from .base import NeighbourEmbedder, NeighbourStart, Recipe
+from .optimiser import Patience
+from .repulsion import CauchyRepulsion
+
+RepulsionName = Literal["auto", "exact", "barnes_hut", "fft"]
+_MOST_AXES = {"barnes_hut": 3, "fft": 2}
+
+
+@stored()
+@documented
+class TSNE(NeighbourEmbedder):
+    """t-distributed stochastic neighbour embedding, which keeps neighbours and shows clusters.
+
+    Minimises KL(P, Q), where P holds Gaussian affinities in the data and Q is proportional to
+    1 / (1 + d^2) in the map. The sizes of clusters, and the gaps between them, mean little.
+
+    Parameters
+    ----------
+    {n_components}
+    {perplexity}
+    early_exaggeration : float, default=12.0
+        Multiplies the attraction in the first 250 iterations.
+    exaggeration : float, default=1.0
+        Multiplies the attraction after them. More gives tighter clusters.
+    {early_compression}
+    learning_rate : float or "auto", default="auto"
+        "auto" is n / (4 * exaggeration) in each phase. A number means what it does in
+        scikit-learn. Above 5,000 rows, "auto" may also reuse slowly changing forces for a few
+        iterations.
+    max_iter : int, default=750
+        The number of iterations, the first 250 included.
+    n_iter_without_progress : int, default=300
+        Stop once the loss has not fallen for so many iterations. This is checked every 50
+        iterations after the first 250.
+    min_grad_norm : float, default=0.0
+        Stop once the gradient's norm is below this, checked likewise.
+    {graph_metric}
+    {metric_params}
+    {tsne_init}
+    method : {"auto", "exact", "barnes_hut", "fft"}, default="auto"
+        How the repulsion is found. "barnes_hut" reaches 3 dimensions and "fft" 2. "auto" takes
+        the quickest at each iteration. "exact" also takes affinities between all pairs.
+    angle : float, default=0.5
+        Barnes-Hut's theta, from 0, which is exact, to 1, which is quickest.
+    {callback}
+    {verbose}
+    {random_state}
+    {n_jobs}
+    {shortcuts}
+
+    Attributes
+    ----------
+    {tsne_attributes}
+    {descent_attributes}
+    {shortcuts_}
+    {input_attributes}
+
+    References
+    ----------
+    van der Maaten, L. and Hinton, G. (2008). Visualizing data using t-SNE. Journal of Machine
+    Learning Research 9, 2579-2605.
+
+    van der Maaten, L. (2014). Accelerating t-SNE using tree-based algorithms. Journal of Machine
+    Learning Research 15, 3221-3245.
+
+    Linderman, G. C., Rachh, M., Hoskins, J. G., Steinerberger, S. and Kluger, Y. (2019). Fast
+    interpolation-based t-SNE for improved visualization of single-cell RNA-seq data. Nature
+    Methods 16, 243-245.
+
+    Examples
+    --------
+    >>> import fastembed
+    >>> from sklearn.datasets import load_digits
+    >>> X = load_digits().data
+    >>> Y = fastembed.TSNE(random_state=0).fit_transform(X)
+    >>> fastembed.quality.trustworthiness(X, Y) > 0.99
+    True
+    """
+
+    _accepts_graph = _cauchy = True
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        perplexity: float = 30.0,
+        early_exaggeration: float = 12.0,
+        exaggeration: float = 1.0,
+        early_compression: float = 0.0,
+        learning_rate: float | Literal["auto"] = "auto",
+        max_iter: int = 750,
+        n_iter_without_progress: int = 300,
+        min_grad_norm: float = 0.0,
+        metric: Metric = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        init: NeighbourStart | ArrayLike = "pca",
+        method: RepulsionName = "auto",
+        angle: float = 0.5,
+        callback: Callback | None = None,
+        verbose: int = 0,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        shortcuts: bool | dict[str, bool] = True,
+    ) -> None:
+        self.n_components = n_components
+        self.perplexity = perplexity
+        self.early_exaggeration = early_exaggeration
+        self.exaggeration = exaggeration
+        self.early_compression = early_compression
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.n_iter_without_progress = n_iter_without_progress
+        self.min_grad_norm = min_grad_norm
+        self.metric = metric
+        self.metric_params = metric_params
+        self.init = init
+        self.method = method
+        self.angle = angle
+        self.callback = callback
+        self.verbose = verbose
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.shortcuts = shortcuts
+
+    def _patience(self) -> Patience:
+        iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)
+        return Patience(iterations, parameters.real("min_grad_norm", self.min_grad_norm))
+
+    def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
+        method = parameters.one_of("method", self.method, get_args(RepulsionName))
+        repulsion = CauchyRepulsion(method, parameters.real("angle", self.angle, 0, 1))
+        most = _MOST_AXES.get(method, np.inf)
+        if self.n_components > most:
+            raise ValueError(f"method={method!r} reaches n_components={most}; use method='auto'.")
+        if method == "exact" and not isinstance(space, GraphSpace):
+            require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
+            return Recipe(symmetrised(all_conditionals(space, self.perplexity_)), repulsion)
+        conditional = self._neighbour_conditionals(space, rng)
+        # Tied rows pack so tightly in the map that their forces change at every step.
+        can_hold = (
+            space.n > MANY_ROWS
+            and method != "exact"
+            and not has_tied_groups(conditional, self.perplexity_)
+        )
+        return Recipe(symmetrised(conditional), repulsion, can_hold)

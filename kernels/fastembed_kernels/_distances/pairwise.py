@@ -1,0 +1,154 @@
+"""The public kernels for distances among dense rows."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._machine.arrays import float_type
+from .._machine.checks import finite_matrix
+from .._machine.jit import Array, worker
+from .._machine.pool import threads
+from .dense import one_pair, pack, rectangle, triangle
+from .formulas import Euclidean
+from .measure import KernelMetric, Measure, settle
+
+
+@worker
+def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> None:
+    """Fill some rows of a matrix of Euclidean distances.
+
+    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+
+    Parameters
+    ----------
+    XA : ndarray of shape (m, d)
+        The rows to measure from.
+    XB : ndarray of shape (n, d)
+        The rows to measure to.
+    start : int
+        The first row to fill.
+    stop : int
+        The row after the last.
+    out : ndarray of shape (m, n)
+        Receives |XA[i] - XB[j]| at [i, j].
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastembed_kernels as kernels
+    >>> X = np.array([[0.0, 0.0], [3.0, 4.0]])
+    >>> out = np.zeros((2, 2))
+    >>> kernels.euclidean_rows(X, X, 0, 1, out)
+    >>> out[0]
+    array([0., 5.])
+    """
+    formula = Euclidean(1.0, 2.0)
+    for i in range(start, stop):
+        for j in range(len(XB)):
+            out[i, j] = one_pair(formula, XA, i, XB, j)
+
+
+def _measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
+    measure = settle(metric, params, parts)
+    dtype = float_type(*parts)
+    return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
+
+
+def pdist(
+    X: ArrayLike,
+    metric: KernelMetric = "euclidean",
+    *,
+    n_jobs: int | None = None,
+    p: float | None = None,
+    w: ArrayLike | None = None,
+    V: ArrayLike | None = None,
+    VI: ArrayLike | None = None,
+) -> Array:
+    """The distances among the rows of X, condensed, as SciPy's `pdist` gives them.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, d)
+        The rows.
+    metric : str, default="euclidean"
+        One of braycurtis, canberra, chebyshev, cityblock, correlation, cosine, euclidean, hamming,
+        jaccard, mahalanobis, minkowski, seuclidean and sqeuclidean, as SciPy defines them.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
+    p : float, default=None
+        The power of "minkowski". None is 2.
+    w : array-like of shape (d,), default=None
+        Weights on the columns, for "cityblock", "euclidean", "minkowski" and "sqeuclidean".
+    V : array-like of shape (d,), default=None
+        The columns' variances, for "seuclidean". By default they are estimated from all rows.
+    VI : array-like of shape (d, d), default=None
+        The inverse covariance, for "mahalanobis". By default it is estimated from all rows.
+
+    Returns
+    -------
+    distances : ndarray of shape (n (n - 1) / 2,)
+        The upper triangle, row by row: float32 for float32 input, and otherwise float64.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> kernels.pdist([[0, 0], [3, 0], [0, 4]])
+    array([3., 4., 5.])
+    """
+    X = finite_matrix(X, "X")
+    measure = _measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
+    with threads(n_jobs):
+        return triangle(measure.formula(), measure.prepare(X)).astype(float_type(X), copy=False)
+
+
+def cdist(
+    XA: ArrayLike,
+    XB: ArrayLike,
+    metric: KernelMetric = "euclidean",
+    *,
+    n_jobs: int | None = None,
+    p: float | None = None,
+    w: ArrayLike | None = None,
+    V: ArrayLike | None = None,
+    VI: ArrayLike | None = None,
+) -> Array:
+    """The distances from the rows of XA to those of XB, as SciPy's `cdist` gives them.
+
+    Parameters
+    ----------
+    XA : array-like of shape (m, d)
+        The rows to measure from.
+    XB : array-like of shape (n, d)
+        The rows to measure to.
+    metric : str, default="euclidean"
+        One of braycurtis, canberra, chebyshev, cityblock, correlation, cosine, euclidean, hamming,
+        jaccard, mahalanobis, minkowski, seuclidean and sqeuclidean, as SciPy defines them.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
+    p : float, default=None
+        The power of "minkowski". None is 2.
+    w : array-like of shape (d,), default=None
+        Weights on the columns, for "cityblock", "euclidean", "minkowski" and "sqeuclidean".
+    V : array-like of shape (d,), default=None
+        The columns' variances, for "seuclidean". By default they are estimated from all rows.
+    VI : array-like of shape (d, d), default=None
+        The inverse covariance, for "mahalanobis". By default it is estimated from all rows.
+
+    Returns
+    -------
+    distances : ndarray of shape (m, n)
+        In float32 if both inputs are, and otherwise in float64.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> kernels.cdist([[0, 0]], [[3, 4], [1, 1]], "cityblock")
+    array([[7., 2.]])
+    """
+    XA, XB = finite_matrix(XA, "XA"), finite_matrix(XB, "XB")
+    if XA.shape[1] != XB.shape[1]:
+        raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
+    measure = _measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
+    with threads(n_jobs):
+        distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
+    return distances.astype(float_type(XA, XB), copy=False)
