@@ -22,6 +22,7 @@ from .data import cached
 
 WORDNET = Path(os.environ.get("WORDNET", "/usr/share/wordnet"))
 MOLECULES = 100_000
+MORE_MOLECULES = 1_000_000  # another draw, which takes some minutes to build
 
 
 class MissingDataError(NotImplementedError):
@@ -90,7 +91,7 @@ def tfidf(n: int) -> tuple:
     return X[:n], classes[:n]
 
 
-def _packed_fingerprints() -> np.ndarray:
+def _packed_fingerprints(count: int) -> np.ndarray:
     try:
         from rdkit import Chem
         from rdkit.Chem import rdFingerprintGenerator
@@ -98,7 +99,7 @@ def _packed_fingerprints() -> np.ndarray:
         raise MissingDataError("Molecules is not built; run scripts/survey once") from error
     (table,) = _from_wheel("molsets==0.3.1", "moses/dataset/data/train.csv.gz")
     smiles = pd.read_csv(io.BytesIO(table), compression="gzip")["SMILES"].to_numpy()
-    chosen = np.random.default_rng(0).choice(smiles, MOLECULES, replace=False)
+    chosen = np.random.default_rng(0).choice(smiles, count, replace=False)
     morgan = rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=2048)
     return np.array(
         [np.packbits(morgan.GetFingerprintAsNumPy(Chem.MolFromSmiles(text))) for text in chosen]
@@ -106,5 +107,7 @@ def _packed_fingerprints() -> np.ndarray:
 
 
 def molecules(n: int) -> np.ndarray:
-    """Up to 100,000 x 2,048 booleans: Morgan fingerprints of radius 2."""
-    return np.unpackbits(cached("molecules", _packed_fingerprints)[:n], axis=1).view(bool)
+    """Up to a million x 2,048 booleans: Morgan fingerprints of radius 2."""
+    name, count = ("molecules", MOLECULES) if n <= MOLECULES else ("molecules-1m", MORE_MOLECULES)
+    packed = cached(name, functools.partial(_packed_fingerprints, count))
+    return np.unpackbits(packed[:n], axis=1).view(bool)

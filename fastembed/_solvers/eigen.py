@@ -1,9 +1,11 @@
 """The largest eigenvalues of a symmetric operator that is only known by its products."""
 
+import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import eigs
 
 from fastembed_kernels._machine import ceil_div
 
@@ -11,6 +13,8 @@ from .._core.messages import warn
 from .._core.types import Array
 
 Operator = Callable[[Array], Array]
+# ARPACK draws further vectors as it goes. From SciPy 1.17, they need a seed to be repeatable.
+ARPACK_SEED = {"rng": 0} if "rng" in inspect.signature(eigs).parameters else {}
 _MOST_PRODUCTS = 2000
 _DENSE_UP_TO = 64  # rows
 _BASIS_VECTORS = 96  # before a restart, which keeps the better half

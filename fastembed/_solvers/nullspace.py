@@ -13,7 +13,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 from .._core.messages import warn
 from .._core.runtime import interruptibly
 from .._core.types import Array
-from .eigen import Operator, top_eigenpairs
+from .eigen import ARPACK_SEED, Operator, top_eigenpairs
 
 _RESIDUAL = 1e-8  # of the matrix's norm
 # Likewise. The first just keeps the factor regular, and parts the tiniest eigenvalues; the others
@@ -94,7 +94,14 @@ def _by_lanczos(M: Any, null: Array, k: int, norm: float) -> Array:
     )
     start = np.random.default_rng(0).standard_normal(n)
     return eigsh(
-        lifted, k, which="SA", v0=start, ncv=min(n, max(40, 3 * k)), maxiter=200, tol=1e-11
+        lifted,
+        k,
+        which="SA",
+        v0=start,
+        ncv=min(n, max(40, 3 * k)),
+        maxiter=200,
+        tol=1e-11,
+        **ARPACK_SEED,
     )[1]
 
 

@@ -17,7 +17,7 @@ from .._core.messages import warn
 from .._core.space import Space
 from .._core.state import stored
 from .._core.types import Array
-from .eigen import Operator, orient, top_eigenpairs
+from .eigen import ARPACK_SEED, Operator, orient, top_eigenpairs
 from .placing import Mapper
 
 NEGLIGIBLE = 1e-11  # of the largest eigenvalue
@@ -99,7 +99,8 @@ def cailliez_constant(delta: Array) -> float:
         return float(np.linalg.eigvals(apply(np.eye(2 * n))).real.max())
     operator = LinearOperator((2 * n, 2 * n), apply, dtype=float)
     start = np.random.default_rng(0).random(2 * n)
-    return float(eigs(operator, 1, which="LR", v0=start, ncv=60, tol=1e-12)[0].real[0])
+    values, _ = eigs(operator, 1, which="LR", v0=start, ncv=60, tol=1e-12, **ARPACK_SEED)
+    return float(values.real[0])
 
 
 def has_principal_axes(space: Space) -> bool:
