@@ -26,6 +26,9 @@ from ._core.space import Rows, Space
 from ._core.state import Stored, optional, stored
 from ._core.types import Array, Data
 from ._core.undefined import naming_rows
+from ._neighbours.found import Neighbours
+from ._neighbours.queries import query_search
+from ._neighbours.search import RECALL, find_neighbours
 from ._solvers.placing import Mapper
 
 # Saved state that many methods have: all the training points, and the record of a descent.
@@ -87,10 +90,13 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def _check_components(self) -> None:
         parameters.whole("n_components", self.n_components)
 
-    def _run(self, X: Any, **extras: Any) -> Self:
+    def _begin(self) -> None:
         self._check_components()
         self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
         self.shortcuts_ = Shortcuts(self.shortcuts).taken
+
+    def _run(self, X: Any, **extras: Any) -> Self:
+        self._begin()
         X = unwrapped(X)
         given = is_precomputed(self._metric()[0])
         X = matched_square(X) if given else X
@@ -246,9 +252,48 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         tags = super().__sklearn_tags__()
         given = is_precomputed(self._metric()[0])
         tags.input_tags.pairwise = tags.input_tags.positive_only = given
-        tags.input_tags.allow_nan = self._accepts_missing if given else callable(self._metric()[0])
+        metric = self._metric()[0]
+        takes_gaps = callable(metric) or metric == "nan_euclidean"
+        tags.input_tags.allow_nan = self._accepts_missing if given else takes_gaps
         tags.input_tags.sparse = self._accepts_graph or not given
         return tags
+
+
+@stored(neighbor_recall_=optional(number), _query_recall=number)
+class SearchingEmbedder(Embedder):
+    """A method that starts from each row's nearest neighbours."""
+
+    _accepts_graph = True
+    _auto_recall = RECALL  # the least at which the survey finds no loss
+
+    def _wants_exact_search(self) -> bool:
+        return not self._shortcuts().allows("approximate_neighbors")
+
+    def _target_recall(self, auto: float) -> float:
+        target = auto
+        if not parameters.is_auto(self.neighbor_recall):
+            target = parameters.real("neighbor_recall", self.neighbor_recall, 0, 1, strict=True)
+        return 1.0 if self._wants_exact_search() else target
+
+    def _begin(self) -> None:
+        super()._begin()
+        self.neighbor_recall_ = 1.0
+        # Only a few neighbours place a new row, so each counts for more than in a fit.
+        self._query_recall = self._target_recall(auto=RECALL)
+
+    def _find_neighbours(
+        self, space: Space, k: int, unit: float, rng: np.random.Generator
+    ) -> Neighbours:
+        searched = find_neighbours(
+            space, k, self._target_recall(self._auto_recall), rng, unit, self.verbose
+        )
+        self.neighbor_recall_ = searched.recall
+        if not searched.exact:
+            self._shortcuts().take("approximate_neighbors")
+        return searched.found
+
+    def _query_search(self, k: int, unit: float) -> Callable[[Rows], Neighbours]:
+        return query_search(self._space, k, unit, self._query_recall)
 
 
 def _warn_of_square_features() -> None:

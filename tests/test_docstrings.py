@@ -10,9 +10,8 @@ from matplotlib import pyplot
 from numpydoc.docscrape import NumpyDocString
 
 import fastembed
-from fastembed._core.features import _SCIPY_METRICS
 from fastembed._core.types import MetricName
-from fastembed_kernels._distances.measure import FORMULAS, KernelMetric, canonical_name
+from fastembed_kernels._distances.measure import METRICS, KernelMetric, canonical_name
 
 from .support import ESTIMATORS, cloud, make
 from .test_released import METHODS, MODULES
@@ -87,5 +86,5 @@ def test_estimators_give_their_attributes_and_references(name):
 
 def test_the_types_name_every_metric():
     compiled = set(get_args(KernelMetric))
-    assert set(map(canonical_name, compiled)) == set(FORMULAS)
-    assert set(get_args(MetricName)) == {*compiled, *_SCIPY_METRICS, "precomputed"}
+    assert set(map(canonical_name, compiled)) == set(METRICS)
+    assert set(get_args(MetricName)) == {*compiled, "precomputed"}

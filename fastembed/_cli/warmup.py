@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 import fastembed_kernels as kernels
-from fastembed_kernels._distances import FORMULAS
+from fastembed_kernels._distances import METRICS
 
 from .. import quality
 from .._core.distances import pairwise_distances
@@ -35,7 +35,7 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
     n = len(small)
     for dtype in (np.float64, np.float32):
         X = small.astype(dtype)
-        for metric in FORMULAS:
+        for metric in METRICS:
             params: dict[str, Any] = {"p": 3} if metric == "minkowski" else {}
             options: dict[str, Any] = {"metric": metric, "metric_params": params}
             yield partial(kernels.pdist, X, options["metric"], **params)

@@ -10,9 +10,13 @@ from scipy import sparse
 from scipy.spatial import distance as scipy_distance
 
 from fastembed_kernels._distances import (
-    ANGULAR,
+    BIT_METRICS,
+    MAY_BE_UNDEFINED,
+    REFUSALS,
     Measure,
     SparseTargets,
+    are_binary,
+    canonical_name,
     pack,
     paired,
     pairs_at,
@@ -21,21 +25,29 @@ from fastembed_kernels._distances import (
     settle,
     sparse_paired,
     triangle,
-    undefined_directions,
+    undefined_rows,
 )
 from fastembed_kernels._machine import ceil_div, run_blocks
 
 from .containers import dense
 from .inputs import check_finite, stream_blocks
-from .kinds import array, either, instance_of, number, or_none, part, size, sparse_matrix, text
+from .kinds import (
+    array,
+    either,
+    flag,
+    instance_of,
+    number,
+    or_none,
+    part,
+    size,
+    sparse_matrix,
+    text,
+)
 from .space import DistanceFunction, Rows, Space
-from .state import held_in, stored
+from .state import held_in, optional, stored
 from .types import Array
 from .undefined import PairAt, defined
 
-# Rarer metrics, which SciPy computes for us. The boolean ones compare presence, not amounts.
-_BOOLEAN_METRICS = ("dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
-_SCIPY_METRICS = (*_BOOLEAN_METRICS, "jensenshannon")
 _SCALE_ROWS = 256  # enough to find the centre and the size of the values
 
 
@@ -91,6 +103,7 @@ stored(
     stretch=or_none(either(array("features"), array("features", "features"))),
     scale=number,
     dtype=text,
+    binary=optional(flag),
 )(Measure)
 
 
@@ -102,8 +115,7 @@ class MeasuredSpace(FeatureSpace):
     measure: Measure
 
     def check_rows(self, rows: Rows) -> Rows:
-        check_finite(rows)
-        _check_directions(rows, self.measure.name)
+        check_values(rows, self.measure.name)
         return rows
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
@@ -134,10 +146,19 @@ class DenseSpace(MeasuredSpace):
         narrow = self.measure.for_rows(_sample(self.X), dtype)
         return self.measure if narrow.exceeds_float32(self.X) else narrow
 
+    def takes(self, rows: Rows) -> bool:
+        """Whether the measure can prepare these rows. If not, that of `unpacked` can."""
+        return not self.measure.binary or are_binary(dense(rows))
+
+    def unpacked(self) -> "DenseSpace":
+        """For Hamming distances from binary training rows to others that are not binary."""
+        return DenseSpace(self.X, replace(self.measure, binary=False))
+
     def prepared(self, measure: Measure) -> Array:
         if self.X.size < 1 << 20:
             return measure.prepare(self.X)
-        out = np.empty(self.X.shape, measure.dtype)
+        first = measure.prepare(self.X[:1])
+        out = np.empty((self.n, first.shape[1]), first.dtype)
 
         def work(a: int, b: int) -> None:
             out[a:b] = measure.prepare(self.X[a:b])
@@ -146,7 +167,7 @@ class DenseSpace(MeasuredSpace):
         return out
 
     def _finished(self, distances: Array, pair_at: PairAt, dtype: Any) -> Array:
-        if self.measure.name == "braycurtis":  # infinite between opposite rows
+        if self.measure.name in MAY_BE_UNDEFINED:
             defined(distances, pair_at)
         return distances.astype(dtype, copy=False)
 
@@ -157,6 +178,8 @@ class DenseSpace(MeasuredSpace):
 
         def measure_from(rows: Rows) -> Array:
             rows = dense(rows)
+            if not self.takes(rows):
+                return self.unpacked().distance_function(unit, dtype)(rows)
             with np.errstate(over="ignore"):  # such rows are measured again below
                 distances = rectangle(formula, measure.prepare(rows), panels)
             if measure.exceeds_float32(rows):
@@ -177,11 +200,13 @@ class DenseSpace(MeasuredSpace):
 class SparseSpace(MeasuredSpace):
     """Sparse features under a metric that can keep them sparse."""
 
-    def _prepare(self, rows: Rows) -> Any:
+    def prepare(self, rows: Rows) -> Any:
         rows = sparse.csr_array(rows).astype(np.float64)
         measure = self.measure
-        if measure.name == "jaccard":
+        if measure.counts_bits:
             rows.data = (rows.data != 0).astype(np.float64)
+        elif measure.name == "jensenshannon":
+            rows.data /= np.repeat(rows.sum(axis=1), np.diff(rows.indptr))
         elif measure.name == "cosine":
             counts = np.diff(rows.indptr)
             starts = rows.indptr[:-1]
@@ -193,17 +218,17 @@ class SparseSpace(MeasuredSpace):
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
         return sparse_paired(
-            self.measure.formula(1.0), self._prepare(self.X[first]), self._prepare(self.X[second])
+            self.measure.formula(1.0), self.prepare(self.X[first]), self.prepare(self.X[second])
         )
 
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, self.n)
 
     def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
-        targets = SparseTargets(self.measure.formula(unit), self._prepare(self.X))
+        targets = SparseTargets(self.measure.formula(unit), self.prepare(self.X))
 
         def measure_from(rows: Rows) -> Array:
-            distances = targets.distances_from(self._prepare(rows))
+            distances = targets.distances_from(self.prepare(rows))
             return defined(distances, _in_rectangle(rows, self.X)).astype(dtype, copy=False)
 
         return measure_from
@@ -212,20 +237,21 @@ class SparseSpace(MeasuredSpace):
 @stored(metric=text, params=instance_of(dict))
 @dataclass(eq=False)
 class CallableSpace(FeatureSpace):
-    """Features under a Python function of two rows. One thread at a time calls it."""
+    """Features under a Python function of two rows. One thread at a time calls it.
+
+    SciPy's name for a metric serves for weighted boolean metrics, and in models of version 1.
+    """
 
     metric: Callable[..., float] | str
     params: dict[str, Any]
 
     def check_rows(self, rows: Rows) -> Rows:
         if not callable(self.metric):  # a function decides for itself what NaN means
-            check_finite(rows)
-        if self.metric == "jensenshannon":
-            _check_shares(rows)
+            check_values(rows, self.metric)
         return rows
 
     def _by_scipy(self, function: Callable[..., Array], *tables: Rows) -> Array:
-        as_type = bool if self.metric in _BOOLEAN_METRICS else np.float64
+        as_type = bool if self.metric in BIT_METRICS else np.float64
         arrays = [np.asarray(dense(table), as_type) for table in tables]
         with _one_caller:
             distances = function(*arrays, self.metric, **self.params)
@@ -268,25 +294,19 @@ def _sample(X: Array) -> Array:
     return X[:: ceil_div(len(X), _SCALE_ROWS)]
 
 
-def _check_directions(X: Any, name: str) -> None:
-    if name == "cosine" and sparse.issparse(X):
-        refuse_undefined(np.flatnonzero(abs(X).sum(axis=1) == 0), name)
-    elif name in ANGULAR:
+def check_values(X: Any, metric: str) -> None:
+    """Refuse the rows for which a built-in metric has no distance."""
+    check_finite(X, allow_nan=metric == "nan_euclidean")
+    if metric == "cosine" and sparse.issparse(X):
+        refuse_undefined(np.flatnonzero(abs(X).sum(axis=1) == 0), metric)
+    elif metric == "jensenshannon" and sparse.issparse(X):
+        signed = (X < 0).sum(axis=1) > 0
+        refuse_undefined(np.flatnonzero(signed | (X.sum(axis=1) == 0)), metric)
+    elif metric in REFUSALS:
         found = run_blocks(
-            lambda a, b: a + undefined_directions(dense(X[a:b]), name), stream_blocks(*X.shape)
+            lambda a, b: a + undefined_rows(dense(X[a:b]), metric), stream_blocks(*X.shape)
         )
-        refuse_undefined(np.concatenate(found), name)
-
-
-def _check_shares(X: Any) -> None:
-    for a, b in stream_blocks(*X.shape):
-        block = dense(X[a:b])
-        if (bad := (block < 0).any(axis=1) | ~block.any(axis=1)).any():
-            raise ValueError(
-                "The jensenshannon distance is undefined for rows that are all zero or hold a "
-                f"negative value, such as row {a + bad.argmax()}. Drop them or choose another "
-                "metric."
-            )
+        refuse_undefined(np.concatenate(found), metric)
 
 
 class _DenseRows:
@@ -304,15 +324,15 @@ class _DenseRows:
 
 
 def feature_space(X: Any, metric: Any, params: dict[str, Any]) -> FeatureSpace:
-    if callable(metric) or metric in _SCIPY_METRICS:
+    weighted_bits = metric in BIT_METRICS and params.get("w") is not None
+    if callable(metric) or weighted_bits:
         space = CallableSpace(X, metric, params)
         space.check_rows(X)
         return space
-    check_finite(X)
+    check_values(X, canonical_name(metric))
     rows: Any = _DenseRows(X) if sparse.issparse(X) else X
     measure = settle(metric, params, [rows])
-    _check_directions(X, measure.name)
     if not sparse.issparse(X):
         return DenseSpace(X, measure.for_rows(_sample(X), np.float64))
-    needs_zeros = measure.name in ("correlation", "mahalanobis")
+    needs_zeros = measure.name in ("correlation", "haversine", "mahalanobis", "nan_euclidean")
     return MeasuredSpace(X, measure) if needs_zeros else SparseSpace(X, measure)

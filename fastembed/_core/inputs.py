@@ -74,8 +74,9 @@ def _spell(value: float) -> str:
     return "NaN" if np.isnan(value) else f"{value:g}"
 
 
-def check_finite(X: Any, name: str = "X") -> None:
-    if X.dtype.kind == "f" and (cell := _first_cell(X, lambda block: ~np.isfinite(block))):
+def check_finite(X: Any, name: str = "X", allow_nan: bool = False) -> None:
+    is_bad = np.isinf if allow_nan else lambda block: ~np.isfinite(block)
+    if X.dtype.kind == "f" and (cell := _first_cell(X, is_bad)):
         value = X[cell]
         cause = "a missing value" if np.isnan(value) else "an overflow or a division by zero"
         raise ValueError(

@@ -155,7 +155,10 @@ class GraphSpace(Space):
             spans = zip(rows.indptr[:-1], rows.indptr[1:])
             return [hash((indices[a:b].tobytes(), values[a:b].tobytes())) for a, b in spans]
 
-        known = {key: row for row, key in reversed(list(enumerate(keys(self.graph))))}
+        def first_with_each_key() -> dict[int, int]:
+            return {key: row for row, key in reversed(list(enumerate(keys(self.graph))))}
+
+        known = self.cached("row keys", None, first_with_each_key)
         by_distance = super().matcher()
 
         def match(rows: Rows, nearest: Array, distances: Array) -> Array:

@@ -56,6 +56,16 @@ PASSAGES = {
             Which approximations the fit may take where they pay. False forbids all, and a dict such
             as {"float32": False, "approximate_neighbors": False} forbids those that it names.
     """,
+    "neighbor_recall": """
+        neighbor_recall : float or "auto", default="auto"
+            The least share of the true neighbours that the search must find, as measured on a
+            sample. 1 is exact, and so is every search of small or sparse data. "auto" is the
+            least that costs the map no quality: 0.9 for t-SNE, and 0.97 for the others.
+    """,
+    "neighbor_recall_": """
+        neighbor_recall_ : float
+            The share of a sample's true neighbours that the search found, or 1 if it was exact.
+    """,
     "n_init": """
         n_init : int, default=1
             The number of starts: `init`, then random ones. The map with the least loss is kept.

@@ -1,7 +1,8 @@
 """The training points and the way to measure among them, whatever form they came in."""
 
+import threading
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ DistanceFunction: TypeAlias = Callable[[Rows], Array]
 # From rows, their nearest training points and the distances to those, to the training point that
 # each row is, or -1.
 Matcher: TypeAlias = Callable[[Rows, Array, Array], Array]
+Built = TypeVar("Built")
 
 
 class Space(Stored):
@@ -25,7 +27,7 @@ class Space(Stored):
 
     n: int
     width: int  # the columns of a row
-    _derived = ("n", "width")
+    _derived = ("n", "width", "_cache")
 
     def __post_init__(self) -> None:
         """Set n and width."""
@@ -33,6 +35,14 @@ class Space(Stored):
 
     def _restored(self) -> None:
         self.__post_init__()
+
+    def cached(self, name: str, key: object, build: Callable[[], Built]) -> Built:
+        """What `build` gave, unless `key` has changed. Copies and saved spaces start afresh."""
+        lock, entries = vars(self).setdefault("_cache", (threading.RLock(), {}))
+        with lock:
+            if name not in entries or entries[name][0] != key:
+                entries[name] = key, build()
+            return entries[name][1]
 
     def take(self, indices: slice | Array) -> Rows:
         """Some of the training points as rows."""

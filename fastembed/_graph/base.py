@@ -8,19 +8,18 @@ from fastembed_kernels._distances import Measure
 from fastembed_kernels._machine import float_type
 from fastembed_kernels._search import barycentric_weights, local_grams
 
-from .._base import TRAINING_POINTS, Embedder
+from .._base import TRAINING_POINTS, SearchingEmbedder
 from .._core import parameters
 from .._core.containers import dense
 from .._core.features import DenseSpace, FeatureSpace
 from .._core.inputs import block_width
 from .._core.kinds import count_up_to, number, or_none
 from .._core.precomputed import GraphSpace
-from .._core.shortcuts import Shortcuts
 from .._core.space import Rows, Space
 from .._core.state import stored
 from .._core.types import Array
-from .._neighbours.exact import ExactSearch, Neighbours
-from .._neighbours.graph import Links, neighbour_links
+from .._neighbours.found import Neighbours
+from .._neighbours.graph import Links, connected, links_to, links_within
 from .._neighbours.search import check_count
 from .._solvers.placing import Mapper, keep_known_places
 
@@ -65,10 +64,9 @@ def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float
     _radius=or_none(number),
     _n_neighbors=count_up_to("rows"),
 )
-class GraphEmbedder(Embedder):
+class GraphEmbedder(SearchingEmbedder):
     """By default a new row keeps its barycentric place among its neighbours."""
 
-    _accepts_graph = True
     _default_neighbors: int
     _radius: float | None = None
 
@@ -86,16 +84,24 @@ class GraphEmbedder(Embedder):
     def _disconnected(self, space: Space) -> str:
         return parameters.one_of("disconnected", self.disconnected, get_args(Disconnected))
 
+    def _wants_exact_search(self) -> bool:
+        # Every algorithm that scikit-learn names is exact.
+        named = getattr(self, "neighbors_algorithm", "auto") not in ("auto", None)
+        return named or super()._wants_exact_search()
+
     def _links(self, space: Space) -> Links:
         self._unit = space.unit()
         self._radius = self.radius
         k = self._neighbour_count(space.n)
-        shortcuts = self._shortcuts()
-        if getattr(self, "neighbors_algorithm", "auto") not in ("auto", None):
-            shortcuts = Shortcuts(False)  # every algorithm that scikit-learn names is exact
-        links = neighbour_links(
-            space, k, self.radius, self._disconnected(space), self._unit, shortcuts, self.verbose
-        )
+        disconnected = self._disconnected(space)
+        if self.radius is None:
+            # The seed only steers the approximate search; fixing it makes the graph repeatable.
+            found = self._find_neighbours(space, k, self._unit, np.random.default_rng(0))
+            links = links_to(found)
+        else:
+            links = links_within(space, self.radius, self._unit)
+        setting = "n_neighbors" if self.radius is None else "radius"
+        links = connected(space, links, disconnected, self._unit, setting)
         # With a radius, a new row looks at as many neighbours as any training row had.
         self._n_neighbors = k if self.radius is None else int(np.bincount(links.heads).max())
         return links
@@ -109,7 +115,7 @@ class GraphEmbedder(Embedder):
         return self._n_neighbors * max(self._n_neighbors, block_width(self._space.width))
 
     def _mapper(self) -> Mapper:
-        search = ExactSearch(self._space, self._n_neighbors, self._unit)
+        search = self._query_search(self._n_neighbors, self._unit)
         match = self._space.matcher()
 
         def place(rows: Rows) -> Array:

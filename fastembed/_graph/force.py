@@ -1,6 +1,6 @@
 """The force-directed layout."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +49,7 @@ class ForceLayout(SpringEmbedder):
     {n_jobs}
     {verbose}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
@@ -60,6 +61,7 @@ class ForceLayout(SpringEmbedder):
     {loss_curve_}
     {descent_attributes}
     {nbrs_}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -94,6 +96,7 @@ class ForceLayout(SpringEmbedder):
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.n_neighbors = n_neighbors
@@ -109,6 +112,7 @@ class ForceLayout(SpringEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     @staticmethod
     def _best_size(springs: Springs, charge: float, Y: Array) -> Array:

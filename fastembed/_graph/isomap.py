@@ -1,6 +1,6 @@
 """Isomap and landmark Isomap."""
 
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +75,7 @@ class Isomap(PathEmbedder):
     {n_jobs}
     {verbose}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
@@ -86,6 +87,7 @@ class Isomap(PathEmbedder):
     n_iter_ : int
         Always 1.
     {nbrs_}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -124,6 +126,7 @@ class Isomap(PathEmbedder):
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_neighbors = n_neighbors
         self.radius = radius
@@ -141,6 +144,7 @@ class Isomap(PathEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         if self.metric == "minkowski":
@@ -233,12 +237,14 @@ class LandmarkIsomap(PathEmbedder):
     {n_jobs}
     {verbose}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
     {embedding_}
     {landmark_indices_}
     {nbrs_}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -274,6 +280,7 @@ class LandmarkIsomap(PathEmbedder):
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.n_neighbors = n_neighbors
@@ -288,6 +295,7 @@ class LandmarkIsomap(PathEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _fit(self, space: Any) -> Array:
         parameters.one_of("scaling", self.scaling, get_args(Scaling))

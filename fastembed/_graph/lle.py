@@ -60,6 +60,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
     {n_jobs}
     {verbose}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
@@ -70,6 +71,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
     n_iter_ : int
         Always 1.
     {nbrs_}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -119,6 +121,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_neighbors = n_neighbors
         self.n_components = n_components
@@ -138,6 +141,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _fewest_neighbours(self) -> int:
         d = self.n_components

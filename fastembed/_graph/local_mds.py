@@ -51,6 +51,7 @@ class LocalMDS(SpringEmbedder):
     {n_jobs}
     {verbose}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
@@ -62,6 +63,7 @@ class LocalMDS(SpringEmbedder):
     {loss_curve_}
     {descent_attributes}
     {nbrs_}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -98,6 +100,7 @@ class LocalMDS(SpringEmbedder):
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.n_neighbors = n_neighbors
@@ -114,6 +117,7 @@ class LocalMDS(SpringEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
         """The share of the sample's neighbours in the map that are its neighbours in the data."""

@@ -14,7 +14,7 @@ from .._core.features import FeatureSpace
 from .._core.inputs import block_width, stream_blocks
 from .._core.space import Space
 from .._core.types import Array
-from .._neighbours.exact import Neighbours
+from .._neighbours.found import Neighbours
 from .._neighbours.graph import Links, join
 from .base import neighbourhood_grams
 

@@ -13,7 +13,7 @@ from .._core.shortcuts import Shortcuts
 from .._core.space import Rows
 from .._core.state import stored
 from .._core.types import Array
-from .._neighbours.exact import Neighbours
+from .._neighbours.found import Neighbours
 from .._solvers.basis import Basis
 from .._solvers.scaling import classical_basis, stress_basis
 from .base import GraphEmbedder

@@ -18,7 +18,7 @@ from .._core.precomputed import GraphSpace
 from .._core.space import Rows, Space
 from .._core.state import optional, stored
 from .._core.types import Array, Data, Metric, Seed
-from .._neighbours.exact import Neighbours
+from .._neighbours.found import Neighbours
 from .._neighbours.graph import Links, describe_components, join
 from .._neighbours.search import check_count
 from .._solvers.eigen import orient
@@ -95,6 +95,7 @@ class SpectralEmbedding(GraphEmbedder):
     {n_jobs}
     {verbose}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
@@ -109,6 +110,7 @@ class SpectralEmbedding(GraphEmbedder):
     gamma_ : float
         The factor that was used, for "rbf".
     {nbrs_}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -143,6 +145,7 @@ class SpectralEmbedding(GraphEmbedder):
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.affinity = affinity
@@ -158,6 +161,7 @@ class SpectralEmbedding(GraphEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         return "precomputed" if self.affinity in _GIVEN else self.metric, self.metric_params

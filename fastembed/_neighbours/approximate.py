@@ -1,144 +1,119 @@
-"""Approximate neighbours: group the rows into cells, and search only each row's nearest cells."""
+"""Approximate neighbours of dense rows, by whichever search is cheapest at a measured recall."""
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-
-from fastembed_kernels._distances import Formula, pack, rectangle
-from fastembed_kernels._machine import row_blocks, run_blocks
-from fastembed_kernels._search import LARGEST_K, consecutive_cells, labelled_cells, search_block
 
 from .._core.features import DenseSpace
-from .._core.inputs import stream_blocks
+from .._core.space import sample_rows
 from .._core.types import Array
+from .cells import CellIndex
+from .encoding import Encoding, quickest_encoding
+from .found import Neighbours, Searched, empty_neighbours
+from .joining import all_pairs_cost, by_all_pairs, by_descent, descent_cost
+from .recall import Sample, random_sample
 
-RECALL = 0.97
-_SAMPLE = 400
-_BLOCK = 256
-
-
-def _nearest(formula: Formula, rows: Array, centres: Array) -> Array:
-    cells = consecutive_cells(centres)
-
-    def work(a: int, b: int) -> Array:
-        return search_block(formula, rows[a:b], np.full(b - a, -1), cells, 1)[0][:, 0]
-
-    return np.maximum(np.concatenate(run_blocks(work, row_blocks(len(rows), 4 * _BLOCK))), 0)
-
-
-def _centres(formula: Formula, rows: Array, rng: np.random.Generator, rounds: int) -> Array:
-    """A few rounds of k-means on a sample; the cells need only be compact, not optimal."""
-    count = max(1, min(len(rows) // 96, int(2.5 * math.sqrt(len(rows)))))
-    sample = rows[rng.choice(len(rows), min(len(rows), 24 * count), replace=False)]
-    centres = sample[:count].copy()
-    for _ in range(rounds):
-        labels = _nearest(formula, sample, centres)
-        sizes = np.bincount(labels, minlength=count)
-        members = sparse.csc_array(
-            (np.ones(len(sample), rows.dtype), labels, np.arange(len(sample) + 1)),
-            (count, len(sample)),
-        )
-        centres[sizes > 0] = (members @ sample)[sizes > 0] / sizes[sizes > 0, None]
-    return centres
+# Rows far from all others are missed most, and a miss makes a row's last neighbour farther still.
+# So rows are mended in bands by that distance, from the farthest. These are the bands' ends.
+_BANDS = (0, 0.01, 0.05, 0.15, 0.35, 1)
+_ALWAYS_MENDED = 2  # bands; the others only while the whole sample falls short
+_BAND_SAMPLE = 64
+_MENDING_SHARE = 0.25  # of the search's cost, that each of the first bands may add
+_ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
 
 
-class _Index:
-    def __init__(self, space: DenseSpace, k: int, unit: float, rng: np.random.Generator) -> None:
-        measure = space.measure_in(np.float32)
-        self.formula = measure.formula(unit)
-        self.rows = space.prepared(measure)
-        self.k = k
-        counts_matches = measure.name in ("hamming", "jaccard")  # for which a mean is no centre
-        centres = _centres(self.formula, self.rows, rng, 0 if counts_matches else 4)
-        self.count = len(centres)
-        self.centres = consecutive_cells(centres)
-        self.labels = _nearest(self.formula, self.rows, centres)
-        self.cells = labelled_cells(self.rows, self.labels, self.count)
-
-    def search(self, points: Array, probes: int) -> tuple[Array, Array]:
-        queries = self.rows[points]
-        nobody = np.full(len(points), -1)
-        nearest = search_block(self.formula, queries, nobody, self.centres, probes)[0]
-        # Overflowing distances leave a row short of cells; it is searched exhaustively below.
-        lost = nearest[:, -1] < 0
-        nearest[lost] = np.arange(probes)
-        indices, distances = search_block(
-            self.formula, queries, points, self.cells, self.k, nearest
-        )
-        if (short := lost | (indices[:, -1] < 0)).any():
-            indices[short], distances[short] = search_block(
-                self.formula, queries[short], points[short], self.cells, self.k
-            )
-        return indices, distances
+def _mend_band(
+    index: CellIndex,
+    found: Neighbours,
+    band: Array,
+    target: float,
+    budget: float,
+    rng: np.random.Generator,
+) -> None:
+    """Probe more cells for these rows: enough for the target, or what `budget` buys for each."""
+    k = found.indices.shape[1]
+    sample = Sample(index.encoding, band[sample_rows(len(band), _BAND_SAMPLE, rng)], k)
+    before = sample.recalls(found.distances[sample.points]).mean()
+    if before >= target:
+        return
+    probes = index.enough_probes(sample, k, target, budget, least=16)
+    if probes is None:
+        probes = index.affordable_probes(sample.points, budget)
+        if sample.recalls(index.search_points(sample.points, k, probes).distances).mean() <= before:
+            return
+    earlier = Neighbours(found.indices[band], found.distances[band])
+    index.fill(found, band, probes)
+    worse = found.distances[band].sum(axis=1) > earlier.distances.sum(axis=1)
+    found.put(band[worse], Neighbours(earlier.indices[worse], earlier.distances[worse]))
 
 
-def _least(distances: Array, count: int) -> Array:
-    distances.partition(min(count, distances.shape[1]) - 1)
-    return distances[:, :count].copy()
+def _mend(
+    index: CellIndex,
+    found: Neighbours,
+    sample: Sample,
+    target: float,
+    cost: float,
+    rng: np.random.Generator,
+) -> None:
+    n = len(found.indices)
+    if len(short := np.flatnonzero(found.indices[:, -1] < 0)):
+        index.fill(found, short, index.count)
+    # Positions in the index's order, so that a band's rows want the same cells in turn.
+    farthest_first = np.argsort(-found.distances[index.order, -1], kind="stable")
+    for number, (low, high) in enumerate(itertools.pairwise(_BANDS)):
+        band = index.order[np.sort(farthest_first[int(low * n) : int(high * n)])]
+        if len(band) == 0:
+            continue
+        if not sample.reaches(found.distances[sample.points], target):
+            _mend_band(index, found, band, target, math.inf, rng)
+        elif number < _ALWAYS_MENDED:
+            _mend_band(index, found, band, target, _MENDING_SHARE * cost / (high - low), rng)
 
 
-def _true_reach(space: DenseSpace, points: Array, k: int) -> Array:
-    """The exact distance from each of the points to its k-th neighbour."""
-    measure = space.measure
-    queries = measure.prepare(space.X[points])
-    step = min(8192, stream_blocks(space.n, space.width)[0][1])
-    least = np.empty((len(points), 0))
-
-    def work(a: int, b: int) -> Array:
-        return _least(
-            rectangle(measure.formula(), queries, pack(measure.prepare(space.X[a:b]))), k + 1
-        )
-
-    blocks = row_blocks(space.n, step)
-    for first in range(0, len(blocks), 16):
-        least = _least(np.hstack([least, *run_blocks(work, blocks[first : first + 16])]), k + 1)
-    return least.max(axis=1)  # of k + 1, since each point is nearest to itself
-
-
-def _enough_probes(space: DenseSpace, index: _Index, rng: np.random.Generator) -> int | None:
-    """Widen the search until a sample's recall is safely above RECALL; None if that never pays."""
-    points = rng.choice(space.n, min(space.n, _SAMPLE), replace=False)
-    reach = _true_reach(space, points, index.k) * (1 + 1e-9)
-    # Judged by true distance, so that a tie counts as found and float32 rounding is caught.
-
-    def suffices(probes: int) -> bool:
-        parts = run_blocks(
-            lambda a, b: index.search(points[a:b], probes)[0], row_blocks(len(points), 100)
-        )
-        found = np.concatenate(parts)
-        lengths = space.paired(np.repeat(points, index.k), found.ravel()).reshape(found.shape)
-        recalls = ((lengths <= reach[:, None]) & (found >= 0)).mean(axis=1)
-        return bool(recalls.mean() - 3 * recalls.std() / math.sqrt(len(points)) >= RECALL + 0.002)
-
-    most = min(index.count, LARGEST_K)
-    low = 0
-    high = min(8, most)
-    while not suffices(high):
-        if high == most:
-            return None
-        low = high
-        high = min(2 * high, most)
-    for _ in range(2):
-        middle = (low + high + 1) // 2
-        low, high = (low, middle) if middle == high or suffices(middle) else (middle, high)
-    return high
+def _search(
+    encoding: Encoding,
+    sample: Sample,
+    k: int,
+    target: float,
+    rng: np.random.Generator,
+    advance: Any,
+) -> Neighbours:
+    of_descent = of_all_pairs = math.inf
+    if encoding.can_join():
+        of_descent = descent_cost(encoding, k, target)
+        of_all_pairs = all_pairs_cost(encoding, k) / _ALL_PAIRS_PREMIUM
+    index = CellIndex(encoding, rng)
+    probes = index.enough_probes(sample, k, target, budget=min(of_descent, of_all_pairs))
+    if probes is not None:
+        found = empty_neighbours(encoding.n, k, encoding.measure.dtype)
+        index.fill(found, index.order, probes, advance)
+        cost = index.cost(sample.points, probes)
+    elif of_all_pairs <= of_descent:
+        return by_all_pairs(encoding, k, advance)
+    else:
+        found = by_descent(index, sample, k, target, advance)
+        cost = of_descent
+    _mend(index, found, sample, target, cost, rng)
+    return found
 
 
 def approximate_neighbours(
-    space: DenseSpace, k: int, unit: float, rng: np.random.Generator, advance: Any
-) -> tuple[Array, Array] | None:
-    """None where the exact search is the better way to reach the recall."""
-    index = _Index(space, k, unit, rng)
-    probes = _enough_probes(space, index, rng)
-    if probes is None:
+    space: DenseSpace,
+    k: int,
+    target: float,
+    unit: float,
+    rng: np.random.Generator,
+    advance: Any,
+) -> Searched | None:
+    """None where only the exact search can reach the target, or say what is wrong with the rows."""
+    encoding = quickest_encoding(space, k, unit, rng)
+    sample = random_sample(encoding, k, rng)
+    if not np.isfinite(sample.reach).all():
         return None
-    order = np.argsort(index.labels, kind="stable")  # a block's rows then want the same cells
-    indices, distances = np.empty((space.n, k), np.int32), np.empty((space.n, k), index.rows.dtype)
-
-    def work(a: int, b: int) -> None:
-        indices[order[a:b]], distances[order[a:b]] = index.search(order[a:b], probes)
-
-    run_blocks(work, row_blocks(space.n, 2 * _BLOCK), advance)
-    return (indices, distances) if np.isfinite(distances[:, -1]).all() else None
+    found = _search(encoding, sample, k, target, rng, advance)
+    recall = float(sample.recalls(found.distances[sample.points]).mean())
+    if recall < target or not np.isfinite(found.distances[:, -1]).all():
+        return None
+    return Searched(found, recall, exact=False)

@@ -1,25 +1,28 @@
 """Exact nearest neighbours in any space."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._distances import FORMULAS, Chebyshev, CityBlock, Minkowski, SquaredEuclidean
+from fastembed_kernels._distances import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import (
     LARGEST_K,
+    InvertedIndex,
     TreeIndex,
     consecutive_cells,
+    has_product_bound,
     least_in_rows,
     search_block,
 )
 
 from .._core.containers import dense
-from .._core.features import DenseSpace
+from .._core.features import DenseSpace, SparseSpace
 from .._core.precomputed import GraphSpace
 from .._core.space import Rows, Space
 from .._core.types import Array
+from .found import Neighbours, empty_neighbours
 
 _TREE_COLUMNS = 8
 _TREE_ROWS_PER_NEIGHBOUR = 100
@@ -28,29 +31,17 @@ _GROWS_WITH_GAPS = (SquaredEuclidean, CityBlock, Chebyshev, Minkowski)  # so a b
 _BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 
 
-class Neighbours(NamedTuple):
-    """Nearest first, ties by index. A row that a given graph leaves short ends in -1 and inf."""
-
-    indices: Array
-    distances: Array
-
-    def complete(self, count: int) -> "Neighbours":
-        """These neighbours, after checking that every row has at least `count`."""
-        if (short := self.indices[:, count - 1] < 0).any():
-            raise ValueError(
-                f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, "
-                f"and at least {count} are needed. Store more neighbours, or ask for fewer."
-            )
-        return self
-
-
 def suits_tree(space: Space, k: int) -> bool:
     if not isinstance(space, DenseSpace) or space.width > _TREE_COLUMNS:
         return False
-    if not issubclass(FORMULAS[space.measure.name], _GROWS_WITH_GAPS):
+    if not isinstance(space.measure.formula(), _GROWS_WITH_GAPS):
         return False
     # A search visits some leaves on each side in each column, and must still pass over most rows.
     return space.n > max(_TREE_ROWS_PER_NEIGHBOUR * k, _TREE_ROWS_PER_ORTHANT * 2**space.width)
+
+
+def has_inverted_index(space: Space) -> bool:
+    return isinstance(space, SparseSpace) and has_product_bound(space.measure.formula())
 
 
 def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
@@ -73,10 +64,13 @@ class ExactSearch:
         """`few` says that there will be too few queries to repay building a tree."""
         self.space = space
         self.k = k
+        self.unit = unit
         self.order: Array | None = None  # in which neighbouring queries follow each other
         self._search: Callable[[Rows, Array], tuple[Array, Array]]
         if isinstance(space, DenseSpace) and k <= LARGEST_K:
             self._index_features(space, unit, not few and suits_tree(space, k))
+        elif has_inverted_index(space) and k <= LARGEST_K:
+            self._index_sparse(space, unit)
         elif isinstance(space, GraphSpace):
             self.block = 256
             self._search = lambda rows, own: _in_graph(rows / unit, k, own)
@@ -87,7 +81,7 @@ class ExactSearch:
 
     def _index_features(self, space: DenseSpace, unit: float, as_tree: bool) -> None:
         measure, k = space.measure, self.k
-        formula = measure.formula(unit)
+        formula: Any = measure.formula(unit)
         points = space.prepared(measure)
         if as_tree:
             tree = TreeIndex(points)
@@ -103,7 +97,14 @@ class ExactSearch:
                 formula, measure.prepare(dense(rows)), own, cells, k
             )
 
+    def _index_sparse(self, space: Any, unit: float) -> None:
+        index = InvertedIndex(space.measure.formula(unit), space.prepare(space.X))
+        self.block = 512
+        self._search = lambda rows, own: index.search(space.prepare(rows), own, self.k)
+
     def __call__(self, rows: Rows) -> Neighbours:
+        if isinstance(self.space, DenseSpace) and not self.space.takes(rows):
+            return ExactSearch(self.space.unpacked(), self.k, self.unit)(rows)
         return self._collect(
             rows.shape[0], lambda a, b: (slice(a, b), rows[a:b], np.full(b - a, -1))
         )
@@ -119,7 +120,7 @@ class ExactSearch:
         )
 
     def _collect(self, n: int, block: Callable[[int, int], Any], advance: Any = None) -> Neighbours:
-        found = Neighbours(np.empty((n, self.k), np.int32), np.empty((n, self.k)))
+        found = empty_neighbours(n, self.k)
 
         def work(start: int, stop: int) -> None:
             where, rows, own = block(start, stop)

@@ -12,11 +12,10 @@ from .._core.inputs import stream_blocks
 from .._core.memory import require_memory
 from .._core.messages import first_few, warn
 from .._core.precomputed import GraphSpace
-from .._core.shortcuts import Shortcuts
 from .._core.space import Space
 from .._core.types import Array
-from .exact import ExactSearch, Neighbours
-from .search import find_neighbours
+from .exact import ExactSearch
+from .found import Neighbours
 
 _FEW_QUERIES = 500  # too few to repay building a tree for one bridge
 
@@ -64,8 +63,14 @@ def _links(rows: Array, found: Neighbours, kept: Array) -> Links:
     return Links(heads, found.indices[kept], found.distances[kept].astype(np.float64))
 
 
-def _within_radius(space: Space, radius: float, unit: float) -> Links:
+def links_to(found: Neighbours) -> Links:
+    return _links(np.arange(len(found.indices)), found, found.indices >= 0)
+
+
+def links_within(space: Space, radius: float, unit: float) -> Links:
     """Ask for ever more neighbours of the rows whose last one was still inside the radius."""
+    if radius != np.inf:
+        radius = parameters.real("radius", radius, strict=True)
     rows = np.arange(space.n)
     k = 16
     parts = []
@@ -124,28 +129,12 @@ def describe_components(labels: Array) -> str:
     return f"The graph's number of connected components is {len(sizes)}, of sizes {listed}."
 
 
-def neighbour_links(
-    space: Space,
-    k: int,
-    radius: float | None,
-    disconnected: str,
-    unit: float,
-    shortcuts: Shortcuts,
-    verbose: Any = 0,
-) -> Links:
-    """Each point's links to its k nearest, or to all within `radius`; connected, in `unit`."""
-    if radius is not None:
-        if radius != np.inf:
-            radius = parameters.real("radius", radius, strict=True)
-        links = _within_radius(space, radius, unit)
-    else:
-        # The seed only steers the approximate search; fixing it makes the graph repeatable.
-        found = find_neighbours(space, k, np.random.default_rng(0), None, unit, verbose, shortcuts)
-        links = _links(np.arange(space.n), found, found.indices >= 0)
+def connected(space: Space, links: Links, disconnected: str, unit: float, setting: str) -> Links:
+    """The links, with any bridges that they need. Raising `setting` would give more links."""
     count, labels = connected_components(links.csr(space.n), directed=False)
     if count == 1 or disconnected == "leave":
         return links
-    advice = f"Raise {'n_neighbors' if radius is None else 'radius'}"
+    advice = f"Raise {setting}"
     if isinstance(space, GraphSpace):
         raise ValueError(
             f"{describe_components(labels)} A sparse graph gives no distances to bridge them by. "

@@ -4,54 +4,93 @@ from typing import Any
 
 import numpy as np
 
-from fastembed_kernels._search import LARGEST_K
+from fastembed_kernels._distances import BitFormula, Formula
+from fastembed_kernels._machine import run_blocks
+from fastembed_kernels._search import LARGEST_K, rescore
 
 from .._core import parameters
 from .._core.distances import is_precomputed, make_space
 from .._core.docstrings import documented
 from .._core.features import DenseSpace
-from .._core.inputs import as_table
+from .._core.inputs import as_table, stream_blocks
 from .._core.labels import column_labels, matched_columns, point_labels
 from .._core.memory import require_memory
 from .._core.runtime import progress, working
-from .._core.shortcuts import Shortcuts
 from .._core.space import Space
 from .._core.types import Array, Data, Metric, Seed
 from .._core.undefined import naming_rows
 from .approximate import approximate_neighbours
-from .exact import ExactSearch, Neighbours, suits_tree
+from .encoding import Encoding
+from .exact import ExactSearch, suits_tree
+from .found import Neighbours, Searched, empty_neighbours
+from .joining import by_all_pairs
 
+RECALL = 0.97
 _EXACT_WORK = 1e10  # pairs times columns: a fraction of a second
+_MOST_APPROXIMATE = 0.995  # a sample cannot vouch for a higher recall
+_ALL_PAIRS_FROM = 2000  # rows of bits; fewer do not repay compiling another kernel
 
 
 def check_count(name: str, k: Any, n: int, low: int = 1) -> int:
     return parameters.whole(name, k, low, n - 1, f" with n_samples={n}")
 
 
+def is_worth_approximating(space: Space, k: int, recall: float) -> bool:
+    """Whether an exact search would be slow, and another is possible."""
+    if not _can_approximate(space, k, recall) or suits_tree(space, k):
+        return False
+    assert isinstance(space, DenseSpace)
+    words = space.width / 32 if space.measure.counts_bits else space.width
+    return space.n**2 * (words + 8) > _EXACT_WORK
+
+
+def _can_approximate(space: Space, k: int, recall: float) -> bool:
+    return isinstance(space, DenseSpace) and k <= LARGEST_K and recall <= _MOST_APPROXIMATE
+
+
+def _exactly(space: Space, k: int, unit: float, advance: Any) -> Neighbours:
+    large = space.n >= _ALL_PAIRS_FROM and k <= LARGEST_K
+    if large and isinstance(space, DenseSpace) and space.measure.counts_bits:
+        measure = space.measure_in(np.float32)
+        encoding = Encoding(measure, space.prepared(measure), unit)
+        assert isinstance(encoding.formula, BitFormula)
+        if encoding.formula.ranks_in_float32(int(encoding.codes[:, -1].max())):
+            indices, _ = by_all_pairs(encoding, k, advance)
+            return _with_float64_distances(space.measure.formula(unit), encoding.rows, indices)
+    return ExactSearch(space, k, unit).among(advance=advance)
+
+
+def _with_float64_distances(formula: Formula, rows: Array, indices: Array) -> Neighbours:
+    found = empty_neighbours(*indices.shape)
+
+    def work(a: int, b: int) -> None:
+        ranked = rescore(formula, rows[a:b], rows, indices[a:b], indices.shape[1])
+        found.put(slice(a, b), Neighbours(*ranked))
+
+    run_blocks(work, stream_blocks(*rows.shape))
+    return found
+
+
 def find_neighbours(
     space: Space,
     k: int,
+    recall: float,
     rng: np.random.Generator,
-    exact: bool | None = None,
     unit: float = 1.0,
     verbose: Any = 0,
-    shortcuts: Shortcuts | None = None,
-) -> Neighbours:
-    """Each training point's k nearest others. `exact=None` is exact wherever that is quick."""
+    at_any_size: bool = False,
+) -> Searched:
+    """Each training point's k nearest others, exactly wherever that is quick."""
     require_memory(
         12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours"
     )
-    shortcuts = shortcuts or Shortcuts()
-    exact = exact if shortcuts.allows("approximate_neighbors") else True
+    approximates = _can_approximate if at_any_size else is_worth_approximating
     with progress(verbose, "neighbours", space.n, "row") as advance:
-        if isinstance(space, DenseSpace) and k <= LARGEST_K and not exact:
-            slow = not suits_tree(space, k) and space.n**2 * (space.width + 8) > _EXACT_WORK
-            if slow or exact is False:
-                found = approximate_neighbours(space, k, unit, rng, advance)
-                if found is not None:
-                    shortcuts.take("approximate_neighbors")
-                    return Neighbours(*found)
-        return ExactSearch(space, k, unit).among(advance=advance)
+        if isinstance(space, DenseSpace) and approximates(space, k, recall):
+            searched = approximate_neighbours(space, k, recall, unit, rng, advance)
+            if searched is not None:
+                return searched
+        return Searched(_exactly(space, k, unit, advance), 1.0, exact=True)
 
 
 @documented
@@ -63,6 +102,7 @@ def nearest_neighbors(
     metric: Metric = "euclidean",
     metric_params: dict[str, Any] | None = None,
     exact: bool | None = None,
+    recall: float = 0.97,
     random_state: Seed = 0,
     n_jobs: int | None = None,
 ) -> tuple[Array, Array]:
@@ -79,9 +119,11 @@ def nearest_neighbors(
     {graph_metric}
     {metric_params}
     exact : bool, default=None
-        By default, large dense inputs get an approximate search, which is widened until its
-        recall on a sample is at least 0.97. True forces the exact search. False asks for the
-        approximate one at any size.
+        By default, only large dense inputs get an approximate search. True forces the exact
+        search. False asks for the approximate one at any size.
+    recall : float, default=0.97
+        The least share of the true neighbours that an approximate search must find, as measured
+        on a sample. 1 is exact, and so is anything above 0.995.
     random_state : int, Generator or RandomState, default=0
         The seed of the approximate search.
     {n_jobs}
@@ -101,6 +143,7 @@ def nearest_neighbors(
     ([1, 0, 1], [1.0, 1.0, 4.0])
     """
     parameters.one_of("exact", exact, (None, True, False))
+    parameters.real("recall", recall, 0, 1, strict=True)
     if queries is not None:
         wanted = point_labels(X) if is_precomputed(metric) else column_labels(X)
         queries = matched_columns(queries, wanted)
@@ -109,7 +152,9 @@ def nearest_neighbors(
         unit = space.unit()
         if queries is None:
             rng = parameters.generator(random_state)
-            found = find_neighbours(space, check_count("k", k, space.n), rng, exact, unit)
+            k = check_count("k", k, space.n)
+            target = 1.0 if exact else recall
+            found = find_neighbours(space, k, target, rng, unit, at_any_size=exact is False).found
         else:
             rows = as_table(queries)
             if rows.shape[1] != space.width:

@@ -9,7 +9,7 @@ from fastembed_kernels._machine import index_array, run_blocks
 
 from .._core import parameters
 from .._core.containers import dense
-from .._core.features import CallableSpace, FeatureSpace
+from .._core.features import FeatureSpace
 from .._core.inputs import stream_blocks
 from .._core.precomputed import GraphSpace
 from .._core.space import Space, sample_rows
@@ -62,8 +62,8 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
 
 
 def has_gaps(space: Space) -> bool:
-    """Only a callable metric lets NaN or inf stand among the features."""
-    return isinstance(space, CallableSpace) and not np.isfinite(space.X.sum())
+    """Whether there is NaN or inf among the features, as a callable or nan_euclidean allows."""
+    return isinstance(space, FeatureSpace) and not np.isfinite(space.X.sum())
 
 
 def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:

@@ -12,13 +12,11 @@ from fastembed_kernels._forces import Edges, make_edges, neighbour_probabilities
 from fastembed_kernels._machine import run_blocks
 
 from .._core.messages import warn
-from .._core.precomputed import GraphSpace
 from .._core.runtime import interruptibly
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
 from .._core.types import Array
-from .._neighbours.exact import Neighbours
-from .._neighbours.search import find_neighbours
+from .._neighbours.found import Neighbours
 
 # Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
 MANY_ROWS = 5000
@@ -90,22 +88,13 @@ def has_tied_groups(conditional: Any, perplexity: float) -> bool:
     return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
-def neighbour_conditionals(
-    space: Space,
-    perplexity: float,
-    rng: np.random.Generator,
-    verbose: Any,
-    shortcuts: Shortcuts | None = None,
-) -> Any:
+def neighbour_conditionals(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> Any:
     """p(j | i) over each point's nearest neighbours, as CSR."""
-    shortcuts = shortcuts or Shortcuts()
-    k = neighbour_count(perplexity, space.n)
-    found = find_neighbours(space, k, rng, None, space.unit(), verbose, shortcuts)
-    if isinstance(space, GraphSpace):
+    if (found.indices[:, -1] < 0).any():  # only a given graph leaves a row short
         _check_graph(found, perplexity)
     p = neighbour_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
     p /= p.sum(axis=1, keepdims=True)
-    return as_rows(found.indices, p, space.n)
+    return as_rows(found.indices, p, len(p))
 
 
 def all_conditionals(space: Space, perplexity: float) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastembed_kernels._forces import Edges
 
-from .._base import DESCENT_RECORD, TRAINING_POINTS, Embedder, Loss
+from .._base import DESCENT_RECORD, TRAINING_POINTS, Loss, SearchingEmbedder
 from .._core import parameters
 from .._core.kinds import array, instance_of, number, text
 from .._core.precomputed import GraphSpace
@@ -18,10 +18,11 @@ from .._solvers.placing import Mapper
 from .._solvers.starts import leading_axes
 from .affinities import (
     neighbour_conditionals,
+    neighbour_count,
     usable_perplexity,
 )
 from .optimiser import MOMENTUM, Optimiser, Patience, Phase, with_held_forces
-from .placing import descent_mapper
+from .placing import MARGIN, FixedMap, descent_mapper
 from .repulsion import Repulsion
 
 NeighbourStart = Literal["pca", "random"]
@@ -47,17 +48,21 @@ class Recipe(NamedTuple):
     schedule_=instance_of(list),
     loss_iterations_=array(None),
     _start_divergence=optional(number),
+    _placing_margin=number,
     _space=TRAINING_POINTS,
     **DESCENT_RECORD,
 )
-class NeighbourEmbedder(Embedder):
+class NeighbourEmbedder(SearchingEmbedder):
     _cauchy: bool
+    _auto_recall = 0.9
 
     def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
         raise NotImplementedError
 
     def _neighbour_conditionals(self, space: Space, rng: np.random.Generator) -> Any:
-        return neighbour_conditionals(space, self.perplexity_, rng, self.verbose, self._shortcuts())
+        k = neighbour_count(self.perplexity_, space.n)
+        found = self._find_neighbours(space, k, space.unit(), rng)
+        return neighbour_conditionals(found, self.perplexity_, self._shortcuts())
 
     def _patience(self) -> Patience:
         return Patience(300, 0.0)
@@ -108,6 +113,7 @@ class NeighbourEmbedder(Embedder):
         automatic = parameters.is_auto(self.learning_rate)
         if can_hold and automatic and self._shortcuts().take("held_forces"):
             phases = with_held_forces(*phases)
+        self._placing_margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
         self._start_divergence = optimiser.divergence()
         with watching(self.verbose, self.callback, type(self).__name__, self.max_iter) as watch:
             self.stop_reason_ = optimiser.run(phases, patience, watch, self.callback is not None)
@@ -141,7 +147,8 @@ class NeighbourEmbedder(Embedder):
         return 512
 
     def _mapper(self) -> Mapper:
-        return descent_mapper(self._space, self.embedding_, self.perplexity_, self._cauchy)
+        fixed = FixedMap(self.embedding_, self._cauchy, self._placing_margin)
+        return descent_mapper(self._space, fixed, self.perplexity_, self._query_search)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

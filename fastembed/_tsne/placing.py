@@ -1,66 +1,91 @@
 """New points in a fixed map: each minimises KL(p(. | new), q(. | new)) on its own."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fastembed_kernels._forces import (
     CAUCHY,
     BarnesHut,
+    Schedule,
     attraction,
+    descend_in_tree,
     exact_field,
     gaussian_field,
     make_edges,
     neighbour_probabilities,
 )
 
-from .._core.space import Rows, Space
+from .._core.space import Rows, Space, every_nth
 from .._core.types import Array
-from .._neighbours.exact import ExactSearch
+from .._neighbours.found import Neighbours
 from .._solvers.placing import Mapper, keep_known_places
 from .affinities import as_rows, neighbour_count
 
 # A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.
 _PERPLEXITY = 5.0
-_ITERATIONS = 60
-_MOMENTUM = 0.6
-_RATE = 0.8
+_SCHEDULE = Schedule(iterations=60, momentum=0.6, rate=0.8)
 _START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
 _TREE_FROM = 5000  # fixed points
 _THETA = 0.5
+MARGIN = 0.5  # how far a point may move before the tree is walked again; the kernel's width is 1
+_WATCHED_ROWS = 256
 
 
-def _repulsion(fixed: Array, cauchy: bool) -> Callable[[Array], Array]:
-    if not cauchy:
-        return lambda Y: gaussian_field(fixed, Y)[0]
-    tree_pays = fixed.shape[1] <= 3 and len(fixed) > _TREE_FROM
-    tree = BarnesHut(CAUCHY, fixed, _THETA) if tree_pays else None
+class FixedMap(NamedTuple):
+    points: Array
+    cauchy: bool
+    margin: float
 
-    def repel(Y: Array) -> Array:
-        forces, sums = exact_field(CAUCHY, fixed, Y) if tree is None else tree.field_at(Y)
+    def tree(self, space: Space) -> BarnesHut | None:
+        """Built once, and again if the user has since moved the map, as by flipping an axis."""
+        n, d = self.points.shape
+        if not self.cauchy or d > 3 or n <= _TREE_FROM:
+            return None
+        watched = every_nth(self.points, _WATCHED_ROWS).tobytes()
+        return space.cached("tree", watched, lambda: BarnesHut(CAUCHY, self.points, _THETA))
+
+    def repulsion(self, Y: Array) -> Array:
+        if not self.cauchy:
+            return gaussian_field(self.points, Y)[0]
+        forces, sums = exact_field(CAUCHY, self.points, Y)
         return (forces / sums[:, None]).astype(np.float32)
 
-    return repel
+
+def _descend_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Array:
+    rows = as_rows(indices, p, len(fixed.points))
+    edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
+    velocity = np.zeros_like(Y)
+    for _ in range(_SCHEDULE.iterations):
+        gradient = attraction(edges, Y, fixed.cauchy, fixed.points) - fixed.repulsion(Y)
+        velocity = _SCHEDULE.momentum * velocity - _SCHEDULE.rate * gradient
+        Y = Y + velocity
+    return Y
 
 
-def descent_mapper(space: Space, fixed: Array, perplexity: float, cauchy: bool) -> Mapper:
-    unit = space.unit()
+def descent_mapper(
+    space: Space,
+    fixed: FixedMap,
+    perplexity: float,
+    make_search: Callable[[int, float], Callable[[Rows], Neighbours]],
+) -> Mapper:
+    unit = space.cached("unit", None, space.unit)
     perplexity = min(perplexity, _PERPLEXITY)
-    search = ExactSearch(space, neighbour_count(perplexity, space.n), unit)
+    search = make_search(neighbour_count(perplexity, space.n), unit)
     match = space.matcher()
-    repel = _repulsion(fixed, cauchy)
+    tree = fixed.tree(space)
 
     def place(rows: Rows) -> Array:
         indices, distances = search(rows).complete(1)
-        p = as_rows(indices, neighbour_probabilities(distances, perplexity), space.n)
-        edges = make_edges(p.indptr, p.indices, p.data, np.float32)
-        nearest = np.where(indices < 0, indices[:, :1], indices)[:, :_START_NEIGHBOURS]
-        Y = np.median(fixed[nearest], axis=1)
-        velocity = np.zeros_like(Y)
-        for _ in range(_ITERATIONS):
-            gradient = attraction(edges, Y, cauchy, fixed) - repel(Y)
-            velocity = _MOMENTUM * velocity - _RATE * gradient
-            Y = Y + velocity
-        return keep_known_places(Y, match(rows, indices[:, 0], distances[:, 0] * unit), fixed)
+        p = neighbour_probabilities(distances, perplexity)
+        indices = np.where(indices < 0, indices[:, :1], indices)  # those have probability 0
+        Y = np.median(fixed.points[indices[:, :_START_NEIGHBOURS]], axis=1)
+        if tree is None:
+            Y = _descend_exactly(fixed, indices, p, Y)
+        else:
+            Y = descend_in_tree(tree, indices, p, Y, _SCHEDULE, fixed.margin)
+        matches = match(rows, indices[:, 0], distances[:, 0] * unit)
+        return keep_known_places(Y, matches, fixed.points)
 
     return place

@@ -44,11 +44,13 @@ class SNE(NeighbourEmbedder):
     {random_state}
     {n_jobs}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
     {tsne_attributes}
     {descent_attributes}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -84,6 +86,7 @@ class SNE(NeighbourEmbedder):
         random_state: Seed = None,
         n_jobs: int | None = None,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.perplexity = perplexity
@@ -99,6 +102,7 @@ class SNE(NeighbourEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")

@@ -62,11 +62,13 @@ class TSNE(NeighbourEmbedder):
     {random_state}
     {n_jobs}
     {shortcuts}
+    {neighbor_recall}
 
     Attributes
     ----------
     {tsne_attributes}
     {descent_attributes}
+    {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
 
@@ -92,7 +94,7 @@ class TSNE(NeighbourEmbedder):
     True
     """
 
-    _accepts_graph = _cauchy = True
+    _cauchy = True
 
     def __init__(
         self,
@@ -116,6 +118,7 @@ class TSNE(NeighbourEmbedder):
         random_state: Seed = None,
         n_jobs: int | None = None,
         shortcuts: bool | dict[str, bool] = True,
+        neighbor_recall: float | Literal["auto"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.perplexity = perplexity
@@ -136,6 +139,7 @@ class TSNE(NeighbourEmbedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.shortcuts = shortcuts
+        self.neighbor_recall = neighbor_recall
 
     def _patience(self) -> Patience:
         iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)

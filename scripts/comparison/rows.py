@@ -21,7 +21,7 @@ import fastembed_kernels as kernels
 from asv_benches import data
 from asv_benches.cases import neighbour_graph
 from fastembed._tsne.repulsion import CauchyRepulsion
-from fastembed_kernels._distances.measure import FORMULAS
+from fastembed_kernels._distances.measure import METRICS
 
 from . import peers, scores
 
@@ -116,7 +116,7 @@ def csv_file(n):
 
 
 def _distance_rows():
-    for metric in FORMULAS:
+    for metric in METRICS:
         params = {"p": 3} if metric == "minkowski" else {}
         contestants = {
             US: partial(kernels.pdist, metric=metric, **params),

@@ -5,13 +5,13 @@ from scipy import sparse
 from scipy.spatial import distance
 
 import fastembed
-from fastembed_kernels._distances.measure import FORMULAS
+from fastembed_kernels._distances.measure import METRICS
 
 from .. import naive
 from ..support import D, cloud
 
 
-@pytest.mark.parametrize("metric", [*FORMULAS, "jensenshannon"])
+@pytest.mark.parametrize("metric", [*METRICS, "jensenshannon"])
 def test_sparse_and_dense_features_equal_scipy(metric, rng):
     X = rng.random((40, 12)) * (rng.random((40, 12)) < 0.4)
     X[:, 0], X[39] = X[:, 0] + 0.1, X[38] + np.eye(12)[0] * 0.1
@@ -60,7 +60,7 @@ def test_conversions():
     )
 
 
-@pytest.mark.parametrize("metric", FORMULAS)
+@pytest.mark.parametrize("metric", METRICS)
 def test_exact_neighbours_under_every_metric(metric, rng):
     X = rng.integers(0, 4, (150, 5)) + np.eye(5)[0] * 4
     expected = naive.neighbours(fastembed.pairwise_distances(X, metric=metric), 20)

@@ -9,14 +9,14 @@ from scipy.spatial import distance
 
 import fastembed_kernels as kernels
 from fastembed_kernels._distances.matrices import triangle_offsets
-from fastembed_kernels._distances.measure import FORMULAS
+from fastembed_kernels._distances.measure import METRICS
 
 from .. import naive
 from ..support import cloud
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("metric", FORMULAS)
+@pytest.mark.parametrize("metric", METRICS)
 def test_distances_equal_scipy(metric, dtype, rng):
     X = (rng.random((301, 9)) * (rng.random((301, 9)) > 0.2)).round(2).astype(dtype)
     params, tolerance = {"p": 2.5} if metric == "minkowski" else {}, 300 * np.finfo(dtype).eps

@@ -11,14 +11,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import fastembed_kernels as kernels
-from fastembed_kernels._distances.measure import FORMULAS
+from fastembed_kernels._distances.measure import METRICS
 
 from .. import naive
 
 seeds = st.integers(0, 10**6)
 sizes = st.sampled_from([1, 2, 3, 5, 15, 16, 17, 31, 33, 47, 65])
 PRECISIONS = {np.float64: 1e-10, np.float32: 1e-4}
-METRICS = sorted(set(FORMULAS) - {"seuclidean", "mahalanobis"})  # those two: see test_drivers.py
+PLAIN_METRICS = sorted(
+    set(METRICS) - {"seuclidean", "mahalanobis"}
+)  # those two: see test_drivers.py
 
 
 def points(seed, n, d, dtype=np.float64):
@@ -37,7 +39,7 @@ def graph(seed, n):
 
 @pytest.mark.parametrize(
     ("metric", "dtype"),
-    [*((metric, np.float64) for metric in METRICS), ("euclidean", np.float32)],
+    [*((metric, np.float64) for metric in PLAIN_METRICS), ("euclidean", np.float32)],
 )
 @given(seeds, sizes, st.integers(1, 7), st.sampled_from([0.5, 1.5, 3]))
 def test_pdist_and_cdist(metric, dtype, seed, n, d, p):

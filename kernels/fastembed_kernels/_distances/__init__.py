@@ -1,15 +1,25 @@
 """Metrics, and the distances among dense or sparse rows."""
 
+from .bit_lists import BitLists, list_bits, suits_lists
+from .bit_rows import BIT_METRICS, BitFormula, commonest_bits
+from .byte_rows import ByteFormula, round_rows
 from .dense import pack, paired, rectangle, triangle
-from .formulas import Chebyshev, CityBlock, Formula, Minkowski, SquaredEuclidean
+from .formulas import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
 from .kd_tree import spatial_order
 from .matrices import pairs_at, points_in_triangle, scan_square, triangle_offsets
-from .measure import ANGULAR, FORMULAS, Measure, refuse_undefined, settle, undefined_directions
+from .measure import MAY_BE_UNDEFINED, METRICS, Measure, canonical_name, settle
+from .row_changes import REFUSALS, are_binary, refuse_undefined, undefined_rows
 from .sparse import SparseTargets, sparse_paired
+from .tiles import Formula
 
 __all__ = [
-    "ANGULAR",
-    "FORMULAS",
+    "BIT_METRICS",
+    "MAY_BE_UNDEFINED",
+    "METRICS",
+    "REFUSALS",
+    "BitFormula",
+    "BitLists",
+    "ByteFormula",
     "Chebyshev",
     "CityBlock",
     "Formula",
@@ -17,17 +27,23 @@ __all__ = [
     "Minkowski",
     "SparseTargets",
     "SquaredEuclidean",
+    "are_binary",
+    "canonical_name",
+    "commonest_bits",
+    "list_bits",
     "pack",
     "paired",
     "pairs_at",
     "points_in_triangle",
     "rectangle",
     "refuse_undefined",
+    "round_rows",
     "scan_square",
     "settle",
     "sparse_paired",
     "spatial_order",
+    "suits_lists",
     "triangle",
     "triangle_offsets",
-    "undefined_directions",
+    "undefined_rows",
 ]

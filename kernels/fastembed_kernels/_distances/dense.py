@@ -1,7 +1,7 @@
 """Dense pairwise distances.
 
 One side is packed into panels: a few columns of the result each, stored feature by feature. Four
-rows of the other side are then folded against a panel at once, with every sum in a register.
+rows of the other side are then measured against a panel at once, with every sum in a register.
 """
 
 from typing import Any, NamedTuple
@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
-from .._machine.jit import Array, helper, unsigned, worker
+from .._machine.jit import Array, helper, worker
 from .._machine.pool import blocks_for, free_blocks, run_blocks, triangle_blocks
-from .._machine.simd import WIDE_BYTES, Vector, like, load_wide, store, store_between
-from .formulas import Formula, add_feature, finish, no_sums
+from .._machine.simd import WIDE_BYTES, Vector, store, store_between
 from .matrices import triangle_offsets
+from .tiles import Formula, distance_type, four_rows, one_pair
 
 _PANEL_GROUP_BYTES = 1 << 18  # stays in the L2 cache while a block's rows pass over it
 
@@ -35,22 +35,6 @@ def pack(rows: Array) -> Panels:
     values[:whole] = rows[: whole * width].reshape(whole, width, features).transpose(0, 2, 1)
     values[whole:, :, : n % width] = rows[whole * width :].T
     return Panels(frozen(values), n)
-
-
-@helper
-def four_rows(
-    formula: Formula, A: Array, rows: tuple[int, int, int, int], panels: Array, panel: int
-) -> tuple[Vector, Vector, Vector, Vector]:
-    """The distances from four rows of A to the points of one panel."""
-    r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
-    s0 = s1 = s2 = s3 = no_sums(load_wide(panels, (panel, 0, 0)))
-    for feature in range(A.shape[1]):
-        b = load_wide(panels, (panel, feature, 0))
-        s0 = add_feature(formula, s0, like(b, A[r0, feature]), b)
-        s1 = add_feature(formula, s1, like(b, A[r1, feature]), b)
-        s2 = add_feature(formula, s2, like(b, A[r2, feature]), b)
-        s3 = add_feature(formula, s3, like(b, A[r3, feature]), b)
-    return finish(formula, s0), finish(formula, s1), finish(formula, s2), finish(formula, s3)
 
 
 @helper
@@ -91,7 +75,7 @@ def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
     """Distances from prepared rows to packed rows, shape (len(A), panels.rows)."""
     A = frozen(A)
     n = panels.rows
-    out = np.empty(len(A) * n, A.dtype)
+    out = np.empty(len(A) * n, distance_type(formula, A))
     offsets = np.arange(len(A), dtype=np.int64) * n
     run_blocks(
         lambda a, b: _distance_rows(formula, A, panels.values, n, False, offsets, a, b, out),
@@ -104,7 +88,7 @@ def triangle(formula: Formula, A: Array) -> Array:
     """Condensed distances among prepared rows."""
     A = frozen(A)
     n = len(A)
-    out = np.empty(n * (n - 1) // 2, A.dtype)
+    out = np.empty(n * (n - 1) // 2, distance_type(formula, A))
     values = pack(A).values
     offsets = triangle_offsets(n)
     count = len(blocks_for(n, n * (1 + A.shape[1] / 32) / 2, most=32))
@@ -113,14 +97,6 @@ def triangle(formula: Formula, A: Array) -> Array:
         triangle_blocks(n, count),
     )
     return out
-
-
-@helper
-def one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
-    sums = no_sums(0.0)
-    for feature in range(A.shape[1]):
-        sums = add_feature(formula, sums, np.float64(A[i, feature]), np.float64(B[j, feature]))
-    return finish(formula, sums)
 
 
 @worker

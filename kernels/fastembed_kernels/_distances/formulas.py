@@ -1,4 +1,4 @@
-"""Each metric as a fold over the features, written once for vectors and for scalars.
+"""Metrics as folds over the features, written once for vectors and for scalars.
 
 A formula is a named tuple. Its class selects the code at compile time; its fields are data.
 """
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._machine.jit import chosen_by_type, helper
 from .._machine.simd import (
     Vector,
+    arcsine,
     exp,
     like,
     log,
@@ -21,9 +22,12 @@ from .._machine.simd import (
 
 Sums = tuple[Vector, Vector]
 _MOST_MULTIPLIED = 16  # up to this power, multiplying is quicker than exp and log
+# For small t, Jensen-Shannon's two logs cancel. Their series is sum t^2n / (n (2n - 1)).
+_SERIES_BELOW = 0.1
+_DIVERGENCE_SERIES = tuple(1 / (n * (2 * n - 1)) for n in range(7, 0, -1))
 
 
-class Formula(NamedTuple):
+class Fold(NamedTuple):
     factor: float = 1.0  # multiplies the result
     power: float = 2.0  # Minkowski's p
 
@@ -34,7 +38,7 @@ class Formula(NamedTuple):
         return sums[0] * self.factor
 
 
-class SquaredEuclidean(Formula):
+class SquaredEuclidean(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
         gap = a - b
         return sums[0] + gap * gap, sums[1]
@@ -45,12 +49,12 @@ class Euclidean(SquaredEuclidean):
         return sqrt(sums[0]) * self.factor
 
 
-class CityBlock(Formula):
+class CityBlock(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
         return sums[0] + magnitude(a - b), sums[1]
 
 
-class Chebyshev(Formula):
+class Chebyshev(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
         return maximum(sums[0], magnitude(a - b)), sums[1]
 
@@ -66,7 +70,7 @@ def _raise_fraction(x: Vector, power: float) -> Vector:
     return where(x > 0.0, exp(log(x) * power), 0.0)
 
 
-class Minkowski(Formula):
+class Minkowski(Fold):
     """Sums (gap / largest gap so far)**p, which cannot overflow for any p."""
 
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
@@ -80,14 +84,14 @@ class Minkowski(Formula):
         return exp(log(maximum(sums[0], 1.0)) / self.power) * sums[1] * self.factor
 
 
-class Canberra(Formula):
+class Canberra(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
         share = magnitude(a - b) * reciprocal(magnitude(a) + magnitude(b))
         # 0 / 0 is NaN, which `maximum` turns into the 0 that the definition asks for.
         return sums[0] + maximum(share, 0.0), sums[1]
 
 
-class BrayCurtis(Formula):
+class BrayCurtis(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
         return sums[0] + magnitude(a - b), sums[1] + magnitude(a + b)
 
@@ -95,20 +99,48 @@ class BrayCurtis(Formula):
         return where(sums[0] > 0.0, sums[0] / sums[1], 0.0) * self.factor
 
 
-class Hamming(Formula):
+class Hamming(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
         return where(a != b, sums[0] + 1.0, sums[0]), sums[1]
 
 
-class Jaccard(Formula):
-    """On rows of 0 and 1."""
+class JensenShannon(Fold):
+    """On rows that sum to 1.
+
+    With t = (a - b) / (a + b), a feature adds (a + b) / 4 times
+    (1 + t) log(1 + t) + (1 - t) log(1 - t).
+    """
 
     def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
-        return sums[0] + (a + b), sums[1] + a * b
+        mass = a + b
+        t = where(mass > 0.0, magnitude(a - b) / mass, 0.0)
+        by_logs = (1.0 + t) * log(1.0 + t) + where(t < 1.0, (1.0 - t) * log(1.0 - t), 0.0)
+        by_series = like(t, 0.0)
+        for coefficient in _DIVERGENCE_SERIES:
+            by_series = (by_series + coefficient) * (t * t)
+        return sums[0] + mass * where(t < _SERIES_BELOW, by_series, by_logs), sums[1]
 
     def finish(self, sums: Sums) -> Vector:
-        either = sums[0] - sums[1]
-        return where(either > 0.0, (either - sums[1]) / either, 0.0) * self.factor
+        return sqrt(sums[0] * 0.25) * self.factor
+
+
+class Haversine(SquaredEuclidean):
+    """On points of the unit sphere: the arc over their chord."""
+
+    def finish(self, sums: Sums) -> Vector:
+        return arcsine(minimum(sqrt(sums[0]) * 0.5, 1.0)) * (2.0 * self.factor)
+
+
+class NanEuclidean(Fold):
+    """The root mean square gap over the features that both rows have, or NaN if there are none."""
+
+    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+        gap = a - b
+        known = gap == gap
+        return where(known, sums[0] + gap * gap, sums[0]), where(known, sums[1] + 1.0, sums[1])
+
+    def finish(self, sums: Sums) -> Vector:
+        return sqrt(sums[0] / sums[1]) * self.factor
 
 
 @helper
@@ -116,11 +148,11 @@ def no_sums(model: Vector) -> Sums:
     return like(model, 0.0), like(model, 0.0)
 
 
-def add_feature(formula: Formula, sums: Sums, a: Vector, b: Vector) -> Sums:
+def add_feature(formula: Fold, sums: Sums, a: Vector, b: Vector) -> Sums:
     return formula.add(sums, a, b)
 
 
-def finish(formula: Formula, sums: Sums) -> Vector:
+def finish(formula: Fold, sums: Sums) -> Vector:
     return formula.finish(sums)
 
 

@@ -15,18 +15,23 @@ from .._machine.arrays import binary_unit, frozen
 from .._machine.checks import real_array
 from .._machine.jit import Array
 from .._machine.pool import row_blocks
+from .bit_rows import BIT_METRICS, bit_formula, pack_bits
 from .formulas import (
     BrayCurtis,
     Canberra,
     Chebyshev,
     CityBlock,
     Euclidean,
-    Formula,
+    Fold,
     Hamming,
-    Jaccard,
+    Haversine,
+    JensenShannon,
     Minkowski,
+    NanEuclidean,
     SquaredEuclidean,
 )
+from .row_changes import ANGULAR, are_binary, directions, on_sphere, shares
+from .tiles import Formula
 
 KernelMetric = Literal[
     "braycurtis",
@@ -35,18 +40,26 @@ KernelMetric = Literal[
     "cityblock",
     "correlation",
     "cosine",
+    "dice",
     "euclidean",
     "hamming",
+    "haversine",
     "jaccard",
+    "jensenshannon",
     "l1",
     "l2",
     "mahalanobis",
     "manhattan",
     "minkowski",
+    "nan_euclidean",
+    "rogerstanimoto",
+    "russellrao",
     "seuclidean",
+    "sokalsneath",
     "sqeuclidean",
+    "yule",
 ]
-FORMULAS: dict[str, type[Formula]] = {
+FOLDS: dict[str, type[Fold]] = {
     "braycurtis": BrayCurtis,
     "canberra": Canberra,
     "chebyshev": Chebyshev,
@@ -55,12 +68,15 @@ FORMULAS: dict[str, type[Formula]] = {
     "cosine": SquaredEuclidean,
     "euclidean": Euclidean,
     "hamming": Hamming,
-    "jaccard": Jaccard,
+    "haversine": Haversine,
+    "jensenshannon": JensenShannon,
     "mahalanobis": Euclidean,
     "minkowski": Minkowski,
+    "nan_euclidean": NanEuclidean,
     "seuclidean": Euclidean,
     "sqeuclidean": SquaredEuclidean,
 }
+METRICS = sorted({*FOLDS, *BIT_METRICS})
 _ALIASES = {
     "l1": "cityblock",
     "manhattan": "cityblock",
@@ -69,6 +85,7 @@ _ALIASES = {
     "infinity": "chebyshev",
     "matching": "hamming",
     "p": "minkowski",
+    "sokalmichener": "rogerstanimoto",
 }
 _PARAMETERS = {
     "cityblock": {"w"},
@@ -78,8 +95,10 @@ _PARAMETERS = {
     "seuclidean": {"V"},
     "sqeuclidean": {"w"},
 }
-ANGULAR = ("cosine", "correlation")
-_UNITLESS = (*ANGULAR, "braycurtis", "canberra", "hamming", "jaccard")
+_NORMALISED = (*ANGULAR, "jensenshannon")  # each row is scaled to size 1, in float64
+_ONLY_FLOAT64 = ("haversine", "nan_euclidean")
+_UNITLESS = (*_NORMALISED, *BIT_METRICS, "braycurtis", "canberra")
+MAY_BE_UNDEFINED = ("braycurtis", "nan_euclidean")  # between opposite rows, and disjoint ones
 _LARGEST_IN_FLOAT32 = 2.0**54  # a million squares of this size still sum within its range
 _LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would underflow
 # Values whose largest lies between the first two sizes have safe squares. Others are brought to
@@ -101,28 +120,41 @@ class Measure:
     stretch: Array | None = None  # then applied: a factor for each column, or a matrix
     scale: float = 1.0  # then a power of two that keeps squares in range
     dtype: str = "float64"
+    binary: bool = False  # for Hamming: all values are 0 or 1
+
+    @property
+    def counts_bits(self) -> bool:
+        return self.name in BIT_METRICS and (self.name != "hamming" or self.binary)
 
     def formula(self, unit: float = 1.0) -> Formula:
         """The formula that gives distances between prepared rows, in multiples of `unit`."""
         factor = 1 / unit / self.scale
-        if self.name == "sqeuclidean":
+        if self.counts_bits:
+            return bit_formula(self.name, self.columns, np.dtype(self.dtype).type(factor))
+        if self.name == "nan_euclidean":
+            factor *= math.sqrt(self.columns)
+        elif self.name == "sqeuclidean":
             factor /= self.scale
         elif self.name in ANGULAR:
             factor /= 2
         elif self.name == "hamming":
             factor /= self.columns
-        return FORMULAS[self.name](factor, float(self.power))
+        return FOLDS[self.name](factor, float(self.power))
 
     @property
     def takes_rows_as_they_are(self) -> bool:
         plain = self.shift is None and self.stretch is None and self.scale == 1
-        return plain and self.name not in (*ANGULAR, "jaccard")
+        return plain and not self.counts_bits and self.name not in (*_NORMALISED, "haversine")
 
     def prepare(self, rows: Array) -> Array:
-        if self.name == "jaccard":
-            return frozen(rows != 0, self.dtype)
+        if self.counts_bits:
+            return pack_bits(rows)
+        if self.name == "haversine":
+            return frozen(on_sphere(rows))
+        if self.name == "jensenshannon":
+            return frozen(shares(rows), self.dtype)
         if self.name in ANGULAR:
-            return frozen(_directions(rows, self.name), self.dtype)
+            return frozen(directions(rows, self.name), self.dtype)
         if self.shift is not None:
             rows = rows - self.shift
         if self.stretch is not None and self.stretch.ndim == 1:
@@ -146,8 +178,10 @@ class Measure:
     def for_rows(self, sample: Array, dtype: Any) -> "Measure":
         """This metric, set to compute in `dtype`, where that is safe, on rows like `sample`."""
         narrows = dtype == np.float32 and not np.can_cast(sample.dtype, np.float32)
+        if self.name in _ONLY_FLOAT64:
+            return self
         if self.name in _UNITLESS:
-            unsafe = narrows and self.name not in (*ANGULAR, "jaccard")
+            unsafe = narrows and not self.counts_bits and self.name not in _NORMALISED
             return replace(self, dtype="float64" if unsafe else np.dtype(dtype).name)
         shift = np.median(sample, axis=0) if narrows and self.shift is None else self.shift
         plain = replace(self, shift=shift, scale=1.0, dtype="float64")
@@ -160,33 +194,14 @@ class Measure:
         return replace(plain, scale=scale, dtype=np.dtype(dtype).name)
 
 
+def _hold_only_bits(rows: Any) -> bool:
+    """Floats seldom do, and are not worth a pass to find out."""
+    return isinstance(rows, np.ndarray) and rows.dtype.kind != "f" and are_binary(rows)
+
+
 def _typical_size(rows: Array) -> float:
     sizes = np.abs(rows, dtype=np.float64).max(axis=1)
     return float(np.median(sizes[sizes > 0]))
-
-
-def undefined_directions(rows: Array, name: str) -> Array:
-    """The rows on which an angular metric is 0 / 0."""
-    return np.flatnonzero((rows == (rows[:, :1] if name == "correlation" else 0)).all(axis=1))
-
-
-def refuse_undefined(rows: Array, name: str) -> None:
-    if len(rows):
-        state = "constant" if name == "correlation" else "all zero"
-        listed = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
-        raise ValueError(
-            f"The {name} distance is undefined for rows that are {state}: rows {listed}. "
-            "Drop them or choose another metric."
-        )
-
-
-def _directions(rows: Array, name: str) -> Array:
-    refuse_undefined(undefined_directions(rows, name), name)
-    rows = np.array(rows, np.float64, order="C")
-    if name == "correlation":
-        rows -= rows.mean(axis=1, keepdims=True)
-    rows /= np.abs(rows).max(axis=1, keepdims=True)
-    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
 
 
 def mean_and_spread(parts: list[Array], full: bool) -> tuple[Array, Array]:
@@ -244,8 +259,8 @@ def _whitening(parts: list[Array], inverse: Any) -> Array:
 
 def canonical_name(metric: Any) -> str:
     name = _ALIASES.get(metric.lower(), metric.lower()) if isinstance(metric, str) else None
-    if name is None or name not in FORMULAS:
-        raise ValueError(f"Unknown metric {metric!r}. Choose from: {', '.join(FORMULAS)}.")
+    if name is None or name not in METRICS:
+        raise ValueError(f"Unknown metric {metric!r}. Choose from: {', '.join(METRICS)}.")
     return name
 
 
@@ -262,6 +277,10 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
     if not isinstance(power, numbers.Real) or not float(power) > 0:
         raise ValueError(f"Minkowski's p must be a number above 0, not {power!r}.")
     power = float(power)
+    if name == "haversine" and columns != 2:
+        raise ValueError(
+            f"The haversine distance takes 2 columns, latitude and longitude; got {columns}."
+        )
     if name == "minkowski":
         name = {1.0: "cityblock", 2.0: "euclidean", math.inf: "chebyshev"}.get(power, name)
     if "w" in params:
@@ -273,7 +292,8 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
     elif name == "mahalanobis":
         stretch = _whitening(parts, params.get("VI"))
     else:
-        return Measure(name, columns, power)
+        binary = name == "hamming" and all(_hold_only_bits(part) for part in parts)
+        return Measure(name, columns, power, binary=binary)
     # Any row serves as the origin; it keeps a large offset out of the products.
     shift = parts[0][0].astype(np.float64) if len(parts[0]) else None
     return Measure(name, columns, power, shift, stretch)

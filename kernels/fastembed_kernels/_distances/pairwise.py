@@ -1,16 +1,21 @@
 """The public kernels for distances among dense rows."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._machine.arrays import float_type
 from .._machine.checks import finite_matrix
 from .._machine.jit import Array, worker
 from .._machine.pool import threads
-from .dense import one_pair, pack, rectangle, triangle
+from .dense import pack, rectangle, triangle
 from .formulas import Euclidean
-from .measure import KernelMetric, Measure, settle
+from .matrices import pairs_at
+from .measure import KernelMetric, Measure, canonical_name, settle
+from .row_changes import REFUSALS, refuse_undefined, undefined_rows
+from .tiles import one_pair
 
 
 @worker
@@ -48,10 +53,27 @@ def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> N
             out[i, j] = one_pair(formula, XA, i, XB, j)
 
 
+def _checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
+    metric = canonical_name(metric)
+    table = finite_matrix(rows, name, allow_nan=metric == "nan_euclidean")
+    if metric in REFUSALS:
+        refuse_undefined(undefined_rows(table, metric), metric)
+    return table
+
+
 def _measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
     measure = settle(metric, params, parts)
     dtype = float_type(*parts)
     return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
+
+
+def _refuse_disjoint(distances: Array, measure: Measure, pair_at: Callable[[int], Any]) -> None:
+    if measure.name == "nan_euclidean" and np.isnan(distances.max(initial=0)):
+        i, j = pair_at(int(np.isnan(distances).argmax()))
+        raise ValueError(
+            f"Rows {i} and {j} have no column that both know, so their nan_euclidean distance is "
+            "undefined. Drop one of them, or fill in some values."
+        )
 
 
 def pdist(
@@ -71,8 +93,8 @@ def pdist(
     X : array-like of shape (n, d)
         The rows.
     metric : str, default="euclidean"
-        One of braycurtis, canberra, chebyshev, cityblock, correlation, cosine, euclidean, hamming,
-        jaccard, mahalanobis, minkowski, seuclidean and sqeuclidean, as SciPy defines them.
+        A name that SciPy uses, such as "cosine" or "jaccard", or scikit-learn's "haversine" or
+        "nan_euclidean". The boolean metrics take any value but 0 as true.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
     p : float, default=None
@@ -95,10 +117,12 @@ def pdist(
     >>> kernels.pdist([[0, 0], [3, 0], [0, 4]])
     array([3., 4., 5.])
     """
-    X = finite_matrix(X, "X")
+    X = _checked_rows(X, "X", metric)
     measure = _measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
     with threads(n_jobs):
-        return triangle(measure.formula(), measure.prepare(X)).astype(float_type(X), copy=False)
+        distances = triangle(measure.formula(), measure.prepare(X))
+    _refuse_disjoint(distances, measure, lambda at: pairs_at(np.array([at]), len(X))[0])
+    return distances.astype(float_type(X), copy=False)
 
 
 def cdist(
@@ -121,8 +145,8 @@ def cdist(
     XB : array-like of shape (n, d)
         The rows to measure to.
     metric : str, default="euclidean"
-        One of braycurtis, canberra, chebyshev, cityblock, correlation, cosine, euclidean, hamming,
-        jaccard, mahalanobis, minkowski, seuclidean and sqeuclidean, as SciPy defines them.
+        A name that SciPy uses, such as "cosine" or "jaccard", or scikit-learn's "haversine" or
+        "nan_euclidean". The boolean metrics take any value but 0 as true.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
     p : float, default=None
@@ -145,10 +169,11 @@ def cdist(
     >>> kernels.cdist([[0, 0]], [[3, 4], [1, 1]], "cityblock")
     array([[7., 2.]])
     """
-    XA, XB = finite_matrix(XA, "XA"), finite_matrix(XB, "XB")
+    XA, XB = _checked_rows(XA, "XA", metric), _checked_rows(XB, "XB", metric)
     if XA.shape[1] != XB.shape[1]:
         raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
     measure = _measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
     with threads(n_jobs):
         distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
+    _refuse_disjoint(distances, measure, lambda at: divmod(at, len(XB)))
     return distances.astype(float_type(XA, XB), copy=False)

@@ -1,13 +1,15 @@
-"""Distances between rows of CSR matrices whose indices are sorted."""
+"""Distances between rows of CSR matrices whose indices are sorted. Boolean rows hold only 1."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._machine.arrays import frozen
-from .._machine.jit import Array, subroutine, worker
+from .._machine.jit import Array, chosen_by_type, subroutine, worker
 from .._machine.pool import blocks_for, run_blocks
-from .formulas import Formula, SquaredEuclidean, add_feature, finish, no_sums
+from .bit_rows import BitFormula, from_counts
+from .formulas import Fold, SquaredEuclidean, add_feature, finish, no_sums
+from .tiles import Formula
 
 _CANCELLATION = 1e-3  # of |a|^2 + |b|^2: a smaller result has lost more than three digits
 
@@ -18,7 +20,7 @@ class Csr(NamedTuple):
     values: Array
 
 
-def _parts(matrix: Any) -> Csr:
+def csr_parts(matrix: Any) -> Csr:
     return Csr(
         frozen(matrix.indptr, np.int64),
         frozen(matrix.indices, np.int64),
@@ -27,7 +29,7 @@ def _parts(matrix: Any) -> Csr:
 
 
 @subroutine
-def _merge(formula: Formula, A: Csr, i: int, B: Csr, j: int) -> float:
+def _merge(formula: Fold, A: Csr, i: int, B: Csr, j: int) -> float:
     """Fold over the columns where either row is non-zero; the others add nothing to any metric."""
     p, p_end = A.indptr[i], A.indptr[i + 1]
     q, q_end = B.indptr[j], B.indptr[j + 1]
@@ -44,23 +46,66 @@ def _merge(formula: Formula, A: Csr, i: int, B: Csr, j: int) -> float:
 
 
 @worker
-def _merged_rows(formula: Formula, A: Csr, B: Csr, start: int, stop: int, out: Array) -> None:
+def _merged_rows(formula: Any, A: Csr, B: Csr, start: int, stop: int, out: Array) -> None:
     for i in range(start, stop):
         for j in range(out.shape[1]):
             out[i, j] = _merge(formula, A, i, B, j)
 
 
 @worker
-def _merged_pairs(formula: Formula, A: Csr, B: Csr, out: Array) -> None:
+def _merged_pairs(formula: Any, A: Csr, B: Csr, out: Array) -> None:
     for i in range(len(out)):
         out[i] = _merge(formula, A, i, B, i)
+
+
+@worker
+def _counted_pairs(formula: BitFormula, in_a: Array, in_b: Array, both: Array) -> None:
+    for i in range(len(both)):
+        both[i] = from_counts(formula, both[i], in_a[i], in_b[i])
+
+
+def from_product(
+    formula: Formula, product: float, norms: tuple[float, float], A: Csr, i: int, B: Csr, j: int
+) -> float:
+    """The distance from A[i] to B[j], given their inner product and their squared norms."""
+    raise NotImplementedError("only in compiled code")
+
+
+def _from_euclidean_product(
+    formula: Any, product: float, norms: Any, A: Csr, i: int, B: Csr, j: int
+) -> float:
+    squared = norms[0] + norms[1] - 2 * product
+    if squared > _CANCELLATION * (norms[0] + norms[1]):
+        return finish(formula, (squared, 0.0))
+    return _merge(formula, A, i, B, j)
+
+
+def _from_common_bits(
+    formula: Any, product: float, norms: Any, A: Csr, i: int, B: Csr, j: int
+) -> float:
+    return from_counts(formula, product, norms[0], norms[1])
+
+
+@chosen_by_type(from_product)
+def _from_product(formula: Any, product: Any, norms: Any, A: Any, i: Any, B: Any, j: Any) -> Any:
+    counts_bits = issubclass(formula.instance_class, BitFormula)
+    return _from_common_bits if counts_bits else _from_euclidean_product
+
+
+def follows_from_products(formula: Formula) -> bool:
+    return isinstance(formula, SquaredEuclidean | BitFormula)
+
+
+def squared_norms(matrix: Any) -> Array:
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.bincount(rows, matrix.data**2, matrix.shape[0]).astype(float, copy=False)
 
 
 @worker
 def _product_rows(
     formula: Formula, A: Csr, B: Csr, columns: Csr, norms: Array, start: int, stop: int, out: Array
 ) -> None:
-    """|a|^2 + |b|^2 - 2 a.b through B's columns; pairs where that cancels are merged instead."""
+    """The products go through B's columns, and so cost only the entries that two rows share."""
     for i in range(start, stop):
         own = 0.0
         for p in range(A.indptr[i], A.indptr[i + 1]):
@@ -69,11 +114,7 @@ def _product_rows(
             for q in range(columns.indptr[column], columns.indptr[column + 1]):
                 out[i, columns.indices[q]] += value * columns.values[q]
         for j in range(len(norms)):
-            squared = own + norms[j] - 2 * out[i, j]
-            if squared > _CANCELLATION * (own + norms[j]):
-                out[i, j] = finish(formula, (squared, 0.0))
-            else:
-                out[i, j] = _merge(formula, A, i, B, j)
+            out[i, j] = from_product(formula, out[i, j], (own, norms[j]), A, i, B, j)
 
 
 class SparseTargets:
@@ -81,19 +122,19 @@ class SparseTargets:
 
     def __init__(self, formula: Formula, B: Any) -> None:
         self.formula = formula
-        self.rows = _parts(B)
+        self.rows = csr_parts(B)
         self.count = B.shape[0]
         self.cost = 8 * (self.count + B.nnz)
-        if isinstance(formula, SquaredEuclidean):
-            self.columns = _parts(B.tocsc())
-            self.norms = np.asarray(B.multiply(B).sum(axis=1), float).ravel()
+        if follows_from_products(formula):
+            self.columns = csr_parts(B.tocsc())
+            self.norms = squared_norms(B)
 
     def distances_from(self, A: Any) -> Array:
-        rows = _parts(A)
+        rows = csr_parts(A)
         out = np.zeros((A.shape[0], self.count))
 
         def work(start: int, stop: int) -> None:
-            if isinstance(self.formula, SquaredEuclidean):
+            if follows_from_products(self.formula):
                 index = self.columns, self.norms
                 _product_rows(self.formula, rows, self.rows, *index, start, stop, out)
             else:
@@ -104,6 +145,11 @@ class SparseTargets:
 
 
 def sparse_paired(formula: Formula, A: Any, B: Any) -> Array:
+    """The distance from A[i] to B[i]."""
+    if isinstance(formula, BitFormula):
+        out = np.asarray(A.multiply(B).sum(axis=1), float).ravel()
+        _counted_pairs(formula, squared_norms(A), squared_norms(B), out)
+        return out
     out = np.empty(A.shape[0])
-    _merged_pairs(formula, _parts(A), _parts(B), out)
+    _merged_pairs(formula, csr_parts(A), csr_parts(B), out)
     return out

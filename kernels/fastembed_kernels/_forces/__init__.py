@@ -6,6 +6,7 @@ from .edges import Edges, make_edges, renumbered, strongest
 from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
 from .laws import CAUCHY, CoulombLaw, Law, LinearLaw
+from .new_points import Schedule, descend_in_tree
 from .repulsion import BarnesHut, all_pairs_field, exact_field
 from .step import Step, take_step
 
@@ -17,10 +18,12 @@ __all__ = [
     "Frame",
     "Law",
     "LinearLaw",
+    "Schedule",
     "Step",
     "all_pairs_field",
     "attraction",
     "attraction_jobs",
+    "descend_in_tree",
     "exact_field",
     "extent",
     "gaussian_field",

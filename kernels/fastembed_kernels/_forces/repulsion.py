@@ -43,7 +43,7 @@ def _sources(d: int, n: int, dtype: Any) -> Sources:
 
 
 @subroutine
-def _act(
+def act(
     law: Law, sources: Sources, count: int, dim: Dimension, Y: Array, i: int, field: Field
 ) -> None:
     """Sum the first `count` sources' action on Y[i]. Zeros must follow them."""
@@ -94,7 +94,7 @@ def _exact_rows(
     for i in range(rows[0], rows[1]):
         if inside:
             sources.bodies[axes(dim), i] = 0  # no point acts on itself
-        _act(law, sources, n, dim, Y, i, field)
+        act(law, sources, n, dim, Y, i, field)
         if inside:
             sources.bodies[axes(dim), i] = 1
 
@@ -151,7 +151,7 @@ def _list_points(tree: Tree, dim: Dimension, node: int, bodies: Array, count: in
 
 
 @subroutine
-def _list_sources(
+def list_sources(
     rule: tuple[float, float],
     tree: Tree,
     cells: Array,
@@ -203,33 +203,12 @@ def _leaf_rows(
 ) -> None:
     rule = theta * theta, law.softening
     for leaf in leaves:
-        count = _list_sources(rule, tree, cells, dim, tree.boxes[leaf], leaf, sources.bodies)
+        count = list_sources(rule, tree, cells, dim, tree.boxes[leaf], leaf, sources.bodies)
         start = tree.spans[leaf, START]
         for slot in range(tree.spans[leaf, STOP] - start):
             sources.bodies[axes(dim), slot] = 0
-            _act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
+            act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
             sources.bodies[axes(dim), slot] = 1
-
-
-@worker
-def _probe_rows(
-    law: Law,
-    theta: float,
-    tree: Tree,
-    cells: Array,
-    dim: Dimension,
-    rows: tuple[int, int],
-    sources: Sources,
-    Y: Array,
-    field: Field,
-) -> None:
-    rule = (theta * theta, law.softening)
-    box = np.empty((2, axes(dim)), Y.dtype)
-    for i in range(rows[0], rows[1]):
-        for axis in range(axes(dim)):
-            box[0, axis] = box[1, axis] = Y[i, axis]
-        count = _list_sources(rule, tree, cells, dim, box, signed(-1), sources.bodies)
-        _act(law, sources, count, dim, Y, i, field)
 
 
 class BarnesHut:
@@ -246,7 +225,7 @@ class BarnesHut:
         self.spans = tree.spans
         self.walk = (law, float(theta), tree, cells, dim)
 
-    def _sources(self) -> Sources:
+    def sources(self) -> Sources:
         return _sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
 
     def field(self) -> Field:
@@ -256,17 +235,8 @@ class BarnesHut:
         # A rough count of the sources that act on a leaf, to size the blocks by.
         listed = min(len(self.Y), 150 / max(theta, 1e-3) ** self.Y.shape[1])
         run_blocks(
-            lambda a, b: _leaf_rows(*self.walk, leaves[a:b], self._sources(), self.Y, field),
+            lambda a, b: _leaf_rows(*self.walk, leaves[a:b], self.sources(), self.Y, field),
             blocks_for(len(leaves), 10 * listed, most=16),
-        )
-        return field
-
-    def field_at(self, probes: Array) -> Field:
-        probes = frozen(probes, self.Y.dtype)
-        field = _empty_field(probes)
-        run_blocks(
-            lambda a, b: _probe_rows(*self.walk, (a, b), self._sources(), probes, field),
-            blocks_for(len(probes), 3000, most=16),
         )
         return field
 

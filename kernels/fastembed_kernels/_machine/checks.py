@@ -17,12 +17,15 @@ def real_array(value: Any, name: str, ndim: int) -> Array:
     return array
 
 
-def finite_matrix(value: Any, name: str) -> Array:
+def finite_matrix(value: Any, name: str, allow_nan: bool = False) -> Array:
     array = real_array(value, name, 2)
     if array.shape[1] == 0:
         raise ValueError(f"{name} has no columns; give at least one.")
-    if not np.isfinite(array).all():
-        row, column = np.argwhere(~np.isfinite(array))[0]
+    if array.dtype.kind != "f":
+        return array
+    bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
         raise ValueError(
             f"{name}[{row}, {column}] is {array[row, column]}; remove or fill NaN and inf first."
         )

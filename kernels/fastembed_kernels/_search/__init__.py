@@ -1,19 +1,37 @@
 """Nearest neighbours: selection, indexes, and work on the neighbourhoods found."""
 
-from .cells import consecutive_cells, labelled_cells, search_block
+from .cells import Cells, consecutive_cells, labelled_cells, search_block
+from .centres import nearest_centres
+from .descent import descent_round
+from .inverted import InvertedIndex
+from .joins import join_all
+from .lists import Lists, empty_lists, fill_lists, read_lists
 from .local_fits import barycentric_weights, local_grams
+from .product_bounds import has_product_bound
 from .ranks import ranks
+from .rescoring import rescore
 from .selection import LARGEST_K, least_in_rows
 from .tree_search import TreeIndex
 
 __all__ = [
     "LARGEST_K",
+    "Cells",
+    "InvertedIndex",
+    "Lists",
     "TreeIndex",
     "barycentric_weights",
     "consecutive_cells",
+    "descent_round",
+    "empty_lists",
+    "fill_lists",
+    "has_product_bound",
+    "join_all",
     "labelled_cells",
     "least_in_rows",
     "local_grams",
+    "nearest_centres",
     "ranks",
+    "read_lists",
+    "rescore",
     "search_block",
 ]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distances.dense import four_rows, pack, panel_width
-from .._distances.formulas import Formula
+from .._distances.dense import pack, panel_width
+from .._distances.tiles import Formula, distance_type, four_rows
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
 from .._machine.jit import Array, helper, subroutine, unsigned, worker
 from .._machine.pool import row_blocks, run_blocks
@@ -137,9 +137,10 @@ def search_block(
     count = len(cells.starts) - 1
     if probes is None:
         probes = np.tile(np.arange(count, dtype=np.int32), (len(Q), 1))
-    lanes = aligned_zeros((panel_width(Q.dtype),), Q.dtype)
+    dtype = distance_type(formula, Q)
+    lanes = aligned_zeros((panel_width(Q.dtype),), dtype)
     scratch = lanes, np.empty(count + 1, np.int64), np.empty(probes.size, np.int64)
-    indices, distances = np.empty((len(Q), k), np.int32), np.empty((len(Q), k), Q.dtype)
+    indices, distances = np.empty((len(Q), k), np.int32), np.empty((len(Q), k), dtype)
     queries = frozen(Q), frozen(own, np.int64), frozen(probes, np.int32)
-    _search(formula, *queries, cells, make_buffers(len(Q), k, Q.dtype), scratch, indices, distances)
+    _search(formula, *queries, cells, make_buffers(len(Q), k, dtype), scratch, indices, distances)
     return indices, distances

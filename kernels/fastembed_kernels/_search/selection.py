@@ -111,6 +111,13 @@ def offer(buffers: Buffers, row: int, value: float, index: int) -> None:
             _cut_back(buffers, row)
 
 
+@helper
+def tighten(buffers: Buffers, row: int) -> None:
+    """Lower the threshold before the buffer is full, where a candidate costs more than that."""
+    if buffers.counts[row] > buffers.k + buffers.k // 2:
+        _cut_back(buffers, row)
+
+
 @subroutine
 def collect(buffers: Buffers, row: int, indices: Array, distances: Array, at: int) -> None:
     """Write a row's result, padded with index -1 where it has fewer than k candidates."""
@@ -157,3 +164,14 @@ def least_in_rows(D: Array, k: int, own: Array) -> tuple[Array, Array]:
 
     run_blocks(work, blocks_for(len(D), D.shape[1] + 50 * k))
     return indices, distances
+
+
+@helper
+def insert_sorted(indices: Array, distances: Array, q: int, index: int, distance: float) -> None:
+    """Add to the sorted row q, which drops its last. For candidates that mostly come in order."""
+    at = last = indices.shape[1] - 1
+    if (distance, index) < (distances[q, last], indices[q, last]):
+        while at > 0 and (distance, index) < (distances[q, at - 1], indices[q, at - 1]):
+            distances[q, at], indices[q, at] = distances[q, at - 1], indices[q, at - 1]
+            at -= 1
+        distances[q, at], indices[q, at] = distance, index

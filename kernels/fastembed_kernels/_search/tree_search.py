@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._distances.formulas import Formula, add_feature, finish, no_sums
+from .._distances.formulas import Fold, add_feature, finish, no_sums
 from .._distances.kd_tree import AFTER, STACK_SIZE, START, STOP, Tree, build_tree, is_leaf
 from .._machine.arrays import aligned_zeros, frozen
 from .._machine.jit import Array, helper, signed, worker
 from .._machine.simd import LANES, bits, first_bit, lanes_between, like, load, splat, store
-from .selection import NO_INDEX
+from .selection import NO_INDEX, insert_sorted
 
 _ROUNDING_MARGIN = 1 - 1e-6  # keeps a box's distance a lower bound, in float32 too
 
@@ -25,7 +25,7 @@ def _least_indices(tree: Tree, out: Array) -> None:
 
 
 @helper
-def _distance_to_box(formula: Formula, Q: Array, q: int, tree: Tree, node: int) -> float:
+def _distance_to_box(formula: Fold, Q: Array, q: int, tree: Tree, node: int) -> float:
     sums = no_sums(0.0)
     for axis in range(Q.shape[1]):
         x = np.float64(Q[q, axis])
@@ -35,19 +35,9 @@ def _distance_to_box(formula: Formula, Q: Array, q: int, tree: Tree, node: int) 
     return finish(formula, sums) * _ROUNDING_MARGIN
 
 
-@helper
-def _insert(indices: Array, distances: Array, q: int, index: int, distance: float) -> None:
-    at = last = indices.shape[1] - 1
-    if (distance, index) < (distances[q, last], indices[q, last]):
-        while at > 0 and (distance, index) < (distances[q, at - 1], indices[q, at - 1]):
-            distances[q, at], indices[q, at] = distances[q, at - 1], indices[q, at - 1]
-            at -= 1
-        distances[q, at], indices[q, at] = distance, index
-
-
 @worker
 def _search(
-    formula: Formula,
+    formula: Fold,
     Q: Array,
     own: Array,
     tree: Tree,
@@ -89,7 +79,7 @@ def _search(
                     lane = first_bit(hits)
                     hits &= hits - 1
                     if tree.order[j + lane] != own[q]:
-                        _insert(indices, distances, q, tree.order[j + lane], lanes[lane])
+                        insert_sorted(indices, distances, q, tree.order[j + lane], lanes[lane])
 
 
 class TreeIndex:
@@ -101,7 +91,7 @@ class TreeIndex:
         _least_indices(self._tree, self._least)
         self.order = self._tree.order
 
-    def search(self, formula: Formula, Q: Array, own: Array, k: int) -> tuple[Array, Array]:
+    def search(self, formula: Fold, Q: Array, own: Array, k: int) -> tuple[Array, Array]:
         """The k nearest to each prepared row of Q, but for point own[i]."""
         indices = np.full((len(Q), k), NO_INDEX, np.int32)
         distances = np.full((len(Q), k), np.inf, Q.dtype)

@@ -6,8 +6,10 @@ from llvmlite import ir
 from numba import types
 
 from .vector import (
+    I32,
     LANES,
     VectorType,
+    call,
     call_unary,
     common_type,
     constant,
@@ -102,3 +104,17 @@ def exponent(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     integer, mantissa, bias = _float_layout(signature.return_type)
     biased = builder.lshr(builder.bitcast(x, integer), constant(integer, mantissa))
     return builder.sitofp(builder.sub(biased, constant(integer, bias)), x.type)
+
+
+@emits(lambda x: x)
+def arcsine(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+    """By the C library, a lane at a time."""
+
+    def of_scalar(value: Any) -> Any:
+        return call(builder, "asinf" if value.type == ir.FloatType() else "asin", value.type, value)
+
+    if not isinstance(x.type, ir.VectorType):
+        return of_scalar(x)
+    for lane in map(I32, range(x.type.count)):
+        x = builder.insert_element(x, of_scalar(builder.extract_element(x, lane)), lane)
+    return x

@@ -152,3 +152,70 @@ def gather_pairs(typing: Any, points: Any, width: Any, indices: Any, at: Any, ax
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(vector, 2)(points, width, indices, at, axis), emit
+
+
+@emits(lambda model, array, index: VectorType(array.dtype, model.lanes))
+def load_like(context: Any, builder: Any, signature: Any, model: Any, *values: Any) -> Any:
+    """load_like(model, array, index): as many elements as the vector `model` has lanes."""
+    return _load(context, builder, signature.replace(args=signature.args[1:]), *values)
+
+
+@emits(lambda array, row: types.none)
+def prefetch_row(context: Any, builder: Any, signature: Any, array: Any, row: Any) -> Any:
+    """prefetch_row(array, row): start fetching a row of a matrix."""
+    kind = signature.args[0]
+    matrix = context.make_array(kind)(context, builder, array)
+    row_bytes = cgutils.unpack_tuple(builder, matrix.strides)[0]
+    row = context.cast(builder, row, signature.args[1], types.int64)
+    data = builder.bitcast(matrix.data, ir.IntType(8).as_pointer())
+    first = builder.gep(data, [builder.mul(row, row_bytes)])
+    with cgutils.for_range_slice(builder, I64(0), row_bytes, I64(64), I64) as (offset, _):
+        line = builder.gep(first, [offset])
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+    return context.get_dummy_value()
+
+
+@emits(lambda rows, chosen, first, column, panels, lane: types.none)
+def transpose_block(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """transpose_block(rows, chosen, first, column, panels, lane), on a LANES x LANES block:
+
+    panels[0, column + c, lane + r] = rows[chosen[first + r], column + c]
+    """
+    rows_type, chosen_type, _, _, panels_type, _ = signature.args
+    rows, chosen, first, column, panels, lane = values
+    vector = context.get_value_type(VectorType(rows_type.dtype, LANES))
+    last = I64(LANES - 1)
+
+    def address(kind: Any, array: Any, *index: Any) -> Any:
+        index_type = types.UniTuple(types.int64, len(index))
+        where = array, context.make_tuple(builder, index_type, index)
+        pointer = _pointer(context, builder, (kind, index_type), where, I64(0), last)
+        return builder.bitcast(pointer, vector.as_pointer())
+
+    numbers = _pointer(context, builder, (chosen_type, types.int64), (chosen, first), I64(0), last)
+    block = []
+    for r in range(LANES):
+        number = builder.load(builder.gep(numbers, [I64(r)]))
+        row = context.cast(builder, number, chosen_type.dtype, types.int64)
+        block.append(builder.load(address(rows_type, rows, row, column), align=1))
+    # Each round exchanges one bit of the row number with the same bit of the lane number.
+    for bit in (1, 2, 4, 8):
+        low = [LANES + c - bit if c & bit else c for c in range(LANES)]
+        high = [LANES + c if c & bit else c + bit for c in range(LANES)]
+        for r in range(LANES):
+            if not r & bit:
+                a, b = block[r], block[r + bit]
+                block[r] = shuffle(builder, a, low, b)
+                block[r + bit] = shuffle(builder, a, high, b)
+    for c, values_of_column in enumerate(block):
+        target = address(panels_type, panels, I64(0), builder.add(column, I64(c)), lane)
+        builder.store(values_of_column, target, align=1)
+    return context.get_dummy_value()
+
+
+@emits(lambda array, row: VectorType(types.uint8, 2 * LANES))
+def load_bytes(context: Any, builder: Any, signature: Any, array: Any, row: Any) -> Any:
+    """load_bytes(array, row): a row of an array whose last axis holds 2 * LANES bytes."""
+    row = context.cast(builder, row, signature.args[1], types.int64)
+    flat = signature.replace(args=(signature.args[0], types.int64))
+    return _load(context, builder, flat, array, builder.mul(row, I64(2 * LANES)))

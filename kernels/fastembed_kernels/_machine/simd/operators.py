@@ -27,7 +27,12 @@ def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = F
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FLAGS)
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type.element, ir.IntType):
+            return getattr(builder, instruction.removeprefix("f"))(a, b)
+        return getattr(builder, instruction)(a, b, flags=FLAGS)
+
+    return emit
 
 
 def _logical(instruction: str) -> Callable[..., Any]:

@@ -1,16 +1,15 @@
-"""1 / x and 1 / sqrt(x). These alone are specific to a processor, and have portable fallbacks."""
+"""1 / x and 1 / sqrt(x). Each has a path for AVX-512, and a portable one."""
 
 from typing import Any
 
 from llvmlite import ir
 
-from .vector import FLAGS, call, call_unary, constant, emits, shuffle
+from .vector import FLAGS, call, call_unary, constant, emits, has_feature, shuffle
 
 
 def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
     """AVX-512's 14-bit estimate, which with Newton's method beats a division; None without it."""
-    features = context.codegen().magic_tuple()[2].split(",")
-    if "+avx512f" not in features or not isinstance(x.type, ir.VectorType):
+    if not has_feature(context, "avx512f") or not isinstance(x.type, ir.VectorType):
         return None
     width, kind = (16, "ps") if x.type.element == ir.FloatType() else (8, "pd")
     name, parts = f"llvm.x86.avx512.{instruction}14.{kind}.512", []

@@ -99,3 +99,16 @@ def lane_mask(builder: Any, lanes: int, low: Any, high: Any) -> Any:
 
 def constant(kind: Any, value: float) -> Any:
     return ir.Constant(kind, [value] * kind.count if isinstance(kind, ir.VectorType) else value)
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the processor that code is being compiled for has this feature."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def concatenate(builder: Any, parts: list[Any]) -> Any:
+    """One vector of several, whose number is a power of two."""
+    while len(parts) > 1:
+        lanes = range(2 * parts[0].type.count)
+        parts = [shuffle(builder, low, lanes, high) for low, high in zip(parts[::2], parts[1::2])]
+    return parts[0]

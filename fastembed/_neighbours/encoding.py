@@ -1,0 +1,200 @@
+"""The form in which dense rows are searched: floats, packed bits, or bytes that screen floats."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from fastembed_kernels._distances import (
+    BitFormula,
+    BitLists,
+    ByteFormula,
+    Formula,
+    Measure,
+    SquaredEuclidean,
+    list_bits,
+    round_rows,
+    suits_lists,
+)
+from fastembed_kernels._search import LARGEST_K, Cells, consecutive_cells, rescore, search_block
+
+from .._core.features import DenseSpace
+from .._core.space import sample_rows
+from .._core.types import Array
+from .found import Neighbours, in_blocks
+
+_SCREEN_FROM = 32  # columns; narrower rows are as quick in float32
+# Rounding to bytes may move a row by this share of the distance to its last neighbour. A row that
+# it moves further is searched in floats.
+_MOST_ROUNDING = 0.25
+_MOST_UNSURE = 0.01  # of the rows
+_LEAST_SCREENED = 0.995  # of the true neighbours, that must be among the usual candidates
+_CHECKED_ROWS = 100
+_FLOAT32_ERROR = 1e-4  # of a neighbour's distance
+_BLOCK = 64  # queries that pass over all points together
+# Rough times in nanoseconds: for a pair, and for each 32 bits of its rows. They are constants, so
+# that no choice depends on a clock or a processor.
+_PER_PAIR = 0.2
+_PER_WORD = 0.035
+_PER_WORD_OF_BITS = 0.06
+_PER_LISTED_BIT = 0.03
+
+
+class Queries(NamedTuple):
+    rows: Array  # prepared
+    codes: Array
+    own: Array  # the point that each one is, or -1
+    errors: Array  # how far encoding has moved each
+
+    def some(self, which: Array | slice) -> "Queries":
+        return Queries(*(part[which] for part in self))
+
+
+class Encoding:
+    """The prepared rows are their own codes, and a search among those gives true distances."""
+
+    def __init__(self, measure: Measure, rows: Array, unit: float) -> None:
+        self.measure = measure
+        self.rows = self.codes = rows
+        self.formula: Formula = measure.formula(unit)
+        self.n = len(rows)
+        self._all_codes: Cells | None = None
+        self._lock = threading.Lock()
+
+    def encode(self, rows: Array) -> Queries:
+        """From prepared rows."""
+        return Queries(rows, rows, np.full(len(rows), -1), np.zeros(len(rows)))
+
+    def points(self, own: Array) -> Queries:
+        return self.encode(self.rows[own])._replace(own=own)
+
+    def candidates(self, k: int, careful: bool = False) -> int:
+        """How many to find among the codes, for k neighbours."""
+        return k
+
+    def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
+        """From the nearest among the codes to the k nearest, with their true distances."""
+        return Neighbours(found.indices[:, :k], found.distances[:, :k])
+
+    @property
+    def all_codes(self) -> Cells:
+        """Packed for the exhaustive search, when that is first needed."""
+        with self._lock:
+            if self._all_codes is None:
+                self._all_codes = consecutive_cells(self.codes)
+            return self._all_codes
+
+    def among_all(self, queries: Queries, k: int) -> Neighbours:
+        """The exhaustive search, for one block."""
+        count = self.candidates(k, careful=True)
+        found = search_block(self.formula, queries.codes, queries.own, self.all_codes, count)
+        return self.finish(queries, Neighbours(*found), k)
+
+    def true_neighbours(self, points: Array, k: int) -> Neighbours:
+        return in_blocks(lambda some: self.among_all(self.points(some), k), points, _BLOCK)
+
+    def pair_cost(self) -> float:
+        per_word = _PER_WORD_OF_BITS if self.measure.counts_bits else _PER_WORD
+        return _PER_PAIR + per_word * self.codes[0].nbytes / 4
+
+    def can_join(self) -> bool:
+        return self.codes.itemsize == 4
+
+    def _suits_lists(self) -> bool:
+        return self.measure.counts_bits and suits_lists(self.codes, self.measure.columns)
+
+    def join_cost(self) -> float:
+        if self._suits_lists():
+            return _PER_PAIR + _PER_LISTED_BIT * float(self.codes[:, -1].mean())
+        return self.pair_cost()
+
+    def for_joins(self, order: Array | slice) -> tuple[Formula, Array]:
+        """The quickest formula and rows for joins, which give the distances among the codes."""
+        if isinstance(self.formula, BitFormula) and self._suits_lists():
+            return BitLists(self.formula), list_bits(self.codes[order], self.measure.columns)
+        return self.formula, self.codes[order]
+
+
+class Screened(Encoding):
+    """Rows rounded to bytes find some more candidates than are needed, and floats rank those."""
+
+    def __init__(self, floats: Encoding, centre: Array) -> None:
+        super().__init__(floats.measure, floats.rows, unit=1.0)
+        self._floats = floats
+        self._centre = centre
+        self.formula = ByteFormula()
+        self.codes, self._errors = round_rows(self.rows, centre)
+
+    def encode(self, rows: Array) -> Queries:
+        codes, errors = round_rows(rows, self._centre)
+        return Queries(rows, codes, np.full(len(rows), -1), errors)
+
+    def points(self, own: Array) -> Queries:
+        return Queries(self.rows[own], self.codes[own], own, self._errors[own])
+
+    def candidates(self, k: int, careful: bool = False) -> int:
+        spare = k + 16 if careful else 4 + k // 8
+        return min(k + spare, self.n - 1, LARGEST_K)
+
+    def _are_unsure(self, queries: Queries, found: Neighbours, k: int) -> Array:
+        reach = np.sqrt(found.distances[:, k - 1])
+        return ~(queries.errors <= _MOST_ROUNDING * reach)
+
+    def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
+        formula = self._floats.formula
+        ranked = Neighbours(*rescore(formula, queries.rows, self.rows, found.indices, k))
+        # A row with k exact copies needs no second look.
+        unsure = self._are_unsure(queries, found, k) & (ranked.distances[:, -1] > 0)
+        if unsure.any():
+            again = queries.some(unsure)
+            nearest = self._floats.among_all(again._replace(codes=again.rows), k)
+            ranked.put(
+                unsure, Neighbours(*rescore(formula, again.rows, self.rows, nearest.indices, k))
+            )
+        return ranked
+
+    def resolves(self, points: Array, k: int) -> bool:
+        """Whether bytes rank the neighbours of these points nearly as floats do."""
+        count = self.candidates(k, careful=True)
+
+        def search(some: Array) -> Neighbours:
+            return Neighbours(
+                *search_block(self.formula, self.codes[some], some, self.all_codes, count)
+            )
+
+        found = in_blocks(search, points, _BLOCK)
+        queries = self.points(points)
+        formula = self._floats.formula
+        _, best = rescore(formula, queries.rows, self.rows, found.indices, k)
+        _, usual = rescore(
+            formula, queries.rows, self.rows, found.indices[:, : self.candidates(k)], k
+        )
+        unsure = self._are_unsure(queries, found, k) & (best[:, -1] > 0)
+        screened = (usual <= best[:, -1:]).mean()
+        return bool(unsure.mean() <= _MOST_UNSURE and screened >= _LEAST_SCREENED)
+
+
+def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, unit: float) -> bool:
+    """Whether the points' nearest and last neighbours are as far in float64."""
+    found = encoding.true_neighbours(points, k)
+    indices, distances = found.indices[:, [0, -1]], found.distances[:, [0, -1]]
+    if (indices < 0).any():
+        return False
+    true = space.paired(np.repeat(points, 2), indices.ravel()).reshape(-1, 2) / unit
+    return bool((np.abs(distances - true) <= _FLOAT32_ERROR * true[:, 1:]).all())
+
+
+def quickest_encoding(space: DenseSpace, k: int, unit: float, rng: np.random.Generator) -> Encoding:
+    """The coarsest that resolves the neighbours of a sample."""
+    points = sample_rows(space.n, _CHECKED_ROWS, rng)
+    measure = space.measure_in(np.float32)
+    encoding = Encoding(measure, space.prepared(measure), unit)
+    if encoding.rows.dtype != np.float32:
+        return encoding
+    if isinstance(encoding.formula, SquaredEuclidean) and space.width >= _SCREEN_FROM:
+        screened = Screened(encoding, np.median(encoding.rows[points], axis=0))
+        if screened.resolves(points, k) and _is_faithful(screened, space, points, k, unit):
+            return screened
+    if _is_faithful(encoding, space, points, k, unit):
+        return encoding
+    return Encoding(space.measure, space.prepared(space.measure), unit)

@@ -1,0 +1,114 @@
+"""Boolean rows, packed 32 columns to a word, and the metrics that count their bits.
+
+A packed row ends in one more word: its number of set bits. Every metric then follows from the
+bits that two rows have in common, which take one AND and one population count for each word.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import ceil_div, frozen
+from .._machine.jit import Array, chosen_by_type, signed, worker
+from .._machine.simd import Vector, first_bit, where
+
+_WHOLE_IN_FLOAT32 = 4096  # fractions up to this denominator are distinct in float32
+
+
+def pack_bits(rows: Array) -> Array:
+    """Any value but 0 is true. The result is int32, of shape (n, words + 1)."""
+    packed = np.packbits(rows if rows.dtype.kind in "biu" else rows != 0, axis=1)
+    words = np.zeros((len(rows), ceil_div(rows.shape[1], 32) + 1), np.int32)
+    words.view(np.uint8)[:, : packed.shape[1]] = packed
+    words[:, -1] = np.bitwise_count(words.view(np.uint32)).sum(axis=1, dtype=np.int32)
+    return frozen(words)
+
+
+class BitFormula(NamedTuple):
+    """A ratio of two sums of three counts: the bits that differ, those in both rows, and all.
+
+    `top` and `bottom` have the counts' coefficients. The factor's type sets the precision.
+    """
+
+    factor: Any
+    columns: float
+    top: tuple[float, float, float]
+    bottom: tuple[float, float, float]
+
+    def from_counts(self, both: Vector, in_a: Any, in_b: Vector) -> Vector:
+        differ = (in_a + in_b) - 2.0 * both
+        top = differ * self.top[0] + both * self.top[1] + self.columns * self.top[2]
+        bottom = differ * self.bottom[0] + both * self.bottom[1] + self.columns * self.bottom[2]
+        return where(top > 0.0, top / bottom, 0.0) * self.factor
+
+    def ranks_in_float32(self, most_set: int) -> bool:
+        """Whether float32 keeps unequal distances apart, among rows with so many bits set."""
+        differ, both, all_columns = self.bottom
+        if differ == both == 0:
+            return self.columns <= _WHOLE_IN_FLOAT32**2
+        largest = max(2 * differ, both) * most_set + all_columns * self.columns
+        return bool(largest <= _WHOLE_IN_FLOAT32)
+
+
+class Yule(BitFormula):
+    """The one that is no such ratio."""
+
+    def from_counts(self, both: Vector, in_a: Any, in_b: Vector) -> Vector:
+        discordant = (in_a - both) * (in_b - both)
+        concordant = both * ((self.columns + both) - (in_a + in_b))
+        ratio = 2.0 * discordant / (concordant + discordant)
+        return where(discordant > 0.0, ratio, 0.0) * self.factor
+
+    def ranks_in_float32(self, most_set: int) -> bool:
+        return False
+
+
+# The coefficients of (differ, both, all), above and below the line.
+_RATIOS = {
+    "dice": ((1.0, 0.0, 0.0), (1.0, 2.0, 0.0)),
+    "hamming": ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0)),
+    "jaccard": ((1.0, 0.0, 0.0), (1.0, 1.0, 0.0)),
+    "rogerstanimoto": ((2.0, 0.0, 0.0), (1.0, 0.0, 1.0)),
+    "russellrao": ((0.0, -1.0, 1.0), (0.0, 0.0, 1.0)),
+    "sokalsneath": ((2.0, 0.0, 0.0), (2.0, 1.0, 0.0)),
+}
+BIT_METRICS = (*_RATIOS, "yule")
+
+
+def bit_formula(name: str, columns: int, factor: Any) -> BitFormula:
+    if name == "yule":
+        return Yule(factor, float(columns), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+    return BitFormula(factor, float(columns), *_RATIOS[name])
+
+
+def from_counts(formula: BitFormula, both: Vector, in_a: Any, in_b: Vector) -> Vector:
+    return formula.from_counts(both, in_a, in_b)
+
+
+@chosen_by_type(from_counts)
+def _from_counts(formula: Any, both: Any, in_a: Any, in_b: Any) -> Any:
+    return formula.instance_class.from_counts
+
+
+@worker
+def _count_bits(packed: Array, labels: Array, counts: Array) -> None:
+    for i in range(len(packed)):
+        for word in range(packed.shape[1] - 1):
+            remaining = signed(np.uint32(packed[i, word]))
+            while remaining:
+                counts[labels[i], 32 * word + first_bit(remaining)] += 1
+                remaining &= remaining - 1
+
+
+def commonest_bits(packed: Array, labels: Array, groups: int) -> Array:
+    """For each group that has members, a packed row of its commonest bits, as many as its mean."""
+    counts = np.zeros((groups, 32 * (packed.shape[1] - 1)), np.int32)
+    _count_bits(frozen(packed), frozen(labels, np.int64), counts)
+    sizes = np.bincount(labels, minlength=groups)
+    counts = counts[sizes > 0]
+    wanted = np.round(counts.sum(axis=1) / sizes[sizes > 0])
+    chosen = np.zeros(counts.shape, bool)
+    is_wanted = np.arange(counts.shape[1]) < wanted[:, None]
+    np.put_along_axis(chosen, np.argsort(-counts, axis=1, kind="stable"), is_wanted, axis=1)
+    # Bit b of a word is in its byte b // 8, which `pack_bits` fills from the top.
+    return pack_bits(chosen.reshape(-1, 8)[:, ::-1].reshape(chosen.shape))

@@ -1,0 +1,74 @@
+"""What some metrics do to each row beforehand, and the rows that they refuse."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._machine.jit import Array
+
+ANGULAR = ("cosine", "correlation")
+
+
+def directions(rows: Array, name: str) -> Array:
+    rows = np.array(rows, np.float64, order="C")
+    if name == "correlation":
+        rows -= rows.mean(axis=1, keepdims=True)
+    rows /= np.abs(rows).max(axis=1, keepdims=True)
+    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+
+
+def shares(rows: Array) -> Array:
+    rows = np.array(rows, np.float64, order="C")
+    rows /= rows.max(axis=1, keepdims=True)  # so that the sum cannot overflow
+    return rows / rows.sum(axis=1, keepdims=True)
+
+
+def on_sphere(rows: Array) -> Array:
+    latitude, longitude = np.array(rows.T, np.float64, order="C")
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def are_binary(rows: Array) -> bool:
+    if rows.dtype.kind == "f":
+        return bool(((rows == 0) | (rows == 1)).all())
+    return rows.dtype.kind == "b" or bool(rows.min(initial=0) >= 0 and rows.max(initial=0) <= 1)
+
+
+def _are_no_shares(rows: Array) -> Any:
+    return (rows < 0).any(axis=1) | ~rows.any(axis=1)
+
+
+def _are_no_places(rows: Array) -> Array:
+    return np.abs(rows[:, 0], dtype=np.float64) > math.pi / 2 + 1e-6  # float32's pole lies beyond
+
+
+_DROP = "Drop them or choose another metric."
+# For each metric that some rows do not suit: how to find them, what they are, and what to do.
+REFUSALS: dict[str, tuple[Callable[[Array], Any], str, str]] = {
+    "cosine": (lambda rows: ~rows.any(axis=1), "are all zero", _DROP),
+    "correlation": (lambda rows: (rows == rows[:, :1]).all(axis=1), "are constant", _DROP),
+    "jensenshannon": (_are_no_shares, "are all zero or hold a negative value", _DROP),
+    "haversine": (
+        _are_no_places,
+        "have a latitude beyond pi / 2",
+        "Give latitude, then longitude, in radians; numpy.radians converts degrees.",
+    ),
+    "nan_euclidean": (lambda rows: np.isnan(rows).all(axis=1), "are all NaN", "Drop them."),
+}
+
+
+def undefined_rows(rows: Array, name: str) -> Array:
+    return np.flatnonzero(REFUSALS[name][0](rows))
+
+
+def refuse_undefined(rows: Array, name: str) -> None:
+    """`rows` are the numbers of those that the metric does not suit."""
+    if len(rows):
+        _, fault, advice = REFUSALS[name]
+        listed = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
+        raise ValueError(
+            f"The {name} distance is undefined for rows that {fault}: rows {listed}. {advice}"
+        )

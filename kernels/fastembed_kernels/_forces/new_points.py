@@ -1,0 +1,105 @@
+"""t-SNE's descent for new points, each on its own, among the fixed points of a tree.
+
+A point minimises its own KL divergence, whose gradient is proportional to
+sum_j p_j w_j (y - y_j) - F / Z, with F and Z summed over all fixed points. It moves little, so the
+sources that are listed for a box around it serve until it leaves that box.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.kd_tree import Tree
+from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
+from .._machine.jit import Array, Dimension, axes, helper, signed, worker
+from .._machine.pool import blocks_for, run_blocks
+from .._machine.simd import LANES, load, splat, total
+from .laws import Law
+from .repulsion import BarnesHut, Field, Sources, act, list_sources
+
+
+class Schedule(NamedTuple):
+    iterations: int
+    momentum: float
+    rate: float
+
+
+class _Scratch(NamedTuple):
+    field: Field
+    box: Array  # (2, d)
+    ends: Array  # (d + 1, padded k): the neighbours' coordinates, then their probabilities
+    velocity: Array
+
+
+@helper
+def _attraction(ends: Array, dim: Dimension, Y: Array, i: int, axis: int) -> float:
+    force = splat(ends, 0.0)
+    for j in range(0, ends.shape[1], LANES):
+        squared = splat(ends, 1.0)
+        for other in range(axes(dim)):
+            gap = Y[i, other] - load(ends, (other, j))
+            squared += gap * gap
+        force += load(ends, (axes(dim), j)) / squared * (Y[i, axis] - load(ends, (axis, j)))
+    return total(force)
+
+
+@worker
+def _descend(
+    law: Law,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    dim: Dimension,
+    sources: Sources,
+    fixed: Array,
+    indices: Array,
+    p: Array,
+    schedule: Schedule,
+    margin: float,
+    scratch: _Scratch,
+    Y: Array,
+) -> None:
+    field, box, ends, velocity = scratch
+    rule = theta * theta, law.softening
+    for i in range(len(Y)):
+        for j in range(indices.shape[1]):
+            for axis in range(axes(dim)):
+                ends[axis, j] = fixed[indices[i, j], axis]
+            ends[axes(dim), j] = p[i, j]
+        count = -1
+        for _ in range(schedule.iterations):
+            for axis in range(axes(dim)):
+                if not box[0, axis] <= Y[i, axis] <= box[1, axis]:
+                    count = -1
+            if count < 0:
+                for axis in range(axes(dim)):
+                    box[0, axis] = Y[i, axis] - margin
+                    box[1, axis] = Y[i, axis] + margin
+                count = list_sources(rule, tree, cells, dim, box, signed(-1), sources.bodies)
+            act(law, sources, count, dim, Y, i, field)
+            for axis in range(axes(dim)):
+                repulsion = field.forces[i, axis] / field.energies[i]
+                gradient = _attraction(ends, dim, Y, i, axis) - repulsion
+                velocity[i, axis] = schedule.momentum * velocity[i, axis] - schedule.rate * gradient
+            for axis in range(axes(dim)):
+                Y[i, axis] += velocity[i, axis]
+
+
+def descend_in_tree(
+    tree: BarnesHut, indices: Array, p: Array, start: Array, schedule: Schedule, margin: float
+) -> Array:
+    """From `start`, shape (m, d). Row i has the probabilities p[i] of the points indices[i]."""
+    dtype = tree.Y.dtype
+    Y = np.array(start, dtype, order="C")
+    m, d = Y.shape
+    indices, p = frozen(indices, np.int32), frozen(p, np.float32)
+
+    def work(a: int, b: int) -> None:
+        field = Field(np.empty((b - a, d), dtype), np.empty(b - a))
+        ends = aligned_zeros((d + 1, padded_to_lanes(p.shape[1])), dtype)
+        scratch = _Scratch(field, np.zeros((2, d), dtype), ends, np.zeros((b - a, d), dtype))
+        neighbours = tree.Y, indices[a:b], p[a:b]
+        _descend(*tree.walk, tree.sources(), *neighbours, schedule, float(margin), scratch, Y[a:b])
+
+    run_blocks(work, blocks_for(m, 300 * schedule.iterations))
+    return Y

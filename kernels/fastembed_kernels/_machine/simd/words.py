@@ -1,0 +1,118 @@
+"""32-bit words that hold four bytes, 32 bits or a float, and their products.
+
+The integer results are the same on every processor; only the instructions differ.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from .vector import (
+    I32,
+    VectorType,
+    call,
+    call_unary,
+    concatenate,
+    constant,
+    emits,
+    has_feature,
+    shuffle,
+)
+
+_I8 = ir.IntType(8)
+_I16 = ir.IntType(16)
+
+
+def _with_element(kind: Any, element: Any) -> Any:
+    return VectorType(element, kind.lanes) if isinstance(kind, VectorType) else element
+
+
+def _as(builder: Any, vector: Any, element: Any) -> Any:
+    """The same bits as lanes of another integer type."""
+    count = vector.type.count * vector.type.element.width // element.width
+    return builder.bitcast(vector, ir.VectorType(element, count))
+
+
+def _in_registers(builder: Any, lanes: int, emit: Callable[..., Any], *vectors: Any) -> Any:
+    """Apply an instruction that takes exactly `lanes` words to longer vectors."""
+    spans = [range(first, first + lanes) for first in range(0, vectors[0].type.count, lanes)]
+    parts = [emit(*(shuffle(builder, vector, span) for vector in vectors)) for span in spans]
+    return concatenate(builder, parts)
+
+
+@emits(lambda: types.boolean)
+def has_wide_registers(context: Any, builder: Any, signature: Any) -> Any:
+    """Whether eight vectors of LANES words fit in registers, with room to spare. A constant."""
+    return context.get_constant(types.boolean, has_feature(context, "avx512f"))
+
+
+def _byte_products(context: Any, builder: Any, sums: Any, a: Any, b: Any) -> Any:
+    def by_vnni(sums: Any, a: Any, b: Any) -> Any:
+        return call(builder, "llvm.x86.avx512.vpdpbusd.512", sums.type, sums, a, b)
+
+    def by_avx2(sums: Any, a: Any, b: Any) -> Any:
+        halves = ir.VectorType(_I16, 16)
+        a, b = _as(builder, a, _I8), _as(builder, b, _I8)
+        pairs = call(builder, "llvm.x86.avx2.pmadd.ub.sw", halves, a, b)
+        fours = call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, constant(halves, 1))
+        return builder.add(sums, fours)
+
+    if has_feature(context, "avx512vnni"):
+        return _in_registers(builder, 16, by_vnni, sums, a, b)
+    if has_feature(context, "avx2"):
+        return _in_registers(builder, 8, by_avx2, sums, a, b)
+    # Even and odd bytes are multiplied as 16-bit lanes, whose sum stays below 2**15.
+    a, b = _as(builder, a, _I16), _as(builder, b, _I16)
+    low_byte, eight = constant(a.type, 0xFF), constant(a.type, 8)
+    even = builder.mul(builder.and_(a, low_byte), builder.and_(b, low_byte))
+    odd = builder.mul(builder.lshr(a, eight), builder.lshr(b, eight))
+    pairs = _as(builder, builder.add(even, odd), I32)
+    low = builder.and_(pairs, constant(pairs.type, 0xFFFF))
+    return builder.add(sums, builder.add(low, builder.lshr(pairs, constant(pairs.type, 16))))
+
+
+@emits(lambda sums, a, b: sums)
+def add_byte_products(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """add_byte_products(sums, a, b): add each lane's four products of bytes, all below 128."""
+    return _byte_products(context, builder, *values)
+
+
+@emits(lambda sums, a, b: sums)
+def add_common_bits(context: Any, builder: Any, signature: Any, sums: Any, a: Any, b: Any) -> Any:
+    """To each lane of `sums`, add the number of bits that are set in both a and b."""
+    both = builder.and_(a, b)
+    if has_feature(context, "avx2") and not has_feature(context, "avx512vpopcntdq"):
+        # LLVM counts each byte by a table. Its own way from bytes to words is slow.
+        counts = _as(builder, call_unary(builder, "ctpop", _as(builder, both, _I8)), I32)
+        ones = constant(both.type, 0x01010101)
+        return _byte_products(context, builder, sums, counts, ones)
+    return builder.add(sums, call_unary(builder, "ctpop", both))
+
+
+@emits(lambda low, high: VectorType(low.dtype, 2 * low.lanes))
+def joined(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> Any:
+    """Two vectors as one."""
+    return concatenate(builder, [low, high])
+
+
+@emits(lambda words, model: _with_element(words, model))
+def to_float(context: Any, builder: Any, signature: Any, words: Any, model: Any) -> Any:
+    """to_float(words, model): the integers' values, in the type of the scalar `model`."""
+    kind = signature.args[0]
+    is_signed = (kind.dtype if isinstance(kind, VectorType) else kind).signed
+    convert_each = builder.sitofp if is_signed else builder.uitofp
+    return convert_each(words, context.get_value_type(signature.return_type))
+
+
+@emits(lambda words: _with_element(words, types.float32))
+def float_in(context: Any, builder: Any, signature: Any, words: Any) -> Any:
+    """The float32 whose bits a word holds."""
+    return builder.bitcast(words, context.get_value_type(signature.return_type))
+
+
+@emits(lambda value: types.int32 if value == types.float32 else None)
+def word_of(context: Any, builder: Any, signature: Any, value: Any) -> Any:
+    """The bits of a float32. For values from 0 up, they are in the same order."""
+    return builder.bitcast(value, I32)
