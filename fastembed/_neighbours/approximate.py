@@ -20,7 +20,7 @@ from .recall import Sample, random_sample
 _BANDS = (0, 0.01, 0.05, 0.15, 0.35, 1)
 _ALWAYS_MENDED = 2  # bands; the others only while the whole sample falls short
 _BAND_SAMPLE = 64
-_MENDING_SHARE = 0.25  # of the search's cost, that each of the first bands may add
+_MENDING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
 _ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
 
 
@@ -107,8 +107,10 @@ def approximate_neighbours(
     rng: np.random.Generator,
     advance: Any,
 ) -> Searched | None:
-    """None where only the exact search can reach the target, or say what is wrong with the rows."""
+    """None where the exact search is as quick, or needed for the target, or for an error."""
     encoding = quickest_encoding(space, k, unit, rng)
+    if encoding.is_quick_exactly():
+        return None
     sample = random_sample(encoding, k, rng)
     if not np.isfinite(sample.reach).all():
         return None

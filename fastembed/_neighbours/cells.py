@@ -4,91 +4,42 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from fastembed_kernels._distances import Formula, commonest_bits
-from fastembed_kernels._machine import row_blocks, run_blocks
+from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks
 from fastembed_kernels._search import (
     LARGEST_K,
-    Cells,
-    consecutive_cells,
     labelled_cells,
-    nearest_centres,
     search_block,
 )
 
 from .._core.types import Array
+from .centres import find_centres
 from .encoding import Encoding, Queries
 from .found import Neighbours, in_blocks
 from .recall import Sample
 
-_LEAST_CELL = 96  # rows, on average; smaller cells would be mostly padding
-_CELLS_PER_ROOT = 2.5  # times the root of the rows, which balances the centres against the cells
-_SAMPLE_PER_CELL = 24
-_ROUNDS = 4  # of k-means; the cells need only be compact, not optimal
-_BIT_ROUNDS = 2
 _KEPT_PROBES = 12  # each point's nearest cells, which are found as it is assigned
-_BLOCK = 512
-
-
-def _nearest_cells(formula: Formula, codes: Array, centres: Cells, count: int) -> Array:
-    nearest = nearest_centres(formula, codes, centres, count)
-    # A row whose distances overflow has no nearest, and takes the first cells.
-    nearest[nearest[:, -1] < 0] = np.arange(count)
-    return nearest
-
-
-def _assign(formula: Formula, codes: Array, centres: Cells, count: int = 1) -> Array:
-    def work(a: int, b: int) -> Array:
-        return _nearest_cells(formula, codes[a:b], centres, count)
-
-    return np.concatenate(run_blocks(work, row_blocks(len(codes), 2 * _BLOCK)))
-
-
-def _means(rows: Array, labels: Array, count: int) -> Array:
-    """Of the cells that have members."""
-    sizes = np.bincount(labels, minlength=count)
-    ones = np.ones(len(rows), rows.dtype)
-    members = sparse.csc_array((ones, labels, np.arange(len(rows) + 1)), (count, len(rows)))
-    return ((members @ rows)[sizes > 0] / sizes[sizes > 0, None]).astype(rows.dtype)
-
-
-def _centres(encoding: Encoding, rng: np.random.Generator) -> Array:
-    """As codes."""
-    n, measure = encoding.n, encoding.measure
-    count = max(1, min(n // _LEAST_CELL, int(_CELLS_PER_ROOT * math.sqrt(n))))
-    sample = encoding.points(rng.choice(n, min(n, _SAMPLE_PER_CELL * count), replace=False))
-    centres = sample.codes[:count].copy()
-    rounds = _BIT_ROUNDS if measure.counts_bits else _ROUNDS
-    if not measure.counts_bits and measure.name in ("hamming", "nan_euclidean"):
-        rounds = 0  # a mean is no centre for categories or gaps, so rows serve as they are
-    for _ in range(rounds):
-        labels = _assign(encoding.formula, sample.codes, consecutive_cells(centres))[:, 0]
-        if measure.counts_bits:
-            moved = commonest_bits(sample.rows, labels, count)
-        else:
-            moved = encoding.encode(_means(sample.rows, labels, count)).codes
-        centres[np.unique(labels)] = moved
-    return centres
+_LEAST_BLOCKS = 8
+_BLOCK = 512  # queries
+_SLICED_BLOCK = 8192  # each reads only some of a panel, so it takes more to repay fetching it
 
 
 class CellIndex:
     def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
         self.encoding = encoding
-        centres = _centres(encoding, rng)
-        self.count = len(centres)
-        self._centres = consecutive_cells(centres)
-        kept = min(_KEPT_PROBES, self.count)
-        self._nearest = _assign(encoding.formula, encoding.codes, self._centres, kept)
+        self._centres = find_centres(encoding, rng)
+        self.count = self._centres.cells
+        kept = 1 if encoding.is_sliced else min(_KEPT_PROBES, self.count)
+        self._nearest = self._centres.assign(encoding.codes, kept)
         labels = self._nearest[:, 0]
         self._sizes = np.bincount(labels, minlength=self.count)
-        self._cells = labelled_cells(encoding.codes, labels, self.count)
+        self._cells = labelled_cells(encoding.formula, encoding.codes, labels, self.count)
         self.order = np.argsort(labels, kind="stable")  # in which rows want the same cells
 
     def _probed(self, queries: Queries, probes: int) -> Array:
         if probes <= self._nearest.shape[1] and queries.own.min() >= 0:
             return self._nearest[queries.own, :probes]
-        return _nearest_cells(self.encoding.formula, queries.codes, self._centres, probes)
+        return self._centres.nearest(queries.codes, probes)
 
     def is_exhaustive(self, probes: int) -> bool:
         """Whether so many probes are better spent on all cells."""
@@ -134,6 +85,8 @@ class CellIndex:
             found.put(points[a:b], self.search(self.encoding.points(points[a:b]), k, probes))
 
         size = _BLOCK // 4 if self.is_exhaustive(probes) else _BLOCK
+        if self.encoding.is_sliced:
+            size = min(_SLICED_BLOCK, ceil_div(len(points), _LEAST_BLOCKS))
         run_blocks(work, row_blocks(len(points), size), advance)
 
     def affordable_probes(self, points: Array, budget: float) -> int:

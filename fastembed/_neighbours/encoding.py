@@ -6,20 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fastembed_kernels._distances import (
-    BitFormula,
-    BitLists,
     ByteFormula,
     Formula,
     Measure,
     SquaredEuclidean,
-    list_bits,
     round_rows,
-    suits_lists,
 )
-from fastembed_kernels._search import LARGEST_K, Cells, consecutive_cells, rescore, search_block
+from fastembed_kernels._search import (
+    LARGEST_K,
+    SLICE_POINTS,
+    AnyCells,
+    exhaustive_cells,
+    rescore,
+    search_block,
+    suits_slices,
+)
 
 from .._core.features import DenseSpace
-from .._core.space import sample_rows
+from .._core.space import every_nth, sample_rows
 from .._core.types import Array
 from .found import Neighbours, in_blocks
 
@@ -37,7 +41,9 @@ _BLOCK = 64  # queries that pass over all points together
 _PER_PAIR = 0.2
 _PER_WORD = 0.035
 _PER_WORD_OF_BITS = 0.06
-_PER_LISTED_BIT = 0.03
+_PER_SLICED_PANEL = 40
+_PER_SLICE = 2
+_CELLS_OVERHEAD = 40_000  # for each row: to make cells, choose among them, and mend the result
 
 
 class Queries(NamedTuple):
@@ -58,7 +64,8 @@ class Encoding:
         self.rows = self.codes = rows
         self.formula: Formula = measure.formula(unit)
         self.n = len(rows)
-        self._all_codes: Cells | None = None
+        self.is_sliced = suits_slices(self.formula, rows)
+        self._all_codes: AnyCells | None = None
         self._lock = threading.Lock()
 
     def encode(self, rows: Array) -> Queries:
@@ -77,11 +84,11 @@ class Encoding:
         return Neighbours(found.indices[:, :k], found.distances[:, :k])
 
     @property
-    def all_codes(self) -> Cells:
+    def all_codes(self) -> AnyCells:
         """Packed for the exhaustive search, when that is first needed."""
         with self._lock:
             if self._all_codes is None:
-                self._all_codes = consecutive_cells(self.codes)
+                self._all_codes = exhaustive_cells(self.formula, self.codes)
             return self._all_codes
 
     def among_all(self, queries: Queries, k: int) -> Neighbours:
@@ -93,26 +100,23 @@ class Encoding:
     def true_neighbours(self, points: Array, k: int) -> Neighbours:
         return in_blocks(lambda some: self.among_all(self.points(some), k), points, _BLOCK)
 
-    def pair_cost(self) -> float:
+    def join_cost(self) -> float:
+        """For a pair, in a tile."""
         per_word = _PER_WORD_OF_BITS if self.measure.counts_bits else _PER_WORD
         return _PER_PAIR + per_word * self.codes[0].nbytes / 4
 
+    def pair_cost(self) -> float:
+        """For a query and a point of a cell."""
+        if not self.is_sliced:
+            return self.join_cost()
+        set_bits = float(every_nth(self.codes, _CHECKED_ROWS)[:, -1].mean())
+        return (_PER_SLICED_PANEL + _PER_SLICE * set_bits) / SLICE_POINTS
+
+    def is_quick_exactly(self) -> bool:
+        return self.is_sliced and self.n * self.pair_cost() <= _CELLS_OVERHEAD
+
     def can_join(self) -> bool:
         return self.codes.itemsize == 4
-
-    def _suits_lists(self) -> bool:
-        return self.measure.counts_bits and suits_lists(self.codes, self.measure.columns)
-
-    def join_cost(self) -> float:
-        if self._suits_lists():
-            return _PER_PAIR + _PER_LISTED_BIT * float(self.codes[:, -1].mean())
-        return self.pair_cost()
-
-    def for_joins(self, order: Array | slice) -> tuple[Formula, Array]:
-        """The quickest formula and rows for joins, which give the distances among the codes."""
-        if isinstance(self.formula, BitFormula) and self._suits_lists():
-            return BitLists(self.formula), list_bits(self.codes[order], self.measure.columns)
-        return self.formula, self.codes[order]
 
 
 class Screened(Encoding):

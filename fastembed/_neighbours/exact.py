@@ -11,10 +11,11 @@ from fastembed_kernels._search import (
     LARGEST_K,
     InvertedIndex,
     TreeIndex,
-    consecutive_cells,
+    exhaustive_cells,
     has_product_bound,
     least_in_rows,
     search_block,
+    suits_slices,
 )
 
 from .._core.containers import dense
@@ -28,6 +29,7 @@ _TREE_COLUMNS = 8
 _TREE_ROWS_PER_NEIGHBOUR = 100
 _TREE_ROWS_PER_ORTHANT = 250
 _GROWS_WITH_GAPS = (SquaredEuclidean, CityBlock, Chebyshev, Minkowski)  # so a box bounds them
+_SLICED_BLOCK = 2048  # queries
 _BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 
 
@@ -91,8 +93,10 @@ class ExactSearch:
                 formula, measure.prepare(dense(rows)), own, k
             )
         else:
-            cells = consecutive_cells(points)
+            cells = exhaustive_cells(formula, points)
             self.block = int(np.clip(_BLOCK_WORK / points.size, 16, 256))
+            if suits_slices(formula, points):
+                self.block = _SLICED_BLOCK
             self._search = lambda rows, own: search_block(
                 formula, measure.prepare(dense(rows)), own, cells, k
             )

@@ -20,7 +20,8 @@ from .encoding import Encoding
 from .found import Neighbours, empty_neighbours, in_blocks
 from .recall import Sample
 
-_START_PROBES = 4
+_START_PROBES = 6
+_LIST_LENGTHS = ((0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))  # up to each recall
 _MOST_SAMPLE = 32  # new and old neighbours of a point in one round
 _MOST_ROUNDS = 20
 _SPENT = 0.05  # of the busiest round's pairs; a round with fewer gains too little for its cost
@@ -33,7 +34,7 @@ _PER_ENTRY_OF_ALL = 500  # in the search of all pairs
 
 def _list_length(encoding: Encoding, k: int, target: float) -> int:
     """Long lists find what short ones miss, and cost in proportion."""
-    least = 32 if target <= 0.95 else 48 if target <= 0.98 else 64
+    least = next(length for most, length in _LIST_LENGTHS if target <= most)
     return min(max(encoding.candidates(k), least), encoding.n - 1)
 
 
@@ -78,7 +79,7 @@ class _Joined:
 
 
 def by_all_pairs(encoding: Encoding, k: int, advance: Any) -> Neighbours:
-    lists = join_all(*encoding.for_joins(slice(None)), encoding.candidates(k), advance)
+    lists = join_all(encoding.formula, encoding.codes, encoding.candidates(k), advance)
     return _Joined(encoding, lists, np.arange(encoding.n), k).of_all()
 
 
@@ -92,13 +93,15 @@ def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance:
     lists = empty_lists(encoding.n, length)
     joined = _Joined(encoding, lists, order, k)
 
+    probes = min(_START_PROBES, index.count)
+
     def start(a: int, b: int) -> None:
-        probes = min(_START_PROBES, index.count)
         indices, distances = index.among_codes(encoding.points(order[a:b]), length, probes)
         fill_lists(lists, slice(a, b), np.where(indices < 0, -1, joined.rank[indices]), distances)
 
     run_blocks(start, row_blocks(encoding.n, _BLOCK))
-    formula, rows = encoding.for_joins(order)
+    formula = encoding.formula
+    rows = encoding.codes[order]
     busiest = 0.0
     remaining = encoding.n
     for number in range(_MOST_ROUNDS):

@@ -9,7 +9,7 @@ from .._core.types import Array
 from .encoding import Encoding
 
 _SAMPLE = 512
-_STANDARD_ERRORS = 2.5  # by which a sample must clear the target
+_STANDARD_ERRORS = 2  # by which a sample must clear the target
 _TIE = 1 + 2e-6  # float32's rounding must not turn a tie into a miss
 
 

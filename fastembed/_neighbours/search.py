@@ -54,7 +54,8 @@ def _exactly(space: Space, k: int, unit: float, advance: Any) -> Neighbours:
         measure = space.measure_in(np.float32)
         encoding = Encoding(measure, space.prepared(measure), unit)
         assert isinstance(encoding.formula, BitFormula)
-        if encoding.formula.ranks_in_float32(int(encoding.codes[:, -1].max())):
+        most_set = int(encoding.codes[:, -1].max())
+        if not encoding.is_sliced and encoding.formula.ranks_in_float32(most_set):
             indices, _ = by_all_pairs(encoding, k, advance)
             return _with_float64_distances(space.measure.formula(unit), encoding.rows, indices)
     return ExactSearch(space, k, unit).among(advance=advance)

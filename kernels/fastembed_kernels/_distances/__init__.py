@@ -1,7 +1,6 @@
 """Metrics, and the distances among dense or sparse rows."""
 
-from .bit_lists import BitLists, list_bits, suits_lists
-from .bit_rows import BIT_METRICS, BitFormula, commonest_bits
+from .bit_rows import BIT_METRICS, BitFormula
 from .byte_rows import ByteFormula, round_rows
 from .dense import pack, paired, rectangle, triangle
 from .formulas import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
@@ -18,7 +17,6 @@ __all__ = [
     "METRICS",
     "REFUSALS",
     "BitFormula",
-    "BitLists",
     "ByteFormula",
     "Chebyshev",
     "CityBlock",
@@ -29,8 +27,6 @@ __all__ = [
     "SquaredEuclidean",
     "are_binary",
     "canonical_name",
-    "commonest_bits",
-    "list_bits",
     "pack",
     "paired",
     "pairs_at",
@@ -42,7 +38,6 @@ __all__ = [
     "settle",
     "sparse_paired",
     "spatial_order",
-    "suits_lists",
     "triangle",
     "triangle_offsets",
     "undefined_rows",

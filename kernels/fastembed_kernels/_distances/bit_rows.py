@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._machine.arrays import ceil_div, frozen
-from .._machine.jit import Array, chosen_by_type, signed, worker
-from .._machine.simd import Vector, first_bit, where
+from .._machine.jit import Array, chosen_by_type
+from .._machine.simd import Vector, where
 
 _WHOLE_IN_FLOAT32 = 4096  # fractions up to this denominator are distinct in float32
 
@@ -88,27 +88,3 @@ def from_counts(formula: BitFormula, both: Vector, in_a: Any, in_b: Vector) -> V
 @chosen_by_type(from_counts)
 def _from_counts(formula: Any, both: Any, in_a: Any, in_b: Any) -> Any:
     return formula.instance_class.from_counts
-
-
-@worker
-def _count_bits(packed: Array, labels: Array, counts: Array) -> None:
-    for i in range(len(packed)):
-        for word in range(packed.shape[1] - 1):
-            remaining = signed(np.uint32(packed[i, word]))
-            while remaining:
-                counts[labels[i], 32 * word + first_bit(remaining)] += 1
-                remaining &= remaining - 1
-
-
-def commonest_bits(packed: Array, labels: Array, groups: int) -> Array:
-    """For each group that has members, a packed row of its commonest bits, as many as its mean."""
-    counts = np.zeros((groups, 32 * (packed.shape[1] - 1)), np.int32)
-    _count_bits(frozen(packed), frozen(labels, np.int64), counts)
-    sizes = np.bincount(labels, minlength=groups)
-    counts = counts[sizes > 0]
-    wanted = np.round(counts.sum(axis=1) / sizes[sizes > 0])
-    chosen = np.zeros(counts.shape, bool)
-    is_wanted = np.arange(counts.shape[1]) < wanted[:, None]
-    np.put_along_axis(chosen, np.argsort(-counts, axis=1, kind="stable"), is_wanted, axis=1)
-    # Bit b of a word is in its byte b // 8, which `pack_bits` fills from the top.
-    return pack_bits(chosen.reshape(-1, 8)[:, ::-1].reshape(chosen.shape))

@@ -21,20 +21,17 @@ from .._machine.simd import (
     maximum,
     to_float,
 )
-from .bit_lists import BitLists, four_listed_rows
 from .bit_rows import BitFormula, from_counts
 from .byte_rows import BYTE_TERMS, ByteFormula
 from .formulas import Fold, add_feature, finish, no_sums
 
-Formula: TypeAlias = Fold | BitFormula | BitLists | ByteFormula
+Formula: TypeAlias = Fold | BitFormula | ByteFormula
 Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 FourRows: TypeAlias = tuple[int, int, int, int]
 
 
 def distance_type(formula: Formula, rows: Array) -> Any:
-    if isinstance(formula, BitFormula | ByteFormula):
-        return np.asarray(formula.factor).dtype
-    return rows.dtype
+    return rows.dtype if isinstance(formula, Fold) else np.asarray(formula.factor).dtype
 
 
 def _add_products(formula: Formula, sums: Vector, a: Vector, b: Vector) -> Vector:
@@ -147,8 +144,6 @@ def four_rows(formula: Formula, A: Array, rows: FourRows, panels: Array, panel: 
 def _four_rows(formula: Any, A: Any, rows: Any, panels: Any, panel: Any) -> Any:
     if issubclass(formula.instance_class, Fold):
         return _four_folded
-    if issubclass(formula.instance_class, BitLists):
-        return four_listed_rows
     return _four_bit_rows if issubclass(formula.instance_class, BitFormula) else _four_byte_rows
 
 

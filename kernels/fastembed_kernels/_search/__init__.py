@@ -1,6 +1,7 @@
 """Nearest neighbours: selection, indexes, and work on the neighbourhoods found."""
 
-from .cells import Cells, consecutive_cells, labelled_cells, search_block
+from .bit_centres import bit_centres, nearest_bit_centres
+from .cells import AnyCells, consecutive_cells, exhaustive_cells, labelled_cells, search_block
 from .centres import nearest_centres
 from .descent import descent_round
 from .inverted import InvertedIndex
@@ -11,27 +12,33 @@ from .product_bounds import has_product_bound
 from .ranks import ranks
 from .rescoring import rescore
 from .selection import LARGEST_K, least_in_rows
+from .slices import SLICE_POINTS, suits_slices
 from .tree_search import TreeIndex
 
 __all__ = [
     "LARGEST_K",
-    "Cells",
+    "SLICE_POINTS",
+    "AnyCells",
     "InvertedIndex",
     "Lists",
     "TreeIndex",
     "barycentric_weights",
+    "bit_centres",
     "consecutive_cells",
     "descent_round",
     "empty_lists",
+    "exhaustive_cells",
     "fill_lists",
     "has_product_bound",
     "join_all",
     "labelled_cells",
     "least_in_rows",
     "local_grams",
+    "nearest_bit_centres",
     "nearest_centres",
     "ranks",
     "read_lists",
     "rescore",
     "search_block",
+    "suits_slices",
 ]

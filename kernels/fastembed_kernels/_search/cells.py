@@ -3,17 +3,26 @@
 Probing every cell makes the search exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._distances.dense import pack, panel_width
 from .._distances.tiles import Formula, distance_type, four_rows
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
-from .._machine.jit import Array, helper, subroutine, unsigned, worker
+from .._machine.jit import Array, chosen_by_type, helper, unsigned, worker
 from .._machine.pool import row_blocks, run_blocks
 from .._machine.simd import bits, first_bit, store
 from .selection import Buffers, collect, make_buffers, offer
+from .slices import (
+    SLICE_POINTS,
+    SlicedCells,
+    listed_bits,
+    scan_slices,
+    slice_scratch,
+    sliced_cells,
+    suits_slices,
+)
 
 _CELL_BYTES = 1 << 17  # stays in the L2 cache
 
@@ -22,6 +31,9 @@ class Cells(NamedTuple):
     panels: Array  # (panels, features, width)
     members: Array  # (panels, width): each point's index, or -1 for padding
     starts: Array  # cell c owns panels starts[c] to starts[c + 1]
+
+
+AnyCells = Cells | SlicedCells
 
 
 def consecutive_cells(rows: Array) -> Cells:
@@ -34,22 +46,39 @@ def consecutive_cells(rows: Array) -> Cells:
     return Cells(panels, members.reshape(len(panels), -1), starts)
 
 
-def labelled_cells(rows: Array, labels: Array, count: int) -> Cells:
-    width = panel_width(rows.dtype)
-    sizes = np.bincount(labels, minlength=count)
+def _in_panels(order: Array, sizes: Array, width: int) -> tuple[Array, Array]:
+    """Points that come cell by cell, in panels with padding, and where each cell's panels start."""
     starts = np.concatenate([[0], np.cumsum(ceil_div(sizes, width))])
-    order = np.argsort(labels, kind="stable")
     members = np.full(starts[-1] * width, -1, np.int32)
     padding_before = starts[:-1] * width - (sizes.cumsum() - sizes)
-    members[np.arange(len(rows)) + np.repeat(padding_before, sizes)] = order
-    grid = members.reshape(-1, width)
-    panels = aligned_zeros((len(grid), rows.shape[1], width), rows.dtype)
+    members[np.arange(len(order)) + np.repeat(padding_before, sizes)] = order
+    return members.reshape(-1, width), starts
+
+
+def exhaustive_cells(formula: Formula, rows: Array) -> AnyCells:
+    if not suits_slices(formula, rows):
+        return consecutive_cells(rows)
+    order = np.argsort(rows[:, -1], kind="stable")
+    members, _ = _in_panels(order, np.array([len(rows)]), SLICE_POINTS)
+    # In order of their counts, each panel would hold better neighbours than the last for long.
+    members = np.random.default_rng(0).permutation(members)
+    return sliced_cells(rows, members, np.array([0, len(members)]))
+
+
+def labelled_cells(formula: Formula, rows: Array, labels: Array, count: int) -> AnyCells:
+    sizes = np.bincount(labels, minlength=count)
+    if suits_slices(formula, rows):
+        order = np.lexsort((rows[:, -1], labels))
+        return sliced_cells(rows, *_in_panels(order, sizes, SLICE_POINTS))
+    width = panel_width(rows.dtype)
+    members, starts = _in_panels(np.argsort(labels, kind="stable"), sizes, width)
+    panels = aligned_zeros((len(members), rows.shape[1], width), rows.dtype)
 
     def fill(a: int, b: int) -> None:
-        panels[a:b] = rows[grid[a:b]].transpose(0, 2, 1)
+        panels[a:b] = rows[members[a:b]].transpose(0, 2, 1)
 
-    run_blocks(fill, row_blocks(len(grid), 64))
-    return Cells(frozen(panels), grid, starts)
+    run_blocks(fill, row_blocks(len(members), 64))
+    return Cells(frozen(panels), members, starts)
 
 
 @helper
@@ -64,8 +93,7 @@ def _offer_lanes(
             offer(buffers, query, lanes[lane], index)
 
 
-@subroutine
-def _scan_cell(
+def _scan_panels(
     formula: Formula,
     Q: Array,
     own: Array,
@@ -92,13 +120,34 @@ def _scan_cell(
                     _offer_lanes(buffers, rows[r], own[rows[r]], hits, lanes, cells.members, panel)
 
 
+def _scan_cell(
+    formula: Formula,
+    Q: Array,
+    own: Array,
+    queries: Array,
+    cells: AnyCells,
+    cell: int,
+    buffers: Buffers,
+    lanes: Array,
+) -> None:
+    """Offer one cell's points to some of the queries."""
+    raise NotImplementedError("only in compiled code")
+
+
+@chosen_by_type(_scan_cell)
+def _scan_by_type(
+    formula: Any, Q: Any, own: Any, queries: Any, cells: Any, cell: Any, buffers: Any, lanes: Any
+) -> Any:
+    return scan_slices if cells.instance_class is SlicedCells else _scan_panels
+
+
 @worker
 def _search(
     formula: Formula,
     Q: Array,
     own: Array,
     probes: Array,
-    cells: Cells,
+    cells: AnyCells,
     buffers: Buffers,
     scratch: tuple[Array, Array, Array],
     indices: Array,
@@ -131,14 +180,18 @@ def _search(
 
 
 def search_block(
-    formula: Formula, Q: Array, own: Array, cells: Cells, k: int, probes: Array | None = None
+    formula: Formula, Q: Array, own: Array, cells: AnyCells, k: int, probes: Array | None = None
 ) -> tuple[Array, Array]:
     """The k nearest to each prepared row of Q, but for point own[i], in the cells probes[i]."""
     count = len(cells.starts) - 1
     if probes is None:
         probes = np.tile(np.arange(count, dtype=np.int32), (len(Q), 1))
     dtype = distance_type(formula, Q)
-    lanes = aligned_zeros((panel_width(Q.dtype),), dtype)
+    if isinstance(cells, SlicedCells):
+        Q = listed_bits(Q)
+        lanes = slice_scratch()
+    else:
+        lanes = aligned_zeros((panel_width(Q.dtype),), dtype)
     scratch = lanes, np.empty(count + 1, np.int64), np.empty(probes.size, np.int64)
     indices, distances = np.empty((len(Q), k), np.int32), np.empty((len(Q), k), dtype)
     queries = frozen(Q), frozen(own, np.int64), frozen(probes, np.int32)

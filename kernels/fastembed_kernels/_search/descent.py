@@ -14,7 +14,7 @@ from .._distances.tiles import Formula
 from .._machine.arrays import ceil_div
 from .._machine.jit import Array, helper, signed, unsigned, worker
 from .._machine.pool import blocks_for, row_blocks, run_blocks, thread_count
-from .._machine.simd import LANES, bits, lanes_between, load
+from .._machine.simd import LANES, bits, lanes_between, load, prefetch_row
 from .joins import Groups, Offers, join_groups, make_groups, make_offers
 from .lists import Lists, improves, index_in, insert
 
@@ -22,6 +22,7 @@ _BLOCK = 256  # points
 _BLOCKS_IN_BATCH = 32
 _OFFERS_PER_ENTRY = 16  # room for a block's offers; any more are dropped
 _MOST_SHARES = 8  # threads that each read all links, to take those for their own points
+_AHEAD = 8  # offers whose lists are on their way from memory
 _NEW, _OLD = range(2)
 
 
@@ -99,6 +100,9 @@ def _form_groups(candidates: _Candidates, start: int, groups: Groups) -> None:
 @worker
 def _accept(lists: Lists, offers: Offers, start: int, stop: int) -> None:
     for at in range(offers.filled[0]):
+        coming = offers.points[min(at + _AHEAD, offers.filled[0] - 1)]
+        if start <= coming < stop:
+            prefetch_row(lists.entries, coming)
         point = signed(offers.points[at])
         if start <= point < stop and improves(lists, point, offers.entries[at]):
             insert(lists, point, offers.entries[at])

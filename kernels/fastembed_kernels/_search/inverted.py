@@ -19,7 +19,7 @@ from .._machine.simd import LANES, bits, first_bit, like, load_wide, store
 from .product_bounds import least_product
 from .selection import Buffers, collect, make_buffers, offer, tighten
 
-_TILE = 4096  # rows, whose sums stay in the L1 cache, and their dense columns in L2
+_TILE = 8192  # rows, whose sums and dense columns stay in cache while the queries pass
 _STEP = 2 * LANES  # rows
 _ALL_LANES = (1 << _STEP) - 1
 _DENSE_FROM = 1 / 24  # of the rows; a column with fewer entries is quicker to walk

@@ -1,19 +1,18 @@
 """All pairs within groups of points, each measured once and offered to the lists at both ends.
 
-Rows are of 32-bit words or lists of bits, and distances are float32. A group's rows are gathered
+Rows are of 32-bit words, and distances are float32. A group's rows are gathered
 into a panel, so scattered points are measured as fast as consecutive ones.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._distances.bit_lists import BitLists, list_panel, mark_bits
 from .._distances.tiles import Formula, four_rows
 from .._machine.arrays import aligned_zeros, frozen
-from .._machine.jit import Array, chosen_by_type, helper, signed, subroutine, unsigned, worker
+from .._machine.jit import Array, helper, signed, subroutine, unsigned, worker
 from .._machine.pool import row_blocks, run_jobs
 from .._machine.simd import LANES, bits, first_bit, load_wide, prefetch_row, store, transpose_block
 from .lists import Lists, empty_lists, improves, insert, new_entry
@@ -49,9 +48,8 @@ def make_offers(room: int) -> Offers:
     return Offers(np.empty(room, np.int32), np.empty(room, np.int64), np.zeros(1, np.int64))
 
 
-def _transpose(
-    formula: Any, rows: Array, members: Array, start: int, count: int, panel: Array
-) -> None:
+@helper
+def _gather(rows: Array, members: Array, start: int, count: int, panel: Array) -> None:
     words = rows.shape[1]
     if words < LANES:
         for lane in range(count):
@@ -61,39 +59,6 @@ def _transpose(
     for lane in range(0, count, LANES):
         for word in range(0, words, LANES):  # the last block overlaps the one before
             transpose_block(rows, members, start + lane, min(word, words - LANES), panel, lane)
-
-
-def _fill_panel(
-    formula: Formula, rows: Array, members: Array, start: int, count: int, panel: Array
-) -> None:
-    """With the points members[start : start + count]."""
-    raise NotImplementedError("only in compiled code")
-
-
-def _clear_panel(
-    formula: Formula, rows: Array, members: Array, start: int, count: int, panel: Array
-) -> None:
-    raise NotImplementedError("only in compiled code")
-
-
-@chosen_by_type(_fill_panel)
-def _fill_by_type(formula: Any, rows: Any, members: Any, start: Any, count: Any, panel: Any) -> Any:
-    if not issubclass(formula.instance_class, BitLists):
-        return _transpose
-    return lambda formula, rows, members, start, count, panel: mark_bits(
-        rows, members, start, count, 1, panel
-    )
-
-
-@chosen_by_type(_clear_panel)
-def _clear_by_type(
-    formula: Any, rows: Any, members: Any, start: Any, count: Any, panel: Any
-) -> Any:
-    if not issubclass(formula.instance_class, BitLists):
-        return lambda formula, rows, members, start, count, panel: None
-    return lambda formula, rows, members, start, count, panel: mark_bits(
-        rows, members, start, count, 0, panel
-    )
 
 
 @helper
@@ -150,9 +115,10 @@ def _join(
         if group + 1 < len(groups.sizes):
             for at in range(groups.sizes[group + 1]):
                 prefetch_row(rows, groups.members[group + 1, at])
+                prefetch_row(lists.entries, groups.members[group + 1, at])
         for start in range(groups.first, size, _WIDTH):
             count = min(_WIDTH, size - start)
-            _fill_panel(formula, rows, members, start, count, panel)
+            _gather(rows, members, start, count, panel)
             for lane in range(count):
                 lanes[1, lane] = lists.limits[unsigned(members[start + lane])]
             stop = min(groups.active[group], start + count - 1)
@@ -168,16 +134,12 @@ def _join(
                         store(lanes, (0, 0), distances[r])
                         hits = for_point, for_lanes
                         _offer_lanes(lists, offers, point, hits, members, start, lanes)
-            _clear_panel(formula, rows, members, start, count, panel)
 
 
 def join_groups(
     formula: Formula, rows: Array, groups: Groups, lists: Lists, offers: Offers
 ) -> None:
-    if isinstance(formula, BitLists):
-        panel = list_panel(formula, _WIDTH)
-    else:
-        panel = aligned_zeros((1, rows.shape[1], _WIDTH), rows.dtype)
+    panel = aligned_zeros((1, rows.shape[1], _WIDTH), rows.dtype)
     lanes = aligned_zeros((2, _WIDTH), np.float32)
     _join(formula, frozen(rows), groups, lists, offers, panel, lanes)
 

@@ -25,7 +25,6 @@ from .memory import (
     gather_pairs,
     load,
     load_between,
-    load_bytes,
     load_four,
     load_like,
     load_wide,
@@ -45,6 +44,7 @@ from .words import (
     has_wide_registers,
     joined,
     to_float,
+    truncated,
     word_of,
 )
 
@@ -69,7 +69,6 @@ __all__ = [
     "like",
     "load",
     "load_between",
-    "load_bytes",
     "load_four",
     "load_like",
     "load_wide",
@@ -89,6 +88,7 @@ __all__ = [
     "to_float",
     "total",
     "transpose_block",
+    "truncated",
     "where",
     "widen",
     "word_of",

@@ -211,11 +211,3 @@ def transpose_block(context: Any, builder: Any, signature: Any, *values: Any) ->
         target = address(panels_type, panels, I64(0), builder.add(column, I64(c)), lane)
         builder.store(values_of_column, target, align=1)
     return context.get_dummy_value()
-
-
-@emits(lambda array, row: VectorType(types.uint8, 2 * LANES))
-def load_bytes(context: Any, builder: Any, signature: Any, array: Any, row: Any) -> Any:
-    """load_bytes(array, row): a row of an array whose last axis holds 2 * LANES bytes."""
-    row = context.cast(builder, row, signature.args[1], types.int64)
-    flat = signature.replace(args=(signature.args[0], types.int64))
-    return _load(context, builder, flat, array, builder.mul(row, I64(2 * LANES)))

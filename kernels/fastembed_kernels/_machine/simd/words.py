@@ -100,10 +100,7 @@ def joined(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> A
 @emits(lambda words, model: _with_element(words, model))
 def to_float(context: Any, builder: Any, signature: Any, words: Any, model: Any) -> Any:
     """to_float(words, model): the integers' values, in the type of the scalar `model`."""
-    kind = signature.args[0]
-    is_signed = (kind.dtype if isinstance(kind, VectorType) else kind).signed
-    convert_each = builder.sitofp if is_signed else builder.uitofp
-    return convert_each(words, context.get_value_type(signature.return_type))
+    return builder.sitofp(words, context.get_value_type(signature.return_type))
 
 
 @emits(lambda words: _with_element(words, types.float32))
@@ -116,3 +113,9 @@ def float_in(context: Any, builder: Any, signature: Any, words: Any) -> Any:
 def word_of(context: Any, builder: Any, signature: Any, value: Any) -> Any:
     """The bits of a float32. For values from 0 up, they are in the same order."""
     return builder.bitcast(value, I32)
+
+
+@emits(lambda values: _with_element(values, types.int32))
+def truncated(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Floats within the range of int32, rounded toward 0."""
+    return builder.fptosi(values, context.get_value_type(signature.return_type))
