@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
+from scipy.special import entr
 
 import fastembed
 import fastembed_kernels as kernels
@@ -56,6 +57,28 @@ def cdist(n):
         150 * n * n,
         4 * n * n,
         np.float32,
+    )
+
+
+def exact_neighbors(n):
+    X = data.fashion(n).astype(np.float32)
+    expected = np.sort(distance.cdist(X[:9], X))[:, 1:16]
+    return Case(
+        lambda n_jobs: kernels.exact_neighbors(X, 15, n_jobs=n_jobs),
+        lambda found: relative_gap(found[1][:9], expected),
+        150 * n * n,
+        4 * X.size,
+        np.float32,
+    )
+
+
+def perplexity_affinities(n):
+    lengths = fastembed.nearest_neighbors(data.fashion(n), 90)[1]
+    return Case(
+        lambda n_jobs: kernels.perplexity_affinities(lengths, 30, n_jobs=n_jobs),
+        lambda p: relative_gap(np.exp(entr(p).sum(axis=1)), np.full(n, 30)),
+        5 * 35 * lengths.size,  # about five of Newton's steps, each with an exponential
+        12 * lengths.size,
     )
 
 
@@ -121,6 +144,8 @@ CASES = {
     for case in (
         pdist,
         cdist,
+        exact_neighbors,
+        perplexity_affinities,
         guttman_transform,
         sammon_step,
         geodesics,

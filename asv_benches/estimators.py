@@ -4,6 +4,8 @@ import runpy
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import fastembed
 from fastembed import quality
 
@@ -103,3 +105,31 @@ class Neighbours:
         return 1 - float((self.found[:1000, :, None] == true[:, None]).sum() / true.size)
 
     track_error.unit = "1 - recall"
+
+
+class TsneTransform:
+    params = over(2000, 30_000)
+    param_names = ("rows", "threads")
+
+    def setup_cache(self):
+        compile_for(self)
+
+    def setup(self, rows, threads):
+        if getattr(self, "ready", None) != (rows, threads):
+            self.X, self.new = np.split(data.fashion(rows + rows // 4), [rows])
+            self.model = fastembed.TSNE(random_state=0, n_jobs=threads).fit(self.X)
+            self.places = self.model.transform(self.new)  # builds the index and the tree
+            self.ready = (rows, threads)
+
+    def time_many_rows(self, rows, threads):
+        self.model.transform(self.new)
+
+    def time_one_row(self, rows, threads):
+        self.model.transform(self.new[:1])
+
+    def track_error(self, rows, threads):
+        X = np.vstack([self.new, self.X])
+        Y = np.vstack([self.places, self.model.embedding_])
+        return 1 - quality.trustworthiness(X, Y, n_neighbors=10, sample=1000)
+
+    track_error.unit = "1 - trustworthiness"

@@ -1,4 +1,6 @@
-"""Quality on real wide, sparse and binary data. `scripts/survey` builds what this reads."""
+"""Benchmarks on real wide, sparse and binary data. `scripts/survey` builds what this reads."""
+
+import numpy as np
 
 import fastembed
 from fastembed import quality
@@ -44,3 +46,32 @@ class RealTsne(_Quality):
         return 1 - quality.trustworthiness(self.X, self.Y, **options)
 
     track_error.unit = "1 - trustworthiness"
+
+
+class RealNeighbours:
+    params = (list(KINDS), *over(2000, 70_000))
+    param_names = ("kind", "rows", "threads")
+    number, repeat, rounds, warmup_time = 1, (3, 5, 10.0), 2, 0
+
+    def setup(self, kind, rows, threads):
+        if getattr(self, "ready", None) != (kind, rows):
+            load, self.metric = KINDS[kind]
+            self.X = load(rows)
+            self.distances = self._search(threads)[1]  # compiles
+            self.ready = (kind, rows)
+
+    def _search(self, threads):
+        return fastembed.nearest_neighbors(self.X, 15, metric=self.metric, n_jobs=threads)
+
+    def time_search(self, kind, rows, threads):
+        self._search(threads)
+
+    def peakmem_search(self, kind, rows, threads):
+        self._search(threads)
+
+    def track_error(self, kind, rows, threads):
+        true = fastembed.pairwise_distances(self.X[:500], self.X, self.metric)
+        reach = np.partition(true, 15, axis=1)[:, 15:16]
+        return float((self.distances[:500] > reach * (1 + 1e-5)).mean())
+
+    track_error.unit = "1 - recall"

@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that importing the package costs neither Numba nor scikit-learn.
 # Type checkers read __init__.pyi instead, which scripts/stub.py writes.
 _HOMES = {
+    "KNeighborsTransformer": "fastembed._neighbours.transformer",
     "Table": "fastembed._core.table",
     "embed": "fastembed._embed",
     "load": "fastembed._saving.archive",

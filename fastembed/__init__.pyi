@@ -7,6 +7,7 @@ from . import quality as quality
 from ._scaling.classical import ClassicalMDS as ClassicalMDS
 from ._graph.force import ForceLayout as ForceLayout
 from ._graph.isomap import Isomap as Isomap
+from ._neighbours.transformer import KNeighborsTransformer as KNeighborsTransformer
 from ._graph.isomap import LandmarkIsomap as LandmarkIsomap
 from ._scaling.relative import LandmarkMDS as LandmarkMDS
 from ._graph.local_mds import LocalMDS as LocalMDS

@@ -16,7 +16,7 @@ from ._core.containers import unwrapped
 from ._core.distances import is_precomputed, make_space
 from ._core.docstrings import documented
 from ._core.features import FeatureSpace
-from ._core.inputs import as_table, block_width, looks_like_distances, stream_blocks
+from ._core.inputs import as_table, block_width, looks_like_distances, record_columns, stream_blocks
 from ._core.kinds import anything, array, instance_of, number, or_none, part, size, text
 from ._core.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
 from ._core.messages import for_caller, warn
@@ -28,7 +28,7 @@ from ._core.types import Array, Data
 from ._core.undefined import naming_rows
 from ._neighbours.found import Neighbours
 from ._neighbours.queries import query_search
-from ._neighbours.search import RECALL, find_neighbours
+from ._neighbours.search import RECALL, find_neighbours, target_recall
 from ._solvers.placing import Mapper
 
 # Saved state that many methods have: all the training points, and the record of a descent.
@@ -109,11 +109,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
                 _warn_of_square_features()
             if space.n < 2:
                 raise ValueError(f"A map needs at least 2 rows; got n_samples={space.n}.")
-            self.__dict__.pop("feature_names_in_", None)
-            shape = getattr(X, "shape", None) or np.asarray(X).shape
-            if len(shape) != 1:  # condensed distances have no columns to record
-                validate_data(self, X, skip_check_array=True)
-            self.n_features_in_ = space.width
+            record_columns(self, X, space.width)
             self._space = space
             Y = _finite(self._fit(space, **extras).astype(self._dtype(space), copy=False))
             self._warn_of_failure(space, Y)
@@ -270,9 +266,7 @@ class SearchingEmbedder(Embedder):
         return not self._shortcuts().allows("approximate_neighbors")
 
     def _target_recall(self, auto: float) -> float:
-        target = auto
-        if not parameters.is_auto(self.neighbor_recall):
-            target = parameters.real("neighbor_recall", self.neighbor_recall, 0, 1, strict=True)
+        target = target_recall(self.neighbor_recall, auto)
         return 1.0 if self._wants_exact_search() else target
 
     def _begin(self) -> None:

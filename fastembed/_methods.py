@@ -22,7 +22,6 @@ class Trial(NamedTuple):
 
     rows: int
     params: dict[str, Any] = {}
-    columns: int = 4
 
 
 class Method(NamedTuple):
@@ -165,7 +164,6 @@ METHODS = {
         warmup=(
             Trial(80, {"method": "barnes_hut"}),
             Trial(21_000, {"max_iter": 26, "perplexity": 2}),  # the grid, held forces, renumbering
-            Trial(16_000, {"perplexity": 2}, columns=40),  # the approximate search
         ),
     ),
     "sne": Method("_tsne.sne.SNE", "neighbours", (_PERPLEXITY, _MAX_ITER), suite="Sne"),

@@ -12,6 +12,8 @@ from scipy.spatial.distance import pdist, squareform
 
 import fastembed
 from fastembed._methods import METHODS
+from fastembed_kernels._distances.bit_rows import BIT_METRICS
+from fastembed_kernels._distances.measure import METRICS
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"
@@ -74,3 +76,11 @@ def python(code, timeout=300, **environment):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+IN_SCIPY = sorted(set(METRICS) - {"haversine", "nan_euclidean"})
+
+
+def for_scipy(X, metric):
+    """SciPy weighs amounts under some boolean metrics, where we compare presence."""
+    return X != 0 if metric in BIT_METRICS and metric != "hamming" else X.astype(float)

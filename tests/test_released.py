@@ -14,7 +14,15 @@ import fastembed_kernels
 from fastembed._cli.arguments import make_parser
 
 MODULES = (fastembed, fastembed.quality, fastembed.plot, fastembed.distributed, fastembed_kernels)
-METHODS = ("fit", "fit_transform", "transform", "inverse_transform", "reconstruction_error")
+METHODS = (
+    "fit",
+    "fit_transform",
+    "transform",
+    "inverse_transform",
+    "reconstruction_error",
+    "kneighbors",
+    "kneighbors_graph",
+)
 # The default basis grows where 384 landmarks gave a wrong map.
 CORRECTED = {"fastembed.RelativeMDS": {"n_landmarks=384": "n_landmarks='auto'"}}
 _SCORING = [

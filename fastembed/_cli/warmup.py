@@ -14,19 +14,23 @@ import fastembed_kernels as kernels
 from fastembed_kernels._distances import METRICS
 
 from .. import quality
-from .._core.distances import pairwise_distances
+from .._core.distances import make_space, pairwise_distances
 from .._core.runtime import progress
 from .._core.types import Array
 from .._embed import build, fit, parameters_of
 from .._methods import METHODS, Trial
-from .._neighbours.search import nearest_neighbors
+from .._neighbours.cells import CellIndex
+from .._neighbours.encoding import quickest_encoding
+from .._neighbours.joining import by_all_pairs, by_descent
+from .._neighbours.recall import random_sample
+from .._neighbours.search import RECALL, nearest_neighbors
 from .console import Console
 
 _SMALL = Trial(80)
 
 
 def _rows(trial: Trial) -> Array:
-    return np.random.default_rng(0).random((trial.rows, trial.columns))
+    return np.random.default_rng(0).random((trial.rows, 4))
 
 
 def _kernel_jobs() -> Iterator[Callable[[], Any]]:
@@ -38,9 +42,10 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
         for metric in METRICS:
             params: dict[str, Any] = {"p": 3} if metric == "minkowski" else {}
             options: dict[str, Any] = {"metric": metric, "metric_params": params}
-            yield partial(kernels.pdist, X, options["metric"], **params)
-            # The exact search runs in float64, and the approximate one in float32.
-            yield partial(nearest_neighbors, X, 3, exact=dtype == np.float64, **options)
+            rows = X[:, :2] if metric == "haversine" else X
+            yield partial(kernels.pdist, rows, options["metric"], **params)
+            if dtype == np.float64:  # as every exact search is
+                yield partial(nearest_neighbors, rows, 3, **options)
         for Y in (X[:, :2], X[:, :3]):
             yield partial(kernels.sammon_step, kernels.pdist(X), Y)
             yield partial(kernels.tsne_gradient, np.arange(n + 1), np.arange(n), np.zeros(n), Y)
@@ -48,6 +53,26 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
     yield partial(quality.stress_scores, small, small)
     yield partial(nearest_neighbors, sparse.csr_array(small), 3)
     yield partial(nearest_neighbors, sparse.csr_array(small), 3, metric="cosine")
+
+
+def _search_jobs() -> Iterator[Callable[[], Any]]:
+    """The searches of large data, for the common metrics."""
+    rng = np.random.default_rng(0)
+    wide = rng.normal(size=(2100, 40))
+    yield partial(nearest_neighbors, wide[:, :12], 3, exact=False)
+    for metric in ("euclidean", "cosine"):
+        yield partial(_each_search, wide, metric)
+    yield partial(nearest_neighbors, wide > 0, 3, metric="jaccard")
+    yield partial(nearest_neighbors, sparse.csr_array(wide[:80] > 0), 3, metric="jaccard")
+
+
+def _each_search(X: Array, metric: str) -> None:
+    """Which of them a table gets depends on its size, so a small one is made to take each."""
+    rng = np.random.default_rng(0)
+    space: Any = make_space(X, metric)
+    encoding = quickest_encoding(space, 3, 1.0, rng)
+    by_descent(CellIndex(encoding, rng), random_sample(encoding, 3, rng), 3, RECALL, None)
+    by_all_pairs(encoding, 3, None)
 
 
 def _fit(
@@ -81,7 +106,7 @@ def _method_jobs() -> Iterator[Callable[[], Any]]:
 
 def run(arguments: Namespace, console: Console) -> None:
     start = time.perf_counter()
-    jobs = [*_kernel_jobs(), *_method_jobs()]
+    jobs = [*_kernel_jobs(), *_search_jobs(), *_method_jobs()]
     with (
         warnings.catch_warnings(),
         progress(console.shows_progress, "warmup", len(jobs)) as advance,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
 
 from fastembed_kernels._distances import pairs_at, points_in_triangle, scan_square
 from fastembed_kernels._machine import Block, float_type, row_blocks, run_blocks
@@ -206,3 +207,12 @@ def check_distances(D: Array, missing: bool) -> Array:
     if faults:
         raise ValueError(" ".join(faults))
     return np.ascontiguousarray(D.T if D.flags.f_contiguous else D)
+
+
+def record_columns(estimator: Any, X: Any, width: int) -> None:
+    """Set scikit-learn's `n_features_in_` and, if X names its columns, `feature_names_in_`."""
+    vars(estimator).pop("feature_names_in_", None)
+    shape = getattr(X, "shape", None) or np.asarray(X).shape
+    if len(shape) != 1:  # condensed distances have no columns
+        validate_data(estimator, X, skip_check_array=True)
+    estimator.n_features_in_ = width

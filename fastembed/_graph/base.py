@@ -23,8 +23,6 @@ from .._neighbours.graph import Links, connected, links_to, links_within
 from .._neighbours.search import check_count
 from .._solvers.placing import Mapper, keep_known_places
 
-NeighboursAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
-
 Disconnected = Literal["bridge", "raise"]
 _RIDGE = 1e-3  # of a barycentre's fit, as LLE has it by default
 

@@ -18,11 +18,12 @@ from .._core.precomputed import DistanceSpace
 from .._core.space import Space
 from .._core.state import stored
 from .._core.types import Array, Metric, Seed
+from .._neighbours.search import NeighboursAlgorithm
 from .._solvers.basis import Basis
 from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
 from .._solvers.landmarks import LandmarkRule, choose_landmarks
 from .._solvers.problem import Problem
-from .base import Disconnected, NeighboursAlgorithm, input_float_type
+from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 
 _PROBE_ROWS = 192  # each costs as much as a landmark

@@ -11,10 +11,10 @@ from .._core.space import Space
 from .._core.state import stored
 from .._core.types import Array, Metric, Seed
 from .._neighbours.graph import Links, join
-from .._neighbours.search import check_count
+from .._neighbours.search import NeighboursAlgorithm, check_count
 from .._solvers.eigen import orient
 from .._solvers.nullspace import lowest_eigenpairs
-from .base import Disconnected, GraphEmbedder, NeighboursAlgorithm
+from .base import Disconnected, GraphEmbedder
 from .patches import (
     Patches,
     hessian_energy,

@@ -1,6 +1,6 @@
 """Choosing between the exact and the approximate search."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,10 +25,18 @@ from .exact import ExactSearch, suits_tree
 from .found import Neighbours, Searched, empty_neighbours
 from .joining import by_all_pairs
 
+NeighboursAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
 RECALL = 0.97
 _EXACT_WORK = 1e10  # pairs times columns: a fraction of a second
 _MOST_APPROXIMATE = 0.995  # a sample cannot vouch for a higher recall
 _ALL_PAIRS_FROM = 2000  # rows of bits; fewer do not repay compiling another kernel
+
+
+def target_recall(setting: Any, auto: float = RECALL) -> float:
+    """From an estimator's `neighbor_recall`."""
+    if parameters.is_auto(setting):
+        return auto
+    return parameters.real("neighbor_recall", setting, 0, 1, strict=True)
 
 
 def check_count(name: str, k: Any, n: int, low: int = 1) -> int:

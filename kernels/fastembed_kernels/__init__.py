@@ -5,19 +5,23 @@ otherwise. Workers, named `*_rows`, are serial and unchecked, for use inside you
 """
 
 from ._distances.pairwise import cdist, euclidean_rows, pdist
+from ._forces.affinities import perplexity_affinities
 from ._forces.tsne import tsne_gradient, tsne_repulsion, tsne_repulsion_rows
 from ._paths.dijkstra import dijkstra_rows
 from ._paths.sweeps import geodesics
+from ._search.exact import exact_neighbors
 from ._stress.steps import guttman_rows, guttman_transform, sammon_step
 
 __all__ = [
     "cdist",
     "dijkstra_rows",
     "euclidean_rows",
+    "exact_neighbors",
     "geodesics",
     "guttman_rows",
     "guttman_transform",
     "pdist",
+    "perplexity_affinities",
     "sammon_step",
     "tsne_gradient",
     "tsne_repulsion",

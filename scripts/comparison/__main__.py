@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from asv_benches import data
+from asv_benches.corpora import MissingDataError
 
 from . import limits
 from .peers import Timed
@@ -39,7 +40,7 @@ def measure(row, name, quick, keep, cap):
     run = row.contestants[name]
     tries = []
     if name.startswith(US) and not quick:  # compiles
-        run(given[:30_000] if row.size > 100_000 and np.ndim(given) else given)
+        run(given[: row.warm_rows] if row.size >= 10**6 and np.ndim(given) else given)
     signal.alarm(cap)
     started = time.perf_counter()
     while not tries or (not quick and time.perf_counter() - started < (4 if len(tries) < 5 else 1)):
@@ -132,6 +133,8 @@ def main():
                 arguments.keep,
                 arguments.cap,
             )
+        except MissingDataError as reason:
+            result = {"note": f"skipped: {reason}"}
         except ImportError:
             result = {"note": "skipped: not installed"}
         return print("\n" + json.dumps(result))

@@ -3,6 +3,8 @@
 import shutil
 import subprocess
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,10 +47,10 @@ def manifolds_rs(X):
     return manifolds_rs.TSNE(approx="fft_3k", **search).fit_transform(X.astype(np.float32))
 
 
-def opentsne(X):
+def opentsne(X, metric="euclidean"):
     import openTSNE
 
-    return np.asarray(openTSNE.TSNE(n_jobs=-1, random_state=0).fit(X))
+    return np.asarray(openTSNE.TSNE(metric=metric, n_jobs=-1, random_state=0).fit(X))
 
 
 def intelex(X):
@@ -100,3 +102,20 @@ def in_r(package, expression):
 mass_sammon = in_r("MASS", "sammon(dist(X), prcomp(X)$x[, 1:2], trace = FALSE)$points")
 vegan_monomds = in_r("vegan", "monoMDS(dist(X), prcomp(X)$x[, 1:2], k = 2)$points")
 princurve = in_r("princurve", "principal_curve(X)$s")
+
+
+def pynndescent(X, metric):
+    """15 neighbours, not counting the row itself. Fingerprints are packed for it, untimed."""
+    from pynndescent import NNDescent
+
+    if metric == "jaccard":
+        X, metric = np.packbits(X, axis=1), "bit_jaccard"
+    else:
+        X = X.astype(np.float32)
+    search = partial(NNDescent, metric=metric, n_neighbors=16, n_jobs=-1)
+    search(X[:3000])  # compiles
+    start = time.perf_counter()
+    indices, _ = search(X).neighbor_graph
+    seconds = time.perf_counter() - start
+    itself_last = np.argsort(indices == np.arange(len(indices))[:, None], axis=1, kind="stable")
+    return Timed(np.take_along_axis(indices, itself_last[:, :15], axis=1), seconds)

@@ -15,17 +15,20 @@ import pyarrow.csv
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
 from sklearn import datasets, manifold
+from sklearn.preprocessing import normalize
 
 import fastembed
 import fastembed_kernels as kernels
-from asv_benches import data
+from asv_benches import corpora, data
 from asv_benches.cases import neighbour_graph
 from fastembed._tsne.repulsion import CauchyRepulsion
-from fastembed_kernels._distances.measure import METRICS
+from fastembed_kernels._distances.measure import FOLDS
 
 from . import peers, scores
 
 US = "fastembed"
+# The other boolean metrics share Jaccard's kernel, and Fashion suits no others.
+_SCIPY_METRICS = sorted({*FOLDS, "jaccard"} - {"haversine", "jensenshannon", "nan_euclidean"})
 
 
 class Row(NamedTuple):
@@ -38,6 +41,7 @@ class Row(NamedTuple):
     score: Callable  # from the input and a result to named figures
     must: float = 1
     aim: float | None = None
+    warm_rows: int = 30_000  # of a million, that reach the same kernels
 
 
 def ours(method, **params):
@@ -116,7 +120,7 @@ def csv_file(n):
 
 
 def _distance_rows():
-    for metric in METRICS:
+    for metric in _SCIPY_METRICS:
         params = {"p": 3} if metric == "minkowski" else {}
         contestants = {
             US: partial(kernels.pdist, metric=metric, **params),
@@ -232,6 +236,53 @@ def _graph_rows():
     )
 
 
+def _sentences(n):
+    return corpora.sentences(n)[0]
+
+
+def _search_rows():
+    def row(name, make, size, metric, recall, must, aim=None):
+        contestants = {
+            US: lambda X: fastembed.nearest_neighbors(X, 15, metric=metric, recall=recall)[0],
+            "pynndescent": partial(peers.pynndescent, metric=metric),
+        }
+        score = partial(scores.search_recall, metric=metric)
+        title = f"neighbours, {name} at {recall}"
+        return Row(title, make, size, contestants, score, must, aim, warm_rows=250_000)
+
+    yield row("Fashion 70k", data.fashion, 70_000, "euclidean", 0.97, 2.5, 5)
+    yield row("Pixels", data.pixels, 70_000, "euclidean", 0.98, 1.5, 4)
+    yield row("Sentences", _sentences, 117_659, "cosine", 0.97, 1, 3)
+    yield row("Sentences", _sentences, 117_659, "cosine", 0.92, 1.5)
+    yield row("TF-IDF", lambda n: corpora.tfidf(n)[0], 117_486, "cosine", 0.97, 6, 15)
+    yield row("Molecules", corpora.molecules, 100_000, "jaccard", 1, 1.5, 3)
+    yield row("Molecules 1M", corpora.molecules, 10**6, "jaccard", 0.9, 1, 3)
+
+
+def fitted_tsne(n):
+    """A map of n rows of Fashion, its fit's time, and a quarter as many new rows."""
+    X, new = np.split(data.fashion(n + n // 4), [n])
+    start = time.perf_counter()
+    model = fastembed.TSNE(random_state=0).fit(X)
+    return model, time.perf_counter() - start, new
+
+
+def _transform_rows():
+    def as_if_fitted(rows):
+        return lambda given: peers.Timed(None, given[1] * rows(given) / len(given[0].embedding_))
+
+    many = {
+        US: lambda given: given[0].transform(given[2]),
+        "fitting as many rows": as_if_fitted(lambda given: len(given[2])),
+    }
+    yield Row("t-SNE transform, 50k into 200k", fitted_tsne, 200_000, many, lambda *_: {}, 1, 3)
+    one = {
+        US: lambda given: given[0].transform(given[2][:1]),
+        "fitting 100 rows": as_if_fitted(lambda given: 100),
+    }
+    yield Row("t-SNE transform, 1 into 200k", fitted_tsne, 200_000, one, lambda *_: {}, 1, 3)
+
+
 def _tsne_rows():
     repulsion = {US: barnes_hut, "scikit-learn": peers.sklearn_repulsion, f"{US} grid": grid}
     yield Row(
@@ -257,6 +308,18 @@ def _tsne_rows():
     yield Row("t-SNE, 70k", data.fashion, 70_000, best, scores.recall_and_divergence, 4, 10)
     yield Row("t-SNE, 1M", data.fashion, 10**6, fastest, scores.recall, 6, 15)
     yield Row("t-SNE, 784 pixels, 20k", data.pixels, 20_000, fastest, scores.recall, 2)
+    cosine = {
+        US: ours("tsne", metric="cosine"),
+        "openTSNE": partial(peers.opentsne, metric="cosine"),
+    }
+    yield Row(
+        "t-SNE, Sentences",
+        _sentences,
+        117_659,
+        cosine,
+        lambda X, Y: scores.recall(normalize(X), Y),
+        4,
+    )
     yield Row("t-SNE, mixture 50k", data.mixture, 50_000, fastest, scores.recall, 2)
     yield Row(
         "t-SNE in 3-D, 10k",
@@ -302,6 +365,14 @@ def _other_rows():
 
 ROWS = {
     row.name: row
-    for rows in (_distance_rows, _scaling_rows, _graph_rows, _tsne_rows, _other_rows)
+    for rows in (
+        _distance_rows,
+        _scaling_rows,
+        _graph_rows,
+        _search_rows,
+        _tsne_rows,
+        _transform_rows,
+        _other_rows,
+    )
     for row in rows()
 }

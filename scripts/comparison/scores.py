@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist
+from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import NearestNeighbors
 
 import fastembed_kernels as kernels
@@ -65,3 +66,26 @@ def checksum(_, values):
 
 def axis_sizes(_, Y):
     return {f"axis {k + 1}": size for k, size in enumerate(np.linalg.norm(Y, axis=0))}
+
+
+def _distances_from(X, rows, metric):
+    if metric != "jaccard":
+        return pairwise_distances(X[rows], X, metric)
+    queries = X[rows].astype(np.float32)
+    parts = []
+    for start in range(0, len(X), 20_000):
+        block = X[start : start + 20_000].astype(np.float32)
+        both = queries @ block.T
+        parts.append(1 - both / (queries.sum(axis=1)[:, None] + block.sum(axis=1) - both))
+    return np.hstack(parts)
+
+
+def search_recall(X, indices, metric):
+    """The share of the true neighbours found, a tie counting as found."""
+    n, k = indices.shape
+    rows = np.random.default_rng(0).choice(n, min(n, 1000 if n < 500_000 else 500), replace=False)
+    true = _distances_from(X, rows, metric)
+    true[np.arange(len(rows)), rows] = np.inf
+    reach = np.partition(true, k - 1, axis=1)[:, k - 1 : k]
+    found = np.take_along_axis(true, indices[rows], axis=1)
+    return {"recall": ((found <= reach * (1 + 1e-6)) & (indices[rows] >= 0)).mean()}

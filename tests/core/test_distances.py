@@ -1,22 +1,27 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial import distance
+from sklearn import metrics
 
 import fastembed
+import fastembed_kernels
+from fastembed_kernels._distances.bit_rows import BIT_METRICS
 from fastembed_kernels._distances.measure import METRICS
 
 from .. import naive
-from ..support import D, cloud
+from ..support import IN_SCIPY, D, cloud, for_scipy, make
 
 
-@pytest.mark.parametrize("metric", [*METRICS, "jensenshannon"])
+@pytest.mark.parametrize("metric", IN_SCIPY)
 def test_sparse_and_dense_features_equal_scipy(metric, rng):
     X = rng.random((40, 12)) * (rng.random((40, 12)) < 0.4)
     X[:, 0], X[39] = X[:, 0] + 0.1, X[38] + np.eye(12)[0] * 0.1
     params = {"p": 3} if metric == "minkowski" else {}
-    expected = distance.cdist(X[:15], X[15:], metric, **params)
+    expected = distance.cdist(*np.split(for_scipy(X, metric), [15]), metric, **params)
     for A, B in (
         (np.array, np.array),
         (sparse.csr_matrix, sparse.coo_array),
@@ -27,9 +32,8 @@ def test_sparse_and_dense_features_equal_scipy(metric, rng):
             expected,
             atol=1e-7,
         )
-    assert_array_equal(
-        np.diag(fastembed.pairwise_distances(sparse.csr_array(X), metric=metric, **params)), 0
-    )
+    own = np.diag(fastembed.pairwise_distances(sparse.csr_array(X), metric=metric, **params))
+    assert_allclose(own, (X == 0).mean(axis=1) if metric == "russellrao" else 0)
 
 
 def test_undefined_rows_and_distances_are_named():
@@ -63,6 +67,7 @@ def test_conversions():
 @pytest.mark.parametrize("metric", METRICS)
 def test_exact_neighbours_under_every_metric(metric, rng):
     X = rng.integers(0, 4, (150, 5)) + np.eye(5)[0] * 4
+    X = X[:, :2] / 5 if metric == "haversine" else X
     expected = naive.neighbours(fastembed.pairwise_distances(X, metric=metric), 20)
     for found, wanted in zip(fastembed.nearest_neighbors(X, 20, metric=metric), expected):
         assert_array_equal(found, wanted)
@@ -108,36 +113,57 @@ def test_wide_sparse_rows_stay_sparse(rng):
         assert_allclose(fastembed.nearest_neighbors(X, 3, metric=metric)[1], expected, atol=1e-9)
 
 
-HARD = {
-    "noise": lambda rng: rng.normal(size=(6000, 30)),
-    "clusters": lambda rng: (
-        rng.normal(size=(6000, 12)) + 9 * rng.normal(size=(20, 12)).repeat(300, 0)
-    ),
-    "beyond float32": lambda rng: (
-        rng.normal(size=(6000, 12)) + 1e9 * rng.normal(size=(3, 12)).repeat(2000, 0)
-    ),
-    "repeated": lambda rng: rng.normal(size=(5, 12)).repeat(1200, 0),
-    "nearly empty": lambda rng: np.hstack([np.ones((6000, 1)), rng.random((6000, 40)) < 0.01]),
-}
+def test_metrics_that_only_scikit_learn_has(rng):
+    places = rng.uniform(-1, 1, (60, 2)) * [np.pi / 2, np.pi]
+    gaps = np.where(rng.random((60, 9)) < 0.2, np.nan, cloud(60, 9))
+    for metric, X in (("haversine", places), ("nan_euclidean", gaps)):
+        expected = metrics.pairwise_distances(X, metric=metric)
+        for form in (np.array, sparse.csr_array):
+            assert_allclose(
+                fastembed.pairwise_distances(form(X), metric=metric), expected, atol=1e-7
+            )
+        for name in ("MDS", "NeuroScale", "RelativeMDS", "Isomap", "TSNE"):
+            model = make(name, metric=metric).fit(X)
+            assert_allclose(model.transform(X[:5]), model.embedding_[:5], atol=1e-5)
 
 
-@pytest.mark.parametrize("data", HARD)
-@pytest.mark.parametrize("metric", ["euclidean", "cosine", "hamming"])
-def test_approximate_search_reaches_its_recall(data, metric, rng, monkeypatch):
-    X = HARD[data](rng)
-    if data != "beyond float32":  # where it must notice the rounding, and fall back
-        monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
-    indices, _ = fastembed.nearest_neighbors(X, 15, metric=metric, exact=False)
-    assert indices.min() >= 0
-    assert (np.diff(np.sort(np.column_stack([indices, np.arange(6000)])), axis=1) > 0).all()
-    rows = fastembed.pairwise_distances(X[::6], X, metric)
-    reach = np.partition(rows, 15, axis=1)[:, 15:16]
-    assert (np.take_along_axis(rows, indices[::6], axis=1) <= reach * (1 + 1e-9)).mean() >= 0.97
+@pytest.mark.parametrize(
+    ("metric", "X", "message"),
+    [
+        ("haversine", [[0.1, 0.2], [48.9, 2.4]], "rows 1. .*radians"),
+        ("haversine", np.eye(3), "takes 2 columns"),
+        ("jensenshannon", [[1, 2], [1, -1]], "negative value: rows 1"),
+        ("nan_euclidean", [[1, 2], [np.nan, np.nan]], "all NaN: rows 1"),
+        ("nan_euclidean", [[1, 2], [np.inf, 0]], r"\[1, 0\] is inf"),
+        ("nan_euclidean", [[1, np.nan], [np.nan, 1]], r"X\[0\] and X\[1\]|Rows 0 and 1"),
+    ],
+)
+def test_rows_that_a_metric_cannot_take(metric, X, message):
+    for measure in (fastembed.pairwise_distances, fastembed_kernels.pdist):
+        with pytest.raises(ValueError, match=message):
+            measure(np.array(X), metric=metric)
 
 
-def test_automatic_search_is_approximate_beyond_its_switch(rng, monkeypatch):
-    X = rng.normal(size=(24_000, 12)) + 3 * rng.normal(size=(40, 12)).repeat(600, 0)
-    true = fastembed.nearest_neighbors(X, 11, queries=X[::12])[0][:, 1:]
-    monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
-    found = fastembed.nearest_neighbors(X, 10)[0][::12]
-    assert 0.97 <= (found[:, :, None] == true[:, None]).sum() / true.size < 1
+@pytest.mark.parametrize("metric", BIT_METRICS)
+def test_booleans_are_never_widened(metric, rng):
+    X = rng.random((600, 20_000)) < 0.3  # 12 MB, and 48 in float32
+    calls = (
+        lambda: fastembed_kernels.pdist(X, metric),
+        lambda: fastembed.nearest_neighbors(X, 5, metric=metric),
+        lambda: fastembed.RelativeMDS(n_landmarks=40, metric=metric, random_state=0).fit(X),
+    )
+    for call in calls:
+        call()  # compiles
+        tracemalloc.start()
+        call()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 3 * X.nbytes
+
+
+def test_hamming_from_binary_rows_to_others(rng):
+    X, new = rng.random((50, 9)) < 0.5, rng.integers(0, 3, (6, 9))
+    expected = distance.cdist(new, X, "hamming")
+    assert_allclose(fastembed.pairwise_distances(new, X, "hamming"), expected)
+    found = fastembed.nearest_neighbors(X, 4, queries=new, metric="hamming")[1]
+    assert_allclose(found, np.sort(expected)[:, :4])

@@ -25,7 +25,7 @@ X = cloud()
 
 
 def declared_keys():
-    for name in (*ESTIMATORS, "load"):
+    for name in (*ESTIMATORS, "KNeighborsTransformer", "load"):
         getattr(fastembed, name)  # imports, and so declares
     return {name: sorted(fields_of(cls)) for name, cls in sorted(stored_classes().items())}
 

@@ -6,21 +6,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
+from sklearn.manifold._utils import _binary_search_perplexity
 
 import fastembed_kernels as kernels
 from fastembed_kernels._distances.matrices import triangle_offsets
-from fastembed_kernels._distances.measure import METRICS
 
 from .. import naive
-from ..support import cloud
+from ..support import IN_SCIPY, cloud, for_scipy
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", IN_SCIPY)
 def test_distances_equal_scipy(metric, dtype, rng):
     X = (rng.random((301, 9)) * (rng.random((301, 9)) > 0.2)).round(2).astype(dtype)
     params, tolerance = {"p": 2.5} if metric == "minkowski" else {}, 300 * np.finfo(dtype).eps
-    wide = X.astype(float)
+    wide = for_scipy(X, metric)
     assert_allclose(
         kernels.pdist(X, metric, **params),
         distance.pdist(wide, metric, **params),
@@ -182,3 +182,60 @@ def test_empty_inputs_give_empty_results():
     assert kernels.cdist(Y3, nothing).shape == (3, 0)
     assert kernels.tsne_repulsion(nothing)[0].shape == (0, 2)
     assert kernels.geodesics(*GRAPH, []).shape == (0, 3)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "jaccard"])
+def test_exact_neighbors(metric, rng):
+    X = rng.integers(0, 3, (300, 6)) + np.eye(6)[0]
+    true = kernels.cdist(X, X, metric)
+    for found, expected in zip(
+        kernels.exact_neighbors(X, 7, metric=metric), naive.neighbours(true, 7)
+    ):
+        assert_array_equal(found, expected)
+    indices, _ = kernels.exact_neighbors(X, 300, X[:5], metric)
+    assert_array_equal(indices, np.argsort(true[:5], axis=1, kind="stable"))
+    assert kernels.exact_neighbors(X.astype("f4"), 1)[1].dtype == np.float32
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_perplexity_affinities(scale, rng):
+    lengths = rng.random((30, 20))
+    lengths[::2, 3] = np.inf
+    expected = _binary_search_perplexity(np.minimum(lengths**2, 1e6).astype("f4"), 6, 0)
+    assert_allclose(kernels.perplexity_affinities(scale * lengths, 6), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["equal", "random", "chain", "apart"])
+def test_weighted_guttman_transform(kind, rng):
+    delta, Y = distance.pdist(cloud(40)), cloud(40, 2, seed=1)
+    i, j = np.triu_indices(40, 1)
+    weights = {
+        "equal": np.full(780, 3.0),
+        "random": rng.random(780) * (rng.random(780) < 0.5),
+        "chain": 1.0 * (j - i == 1),
+        "apart": 1.0 * ((i < 15) == (j < 15)),
+    }[kind]
+    moved, stress = kernels.guttman_transform(delta, Y, weights=weights)
+    expected, expected_stress = naive.weighted_guttman_transform(delta, Y, weights)
+    known = weights > 0  # nothing fixes the places of unconnected parts
+    assert_allclose(distance.pdist(moved)[known], distance.pdist(expected)[known], 1e-7)
+    assert_allclose([stress, *moved.mean(axis=0)], [expected_stress, 0, 0], atol=1e-9)
+    if kind != "apart":
+        assert_allclose(moved, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: kernels.exact_neighbors(np.eye(3), 3), "from 1 to 2"),
+        (lambda: kernels.exact_neighbors(np.eye(3), 1, np.eye(2)), "must agree"),
+        (lambda: kernels.perplexity_affinities([[1, 2]], 3), "from 1 to the 2"),
+        (lambda: kernels.perplexity_affinities([[1, np.nan]], 1), r"\[0, 1\] is nan"),
+        (lambda: kernels.perplexity_affinities([[np.inf]], 1), "Row 0 has no finite"),
+        (lambda: kernels.guttman_transform([1], np.eye(2), weights=[1, 1]), "with 1 values"),
+        (lambda: kernels.guttman_transform([1], np.eye(2), weights=[-1]), r"\[0\] is -1"),
+    ],
+)
+def test_bad_input_to_the_neighbour_and_weight_drivers(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial.distance import squareform
+from scipy.special import rel_entr
 
 
 def gaps_and_lengths(Y, others=None):
@@ -14,9 +15,21 @@ def reciprocal(x):
     return np.divide(1.0, x, np.zeros(np.shape(x)), where=x > 0)
 
 
+def _jensen_shannon(p, q):
+    middle = (p + q) / 2
+    return np.sqrt(max(sum(rel_entr(p, middle) + rel_entr(q, middle)) / 2, 0))
+
+
+def _haversine(u, v):
+    halves = np.sin((u - v) / 2) ** 2
+    return 2 * np.arcsin(np.sqrt(halves[0] + np.cos(u[0]) * np.cos(v[0]) * halves[1]))
+
+
 def distance(u, v, metric, p=2):
     u, v = np.asarray(u, float), np.asarray(v, float)
     gap = np.abs(u - v)
+    a, b = u != 0, v != 0
+    tt, tf, ft, ff = sum(a & b), sum(a & ~b), sum(~a & b), sum(~a & ~b)
     if metric == "correlation":
         u, v = u - u.mean(), v - v.mean()
     return {
@@ -30,7 +43,15 @@ def distance(u, v, metric, p=2):
         "cosine": lambda: 1 - u @ v / np.sqrt((u @ u) * (v @ v)),
         "correlation": lambda: 1 - u @ v / np.sqrt((u @ u) * (v @ v)),
         "hamming": lambda: np.mean(u != v),
-        "jaccard": lambda: sum((u != 0) != (v != 0)) / max(sum((u != 0) | (v != 0)), 1),
+        "jaccard": lambda: (tf + ft) / max(tf + ft + tt, 1),
+        "dice": lambda: (tf + ft) / max(tf + ft + 2 * tt, 1),
+        "rogerstanimoto": lambda: 2 * (tf + ft) / (2 * (tf + ft) + tt + ff),
+        "russellrao": lambda: 1 - tt / len(u),
+        "sokalsneath": lambda: 2 * (tf + ft) / max(2 * (tf + ft) + tt, 1),
+        "yule": lambda: 2 * tf * ft / max(tt * ff + tf * ft, 1),
+        "jensenshannon": lambda: _jensen_shannon(u / sum(u), v / sum(v)),
+        "nan_euclidean": lambda: np.sqrt(np.nanmean(gap**2) * len(u)),
+        "haversine": lambda: _haversine(u, v),
     }[metric]()
 
 
@@ -192,3 +213,36 @@ def strongest(P, count):
         top = np.argsort(-P[i])[:count]
         out[i, top] = P[i, top] * P[i].sum() / P[i, top].sum()
     return out
+
+
+def weighted_guttman_transform(delta, Y, weights):
+    W = squareform(np.asarray(weights, float))
+    B = -W * squareform(np.asarray(delta, float)) * reciprocal(gaps_and_lengths(Y)[1])
+    B -= np.diag(B.sum(axis=1))
+    V = np.diag(W.sum(axis=1)) - W
+    return np.linalg.pinv(V, 1e-12) @ B @ Y, stress(delta, Y, weights)[0]
+
+
+def rounded_to_bytes(X, centre):
+    steps = np.abs(X - centre).max(axis=1, keepdims=True) / 63
+    return np.round((X - centre) * reciprocal(steps)) * steps
+
+
+def descent_round(D, indices):
+    """Each point's neighbours, and those that have it as one, all meet each other."""
+    n, k = indices.shape
+    met = np.zeros((n, n), bool)
+    met[np.arange(n)[:, None], indices] = True
+    linked = (met | met.T).astype(int)
+    return neighbours(np.where(met | (linked @ linked > 0), D, np.inf), k)
+
+
+def place_new_points(fixed, indices, p, Y, iterations, momentum, rate):
+    velocity = np.zeros_like(Y)
+    for _ in range(iterations):
+        gaps = Y[:, None] - fixed[indices]
+        pull = ((p / (1 + (gaps**2).sum(axis=2)))[..., None] * gaps).sum(axis=1)
+        push, Z = field("cauchy", fixed, Y)
+        velocity = momentum * velocity - rate * (pull - push / Z[:, None])
+        Y = Y + velocity
+    return Y

@@ -11,13 +11,24 @@ from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 from fastembed import SNE, TSNE, quality
 from fastembed._core.distances import make_space
 from fastembed._core.shortcuts import Shortcuts
-from fastembed._tsne.affinities import all_conditionals, neighbour_conditionals, symmetrised
+from fastembed._neighbours.exact import ExactSearch
+from fastembed._tsne.affinities import (
+    all_conditionals,
+    neighbour_conditionals,
+    neighbour_count,
+    symmetrised,
+)
 from fastembed._tsne.repulsion import CauchyRepulsion
 
 from .. import naive
 from ..support import D, cloud
 
 DIGITS, CLASSES = load_digits(return_X_y=True)
+
+
+def conditionals(space, perplexity, shortcuts=True):
+    found = ExactSearch(space, neighbour_count(perplexity, space.n)).among()
+    return neighbour_conditionals(found, perplexity, Shortcuts(shortcuts))
 
 
 def as_dense(conditional):
@@ -47,16 +58,14 @@ def test_affinities_from_features_distances_and_graphs(rng):
     assert_allclose(
         as_dense(all_conditionals(make_space(X), 9)), naive.joint_probabilities(D(X), 9), atol=1e-7
     )
-    expected = as_dense(neighbour_conditionals(make_space(X), 9, rng, 0))
+    expected = as_dense(conditionals(make_space(X), 9))
     for given in (
         D(X),
         kneighbors_graph(X, 30, mode="distance"),
         kneighbors_graph(X, 28, mode="distance", include_self=True),
     ):
         assert_allclose(
-            as_dense(
-                neighbour_conditionals(make_space(given, "precomputed", graph=True), 9, rng, 0)
-            ),
+            as_dense(conditionals(make_space(given, "precomputed", graph=True), 9)),
             expected,
             atol=1e-8,
         )
@@ -212,8 +221,7 @@ def test_eight_rows_have_two_live_axes():
 def test_dropped_affinities_are_the_weakest_and_cost_no_recall(rng):
     X = cloud(5100, 8)
     dropped, whole = (
-        neighbour_conditionals(make_space(X), 30, rng, 0, Shortcuts(allowed)).data.reshape(5100, -1)
-        for allowed in (True, False)
+        conditionals(make_space(X), 30, allowed).data.reshape(5100, -1) for allowed in (True, False)
     )
     assert (dropped.shape[1], whole.shape[1]) == (36, 90)
     strongest = np.sort(whole)[:, :-37:-1]

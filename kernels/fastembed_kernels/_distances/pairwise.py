@@ -53,7 +53,7 @@ def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> N
             out[i, j] = one_pair(formula, XA, i, XB, j)
 
 
-def _checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
+def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
     metric = canonical_name(metric)
     table = finite_matrix(rows, name, allow_nan=metric == "nan_euclidean")
     if metric in REFUSALS:
@@ -61,7 +61,7 @@ def _checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
     return table
 
 
-def _measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
+def measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
     measure = settle(metric, params, parts)
     dtype = float_type(*parts)
     return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
@@ -117,8 +117,8 @@ def pdist(
     >>> kernels.pdist([[0, 0], [3, 0], [0, 4]])
     array([3., 4., 5.])
     """
-    X = _checked_rows(X, "X", metric)
-    measure = _measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
+    X = checked_rows(X, "X", metric)
+    measure = measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
     with threads(n_jobs):
         distances = triangle(measure.formula(), measure.prepare(X))
     _refuse_disjoint(distances, measure, lambda at: pairs_at(np.array([at]), len(X))[0])
@@ -169,10 +169,10 @@ def cdist(
     >>> kernels.cdist([[0, 0]], [[3, 4], [1, 1]], "cityblock")
     array([[7., 2.]])
     """
-    XA, XB = _checked_rows(XA, "XA", metric), _checked_rows(XB, "XB", metric)
+    XA, XB = checked_rows(XA, "XA", metric), checked_rows(XB, "XB", metric)
     if XA.shape[1] != XB.shape[1]:
         raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
-    measure = _measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
+    measure = measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
     with threads(n_jobs):
         distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
     _refuse_disjoint(distances, measure, lambda at: divmod(at, len(XB)))

@@ -1,12 +1,15 @@
 """Gaussian neighbour probabilities with a given perplexity (Hinton and Roweis, 2002)."""
 
 import math
+import numbers
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
+from .._machine.checks import real_array
 from .._machine.jit import Array, helper, worker
-from .._machine.pool import blocks_for, run_blocks
+from .._machine.pool import blocks_for, run_blocks, threads
 from .._machine.simd import LANES, exp, load, splat, store, total
 
 _FAR = 1e100  # stands for inf and for padding: its probability is 0, and 0 * _FAR is no NaN
@@ -80,3 +83,61 @@ def neighbour_probabilities(distances: Array, perplexity: float, keep: int | Non
 
     run_blocks(work, blocks_for(len(out), 20 * k))
     return out
+
+
+def perplexity_affinities(
+    distances: ArrayLike, perplexity: float = 30.0, *, n_jobs: int | None = None
+) -> Array:
+    """Turn each row's distances to its neighbours into Gaussian probabilities of one perplexity.
+
+    p[i, j] is proportional to exp(-beta_i distances[i, j]^2), with beta_i such that the
+    exponential of the row's entropy is `perplexity`. A row with more equally near neighbours than
+    that shares its probability among those.
+
+    Parameters
+    ----------
+    distances : array-like of shape (n, k)
+        Plain distances, not their squares, in any order. inf marks an absent neighbour.
+    perplexity : float, default=30.0
+        The effective number of neighbours, from 1 to k.
+    n_jobs : int, default=None
+        The number of threads. None is all the cores that the process may use.
+
+    Returns
+    -------
+    p : float32 ndarray of shape (n, k)
+        The conditional probabilities. Each row sums to 1.
+
+    References
+    ----------
+    Hinton, G. and Roweis, S. (2002). Stochastic neighbor embedding. Advances in Neural
+    Information Processing Systems 15.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastembed_kernels as kernels
+    >>> p = kernels.perplexity_affinities([[1.0, 2.0, 3.0, 4.0]], perplexity=2)
+    >>> round(float(np.exp(-(p * np.log(p)).sum())), 3)
+    2.0
+    """
+    distances = real_array(distances, "distances", 2).astype(np.float64)
+    k = distances.shape[1]
+    if not isinstance(perplexity, numbers.Real) or not 1 <= float(perplexity) <= k:
+        raise ValueError(
+            f"perplexity must be from 1 to the {k} neighbours of a row; got {perplexity!r}."
+        )
+    if (bad := ~(distances >= 0)).any():
+        row, column = np.argwhere(bad)[0]
+        raise ValueError(
+            f"distances[{row}, {column}] is {distances[row, column]}; give a distance from 0 up, "
+            "or inf for an absent neighbour."
+        )
+    known = np.isfinite(distances)
+    if not known.any(axis=1).all():
+        raise ValueError(f"Row {known.any(axis=1).argmin()} has no finite distance; drop it.")
+    # A row's scale changes nothing, and its squares must neither overflow nor vanish.
+    largest = distances.max(axis=1, where=known, initial=0, keepdims=True)
+    distances /= np.where(largest > 0, largest, 1)
+    with threads(n_jobs):
+        return neighbour_probabilities(distances, perplexity)

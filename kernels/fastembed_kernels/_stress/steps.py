@@ -11,6 +11,7 @@ from .._machine.arrays import binary_unit, float_type, frozen
 from .._machine.checks import finite_matrix, real_array
 from .._machine.jit import Array, worker
 from .._machine.pool import threads
+from .laplacian import solve_laplacian
 from .passes import StressPass, stress_pass
 
 
@@ -76,7 +77,9 @@ def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> f
     return stress
 
 
-def _checked_pass(delta: Any, Y: Any, sammon: bool) -> tuple[Array, Array, float, StressPass]:
+def _checked_pass(
+    delta: Any, Y: Any, sammon: bool, weights: Array | None = None
+) -> tuple[Array, Array, float, StressPass]:
     delta = real_array(delta, "delta", 1)
     Y = finite_matrix(Y, "Y")
     n = len(Y)
@@ -88,19 +91,35 @@ def _checked_pass(delta: Any, Y: Any, sammon: bool) -> tuple[Array, Array, float
     delta = frozen(delta, float_type(delta))
     centred = Y - Y.mean(axis=0, dtype=np.float64)
     unit = binary_unit(max(np.abs(centred).max(), delta[:n].max(initial=0)))
-    result = stress_pass(delta, centred / unit, scale=1 / unit, sammon=sammon, curvature=sammon)
+    result = stress_pass(
+        delta, centred / unit, weights, scale=1 / unit, sammon=sammon, curvature=sammon
+    )
     if not result.valid:
         at = np.argmin(np.isfinite(delta) & (delta >= 0))
         raise ValueError(f"delta[{at}] is {delta[at]}; distances must be finite and non-negative.")
     return delta, centred, unit, result
 
 
+def _checked_weights(weights: ArrayLike, pairs: int) -> tuple[Array, float]:
+    """As shares of the heaviest, and that weight."""
+    values = real_array(weights, "weights", 1)
+    if len(values) != pairs:
+        raise ValueError(f"weights must be condensed, with {pairs} values; it has {len(values)}.")
+    heaviest = float(values.max(initial=0))
+    if not (values.min(initial=0) >= 0 and heaviest < math.inf):
+        at = np.argmin(np.isfinite(values) & (values >= 0))
+        raise ValueError(f"weights[{at}] is {values[at]}; weights must be finite and non-negative.")
+    return np.divide(values, heaviest or 1.0, dtype=np.float64), heaviest
+
+
 def guttman_transform(
-    delta: ArrayLike, Y: ArrayLike, *, n_jobs: int | None = None
+    delta: ArrayLike, Y: ArrayLike, *, weights: ArrayLike | None = None, n_jobs: int | None = None
 ) -> tuple[Array, float]:
     """Take one SMACOF step, which never raises the stress.
 
-    Y_next[i] = sum_j (delta_ij / d_ij) (y_i - y_j) / n.
+    Y_next[i] = sum_j (delta_ij / d_ij) (y_i - y_j) / n. With weights it is the centred solution of
+    V Y_next = B(Y) Y, where V is the weights' Laplacian. Conjugate gradients find that, in a few
+    more passes over the weights.
 
     Parameters
     ----------
@@ -108,6 +127,8 @@ def guttman_transform(
         The condensed distances to fit. The pass runs in float32 if they are float32.
     Y : array-like of shape (n, d)
         The map, whose distances are d_ij.
+    weights : array-like of shape (n (n - 1) / 2,), default=None
+        A non-negative weight for each pair, and 1 by default. 0 leaves a pair out.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
 
@@ -116,7 +137,7 @@ def guttman_transform(
     Y_next : ndarray of shape (n, d)
         The map after the step, in float32 if both inputs are.
     stress : float
-        The raw stress of Y: the sum over i < j of (delta_ij - d_ij)^2.
+        The raw stress of Y: the sum over i < j of w_ij (delta_ij - d_ij)^2.
 
     References
     ----------
@@ -130,10 +151,16 @@ def guttman_transform(
     >>> Y.ravel().round(6).tolist(), round(stress, 6)
     ([-2.0, 2.0], 9.0)
     """
+    shares, heaviest = None, 1.0
+    if weights is not None:
+        shares, heaviest = _checked_weights(weights, len(real_array(delta, "delta", 1)))
     with threads(n_jobs):
-        delta, centred, unit, result = _checked_pass(delta, Y, sammon=False)
-    moved = centred - result.gradient * (unit / (2 * len(centred)))
-    return moved.astype(float_type(delta, np.asarray(Y))), result.stress * unit * unit
+        delta, centred, unit, result = _checked_pass(delta, Y, sammon=False, weights=shares)
+        if shares is None:
+            moved = centred - result.gradient * (unit / (2 * len(centred)))
+        else:  # the gradient is 2 (V Y - B(Y) Y)
+            moved = centred - solve_laplacian(shares, result.gradient / 2) * unit
+    return moved.astype(float_type(delta, np.asarray(Y))), result.stress * heaviest * unit * unit
 
 
 def newton_direction(gradient: Array, curvature: Array) -> Array:
