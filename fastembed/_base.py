@@ -255,7 +255,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         return tags
 
 
-@stored(neighbor_recall_=optional(number), _query_recall=number)
+@stored(neighbor_recall_=optional(number), _query_recall=or_none(number))
 class SearchingEmbedder(Embedder):
     """A method that starts from each row's nearest neighbours."""
 

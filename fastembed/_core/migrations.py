@@ -20,7 +20,7 @@ MIGRATIONS: dict[int, dict[str, Change]] = {
         "GraphEmbedder": Change({"_k": "_n_neighbors"}),
         "NeighbourEmbedder": Change(added={"_placing_margin": 0.0}),
         "NeuroScale": Change({"_mean": "_hidden_mean", "_output": "_output_weights"}),
-        "SearchingEmbedder": Change(added={"_query_recall": 1.0}),
+        "SearchingEmbedder": Change(added={"_query_recall": None}),
         "Space": Change(dropped=("n", "width")),
     },
 }

@@ -17,10 +17,11 @@ from .recall import Sample, random_sample
 
 # Rows far from all others are missed most, and a miss makes a row's last neighbour farther still.
 # So rows are mended in bands by that distance, from the farthest. These are the bands' ends.
-_BANDS = (0, 0.01, 0.05, 0.15, 0.35, 1)
-_ALWAYS_MENDED = 2  # bands; the others only while the whole sample falls short
+_BANDS = (0, 0.002, 0.01, 0.05, 0.15, 0.35, 1)
+_ALWAYS_MENDED = 3  # bands; the others only while the whole sample falls short
 _BAND_SAMPLE = 64
 _MENDING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
+_LEAST_COST = 5000  # nanoseconds for a row, which even the easiest search spends around its cells
 _ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
 
 
@@ -89,7 +90,7 @@ def _search(
     if probes is not None:
         found = empty_neighbours(encoding.n, k, encoding.measure.dtype)
         index.fill(found, index.order, probes, advance)
-        cost = index.cost(sample.points, probes)
+        cost = max(index.cost(sample.points, probes), _LEAST_COST)
     elif of_all_pairs <= of_descent:
         return by_all_pairs(encoding, k, advance)
     else:

@@ -62,7 +62,9 @@ def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
 class ExactSearch:
     """The k nearest training points to any rows, in multiples of `unit`."""
 
-    def __init__(self, space: Space, k: int, unit: float = 1.0, few: bool = False) -> None:
+    def __init__(
+        self, space: Space, k: int, unit: float = 1.0, few: bool = False, inverted: bool = True
+    ) -> None:
         """`few` says that there will be too few queries to repay building a tree."""
         self.space = space
         self.k = k
@@ -71,7 +73,7 @@ class ExactSearch:
         self._search: Callable[[Rows, Array], tuple[Array, Array]]
         if isinstance(space, DenseSpace) and k <= LARGEST_K:
             self._index_features(space, unit, not few and suits_tree(space, k))
-        elif has_inverted_index(space) and k <= LARGEST_K:
+        elif inverted and has_inverted_index(space) and k <= LARGEST_K:
             self._index_sparse(space, unit)
         elif isinstance(space, GraphSpace):
             self.block = 256

@@ -76,12 +76,20 @@ class _ApproximateQueries:
         return found
 
 
-def query_search(space: Space, k: int, unit: float, recall: float) -> Callable[[Rows], Neighbours]:
-    """A function from new rows to their k nearest points, in multiples of `unit`."""
+def query_search(
+    space: Space, k: int, unit: float, recall: float | None
+) -> Callable[[Rows], Neighbours]:
+    """A function from new rows to their k nearest points, in multiples of `unit`.
+
+    A recall of None is for models of version 1. They measure all pairs of sparse rows, since the
+    inverted index rounds otherwise, and so could choose others among equally far rows.
+    """
 
     def build() -> Callable[[Rows], Neighbours]:
         # The index gets a space of its own, or the cache would keep itself alive.
         own = copy.copy(space)
+        if recall is None:
+            return ExactSearch(own, k, unit, inverted=False)
         if isinstance(own, DenseSpace) and k < own.n and is_worth_approximating(own, k, recall):
             return _ApproximateQueries(own, k, unit, recall)
         return ExactSearch(own, k, unit)

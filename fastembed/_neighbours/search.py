@@ -168,8 +168,7 @@ def nearest_neighbors(
             rows = as_table(queries)
             if rows.shape[1] != space.width:
                 raise ValueError(f"queries must have {space.width} columns; got {rows.shape[1]}.")
-            found = ExactSearch(space, parameters.whole("k", k, 1, space.n), unit)(
-                space.check_rows(rows)
-            )
+            search = ExactSearch(space, parameters.whole("k", k, 1, space.n), unit)
+            found = search(space.check_rows(rows))
     found.complete(k)
     return found.indices, np.multiply(found.distances, unit, dtype=np.float64)

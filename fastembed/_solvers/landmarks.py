@@ -9,7 +9,7 @@ from fastembed_kernels._machine import index_array, run_blocks
 
 from .._core import parameters
 from .._core.containers import dense
-from .._core.features import FeatureSpace
+from .._core.features import FeatureSpace, MeasuredSpace
 from .._core.inputs import stream_blocks
 from .._core.precomputed import GraphSpace
 from .._core.space import Space, sample_rows
@@ -63,6 +63,8 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
 
 def has_gaps(space: Space) -> bool:
     """Whether there is NaN or inf among the features, as a callable or nan_euclidean allows."""
+    if isinstance(space, MeasuredSpace) and space.measure.name != "nan_euclidean":
+        return False
     return isinstance(space, FeatureSpace) and not np.isfinite(space.X.sum())
 
 

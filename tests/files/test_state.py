@@ -128,3 +128,14 @@ def test_the_other_things_that_version_1_pickled():
     assert old["scorer"] is fastembed.quality.trustworthiness
     assert old["score"].standard_error > 0 and np.array_equal(old["curves"].k, [1, 2])
     assert isinstance(old["table"], fastembed.Table) and old["table"].labels == ["x", "y", "z"]
+
+
+@pytest.mark.parametrize("version", ["version_1/searches.pickle", "version_2/models.pickle"])
+def test_stored_models_place_rows_as_they_did(version):
+    """Each entry has a pickled model, its saved file, new rows, and the places it gave them."""
+    for name, (model, content, new, expected) in pickle.loads(
+        (HERE / version).read_bytes()
+    ).items():
+        for each in (model, fastembed.load(io.BytesIO(content))):
+            tolerance = 1e-3 * abs(expected).max()
+            assert_allclose(each.transform(new), expected, atol=tolerance, err_msg=name)

@@ -33,9 +33,9 @@ def built(monkeypatch):
     for module, name in ((queries, "CellIndex"), (queries, "ExactSearch"), (placing, "BarnesHut")):
         real = getattr(module, name)
 
-        def counting(*arguments, name=name, real=real):
+        def counting(*arguments, name=name, real=real, **options):
             counts[name] += 1
-            return real(*arguments)
+            return real(*arguments, **options)
 
         monkeypatch.setattr(module, name, counting)
     return counts
