@@ -97,8 +97,8 @@ def follows_from_products(formula: Formula) -> bool:
 
 
 def squared_norms(matrix: Any) -> Array:
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return np.bincount(rows, matrix.data**2, matrix.shape[0]).astype(float, copy=False)
+    # Stored models depend on this order of summing: its rounding ranks equally far rows.
+    return np.asarray(matrix.multiply(matrix).sum(axis=1), float).ravel()
 
 
 @worker
