@@ -261,6 +261,7 @@ class SearchingEmbedder(Embedder):
 
     _accepts_graph = True
     _auto_recall = RECALL  # the least at which the survey finds no loss
+    _needs_rare_links = False  # whether a few edges between clusters shape the whole map
 
     def _wants_exact_search(self) -> bool:
         return not self._shortcuts().allows("approximate_neighbors")
@@ -278,9 +279,9 @@ class SearchingEmbedder(Embedder):
     def _find_neighbours(
         self, space: Space, k: int, unit: float, rng: np.random.Generator
     ) -> Neighbours:
-        searched = find_neighbours(
-            space, k, self._target_recall(self._auto_recall), rng, unit, self.verbose
-        )
+        recall = self._target_recall(self._auto_recall)
+        thorough = self._needs_rare_links and parameters.is_auto(self.neighbor_recall)
+        searched = find_neighbours(space, k, recall, rng, unit, self.verbose, thorough=thorough)
         self.neighbor_recall_ = searched.recall
         if not searched.exact:
             self._shortcuts().take("approximate_neighbors")

@@ -65,6 +65,7 @@ def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float
 class GraphEmbedder(SearchingEmbedder):
     """By default a new row keeps its barycentric place among its neighbours."""
 
+    _needs_rare_links = True
     _default_neighbors: int
     _radius: float | None = None
 

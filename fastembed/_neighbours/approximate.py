@@ -22,6 +22,7 @@ _ALWAYS_MENDED = 3  # bands; the others only while the whole sample falls short
 _BAND_SAMPLE = 64
 _MENDING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
 _LEAST_COST = 5000  # nanoseconds for a row, which even the easiest search spends around its cells
+_THOROUGH_COST = 80_000  # nanoseconds for a row
 _ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
 
 
@@ -107,15 +108,23 @@ def approximate_neighbours(
     unit: float,
     rng: np.random.Generator,
     advance: Any,
+    thorough: bool = False,
 ) -> Searched | None:
-    """None where the exact search is as quick, or needed for the target, or for an error."""
+    """None where the exact search is as quick, or needed for the target, or for an error.
+
+    What cells and descent miss most are the few links between clusters. A `thorough` search
+    measures all pairs instead, while that takes only seconds.
+    """
     encoding = quickest_encoding(space, k, unit, rng)
     if encoding.is_quick_exactly():
         return None
     sample = random_sample(encoding, k, rng)
     if not np.isfinite(sample.reach).all():
         return None
-    found = _search(encoding, sample, k, target, rng, advance)
+    if thorough and encoding.can_join() and all_pairs_cost(encoding, k) <= _THOROUGH_COST:
+        found = by_all_pairs(encoding, k, advance)
+    else:
+        found = _search(encoding, sample, k, target, rng, advance)
     recall = float(sample.recalls(found.distances[sample.points]).mean())
     if recall < target or not np.isfinite(found.distances[:, -1]).all():
         return None

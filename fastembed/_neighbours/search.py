@@ -88,6 +88,7 @@ def find_neighbours(
     unit: float = 1.0,
     verbose: Any = 0,
     at_any_size: bool = False,
+    thorough: bool = False,
 ) -> Searched:
     """Each training point's k nearest others, exactly wherever that is quick."""
     require_memory(
@@ -96,7 +97,7 @@ def find_neighbours(
     approximates = _can_approximate if at_any_size else is_worth_approximating
     with progress(verbose, "neighbours", space.n, "row") as advance:
         if isinstance(space, DenseSpace) and approximates(space, k, recall):
-            searched = approximate_neighbours(space, k, recall, unit, rng, advance)
+            searched = approximate_neighbours(space, k, recall, unit, rng, advance, thorough)
             if searched is not None:
                 return searched
         return Searched(_exactly(space, k, unit, advance), 1.0, exact=True)

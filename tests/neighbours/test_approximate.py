@@ -140,3 +140,11 @@ def test_exact_search_of_many_boolean_rows(share, skipped, rng, monkeypatch):
     indices, distances = fastembed.nearest_neighbors(X, 9, metric="jaccard", recall=1)
     assert_array_equal(indices, np.argsort(true, axis=1, kind="stable")[:, :9])
     assert_array_equal(distances, np.sort(true)[:, :9])
+
+
+def test_graph_methods_search_all_pairs_unless_a_recall_is_given(rng):
+    X = clusters(rng, 300, 0.3)
+    assert (
+        fastembed.LandmarkIsomap(neighbor_recall=0.8, random_state=0).fit(X).neighbor_recall_ < 0.99
+    )
+    assert fastembed.LandmarkIsomap(random_state=0).fit(X).neighbor_recall_ > 0.995
