@@ -167,7 +167,7 @@ def test_an_undefined_distance_names_its_rows():
             call()
     with pytest.raises(ValueError, match=r"inf between X\[3\] and Y\[0\]"):
         fastembed.pairwise_distances(X, -X[3:4], "braycurtis")
-    with pytest.raises(ValueError, match="all zero or hold a negative value, such as row 2"):
+    with pytest.raises(ValueError, match="all zero or hold a negative value: rows 2"):
         fastembed.embed([[1, 2], [2, 1], [0, 0]], metric="jensenshannon")
 
 

@@ -67,11 +67,13 @@ def test_a_memory_map_is_streamed(cls, tmp_path, rng):
     def extra_memory(n):
         np.save(tmp_path / f"{n}.npy", rng.integers(0, 255, (n, 40), np.uint8))
         tracemalloc.start()
-        Y = cls(n_landmarks=64, n_jobs=1).fit_transform(np.load(tmp_path / f"{n}.npy", "r"))
+        model = cls(n_landmarks=64, random_state=0, n_jobs=1)
+        Y = model.fit_transform(np.load(tmp_path / f"{n}.npy", "r"))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak - Y.nbytes
 
+    extra_memory(40_000)  # compiles
     assert extra_memory(40_000) + 1e6 > extra_memory(400_000)
 
 
