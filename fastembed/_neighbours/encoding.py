@@ -140,21 +140,22 @@ class Screened(Encoding):
         spare = k + 16 if careful else 4 + k // 8
         return min(k + spare, self.n - 1, LARGEST_K)
 
-    def _are_unsure(self, queries: Queries, found: Neighbours, k: int) -> Array:
+    def _ranked(self, queries: Queries, candidates: Array, k: int) -> Neighbours:
+        """The k nearest of each query's candidates, measured in floats."""
+        return Neighbours(*rescore(self._floats.formula, queries.rows, self.rows, candidates, k))
+
+    def _are_unsure(self, queries: Queries, found: Neighbours, ranked: Neighbours, k: int) -> Array:
         reach = np.sqrt(found.distances[:, k - 1])
-        return ~(queries.errors <= _MOST_ROUNDING * reach)
+        # A row with k exact copies needs no second look.
+        return ~(queries.errors <= _MOST_ROUNDING * reach) & (ranked.distances[:, -1] > 0)
 
     def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
-        formula = self._floats.formula
-        ranked = Neighbours(*rescore(formula, queries.rows, self.rows, found.indices, k))
-        # A row with k exact copies needs no second look.
-        unsure = self._are_unsure(queries, found, k) & (ranked.distances[:, -1] > 0)
+        ranked = self._ranked(queries, found.indices, k)
+        unsure = self._are_unsure(queries, found, ranked, k)
         if unsure.any():
             again = queries.some(unsure)
             nearest = self._floats.among_all(again._replace(codes=again.rows), k)
-            ranked.put(
-                unsure, Neighbours(*rescore(formula, again.rows, self.rows, nearest.indices, k))
-            )
+            ranked.put(unsure, self._ranked(again, nearest.indices, k))
         return ranked
 
     def resolves(self, points: Array, k: int) -> bool:
@@ -168,13 +169,10 @@ class Screened(Encoding):
 
         found = in_blocks(search, points, _BLOCK)
         queries = self.points(points)
-        formula = self._floats.formula
-        _, best = rescore(formula, queries.rows, self.rows, found.indices, k)
-        _, usual = rescore(
-            formula, queries.rows, self.rows, found.indices[:, : self.candidates(k)], k
-        )
-        unsure = self._are_unsure(queries, found, k) & (best[:, -1] > 0)
-        screened = (usual <= best[:, -1:]).mean()
+        best = self._ranked(queries, found.indices, k)
+        usual = self._ranked(queries, found.indices[:, : self.candidates(k)], k)
+        unsure = self._are_unsure(queries, found, best, k)
+        screened = (usual.distances <= best.distances[:, -1:]).mean()
         return bool(unsure.mean() <= _MOST_UNSURE and screened >= _LEAST_SCREENED)
 
 
