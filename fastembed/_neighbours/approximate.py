@@ -115,7 +115,7 @@ def approximate_neighbours(
     What cells and descent miss most are the few links between clusters. A `thorough` search
     measures all pairs instead, while that takes only seconds.
     """
-    encoding = quickest_encoding(space, k, unit, rng)
+    encoding = quickest_encoding(space, k, unit, rng, target)
     if encoding.is_quick_exactly():
         return None
     sample = random_sample(encoding, k, rng)

@@ -32,7 +32,10 @@ _SCREEN_FROM = 32  # columns; narrower rows are as quick in float32
 # it moves further is searched in floats.
 _MOST_ROUNDING = 0.25
 _MOST_UNSURE = 0.01  # of the rows
-_LEAST_SCREENED = 0.995  # of the true neighbours, that must be among the usual candidates
+# The share of the true neighbours that the usual candidates may miss, or if it is more, this part
+# of what the whole search may miss.
+_MOST_MISSED = 0.005
+_SCREEN_PART = 1 / 7
 _CHECKED_ROWS = 100
 _FLOAT32_ERROR = 1e-4  # of a neighbour's distance
 _BLOCK = 64  # queries that pass over all points together
@@ -158,7 +161,7 @@ class Screened(Encoding):
             ranked.put(unsure, self._ranked(again, nearest.indices, k))
         return ranked
 
-    def resolves(self, points: Array, k: int) -> bool:
+    def resolves(self, points: Array, k: int, target: float) -> bool:
         """Whether bytes rank the neighbours of these points nearly as floats do."""
         count = self.candidates(k, careful=True)
 
@@ -173,7 +176,8 @@ class Screened(Encoding):
         usual = self._ranked(queries, found.indices[:, : self.candidates(k)], k)
         unsure = self._are_unsure(queries, found, best, k)
         screened = (usual.distances <= best.distances[:, -1:]).mean()
-        return bool(unsure.mean() <= _MOST_UNSURE and screened >= _LEAST_SCREENED)
+        may_miss = max(_MOST_MISSED, _SCREEN_PART * (1 - target))
+        return bool(unsure.mean() <= _MOST_UNSURE and screened >= 1 - may_miss)
 
 
 def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, unit: float) -> bool:
@@ -186,8 +190,10 @@ def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, u
     return bool((np.abs(distances - true) <= _FLOAT32_ERROR * true[:, 1:]).all())
 
 
-def quickest_encoding(space: DenseSpace, k: int, unit: float, rng: np.random.Generator) -> Encoding:
-    """The coarsest that resolves the neighbours of a sample."""
+def quickest_encoding(
+    space: DenseSpace, k: int, unit: float, rng: np.random.Generator, target: float = 1.0
+) -> Encoding:
+    """The coarsest that resolves the neighbours of a sample, well enough for a target recall."""
     points = sample_rows(space.n, _CHECKED_ROWS, rng)
     measure = space.measure_in(np.float32)
     encoding = Encoding(measure, space.prepared(measure), unit)
@@ -195,7 +201,7 @@ def quickest_encoding(space: DenseSpace, k: int, unit: float, rng: np.random.Gen
         return encoding
     if isinstance(encoding.formula, SquaredEuclidean) and space.width >= _SCREEN_FROM:
         screened = Screened(encoding, np.median(encoding.rows[points], axis=0))
-        if screened.resolves(points, k) and _is_faithful(screened, space, points, k, unit):
+        if screened.resolves(points, k, target) and _is_faithful(screened, space, points, k, unit):
             return screened
     if _is_faithful(encoding, space, points, k, unit):
         return encoding
