@@ -139,6 +139,24 @@ def tsne_gradient(n):
     )
 
 
+def umap_epoch(n):
+    """Pushes of strength 0 take as long, and leave the first moment at half the edges' pull."""
+    Y, W = spread_map(n), neighbour_graph(data.fashion(n), 14)
+    arrays = W.indptr, W.indices, np.ones(W.nnz, np.float32)
+    rows = np.repeat(np.arange(n), np.diff(W.indptr))
+    gaps = Y[W.indices] - Y[rows]
+    law = {"a": 1, "b": 1, "repulsion_strength": 0}
+    pulls = np.zeros((n, 2))
+    np.add.at(pulls, rows, 2 * gaps / (1 + (gaps**2).sum(axis=1, keepdims=True)))
+    return Case(
+        lambda n_jobs: kernels.umap_epoch(*arrays, Y, **law, n_jobs=n_jobs),
+        lambda out: relative_gap(out[1][0], pulls),
+        25 * (W.nnz + 32 * n),
+        8 * W.nnz,
+        np.float32,
+    )
+
+
 CASES = {
     case.__name__: case
     for case in (
@@ -151,5 +169,6 @@ CASES = {
         geodesics,
         tsne_repulsion,
         tsne_gradient,
+        umap_epoch,
     )
 }

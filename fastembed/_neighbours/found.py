@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fastembed_kernels._machine import row_blocks, run_blocks
 
@@ -44,3 +45,12 @@ def in_blocks(search: Callable[[Array], Neighbours], points: Array, size: int) -
     """Search for a few of the points at a time, in parallel."""
     parts = run_blocks(lambda a, b: search(points[a:b]), row_blocks(len(points), size))
     return Neighbours(*map(np.concatenate, zip(*parts)))
+
+
+def as_rows(indices: Array, weights: Array, n: int) -> Any:
+    """One CSR row for each row of neighbours. Absent neighbours must have the weight 0."""
+    m, k = weights.shape
+    starts = np.arange(m + 1, dtype=np.int32 if 2 * weights.size < 2**31 else np.int64) * k
+    return sparse.csr_array(
+        (weights.ravel(), np.maximum(indices[:, :k], 0).ravel(), starts), (m, n)
+    )

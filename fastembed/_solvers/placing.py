@@ -2,8 +2,13 @@
 
 from collections.abc import Callable
 
-from .._core.space import Rows
+import numpy as np
+
+from .._core.space import Rows, Space
 from .._core.types import Array
+from .._neighbours.found import Neighbours
+
+_START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
 
 # From new rows to their places, shape (rows, axes). A place must not depend on the other rows.
 Mapper = Callable[[Rows], Array]
@@ -13,3 +18,24 @@ def keep_known_places(Y: Array, matches: Array, embedding: Array) -> Array:
     """Put the rows that are training points, by `Space.matcher`, at their fitted places."""
     Y[matches >= 0] = embedding[matches[matches >= 0]]
     return Y
+
+
+def neighbour_mapper(
+    space: Space,
+    embedding: Array,
+    search: Callable[[Rows], Neighbours],
+    unit: float,
+    descend: Callable[[Neighbours, Array], Array],
+) -> Mapper:
+    """Start each row among its neighbours, and have `descend(neighbours, start)` move it on."""
+    match = space.matcher()
+
+    def place(rows: Rows) -> Array:
+        indices, distances = search(rows).complete(1)
+        indices = np.where(indices < 0, indices[:, :1], indices)  # absent, and infinitely far
+        start = np.median(embedding[indices[:, :_START_NEIGHBOURS]], axis=1)
+        Y = descend(Neighbours(indices, distances), start)
+        matches = match(rows, indices[:, 0], distances[:, 0] * unit)
+        return keep_known_places(Y, matches, embedding)
+
+    return place

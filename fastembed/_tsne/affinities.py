@@ -15,8 +15,7 @@ from .._core.messages import warn
 from .._core.runtime import interruptibly
 from .._core.shortcuts import Shortcuts
 from .._core.space import Space
-from .._core.types import Array
-from .._neighbours.found import Neighbours
+from .._neighbours.found import Neighbours, as_rows
 
 # Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
 MANY_ROWS = 5000
@@ -49,13 +48,6 @@ def _check_graph(found: Neighbours, perplexity: float) -> None:
             f"perplexity={perplexity:g}. "
             f"Give {math.ceil(3 * perplexity)} each, or lower the perplexity."
         )
-
-
-def as_rows(indices: Array, p: Array, n: int) -> Any:
-    """One CSR row for each row of neighbours. Absent neighbours have probability 0."""
-    m, k = p.shape
-    starts = np.arange(m + 1, dtype=np.int32 if 2 * p.size < 2**31 else np.int64) * k
-    return sparse.csr_array((p.ravel(), np.maximum(indices[:, :k], 0).ravel(), starts), (m, n))
 
 
 def symmetrised(conditional: Any) -> Edges:

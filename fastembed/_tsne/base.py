@@ -40,6 +40,15 @@ class Recipe(NamedTuple):
     can_hold: bool = False  # whether forces change slowly enough to be reused
 
 
+def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
+    start = leading_axes(space, d, rng)
+    start /= start[:, 0].std() or 1.0
+    # The forces keep any symmetry of the start, such as a flat axis or a lattice's stacked
+    # layers, even where it is a saddle. The noise is fixed, so that no seed is needed.
+    start += _START_NOISE * np.random.default_rng(0).standard_normal(start.shape)
+    return start * _START_SPREAD
+
+
 @stored(
     kl_divergence_=number,
     perplexity_=number,
@@ -92,12 +101,7 @@ class NeighbourEmbedder(SearchingEmbedder):
         parameters.one_of("init", self.init, get_args(NeighbourStart))
         if self.init == "random" or isinstance(space, GraphSpace):
             return rng.standard_normal(shape) * _START_SPREAD
-        start = leading_axes(space, self.n_components, rng)
-        start /= start[:, 0].std() or 1.0
-        # The forces keep any symmetry of the start, such as a flat axis or a lattice's stacked
-        # layers, even where it is a saddle. The noise is fixed, so that no seed is needed.
-        start += _START_NOISE * np.random.default_rng(0).standard_normal(shape)
-        return start * _START_SPREAD
+        return principal_start(space, self.n_components, rng)
 
     def _fit(self, space: Any) -> Array:
         rng = parameters.generator(self.random_state)

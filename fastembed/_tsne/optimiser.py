@@ -14,6 +14,8 @@ import numpy as np
 
 from fastembed_kernels._distances import spatial_order
 from fastembed_kernels._forces import (
+    CAUCHY,
+    SPRING,
     Edges,
     Step,
     attraction_jobs,
@@ -153,7 +155,7 @@ class Optimiser:
         self._repelled_at = -1
 
     def _attraction_jobs(self, edges: Edges, out: Array) -> list[Job]:
-        return attraction_jobs(edges, self.Y, self.repulsion.cauchy, out)
+        return attraction_jobs(edges, self.Y, CAUCHY if self.repulsion.cauchy else SPRING, out)
 
     def _strong_edges(self) -> Edges:
         if self._strong is None:

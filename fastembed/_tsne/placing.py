@@ -7,6 +7,7 @@ import numpy as np
 
 from fastembed_kernels._forces import (
     CAUCHY,
+    SPRING,
     BarnesHut,
     Schedule,
     attraction,
@@ -19,14 +20,13 @@ from fastembed_kernels._forces import (
 
 from .._core.space import Rows, Space, every_nth
 from .._core.types import Array
-from .._neighbours.found import Neighbours
-from .._solvers.placing import Mapper, keep_known_places
-from .affinities import as_rows, neighbour_count
+from .._neighbours.found import Neighbours, as_rows
+from .._solvers.placing import Mapper, neighbour_mapper
+from .affinities import neighbour_count
 
 # A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.
 _PERPLEXITY = 5.0
 _SCHEDULE = Schedule(iterations=60, momentum=0.6, rate=0.8)
-_START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
 _TREE_FROM = 5000  # fixed points
 _THETA = 0.5
 MARGIN = 0.5  # how far a point may move before the tree is walked again; the kernel's width is 1
@@ -56,9 +56,10 @@ class FixedMap(NamedTuple):
 def _descend_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Array:
     rows = as_rows(indices, p, len(fixed.points))
     edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
+    law = CAUCHY if fixed.cauchy else SPRING
     velocity = np.zeros_like(Y)
     for _ in range(_SCHEDULE.iterations):
-        gradient = attraction(edges, Y, fixed.cauchy, fixed.points) - fixed.repulsion(Y)
+        gradient = attraction(edges, Y, law, fixed.points) - fixed.repulsion(Y)
         velocity = _SCHEDULE.momentum * velocity - _SCHEDULE.rate * gradient
         Y = Y + velocity
     return Y
@@ -73,19 +74,12 @@ def descent_mapper(
     unit = space.cached("unit", None, space.unit)
     perplexity = min(perplexity, _PERPLEXITY)
     search = make_search(neighbour_count(perplexity, space.n), unit)
-    match = space.matcher()
     tree = fixed.tree(space)
 
-    def place(rows: Rows) -> Array:
-        indices, distances = search(rows).complete(1)
-        p = neighbour_probabilities(distances, perplexity)
-        indices = np.where(indices < 0, indices[:, :1], indices)  # those have probability 0
-        Y = np.median(fixed.points[indices[:, :_START_NEIGHBOURS]], axis=1)
+    def descend(found: Neighbours, start: Array) -> Array:
+        p = neighbour_probabilities(found.distances, perplexity)
         if tree is None:
-            Y = _descend_exactly(fixed, indices, p, Y)
-        else:
-            Y = descend_in_tree(tree, indices, p, Y, _SCHEDULE, fixed.margin)
-        matches = match(rows, indices[:, 0], distances[:, 0] * unit)
-        return keep_known_places(Y, matches, fixed.points)
+            return _descend_exactly(fixed, found.indices, p, start)
+        return descend_in_tree(tree, found.indices, p, start, _SCHEDULE, fixed.margin)
 
-    return place
+    return neighbour_mapper(space, fixed.points, search, unit, descend)

@@ -7,6 +7,7 @@ otherwise. Workers, named `*_rows`, are serial and unchecked, for use inside you
 from ._distances.pairwise import cdist, euclidean_rows, pdist
 from ._forces.affinities import perplexity_affinities
 from ._forces.tsne import tsne_gradient, tsne_repulsion, tsne_repulsion_rows
+from ._forces.umap import umap_epoch
 from ._paths.dijkstra import dijkstra_rows
 from ._paths.sweeps import geodesics
 from ._search.exact import exact_neighbors
@@ -26,4 +27,5 @@ __all__ = [
     "tsne_gradient",
     "tsne_repulsion",
     "tsne_repulsion_rows",
+    "umap_epoch",
 ]

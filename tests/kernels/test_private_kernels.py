@@ -14,7 +14,7 @@ from fastembed_kernels._forces.affinities import neighbour_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
 from fastembed_kernels._forces.edges import make_edges, renumbered, strongest
 from fastembed_kernels._forces.gaussian import gaussian_field
-from fastembed_kernels._forces.laws import CAUCHY, CoulombLaw, LinearLaw
+from fastembed_kernels._forces.laws import CAUCHY, SPRING, CoulombLaw, LinearLaw
 from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
 from fastembed_kernels._forces.step import Step, take_step
 from fastembed_kernels._search.local_fits import barycentric_weights, local_grams
@@ -166,7 +166,7 @@ def test_sne_gradient_and_divergences():
     csr = sparse.csr_array(P)
     edges = make_edges(csr.indptr, csr.indices, csr.data, np.float64)
     forces, logs = gaussian_field(Y)
-    gradient = 4 * (attraction(edges, Y, cauchy=False) - forces / 21)
+    gradient = 4 * (attraction(edges, Y, SPRING) - forces / 21)
     assert_allclose(
         gradient, naive.derivatives(lambda Z: naive.sne_divergence(own, Z), Y)[0], atol=1e-7
     )

@@ -246,3 +246,37 @@ def place_new_points(fixed, indices, p, Y, iterations, momentum, rate):
         velocity = momentum * velocity - rate * (pull - push / Z[:, None])
         Y = Y + velocity
     return Y
+
+
+def fuzzy_memberships(distances, connectivity=1.0):
+    """By bisection, for sorted rows of distinct, positive distances."""
+    out = np.empty_like(distances)
+    for i, row in enumerate(distances):
+        excess = np.maximum(row - np.interp(connectivity, range(len(row) + 1), [0, *row]), 0)
+        low, high = 0.0, 100 * row.max()
+        for _ in range(60):
+            width = (low + high) / 2
+            out[i] = np.exp(-excess / width)
+            low, high = (low, width) if out[i].sum() > np.log2(len(row) + 1) else (width, high)
+    return out
+
+
+def fuzzy_graph(D, k, connectivity=1.0, union_share=1.0):
+    others = np.argsort(D, axis=1)[:, 1:k]
+    rows = np.arange(len(D))[:, None]
+    P = np.zeros_like(D)
+    P[rows, others] = fuzzy_memberships(D[rows, others], connectivity)
+    return union_share * (P + P.T - P * P.T) + (1 - union_share) * P * P.T
+
+
+def umap_forces(W, Y, negatives, a, b, repulsion, rate):
+    """The pulls, the pushes, and the sum of their lengths. negatives[i] push point i."""
+
+    def clipped(gaps, strength):
+        squared = np.maximum((gaps**2).sum(axis=2, keepdims=True), 1e-12)
+        return gaps * np.minimum(strength(squared) / (1 + a * squared**b), 4 / squared**0.5)
+
+    pulls = 2 * W[:, :, None] * clipped(Y - Y[:, None], lambda s: 2 * a * b * s ** (b - 1))
+    pushes = clipped(Y[:, None] - negatives, lambda s: 2 * b * repulsion / (0.001 + s))
+    pushes *= rate * W.sum(axis=1)[:, None, None] / negatives.shape[1]
+    return pulls.sum(axis=1), pushes.sum(axis=1), abs(pulls).sum(axis=1) + abs(pushes).sum(axis=1)

@@ -3,34 +3,42 @@
 from .affinities import neighbour_probabilities
 from .attraction import attraction, attraction_jobs, unnormalised_divergence
 from .edges import Edges, make_edges, renumbered, strongest
+from .epoch import Epoch, negative_pool, run_epoch
 from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
-from .laws import CAUCHY, CoulombLaw, Law, LinearLaw
+from .laws import CAUCHY, SPRING, CoulombLaw, Law, LinearLaw, UmapLaw
+from .memberships import fuzzy_memberships
 from .new_points import Schedule, descend_in_tree
 from .repulsion import BarnesHut, all_pairs_field, exact_field
 from .step import Step, take_step
 
 __all__ = [
     "CAUCHY",
+    "SPRING",
     "BarnesHut",
     "CoulombLaw",
     "Edges",
+    "Epoch",
     "Frame",
     "Law",
     "LinearLaw",
     "Schedule",
     "Step",
+    "UmapLaw",
     "all_pairs_field",
     "attraction",
     "attraction_jobs",
     "descend_in_tree",
     "exact_field",
     "extent",
+    "fuzzy_memberships",
     "gaussian_field",
     "make_edges",
+    "negative_pool",
     "neighbour_probabilities",
     "read_forces",
     "renumbered",
+    "run_epoch",
     "spread_charges",
     "strongest",
     "take_step",

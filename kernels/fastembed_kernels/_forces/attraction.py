@@ -1,5 +1,6 @@
-"""The sparse half of t-SNE and SNE: forces and energies along the affinities' edges."""
+"""The sparse half of t-SNE, SNE and UMAP: forces and energies along the affinities' edges."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,12 +15,14 @@ from .._machine.simd import (
     lanes_between,
     load,
     log,
+    read_ahead,
     splat,
     store,
     total,
     where,
 )
 from .edges import Edges, edge_blocks
+from .laws import CAUCHY, EdgeLaw, pull_of
 
 
 def even_columns(Y: Array) -> Array:
@@ -36,6 +39,8 @@ def _edge_terms(
     Two axes are kept in registers. The gaps on any others go to extra_axes[0].
     """
     width = axes(dim) + axes(dim) % 2
+    read_ahead(edges.indices, at)
+    read_ahead(edges.weights, at)
     x, y = gather_pairs(ends, width, edges.indices, at, 0)
     gap0, gap1 = Y[i, 0] - x, Y[i, 1] - y
     squared = gap0 * gap0 + gap1 * gap1
@@ -55,7 +60,7 @@ def _attract(
     Y: Array,
     ends: Array,
     dim: Dimension,
-    cauchy: bool,
+    law: EdgeLaw,
     rows: Block,
     extra_axes: Array,
     out: Array,
@@ -65,9 +70,8 @@ def _attract(
         for axis in range(2, axes(dim)):
             store(extra_axes, (1, axis, 0), f0)
         for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
-            strength, squared, gap0, gap1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
-            if cauchy:
-                strength /= 1.0 + squared
+            weights, squared, gap0, gap1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
+            strength = pull_of(law, weights, squared)
             f0, f1 = f0 + strength * gap0, f1 + strength * gap1
             for axis in range(2, axes(dim)):
                 force = strength * load(extra_axes, (0, axis, 0))
@@ -98,27 +102,35 @@ def _scratch_for(Y: Array) -> Array:
     return aligned_empty((2, Y.shape[1], LANES), Y.dtype)
 
 
-def attraction_jobs(
-    edges: Edges, Y: Array, cauchy: bool, out: Array, ends: Array | None = None
-) -> list[Job]:
-    """Jobs that together fill `out` with the result of `attraction`."""
+def attraction_job(
+    edges: Edges, Y: Array, law: EdgeLaw, out: Array, ends: Array | None = None
+) -> Callable[[Block], None]:
+    """A function that fills a block of the rows of `out` with the result of `attraction`."""
     dim = dimension(Y.shape[1])
     points = even_columns(Y)
     far_ends = points if ends is None else even_columns(ends)
 
     def work(rows: Block) -> None:
-        _attract(edges, points, far_ends, dim, cauchy, rows, _scratch_for(points), out)
+        _attract(edges, points, far_ends, dim, law, rows, _scratch_for(points), out)
 
+    return work
+
+
+def attraction_jobs(
+    edges: Edges, Y: Array, law: EdgeLaw, out: Array, ends: Array | None = None
+) -> list[Job]:
+    """Jobs that together fill `out` with the result of `attraction`."""
+    work = attraction_job(edges, Y, law, out, ends)
     return [partial(work, rows) for rows in edge_blocks(edges)]
 
 
-def attraction(edges: Edges, Y: Array, cauchy: bool = True, ends: Array | None = None) -> Array:
-    """F[i] = sum_j p_ij w_ij (Y[i] - ends[j]), with w = 1 / (1 + d^2) if `cauchy`, else 1.
+def attraction(edges: Edges, Y: Array, law: EdgeLaw = CAUCHY, ends: Array | None = None) -> Array:
+    """F[i] = sum_j p_ij w_ij (Y[i] - ends[j]), where w is the law's pull.
 
     Y and F have shape (n, d). `ends` is Y by default.
     """
     out = np.empty(Y.shape, Y.dtype)
-    run_jobs(attraction_jobs(edges, Y, cauchy, out, ends))
+    run_jobs(attraction_jobs(edges, Y, law, out, ends))
     return out
 
 

@@ -1,4 +1,4 @@
-"""The affinities of t-SNE and SNE as a list of edges, and ways to rearrange it."""
+"""The affinities of t-SNE, SNE and UMAP as a list of edges, and ways to rearrange it."""
 
 from typing import Any, NamedTuple
 
@@ -27,9 +27,10 @@ def make_edges(indptr: Array, indices: Array, weights: Array, dtype: Any) -> Edg
     return Edges(frozen(indptr, np.int64), frozen(columns), frozen(values))
 
 
-def edge_blocks(edges: Edges) -> list[Block]:
+def edge_blocks(edges: Edges, other_cost: float = 0.0) -> list[Block]:
+    """`other_cost` is that of a row besides its edges, in nanoseconds."""
     n = len(edges.indptr) - 1
-    row_cost = _NANOSECONDS_PER_EDGE * len(edges.indices) / max(n, 1)
+    row_cost = other_cost + _NANOSECONDS_PER_EDGE * len(edges.indices) / max(n, 1)
     # Many short blocks would cost a small graph more in hand-offs than they gain in balance.
     return blocks_for(n, row_cost, most=16 if n < 200_000 else 64)
 

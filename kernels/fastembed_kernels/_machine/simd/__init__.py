@@ -7,7 +7,7 @@ Indices address C-contiguous arrays; NUMBA_BOUNDSCHECK=1 checks them.
 """
 
 from . import operators  # noqa: F401  (defines them)
-from .exponentials import exp, log
+from .exponentials import exp, log, rough_power
 from .lanewise import (
     arcsine,
     lanes_between,
@@ -81,6 +81,7 @@ __all__ = [
     "prefetch_row",
     "read_ahead",
     "reciprocal",
+    "rough_power",
     "splat",
     "sqrt",
     "store",

@@ -1,15 +1,21 @@
-"""exp and log for vectors or scalars. The C library's versions would stop vectorisation."""
+"""exp, log and powers for vectors. The C library's versions would stop vectorisation."""
 
 import math
 
+import numpy as np
+
 from ..jit import helper
-from .lanewise import exponent, like, maximum, nearest_integer, power_of_two
+from .lanewise import exponent, like, maximum, minimum, nearest_integer, power_of_two
 from .vector import Vector
+from .words import float_in, to_float, truncated, word_of
 
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 _LN2 = math.log(2)
 _SQRT2 = math.sqrt(2)
+_OCTAVE = 2.0**23  # what a doubling adds to the bits of a float32
+_BITS_OF_ONE = (127 - 0.043) * _OCTAVE  # less half the straight line's largest error
+_MOST_OCTAVES = 60.0
 
 
 @helper
@@ -34,3 +40,14 @@ def log(x: Vector) -> Vector:
     for coefficient in _ATANH_SERIES:
         series = series * (s * s) + coefficient
     return series * s + n * _LN2
+
+
+@helper
+def rough_power(x: Vector, power: float) -> Vector:
+    """x**power for positive float32, to 3% + 3% * |power|, and kept between 2**-60 and 2**60.
+
+    Read as an integer, a float's bits are its logarithm, drawn straight between powers of two.
+    """
+    octaves = (to_float(word_of(x), np.float32(0)) - _BITS_OF_ONE) * power
+    octaves = minimum(maximum(octaves, -_MOST_OCTAVES * _OCTAVE), _MOST_OCTAVES * _OCTAVE)
+    return float_in(truncated(octaves + _BITS_OF_ONE))

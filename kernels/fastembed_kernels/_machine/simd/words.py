@@ -29,6 +29,10 @@ def _with_element(kind: Any, element: Any) -> Any:
     return VectorType(element, kind.lanes) if isinstance(kind, VectorType) else element
 
 
+def _is_single(kind: Any) -> bool:
+    return (kind.dtype if isinstance(kind, VectorType) else kind) == types.float32
+
+
 def _as(builder: Any, vector: Any, element: Any) -> Any:
     """The same bits as lanes of another integer type."""
     count = vector.type.count * vector.type.element.width // element.width
@@ -109,10 +113,10 @@ def float_in(context: Any, builder: Any, signature: Any, words: Any) -> Any:
     return builder.bitcast(words, context.get_value_type(signature.return_type))
 
 
-@emits(lambda value: types.int32 if value == types.float32 else None)
-def word_of(context: Any, builder: Any, signature: Any, value: Any) -> Any:
+@emits(lambda values: _with_element(values, types.int32) if _is_single(values) else None)
+def word_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The bits of a float32. For values from 0 up, they are in the same order."""
-    return builder.bitcast(value, I32)
+    return builder.bitcast(values, context.get_value_type(signature.return_type))
 
 
 @emits(lambda values: _with_element(values, types.int32))

@@ -1,0 +1,126 @@
+"""An epoch of UMAP by its expected forces (Damrich and Hamprecht, 2021), with Adam's step.
+
+UMAP samples edges by their weight, and for each pushes its head from a few random points. Here
+every edge pulls by its weight, and a point is pushed by its degree times the mean force from one
+window of a pool of random points. A window is contiguous, so nothing is gathered. All points move
+at once, from the last epoch's places, so the threads cannot change the result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._machine.arrays import aligned_empty, ceil_div, frozen
+from .._machine.jit import Array, Dimension, axes, dimension, worker
+from .._machine.pool import Block, run_blocks
+from .._machine.simd import (
+    LANES,
+    WIDE_BYTES,
+    load_between,
+    load_wide,
+    sqrt,
+    store_between,
+    total,
+)
+from .attraction import attraction_job
+from .edges import Edges, edge_blocks
+from .laws import UmapLaw, push_of
+
+WINDOW = WIDE_BYTES // 4  # points; about as many as sampling meets in an epoch
+_MOST_WINDOWS = 128  # so that the pool stays in the first cache
+_NANOSECONDS_PER_ROW = 15  # besides its edges
+# Adam's (Kingma and Ba, 2015). Its memory is short, since the forces change quickly.
+_MEAN_DECAY = 0.5
+_SQUARE_DECAY = 0.9
+_EPSILON = 1e-7
+
+
+class Epoch(NamedTuple):
+    number: int  # from 0
+    step: float
+    negative_sample_rate: float
+
+
+def negative_pool(Y: Array, rng: np.random.Generator, windows: int | None = None) -> Array:
+    """Random points of the map, shape (d, windows * WINDOW). Row i meets window i mod windows."""
+    windows = windows or min(ceil_div(len(Y), 4), _MOST_WINDOWS)
+    pool = aligned_empty((Y.shape[1], windows * WINDOW), np.float32)
+    pool[:] = Y.take(rng.integers(len(Y), size=windows * WINDOW), axis=0).T
+    return frozen(pool)
+
+
+@worker
+def _add_pushes(
+    law: UmapLaw,
+    Y: Array,
+    pool: Array,
+    dim: Dimension,
+    rows: Block,
+    degrees: Array,
+    rate: np.float32,
+    forces: Array,
+) -> None:
+    """Turn `forces` from the attraction's gradient into the whole force."""
+    at = rows[0] * WINDOW % pool.shape[1]
+    for i in range(rows[0], rows[1]):
+        gap = Y[i, 0] - load_wide(pool, (0, at))
+        squared = gap * gap
+        for axis in range(1, axes(dim)):
+            gap = Y[i, axis] - load_wide(pool, (axis, at))
+            squared += gap * gap
+        strength = push_of(law, squared) * (rate * degrees[i])
+        for axis in range(axes(dim)):
+            push = total(strength * (Y[i, axis] - load_wide(pool, (axis, at))))
+            # An edge is sampled from each of its ends, and both times it moves both.
+            forces[i, axis] = push - (forces[i, axis] + forces[i, axis])
+        at = at + WINDOW if at + WINDOW < pool.shape[1] else 0
+
+
+@worker
+def _move(Y: Array, means: Array, squares: Array, step: np.float32, forces: Array) -> None:
+    """Adam's step, on flat arrays. The new places replace `forces`."""
+    for at in range(0, len(Y), LANES):
+        left = len(Y) - at
+        force = load_between(forces, at, 0, left)
+        mean = load_between(means, at, 0, left) * _MEAN_DECAY + force * (1 - _MEAN_DECAY)
+        square = load_between(squares, at, 0, left) * _SQUARE_DECAY
+        square += force * force * (1 - _SQUARE_DECAY)
+        store_between(means, at, mean, 0, left)
+        store_between(squares, at, square, 0, left)
+        place = load_between(Y, at, 0, left) + mean * step / (sqrt(square) + _EPSILON)
+        store_between(forces, at, place, 0, left)
+
+
+def run_epoch(
+    law: UmapLaw,
+    edges: Edges,
+    degrees: Array,
+    Y: Array,
+    pool: Array,
+    moments: Array,
+    epoch: Epoch,
+    out: Array,
+    ends: Array | None = None,
+) -> None:
+    """Fill `out` with the places that follow Y. Edges lead to `ends`, which is Y by default.
+
+    `moments`, shape (2, n, d), starts as zeros and is updated. Arrays are C-contiguous float32.
+    """
+    law = UmapLaw._make(map(np.float32, law))
+    Y = frozen(Y)
+    degrees = frozen(degrees)
+    dim = dimension(Y.shape[1])
+    rate = np.float32(epoch.negative_sample_rate / WINDOW)
+    # Means that start from 0 are too small at first, by these shares.
+    mean_share = 1 - _MEAN_DECAY ** (epoch.number + 1)
+    square_share = 1 - _SQUARE_DECAY ** (epoch.number + 1)
+    step = np.float32(epoch.step * square_share**0.5 / mean_share)
+    attract = attraction_job(edges, Y, law, out, ends)
+
+    def work(a: int, b: int) -> None:
+        attract((a, b))
+        _add_pushes(law, Y, pool, dim, (a, b), degrees, rate, out)
+        means, squares = moments[:, a:b]
+        _move(Y[a:b].ravel(), means.ravel(), squares.ravel(), step, out[a:b].ravel())
+
+    run_blocks(work, edge_blocks(edges, _NANOSECONDS_PER_ROW))

@@ -1,0 +1,80 @@
+"""UMAP's fuzzy memberships of each row's neighbours (McInnes, Healy and Melville, 2018)."""
+
+import math
+
+import numpy as np
+
+from .._machine.arrays import frozen
+from .._machine.jit import Array, helper, worker
+from .._machine.pool import blocks_for, run_blocks
+
+_TOLERANCE = 1e-6  # of the sum of a row's memberships
+_NARROWEST = 1e-3  # of the mean distance
+
+
+@helper
+def _reach(distances: Array, i: int, count: int, connectivity: float) -> float:
+    """The distance to row i's neighbour of rank `connectivity`, not counting those at 0."""
+    first = 0
+    while first < count and distances[i, first] == 0:
+        first += 1
+    if first == count:
+        return 0.0
+    if count - first <= connectivity:
+        return distances[i, count - 1]
+    rank = int(connectivity)
+    below = distances[i, first + rank - 1] if rank > 0 else 0.0
+    return below + (connectivity - rank) * (distances[i, first + rank] - below)
+
+
+@helper
+def _width(distances: Array, i: int, count: int, reach: float, goal: float, least: float) -> float:
+    """The logarithm of the sum is convex in 1 / width, so Newton's method never overshoots."""
+    rate = 0.0
+    for _ in range(100):
+        mass = slope = 0.0
+        for j in range(count):
+            excess = max(distances[i, j] - reach, 0.0)
+            membership = math.exp(-rate * excess)
+            mass += membership
+            slope += membership * excess
+        if mass <= goal * (1 + _TOLERANCE):
+            break
+        if slope == 0 or rate * least >= 1:  # those within reach are too many by themselves
+            return least
+        rate += math.log(mass / goal) * mass / slope
+    return max(1 / rate, least) if rate > 0 else np.inf
+
+
+@worker
+def _fill_memberships(
+    distances: Array, goal: float, connectivity: float, typical: float, out: Array
+) -> None:
+    for i in range(len(distances)):
+        count, summed = 0, 0.0
+        while count < distances.shape[1] and distances[i, count] < np.inf:
+            summed += distances[i, count]
+            count += 1
+        reach = _reach(distances, i, count, connectivity)
+        mean = summed / (count + 1) if reach > 0 else typical  # the row itself is at 0
+        width = _width(distances, i, count, reach, goal, _NARROWEST * mean)
+        for j in range(count):
+            excess = distances[i, j] - reach
+            out[i, j] = math.exp(-excess / width) if excess > 0 else 1.0
+
+
+def fuzzy_memberships(distances: Array, goal: float, connectivity: float, typical: float) -> Array:
+    """m[i, j] = exp(-max(distances[i, j] - rho_i, 0) / sigma_i), each row summing to `goal`.
+
+    Rows are sorted, and inf is an absent neighbour, which gets 0. rho_i is the distance to the
+    neighbour of rank `connectivity`. sigma_i is at least a thousandth of the row's mean distance
+    or, where rho_i is 0, of `typical`. m is float32.
+    """
+    out = np.zeros(distances.shape, np.float32)
+    settings = float(goal), float(connectivity), float(typical)
+
+    def work(a: int, b: int) -> None:
+        _fill_memberships(frozen(distances[a:b], np.float64), *settings, out[a:b])
+
+    run_blocks(work, blocks_for(len(out), 40 * distances.shape[1]))
+    return out
