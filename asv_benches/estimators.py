@@ -108,6 +108,7 @@ class Neighbours:
 
 
 class TsneTransform:
+    estimator = "TSNE"
     params = over(2000, 30_000)
     param_names = ("rows", "threads")
 
@@ -117,7 +118,8 @@ class TsneTransform:
     def setup(self, rows, threads):
         if getattr(self, "ready", None) != (rows, threads):
             self.X, self.new = np.split(data.fashion(rows + rows // 4), [rows])
-            self.model = fastembed.TSNE(random_state=0, n_jobs=threads).fit(self.X)
+            self.model = getattr(fastembed, self.estimator)(random_state=0, n_jobs=threads)
+            self.model.fit(self.X)
             self.places = self.model.transform(self.new)  # builds the index and the tree
             self.ready = (rows, threads)
 
@@ -133,3 +135,7 @@ class TsneTransform:
         return 1 - quality.trustworthiness(X, Y, n_neighbors=10, sample=1000)
 
     track_error.unit = "1 - trustworthiness"
+
+
+class UmapTransform(TsneTransform):
+    estimator = "UMAP"

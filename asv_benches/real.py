@@ -48,6 +48,10 @@ class RealTsne(_Quality):
     track_error.unit = "1 - trustworthiness"
 
 
+class RealUmap(RealTsne):
+    method = "umap"
+
+
 class RealNeighbours:
     params = (list(KINDS), *over(2000, 70_000))
     param_names = ("kind", "rows", "threads")

@@ -23,7 +23,15 @@ _HOMES = {
     "to_dissimilarities": "fastembed._core.distances",
 }
 # Each public module, and the optional package without which it cannot be imported.
-_MODULES = {"distributed": "dask", "plot": "matplotlib", "quality": None}
+_MODULES = {"distributed": "dask", "plot": "matplotlib", "quality": None, "tl": None}
+# Qdrant's package has the same import name. BERTopic and others try to import its classes, and go
+# on without them only after a ModuleNotFoundError.
+_QDRANT_CLASSES = (
+    "ImageEmbedding",
+    "LateInteractionTextEmbedding",
+    "SparseTextEmbedding",
+    "TextEmbedding",
+)
 
 _serve_moved_modules()
 
@@ -40,6 +48,11 @@ def __getattr__(name: str) -> object:
         return _import_module(f".{name}", __name__)
     if name == "__all__":
         return list(_exports())
+    if name in _QDRANT_CLASSES:
+        raise ModuleNotFoundError(
+            f"{name} belongs to Qdrant's fastembed, but this is fastembed-dr, which makes maps. "
+            "The two cannot share an environment."
+        )
     if name.startswith("_") or name not in _exports():
         raise AttributeError(f"module 'fastembed' has no attribute {name!r}")
     value = globals()[name] = getattr(_import_module(_exports()[name]), name)

@@ -4,6 +4,7 @@ from typing import Literal
 from . import distributed as distributed
 from . import plot as plot
 from . import quality as quality
+from . import tl as tl
 from ._scaling.classical import ClassicalMDS as ClassicalMDS
 from ._graph.force import ForceLayout as ForceLayout
 from ._graph.isomap import Isomap as Isomap
@@ -22,6 +23,7 @@ from ._scaling.sammon import Sammon as Sammon
 from ._graph.spectral import SpectralEmbedding as SpectralEmbedding
 from ._tsne.tsne import TSNE as TSNE
 from ._core.table import Table as Table
+from ._umap.estimator import UMAP as UMAP
 from ._embed import embed as embed
 from ._saving.archive import load as load
 from ._neighbours.search import nearest_neighbors as nearest_neighbors
@@ -54,6 +56,7 @@ _MethodName = Literal[
     "surface",
     "tsne",
     "sne",
+    "umap",
     "pca",
     "ica",
     "lda",

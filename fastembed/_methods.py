@@ -55,10 +55,8 @@ _LANDMARKS = (
     Option("--landmarks", "n_landmarks", int, "size of the basis"),
     Option("--basis", "landmarks", str, "how to choose the basis: random, kmeans or maxmin"),
 )
-_GRAPH = (
-    Option("--neighbors", "n_neighbors", int, "neighbours of each point"),
-    Option("--radius", "radius", float, "link all points this close instead"),
-)
+_NEIGHBOURS = Option("--neighbors", "n_neighbors", int, "neighbours of each point")
+_GRAPH = (_NEIGHBOURS, Option("--radius", "radius", float, "link all points this close instead"))
 _SCALING = Option("--scaling", "scaling", str, "classical or stress")
 _DF = Option("--df", "df", float, "degrees of freedom")
 _PERPLEXITY = Option("--perplexity", "perplexity", float, "the effective number of neighbours")
@@ -167,6 +165,20 @@ METHODS = {
         ),
     ),
     "sne": Method("_tsne.sne.SNE", "neighbours", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
+    "umap": Method(
+        "_umap.estimator.UMAP",
+        "neighbours",
+        (
+            _NEIGHBOURS,
+            Option("--min-dist", "min_dist", float, "how closely points may pack, from 0 to 1"),
+            Option("--epochs", "n_epochs", int, "the number of steps"),
+        ),
+        suite="Tsne",
+        warmup=(
+            Trial(80, {"n_components": 5}),  # as BERTopic has it
+            Trial(51_000, {"n_epochs": 13, "n_neighbors": 3, "init": "random"}),  # renumbering
+        ),
+    ),
     "pca": Method(
         "_linear.Linear", "distances", suite=None, fixed={"method": "pca"}, exported=False
     ),

@@ -43,6 +43,7 @@ def test_links_lead_somewhere_and_public_names_are_described():
     for page, module in (
         ("api.md", fastembed),
         ("api.md", fastembed.plot),
+        ("api.md", fastembed.tl),
         ("kernels.md", fastembed_kernels),
     ):
         assert not [name for name in module.__all__ if f"`{name}" not in text(page)]

@@ -16,7 +16,8 @@ LAYERS = {
         "__main__",
         "__init__",
         "_cli",
-        "_files _saving plot distributed",
+        "_files _saving plot distributed tl",
+        "_annotated",
         "_embed _preparation _tasks",
         "_methods",
         "*",
@@ -28,7 +29,7 @@ LAYERS = {
     "fastembed_kernels": ["__init__", "_search _stress _forces _paths", "_distances", "_machine"],
 }
 FOLDERS = {"fastembed": ROOT / "fastembed", "fastembed_kernels": ROOT / "kernels/fastembed_kernels"}
-PEERS = ("sklearn.manifold", "umap", "pynndescent", "openTSNE")
+PEERS = ("sklearn.manifold", "umap", "pynndescent", "openTSNE", "scanpy")
 
 
 def modules(package):

@@ -13,7 +13,14 @@ import fastembed
 import fastembed_kernels
 from fastembed._cli.arguments import make_parser
 
-MODULES = (fastembed, fastembed.quality, fastembed.plot, fastembed.distributed, fastembed_kernels)
+MODULES = (
+    fastembed,
+    fastembed.quality,
+    fastembed.plot,
+    fastembed.distributed,
+    fastembed.tl,
+    fastembed_kernels,
+)
 METHODS = (
     "fit",
     "fit_transform",

@@ -49,6 +49,7 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
         for Y in (X[:, :2], X[:, :3]):
             yield partial(kernels.sammon_step, kernels.pdist(X), Y)
             yield partial(kernels.tsne_gradient, np.arange(n + 1), np.arange(n), np.zeros(n), Y)
+            yield partial(kernels.umap_epoch, np.arange(n + 1), np.arange(n), np.ones(n), Y)
     yield partial(quality.neighbor_curves, small, small)
     yield partial(quality.stress_scores, small, small)
     yield partial(nearest_neighbors, sparse.csr_array(small), 3)

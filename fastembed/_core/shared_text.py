@@ -60,8 +60,8 @@ PASSAGES = {
         neighbor_recall : float or "auto", default="auto"
             The least share of the true neighbours that the search must find, as measured on a
             sample. 1 is exact, and so is every search of small or sparse data. "auto" is the
-            least that costs the map no quality: 0.9 for t-SNE. For the graph methods it is 0.97,
-            and nearly 1 while that takes only seconds.
+            least that costs the map no quality: 0.9 for t-SNE and UMAP. For the graph methods it is
+            0.97, and nearly 1 while that takes only seconds.
     """,
     "neighbor_recall_": """
         neighbor_recall_ : float

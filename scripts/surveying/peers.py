@@ -21,6 +21,7 @@ from .truth import Truth, dense
 
 GRAPH_NEIGHBOURS = 12
 _TSNE_NEIGHBOURS = 91  # scikit-learn's 3 * perplexity + 1
+_UMAP_NEIGHBOURS = 15
 
 
 class Peer(NamedTuple):
@@ -140,3 +141,16 @@ def whitened_pca(truth: Truth) -> np.ndarray:
 
 def lda(truth: Truth) -> np.ndarray:
     return LinearDiscriminantAnalysis().fit_transform(features(truth), truth.classes)
+
+
+def umap_learn(truth: Truth) -> np.ndarray:
+    """From exact neighbours, of which it counts the row itself as the first."""
+    from umap import UMAP
+
+    indices, distances = truth.neighbours(min(_UMAP_NEIGHBOURS, truth.n - 1) - 1)
+    given = (
+        np.column_stack([np.arange(truth.n), indices]).astype(np.int32),
+        np.column_stack([np.zeros(truth.n), distances]).astype(np.float32),
+    )
+    model = UMAP(given[0].shape[1], metric=truth.metric, precomputed_knn=given, random_state=0)
+    return model.fit_transform(truth.X)

@@ -60,6 +60,7 @@ _CLASSICAL = (Peer("scipy", peers.classical, _ANY),)
 _SMACOF = _sklearn(peers.smacof)
 _ISOMAP = _sklearn(peers.isomap)
 _TSNE = (*_sklearn(peers.sklearn_tsne, 25_000), Peer("openTSNE", peers.opentsne, 25_000))
+_UMAP = (Peer("umap-learn", peers.umap_learn, 25_000),)
 
 PLANS = {
     "classical": Plan(_SMALL, scores.error, 0.001, _CLASSICAL),
@@ -82,6 +83,7 @@ PLANS = {
     "surface": _principal(peers.pca),
     "tsne": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _TSNE),
     "sne": Plan(_SMALL, scores.recall, 0.03, _CLASSICAL, same_picture=False),
+    "umap": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _UMAP),
     "pca": Plan((8, 600, 6000), scores.error, 0.01, _sklearn(peers.pca, _ANY), euclidean=True),
     "ica": Plan(
         (8, 600), scores.recall, 0.02, _sklearn(peers.whitened_pca), euclidean=True, dense=True

@@ -164,7 +164,7 @@ def test_errors_are_one_line(line, message, run):
 def test_missing_extra_gives_its_command(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert 'pip install ".[plot]"' in run("embed data.csv --plot map.png", 1)[1]
-    assert run("embed data.csv -m umap", 2)[1].count("\n") == 1
+    assert run("embed data.csv -m trimap", 2)[1].count("\n") == 1
 
 
 def test_standard_input_in_a_real_process():

@@ -34,7 +34,7 @@ def test_baselines_are_scikit_learns(rng):
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"method": "umap"}, "Unknown method 'umap'. Choose from"),
+        ({"method": "trimap"}, "Unknown method 'trimap'. Choose from"),
         ({"method": "mds", "perplexity": 3}, "no parameter 'perplexity'. It takes"),
         ({"method": "lda"}, "needs at least two classes"),
         ({"method": "curve", "n_components": 3}, "gives 1 dimension"),

@@ -25,7 +25,8 @@ on_distances = pytest.mark.parametrize("name", ON_DISTANCES)
 X, NEW = cloud(), cloud(11, seed=1)
 # These descents amplify rounding, so maps of almost equal inputs are compared after a few steps.
 BRIEFLY = {name: {"max_iter": 3} for name in ("TSNE", "SNE", "LocalMDS", "ForceLayout")}
-FREE_OF_UNITS = ("TSNE", "SNE", "LocallyLinearEmbedding", "SpectralEmbedding")
+BRIEFLY["UMAP"] = {"n_epochs": 1, "learning_rate": 0.01}
+FREE_OF_UNITS = ("TSNE", "SNE", "UMAP", "LocallyLinearEmbedding", "SpectralEmbedding")
 
 
 def assert_close(a, b, tolerance=1e-4):
@@ -226,6 +227,7 @@ def test_starts(name):
 def test_same_bits_on_any_number_of_threads(name):
     large = {
         "TSNE": 21_000,
+        "UMAP": 51_000,
         "RelativeMDS": 21_000,
         "LandmarkMDS": 21_000,
         "LocalMDS": 3000,
@@ -235,6 +237,8 @@ def test_same_bits_on_any_number_of_threads(name):
     params = (
         {"max_iter": 30 if name == "TSNE" else 5} if "max_iter" in make(name).get_params() else {}
     )
+    if name == "UMAP":
+        params = {"n_epochs": 14}  # past the renumbering
     first, *others = (
         make(name, n_jobs=n_jobs, **params).fit_transform(data) for n_jobs in (1, 2, 8)
     )

@@ -21,6 +21,7 @@ from ..support import ESTIMATORS, ON_DISTANCES, D, cloud, make
 X, NEW = cloud(), cloud(7, seed=1)
 # Written by the first release, and never to be written again. expected.npz has their results.
 VERSION_1 = Path(__file__).parent / "version_1"
+IN_VERSION_1 = [*sorted(set(ESTIMATORS) - {"UMAP"}), "ordinal-precomputed", "prepared-pca"]
 
 
 def reloaded(model, folder):
@@ -56,7 +57,7 @@ def test_reloaded_model_gives_the_same_bits(name, params, train, new, tmp_path):
     assert_array_equal(copy.transform(new), model.transform(new))
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, "ordinal-precomputed", "prepared-pca"])
+@pytest.mark.parametrize("name", IN_VERSION_1)
 def test_version_1_files_still_open(name):
     expected = np.load(VERSION_1 / "expected.npz")
     model = fastembed.load(VERSION_1 / f"{name}.model")
@@ -142,7 +143,7 @@ def test_no_flipped_bit_gives_another_model(tmp_path, rng):
     assert refused > 100
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, "ordinal-precomputed", "prepared-pca"])
+@pytest.mark.parametrize("name", IN_VERSION_1)
 def test_arrays_that_do_not_fit_each_other_are_refused(name):
     """Each array in turn loses half its rows, under a right checksum."""
     expected = np.load(VERSION_1 / "expected.npz")

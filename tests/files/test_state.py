@@ -130,7 +130,9 @@ def test_the_other_things_that_version_1_pickled():
     assert isinstance(old["table"], fastembed.Table) and old["table"].labels == ["x", "y", "z"]
 
 
-@pytest.mark.parametrize("version", ["version_1/searches.pickle", "version_2/models.pickle"])
+@pytest.mark.parametrize(
+    "version", ["version_1/searches.pickle", "version_2/models.pickle", "version_2/umap.pickle"]
+)
 def test_stored_models_place_rows_as_they_did(version):
     """Each entry has a pickled model, its saved file, new rows, and the places it gave them."""
     for name, (model, content, new, expected) in pickle.loads(

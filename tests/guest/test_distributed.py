@@ -23,9 +23,10 @@ def test_equals_the_fit_in_memory(method, landmarks):
     assert_array_equal(Y.compute(), fastembed.embed(X, method, **params))
 
 
-def test_frames_and_any_fitted_model():
+@pytest.mark.parametrize("name", ["Isomap", "UMAP"])
+def test_frames_and_any_fitted_model(name):
     frame = pd.DataFrame(X[:500], columns=list("abcdef"))
-    lazy, model = dd.from_pandas(frame, 3), fastembed.Isomap(n_neighbors=9).fit(frame[:200])
+    lazy, model = dd.from_pandas(frame, 3), getattr(fastembed, name)(n_neighbors=9).fit(frame[:200])
     assert_array_equal(
         distributed.transform(model, lazy[list("fedcba")]).compute(), model.transform(frame)
     )

@@ -1,0 +1,99 @@
+"""Fit a method on the stored graph or on the features, and store the map as scanpy does."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import SearchingEmbedder
+from .._core import parameters
+from .._core.runtime import working
+from .._core.types import Array
+from .._embed import build, fit, parameters_of
+from .._tsne.base import NeighbourEmbedder, principal_start
+from .._umap.estimator import UMAP, map_of_graph
+from .._umap.graph import given_memberships
+from .sources import AnnData, Source
+
+# Given one of these, UMAP has to make a graph of its own.
+_GRAPH_PARAMETERS = {
+    "disconnection_distance",
+    "local_connectivity",
+    "metric_kwds",
+    "metric_params",
+    "n_neighbors",
+    "precomputed_knn",
+    "set_op_mix_ratio",
+    "y",
+}
+
+
+def _neighbours_wanted(model: Any) -> float:
+    if hasattr(model, "perplexity"):  # scanpy's n_neighbors counts the cell itself
+        return 3 * parameters.real("perplexity", model.perplexity, strict=True) - 1
+    if getattr(model, "radius", None) is not None or model.n_neighbors is None:
+        return np.inf
+    return parameters.whole("n_neighbors", model.n_neighbors)
+
+
+def _takes_distances(model: Any, source: Source, named: bool) -> bool:
+    """Whether to fit on the stored graph of distances: if it is named, or holds enough."""
+    if not isinstance(model, SearchingEmbedder) or isinstance(model, UMAP):
+        return False
+    if named or not source.has_graph("distances"):
+        return named
+    graph = source.graph("distances")
+    if not hasattr(graph, "tocsr"):
+        return False
+    return bool(np.diff(graph.tocsr().indptr).min() >= _neighbours_wanted(model))
+
+
+def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array:
+    if isinstance(model, NeighbourEmbedder) and isinstance(model.init, str) and model.init == "pca":
+        with working(model.n_jobs):  # a graph alone has no principal axes
+            if (space := source.space()) is not None:
+                rng = parameters.generator(model.random_state)
+                model.init = principal_start(space, model.n_components, rng)
+    model.set_params(metric="precomputed", metric_params=None)
+    return fit(model, source.graph("distances"), extras).embedding_
+
+
+def cell_map(
+    source: Source, name: str, d: int | None, params: dict[str, Any], named: bool
+) -> tuple[Array, Any, dict[str, Any]]:
+    """The map, its estimator, and a record of what it was made from.
+
+    A graph that the caller has `named` is used whatever its size.
+    """
+    needs_own_graph = bool(_GRAPH_PARAMETERS & params.keys())
+    params = dict(params)
+    extras: dict[str, Any] = {key: params.pop(key) for key in ("y", "weights") if key in params}
+    if isinstance(extras.get("y"), str):
+        if extras["y"] not in source.adata.obs:
+            raise ValueError(f"y={extras['y']!r} is not a column of adata.obs.")
+        extras["y"] = source.adata.obs[extras["y"]]
+    # A stored graph's metric is no concern of a method that has none.
+    if source.graph_key is None or "metric" in parameters_of(name):
+        params["metric"] = source.metric
+        if source.metric_params:
+            params.setdefault("metric_params", source.metric_params)
+    model = build(name, d, len(source.adata.obs), params)
+    of_graph = {"neighbors_key": source.graph_key}
+    if isinstance(model, UMAP) and source.graph_key is not None and not needs_own_graph:
+        where = f"obsp[{source.graph_name('connectivities')!r}]"
+        graph = given_memberships(source.graph("connectivities"), where)
+        return map_of_graph(model, graph, source.space), model, of_graph
+    if _takes_distances(model, source, named):
+        return _from_distances(model, source, extras), model, of_graph
+    of_features = {"use_rep": source.use_rep, "n_pcs": source.n_pcs, "metric": params.get("metric")}
+    return fit(model, source.features, extras).embedding_, model, of_features
+
+
+def store(
+    adata: AnnData, name: str, key_added: str | None, copy: bool, Y: Array, params: dict[str, Any]
+) -> AnnData | None:
+    adata = adata.copy() if copy else adata
+    adata.obsm[key_added or f"X_{name}"] = Y
+    writable = (str, int, float, np.number, np.bool_)  # to an .h5ad file
+    kept = {key: value for key, value in params.items() if isinstance(value, writable)}
+    adata.uns[key_added or name] = {"params": kept}
+    return adata if copy else None

@@ -1,0 +1,48 @@
+"""New points in a fixed UMAP: each feels the forces that a fitted point would, on its own."""
+
+import numpy as np
+
+from fastembed_kernels._forces import make_edges, negative_pool, run_epoch
+
+from .._core.messages import warn
+from .._core.types import Array
+from .._neighbours.found import Neighbours, as_rows
+from .graph import memberships
+from .layout import Settings, outside
+
+_EPOCHS = 30
+_STEP_SHARE = 0.03  # of a fit's, since a new point starts among its neighbours
+
+
+class FixedLayout:
+    def __init__(self, points: Array, settings: Settings, connectivity: float, cut: float) -> None:
+        self.points = np.ascontiguousarray(points, np.float32)
+        rate = _STEP_SHARE * settings.learning_rate
+        self.settings = settings._replace(epochs=_EPOCHS, learning_rate=rate)
+        self.connectivity = connectivity
+        self.cut = cut
+        # With one window, all rows meet the same points, wherever they stand in their batch.
+        rng = np.random.default_rng(0)
+        self.pools = [negative_pool(self.points, rng, windows=1) for _ in range(_EPOCHS)]
+
+    def descend(self, found: Neighbours, start: Array) -> Array:
+        weights = memberships(found.distances, self.connectivity, self.cut, typical=0.0)
+        rows = as_rows(found.indices, weights, len(self.points))
+        edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
+        degrees = weights.sum(axis=1)
+        Y = np.ascontiguousarray(start, np.float32)
+        moved = np.empty_like(Y)
+        moments = np.zeros((2, *Y.shape), np.float32)
+        for number, pool in enumerate(self.pools):
+            epoch = self.settings.epoch(number)
+            run_epoch(
+                self.settings.law, edges, degrees, Y, pool, moments, epoch, moved, self.points
+            )
+            Y, moved = moved, Y
+        if (alone := degrees == 0).any():
+            warn(
+                "Some new rows have no neighbour nearer than disconnection_distance, and are set "
+                "outside the map. Fit with a larger disconnection_distance to place them in it."
+            )
+            Y[alone] = outside(self.points, 1)
+        return Y
