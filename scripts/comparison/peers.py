@@ -119,3 +119,29 @@ def pynndescent(X, metric):
     seconds = time.perf_counter() - start
     itself_last = np.argsort(indices == np.arange(len(indices))[:, None], axis=1, kind="stable")
     return Timed(np.take_along_axis(indices, itself_last[:, :15], axis=1), seconds)
+
+
+def warmed_up(fit, X):
+    """`fit(X)`, timed after a smaller fit that compiles the same code."""
+    fit(X[:5000])
+    start = time.perf_counter()
+    return Timed(fit(X), time.perf_counter() - start)
+
+
+def umap_learn(X, **params):
+    """Without a seed, which would leave it one thread."""
+    from umap import UMAP
+
+    return warmed_up(lambda rows: UMAP(**params).fit_transform(rows), X)
+
+
+def manifolds_rs_umap(X):
+    import manifolds_rs
+
+    return warmed_up(manifolds_rs.UMAP().fit_transform, X.astype(np.float32))
+
+
+def unfitted_umap():
+    from umap import UMAP
+
+    return UMAP()

@@ -331,6 +331,64 @@ def _tsne_rows():
     )
 
 
+def _fitted_rows(X):
+    return len(X) - len(X) // 7
+
+
+def placed_by(make_model, X):
+    """The map of most rows, then the places of the others. Only their placing is timed."""
+    known, new = np.split(X, [_fitted_rows(X)])
+    model = make_model().fit(known)
+    model.transform(new[::-1].copy())  # compiles, and builds the index
+    start = time.perf_counter()
+    places = model.transform(new)
+    return peers.Timed(np.vstack([model.embedding_, places]), time.perf_counter() - start)
+
+
+def twenty_fits_of_70k(_):
+    X = data.fashion(70_000)
+    timed = min((peers.warmed_up(ours("umap"), X) for _ in range(4)), key=lambda t: t.seconds)
+    return peers.Timed(None, 20 * timed.seconds)
+
+
+def _umap_rows():
+    def on_fashion(X, Y):
+        return scores.recall_and_accuracy(X, Y, data.classes(len(X)))
+
+    def on_sentences(X, Y):
+        return scores.recall_and_accuracy(normalize(X), Y, corpora.sentences(len(X))[1])
+
+    def pair(**params):
+        return {US: ours("umap", **params), "umap-learn": partial(peers.umap_learn, **params)}
+
+    fastest_first = {US: ours("umap"), "manifolds-rs": peers.manifolds_rs_umap} | pair()
+    yield Row("UMAP, 70k", data.fashion, 70_000, fastest_first, on_fashion, 12, 30)
+    yield Row("UMAP, Sentences", _sentences, 117_659, pair(metric="cosine"), on_sentences, 6, 15)
+    as_bertopic = pair(metric="cosine", n_components=5, min_dist=0.0)
+    yield Row("UMAP, Sentences in 5-D", _sentences, 117_659, as_bertopic, on_sentences, 6, 15)
+    yield Row(
+        "UMAP, 1M",
+        data.fashion,
+        10**6,
+        {US: ours("umap"), "20 fits of 70k": twenty_fits_of_70k},
+        lambda X, Y: {} if Y is None else scores.recall(X, Y),
+        1,
+        1.43,
+        warm_rows=250_000,
+    )
+    yield Row(
+        "UMAP transform, 10k into 60k",
+        data.fashion,
+        70_000,
+        {
+            US: partial(placed_by, partial(fastembed.UMAP, random_state=0)),
+            "umap-learn": partial(placed_by, peers.unfitted_umap),
+        },
+        lambda X, Y: scores.placed_recall_and_accuracy(X, Y, data.classes(len(X)), _fitted_rows(X)),
+        12,
+    )
+
+
 def _other_rows():
     trust = {
         US: lambda X: fastembed.quality.trustworthiness(X, X[:, :2]),
@@ -372,6 +430,7 @@ ROWS = {
         _search_rows,
         _tsne_rows,
         _transform_rows,
+        _umap_rows,
         _other_rows,
     )
     for row in rows()

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist
 from sklearn.metrics import pairwise_distances
-from sklearn.neighbors import NearestNeighbors
+from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 import fastembed_kernels as kernels
 
@@ -89,3 +89,21 @@ def search_recall(X, indices, metric):
     reach = np.partition(true, k - 1, axis=1)[:, k - 1 : k]
     found = np.take_along_axis(true, indices[rows], axis=1)
     return {"recall": ((found <= reach * (1 + 1e-6)) & (indices[rows] >= 0)).mean()}
+
+
+def recall_and_accuracy(X, Y, classes):
+    """Of the last seventh of the rows, against the other rows: a vote among 10 in the map."""
+    known = len(X) - len(X) // 7
+    vote = KNeighborsClassifier(10).fit(Y[:known], classes[:known])
+    return recall(X, Y) | {"accuracy": vote.score(Y[known:], classes[known:])}
+
+
+def placed_recall_and_accuracy(X, Y, classes, known):
+    """Of the rows from `known` on, which were placed in the map of the others."""
+    rows = slice(known, known + 2000)
+    a, b = (NearestNeighbors(n_neighbors=10).fit(Z[:known]).kneighbors(Z[rows])[1] for Z in (X, Y))
+    vote = KNeighborsClassifier(10).fit(Y[:known], classes[:known])
+    return {
+        "recall": (a[:, :, None] == b[:, None]).sum() / a.size,
+        "accuracy": vote.score(Y[known:], classes[known:]),
+    }
