@@ -45,7 +45,7 @@ def make_space(
     if not graph:
         raise TypeError(
             "This method needs a dense distance matrix, not a sparse one. Give NaN for missing "
-            "distances to MDS, or give the sparse graph to Isomap or TSNE."
+            "distances to MDS, or give the sparse graph to Isomap, TSNE or UMAP."
         )
     require_square(X)
     return GraphSpace(check_distance_rows(X, missing=False))
