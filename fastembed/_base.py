@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from fastembed_kernels._distances import TAKE_GAPS
 from fastembed_kernels._machine import run_blocks
 
 from ._core import parameters
@@ -16,7 +17,7 @@ from ._core.containers import unwrapped
 from ._core.distances import is_precomputed, make_space
 from ._core.docstrings import documented
 from ._core.features import FeatureSpace
-from ._core.inputs import as_table, block_width, looks_like_distances, record_columns, stream_blocks
+from ._core.inputs import block_width, looks_like_distances, record_columns, stream_blocks
 from ._core.kinds import anything, array, instance_of, number, or_none, part, size, text
 from ._core.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
 from ._core.messages import for_caller, warn
@@ -211,7 +212,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         check_is_fitted(self)
         X = matched_columns(unwrapped(X), self._labels)
         with working(self.n_jobs), naming_rows(X=X):
-            rows = as_table(X)
+            rows = self._space.table_of(X)
             validate_data(self, X, reset=False, skip_check_array=True)
             rows = self._space.check_rows(rows)
             Y = self._map_rows(lambda block: rows[block], rows.shape[0], self._n_features_out)
@@ -249,7 +250,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         given = is_precomputed(self._metric()[0])
         tags.input_tags.pairwise = tags.input_tags.positive_only = given
         metric = self._metric()[0]
-        takes_gaps = callable(metric) or metric == "nan_euclidean"
+        takes_gaps = callable(metric) or metric in TAKE_GAPS
         tags.input_tags.allow_nan = self._accepts_missing if given else takes_gaps
         tags.input_tags.sparse = self._accepts_graph or not given
         return tags

@@ -13,6 +13,7 @@ from .features import feature_space
 from .inputs import as_table, check_distance_rows, check_distances, require_square
 from .labels import column_labels, matched_columns, matched_square
 from .memory import require_memory
+from .mixed import has_kinds, is_gower, mixed_space
 from .precomputed import DistanceSpace, GraphSpace
 from .runtime import working
 from .space import Space
@@ -20,6 +21,7 @@ from .types import Array, Data, Metric
 from .undefined import naming_rows
 
 Conversion = Literal["subtract", "log", "sqrt"]
+ESTIMATED = ("gower", "mahalanobis", "seuclidean")  # metrics that take their scales from the rows
 
 
 def is_precomputed(metric: Any) -> bool:
@@ -37,6 +39,8 @@ def make_space(
     """`missing` allows NaN among given distances, and `graph` a sparse matrix of them."""
     if not isinstance(params, dict | None):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
+    if is_gower(metric) and has_kinds(X):
+        return mixed_space(X, params or {})
     if not is_precomputed(metric):
         return feature_space(as_table(X), metric, params or {})
     X = as_table(matched_square(X), vector=True)
@@ -49,6 +53,12 @@ def make_space(
         )
     require_square(X)
     return GraphSpace(check_distance_rows(X, missing=False))
+
+
+def _stacked(A: Any, B: Any) -> Any:
+    if sparse.issparse(A) or sparse.issparse(B):
+        return sparse.vstack([sparse.csr_array(A), sparse.csr_array(B)])
+    return np.vstack([A, B])
 
 
 @documented
@@ -72,7 +82,7 @@ def pairwise_distances(
     {n_jobs}
     **params : dict
         Arguments for the metric: `p`, `w`, `V` or `VI`, as in SciPy, or those of a callable.
-        Absent variances are estimated from X and Y together.
+        Absent variances, and the ranges for "gower", are estimated from X and Y together.
 
     Returns
     -------
@@ -93,8 +103,13 @@ def pairwise_distances(
             if Y is None:
                 return make_space(X, metric).square()
             return check_distance_rows(as_table(X), missing=False)
-        X = as_table(X)
-        targets = X if Y is None else as_table(Y)
+        space: Space | None = None
+        if is_gower(metric) and (has_kinds(X) or (Y is not None and has_kinds(Y))):
+            space = mixed_space(X, params) if Y is None else mixed_space(Y, params, X)
+            X, targets = space.table_of(X), space.take(slice(None))
+        else:
+            X = as_table(X)
+            targets = X if Y is None else as_table(Y)
         if X.shape[1] != targets.shape[1]:
             raise ValueError(
                 f"X has {X.shape[1]} columns but Y has {targets.shape[1]}; they must agree."
@@ -105,13 +120,9 @@ def pairwise_distances(
         require_memory(
             m * n * np.dtype(dtype).itemsize, f"A {m:,} x {n:,} matrix", "nearest_neighbors"
         )
-        if Y is not None and metric in ("seuclidean", "mahalanobis"):
-            if sparse.issparse(X) or sparse.issparse(targets):
-                both = sparse.vstack([sparse.csr_array(X), sparse.csr_array(targets)])
-            else:
-                both = np.vstack([X, targets])
-            space = make_space(both, metric, params).subset(np.arange(m, m + n))
-        else:
+        if space is None and Y is not None and metric in ESTIMATED:
+            space = make_space(_stacked(X, targets), metric, params).subset(np.arange(m, m + n))
+        elif space is None:
             space = make_space(targets, metric, params)
         return space.distance_function(dtype=dtype)(space.check_rows(X))
 

@@ -13,6 +13,7 @@ from fastembed_kernels._distances import (
     BIT_METRICS,
     MAY_BE_UNDEFINED,
     REFUSALS,
+    TAKE_GAPS,
     Measure,
     SparseTargets,
     are_binary,
@@ -43,7 +44,7 @@ from .kinds import (
     sparse_matrix,
     text,
 )
-from .space import DistanceFunction, Rows, Space
+from .space import DistanceFunction, Matcher, Rows, Space
 from .state import held_in, optional, stored
 from .types import Array
 from .undefined import PairAt, defined
@@ -145,6 +146,27 @@ class DenseSpace(MeasuredSpace):
             return self.measure
         narrow = self.measure.for_rows(_sample(self.X), dtype)
         return self.measure if narrow.exceeds_float32(self.X) else narrow
+
+    def matcher(self) -> Matcher:
+        """With gaps, rows can be at distance 0 and still differ, so an equal row comes first."""
+        by_distance = super().matcher()
+        if self.measure.name not in TAKE_GAPS:
+            return by_distance
+
+        def key(row: Array) -> int:
+            return hash(np.where(np.isnan(row), np.inf, row + 0.0).astype(np.float64).tobytes())
+
+        def first_with_each_key() -> dict[int, int]:
+            return {key(self.X[at]): at for at in reversed(range(self.n))}
+
+        def match(rows: Rows, nearest: Array, distances: Array) -> Array:
+            found = by_distance(rows, nearest, distances)
+            for at in np.flatnonzero(found >= 0):
+                known = self.cached("row keys", None, first_with_each_key)
+                found[at] = known.get(key(dense(rows[[at]])[0]), found[at])
+            return found
+
+        return match
 
     def takes(self, rows: Rows) -> bool:
         """Whether the measure can prepare these rows. If not, that of `unpacked` can."""
@@ -296,7 +318,7 @@ def _sample(X: Array) -> Array:
 
 def check_values(X: Any, metric: str) -> None:
     """Refuse the rows for which a built-in metric has no distance."""
-    check_finite(X, allow_nan=metric == "nan_euclidean")
+    check_finite(X, allow_nan=metric in TAKE_GAPS)
     if metric == "cosine" and sparse.issparse(X):
         refuse_undefined(np.flatnonzero(abs(X).sum(axis=1) == 0), metric)
     elif metric == "jensenshannon" and sparse.issparse(X):
@@ -315,6 +337,7 @@ class _DenseRows:
     def __init__(self, X: Any) -> None:
         self.X = X
         self.shape = X.shape
+        self.dtype = X.dtype
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -334,5 +357,5 @@ def feature_space(X: Any, metric: Any, params: dict[str, Any]) -> FeatureSpace:
     measure = settle(metric, params, [rows])
     if not sparse.issparse(X):
         return DenseSpace(X, measure.for_rows(_sample(X), np.float64))
-    needs_zeros = measure.name in ("correlation", "haversine", "mahalanobis", "nan_euclidean")
+    needs_zeros = measure.name in ("correlation", "haversine", "mahalanobis", *TAKE_GAPS)
     return MeasuredSpace(X, measure) if needs_zeros else SparseSpace(X, measure)

@@ -8,20 +8,23 @@ PASSAGES = {
     "metric": """
         metric : str or callable, default="euclidean"
             How rows are compared: a name that SciPy or scikit-learn uses, such as "cosine",
-            "cityblock" or "jaccard", or a function of two rows. With "precomputed", X is a square
-            or condensed matrix of distances.
+            "cityblock" or "jaccard", "gower" for a DataFrame with categories and gaps, or a
+            function of two rows. With "precomputed", X is a square or condensed matrix of
+            distances.
     """,
     "graph_metric": """
         metric : str or callable, default="euclidean"
             How rows are compared: a name that SciPy or scikit-learn uses, such as "cosine",
-            "cityblock" or "jaccard", or a function of two rows. With "precomputed", X is a square
-            or condensed matrix of distances, or a sparse matrix of distances to neighbours.
+            "cityblock" or "jaccard", "gower" for a DataFrame with categories and gaps, or a
+            function of two rows. With "precomputed", X is a square or condensed matrix of
+            distances, or a sparse matrix of distances to neighbours.
     """,
     "stress_metric": """
         metric : str or callable, default="euclidean"
             How rows are compared: a name that SciPy or scikit-learn uses, such as "cosine",
-            "cityblock" or "jaccard", or a function of two rows. With "precomputed", X is a square
-            or condensed matrix of distances, in which NaN marks a missing one.
+            "cityblock" or "jaccard", "gower" for a DataFrame with categories and gaps, or a
+            function of two rows. With "precomputed", X is a square or condensed matrix of
+            distances, in which NaN marks a missing one.
     """,
     "metric_params": """
         metric_params : dict, default=None

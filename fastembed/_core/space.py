@@ -9,7 +9,7 @@ import numpy as np
 from fastembed_kernels._distances import triangle_offsets
 from fastembed_kernels._machine import binary_unit, ceil_div, run_blocks
 
-from .inputs import stream_blocks
+from .inputs import as_table, stream_blocks
 from .state import Stored
 from .types import Array
 
@@ -47,6 +47,10 @@ class Space(Stored):
     def take(self, indices: slice | Array) -> Rows:
         """Some of the training points as rows."""
         raise NotImplementedError
+
+    def table_of(self, X: Any) -> Rows:
+        """New rows as numbers, from any container."""
+        return as_table(X)
 
     def check_rows(self, rows: Rows) -> Rows:
         """Validate new rows."""

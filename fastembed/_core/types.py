@@ -27,6 +27,7 @@ MetricName: TypeAlias = Literal[
     "cosine",
     "dice",
     "euclidean",
+    "gower",
     "hamming",
     "haversine",
     "jaccard",

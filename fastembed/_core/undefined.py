@@ -57,6 +57,14 @@ def naming_rows(**tables: Any) -> Iterator[None]:
     try:
         yield
     except UndefinedDistanceError as error:
-        given = {name: as_table(table) for name, table in tables.items() if table is not None}
-        names = " and ".join(_find(row, given) for row in error.rows)
+        given = {name: table for name, table in tables.items() if table is not None}
+        rows = error.rows
+        try:
+            given = {name: as_table(table) for name, table in given.items()}
+        except (TypeError, ValueError):  # categories, among which only gaps leave no distance
+            import pandas as pd
+
+            given = {name: pd.isna(np.asarray(table, object)) for name, table in given.items()}
+            rows = tuple(np.isnan(row) for row in rows)
+        names = " and ".join(_find(row, given) for row in rows)
         raise ValueError(str(error).replace("two rows", names or "two rows")) from None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._distances import BIT_METRICS, Formula
+from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS, Formula
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import (
     SLICE_POINTS,
@@ -80,7 +80,7 @@ def find_centres(encoding: Encoding, rng: np.random.Generator) -> Centres:
         return _of_bits(sample.codes, cells)
     codes = sample.codes[:cells].copy()
     # For packed bits, categories or gaps a mean is no row, so rows serve as they are.
-    has_means = encoding.measure.name not in (*BIT_METRICS, "nan_euclidean")
+    has_means = encoding.measure.name not in (*BIT_METRICS, *TAKE_GAPS)
     for _ in range(_ROUNDS if has_means else 0):
         labels = _at_codes(encoding.formula, codes).assign(sample.codes)[:, 0]
         codes[np.unique(labels)] = encoding.encode(_means(sample.rows, labels, cells)).codes

@@ -12,7 +12,7 @@ from .._core import parameters
 from .._core.distances import is_precomputed, make_space
 from .._core.docstrings import documented
 from .._core.features import DenseSpace
-from .._core.inputs import as_table, stream_blocks
+from .._core.inputs import stream_blocks
 from .._core.labels import column_labels, matched_columns, point_labels
 from .._core.memory import require_memory
 from .._core.runtime import progress, working
@@ -166,7 +166,7 @@ def nearest_neighbors(
             target = 1.0 if exact else recall
             found = find_neighbours(space, k, target, rng, unit, at_any_size=exact is False).found
         else:
-            rows = as_table(queries)
+            rows = space.table_of(queries)
             if rows.shape[1] != space.width:
                 raise ValueError(f"queries must have {space.width} columns; got {rows.shape[1]}.")
             search = ExactSearch(space, parameters.whole("k", k, 1, space.n), unit)

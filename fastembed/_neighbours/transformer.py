@@ -7,11 +7,13 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from fastembed_kernels._distances import TAKE_GAPS
+
 from .._core import parameters
 from .._core.containers import unwrapped
 from .._core.distances import is_precomputed, make_space
 from .._core.docstrings import documented
-from .._core.inputs import as_table, record_columns
+from .._core.inputs import record_columns
 from .._core.kinds import anything, instance_of, number, or_none, part, size
 from .._core.labels import matched_columns, matched_square, point_labels
 from .._core.runtime import working
@@ -204,7 +206,7 @@ class KNeighborsTransformer(
     def _checked_rows(self, X: Data) -> Rows:
         check_is_fitted(self)
         X = matched_columns(unwrapped(X), self._labels)
-        rows = as_table(X)
+        rows = self._space.table_of(X)
         validate_data(self, X, reset=False, skip_check_array=True)
         return self._space.check_rows(rows)
 
@@ -360,6 +362,6 @@ class KNeighborsTransformer(
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = is_precomputed(self.metric)
-        tags.input_tags.allow_nan = callable(self.metric) or self.metric == "nan_euclidean"
+        tags.input_tags.allow_nan = callable(self.metric) or self.metric in TAKE_GAPS
         tags.input_tags.sparse = True
         return tags

@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fastembed_kernels._distances import TAKE_GAPS
 from fastembed_kernels._machine import index_array, run_blocks
 
 from .._core import parameters
@@ -62,8 +63,8 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
 
 
 def has_gaps(space: Space) -> bool:
-    """Whether there is NaN or inf among the features, as a callable or nan_euclidean allows."""
-    if isinstance(space, MeasuredSpace) and space.measure.name != "nan_euclidean":
+    """Whether there is NaN or inf among the features, as some metrics allow."""
+    if isinstance(space, MeasuredSpace) and space.measure.name not in TAKE_GAPS:
         return False
     return isinstance(space, FeatureSpace) and not np.isfinite(space.X.sum())
 

@@ -19,8 +19,8 @@ seeds = st.integers(0, 10**6)
 sizes = st.sampled_from([1, 2, 3, 5, 15, 16, 17, 31, 33, 47, 65])
 PRECISIONS = {np.float64: 1e-10, np.float32: 1e-4}
 PLAIN_METRICS = sorted(
-    set(METRICS) - {"seuclidean", "mahalanobis"}
-)  # those two: see test_drivers.py
+    set(METRICS) - {"gower", "seuclidean", "mahalanobis"}
+)  # those take scales from the rows: see test_drivers.py and test_gower.py
 
 
 def points(seed, n, d, dtype=np.float64):

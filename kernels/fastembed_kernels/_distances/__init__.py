@@ -6,7 +6,15 @@ from .dense import pack, paired, rectangle, triangle
 from .formulas import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
 from .kd_tree import spatial_order
 from .matrices import pairs_at, points_in_triangle, scan_square, triangle_offsets
-from .measure import MAY_BE_UNDEFINED, METRICS, Measure, canonical_name, settle
+from .measure import (
+    MAY_BE_UNDEFINED,
+    METRICS,
+    TAKE_GAPS,
+    Measure,
+    canonical_name,
+    gower_measure,
+    settle,
+)
 from .row_changes import REFUSALS, are_binary, refuse_undefined, undefined_rows
 from .sparse import SparseTargets, sparse_paired
 from .tiles import Formula
@@ -16,6 +24,7 @@ __all__ = [
     "MAY_BE_UNDEFINED",
     "METRICS",
     "REFUSALS",
+    "TAKE_GAPS",
     "BitFormula",
     "ByteFormula",
     "Chebyshev",
@@ -27,6 +36,7 @@ __all__ = [
     "SquaredEuclidean",
     "are_binary",
     "canonical_name",
+    "gower_measure",
     "pack",
     "paired",
     "pairs_at",

@@ -22,6 +22,7 @@ from .._machine.simd import (
 
 Sums = tuple[Vector, Vector]
 _MOST_MULTIPLIED = 16  # up to this power, multiplying is quicker than exp and log
+_NEXT_TO_NOTHING = 1e-30
 # For small t, Jensen-Shannon's two logs cancel. Their series is sum t^2n / (n (2n - 1)).
 _SERIES_BELOW = 0.1
 _DIVERGENCE_SERIES = tuple(1 / (n * (2 * n - 1)) for n in range(7, 0, -1))
@@ -141,6 +142,22 @@ class NanEuclidean(Fold):
 
     def finish(self, sums: Sums) -> Vector:
         return sqrt(sums[0] / sums[1]) * self.factor
+
+
+class Gower(Fold):
+    """The mean gap, of at most 1, over the features that both rows have; NaN if there are none.
+
+    A flag that is not set is -inf, so that two of them have no gap, and count for next to nothing.
+    """
+
+    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+        gap = magnitude(a - b)
+        known = gap == gap
+        weight = where(known, like(gap, 1.0), where(a == b, like(gap, _NEXT_TO_NOTHING), 0.0))
+        return where(known, sums[0] + minimum(gap, 1.0), sums[0]), sums[1] + weight
+
+    def finish(self, sums: Sums) -> Vector:
+        return sums[0] / sums[1] * self.factor
 
 
 @helper

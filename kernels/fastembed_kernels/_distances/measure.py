@@ -23,6 +23,7 @@ from .formulas import (
     CityBlock,
     Euclidean,
     Fold,
+    Gower,
     Hamming,
     Haversine,
     JensenShannon,
@@ -42,6 +43,7 @@ KernelMetric = Literal[
     "cosine",
     "dice",
     "euclidean",
+    "gower",
     "hamming",
     "haversine",
     "jaccard",
@@ -67,6 +69,7 @@ FOLDS: dict[str, type[Fold]] = {
     "correlation": SquaredEuclidean,
     "cosine": SquaredEuclidean,
     "euclidean": Euclidean,
+    "gower": Gower,
     "hamming": Hamming,
     "haversine": Haversine,
     "jensenshannon": JensenShannon,
@@ -96,9 +99,10 @@ _PARAMETERS = {
     "sqeuclidean": {"w"},
 }
 _NORMALISED = (*ANGULAR, "jensenshannon")  # each row is scaled to size 1, in float64
-_ONLY_FLOAT64 = ("haversine", "nan_euclidean")
+TAKE_GAPS = ("gower", "nan_euclidean")
+_ONLY_FLOAT64 = ("haversine", *TAKE_GAPS)
 _UNITLESS = (*_NORMALISED, *BIT_METRICS, "braycurtis", "canberra")
-MAY_BE_UNDEFINED = ("braycurtis", "nan_euclidean")  # between opposite rows, and disjoint ones
+MAY_BE_UNDEFINED = ("braycurtis", *TAKE_GAPS)  # between opposite rows, and disjoint ones
 _LARGEST_IN_FLOAT32 = 2.0**54  # a million squares of this size still sum within its range
 _LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would underflow
 # Values whose largest lies between the first two sizes have safe squares. Others are brought to
@@ -151,6 +155,9 @@ class Measure:
             return pack_bits(rows)
         if self.name == "haversine":
             return frozen(on_sphere(rows))
+        if self.name == "gower":
+            flags = np.where(rows == 0, -np.inf, rows * 0.0)
+            return frozen(np.where(self.stretch == 0, flags, (rows - self.shift) * self.stretch))
         if self.name == "jensenshannon":
             return frozen(shares(rows), self.dtype)
         if self.name in ANGULAR:
@@ -257,6 +264,21 @@ def _whitening(parts: list[Array], inverse: Any) -> Array:
     return np.ascontiguousarray((vectors / np.sqrt(values)).T * standardise)
 
 
+def gower_measure(parts: list[Array], nominal: Any = False, flags: Any = False) -> Measure:
+    """Columns are scaled by their range, except for the codes of categories and for flags.
+
+    `nominal` and `flags` are masks. A flag is marked by a stretch of 0.
+    """
+    columns = parts[0].shape[1]
+    least, most = np.full((2, columns), np.nan)
+    for part in parts:
+        for a, b in row_blocks(len(part), (1 << 19) / columns):
+            least = np.fmin(least, np.fmin.reduce(part[a:b]))
+            most = np.fmax(most, np.fmax.reduce(part[a:b]))
+    ranges = np.where((most > least) & ~np.asarray(nominal), most - least, 1.0)
+    return Measure("gower", columns, 1.0, np.nan_to_num(least), np.where(flags, 0.0, 1 / ranges))
+
+
 def canonical_name(metric: Any) -> str:
     name = _ALIASES.get(metric.lower(), metric.lower()) if isinstance(metric, str) else None
     if name is None or name not in METRICS:
@@ -281,6 +303,9 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
         raise ValueError(
             f"The haversine distance takes 2 columns, latitude and longitude; got {columns}."
         )
+    if name == "gower":
+        are_flags = all(getattr(part, "dtype", None) == np.bool_ for part in parts)
+        return gower_measure(parts, flags=are_flags)
     if name == "minkowski":
         name = {1.0: "cityblock", 2.0: "euclidean", math.inf: "chebyshev"}.get(power, name)
     if "w" in params:

@@ -13,7 +13,7 @@ from .._machine.pool import threads
 from .dense import pack, rectangle, triangle
 from .formulas import Euclidean
 from .matrices import pairs_at
-from .measure import KernelMetric, Measure, canonical_name, settle
+from .measure import TAKE_GAPS, KernelMetric, Measure, canonical_name, settle
 from .row_changes import REFUSALS, refuse_undefined, undefined_rows
 from .tiles import one_pair
 
@@ -55,7 +55,7 @@ def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> N
 
 def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
     metric = canonical_name(metric)
-    table = finite_matrix(rows, name, allow_nan=metric == "nan_euclidean")
+    table = finite_matrix(rows, name, allow_nan=metric in TAKE_GAPS)
     if metric in REFUSALS:
         refuse_undefined(undefined_rows(table, metric), metric)
     return table
@@ -68,10 +68,10 @@ def measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Meas
 
 
 def _refuse_disjoint(distances: Array, measure: Measure, pair_at: Callable[[int], Any]) -> None:
-    if measure.name == "nan_euclidean" and np.isnan(distances.max(initial=0)):
+    if measure.name in TAKE_GAPS and np.isnan(distances.max(initial=0)):
         i, j = pair_at(int(np.isnan(distances).argmax()))
         raise ValueError(
-            f"Rows {i} and {j} have no column that both know, so their nan_euclidean distance is "
+            f"Rows {i} and {j} have no column that both know, so their {measure.name} distance is "
             "undefined. Drop one of them, or fill in some values."
         )
 

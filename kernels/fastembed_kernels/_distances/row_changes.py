@@ -56,6 +56,7 @@ REFUSALS: dict[str, tuple[Callable[[Array], Any], str, str]] = {
         "have a latitude beyond pi / 2",
         "Give latitude, then longitude, in radians; numpy.radians converts degrees.",
     ),
+    "gower": (lambda rows: np.isnan(rows).all(axis=1), "are all missing", "Drop them."),
     "nan_euclidean": (lambda rows: np.isnan(rows).all(axis=1), "are all NaN", "Drop them."),
 }
 
