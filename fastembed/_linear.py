@@ -3,13 +3,17 @@
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from ._base import Embedder
 from ._core import parameters
 from ._core.containers import dense
+from ._core.features import SparseSpace
+from ._core.inputs import block_width
 from ._core.kinds import array
 from ._core.memory import require_memory
 from ._core.messages import for_caller
+from ._core.space import Rows
 from ._core.state import stored
 from ._core.types import Array
 from ._solvers.placing import Mapper
@@ -87,9 +91,16 @@ class Linear(Embedder):
         return self._map_rows(space.take, space.n, len(axes))
 
     def _row_width(self) -> int:
-        return self._space.width
+        width = self._space.width
+        return block_width(width) if isinstance(self._space, SparseSpace) else width
 
     def _mapper(self) -> Mapper:
-        return lambda rows: np.einsum(
-            "ij,kj->ik", np.ascontiguousarray(dense(rows) - self.mean_), self.components_
-        )
+        axes = np.ascontiguousarray(self.components_.T)
+        origin = np.einsum("j,kj->k", self.mean_, self.components_)
+
+        def project(rows: Rows) -> Array:
+            if sparse.issparse(rows):  # centring would fill in the zeros
+                return rows @ axes - origin
+            return np.einsum("ij,kj->ik", np.ascontiguousarray(rows - self.mean_), self.components_)
+
+        return project

@@ -51,7 +51,15 @@ def _add_text_options(parser: Any) -> Any:
     group.add_argument("--decimal", metavar="CHAR", help="'.' or ','")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251")
     group.add_argument(
-        "--sheet", metavar="NAME", help="a workbook's sheet, or an .npz file's array"
+        "--sheet",
+        metavar="NAME",
+        help="a workbook's sheet, an .npz file's array, or an .h5ad file's layer or obsm entry",
+    )
+    group.add_argument("--transpose", action="store_true", help="the points are the columns")
+    group.add_argument(
+        "--drop-incomplete",
+        action="store_true",
+        help="leave rows with gaps out of the map, and blank in the output",
     )
     return group
 
@@ -61,6 +69,12 @@ def _add_input_options(parser: Any) -> None:
     group.add_argument("--distances", action="store_true", help="the input is a distance matrix")
     group.add_argument(
         "--similarities", action="store_true", help="the input is a similarity matrix"
+    )
+    group.add_argument(
+        "--top",
+        type=float,
+        metavar="S",
+        help="the similarity of equals (default: the largest, or 1)",
     )
     group.add_argument(
         "--symmetrize",
@@ -79,7 +93,7 @@ def _add_input_options(parser: Any) -> None:
     )
     group.add_argument("--pca", type=int, metavar="N", help="first reduce to N principal axes")
     group.add_argument(
-        "--metric", metavar="NAME", help="euclidean (default), cosine, cityblock, braycurtis, ..."
+        "--metric", metavar="NAME", help="euclidean (default), cosine, braycurtis, gower, ..."
     )
     group.add_argument("--p", type=float, metavar="P", help="the power of --metric minkowski")
 

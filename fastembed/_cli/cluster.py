@@ -1,36 +1,43 @@
 """embed and transform with --scheduler: a folder of Parquet files in, and one out."""
 
 import os
-import shutil
 import time
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from .. import distributed, quality
 from .._base import effective_metric
-from .._core.destination import draft_beside
 from .._core.extras import require
-from .._files.columns import abridge
-from .._files.features import frame_roles
+from .._core.messages import option
 from .._files.options import Options
-from .._files.writer import axis_names, carried_name
 from .._methods import AUTO_LARGE, METHODS, methods_that_are
 from .._saving.archive import write_archive
 from .._scaling.sampling import landmark_rows
-from .._tasks import for_one_core, place_block
+from .._tasks import for_one_core
 from . import steps
+from .cluster_files import Folder, lazy_features, write_folder
 from .console import Console
 
-_LOCAL_ONLY = ("plot", "distances", "similarities", "symmetrize", "standardize", "pca", "weights")
+_LOCAL_ONLY = (
+    "plot",
+    "distances",
+    "similarities",
+    "symmetrize",
+    "standardize",
+    "pca",
+    "weights",
+    "transpose",
+    "drop_incomplete",
+)
 
 
 def _check(arguments: Namespace) -> None:
     for name in _LOCAL_ONLY:
         if getattr(arguments, name, None):
-            raise ValueError(f"--{name} does not work with --scheduler.")
+            raise ValueError(f"{option(name)} does not work with --scheduler.")
     if not arguments.output:
         raise ValueError("--scheduler needs -o, a new folder for the Parquet files of the map.")
     output = Path(arguments.output)
@@ -61,64 +68,12 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _open_folder(path: str, options: Options, console: Console) -> tuple[Any, list[str], list[str]]:
-    """The frame, its feature columns and the columns to carry along."""
-    frame = require("dask.dataframe", "dask").read_parquet(str(Path(path).resolve()))
-    if not frame.columns.size:
-        raise ValueError(f"{path} holds no Parquet files.")
-    roles = frame_roles(frame.head(200), options)[1]
-    features, carried = ([frame.columns[c] for c in columns] for columns in roles[:2])
-    console.say(
-        f"Reading {frame.npartitions} partitions, with {len(features)} columns: {abridge(features)}"
-    )
-    return frame, features, carried
-
-
-def _map_partition(
-    part: pd.DataFrame, model: Any, preparation: Any, features: list[str], carried: list[str]
-) -> pd.DataFrame:
-    X = part[features].to_numpy()
-    Y = place_block(X if preparation is None or not len(X) else preparation.transform(X), model)
-    return (
-        part[carried].rename(columns=carried_name).assign(**dict(zip(axis_names(Y.shape[1]), Y.T)))
-    )
-
-
-def _rename_folder(draft: Path, target: Path) -> None:
-    try:
-        if target.exists():  # Windows will not replace even an empty folder
-            target.rmdir()
-        os.replace(draft, target)
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write {target}: {error.strerror}. The finished map is in {draft}; rename that."
-        ) from None
-
-
-def _write_folder(
-    path: str, frame: Any, model: Any, preparation: Any, features: list[str], carried: list[str]
-) -> None:
-    """The folder gets its name only once every partition is in it."""
-    model = for_one_core(model)
-    target = Path(path).resolve()
-    empty = _map_partition(frame._meta, model, None, features, carried)  # noqa: SLF001
-    shipped = require("dask", "dask").delayed(model, traverse=False)
-    mapped = frame.map_partitions(
-        _map_partition, shipped, preparation, features, carried, meta=empty
-    )
-    draft = draft_beside(target)
-    digits = len(str(frame.npartitions))
-    try:
-        # Padded numbers keep the files in row order for readers that sort by name.
-        mapped.to_parquet(
-            str(draft),
-            write_index=frame.index.name is not None,
-            name_function=lambda i: f"part.{i:0{digits}}.parquet",
-        )
-    except BaseException:
-        shutil.rmtree(draft, ignore_errors=True)
-        raise
-    _rename_folder(draft, target)
+def _open_folder(path: str, options: Options, console: Console) -> Folder:
+    if options.categories:
+        raise ValueError("The metric gower does not work with --scheduler.")
+    folder = Folder(path, options)
+    console.say(folder.describe())
+    return folder
 
 
 def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console) -> None:
@@ -132,18 +87,17 @@ def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console)
         )
     with _connect(arguments.scheduler):
         start = time.perf_counter()
-        frame, features, carried = _open_folder(
-            arguments.input,
-            Options(arguments.columns, arguments.ignore, arguments.label, arguments.color),
-            console,
-        )
+        folder = _open_folder(arguments.input, steps.reading_options(arguments), console)
         model = distributed.fit(
-            frame[features], method, 2 if arguments.dim is None else arguments.dim, **params
+            lazy_features(folder), method, 2 if arguments.dim is None else arguments.dim, **params
         )
-        _write_folder(arguments.output, frame, model, None, features, carried)
+        write_folder(arguments.output, folder, model, None)
         seconds = time.perf_counter() - start
     if arguments.save:
-        write_archive(arguments.save, model, None, {"columns": features, "label": arguments.label})
+        names = folder.feature_names
+        if not folder.columns.vectors.keys() & set(folder.roles.features):
+            model.feature_names_in_ = np.array(names, object)
+        write_archive(arguments.save, model, None, {"columns": names, "label": arguments.label})
     basis = landmark_rows(model)
     places = for_one_core(model).transform(basis)
     error = quality.relative_error(basis, places, **effective_metric(model))
@@ -161,10 +115,9 @@ def transform_folder(
         raise ValueError("A model fitted on similarities does not work with --scheduler.")
     with _connect(arguments.scheduler):
         start = time.perf_counter()
-        frame, *columns = _open_folder(
-            arguments.input, steps.training_options(arguments, model, recipe), console
-        )
-        _write_folder(arguments.output, frame, model, preparation, *columns)
+        options = steps.training_options(arguments, model, preparation, recipe)
+        folder = _open_folder(arguments.input, options, console)
+        write_folder(arguments.output, folder, model, preparation)
     console.say(
         f"{type(model).__name__}: placed on the cluster in {time.perf_counter() - start:.2f} s"
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base import SQUARE_FEATURES
-from .._core.table import Table, reading_recipe
+from .._core.table import Table, reading_recipe, with_all_rows
 from .._embed import UnknownParameter, build, fit, resolve
 from .._files.matrix_rows import match_columns
 from .._files.reader import read
@@ -82,7 +82,7 @@ def run(arguments: Namespace, console: Console) -> None:
     start = time.perf_counter()
     Y = fit(model, X, extras).embedding_
     seconds = time.perf_counter() - start
-    write_map(output, Y, table.text)
+    write_map(output, *with_all_rows(table, Y))
     if arguments.save:
         recipe = reading_recipe(table, arguments.label)
         write_archive(arguments.save, model, preparation, recipe)

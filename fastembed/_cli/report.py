@@ -1,6 +1,5 @@
 """fastembed report"""
 
-import re
 from argparse import Namespace
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 
 from .. import quality
 from .._core.table import Table
-from .._files.reader import read
 from . import steps
 from .console import Console
+from .map_file import read_map
 
 _EXACT_ROWS = 10_000  # more are scored from samples, which take a few seconds
 _SAMPLED_PAIRS = 1_000_000
@@ -22,12 +21,6 @@ _TITLES = {
     "sammon_stress": "Sammon stress",
     "rmse": "RMSE",
 }
-
-
-def _read_map(path: str) -> Any:
-    table = read(path)
-    axes = [c for c, name in enumerate(table.columns or ()) if re.fullmatch(r"dim\d+", name)]
-    return np.asarray(table.values[:, axes] if axes else table.values)
 
 
 def _line(name: str, value: float, error: float) -> str:
@@ -54,7 +47,7 @@ def _draw_sheet(
 def run(arguments: Namespace, console: Console) -> None:
     steps.check_paths([arguments.input, arguments.embedding], picture=arguments.output)
     table = steps.read_input(arguments, console)
-    Y = _read_map(arguments.embedding)
+    Y = read_map(arguments.embedding, table)
     metric = steps.metric_options(arguments, table.distances)
     X = steps.prepare(arguments, table)[1]
     sampled = len(Y) > _EXACT_ROWS

@@ -1,23 +1,36 @@
 """Steps that several commands share."""
 
+import os
+import sys
 from argparse import Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS
+
+from .._base import effective_metric
 from .._core.destination import check_destination, writing
 from .._core.extras import require
 from .._core.messages import warn
-from .._core.table import Table
-from .._files.columns import abridge
+from .._core.table import Table, top_similarity_of
 from .._files.options import Options
-from .._files.reader import read
+from .._files.problems import abridge
+from .._files.reader import read_file
 from .._files.writer import check_output
 from .._preparation import Preparation
 from .console import Console
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _MOST_CLASSES = 20
+_FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
+
+
+def _is_standard_input(path: Path) -> bool:
+    try:
+        return path.is_file() and os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
+    except (AttributeError, OSError, ValueError):  # it is closed, or no file
+        return False
 
 
 def check_paths(
@@ -30,6 +43,8 @@ def check_paths(
     taken = [Path(path).resolve() for path in inputs if path is not None and path != "-"]
     for path in filter(None, (output, picture, model)):
         target = Path(path).resolve()
+        if "-" in inputs and _is_standard_input(target):
+            raise ValueError(f"{path} is also the standard input. Choose another name.")
         if any(
             target == other or (target.is_file() and other.exists() and target.samefile(other))
             for other in taken
@@ -47,25 +62,44 @@ def check_paths(
             )
 
 
-def reading_options(arguments: Namespace) -> dict[str, Any]:
-    names = [field.name for field in fields(Options)] + ["distances", "similarities", "symmetrize"]
-    return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+def reading_options(arguments: Namespace, metric: Any = None) -> Options:
+    """The flags, and what follows from the metric: the given one, or that of the flags."""
+    names = (field.name for field in fields(Options))
+    flags = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+    metric = (
+        metric
+        or dict(getattr(arguments, "set", ())).get("metric")
+        or getattr(arguments, "metric", None)
+    )
+    name = str(metric).lower()
+    return Options(
+        **flags,
+        gaps=name in TAKE_GAPS,
+        categories=name == "gower",
+        any_units=getattr(arguments, "standardize", False) or name in _FREE_OF_UNITS,
+    )
 
 
-def training_options(arguments: Namespace, model: Any, recipe: dict[str, Any]) -> Options:
+def training_options(
+    arguments: Namespace, model: Any, preparation: Preparation | None, recipe: dict[str, Any]
+) -> Options:
     """How to read new rows as the training rows were read."""
     wanted = (
         recipe.get("columns")
         or recipe.get("labels")
         or list(getattr(model, "feature_names_in_", ()))
     )
-    return Options(
-        **reading_options(arguments), trained_on=wanted or None, trained_label=recipe.get("label")
+    return replace(
+        reading_options(arguments, effective_metric(model)["metric"]),
+        trained_on=wanted or None,
+        trained_label=recipe.get("label"),
+        trained_width=(preparation or model).n_features_in_,
+        trained_first_index=recipe.get("first_index"),
     )
 
 
 def read_input(arguments: Namespace, console: Console) -> Table:
-    return announce(read(arguments.input, **reading_options(arguments)), console)
+    return announce(read_file(arguments.input, reading_options(arguments)), console)
 
 
 def announce(table: Table, console: Console) -> Table:
@@ -77,6 +111,8 @@ def announce(table: Table, console: Console) -> Table:
         carried = f"; carried along: {abridge(list(table.text))}" if table.text else ""
         noun = "column" if width == 1 else "columns"
         console.say(f"Read {n:,} rows and used {width:,} {noun}{used}{carried}")
+    elif (top := top_similarity_of(table)) is not None:
+        console.say(f"Each distance is {top:g} minus the similarity")
     return table
 
 
@@ -88,6 +124,10 @@ def metric_options(arguments: Namespace, distances: bool) -> dict[str, Any]:
                 "matrix."
             )
         return {"metric": "precomputed"}
+    if str(arguments.metric).lower() == "gower" and (arguments.standardize or arguments.pca):
+        raise ValueError(
+            "--metric gower scales each column itself. Leave out --standardize and --pca."
+        )
     if arguments.p is not None:
         return {"metric": arguments.metric or "minkowski", "metric_params": {"p": arguments.p}}
     return {"metric": arguments.metric} if arguments.metric else {}

@@ -6,7 +6,8 @@ from argparse import Namespace
 import numpy as np
 
 from .._base import for_unnamed_rows
-from .._files.reader import read_table
+from .._core.table import with_all_rows
+from .._files.reader import read_file
 from .._files.writer import write_map
 from .._saving.archive import read_archive
 from . import steps
@@ -21,9 +22,8 @@ def run(arguments: Namespace, console: Console) -> None:
         return transform_folder(arguments, model, preparation, recipe, console)
     output = None if arguments.output == "-" else arguments.output
     steps.check_paths([arguments.model, arguments.input], output, arguments.plot)
-    table = steps.announce(
-        read_table(arguments.input, steps.training_options(arguments, model, recipe)), console
-    )
+    options = steps.training_options(arguments, model, preparation, recipe)
+    table = steps.announce(read_file(arguments.input, options), console)
     X = table.values if preparation is None else preparation.transform(table.values)
     if recipe.get("top_similarity") is not None:
         X = np.maximum(recipe["top_similarity"] - X, 0)
@@ -31,7 +31,7 @@ def run(arguments: Namespace, console: Console) -> None:
     start = time.perf_counter()
     Y = np.asarray(model.transform(X))
     seconds = time.perf_counter() - start
-    write_map(output, Y, table.text)
+    write_map(output, *with_all_rows(table, Y))
     if arguments.plot:
         steps.plot_map(arguments.plot, Y, table, f"{len(Y):,} new points")
     console.say(f"{type(model).__name__}: placed {len(Y):,} points in {seconds:.2f} s")

@@ -23,7 +23,7 @@ def check_destination(path: Any) -> None:
     if _is_stream(Path(path)):
         return
     target = Path(path).resolve()
-    if target.is_dir():
+    if target.is_dir() or str(path).endswith(("/", os.sep)):
         raise ValueError(f"{path} is a folder; name a file in it.")
     if not target.parent.is_dir():
         raise ValueError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.")
@@ -37,17 +37,28 @@ def check_destination(path: Any) -> None:
 
 
 @contextlib.contextmanager
+def naming_destination(name: Any) -> Iterator[None]:
+    """The system's errors in writing, such as a full disk, name no file or only the draft."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is not None:
+            error.filename = str(name)
+        raise
+
+
+@contextlib.contextmanager
 def writing(path: Any) -> Iterator[Any]:
     """A binary stream whose content takes the place of `path` only once it is complete."""
     check_destination(path)
     if _is_stream(Path(path)):
-        with open(path, "wb") as stream:
+        with naming_destination(path), open(path, "wb") as stream:
             yield stream
         return
     target = Path(path).resolve()
     draft = draft_beside(target)
     try:
-        with open(draft, "wb") as stream:
+        with naming_destination(path), open(draft, "wb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())

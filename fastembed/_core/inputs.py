@@ -80,9 +80,10 @@ def check_finite(X: Any, name: str = "X", allow_nan: bool = False) -> None:
     if X.dtype.kind == "f" and (cell := _first_cell(X, is_bad)):
         value = X[cell]
         cause = "a missing value" if np.isnan(value) else "an overflow or a division by zero"
+        flag = for_caller("", " (--drop-incomplete)") if np.isnan(value) else ""
         raise ValueError(
             f"{name}[{cell[0]}, {cell[1]}] is {_spell(value)}, probably from {cause}. "
-            "Drop the row or fill in the value."
+            f"Drop the row{flag} or fill in the value."
         )
 
 

@@ -63,8 +63,18 @@ def _left_on_machine() -> float:
     return math.inf
 
 
+def _left_of_address_space() -> float:
+    """Under `ulimit -v`, as batch systems set it."""
+    with contextlib.suppress(OSError):
+        limit = re.search(r"address space +(\d+)", Path("/proc/self/limits").read_text())
+        used = limit and re.search(r"VmSize:\s*(\d+)", Path("/proc/self/status").read_text())
+        if limit and used:
+            return max(int(limit[1]) - int(used[1]) * 1024, 0)
+    return math.inf
+
+
 def available_memory() -> float:
-    return min(_left_on_machine(), _left_in_container())
+    return min(_left_on_machine(), _left_in_container(), _left_of_address_space())
 
 
 def require_memory(size: float, job: str, instead: str) -> None:

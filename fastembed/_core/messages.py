@@ -38,13 +38,22 @@ def for_caller(in_python: str, as_flag: str) -> str:
 
 def option(name: str, value: bool | str | None = None) -> str:
     """An argument of `read`, or the flag of the same name, with a value if one is given."""
+    flag = name.replace("_", "-")
     if value is None:
-        return for_caller(f"the {name} argument", f"--{name}")
+        return for_caller(f"the {name} argument", f"--{flag}")
     if isinstance(value, bool):
-        return for_caller(f"{name}={value}", f"--{name}" if value else f"--no-{name}")
-    return for_caller(f"{name}={value!r}", f"--{name} {value}")
+        return for_caller(f"{name}={value}", f"--{flag}" if value else f"--no-{flag}")
+    return for_caller(f"{name}={value!r}", f"--{flag} {value}")
 
 
 def first_few(items: Any, count: int) -> str:
     listed = ", ".join(map(str, items[:count]))
     return f"{listed}, ..." if len(items) > count else listed
+
+
+def shortened(text: str, longest: int) -> str:
+    """Without its middle, since names often differ only at their ends."""
+    if len(text) <= longest:
+        return text
+    tail = longest // 3
+    return f"{text[: longest - tail - 3]}...{text[-tail:]}"

@@ -1,9 +1,18 @@
 """What reading a file gives."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .types import Array
+
+
+class LeftOut(NamedTuple):
+    """What is needed to write a row for each of the file's, after some were dropped."""
+
+    kept: Array  # a mask
+    text: dict[str, Array]  # of all rows
 
 
 @dataclass(eq=False)
@@ -17,7 +26,8 @@ class Table:
     distances : bool, default=False
         Whether `values` are distances.
     columns : list of str, default=None
-        The names of the feature columns, or None if the file gives none.
+        The names of the feature columns, or None if the file gives none. Those of a column of
+        vectors are numbered, as in "embedding[0]".
     text : dict of str to ndarray
         The columns that are not features, by name, with the label first.
     notes : list of str
@@ -47,6 +57,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     color: str | None = None
     _top_similarity: float | None = field(default=None, repr=False, init=False)
+    _first_index: int | None = field(default=None, repr=False, init=False)  # in a libsvm file
+    _left_out: LeftOut | None = field(default=None, repr=False, init=False)
 
     @property
     def labels(self) -> list[str] | None:
@@ -61,4 +73,19 @@ def reading_recipe(table: Table, label: str | None) -> dict[str, Any]:
         "labels": table.labels if table.distances else None,
         "label": label,
         "top_similarity": table._top_similarity,
+        "first_index": table._first_index,
     }
+
+
+def top_similarity_of(table: Table) -> float | None:
+    return table._top_similarity
+
+
+def with_all_rows(table: Table, Y: Array) -> tuple[Array, dict[str, Array]]:
+    """The map and the text for each row of the file, with NaN where a row was left out."""
+    if table._left_out is None:
+        return Y, table.text
+    kept, text = table._left_out
+    whole = np.full((len(kept), Y.shape[1]), np.nan, Y.dtype)
+    whole[kept] = Y
+    return whole, text

@@ -1,4 +1,4 @@
-"""Tables of features, from text or from a DataFrame."""
+"""Tables of features in delimited text."""
 
 import re
 import warnings
@@ -7,31 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import option
 from .._core.table import Table
-from . import cells
-from .cells import WHITESPACE, filled
-from .columns import ROW_NAMES, Roles, assign_roles, unique_names
+from . import cells, splitting
+from .columns import joined
 from .layout import Layout, is_comment, survey, too_many_cells
-from .options import FileProblem, Options
+from .options import Options
+from .problems import FileProblem, gap, no_number, place, quoted, skipped_comments
 from .source import Source
+from .splitting import WHITESPACE, Line, filled
+from .vectors import as_vector
 
 _SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|mean|average")
-
-
-def _bad_cell(row: int, line: int | None, name: str, cell: str) -> FileProblem:
-    place = f"row {row + 1}" + (f" (line {line})" if line else "")
-    fault = "is empty" if not cell else f"holds {cell[:40]!r}, which is not a finite number"
-    return FileProblem(
-        f"{place}, column {name!r} {fault}. "
-        f"Correct it, or leave the column out with {option('ignore')}."
-    )
+Parsed = tuple[Any, list[Any]]  # the features, and the carried columns
 
 
 def _parse(source: Source, encoding: str, layout: Layout, as_text: list[int]) -> pd.DataFrame:
     options = {
         "sep": r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
-        "names": range(len(layout.names)),
+        "names": range(len(layout.columns.names)),
         "converters": dict.fromkeys(as_text, str) or None,
         "decimal": layout.decimal,
         "skipinitialspace": layout.spaced,
@@ -49,111 +42,132 @@ def _parse(source: Source, encoding: str, layout: Layout, as_text: list[int]) ->
         return pd.read_csv(stream, **options)
 
 
-def _read_quickly(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]] | None:
+def _has_doubtful_quotes(column: pd.Series) -> bool:
+    """Signs that pandas has joined lines, or has misread a quotation mark."""
+    text = "\0" + "\0".join(map(str, column.tolist()))
+    return "\n" in text or "\r" in text or '\0 "' in text or ("\\" in text and '"' in text)
+
+
+def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | None:
     """pandas's parser on a clean file; None if anything in it needs a closer look."""
-    features, carried, _ = layout.roles
+    features, carried = layout.roles[:2]
+    numeric = layout.columns.numeric.keys()
+    if layout.odd_quotes or set(features) & set(carried) or not set(features) <= numeric:
+        return None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             # Forcing text slows pandas, a dtype most of all, so words are first left to it.
-            frame = _parse(source, encoding, layout, carried if layout.carries_numbers else [])
+            frame = _parse(source, encoding, layout, carried if numeric & set(carried) else [])
             if any(pd.api.types.infer_dtype(frame[column]) != "string" for column in carried):
                 frame = _parse(source, encoding, layout, carried)
     except UnicodeError:
         raise
     except (ValueError, OverflowError, pd.errors.ParserWarning):
         return None
-    if set(features) & set(carried) or any(frame[c].dtype.kind not in "iuf" for c in features):
+    kinds = [dtype.kind for dtype in frame.dtypes]
+    if frame.empty or any(kinds[c] not in "biuf" for c in features):
+        return None
+    if any(_has_doubtful_quotes(frame[c]) for c, kind in enumerate(kinds) if kind not in "biuf"):
         return None
     values = frame[features].to_numpy(np.float64)  # with luck a view, and the frame is ours alone
     values.flags.writeable = True
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(values.sum()):
             return None
-    text = [frame[column].fillna("").str.strip().to_numpy(object) for column in carried]
-    # A quotation mark after a space that the first lines did not show has been kept as text.
-    quoted = any(frame[column].str.startswith(' "').any() for column in carried)
-    return None if quoted else (values, text)
+    return values, [frame[column].fillna("").str.strip().to_numpy(object) for column in carried]
 
 
-def _read_carefully(source: Source, encoding: str, layout: Layout) -> tuple[Any, list[Any]]:
-    (features, carried, _) = layout.roles
-    width = len(layout.names)
-    values = list[Any]()
-    text = list[list[str]]()
+class _CarefulReader:
+    """Takes one row at a time, so that a fault can be named by its line."""
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        self.layout = layout
+        self.options = options
+        columns = layout.columns
+        features = layout.roles.features
+        self.vectors: dict[int, list[Any]] = {c: [] for c in features if c in columns.vectors}
+        others = [c for c in features if c not in self.vectors]
+        self.scalars = [c for c in others if c in columns.numeric or not options.categories]
+        self.flags = [at for at, c in enumerate(self.scalars) if c in columns.flags]
+        as_text = {*layout.roles.carried, *(set(others) - set(self.scalars))}
+        self.text: dict[int, list[str]] = {c: [] for c in as_text}
+        self.numbers: list[Any] = []
+
+    def _place(self, line: Line, column: int) -> str:
+        return place(len(self.numbers), line.number, self.layout.columns.names[column])
+
+    def add(self, line: Line) -> None:
+        width = len(self.layout.columns.names)
+        if len(line.cells) > width and filled(line) > width:
+            raise FileProblem(too_many_cells(line.number, filled(line), width))
+        row = line.cells + [""] * (width - len(line.cells))
+        written = [row[column] for column in self.scalars]
+        for at in self.flags:
+            written[at] = cells.FLAGS.get(written[at].lower(), written[at])
+        numbers = cells.to_numbers(written, self.layout.decimal)
+        for at in np.flatnonzero(~np.isfinite(numbers)).tolist():
+            if not cells.is_missing(written[at]):
+                raise no_number(self._place(line, self.scalars[at]), written[at])
+            if not self.options.allows_gaps:
+                raise gap(self._place(line, self.scalars[at]), written[at])
+        for column, found in self.vectors.items():
+            length = self.layout.columns.vectors[column]
+            where = self._place(line, column)
+            found.append(as_vector(row[column], length, where, self.options.allows_gaps))
+        for column, texts in self.text.items():
+            texts.append(row[column])
+        self.numbers.append(numbers)
+
+    def _feature(self, column: int, numbers: dict[int, Any]) -> Any:
+        if column in self.vectors:
+            return np.array(self.vectors[column], np.float64)
+        if column not in numbers:
+            return np.array([cells.to_category(cell) for cell in self.text[column]], object)
+        if self.options.categories and column in self.layout.columns.flags:
+            return pd.Series(numbers[column] != 0, dtype="boolean").mask(np.isnan(numbers[column]))
+        return numbers[column]
+
+    def result(self) -> Parsed:
+        values = np.array(self.numbers)
+        if self.vectors or self.options.categories:
+            numbers = dict(zip(self.scalars, values.T))
+            parts = [self._feature(column, numbers) for column in self.layout.roles.features]
+            values = joined(parts, self.options)
+        return values, [np.array(self.text[column], object) for column in self.layout.roles.carried]
+
+
+def _read_carefully(source: Source, encoding: str, layout: Layout, options: Options) -> Parsed:
+    reader = _CarefulReader(layout, options)
+    among_numbers = bool(layout.columns.numeric or layout.columns.vectors)
+    comments = []
     with source.text(encoding) as stream:
-        for line in cells.split(stream, layout.delimiter):
-            if line.number < layout.first_line or is_comment(line.cells):
+        for line in splitting.split(stream, layout.delimiter):
+            if line.number < layout.first_line:
                 continue
-            if filled(line) > width:
-                raise FileProblem(too_many_cells(line.number, filled(line), width))
-            row = line.cells + [""] * width
-            numbers = cells.to_numbers([row[column] for column in features], layout.decimal)
-            if not np.isfinite(numbers).all():
-                column = features[int(np.isfinite(numbers).argmin())]
-                raise _bad_cell(len(values), line.number, layout.names[column], row[column])
-            values.append(numbers)
-            text.append([row[column] for column in carried])
-    return np.array(values), [np.array(column, object) for column in zip(*text)]
+            if is_comment(line.cells, among_numbers):
+                comments.append(line.number)
+            else:
+                reader.add(line)
+    if not reader.numbers:
+        raise FileProblem("the file has only comments, and no rows of data.")
+    if comments:
+        layout.roles.notes.append(skipped_comments(comments))
+    return reader.result()
 
 
 def read_text(source: Source, encoding: str, options: Options) -> Table:
-    notes: list[str] = []
     with source.text(encoding) as stream:
-        layout = survey(cells.sample_lines(stream), options, notes)
-    values, text = _read_quickly(source, encoding, layout) or _read_carefully(
-        source, encoding, layout
-    )
-    table = layout.roles.table(layout.names, values, text)
-    table.notes = notes
+        layout = survey(splitting.sample_lines(stream), options)
+    parsed = None if options.categories else _read_quickly(source, encoding, layout)
+    values, text = parsed or _read_carefully(source, encoding, layout, options)
+    table = layout.roles.table(layout.columns, values, text)
     for column in text:
         last = column[-1]
         if _SUMMARY.fullmatch(last) and (column == last).sum() == 1:
-            notes.append(f"the last row is named {last!r}; if it sums up the others, delete it")
+            table.notes.append(
+                f"the last row is named {quoted(last)}; if it sums up the others, delete it"
+            )
             break
     return table
-
-
-def frame_roles(frame: pd.DataFrame, options: Options) -> tuple[list[str], Roles]:
-    names = unique_names([str(name).strip() for name in frame.columns])
-    numeric = {}
-    for position in range(frame.shape[1]):
-        start = frame.iloc[:200, position]
-        if start.dtype.kind in "iuf":
-            numeric[position] = start.to_numpy(float, na_value=np.nan)
-        elif start.dtype.kind == "O" and not isinstance(start.dtype, pd.CategoricalDtype):
-            numbers = cells.to_numbers([str(cell) for cell in start], ".")
-            if 3 * np.isfinite(numbers).sum() > len(numbers):
-                numeric[position] = numbers
-    return names, assign_roles(names, numeric, list(range(len(names))), options)
-
-
-def with_row_names(frame: Any) -> Any:
-    """An index that is more than the row numbers becomes the first column."""
-    if frame.index.name is None and frame.index.dtype.kind in "iu":
-        return frame
-    return frame.reset_index(
-        names=[frame.index.name or ROW_NAMES] if frame.index.nlevels == 1 else None,
-        allow_duplicates=True,
-    )
-
-
-def read_frame(frame: pd.DataFrame, options: Options) -> Table:
-    frame = with_row_names(frame)
-    names, roles = frame_roles(frame, options)
-    features = roles.features
-    single = all(frame.dtypes.iloc[c] == np.float32 for c in features)
-    values = np.empty((len(frame), len(features)), np.float32 if single else np.float64, order="F")
-    for position, c in enumerate(features):
-        column = frame.iloc[:, c]
-        values[:, position] = pd.to_numeric(column, errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
-        if not (good := np.isfinite(values[:, position])).all():
-            row = int(good.argmin())
-            raise _bad_cell(
-                row, None, names[c], "" if pd.isna(column.iloc[row]) else str(column.iloc[row])
-            )
-    text = [frame.iloc[:, c].astype("string").fillna("").to_numpy(object) for c in roles.carried]
-    return roles.table(names, values, text)

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._core.messages import option
 from . import cells
-from .cells import Line, filled
 from .columns import names_rows
-from .options import FileProblem
+from .problems import FileProblem
+from .splitting import Line, filled
 
 
 def _is_text_row(row: Line, numeric: list[int]) -> bool:

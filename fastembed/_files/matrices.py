@@ -3,6 +3,7 @@
 Their rows are ragged, so the layout is told from the rows' lengths.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,12 +13,13 @@ import numpy as np
 from .._core.memory import require_pairs
 from .._core.messages import option
 from .._core.table import Table
-from . import cells
-from .cells import WHITESPACE, Line
+from . import cells, splitting
 from .columns import ROW_NAMES
 from .matrix_rows import Row, fill, find_shape, lacks_a_row, match_columns, mirrored, parse_row
-from .options import FileProblem, Options
+from .options import Options
+from .problems import FileProblem, abridge, skipped_comments
 from .source import Source
+from .splitting import WHITESPACE, Line
 
 _MOST_TITLE_LINES = 8
 _PHYLIP_NAME = 10
@@ -83,8 +85,21 @@ def _pair_labels(rows: list[Row]) -> list[str]:
     return labels
 
 
+def _names_pairs(rows: list[Row]) -> bool:
+    """Whether the first two columns share their names, or pair each query with each reference."""
+    if not (_mostly(rows, 0) and _mostly(rows, 1)):
+        return False
+    first = {row.start[0] for row in rows}
+    second = {name for row in rows for name in row.start[1:2]}
+    pairs = {tuple(row.start[:2]) for row in rows}
+    return bool(first & second) or len(first) + len(second) < len(pairs) == len(rows)
+
+
 def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
-    if not all(row.length <= 3 <= len(row.values) for row in rows):
+    """Further columns, such as Mash's p-values, are allowed where the first two name pairs."""
+    if any(len(row.values) < 3 for row in rows):
+        return None
+    if any(row.length > 3 for row in rows) and not _names_pairs(rows):
         return None
     has_header = 2 in rows[0].words if header is None else header
     rows = rows[1:] if has_header else rows
@@ -95,13 +110,13 @@ def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
     require_pairs(len(labels), 40, "A distance matrix", "a sparse .npz graph with Isomap or t-SNE")
     position = {name: at for at, name in enumerate(labels)}
     first, second = np.array([[position[name] for name in row.start[:2]] for row in rows]).T
-    values = np.array([row.numbers(2, i)[0] for i, row in enumerate(rows)])
+    values = np.array([row.numbers(2, i, 3)[0] for i, row in enumerate(rows)])
     D = np.full((len(labels),) * 2, np.nan)
     D[first, second] = values
     if (clash := ~np.isnan(values) & (D[first, second] != values)).any():
         row = rows[int(clash.argmax())]
         raise FileProblem(
-            f"line {row.line}: the pair {row.start[0]}, {row.start[1]} is given again with "
+            f"line {row.line}: the pair {abridge(row.start[:2])} is given again with "
             "another distance. Keep one."
         )
     return np.where(np.isnan(D), D.T, D), labels
@@ -115,21 +130,44 @@ def _as_condensed(rows: list[Row]) -> Matrix | None:
     return (values, None) if is_triangular else None
 
 
+def _joined_by_count(lines: list[Line], fixed: bool, wanted: Callable[[int], int]) -> list[Line]:
+    """Row i goes on over further lines until it has `wanted(i)` cells after its name."""
+    joined: list[Line] = []
+    for number, (text,) in lines:
+        if joined and len(joined[-1].cells) <= wanted(len(joined) - 1):
+            joined[-1].cells.extend(text.split())
+        elif fixed:
+            name, rest = text[:_PHYLIP_NAME].strip(), text[_PHYLIP_NAME:]
+            joined.append(Line(number, [name, *rest.split()]))
+        else:
+            joined.append(Line(number, text.split()))
+    return joined
+
+
 def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> Iterator[list[Row]]:
-    """With wrapped lines joined: names as words, then as PHYLIP's ten characters."""
-    for fixed in (False, True):
-        joined: list[Line] = []
-        for row in rows:
-            text = raw[row.line - 1]
-            if joined and len(rows) > n and not row.words:
-                joined[-1].cells.extend(text.split())
-            elif fixed:
-                name = text[:_PHYLIP_NAME].strip()
-                rest = text[_PHYLIP_NAME:]
-                joined.append(Line(row.line, [name, *rest.split()]))
-            else:
-                joined.append(Line(row.line, text.split()))
-        yield [parse_row(line, decimal, 1) for line in joined]
+    """With wrapped lines joined, for each shape: names as words, then as ten characters."""
+    lines = [Line(row.line, [raw[row.line - 1]]) for row in rows]
+    shapes: list[Callable[[int], int]] = [
+        lambda i: n,
+        lambda i: i,
+        lambda i: n - i - 1,
+        lambda i: i + 1,
+        lambda i: n - i,
+    ]
+    for wanted, fixed in itertools.product(shapes, (False, True)):
+        joined = _joined_by_count(lines, fixed, wanted)
+        if len(joined) == n and all(
+            len(row.cells) == 1 + wanted(i) for i, row in enumerate(joined)
+        ):
+            yield [parse_row(line, decimal, 1) for line in joined]
+
+
+def _is_plain_triangle(rows: list[Row]) -> bool:
+    """Rows of 1, 2, 3, ... numbers. In PHYLIP, the second row of a triangle is only a name."""
+    if any(row.words or row.length != count for count, row in enumerate(rows, 1)):
+        return False
+    # With names that are numbers, and a diagonal, it has the same lengths but ends in zeros.
+    return any(row.values[row.length - 1] for row in rows[1:])
 
 
 def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> Matrix | None:
@@ -137,11 +175,16 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
     top, body = rows[0], rows[1:]
     if top.length != 1 or not top.start[0].isdecimal() or all(row.length < 2 for row in body):
         return None
-    n = int(top.start[0])
+    if _is_plain_triangle(rows) or not top.values[0] < 1e9:
+        return None
+    n = int(top.values[0])
     fault = None
 
     def readings() -> Iterator[list[Row]]:
-        yield body
+        # "Strain 1" reads as a name and a number, and a number that ends a row is no diagonal.
+        shape = find_shape(body, 1) if len(body) == n else None
+        if shape is not None and not lacks_a_row(body, 1, shape):
+            yield body
         yield from _phylip_readings(body, n, raw(), decimal)
 
     for reading in readings():
@@ -168,14 +211,17 @@ def _interpret(rows: list[Row], header: bool | None) -> Matrix | None:
 
 
 def _sidecar_labels(source: Source, n: int) -> list[str] | None:
-    """PLINK keeps its labels in FILE.id, the individual last on each line."""
+    """PLINK keeps its labels in FILE.id: a family, and an individual who is unique within it."""
     if source.path is None:
         return None
     path = source.path.with_name(source.path.name.removesuffix(".gz") + ".id")
     if not path.is_file():
         return None
     lines = path.read_text("utf-8-sig", "replace").splitlines()
-    labels = [line.split()[-1] for line in lines if line.strip() and not line.startswith("#")]
+    ids = [line.split() for line in lines if line.strip() and not line.startswith("#")]
+    labels = [words[-1] for words in ids]
+    if len(set(labels)) < len(labels):
+        labels = ["_".join(words) for words in ids]
     if len(labels) != n:
         raise FileProblem(
             f"{path.name} names {len(labels)} points, but the matrix has {n}. Correct or remove it."
@@ -183,16 +229,28 @@ def _sidecar_labels(source: Source, n: int) -> list[str] | None:
     return labels
 
 
-def _read_rows(source: Source, encoding: str, delimiter: str, decimal: str) -> list[Row]:
+def _is_comment(row: Row, above: Row) -> bool:
+    is_pair = row.length == above.length > 2 and 2 not in row.words and 2 not in above.words
+    return row.start[0].startswith("#") and row.is_text() and not is_pair
+
+
+def _read_rows(
+    source: Source, encoding: str, delimiter: str, decimal: str, notes: list[str]
+) -> list[Row]:
     rows: list[Row] = []
+    comments = []
     with source.text(encoding) as stream:
-        for line in cells.split(stream, delimiter):
+        for line in splitting.split(stream, delimiter):
             if not rows and len(line.cells) == 2 and not line.cells[0]:  # mothur indents its count
                 del line.cells[0]
             near_top = len(rows) <= _MOST_TITLE_LINES
             row = parse_row(line, decimal, len(line.cells) if near_top else 3)
-            if near_top or not (row.start[0].startswith("#") and row.is_text()):
+            if near_top or not _is_comment(row, rows[-1]):
                 rows.append(row)
+            else:
+                comments.append(line.number)
+    if comments:
+        notes.append(skipped_comments(comments))
     return rows
 
 
@@ -211,22 +269,29 @@ def read_text(source: Source, encoding: str, options: Options) -> Table:
             return stream.readlines()
 
     with source.text(encoding) as stream:
-        lines = cells.sample_lines(stream)
-    delimiter = cells.choose_delimiter(lines, options.delimiter)
-    decimal = cells.choose_decimal(list(cells.split(lines, delimiter)), delimiter, options.decimal)
-    rows = _read_rows(source, encoding, delimiter, decimal)
+        lines = splitting.sample_lines(stream)
+    delimiter = splitting.choose_delimiter(lines, options.delimiter)
+    decimal = cells.choose_decimal(
+        list(splitting.split(lines, delimiter)), delimiter, options.decimal
+    )
+    notes: list[str] = []
+    rows = _read_rows(source, encoding, delimiter, decimal, notes)
     fault = None
     for skipped in range(min(len(rows), _MOST_TITLE_LINES)):
         rest = rows[skipped:]
         try:
-            found = _as_phylip(rest, raw, decimal) or _interpret(rest, options.header)
+            phylip = _as_phylip(rest, raw, decimal)
+            found = phylip or _interpret(rest, options.header)
         except FileProblem as problem:
             found, fault = None, problem
         if found is not None:
             D, labels = found
             labels = labels or (_sidecar_labels(source, len(D)) if D.ndim == 2 else None)
             text = {ROW_NAMES: np.array(labels, object)} if labels else {}
-            notes = [f"skipped {skipped} line(s) above the matrix"] if skipped else []
+            if skipped:
+                notes.append(f"skipped {skipped} line(s) above the matrix")
+            if not phylip and rest[-1].length > 3 and _names_pairs(rest):
+                notes.append("took the third column for the pairs, and left out those after it")
             return Table(D, distances=True, text=text, notes=notes)
         if not _is_title(rest, delimiter):
             break

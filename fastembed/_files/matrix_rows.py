@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import cells
-from .cells import Line
-from .options import FileProblem
+from .problems import FileProblem, quoted
+from .splitting import Line
 
 
 class Row(NamedTuple):
@@ -26,14 +26,15 @@ class Row(NamedTuple):
         """Whether words outnumber numbers, from column `first` on."""
         return sum(c >= first for c in self.words) > np.isfinite(self.values[first:]).sum()
 
-    def numbers(self, first: int, index: int) -> Any:
+    def numbers(self, first: int, index: int, stop: int | None = None) -> Any:
         for column, word in self.words.items():
-            if column >= first:
+            if first <= column < (stop or len(self.values)):
                 raise FileProblem(
-                    f"row {index + 1} (line {self.line}), column {column + 1} holds {word[:40]!r}, "
-                    "which is not a number. Correct it, or write NA for a missing distance."
+                    f"row {index + 1} (line {self.line}), column {column + 1} holds "
+                    f"{quoted(word)}, which is not a number. Correct it, or write NA for a "
+                    "missing distance."
                 )
-        return self.values[first:]
+        return self.values[first:stop]
 
 
 def parse_row(line: Line, decimal: str, keep: int) -> Row:
@@ -122,9 +123,10 @@ def match_columns(D: Any, rows: list[str], columns: list[str]) -> Any:
             return D[:, [position[name] for name in wanted]]
     if _are_numbered(rows) or _are_numbered(columns):
         return D
-    if odd := [name for name in rows if name not in columns]:
+    known = set(columns)
+    if odd := [name for name in rows if name not in known]:
         raise FileProblem(
-            f"the row label {odd[0]!r} is not among the column labels. "
+            f"the row label {quoted(odd[0])} is not among the column labels. "
             "Give rows and columns the same labels."
         )
     raise FileProblem("some labels occur twice, so they cannot be matched. Make them unique.")

@@ -1,81 +1,84 @@
 """`read`: one entry for every kind of file."""
 
 import contextlib
-import gzip
-import lzma
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
-from .._core.messages import option
+from .._core.messages import option, shortened
 from .._core.table import Table
 from .._core.types import FilePath
 from .columns import ROW_NAMES
-from .kinds import read_by_kind
-from .options import FileProblem, Options
+from .doubts import doubts, matrix_hint
+from .formats import read_by_format
+from .options import Options
+from .problems import FileProblem, quoted
+from .reshaping import before_transposing, transposed, without_incomplete_rows
 from .source import Source
 
 _RETRY_BYTES = 1 << 24  # a larger file is not worth reading again for a hint
-_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
+_LONGEST_MESSAGE = 600  # characters
 
 
-def _hint(kind: str) -> str:
-    return (
-        f"This looks like a matrix of {kind}, not a table of features. "
-        f"If so, add {option(kind, True)}."
-    )
-
-
-def _matrix_hint(table: Table) -> str | None:
-    values = table.values
-    text = list(table.text.values())
-    n, width = values.shape
-    if width == 1 and len(text) == 2 and len(set(text[0][:1000]) & set(text[1][:1000])) > 1:
-        return _hint("distances")
-    if sparse.issparse(values) or n != width or n < 3:
-        return None
-    corner = np.asarray(values[:200, :200], float)
-    diagonal = np.diagonal(corner)
-    if not diagonal.any() and corner.min() >= 0:
-        return _hint("distances")
-    if np.allclose(corner, corner.T):
-        return _hint("similarities")
-    return _hint("distances") if table.columns == table.labels and table.columns else None
-
-
-def _reads_as_distances(path: Any, source: Source | None, options: Options) -> bool:
+def _reads_as_distances(source: Source | Path, options: Options) -> bool:
     """Whether a file that fails as features is a triangle, or a matrix with gaps."""
-    if source is None or len(source.head(_RETRY_BYTES)) == _RETRY_BYTES:
-        return False
     try:
-        D = read_by_kind(path, source, options, True).values
+        if isinstance(source, Path) or len(source.head(_RETRY_BYTES)) == _RETRY_BYTES:
+            return False
+        D = read_by_format(source, replace(options, distances=True)).values
     except (ValueError, MemoryError):
         return False
-    if D.ndim != 2 or len(D) <= 2:
+    if sparse.issparse(D) or D.ndim != 2 or not 2 < len(D) == D.shape[1]:
         return False
     mostly_known = np.isfinite(D).mean() > 0.5
     return bool(mostly_known and not np.nan_to_num(np.diagonal(D)).any())
 
 
-def _features(path: Any, source: Source | None, options: Options) -> Table:
+def _features(source: Source | Path, options: Options) -> Table:
     try:
-        table = read_by_kind(path, source, options, False)
+        table = read_by_format(
+            source, before_transposing(options) if options.transpose else options
+        )
     except FileProblem as fault:
-        if _reads_as_distances(path, source, options):
-            raise FileProblem(f"{fault} {_hint('distances')}") from None
+        if _reads_as_distances(source, options):
+            cause = str(fault).partition(". ")[0].removesuffix(".")  # its advice would mislead
+            raise FileProblem(f"{cause}. {matrix_hint('distances')}") from None
         raise
-    if options.trained_on is None and (hint := _matrix_hint(table)):
-        table.notes.append(hint)
+    if options.transpose:
+        table = transposed(table, options)
+    if options.drop_incomplete:
+        table = without_incomplete_rows(table)
+    if options.trained_on is None and options.trained_width is None:
+        table.notes += doubts(table, options.any_units)
     return table
 
 
-def _finish_matrix(table: Table, similarities: bool, symmetrize: bool) -> None:
+def _top_similarity(table: Table, given: float | None) -> float:
+    from .._core.distances import top_similarity
+
+    S = table.values
+    largest = float(np.nanmax(S, initial=-np.inf))
+    if given is not None:
+        if not largest <= given < np.inf:
+            raise FileProblem(
+                f"the similarities reach {largest:g}, so {option('top')} must be at least that."
+            )
+        return given
+    top = top_similarity(S)
+    if top > 1 and (S.ndim != 2 or top not in np.diagonal(S)):
+        table.notes.append(
+            f"took the largest similarity, {top:g}, for the top of the scale, which gives that "
+            f"pair the distance 0. If the top is higher, such as 100, give it with {option('top')}"
+        )
+    return top
+
+
+def _finish_matrix(table: Table, options: Options) -> None:
     # These load Numba and scikit-learn, which reading a table of features can do without.
     from scipy.spatial.distance import squareform
 
@@ -84,15 +87,23 @@ def _finish_matrix(table: Table, similarities: bool, symmetrize: bool) -> None:
 
     D = table.values
     if sparse.issparse(D):
-        if similarities or symmetrize:
+        if options.similarities or options.symmetrize:
             raise FileProblem(
                 "a sparse graph cannot be converted or symmetrised. Give plain distances."
             )
         return
-    if similarities:
-        table._top_similarity = matrix_tools.top_similarity(D)
-        D = matrix_tools.to_dissimilarities(squareform(D, checks=False) if D.ndim == 1 else D)
-    if symmetrize and D.ndim == 2:
+    if D.ndim > 2 or (D.ndim == 2 and D.shape[0] != D.shape[1]):
+        raise FileProblem(
+            f"the array has shape {D.shape}, and is no square matrix. For features, leave out "
+            f"{option('distances', True)}."
+        )
+    if options.similarities:
+        table._top_similarity = _top_similarity(table, options.top)
+        D = np.subtract(
+            table._top_similarity, squareform(D) if D.ndim == 1 else D, dtype=np.float64
+        )
+        np.fill_diagonal(D, 0)
+    if options.symmetrize and D.ndim == 2:
         D = matrix_tools.symmetrize(D)
     if D.ndim == 2 and np.isnan(np.diagonal(D)).any():
         D = np.array(D)
@@ -105,29 +116,51 @@ def _finish_matrix(table: Table, similarities: bool, symmetrize: bool) -> None:
         def name_pair(cell: re.Match[str]) -> str:
             if names is None:
                 return cell[0]
-            return f"{cell[0]} ({names[int(cell[1])]!r}, {names[int(cell[2])]!r})"
+            return f"{cell[0]} ({quoted(names[int(cell[1])])}, {quoted(names[int(cell[2])])})"
 
         raise FileProblem(re.sub(r"\[(\d+), (\d+)\]", name_pair, str(error))) from None
 
 
 @contextlib.contextmanager
-def _naming(path: Any) -> Iterator[None]:
+def naming(path: Any) -> Iterator[None]:
+    """Say which file a fault is in."""
     name = "standard input" if str(path) == "-" else str(path)
     try:
         yield
     except FileProblem as fault:
-        raise ValueError(f"{name}: {fault}") from None
-    except _DAMAGE as error:
-        raise ValueError(f"{name}: the file is damaged or cut short ({error}).") from None
+        raise ValueError(f"{name}: {shortened(str(fault), _LONGEST_MESSAGE)}") from None
+    except MemoryError as error:
+        cause = str(error) or "it does not fit in memory. Take a part of it, or save it as .npy."
+        raise MemoryError(f"{name}: {cause}") from None
 
 
-def _open(path: Any) -> Source | None:
-    return None if Path(path).is_dir() and str(path) != "-" else Source(path)
+def _check(options: Options) -> None:
+    if isinstance(options.columns, str) or isinstance(options.ignore, str):
+        raise TypeError("columns and ignore must be lists of column names or numbers.")
+    if options.top is not None and not options.similarities:
+        raise ValueError(f"{option('top')} goes with {option('similarities', True)}.")
+    if not options.matrix:
+        return
+    if options.ignore or any(
+        each is not None for each in (options.columns, options.label, options.color)
+    ):
+        raise ValueError(
+            "Columns can be chosen only in a table of features, not in a distance matrix."
+        )
+    for name in ("transpose", "drop_incomplete"):
+        if getattr(options, name):
+            raise ValueError(f"{option(name, True)} is for features, not for a distance matrix.")
 
 
-def read_table(path: Any, options: Options) -> Table:
-    with _naming(path):
-        return _features(path, _open(path), options)
+def read_file(path: Any, options: Options) -> Table:
+    _check(options)
+    with naming(path):
+        source = Path(path) if Path(path).is_dir() and str(path) != "-" else Source(path)
+        if not options.matrix:
+            return _features(source, options)
+        table = read_by_format(source, options)
+        _finish_matrix(table, options)
+        return table
 
 
 def read(
@@ -145,23 +178,28 @@ def read(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    top: float | None = None,
+    transpose: bool = False,
+    drop_incomplete: bool = False,
 ) -> Table:
-    """Read features or distances from a file, whose kind is told from its content.
+    """Read features or distances from a file, whose format is told from its content.
 
     Parameters
     ----------
     path : str or path
-        Delimited text (also compressed), .npy (memory-mapped), .npz, Parquet, xlsx or idx.
-        "-" is standard input.
+        Delimited text, JSON Lines, word2vec text, Matrix Market, libsvm or ARFF, all perhaps
+        compressed; .npy (memory-mapped), .npz, idx, xlsx or .h5ad; a Parquet file or folder; or a
+        10x Genomics folder. "-" is standard input.
     distances : bool, default=False
         Whether the file is a matrix of distances: square, triangular, condensed or as pairs.
     similarities : bool, default=False
-        Whether it is a matrix of similarities, which then go through `to_dissimilarities`.
+        Whether it is a matrix of similarities, which are subtracted from `top`.
     symmetrize : bool, default=False
         Whether it is a matrix to be averaged with its transpose, with the diagonal cleared.
     columns : list of str or int, default=None
-        The features, by name or by number from 1. By default every numeric column is one, except
-        row numbers, ids, and whole numbers named label, class or target.
+        The features, by name or by number from 1. By default they are the column of vectors, if
+        there is one. Otherwise every column of numbers, or of true and false, is one, except row
+        numbers, ids, and whole numbers named label, class or target.
     ignore : list of str or int, default=()
         Columns to leave out.
     label : str or int, default=None
@@ -177,7 +215,15 @@ def read(
     encoding : str, default=None
         The text's encoding, such as "cp1251". Detected by default.
     sheet : str, default=None
-        The sheet of a workbook, or the array of an .npz file.
+        The sheet of a workbook, the array of an .npz file, or an .h5ad file's layer, entry of
+        obsm or "raw".
+    top : float, default=None
+        The similarity of equals. By default the largest in the file, or 1 if that is more.
+    transpose : bool, default=False
+        Whether the points are the file's columns. `columns`, `ignore` and `label` still refer to
+        the file as it stands.
+    drop_incomplete : bool, default=False
+        Whether to leave out the rows that lack a feature, and count them in the notes.
 
     Returns
     -------
@@ -193,17 +239,21 @@ def read(
     >>> table.labels, table.columns, table.values.shape
     (['Ash', 'Elm'], ['east', 'north'], (2, 2))
     """
-    if isinstance(columns, str) or isinstance(ignore, str):
-        raise TypeError("columns and ignore must be lists of column names or numbers.")
-    options = Options(columns, ignore, label, color, header, delimiter, decimal, encoding, sheet)
-    matrix = distances or similarities or symmetrize
-    if matrix and (columns is not None or ignore or label is not None or color is not None):
-        raise ValueError(
-            "Columns can be chosen only in a table of features, not in a distance matrix."
-        )
-    if not matrix:
-        return read_table(path, options)
-    with _naming(path):
-        table = read_by_kind(path, _open(path), options, True)
-        _finish_matrix(table, similarities, symmetrize)
-        return table
+    options = Options(
+        columns=columns,
+        ignore=ignore,
+        label=label,
+        color=color,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        distances=distances,
+        similarities=similarities,
+        symmetrize=symmetrize,
+        top=top,
+        transpose=transpose,
+        drop_incomplete=drop_incomplete,
+    )
+    return read_file(path, options)

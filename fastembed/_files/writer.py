@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.destination import check_destination, writing
+from .._core.destination import check_destination, naming_destination, writing
 from .._core.extras import require
 
 _SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
@@ -45,26 +45,39 @@ def _as_cell(text: str, delimiter: str) -> str:
     return text
 
 
+def without_guard(cell: str) -> str:
+    """A label as it was before `_as_cell` gave it an apostrophe."""
+    return cell[1:].strip() if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+
+
 def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> None:
     names = [*map(carried_name, text), *axis_names(Y.shape[1])]
     stream.write((delimiter.join(_as_cell(name, delimiter) for name in names) + "\n").encode())
     number = "%.9g" if Y.dtype == np.float32 else "%.12g"
     line = delimiter.join(["%s"] * len(text) + [number] * Y.shape[1]) + "\n"
+    blank_line = delimiter.join(["%s"] * len(names)) + "\n" if len(names) > 1 else '"%s"\n'
     for start in range(0, len(Y), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         block = np.empty((len(Y[rows]), len(names)), object)
         for position, column in enumerate(text.values()):
             block[:, position] = [_as_cell(str(cell), delimiter) for cell in column[rows]]
         block[:, len(text) :] = Y[rows]
+        blank = np.isnan(Y[rows, 0])
+        block[blank, len(text) :] = ""
+        template = "".join([blank_line if is_blank else line for is_blank in blank.tolist()])
         # One format call for the whole block is thrice as fast as pandas.
-        stream.write((line * len(block) % tuple(block.ravel())).encode())
+        stream.write((template % tuple(block.ravel())).encode(errors="replace"))
 
 
 def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:
-    """To standard output if there is no path. An .npy file holds only the coordinates."""
+    """To standard output if there is no path. An .npy file holds only the coordinates.
+
+    A row of NaN has no place, and is blank in text.
+    """
     if path is None:
-        _write_text(sys.stdout.buffer, Y, text, ",")
-        sys.stdout.buffer.flush()
+        with naming_destination("standard output"):
+            _write_text(sys.stdout.buffer, Y, text, ",")
+            sys.stdout.buffer.flush()
         return
     suffix = Path(path).suffix.lower()
     with writing(path) as stream:

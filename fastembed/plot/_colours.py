@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize, to_rgb
 from matplotlib.lines import Line2D
 
 from .._core.types import Array
+from ._lettering import Lettering
 
 _MOST_CLASSES = 20
 _PLAIN, _OTHER = to_rgb("#1f5fa8"), to_rgb("0.7")
@@ -65,7 +66,8 @@ class Colours:
         if len(names) > len(shown):
             self.classes[f"{len(names) - len(shown)} others"] = _OTHER
 
-    def draw_key(self, ax: Any, title: str | None) -> None:
+    def draw_key(self, ax: Any, title: str | None, lettering: Lettering) -> None:
+        title = title and lettering.one(title)
         if self.scale is not None:
             ax.figure.colorbar(self.scale, ax=ax, shrink=0.7).set_label(
                 title or "", parse_math=False
@@ -83,7 +85,7 @@ class Colours:
                 frameon=False,
             )
             # Named afterwards, since Matplotlib 3.9 drops entries that start with an underscore.
-            for text, name in zip(legend.get_texts(), self.classes):
+            for text, name in zip(legend.get_texts(), lettering.many(self.classes)):
                 text.set_text(name)
             for text in (*legend.get_texts(), legend.get_title()):
                 text.set_parse_math(False)

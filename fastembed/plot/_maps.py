@@ -17,6 +17,7 @@ from fastembed_kernels._machine import finite_matrix, index_array
 from .._core.docstrings import documented
 from .._core.types import Array
 from ._colours import Colours
+from ._lettering import Lettering
 
 _MOST_NAMES = 80
 _MOST_DOTS = 30_000
@@ -158,7 +159,7 @@ def embedding(
     Y : array-like of shape (n, d)
         The map. Over 30,000 points are drawn as a density in 2-D, and as a random sample in 3-D.
     labels : sequence of length n, default=None
-        Names, which are written beside the points if there are at most 80.
+        Names, which are written beside the points if there are at most 80. Long ones are shortened.
     color : array-like of shape (n,) or (n, 3), default=None
         Classes, which get a legend; numbers, which get a colour bar; or RGB values.
     color_title : str, default=None
@@ -187,7 +188,8 @@ def embedding(
         )
     if labels is not None and len(labels) != n:
         raise ValueError(f"There are {len(labels)} labels for {n} points.")
-    names = [str(label) for label in labels] if labels is not None and n <= _MOST_NAMES else None
+    lettering = Lettering()
+    names = lettering.many(labels) if labels is not None and n <= _MOST_NAMES else None
     ax = axes_or_new(ax, projection="3d" if d == 3 else None)
     colours = Colours(color, n)
     if (d == 3) != (ax.name == "3d"):
@@ -205,7 +207,8 @@ def embedding(
         _draw_edges(ax, Y, edges)
     ax.set(**{f"{axis}label": f"dimension {k + 1}" for k, axis in enumerate("xyz"[:d])})
     ax.set_title(title or "", parse_math=False)
-    colours.draw_key(ax, color_title)
+    colours.draw_key(ax, color_title, lettering)
+    lettering.warn_of_absent_characters()
     if d > 1:
         ax.set_aspect("equal", adjustable="datalim")
     if d == 3:

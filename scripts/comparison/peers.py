@@ -138,7 +138,8 @@ def umap_learn(X, **params):
 def manifolds_rs_umap(X):
     import manifolds_rs
 
-    return warmed_up(manifolds_rs.UMAP().fit_transform, X.astype(np.float32))
+    # Its default min_dist is 0.5, which keeps fewer neighbours.
+    return warmed_up(manifolds_rs.UMAP(min_dist=0.1).fit_transform, X.astype(np.float32))
 
 
 def unfitted_umap():

@@ -28,7 +28,9 @@ from . import peers, scores
 
 US = "fastembed"
 # The other boolean metrics share Jaccard's kernel, and Fashion suits no others.
-_SCIPY_METRICS = sorted({*FOLDS, "jaccard"} - {"haversine", "jensenshannon", "nan_euclidean"})
+_SCIPY_METRICS = sorted(
+    {*FOLDS, "jaccard"} - {"gower", "haversine", "jensenshannon", "nan_euclidean"}
+)
 
 
 class Row(NamedTuple):
@@ -385,7 +387,7 @@ def _umap_rows():
             "umap-learn": partial(placed_by, peers.unfitted_umap),
         },
         lambda X, Y: scores.placed_recall_and_accuracy(X, Y, data.classes(len(X)), _fitted_rows(X)),
-        12,
+        5,
     )
 
 

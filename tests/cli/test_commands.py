@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
+from sklearn.datasets import dump_svmlight_file
 
 import fastembed
 from fastembed._cli import main
@@ -15,7 +17,7 @@ from fastembed._linear import Linear
 from fastembed._methods import METHODS
 from fastembed_kernels._machine.pool import thread_count
 
-from ..support import D, cloud
+from ..support import ROOT, D, cloud
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")
 X = cloud()
@@ -143,6 +145,8 @@ def test_report_plot_and_demo(run, tmp_path):
         ("embed absent.csv", "absent.csv: No such file"),
         ("embed absent.csv -o nowhere/map.csv", "folder nowhere does not exist"),
         ("embed data.csv -o data.csv", "also an input"),
+        ("embed data.csv -o new/", "is a folder"),
+        ("embed distances.csv --distances --transpose", "is for features"),
         ("embed data.csv -o map.xlsx", "Cannot write .xlsx"),
         ("embed data.csv --plot map", "End the picture's name"),
         ("embed data.csv --perplexity 5 -m mds", "--perplexity does not apply to -m mds"),
@@ -186,3 +190,64 @@ def test_pca_is_capped_and_every_step_keeps_to_the_jobs(tmp_path, monkeypatch):
     options = ["--pca", "50", "--standardize", "-j", "7", "-o", str(tmp_path / "Y.npy")]
     assert main(["embed", str(tmp_path / "X.npy"), *options]) == 0
     assert (np.load(tmp_path / "Y.npy").shape, counts) == ((60, 2), [7])
+
+
+def test_dropped_rows_stay_in_the_output_and_out_of_the_report(run):
+    frame = pd.read_csv("data.csv")
+    frame.loc[[3, 8], "b"] = None
+    frame.to_csv("gaps.csv", index=False)
+    assert "--drop-incomplete" in run("embed gaps.csv", 1)[1]
+    assert "left out 2 of 60 rows" in run("embed gaps.csv --drop-incomplete -d 4 -o map.csv")[1]
+    mapped = pd.read_csv("map.csv", keep_default_na=False)
+    assert (mapped["dim1"] == "").to_numpy().nonzero()[0].tolist() == [3, 8]
+    assert mapped["name"].iloc[-1] == "p53"
+    mapped[::-1].to_csv("sorted.csv", index=False)
+    report = run("report gaps.csv sorted.csv --drop-incomplete")[0]
+    assert float(report.split("relative error")[1].split()[0]) < 1e-6
+    assert coordinates(run("embed gaps.csv --metric nan_euclidean")[0]).shape == (60, 2)
+
+
+def test_transform_finds_the_training_columns_in_every_format(run):
+    expected = fastembed.embed(X, "classical")
+    pd.DataFrame({"n": range(60), "v": list(X)}).to_parquet("v.parquet")
+    pd.DataFrame({"v": X.tolist(), "n": 1}).to_json("v.jsonl", orient="records", lines=True)
+    pd.DataFrame(X, columns=list("abcd")).T[::-1].add_prefix("p").to_csv("turned.csv")
+    np.savetxt("bare.txt", X)
+    for fitted, new, warning in (
+        ("v.parquet", "v.jsonl", False),
+        ("v.parquet", "data.npy", False),
+        ("data.csv", "turned.csv --transpose", False),
+        ("data.csv", "bare.txt", True),
+    ):
+        run(f"embed {fitted} -m classical --save model")
+        out, err = run(f"transform model {new}")
+        assert_allclose(coordinates(out), expected, atol=1e-8)
+        assert ("taken in the model's order: a, b, c, d" in err) == warning
+
+
+def test_sparse_rows_stay_sparse_through_pca(run, monkeypatch):
+    rows = X * (abs(X) > 0.5)
+    rows[0] = [0, 1, 2, 0]
+    dump_svmlight_file(rows, np.zeros(60), "rows.libsvm", zero_based=False)
+    dump_svmlight_file(rows[:1], [0], "new.libsvm", zero_based=False)
+    expected = fastembed.embed(rows, "pca")
+    monkeypatch.setattr("fastembed._linear.dense", None)
+    fitted = coordinates(run("embed rows.libsvm --pca 2 -m classical --save model")[0])
+    assert_allclose(abs(fitted), abs(expected), atol=1e-8)
+    assert_allclose(coordinates(run("transform model new.libsvm")[0]), fitted[:1], atol=1e-8)
+
+
+def test_no_output_replaces_the_standard_input(run, monkeypatch):
+    with open("data.csv") as stream:
+        monkeypatch.setattr(sys, "stdin", stream)
+        assert "also the standard input" in run("embed - -o data.csv", 1)[1]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_is_named(run):
+    assert "/dev/full: No space left" in run("embed data.csv -o /dev/full", 1)[1]
+
+
+def test_labels_that_the_font_lacks_get_one_warning(run):
+    err = run(f"embed {ROOT}/tests/files/awkward/scripts.csv --plot map.png")[1]
+    assert err.count("warning:") == err.count("The font lacks") == 1

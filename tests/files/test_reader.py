@@ -78,7 +78,7 @@ def test_no_header_numbered_header_and_ids(read):
 
 
 def test_text_that_pandas_would_convert_stays_text(read):
-    assert read("a,ok\n1.5,true\n2,FALSE\n").labels == ["true", "FALSE"]
+    assert read("a,ok\n1.5,true\n2,FALSE\n", label="ok").labels == ["true", "FALSE"]
     assert read("name,a\n" + "x,1.5\n" * 9000 + "007,2\n" * 600_000).labels[-1] == "007"
 
 

@@ -1,3 +1,5 @@
+import contextlib
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import fastembed
 from fastembed import distributed
-from fastembed._cli import cluster
+from fastembed._cli import cluster, cluster_files, main
 
 from ..support import ROOT, cloud, python
 
@@ -84,6 +86,20 @@ def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
     )
 
 
+def test_the_cluster_reads_a_folder_as_the_local_command_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_connect", contextlib.nullcontext)  # Dask's threads serve
+    monkeypatch.chdir(tmp_path)
+    frame = pd.DataFrame({"n": range(600), "v": list(X[:600])}, [f"s{i}" for i in range(600)])
+    (tmp_path / "in").mkdir()
+    for number, part in enumerate([frame[:0], frame[:250], frame[250:]]):
+        part.to_parquet(f"in/part.{number}.parquet")
+    assert main(["embed", "in", "-m", "relative", "-o", "local.parquet"]) == 0
+    assert main(["embed", "in", "-o", "out", "--scheduler", "here"]) == 0
+    found, expected = pd.read_parquet("out"), pd.read_parquet("local.parquet")
+    assert list(found) == list(expected) == ["label", "n", "dim1", "dim2"]
+    assert_array_equal(found.drop(columns="n"), expected.drop(columns="n"))
+
+
 def test_a_distributed_fit_remembers_its_columns():
     lazy = dd.from_pandas(pd.DataFrame(X[:600], columns=list("abcdef")), 3)
     model = distributed.fit(lazy, random_state=0)
@@ -115,14 +131,14 @@ def test_a_finished_folder_is_never_lost(tmp_path, monkeypatch):
             raise PermissionError(13, "Access is denied")
         source.rename(target)
 
-    monkeypatch.setattr(cluster.os, "replace", as_on_windows)
+    monkeypatch.setattr(cluster_files.os, "replace", as_on_windows)
     draft, target = tmp_path / "draft", tmp_path / "map"
     for folder in (draft, target):
         folder.mkdir()
     (draft / "part").touch()
-    cluster._rename_folder(draft, target)
+    cluster_files.rename_folder(draft, target)
     assert (target / "part").exists()
     draft.mkdir()
     with pytest.raises(ValueError, match="finished map is in .*draft"):
-        cluster._rename_folder(draft, target)
+        cluster_files.rename_folder(draft, target)
     assert draft.exists() and (target / "part").exists()

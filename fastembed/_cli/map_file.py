@@ -1,0 +1,66 @@
+"""Reading a map back, with its rows matched to those of its data."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from .._core.containers import dense
+from .._core.messages import warn
+from .._core.table import Table
+from .._core.types import Array
+from .._files.options import Options
+from .._files.reader import read_file
+from .._files.writer import carried_name, without_guard
+
+
+def _read(path: str) -> Table:
+    """With only the axes as features, where the file names them."""
+    table = read_file(path, Options(gaps=True))
+    names = table.columns or []
+    others = [name for name in names if not re.fullmatch(r"dim\d+", name)]
+    if others and others != names:
+        table = read_file(path, Options(gaps=True, never_features=others))
+    return table
+
+
+def _keys(columns: list[Array]) -> list[tuple[str, ...]]:
+    return list(zip(*([without_guard(str(cell).strip()) for cell in column] for column in columns)))
+
+
+def _order(found: list[Any], wanted: list[Any], path: str) -> Any:
+    """Where each of the data's rows stands in the map."""
+    if found == wanted:
+        return slice(None)
+    position = {key: at for at, key in enumerate(found)}
+    if (
+        len(position) == len(found)
+        and len(set(wanted)) == len(wanted)
+        and set(wanted) <= position.keys()
+    ):
+        if len(found) > len(wanted):
+            warn(f"left out {len(found) - len(wanted):,} rows of {path} that the data lacks")
+        return [position[key] for key in wanted]
+    if Counter(found) == Counter(wanted):
+        raise ValueError(
+            f"The rows of {path} are in another order than the data's, and their labels repeat, so "
+            "they cannot be matched. Give the map as 'fastembed embed' wrote it."
+        )
+    if len(found) == len(wanted):
+        warn(f"the labels in {path} are not the data's, so the rows are matched by position")
+    return slice(None)
+
+
+def read_map(path: str, data: Table) -> Array:
+    """Without the blank rows that --drop-incomplete leaves."""
+    table = _read(path)
+    Y = np.asarray(dense(table.values))
+    placed = ~np.isnan(Y).all(axis=1)
+    if not (shared := [name for name in data.text if carried_name(name) in table.text]):
+        return Y[placed]
+    # The first column that the two share is enough, if it tells the rows apart.
+    if len(set(data.text[shared[0]])) == len(data.text[shared[0]]):
+        shared = shared[:1]
+    found = _keys([table.text[carried_name(name)][placed] for name in shared])
+    return Y[placed][_order(found, _keys([data.text[name] for name in shared]), path)]
