@@ -5,6 +5,7 @@ range, and so does the rank of an ordered category. Other categories are equal o
 only where one of the two rows has it set.
 """
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,7 +70,7 @@ def _numbers(column: Any) -> Array:
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     try:
-        return pd.to_numeric(column.astype(object)).to_numpy(np.float64, na_value=np.nan)
+        return column.astype(object).where(column.notna(), np.nan).to_numpy(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"Column {column.name!r} held numbers in the fit, and now does not ({error})."
@@ -82,8 +83,9 @@ def _codes(column: Any, kind: str, levels: list[str]) -> Array:
     found, values = pd.factorize(column)
     known: dict[Any, float] = {level: code for code, level in enumerate(levels)}
     # New rows may hold as the number 3.0 what the training rows held as "3".
-    as_numbers = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce")
-    known |= {number: code for code, number in enumerate(as_numbers)}
+    for code, level in enumerate(levels):
+        with contextlib.suppress(ValueError):
+            known[float(level)] = code
     codes = [known.get(str(value), known.get(value, _UNSEEN)) for value in values]
     if kind == ORDERED and _UNSEEN in codes:
         raise ValueError(

@@ -18,6 +18,9 @@ from .splitting import WHITESPACE, Line, filled
 from .vectors import as_vector
 
 _SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|mean|average")
+_SCAN_BYTES = 1 << 18
+_SHAPES = bytes.maketrans(b"123456789E", b"000000000e")
+_HUGE_EXPONENT = b"e" + b"0" * 10
 Parsed = tuple[Any, list[Any]]  # the features, and the carried columns
 
 
@@ -48,11 +51,26 @@ def _has_doubtful_quotes(column: pd.Series) -> bool:
     return "\n" in text or "\r" in text or '\0 "' in text or ("\\" in text and '"' in text)
 
 
+def _has_huge_exponent(source: Source) -> bool:
+    """Such as the hexadecimal id 81e3104049863, on which pandas's parser crashes the process."""
+    with source.open() as stream:
+        tail = b""
+        while piece := stream.read(_SCAN_BYTES):
+            if b"e" in piece or b"E" in piece or b"e" in tail:
+                shape = tail + piece.translate(_SHAPES, b"\0+-")  # NUL pads the letters of UTF-16
+                if _HUGE_EXPONENT in shape:
+                    return True
+                tail = shape[-len(_HUGE_EXPONENT) :]
+    return False
+
+
 def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | None:
     """pandas's parser on a clean file; None if anything in it needs a closer look."""
     features, carried = layout.roles[:2]
     numeric = layout.columns.numeric.keys()
     if layout.odd_quotes or set(features) & set(carried) or not set(features) <= numeric:
+        return None
+    if _has_huge_exponent(source):
         return None
     try:
         with warnings.catch_warnings():

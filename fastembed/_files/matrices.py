@@ -19,7 +19,7 @@ from .matrix_rows import Row, fill, find_shape, lacks_a_row, match_columns, mirr
 from .options import Options
 from .problems import FileProblem, abridge, skipped_comments
 from .source import Source
-from .splitting import WHITESPACE, Line
+from .splitting import WHITESPACE, Line, filled
 
 _MOST_TITLE_LINES = 8
 _PHYLIP_NAME = 10
@@ -64,7 +64,7 @@ def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
     header_guesses = [has_corner, not has_corner] if header is None else [header]
     for has_header in header_guesses:
         body = rows[1:] if has_header else rows
-        names = top.start[: top.length] if has_header else None
+        names = top.start[: filled(Line(top.line, top.start))] if has_header else None
         surely_labelled = _mostly(body, 0) or (has_header and not top.start[0])
         label_guesses = [True] if surely_labelled else [has_header, not has_header]
         for labelled in label_guesses:

@@ -17,7 +17,7 @@ from .._core.table import Table
 from .._core.types import Array
 from . import delimited
 from .columns import ROW_NAMES, Columns, Roles, assign_roles
-from .frames import HEAD, Features, survey_frame
+from .frames import HEAD, Features, as_text, survey_frame
 from .options import Options
 from .problems import FileProblem, abridge, as_damage, gap
 from .source import Source
@@ -197,6 +197,15 @@ class Dataset:
             frame = pa.concat_tables(tables).to_pandas(integer_object_nulls=True)
         return frame.set_axis(positions, axis=1)
 
+    def text(self, position: int) -> Array:
+        """A carried column. Arrow spells words and whole numbers many times faster than pandas."""
+        kind = self.fields[position].type
+        if not (pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string())):
+            return as_text(self.frame(self.parts, [position])[position])
+        with as_damage("Parquet"):
+            table = pa.concat_tables(self.arrow_columns(part, [position]) for part in self.parts)
+            return np.array(table[0].cast(pa.large_string()).fill_null("").to_numpy(), object)
+
     def head(self, positions: list[int]) -> pd.DataFrame:
         return self.frame(self.parts, sorted(set(positions)), HEAD).iloc[:HEAD]
 
@@ -267,8 +276,8 @@ def _copy_vectors(lists: Any, features: Features, position: int, first: int, out
     else:
         block[:] = np.nan
         block[whole] = values
-    if (bad := np.isinf(block) if allows_gaps else ~np.isfinite(block)).any():
-        row = int(bad.any(axis=1).argmax())
+    if not np.isfinite(block).all():
+        row = int((np.isinf(block) if allows_gaps else ~np.isfinite(block)).any(axis=1).argmax())
         check_finite(block[row], features.place(first + row, position), allows_gaps)
 
 
@@ -289,5 +298,5 @@ def read_parquet(path: Path | Source, options: Options) -> Table:
         return delimited.read_csv_text(text, replace(options, header=True))
     columns, roles = plan(dataset, options)
     features = Features(columns, options)
-    data = dataset.load(dataset.parts, [*roles.features, *roles.carried], features)
-    return features.table(data, roles)
+    values = features.values(dataset.load(dataset.parts, roles.features, features), roles)
+    return roles.table(columns, values, [dataset.text(c) for c in roles.carried])

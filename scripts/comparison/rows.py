@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow.csv
+import pyarrow.parquet
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
 from sklearn import datasets, manifold
@@ -118,6 +119,23 @@ def csv_file(n):
     pyarrow.csv.write_csv(
         pyarrow.table({f"c{c}": column for c, column in enumerate(columns)}), file.name
     )
+    return file
+
+
+def parquet_file(n):
+    """Vectors 256 wide, in row groups as a stream writes them, with an id and a name for each."""
+    file = tempfile.NamedTemporaryFile(suffix=".parquet")  # noqa: SIM115
+    rng = np.random.default_rng(0)
+
+    def group(start):
+        ids = np.arange(start, min(start + 20_000, n))
+        numbers = rng.standard_normal(256 * len(ids), np.float32)
+        vectors = pyarrow.ListArray.from_arrays(256 * np.arange(len(ids) + 1), numbers)
+        return pyarrow.table({"id": ids, "name": [f"row {i}" for i in ids], "vector": vectors})
+
+    with pyarrow.parquet.ParquetWriter(file.name, group(0).schema) as writer:
+        for start in range(0, n, 20_000):
+            writer.write_table(group(start))
     return file
 
 
@@ -404,6 +422,18 @@ def _other_rows():
         "pandas": lambda file: pd.read_csv(file.name).to_numpy(),
     }
     yield Row("reading a CSV file, 1M", csv_file, 10**6, readers, scores.checksum, 0.77)
+    readers = {
+        US: lambda file: fastembed.read(file.name).values.shape[0],
+        "pyarrow": lambda file: pyarrow.parquet.read_table(file.name).num_rows,
+    }
+    yield Row(
+        "reading vectors in Parquet, 1M",
+        parquet_file,
+        10**6,
+        readers,
+        lambda _, n: {"rows": n},
+        0.67,
+    )
     small = {
         "ClassicalMDS": {},
         "MDS": {"init": "classical_mds"},

@@ -66,6 +66,12 @@ KNOWN = [
         most_rows=200,
         most_shortfall=0.07,
     ),
+    Known(
+        "three groups with no edge between them drift freely, and may come to lie in a line",
+        ("umap",),
+        ("answers",),
+        most_rows=1000,
+    ),
 ]
 
 

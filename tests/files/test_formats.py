@@ -94,6 +94,15 @@ def test_a_stray_quotation_mark_far_down_swallows_no_row(read):
     assert (len(table.values), table.labels[8000], table.labels[8500]) == (9000, '"so', 'end"')
 
 
+def test_what_fuzzing_found(read):
+    with pytest.raises(ValueError, match="row 2 .* not a finite number"):
+        read("a,b\n1.5,2\n0.8e968672577095,3\n")
+    assert read("id,a\n81e3104049863b72,1.5\nbeef,2\ncafe,3\nface,4\n").labels[1] == "beef"
+    assert read(",a,b,NA\na,0,1,2\nb,1,0,3\nNA,2,3,0\n", distances=True).labels == ["a", "b", "NA"]
+    pairs = "".join(f"{a},{b},1.5\n" for a in [*"abcde", "#tag"] for b in "xyz")
+    assert "#tag" in read(pairs, distances=True).labels
+
+
 def test_names_of_rows_and_flags(read):
     table = read('"","a","b"\n"68",TRUE,2.7\n"43",FALSE,3.2\n"43.1",TRUE,3\n')
     assert (table.labels, table.values[:, 0].tolist()) == (["68", "43", "43.1"], [1, 0, 1])
