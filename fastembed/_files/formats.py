@@ -48,13 +48,14 @@ def _whole_lines(start: Start, count: int) -> list[str]:
 
 
 def _is_json(start: Start) -> bool:
-    if re.match(
-        r'\s*(\[\s*)?\{\s*"(?:[^"\\\n]|\\.)*"\s*:|\s*\[\s*\[\s*-?\d[^\]\s,]*\s*,', start.text
-    ):
+    key = r'\{\s*"(?:[^"\\\n]|\\.)*"\s*:'
+    if re.match(rf"\s*(\[\s*)?{key}|\s*\[\s*\[\s*-?\d[^\]\s,]*\s*,", start.text):
         return True
     lines = _whole_lines(start, 2)
+    if len(lines) == 2 and re.fullmatch(rf"{key}.*\}}", lines[1]):  # below a line that is no JSON
+        return True
     return bool(lines) and all(
-        re.fullmatch(r"\s*\[[-+\d.eE\s]+,[^\[\]]*\]\s*", line) for line in lines
+        re.fullmatch(r"\s*\[[-+\d.eE\s]+,[^\[\]]*\]\s*", each) for each in lines
     )
 
 

@@ -26,7 +26,7 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         for key, inner in value.items():
             yield from _fields(f"{name}.{key}" if name else key, inner)
     elif isinstance(value, list):
-        numbers = from_list(value)
+        numbers = None if value and isinstance(value[0], str) else from_list(value)
         yield name or _BARE_VECTOR, value if numbers is None else numbers
     else:
         yield name, value

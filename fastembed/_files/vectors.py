@@ -45,15 +45,15 @@ def _from_text(text: str) -> Array:
 
 
 def from_list(cell: Any) -> Array | None:
-    """A list of numbers and None as an array; None for any other list."""
+    """A list of numbers, perhaps as text, and of None as an array; None for any other list."""
     if isinstance(cell, np.ndarray) and cell.dtype.kind in "biuf":
         return cell if cell.ndim == 1 else None
     kinds = set(map(type, cell))
-    if not kinds <= {float, int, bool, type(None)}:
+    if not kinds <= {float, int, bool, str, type(None)}:
         return None
     try:
         return np.array(cell, np.int64 if kinds == {int} else np.float64)
-    except OverflowError:
+    except (OverflowError, ValueError):
         return None
 
 
