@@ -37,6 +37,12 @@ class Method(NamedTuple):
     supervised: bool = False  # `fit` needs classes
     own_axes: bool = False  # it may give fewer axes than the default two
     distributed: bool = False  # it can be fitted on a sample of a Dask collection
+    along_sheet: bool = False  # its distances are the data's, as measured along a curve or sheet
+
+    @property
+    def has_unit(self) -> bool:
+        """Whether lengths in its map are in the data's unit."""
+        return self.keeps == "distances" or self.along_sheet
 
     @property
     def module(self) -> str:
@@ -119,13 +125,18 @@ METHODS = {
         weighted=True,
     ),
     "isomap": Method(
-        "_graph.isomap.Isomap", "neighbours", (*_GRAPH, _SCALING), neighbours=_SOUND_GRAPH
+        "_graph.isomap.Isomap",
+        "neighbours",
+        (*_GRAPH, _SCALING),
+        neighbours=_SOUND_GRAPH,
+        along_sheet=True,
     ),
     "landmark-isomap": Method(
         "_graph.isomap.LandmarkIsomap",
         "neighbours",
         (*_GRAPH, *_LANDMARKS, _SCALING),
         warmup=(Trial(80, {"n_landmarks": 5}),),
+        along_sheet=True,
     ),
     "lle": Method(
         "_graph.lle.LocallyLinearEmbedding", "neighbours", _GRAPH, neighbours=_SOUND_GRAPH
@@ -152,8 +163,11 @@ METHODS = {
         "neighbours",
         (_DF, Option("--periodic", "periodic", bool, "make it closed"), _MAX_ITER),
         own_axes=True,
+        along_sheet=True,
     ),
-    "surface": Method("_principal.estimators.PrincipalSurface", "neighbours", (_DF, _MAX_ITER)),
+    "surface": Method(
+        "_principal.estimators.PrincipalSurface", "neighbours", (_DF, _MAX_ITER), along_sheet=True
+    ),
     "tsne": Method(
         "_tsne.tsne.TSNE",
         "neighbours",

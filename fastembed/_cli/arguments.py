@@ -102,7 +102,9 @@ def _add_output_options(parser: Any) -> None:
     parser.add_argument(
         "-o", "--output", help=".csv, .tsv, .npy or .parquet (default: CSV on standard output)"
     )
-    parser.add_argument("--plot", metavar="PNG", help="also draw the map")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="also draw the map: .png, .svg, .pdf, or .html to explore it"
+    )
     parser.add_argument(
         "--scheduler",
         metavar="ADDRESS",
@@ -176,7 +178,19 @@ def make_parser() -> argparse.ArgumentParser:
     report = command("report", "score a map, and draw the scores on one sheet")
     report.add_argument("input", help="the data; give the reading options that 'embed' was given")
     report.add_argument("embedding", help="its map")
-    report.add_argument("-o", "--output", metavar="PNG", help="where to draw the sheet")
+    report.add_argument(
+        "-o", "--output", metavar="FILE", help="a sheet (.png, .svg, .pdf) or a page (.html)"
+    )
+    report.add_argument(
+        "-m",
+        "--method",
+        choices=list(METHODS),
+        metavar="METHOD",
+        help="that made the map, which settles whether it has a unit (default: told from the map)",
+    )
+    report.add_argument(
+        "--all-scores", action="store_true", help="give the stresses even of a map without a unit"
+    )
     report.add_argument(
         "--seed", type=int, default=0, metavar="N", help="for sampled scores (default: 0)"
     )
@@ -184,7 +198,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "map a million colour patches of two photographs")
     demo.add_argument(
-        "-o", "--output", default="fastembed-demo.png", metavar="PNG", help="default: %(default)s"
+        "-o",
+        "--output",
+        default="fastembed-demo.png",
+        metavar="PNG",
+        help="default: %(default)s; the page goes beside it",
     )
     demo.add_argument(
         "--points", type=int, default=1_000_000, metavar="N", help="default: %(default)s"

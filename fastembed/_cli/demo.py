@@ -11,7 +11,7 @@ from sklearn.datasets import load_sample_images
 from .. import quality
 from .._core import parameters
 from .._scaling.relative import RelativeMDS
-from . import steps
+from . import pictures, steps
 from .console import Console
 
 _SIDE = 4
@@ -31,7 +31,12 @@ def colour_patches(count: int) -> Any:
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    steps.check_paths([], picture=arguments.output)
+    page = str(Path(arguments.output).with_suffix(".html"))
+    picture = arguments.output
+    if pictures.is_page(picture):
+        page, picture = picture, str(Path(picture).with_suffix(".png"))
+    for path in (picture, page):
+        steps.check_paths([], picture=path)
     from .. import plot
 
     patches = colour_patches(arguments.points)
@@ -47,13 +52,14 @@ def run(arguments: Namespace, console: Console) -> None:
     ).fit_transform(X)
     seconds = time.perf_counter() - start
     error = quality.relative_error(X, Y, sample=500_000, n_jobs=arguments.jobs)
-    figure = steps.new_figure(10, 6)
+    figure = pictures.new_figure(10, 6)
     ax = figure.add_subplot(facecolor="#3b2a6b")  # a colour that neither photograph has
     colours = patches.reshape(n, -1, 3).mean(axis=1, dtype=np.float32) / 255
-    plot.embedding(
-        Y, color=colours, title=f"{n:,} patches of two photographs, each in its own colour", ax=ax
-    )
-    steps.save_figure(figure, arguments.output)
+    title = f"{n:,} patches of two photographs, each in its own colour"
+    plot.embedding(Y, color=colours, title=title, ax=ax)
+    pictures.save_figure(figure, picture)
+    plot.interactive(Y, color=colours, data=X, title=title, n_jobs=arguments.jobs).save(page)
     compiling = " (compiling included)" if console.compiling else ""
     print(f"relative: {n:,} points in {seconds:.2f} s{compiling}, relative error {error:.4f}")
-    print(f"Picture: {Path(arguments.output).resolve()}")
+    print(f"Picture: {Path(picture).resolve()}")
+    print(f"Page: {Path(page).resolve()}")

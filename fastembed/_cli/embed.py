@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import SQUARE_FEATURES
+from .._base import SQUARE_FEATURES, effective_metric
 from .._core.table import Table, reading_recipe, with_all_rows
 from .._embed import UnknownParameter, build, fit, resolve
 from .._files.matrix_rows import match_columns
@@ -18,6 +18,7 @@ from .._methods import OPTIONS, methods_that_are
 from .._saving.archive import write_archive
 from . import steps
 from .console import Console
+from .pictures import plot_map
 from .summary import summary
 
 
@@ -87,6 +88,7 @@ def run(arguments: Namespace, console: Console) -> None:
         recipe = reading_recipe(table, arguments.label)
         write_archive(arguments.save, model, preparation, recipe)
     if arguments.plot:
-        steps.plot_map(arguments.plot, Y, table, f"{method}, {len(Y):,} points")
+        title = f"{method}, {len(Y):,} points"
+        plot_map(arguments.plot, Y, table, title, (X, effective_metric(model)))
     if not console.quiet:
         console.say(summary(method, model, X, seconds))

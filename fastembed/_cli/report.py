@@ -1,13 +1,21 @@
 """fastembed report"""
 
+import base64
+import io
+import textwrap
 from argparse import Namespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import quality
+from .._core.runtime import working
 from .._core.table import Table
-from . import steps
+from .._core.undefined import naming_rows
+from .._methods import METHODS
+from ..quality._assessment import PAIRS, Agreement, is_in_the_datas_unit, paired_distances, verdict
+from ..quality._pairing import spaces
+from . import pictures, steps
 from .console import Console
 from .map_file import read_map
 
@@ -21,51 +29,110 @@ _TITLES = {
     "sammon_stress": "Sammon stress",
     "rmse": "RMSE",
 }
+_NO_UNIT = "The map is not in the data's unit, so only --all-scores gives its stresses."
 
 
-def _line(name: str, value: float, error: float) -> str:
-    return f"{name:<26}{value:.6g}" + (f" +- {error:.2g}" if error else "")
+class Report(NamedTuple):
+    scores: list[tuple[str, str]]
+    verdict: str
+    distances: tuple[Any, Any]  # of some pairs, in the data and in the map
+    has_unit: bool
+    curves: Any
+
+    def lines(self) -> list[str]:
+        return [f"{name:<26}{value}" for name, value in self.scores]
 
 
-def _draw_sheet(
-    path: str, X: Any, Y: Any, table: Table, lines: list[str], curves: Any, metric: dict[str, Any]
-) -> None:
-    from .. import plot
-
-    figure = steps.new_figure(14, 9)
-    grid = figure.add_gridspec(3, 2, width_ratios=(2, 1), height_ratios=(1.2, 1, 0.65))
-    plot.shepard(X, Y, ax=figure.add_subplot(grid[0, 1]), **metric)
-    if curves is not None:
-        plot.neighbor_curves(curves, ax=figure.add_subplot(grid[1, 1]))
-    scores = figure.add_subplot(grid[2, 1])
-    scores.axis("off")
-    scores.text(0, 1, "\n".join(lines), family="monospace", fontsize=9, va="top")
-    steps.draw_map(figure, grid[:, 0], Y, table, f"{len(Y):,} points")
-    steps.save_figure(figure, path)
+def _figure(value: float, error: float) -> str:
+    return f"{value:.6g}" + (f" +- {error:.2g}" if error else "")
 
 
-def run(arguments: Namespace, console: Console) -> None:
-    steps.check_paths([arguments.input, arguments.embedding], picture=arguments.output)
-    table = steps.read_input(arguments, console)
-    Y = read_map(arguments.embedding, table)
-    metric = steps.metric_options(arguments, table.distances)
-    X = steps.prepare(arguments, table)[1]
+def _assess(arguments: Namespace, X: Any, Y: Any, table: Table, metric: dict[str, Any]) -> Report:
     sampled = len(Y) > _EXACT_ROWS
     options = metric | {"random_state": arguments.seed, "n_jobs": arguments.jobs}
-    scores = quality.stress_scores(X, Y, sample=_SAMPLED_PAIRS if sampled else None, **options)
-    lines = [_line(_TITLES[name], score, score.standard_error) for name, score in scores.items()]
-    curves = None
+    with working(arguments.jobs), naming_rows(X=X):
+        both = spaces(X, Y, metric.get("metric", "euclidean"), metric.get("metric_params"), True)
+        distances = paired_distances(*both, PAIRS, np.random.default_rng(arguments.seed))
+        if arguments.method is None:
+            has_unit = is_in_the_datas_unit(*both, *distances)
+        else:
+            has_unit = METHODS[arguments.method].has_unit
+    scores = []
+    if has_unit or arguments.all_scores:
+        found = quality.stress_scores(X, Y, sample=_SAMPLED_PAIRS if sampled else None, **options)
+        scores += [
+            (_TITLES[key], _figure(each, each.standard_error)) for key, each in found.items()
+        ]
+    curves = trust = None
     if len(Y) > 2 and not (table.distances and np.isnan(X.max())):  # ranks need every distance
         most = min(30, (len(Y) - 1) // 2)
         curves = quality.neighbor_curves(
             X, Y, n_neighbors=most, sample=_SAMPLED_POINTS if sampled else None, **options
         )
         k = min(10, most)
+        trust = curves.trustworthiness[k - 1]
         for name in ("trustworthiness", "continuity", "overlap"):
             score = getattr(curves, name)[k - 1]
             error = getattr(curves, f"{name}_error")[k - 1]
-            lines.append(_line(f"{name} (k = {k})", score, error))
-    print("\n".join(lines))
-    if arguments.output:
-        _draw_sheet(arguments.output, X, Y, table, lines, curves, metric)
-        console.say(f"Sheet: {arguments.output}")
+            scores.append((f"{name} (k = {k})", _figure(score, error)))
+    agreement = Agreement.of(*distances)
+    scores.append(("error at the best scale", f"{agreement.error:.3f}"))
+    scores.append(("rank correlation", f"{agreement.rank_correlation:.3f}"))
+    return Report(scores, verdict(agreement, trust), distances, has_unit, curves)
+
+
+def _draw_sheet(path: str, Y: Any, table: Table, report: Report) -> None:
+    from .. import plot
+    from ..plot._diagnostics import draw_shepard
+
+    figure = pictures.new_figure(14, 9)
+    grid = figure.add_gridspec(3, 2, width_ratios=(2, 1), height_ratios=(1.2, 1, 1))
+    draw_shepard(figure.add_subplot(grid[0, 1]), *report.distances, report.has_unit)
+    if report.curves is not None:
+        plot.neighbor_curves(report.curves, ax=figure.add_subplot(grid[1, 1]))
+    scores = figure.add_subplot(grid[2, 1])
+    scores.axis("off")
+    lines = [*report.lines(), "", *textwrap.wrap(report.verdict, 50)]
+    scores.text(0, 1, "\n".join(lines), family="monospace", fontsize=9, va="top")
+    pictures.draw_map(figure, grid[:, 0], Y, table, f"{len(Y):,} points")
+    pictures.save_figure(figure, path)
+
+
+def _diagrams(report: Report) -> list[tuple[str, str]]:
+    """For a page: each one's description and its data URL."""
+    from .. import plot
+    from ..plot._diagnostics import draw_shepard
+
+    figures = {"Shepard diagram": pictures.new_figure(4.2, 3.6)}
+    draw_shepard(figures["Shepard diagram"].add_subplot(), *report.distances, report.has_unit)
+    if report.curves is not None:
+        figure = figures["Neighbours kept"] = pictures.new_figure(4.2, 3.2)
+        plot.neighbor_curves(report.curves, ax=figure.add_subplot())
+    diagrams = []
+    for name, figure in figures.items():
+        figure.savefig(stream := io.BytesIO(), format="png")
+        diagrams.append(
+            (name, f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}")
+        )
+    return diagrams
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    path = arguments.output
+    steps.check_paths([arguments.input, arguments.embedding], picture=path)
+    table = steps.read_input(arguments, console)
+    Y = read_map(arguments.embedding, table)
+    metric = steps.metric_options(arguments, table.distances)
+    X = steps.prepare(arguments, table)[1]
+    report = _assess(arguments, X, Y, table, metric)
+    print("\n".join(report.lines()))
+    print(report.verdict)
+    if not (report.has_unit or arguments.all_scores):
+        console.say(_NO_UNIT)
+    if path and pictures.is_page(path):
+        title = f"{len(Y):,} points"
+        pictures.write_page(path, Y, table, title, (X, metric), report.scores, _diagrams(report))
+        console.say(f"Page: {path}")
+    elif path:
+        _draw_sheet(path, Y, table, report)
+        console.say(f"Sheet: {path}")

@@ -10,8 +10,7 @@ from typing import Any
 from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS
 
 from .._base import effective_metric
-from .._core.destination import check_destination, writing
-from .._core.extras import require
+from .._core.destination import check_destination
 from .._core.messages import warn
 from .._core.table import Table, top_similarity_of
 from .._files.options import Options
@@ -20,9 +19,8 @@ from .._files.reader import read_file
 from .._files.writer import check_output
 from .._preparation import Preparation
 from .console import Console
+from .pictures import check_picture
 
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_MOST_CLASSES = 20
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
 
 
@@ -55,11 +53,7 @@ def check_paths(
     if output:
         check_output(output)
     if picture:
-        require("matplotlib", "plot")
-        if Path(picture).suffix.lower() not in _PICTURES:
-            raise ValueError(
-                f"End the picture's name in one of {', '.join(_PICTURES)}; got {picture}."
-            )
+        check_picture(picture)
 
 
 def reading_options(arguments: Namespace, metric: Any = None) -> Options:
@@ -138,47 +132,3 @@ def prepare(arguments: Namespace, table: Table) -> tuple[Preparation | None, Any
         return None, table.values
     preparation = Preparation(arguments.standardize, arguments.pca).fit(table.values)
     return preparation, preparation.transform(table.values)
-
-
-def new_figure(width: float, height: float) -> Any:
-    """Without pyplot, which would look for a screen."""
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), dpi=130, layout="constrained")
-
-
-def save_figure(figure: Any, path: str) -> None:
-    with writing(path) as stream:
-        figure.savefig(stream, format=Path(path).suffix[1:].lower())
-
-
-def _colour_column(table: Table) -> str | None:
-    """The column that was asked for, or else the first that looks like classes."""
-    if table.color is not None:
-        return table.color
-    for name, column in table.text.items():
-        distinct = len(set(column[:: 1 + len(column) // 10_000]))
-        if 1 < distinct <= min(_MOST_CLASSES, len(column) // 2):
-            return name
-    return None
-
-
-def draw_map(figure: Any, cell: Any, Y: Any, table: Table, title: str) -> None:
-    from .. import plot
-
-    name = _colour_column(table)
-    first = next(iter(table.text), None)
-    plot.embedding(
-        Y[:, :3],
-        labels=None if first in (None, name) else table.text[first],
-        color=None if name is None else table.text[name],
-        color_title=name,
-        title=title,
-        ax=figure.add_subplot(cell, projection="3d" if Y.shape[1] >= 3 else None),
-    )
-
-
-def plot_map(path: str, Y: Any, table: Table, title: str) -> None:
-    figure = new_figure(8.5, 7)
-    draw_map(figure, 111, Y, table, title)
-    save_figure(figure, path)

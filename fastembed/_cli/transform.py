@@ -12,6 +12,7 @@ from .._files.writer import write_map
 from .._saving.archive import read_archive
 from . import steps
 from .console import Console
+from .pictures import plot_map
 
 
 def run(arguments: Namespace, console: Console) -> None:
@@ -33,5 +34,5 @@ def run(arguments: Namespace, console: Console) -> None:
     seconds = time.perf_counter() - start
     write_map(output, *with_all_rows(table, Y))
     if arguments.plot:
-        steps.plot_map(arguments.plot, Y, table, f"{len(Y):,} new points")
+        plot_map(arguments.plot, Y, table, f"{len(Y):,} new points", None)
     console.say(f"{type(model).__name__}: placed {len(Y):,} points in {seconds:.2f} s")

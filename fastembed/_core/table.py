@@ -89,3 +89,8 @@ def with_all_rows(table: Table, Y: Array) -> tuple[Array, dict[str, Array]]:
     whole = np.full((len(kept), Y.shape[1]), np.nan, Y.dtype)
     whole[kept] = Y
     return whole, text
+
+
+def rows_in_file(table: Table) -> Array | None:
+    """Where each row stands among the file's, if some were left out."""
+    return None if table._left_out is None else np.flatnonzero(table._left_out.kept)

@@ -11,16 +11,30 @@ from .._base import Embedder, effective_metric, own_loss
 from .._core import parameters
 from .._core.docstrings import documented
 from .._core.runtime import working
-from .._core.types import Data, Metric, Seed
+from .._core.types import Array, Data, Metric, Seed
 from .._embed import MethodName, build, resolve, row_count
 from .._methods import METHODS
+from ..quality._assessment import best_scale, is_in_the_datas_unit, paired_distances
 from ..quality._neighbours import NeighborCurves
 from ..quality._pairing import spaces
-from ..quality._stress import random_pairs, relative_error
+from ..quality._stress import relative_error
 from ._maps import axes_or_new
 
 _MOST_DOTS = 5000  # more pairs are drawn as a density
 _SCREE_PAIRS = 500_000  # sampled, which gives the error to about three digits
+
+
+def draw_shepard(ax: Any, delta: Array, d: Array, has_unit: bool) -> Axes:
+    if len(d) > _MOST_DOTS:
+        ax.hexbin(delta, d, gridsize=70, bins="log", mincnt=1, linewidths=0.1)
+    else:
+        ax.scatter(delta, d, s=np.clip(4000 / max(len(d), 1), 3, 16), linewidths=0, alpha=0.7)
+    slope = 1.0 if has_unit else 1 / (best_scale(delta, d) or 1.0)
+    label = "equal distances" if has_unit else "at the best scale"
+    ax.axline((0, 0), slope=slope, color="0.3", linewidth=0.8, linestyle="--", label=label)
+    ax.set(xlabel="distance in the data", ylabel="distance in the map", title="Shepard diagram")
+    ax.legend(loc="upper left", frameon=False)
+    return ax
 
 
 @documented
@@ -35,6 +49,8 @@ def shepard(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the distances in a map against those in the data.
+
+    A line shows equal distances or, for a map that is not in the data's unit, its best scale.
 
     Parameters
     ----------
@@ -62,22 +78,10 @@ def shepard(
     """
     with working(None):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
-        if data.n * (data.n - 1) // 2 <= parameters.whole("sample", sample):
-            first, second = np.triu_indices(data.n, 1)
-        else:
-            first, second = random_pairs(data.n, sample, parameters.generator(random_state))
-        delta, d = data.paired(first, second), mapped.paired(first, second)
-    known = ~np.isnan(delta)
-    delta, d = delta[known], d[known]
-    ax = axes_or_new(ax)
-    if len(d) > _MOST_DOTS:
-        ax.hexbin(delta, d, gridsize=70, bins="log", mincnt=1, linewidths=0.1)
-    else:
-        ax.scatter(delta, d, s=np.clip(4000 / max(len(d), 1), 3, 16), linewidths=0, alpha=0.7)
-    ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8, linestyle="--", label="equal distances")
-    ax.set(xlabel="distance in the data", ylabel="distance in the map", title="Shepard diagram")
-    ax.legend(loc="upper left", frameon=False)
-    return ax
+        rng = parameters.generator(random_state)
+        delta, d = paired_distances(data, mapped, parameters.whole("sample", sample), rng)
+        has_unit = is_in_the_datas_unit(data, mapped, delta, d)
+    return draw_shepard(axes_or_new(ax), delta, d, has_unit)
 
 
 @documented

@@ -6,6 +6,7 @@ from ._neighbours import (
     continuity,
     neighbor_curves,
     neighbor_overlap,
+    overlap_per_point,
     trustworthiness,
 )
 from ._pairing import Score
@@ -25,6 +26,7 @@ __all__ = [
     "continuity",
     "neighbor_curves",
     "neighbor_overlap",
+    "overlap_per_point",
     "procrustes",
     "raw_stress",
     "relative_error",

@@ -15,10 +15,12 @@ from .._core.space import Space, sample_rows
 from .._core.types import Array, Data, Metric, Seed
 from .._core.undefined import naming_rows
 from .._neighbours.exact import ExactSearch
+from .._neighbours.search import find_neighbours
 from ._pairing import Score, spaces
 
 _DATA, _MAP = range(2)
 _BLOCK_DISTANCES = 1 << 17  # which stay in cache while they are ranked
+_QUICK_SAMPLE = 200  # points
 _FEW_QUERIES = 2000  # too few to repay building a tree
 
 
@@ -94,9 +96,33 @@ def _mean(per_point: Array, n: int) -> Score:
     return Score(per_point.mean(), per_point.std(ddof=1) * np.sqrt((1 - m / n) / m))
 
 
-def _sampled(data: Space, k: int, sample: int | None, random_state: Seed) -> Array:
+def _common(first: Array, second: Array) -> Array:
+    """How many neighbours each row has on both sides, where those stand twice in a row."""
+    both = np.sort(np.hstack([first, second]), axis=1)
+    return ((both[:, 1:] == both[:, :-1]) & (both[:, 1:] >= 0)).sum(axis=1)
+
+
+def kept_neighbours(data: Space, mapped: Space, k: int, recall: float) -> tuple[Array, Array]:
+    """Each point's k nearest in the data, and how many of them are its k nearest in the map."""
+    rng = np.random.default_rng(0)
+    in_data = find_neighbours(data, k, recall, rng, data.unit()).found.indices
+    in_map = find_neighbours(mapped, k, 1.0, rng, mapped.unit()).found.indices
+    return in_data, _common(in_data, in_map)
+
+
+def sampled_trustworthiness(data: Space, mapped: Space, k: int) -> float:
+    points = sample_rows(data.n, _QUICK_SAMPLE, np.random.default_rng(0))
+    (found,) = _cross_ranks(data, mapped, points, k, (_DATA,))
+    return float(_penalised(found, k, data.n).mean())
+
+
+def _check_neighbours(data: Space, k: int) -> None:
     if parameters.whole("n_neighbors", k) >= data.n / 2:
         raise ValueError(f"n_neighbors ({k}) should be less than n_samples / 2 ({data.n / 2}).")
+
+
+def _sampled(data: Space, k: int, sample: int | None, random_state: Seed) -> Array:
+    _check_neighbours(data, k)
     count = data.n if sample is None else parameters.whole("sample", sample, 2)
     return sample_rows(data.n, count, parameters.generator(random_state))
 
@@ -244,9 +270,54 @@ def neighbor_overlap(
         few = len(points) <= _FEW_QUERIES
         in_data = ExactSearch(data, n_neighbors, data.unit(), few).among(points).indices
         in_map = ExactSearch(mapped, n_neighbors, mapped.unit(), few).among(points).indices
-    # A neighbour on both sides stands twice in a row.
-    both = np.sort(np.hstack([in_data, in_map]), axis=1)
-    return _mean((both[:, 1:] == both[:, :-1]).sum(axis=1) / n_neighbors, data.n)
+    return _mean(_common(in_data, in_map) / n_neighbors, data.n)
+
+
+@documented
+def overlap_per_point(
+    X: Data,
+    X_embedded: ArrayLike,
+    *,
+    n_neighbors: int = 10,
+    metric: Metric = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    recall: float = 1.0,
+    n_jobs: int | None = None,
+) -> Array:
+    """For each point, the share of its k nearest in the data that are also its k nearest in a map.
+
+    Parameters
+    ----------
+    {data_and_map}
+    n_neighbors : int, default=10
+        The number k of neighbours, below n / 2. Ties go by index.
+    {metric}
+    {metric_params}
+    recall : float, default=1.0
+        The least share of the neighbours in the data that the search must find. Below 1, it is
+        far quicker on large, wide data.
+    {n_jobs}
+
+    Returns
+    -------
+    shares : ndarray of shape (n,)
+        From 0 to 1, which is best. Their mean is `neighbor_overlap`.
+
+    References
+    ----------
+    {chen}
+
+    Examples
+    --------
+    {iris_map}
+    >>> round(float(fastembed.quality.overlap_per_point(X, Y).mean()), 1)
+    0.7
+    """
+    parameters.real("recall", recall, 0, 1, strict=True)
+    with working(n_jobs), naming_rows(X=X):
+        data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
+        _check_neighbours(data, n_neighbors)
+        return kept_neighbours(data, mapped, n_neighbors, recall)[1] / n_neighbors
 
 
 @documented

@@ -40,13 +40,17 @@ class Score(float):
         return score
 
 
-def spaces(
-    X: Any, Y: Any, metric: Any, params: dict[str, Any] | None, missing: bool
-) -> tuple[Space, Space]:
-    data, mapped = make_space(X, metric, params, missing=missing), make_space(matched_rows(Y, X))
+def check_same_rows(data: Space, mapped: Space) -> None:
     if data.n != mapped.n or data.n < 2:
         raise ValueError(
             f"The data has {data.n} rows and the map has {mapped.n}; "
             "they must be the same rows, and at least 2."
         )
+
+
+def spaces(
+    X: Any, Y: Any, metric: Any, params: dict[str, Any] | None, missing: bool
+) -> tuple[Space, Space]:
+    data, mapped = make_space(X, metric, params, missing=missing), make_space(matched_rows(Y, X))
+    check_same_rows(data, mapped)
     return data, mapped

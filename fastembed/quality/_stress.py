@@ -54,6 +54,19 @@ def _sums_by_row(data: Space, mapped: Space, unit: float, others: Array | None =
     )
 
 
+def errors_by_point(
+    data: Space, mapped: Space, unit: float, sample: int, rng: np.random.Generator
+) -> Array:
+    """Each point's share of the raw stress in this unit, from its pairs with a sample."""
+    others = None
+    partners = np.full(data.n, data.n - 1)
+    if sample < data.n:
+        others = sample_rows(data.n, sample, rng)
+        partners = sample - np.isin(np.arange(data.n), others)
+    errors = StressSums(*_sums_by_row(data, mapped, unit, others).T).squared_error
+    return errors * (data.n - 1) / partners / 2
+
+
 def random_pairs(n: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     first = rng.integers(n, size=count)
     return first, (first + rng.integers(1, n, size=count)) % n
@@ -372,10 +385,6 @@ def stress_per_point(
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=True)
         unit = data.unit()
-        others = None
-        partners = np.full(data.n, data.n - 1)
-        if sample is not None and parameters.whole("sample", sample, 2) < data.n:
-            others = sample_rows(data.n, sample, parameters.generator(random_state))
-            partners = sample - np.isin(np.arange(data.n), others)
-        errors = StressSums(*_sums_by_row(data, mapped, unit, others).T).squared_error
-    return errors * (data.n - 1) / partners / 2 * unit * unit
+        count = data.n if sample is None else parameters.whole("sample", sample, 2)
+        errors = errors_by_point(data, mapped, unit, count, parameters.generator(random_state))
+    return errors * unit * unit

@@ -7,8 +7,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
+from scipy.stats import spearmanr
 from sklearn.datasets import dump_svmlight_file
 
 import fastembed
@@ -134,9 +136,31 @@ def test_report_plot_and_demo(run, tmp_path):
     out, _ = run("report data.csv map.csv --color d -o sheet.png")
     assert f"{fastembed.MDS().fit(X[:, :3]).relative_error_:.6g}" in out
     assert "trustworthiness (k = 10)" in out
-    assert "relative error 0.0" in run("demo --points 30000")[0]
+    assert "relative error 0.0" in run("demo --points 3000")[0]
     for name in ("map.png", "sheet.png", "fastembed-demo.png"):
         assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "fastembed-demo.html").read_text().startswith("<!doctype html>")
+
+
+@pytest.mark.parametrize(
+    "method", ["mds", "nmds", "sammon", "classical", "relative", "tsne", "umap"]
+)
+def test_a_report_suits_its_map(method, run):
+    wide = 100 * cloud(90, 12)
+    np.save("wide.npy", wide)
+    run(f"embed wide.npy -m {method} -o map.npy")
+    out = run("report wide.npy map.npy")[0]
+    has_unit = method not in ("tsne", "umap")
+    assert ("raw stress" in out) == has_unit == METHODS[method].has_unit
+    assert "raw stress" in run("report wide.npy map.npy --all-scores")[0]
+    assert "raw stress" not in run("report wide.npy map.npy -m tsne")[0]
+    delta, d = pdist(wide), pdist(np.load("map.npy"))
+    error = np.linalg.norm(delta - d * (delta @ d) / (d @ d)) / np.linalg.norm(delta)
+    assert f"error at the best scale   {error:.3f}" in out
+    assert f"rank correlation          {spearmanr(delta, d).statistic:.3f}" in out
+    assert "this map" in out.splitlines()[-1].lower()
+    line = fastembed.plot.shepard(wide, np.load("map.npy"), ax=Figure().add_subplot()).lines[0]
+    assert line.get_label() == ("equal distances" if has_unit else "at the best scale")
 
 
 @pytest.mark.parametrize(

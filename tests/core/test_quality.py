@@ -89,3 +89,10 @@ def test_mistakes_are_explained():
         quality.rmse(X, Y[:5])
     with pytest.raises(ValueError, match="less than n_samples / 2"):
         quality.trustworthiness(X, Y, n_neighbors=450)
+
+
+def test_overlap_per_point():
+    X = cloud(80)
+    in_data, in_map = (np.argsort(D(Z), axis=1)[:, 1:8] for Z in (X, X[:, :2]))
+    expected = [len(set(a) & set(b)) / 7 for a, b in zip(in_data, in_map)]
+    assert quality.overlap_per_point(X, X[:, :2], n_neighbors=7).tolist() == expected

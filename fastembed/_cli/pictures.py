@@ -1,0 +1,98 @@
+"""The commands' pictures and pages."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._core.destination import writing
+from .._core.distances import make_space
+from .._core.extras import require
+from .._core.runtime import working
+from .._core.table import Table, rows_in_file
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_PAGES = (".html", ".htm")
+Measured = tuple[Any, dict[str, Any]]  # the data, and its `metric` and `metric_params`
+_MOST_CLASSES = 20
+_MOST_CLASSES_ON_A_PAGE = 500
+
+
+def is_page(path: str) -> bool:
+    return Path(path).suffix.lower() in _PAGES
+
+
+def check_picture(path: str) -> None:
+    require("matplotlib", "plot")
+    if is_page(path):
+        require("plotly", "plot")
+    elif Path(path).suffix.lower() not in _PICTURES:
+        endings = ", ".join((*_PICTURES, _PAGES[0]))
+        raise ValueError(f"End the picture's name in one of {endings}; got {path}.")
+
+
+def new_figure(width: float, height: float) -> Any:
+    """Without pyplot, which would look for a screen."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), dpi=130, layout="constrained")
+
+
+def save_figure(figure: Any, path: str) -> None:
+    with writing(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower())
+
+
+def _colour_column(table: Table, most: int = _MOST_CLASSES) -> str | None:
+    """The column that was asked for, or else the first that looks like classes."""
+    if table.color is not None:
+        return table.color
+    for name, column in table.text.items():
+        distinct = len(set(column[:: 1 + len(column) // 10_000]))
+        if 1 < distinct <= min(most, len(column) // 2):
+            return name
+    return None
+
+
+def draw_map(figure: Any, cell: Any, Y: Any, table: Table, title: str) -> None:
+    from .. import plot
+
+    name = _colour_column(table)
+    first = next(iter(table.text), None)
+    plot.embedding(
+        Y[:, :3],
+        labels=None if first in (None, name) else table.text[first],
+        color=None if name is None else table.text[name],
+        color_title=name,
+        title=title,
+        ax=figure.add_subplot(cell, projection="3d" if Y.shape[1] >= 3 else None),
+    )
+
+
+def write_page(
+    path: str,
+    Y: Any,
+    table: Table,
+    title: str,
+    measured: Measured | None,
+    scores: Sequence[tuple[str, str]] = (),
+    diagrams: Sequence[tuple[str, str]] = (),
+) -> None:
+    from ..plot._interactive import Extras, make_page
+
+    colour = _colour_column(table) or _colour_column(table, _MOST_CLASSES_ON_A_PAGE)
+    extras = Extras(rows_in_file(table), scores, diagrams)
+    with working(None):
+        space = None
+        if measured is not None:
+            X, options = measured
+            metric = options.get("metric", "euclidean")
+            space = make_space(X, metric, options.get("metric_params"), missing=True, graph=True)
+        make_page(Y, table.text, bool(table.text), colour, space, title, extras).save(path)
+
+
+def plot_map(path: str, Y: Any, table: Table, title: str, measured: Measured | None) -> None:
+    if is_page(path):
+        return write_page(path, Y, table, title, measured)
+    figure = new_figure(8.5, 7)
+    draw_map(figure, 111, Y, table, title)
+    save_figure(figure, path)

@@ -1,0 +1,106 @@
+"""What a page holds, packed as content.js unpacks it.
+
+The format is gzip of: the arrays, each padded to four bytes; a JSON header that refers to them; and
+the header's offset. As base 64, no text in it can close the element that holds it.
+"""
+
+import base64
+import gzip
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.messages import shortened
+from ..._core.types import Array
+
+_MOST_CLASSES = 20  # more whole numbers than these are amounts
+_MOST_CHARACTERS = 60_000_000  # of all cells
+_SHORTEST_CELL = 12
+_LEVELS_PER_CHANNEL = 8
+_MOST_COLOURS = 80
+
+
+def packed(header: dict[str, Any]) -> str:
+    body = bytearray()
+
+    def refer_to(array: Array) -> dict[str, Any]:
+        reference = {"dtype": array.dtype.name, "offset": len(body), "length": array.size}
+        body.extend(array.astype(array.dtype.newbyteorder("<")).tobytes())
+        body.extend(bytes(-len(body) % 4))
+        return reference
+
+    text = json.dumps(header, default=refer_to, ensure_ascii=False, allow_nan=False)
+    whole = body + text.encode(errors="replace") + len(body).to_bytes(4, "little")
+    return base64.b64encode(gzip.compress(whole, 4, mtime=0)).decode()
+
+
+def narrowest(codes: Array) -> Array:
+    return codes.astype(np.min_scalar_type(int(codes.max(initial=0))))
+
+
+def places(Y: Array, rng: np.random.Generator) -> dict[str, Any]:
+    """Centred and at most 1 in size, so that float32 resolves a map in any unit."""
+    centre = Y.min(axis=0) / 2 + Y.max(axis=0) / 2
+    unit = float(abs(Y - centre).max()) or 1.0
+    axes = list(((Y - centre) / unit).T)
+    if len(axes) == 1:  # a line is spread out, so that its points can be told apart
+        axes.append(rng.uniform(-0.2, 0.2, len(Y)))
+    return {
+        "n": len(Y),
+        "dimensions": Y.shape[1],
+        "centre": centre.tolist(),
+        "unit": unit,
+        "reach": [float(abs(axis).max()) for axis in axes],
+        "axes": [axis.astype(np.float32) for axis in axes],
+    }
+
+
+def _are_amounts(levels: list[str]) -> bool:
+    try:
+        numbers = np.array([level for level in levels if level and "_" not in level], np.float64)
+    except ValueError:
+        return False
+    if len(numbers) < len(levels) - 1:
+        return False
+    return len(numbers) > _MOST_CLASSES or bool((numbers != np.round(numbers)).any())
+
+
+def column(name: str, cells: Array) -> dict[str, Any]:
+    """Its distinct cells, and each row's among them unless all differ."""
+    codes, distinct = pd.factorize(cells)
+    levels = [str(level) for level in distinct]
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(levels), codes)
+        levels.append("")
+    in_order = np.array_equal(codes, np.arange(len(codes)))
+    found = None if in_order else narrowest(codes)
+    return {"name": name, "levels": levels, "codes": found, "numeric": _are_amounts(levels)}
+
+
+def shorten(columns: list[dict[str, Any]]) -> int | None:
+    """Cut the longest cells until all fit a page. Returns their length, if any were cut."""
+    lengths = np.array([len(level) for each in columns for level in each["levels"]], np.int64)
+    if lengths.sum() <= _MOST_CHARACTERS:
+        return None
+    longest = int(lengths.max())
+    while longest > _SHORTEST_CELL and np.minimum(lengths, longest).sum() > _MOST_CHARACTERS:
+        longest = max(longest * 3 // 4, _SHORTEST_CELL)
+    for each in columns:
+        if not each["numeric"]:
+            each["levels"] = [shortened(level, longest) for level in each["levels"]]
+    return longest
+
+
+def palette(rgb: Array) -> dict[str, Any]:
+    """A few dozen colours that stand for these, of which each channel runs from 0 to 1."""
+    steps = np.minimum(rgb * _LEVELS_PER_CHANNEL, _LEVELS_PER_CHANNEL - 1).astype(int)
+    cells = np.ravel_multi_index(tuple(steps.T), (_LEVELS_PER_CHANNEL,) * 3)
+    counts = np.bincount(cells)
+    sums = np.column_stack([np.bincount(cells, channel) for channel in rgb.T])
+    means = sums / np.maximum(counts, 1)[:, None]
+    chosen = means[np.argsort(-counts)[: min(_MOST_COLOURS, np.count_nonzero(counts))]]
+    nearest = ((means[:, None] - chosen) ** 2).sum(axis=2).argmin(axis=1)
+    colours = [f"#{bytes(colour).hex()}" for colour in np.round(255 * chosen).astype(np.uint8)]
+    return {"colours": colours, "codes": narrowest(nearest[cells])}

@@ -1,0 +1,101 @@
+"""What a map can be trusted for, whether or not it has the data's unit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._core.space import Space, sample_rows
+from .._core.types import Array
+from ._stress import random_pairs
+
+PAIRS = 200_000  # from which a correlation is right to about 0.002
+_STRAIN_POINTS = 700
+_SAME_SCALE = 0.06  # the share by which a map's size may miss a loss's optimum
+
+
+def paired_distances(
+    data: Space, mapped: Space, most: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The known distances in the data, and those in the map, of all pairs or of a sample."""
+    if data.n * (data.n - 1) // 2 <= most:
+        first, second = np.triu_indices(data.n, 1)
+    else:
+        first, second = random_pairs(data.n, most, rng)
+    delta, d = data.paired(first, second), mapped.paired(first, second)
+    known = ~np.isnan(delta)
+    return delta[known], d[known]
+
+
+def _cosine(a: Array, b: Array) -> float:
+    a, b = (values / (abs(values).max(initial=0) or 1.0) for values in (a, b))
+    size = np.sqrt((a @ a) * (b @ b))
+    return float(a @ b / size) if size else float(np.array_equal(a, b))
+
+
+def best_scale(delta: Array, d: Array, weights: Array | float = 1.0) -> float:
+    """The factor on the map's distances that gives the least stress."""
+    unit = d.max(initial=0)
+    return (
+        float(np.sum(weights * delta * (d / unit)) / np.sum(weights * d * (d / unit)))
+        if unit
+        else 1.0
+    )
+
+
+def _classical_scale(data: Space, mapped: Space, rng: np.random.Generator) -> float:
+    """The factor on the map that brings its inner products nearest to the data's."""
+    points = sample_rows(data.n, _STRAIN_POINTS, rng)
+    ends = np.repeat(points, len(points)), np.tile(points, len(points))
+    products = []
+    for space in (data, mapped):
+        squares = (space.paired(*ends).reshape(len(points), -1) / data.unit()) ** 2
+        squares -= squares.mean(axis=0)
+        products.append((squares - squares.mean(axis=1, keepdims=True)).ravel())
+    return float(np.sqrt(products[0] @ products[1] / (products[1] @ products[1])))
+
+
+def is_in_the_datas_unit(data: Space, mapped: Space, delta: Array, d: Array) -> bool:
+    """Whether its size is the best for stress, Sammon's stress or classical scaling.
+
+    A map by one of those methods has such a size, and any other only by chance.
+    """
+    with np.errstate(all="ignore"):  # a scale that is NaN fits none
+        scales = (
+            lambda: best_scale(delta, d),
+            lambda: best_scale(delta, d, np.where(delta > 0, 1 / delta, 0)),
+            lambda: _classical_scale(data, mapped, np.random.default_rng(0)),
+        )
+        return any(abs(scale() - 1) <= _SAME_SCALE for scale in scales)
+
+
+class Agreement(NamedTuple):
+    """Of the distances in a map with those in the data."""
+
+    scale: float  # the best
+    error: float  # the relative error at that scale
+    rank_correlation: float  # Spearman's
+
+    @classmethod
+    def of(cls, delta: Array, d: Array) -> "Agreement":
+        error = np.sqrt(max(1 - _cosine(delta, d) ** 2, 0))
+        ranks = (rankdata(values) - (len(values) + 1) / 2 for values in (delta, d))
+        return cls(best_scale(delta, d), float(error), _cosine(*ranks))
+
+
+def verdict(agreement: Agreement, trustworthiness: float | None) -> str:
+    if agreement.error <= 0.12:
+        distances = "Distances on this map are close to those in the data, in proportion."
+    elif agreement.rank_correlation >= 0.8:
+        distances = "This map shows which points are far apart, but not by how much."
+    elif agreement.rank_correlation >= 0.5:
+        distances = "The gaps and sizes on this map are only a rough guide to the data's."
+    else:
+        distances = "The gaps and sizes on this map say little about the data."
+    if trustworthiness is None:
+        return distances
+    if trustworthiness >= 0.93:
+        return f"{distances} Points that lie together are alike."
+    if trustworthiness >= 0.8:
+        return f"{distances} Points that lie together are mostly alike, but not always."
+    return f"{distances} Points that lie together may well be unrelated."
