@@ -4,14 +4,17 @@ import re
 import subprocess
 import sys
 
+import anndata
+import numpy as np
+import pandas as pd
 import pytest
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_digits, load_iris
 
 import fastembed
 import fastembed_kernels
 from fastembed._cli import main
 
-from .support import ROOT, python
+from .support import ROOT, D, python
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 
@@ -34,6 +37,22 @@ def test_command_examples(tmp_path, monkeypatch):
     load_iris(as_frame=True).frame.to_csv("iris.csv", index=False)
     (lines,) = blocks("cli.md", "sh")
     assert [main(line.split()[1:]) for line in lines.splitlines()] == [0, 0, 0]
+
+
+def test_tutorial_and_recipe_commands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    load_digits(as_frame=True).frame[:200].to_csv("digits.csv", index=False)
+    (lines,) = blocks("tutorial.md", "console")
+    assert [main(line.split()[1:]) for line in lines.splitlines()] == [0, 0, 0]
+    X = load_digits().data[:100]
+    pd.DataFrame({"vector": list(X)}).to_parquet("documents.parquet")
+    obs = pd.DataFrame({"leiden": list("ab") * 50}, [f"c{i}" for i in range(100)])
+    anndata.AnnData(X, obs, obsm={"X_pca": X}).write_h5ad("cells.h5ad")
+    pd.DataFrame(X[:12].T).add_prefix("site").to_csv("otu.tsv", sep="\t")
+    np.savetxt("unifrac.tsv", D(X[:12]), delimiter="\t")
+    np.save("fingerprints.npy", X > 8)
+    for line in "".join(blocks("recipes.md", "console")).splitlines():
+        assert main(line.split()[1:]) == 0, line
 
 
 def test_links_lead_somewhere_and_public_names_are_described():

@@ -3,17 +3,21 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .._base import SearchingEmbedder
 from .._core import parameters
 from .._core.runtime import working
 from .._core.types import Array
 from .._embed import build, fit, parameters_of
+from .._neighbours.found import as_rows
+from .._neighbours.search import nearest_neighbors
 from .._tsne.base import NeighbourEmbedder, principal_start
 from .._umap.estimator import UMAP, map_of_graph
 from .._umap.graph import given_memberships
 from .sources import AnnData, Source
 
+_NEAREST = "nearest_neighbors"
 # Given one of these, UMAP has to make a graph of its own.
 _GRAPH_PARAMETERS = {
     "disconnection_distance",
@@ -27,12 +31,19 @@ _GRAPH_PARAMETERS = {
 }
 
 
-def _neighbours_wanted(model: Any) -> float:
-    if hasattr(model, "perplexity"):  # scanpy's n_neighbors counts the cell itself
-        return 3 * parameters.real("perplexity", model.perplexity, strict=True) - 1
-    if getattr(model, "radius", None) is not None or model.n_neighbors is None:
-        return np.inf
-    return parameters.whole("n_neighbors", model.n_neighbors)
+def _holds_enough(model: Any, graph: Any) -> bool:
+    fewest = np.diff(graph.indptr).min()
+    if isinstance(model, NeighbourEmbedder):  # scanpy's n_neighbors counts the cell itself
+        return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
+    if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
+        return False
+    n = graph.shape[0]
+    k = model._neighbour_count(n)
+    if fewest < k:
+        return False
+    # Only features can bridge the parts of a graph that falls apart.
+    links = as_rows(nearest_neighbors(graph, k, metric="precomputed")[0], np.ones((n, k)), n)
+    return bool(connected_components(links, directed=False)[0] == 1)
 
 
 def _takes_distances(model: Any, source: Source, named: bool) -> bool:
@@ -42,9 +53,7 @@ def _takes_distances(model: Any, source: Source, named: bool) -> bool:
     if named or not source.has_graph("distances"):
         return named
     graph = source.graph("distances")
-    if not hasattr(graph, "tocsr"):
-        return False
-    return bool(np.diff(graph.tocsr().indptr).min() >= _neighbours_wanted(model))
+    return hasattr(graph, "tocsr") and _holds_enough(model, graph.tocsr())
 
 
 def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array:

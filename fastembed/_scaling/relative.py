@@ -26,6 +26,7 @@ from .._solvers.starts import StressStart
 from .mds import MDS
 from .sammon import Sammon
 
+# The basis is mapped on its own: mapping it inside a larger sample raises the error.
 _USUAL_LANDMARKS = 384
 _MANY_LANDMARKS = 1536  # where the usual number fixes a row's place only weakly
 _PROBE_ROWS = 1024  # on which a basis is tried; see calibration.py

@@ -46,7 +46,7 @@ _SPREAD_SAMPLE = 4096
 _LEAST_SPREAD = 1e-4  # that of the start
 _MOST_STRETCH = 1e3  # at one time; more would blow rounding up into forces
 _NUDGE = 1e-5  # of a coordinate: about a hundred of float32's steps
-_STRONG_SHARE = 0.3  # of the edges
+_STRONG_SHARE = 0.3  # of the edges; fewer, or a random sample of them, raise KL
 
 
 class Phase(NamedTuple):
@@ -74,6 +74,7 @@ def with_held_forces(early: Phase, late: Phase) -> list[Phase]:
 
     def holding(phase: Phase) -> Phase:
         stiff = phase.exaggeration > 1
+        # Holding the repulsion for three iterations or more raises KL.
         return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
 
     return [holding(early), holding(late)._replace(momentum=0.9, calm=32)]

@@ -1,5 +1,4 @@
-# Writes daisy.json: a random mixed table, and its Gower distances by R's cluster package.
-# Usage, in this folder: Rscript daisy.R
+# Writes daisy.json: a mixed table and its Gower distances by cluster::daisy. make.sh runs it.
 library(cluster)
 set.seed(1)
 n <- 14
