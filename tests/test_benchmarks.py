@@ -4,6 +4,7 @@ import inspect
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import fastembed_kernels
@@ -11,6 +12,7 @@ from asv_benches import estimators, kernels, real, startup
 from asv_benches.cases import CASES
 from asv_benches.corpora import MissingDataError
 from fastembed._methods import METHODS
+from scripts.comparison import judging, scores
 
 from .support import ESTIMATORS, ROOT, python
 
@@ -68,3 +70,13 @@ def test_comparison_runs():
     command = [sys.executable, "-m", "scripts.comparison", "--quick", "pdist cosine", "limits"]
     out = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert "| SciPy |" in out and "| `geodesics` |" in out
+
+
+def test_the_comparison_judges_quality():
+    peer = {"recall": 0.4, "error": 0.2, "fingerprint": 0.5}
+    assert not judging.shortfalls({"recall": 0.395, "error": 0.1, "fingerprint": 0.5}, peer)
+    worse = {"recall": 0.38, "error": 0.21, "fingerprint": 0.501}
+    assert judging.shortfalls(worse, peer) == sorted(peer)
+    assert judging.has_failed(peer, {"recall": 0.02}) and not judging.has_failed(peer, worse)
+    values = np.arange(1000.0)
+    assert judging.shortfalls(*(scores.fingerprint(None, v) for v in (values, values[::-1])))

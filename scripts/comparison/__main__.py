@@ -1,8 +1,9 @@
 """Time fastembed and its peers in one run, and print a Markdown table.
 
 Each contestant runs in a process of its own. Its time is the best of five calls, or of as many as
-start within 4 seconds if that is fewer, or within 1 if that is more. fastembed's compiling and all
-scoring are left out. A target's verdict is on speed alone; read the quality beside it.
+start within 4 seconds if that is fewer, or within 1 if that is more. Each is warmed up first, so
+imports and compiling are left out, as is all scoring. A row passes if it has its lead over the
+first peer, at no lower quality. A peer whose map has failed gives no lead.
 """
 
 import argparse
@@ -22,7 +23,7 @@ import numpy as np
 from asv_benches import data
 from asv_benches.corpora import MissingDataError
 
-from . import limits
+from . import judging, limits
 from .peers import Timed
 from .rows import ROWS, US
 
@@ -41,6 +42,8 @@ def measure(row, name, quick, keep, cap):
     tries = []
     if name.startswith(US) and not quick:  # compiles
         run(given[: row.warm_rows] if row.size >= 10**6 and np.ndim(given) else given)
+    elif not quick:
+        run(row.make(min(row.size, _QUICK_SIZE)))
     signal.alarm(cap)
     started = time.perf_counter()
     while not tries or (not quick and time.perf_counter() - started < (4 if len(tries) < 5 else 1)):
@@ -72,25 +75,39 @@ def _in_child(row, name, arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def _verdict(row, ours, theirs):
+    """Whether the row passes against its first peer, and the words for that."""
+    gain = theirs["seconds"] / ours["seconds"]
+    text = f"must {row.must}x: {'met' if gain >= row.must else 'MISSED'}"
+    if row.aim:
+        text += f"; aim {row.aim}x{': met' * (gain >= row.aim)}"
+    worse = judging.shortfalls(ours["figures"], theirs["figures"])
+    if worse:
+        text += f"; worse in {', '.join(worse)}"
+    if row.least_recall is not None:
+        worse = judging.shortfalls(ours["figures"], {"recall": row.least_recall})
+    return gain >= row.must and not worse, text + ("; QUALITY MISSED" if worse else "")
+
+
 def _print_row(row, results):
     """Returns whether fastembed ran and, where the first peer did too, met the row's must."""
-    own = results[US].get("seconds")
-    first_peer = list(results)[1]
-    passed = "note" not in results[US]
+    ours = results[US]
+    first_peer = next((name for name in results if not name.startswith(US)), None)
+    passed = "note" not in ours
     for name, result in results.items():
         title = row.name if name == US else ""
         if "note" in result:
             print(f"| {title} | {name} | {result['note']} | | | |")
             continue
-        ratio, figures = "", [f"{key} {value:.5g}" for key, value in result["figures"].items()]
-        if own and not name.startswith(US):
-            ratio = f"{result['seconds'] / own:.1f}x"
-        target = ""
-        if own and name == first_peer:
-            gain = result["seconds"] / own
-            passed = gain >= row.must
-            target = f"must {row.must}x: {'met' if passed else 'MISSED'}"
-            target += f"; aim {row.aim}x{': met' * (gain >= row.aim)}" if row.aim else ""
+        ratio = target = ""
+        figures = [f"{key} {value:.5g}" for key, value in result["figures"].items()]
+        is_peer = "note" not in ours and not name.startswith(US)
+        if is_peer and judging.has_failed(ours["figures"], result["figures"]):
+            ratio = "none: its map failed"
+        elif is_peer:
+            ratio = f"{result['seconds'] / ours['seconds']:.1f}x"
+            if name == first_peer:
+                passed, target = _verdict(row, ours, result)
         if "stopped" in result:
             ratio, figures = f"over {ratio}", ["stopped unfinished"]
         elif row.size >= 10**6:

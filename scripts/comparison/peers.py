@@ -1,4 +1,7 @@
-"""The other libraries, each with its defaults and all cores. ImportError means "not installed"."""
+"""The other libraries, with all cores and, unless noted, their defaults.
+
+ImportError means "not installed".
+"""
 
 import shutil
 import subprocess
@@ -19,11 +22,13 @@ class Timed(NamedTuple):
     peak: float | None = None
 
 
-def tapkee(X):
+def tapkee(X, landmarks=1000):
     import tapkee
 
     rows = np.asfortranarray(X.T, np.float64)
-    return tapkee.embed(rows, "l-mds", target_dimension=2, landmark_ratio=min(1000 / len(X), 0.5))
+    return tapkee.embed(
+        rows, "l-mds", target_dimension=2, landmark_ratio=min(landmarks / len(X), 0.5)
+    )
 
 
 def s_gd2(X):
@@ -43,8 +48,21 @@ def scikit_bio(D):
 def manifolds_rs(X):
     import manifolds_rs
 
-    search = {"ann": "ivf"} if len(X) > 100_000 else {}
-    return manifolds_rs.TSNE(approx="fft_3k", **search).fit_transform(X.astype(np.float32))
+    return manifolds_rs.TSNE(approx="fft_3k").fit_transform(X.astype(np.float32))
+
+
+def h2pack(X):
+    from tsne_h2pack import TSNE
+
+    return warmed_up(lambda rows: TSNE(n_jobs=-1, random_state=0).fit_transform(rows), X)
+
+
+def sklearn_mds(X):
+    """From the start that fastembed takes. Its own way to that start is slow, and is left out."""
+    from sklearn.decomposition import PCA
+    from sklearn.manifold import MDS
+
+    return MDS(init="random", n_init=1).fit_transform(X, init=PCA(2).fit_transform(X))
 
 
 def opentsne(X, metric="euclidean"):

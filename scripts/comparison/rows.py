@@ -16,6 +16,7 @@ import pyarrow.parquet
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
 from sklearn import datasets, manifold
+from sklearn.metrics import pairwise_distances
 from sklearn.preprocessing import normalize
 
 import fastembed
@@ -45,6 +46,7 @@ class Row(NamedTuple):
     must: float = 1
     aim: float | None = None
     warm_rows: int = 30_000  # of a million, that reach the same kernels
+    least_recall: float | None = None  # that is asked of us, in place of the peer's quality
 
 
 def ours(method, **params):
@@ -146,13 +148,18 @@ def _distance_rows():
             US: partial(kernels.pdist, metric=metric, **params),
             "SciPy": partial(distance.pdist, metric=metric, **params),
         }
-        yield Row(f"pdist {metric}, 10k", data.fashion, 10_000, contestants, scores.checksum, 5, 15)
+        if metric in ("cosine", "euclidean"):  # which it takes from BLAS, as a whole square
+            contestants["scikit-learn"] = partial(pairwise_distances, metric=metric)
+        yield Row(
+            f"pdist {metric}, 10k", data.fashion, 10_000, contestants, scores.of_distances, 5, 15
+        )
 
 
 def _scaling_rows():
     relative = {
         US: ours("relative"),
         "tapkee": peers.tapkee,
+        "tapkee, 384 landmarks": partial(peers.tapkee, landmarks=384),
         f"{US} command": relative_command,
         f"{US} landmark": ours("landmark"),
     }
@@ -167,14 +174,14 @@ def _scaling_rows():
         guttman_input,
         5000,
         guttman,
-        lambda given, Y: scores.axis_sizes(given, Y) if Y.ndim else {},
+        lambda given, Y: scores.of_axes(given, Y) if Y.ndim else {},
         40,
     )
     yield Row(
         "MDS, 5k",
         data.fashion,
         5000,
-        both("MDS", init="classical_mds") | {"s_gd2": peers.s_gd2},
+        {US: ours("mds"), "scikit-learn": peers.sklearn_mds, "s_gd2": peers.s_gd2},
         scores.error,
         60,
         300,
@@ -185,7 +192,7 @@ def _scaling_rows():
         lambda n: guttman_input(n)[1],
         5000,
         classical,
-        scores.axis_sizes,
+        scores.of_axes,
         40,
     )
     yield Row(
@@ -216,7 +223,7 @@ def _graph_rows():
             lambda n, make=make: neighbour_graph(make(n), 10),
             10_000,
             paths,
-            scores.checksum,
+            scores.fingerprint,
             10,
             40,
         )
@@ -268,7 +275,9 @@ def _search_rows():
         }
         score = partial(scores.search_recall, metric=metric)
         title = f"neighbours, {name} at {recall}"
-        return Row(title, make, size, contestants, score, must, aim, warm_rows=250_000)
+        return Row(
+            title, make, size, contestants, score, must, aim, warm_rows=250_000, least_recall=recall
+        )
 
     yield row("Fashion 70k", data.fashion, 70_000, "euclidean", 0.97, 2.5, 5)
     yield row("Pixels", data.pixels, 70_000, "euclidean", 0.98, 1.5, 4)
@@ -315,7 +324,11 @@ def _tsne_rows():
         60,
     )
     fastest = {US: ours("tsne"), "manifolds-rs": peers.manifolds_rs}
-    best = fastest | {"openTSNE": peers.opentsne, "scikit-learn-intelex": peers.intelex}
+    best = fastest | {
+        "tsne-h2pack": peers.h2pack,
+        "openTSNE": peers.opentsne,
+        "scikit-learn-intelex": peers.intelex,
+    }
     yield Row(
         "t-SNE, 10k",
         data.fashion,
@@ -326,7 +339,9 @@ def _tsne_rows():
         6,
     )
     yield Row("t-SNE, 70k", data.fashion, 70_000, best, scores.recall_and_divergence, 4, 10)
-    yield Row("t-SNE, 1M", data.fashion, 10**6, fastest, scores.recall, 6, 15)
+    # manifolds-rs's map of a million fails.
+    succeeding = {US: ours("tsne"), "tsne-h2pack": peers.h2pack}
+    yield Row("t-SNE, 1M", data.fashion, 10**6, succeeding, scores.recall, 6, 15)
     yield Row("t-SNE, 784 pixels, 20k", data.pixels, 20_000, fastest, scores.recall, 2)
     cosine = {
         US: ours("tsne", metric="cosine"),
@@ -348,6 +363,7 @@ def _tsne_rows():
         both("TSNE", {"n_jobs": -1}, n_components=3, random_state=0),
         scores.recall,
         10,
+        least_recall=0.5,  # scikit-learn minimises another loss in 3-D, which keeps a little more
     )
 
 
@@ -421,7 +437,7 @@ def _other_rows():
         US: lambda file: fastembed.read(file.name).values,
         "pandas": lambda file: pd.read_csv(file.name).to_numpy(),
     }
-    yield Row("reading a CSV file, 1M", csv_file, 10**6, readers, scores.checksum, 0.77)
+    yield Row("reading a CSV file, 1M", csv_file, 10**6, readers, scores.fingerprint, 0.77)
     readers = {
         US: lambda file: fastembed.read(file.name).values.shape[0],
         "pyarrow": lambda file: pyarrow.parquet.read_table(file.name).num_rows,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
@@ -60,12 +60,28 @@ def force_error(Y, forces):
     return {"force error": np.linalg.norm(forces - exact / Z) / np.linalg.norm(exact / Z)}
 
 
-def checksum(_, values):
-    return {"mean": np.mean(values, where=np.isfinite(values))}
+def fingerprint(_, values):
+    """The whole result's product with fixed noise, over its norm.
+
+    Two results' fingerprints differ by about as much as the results do, relative to their size.
+    """
+    flat = np.ravel(values)
+    rng = np.random.default_rng(0)
+    product = squares = 0.0
+    for start in range(0, len(flat), 1 << 20):
+        part = np.nan_to_num(flat[start : start + (1 << 20)].astype(float), posinf=-1)
+        product += part @ rng.standard_normal(len(part))
+        squares += part @ part
+    return {"fingerprint": product / np.sqrt(squares), "norm": np.sqrt(squares)}
 
 
-def axis_sizes(_, Y):
-    return {f"axis {k + 1}": size for k, size in enumerate(np.linalg.norm(Y, axis=0))}
+def of_distances(_, D):
+    return fingerprint(_, squareform(D, checks=False) if D.ndim == 2 else D)
+
+
+def of_axes(_, Y):
+    """Of a map whose axes may be mirrored."""
+    return fingerprint(_, Y * np.sign(Y[abs(Y).argmax(axis=0), range(Y.shape[1])]))
 
 
 def _distances_from(X, rows, metric):
