@@ -16,6 +16,7 @@ from .._machine.simd import (
     joined,
     like,
     load,
+    load_half,
     load_like,
     load_wide,
     maximum,
@@ -123,16 +124,30 @@ def _four_byte_rows(
     )
 
 
-def _four_folded(formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:
+@helper
+def _folded_from(
+    formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int, first: int, model: Vector
+) -> Four:
+    """With as many of the panel's points as `model` has lanes, from the `first` on."""
     r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
-    s0 = s1 = s2 = s3 = no_sums(load_wide(panels, (panel, 0, 0)))
+    s0 = s1 = s2 = s3 = no_sums(model)
     for feature in range(A.shape[1]):
-        b = load_wide(panels, (panel, feature, 0))
+        b = load_like(model, panels, (panel, feature, first))
         s0 = add_feature(formula, s0, like(b, A[r0, feature]), b)
         s1 = add_feature(formula, s1, like(b, A[r1, feature]), b)
         s2 = add_feature(formula, s2, like(b, A[r2, feature]), b)
         s3 = add_feature(formula, s3, like(b, A[r3, feature]), b)
     return finish(formula, s0), finish(formula, s1), finish(formula, s2), finish(formula, s3)
+
+
+def _four_folded(formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:
+    if has_wide_registers():
+        return _folded_from(formula, A, rows, panels, panel, 0, load_wide(panels, (panel, 0, 0)))
+    # The sums for a whole panel would fill all of AVX2's registers.
+    half = load_half(panels, (panel, 0, 0))
+    a = _folded_from(formula, A, rows, panels, panel, 0, half)
+    b = _folded_from(formula, A, rows, panels, panel, panels.shape[2] // 2, half)
+    return joined(a[0], b[0]), joined(a[1], b[1]), joined(a[2], b[2]), joined(a[3], b[3])
 
 
 def four_rows(formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:

@@ -27,8 +27,9 @@ from .._machine.simd import (
 _LEAST_BLOCK_PAIRS = 400_000  # fewer would not repay clearing and adding the block's sums
 _MOST_BLOCK_PAIRS = 4_000_000  # a few milliseconds
 _MOST_BLOCKS = 256  # bounds the memory of the sums
-# What a point keeps in registers: two coordinates, their slopes, its stress, the least distance.
-Row = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
+# What a point keeps in registers: two coordinates, their slopes, its stress, and the least and
+# the sum of its distances.
+Row = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector]
 
 
 @helper
@@ -53,7 +54,7 @@ def _sixteen_pairs(
 ) -> Row:
     """Add the pairs (i, j + lane) to both ends' sums. Those of i are in `row` and `own`."""
     distances, scale, sammon = pairs
-    y0, y1, slope0, slope1, stress, least = row
+    y0, y1, slope0, slope1, stress, least, mass = row
     read_ahead(distances, at)
     delta = load_between(distances, at, lanes[0], lanes[1]) * scale
     if weights is None:
@@ -83,7 +84,10 @@ def _sixteen_pairs(
             _add(own, axis, LANES, bend)
             _add(bends, axis, j, bend)
     slope0, slope1 = slope0 + tension * gap0, slope1 + tension * gap1
-    return y0, y1, slope0, slope1, stress + weight * excess * excess, minimum(least, delta)
+    stress += weight * excess * excess
+    if bends is not None:
+        mass += delta
+    return y0, y1, slope0, slope1, stress, minimum(least, delta), mass
 
 
 @worker
@@ -98,18 +102,19 @@ def _stress_rows(
     own: Array,
     slopes: Array,
     bends: Array | None,
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """Half the derivatives due to the pairs i < j with start <= i < stop.
 
-    Y, slopes and bends are laid out by axis. Returns the stress and min(0, least distance).
+    Y, slopes and bends are laid out by axis. Returns the stress, min(0, least distance) and,
+    with bends, the sum of the distances.
     """
-    stress = 0.0
+    stress = mass = 0.0
     zero = splat(Y, 0.0)
     second = min(1, axes(dim) - 1)
     least = zero
     for i in range(start, stop):
         at = i * (2 * n - i - 3) // 2 - 1
-        row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least
+        row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least, zero
         for j in range((i + 1) // LANES * LANES, n if i + 1 < n else 0, LANES):
             if j > i and j + LANES <= n:  # constant lanes compile to plain loads
                 row = _sixteen_pairs(
@@ -120,8 +125,9 @@ def _stress_rows(
                 row = _sixteen_pairs(
                     pairs, weights, at + j, lanes, Y, dim, i, j, row, own, slopes, bends
                 )
-        _, _, slope0, slope1, row_stress, least = row
+        _, _, slope0, slope1, row_stress, least, row_mass = row
         stress += total(row_stress)
+        mass += total(row_mass)
         store(own, (second, 0), slope1)
         store(own, (0, 0), slope0)
         for axis in range(axes(dim)):
@@ -130,7 +136,7 @@ def _stress_rows(
             if bends is not None:
                 bends[axis, i] += total(load(own, (axis, LANES)))
                 store(own, (axis, LANES), splat(Y, 0.0))
-    return stress, lowest(least)
+    return stress, lowest(least), mass
 
 
 class StressPass(NamedTuple):
@@ -138,6 +144,7 @@ class StressPass(NamedTuple):
     gradient: Array  # (n, d)
     curvature: Array  # (n, d): the Hessian's diagonal, or empty
     valid: bool  # no distance was negative, NaN or inf
+    mass: float  # the sum of the scaled distances, where there is a curvature
 
 
 def pass_blocks(n: int, rows: int | None = None) -> list[tuple[int, int]]:
@@ -168,22 +175,24 @@ def stress_pass(
     columns = by_axis(Y, delta.dtype)
     weights = None if weights is None else frozen(weights, delta.dtype)
 
-    def work(start: int, stop: int) -> tuple[float, float, Array]:
+    def work(start: int, stop: int) -> tuple[float, float, float, Array]:
         own = aligned_zeros((d, 2 * LANES), delta.dtype)
         sums = aligned_zeros((1 + curvature, *columns.shape), delta.dtype)
         bends = sums[1] if curvature else None
-        stress, least = _stress_rows(
+        stress, least, mass = _stress_rows(
             pairs, weights, columns, dimension(d), n, start, stop, own, sums[0], bends
         )
-        return stress, least, sums
+        return stress, least, mass, sums
 
     stress = 0.0
     least = 0.0
+    mass = 0.0
     sums = np.zeros((1 + curvature, *columns.shape))
-    for block_stress, block_least, block_sums in run_blocks(work, pass_blocks(n, rows)):
+    for block_stress, block_least, block_mass, block_sums in run_blocks(work, pass_blocks(n, rows)):
         stress = stress + block_stress
         least = min(least, block_least)
+        mass += block_mass
         sums += block_sums
     derivatives = np.ascontiguousarray(2 * sums[:, :, :n].transpose(0, 2, 1))
     second = derivatives[1] if curvature else np.empty((0, d))
-    return StressPass(stress, derivatives[0], second, least >= 0 and math.isfinite(stress))
+    return StressPass(stress, derivatives[0], second, least >= 0 and math.isfinite(stress), mass)

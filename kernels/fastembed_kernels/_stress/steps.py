@@ -212,5 +212,4 @@ def sammon_step(
         delta, _, unit, result = _checked_pass(delta, Y, sammon=True)
     Y = np.asarray(Y)
     moved = Y + step * unit * newton_direction(result.gradient, result.curvature)
-    mass = float(delta.sum(dtype=np.float64))
-    return moved.astype(float_type(delta, Y)), result.stress * unit / mass if mass else 0.0
+    return moved.astype(float_type(delta, Y)), result.stress / result.mass if result.mass else 0.0

@@ -73,6 +73,12 @@ def load_wide(*arguments: Any) -> Any:
     return _load(*arguments)
 
 
+@emits(lambda array, index: VectorType(array.dtype, WIDE_BYTES * 4 // array.dtype.bitwidth))
+def load_half(*arguments: Any) -> Any:
+    """load_half(array, index): half of WIDE_BYTES bytes."""
+    return _load(*arguments)
+
+
 @emits(lambda array, index: VectorType(array.dtype, 4))
 def load_four(*arguments: Any) -> Any:
     """load_four(array, index): four elements."""
