@@ -1,5 +1,6 @@
 """Signs that a table of features, though well formed, would give a map of the wrong thing."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .problems import abridge
 _DECISIVE = 0.98  # of the variance
 _SAME = 0.999  # the correlation of columns that say the same, as a gene's start and end do
 _MOST_ALIKE = 3  # more such columns are the data's own shape, as in a spectrum
+_FRACTION = re.compile(r"-?\d\.\d+")
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 1_000_000
 
@@ -98,9 +100,24 @@ def _decided_by_one_column(table: Table) -> str | None:
     )
 
 
+def _is_many_fractions(cell: str) -> bool:
+    fractions = _FRACTION.findall(cell[:2000])
+    return len(fractions) >= 3 and 2 * sum(map(len, fractions)) > len(cell[:2000])
+
+
+def _unread_vectors(table: Table) -> str | None:
+    for name, column in table.text.items():
+        if all(_is_many_fractions(str(cell)) for cell in column[:5]):
+            return (
+                f"the column {abridge([name])} seems to hold vectors, but is only carried as text. "
+                "To map it, write each as one flat list, such as [0.1, 0.2, 0.3]."
+            )
+    return None
+
+
 def doubts(table: Table, any_units: bool) -> list[str]:
     with np.errstate(all="ignore"):
-        if hint := _looks_like_matrix(table):
+        if hint := _looks_like_matrix(table) or _unread_vectors(table):
             return [hint]
         if table.values.shape[1] == 1:
             name = f" ({abridge(table.columns)})" if table.columns else ""

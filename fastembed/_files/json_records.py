@@ -55,10 +55,10 @@ def _of_document(value: Any) -> list[dict[str, Any]]:
         lists = [each for each in value.values() if isinstance(each, list)]
         if len(lists) == 1 and all(isinstance(each, dict | list) for each in lists[0]):
             value = lists[0]  # a reply such as {"model": ..., "data": [...]}
-        elif len(lists) == len(value) > 2:
+        elif len(value) > 1 and all(isinstance(each, dict | list) for each in value.values()):
             raise FileProblem(
-                "this is one JSON object of lists, which may be rows or columns. Write one "
-                "object for each row, each on its own line."
+                "this is one JSON object, whose entries may be rows or columns. Write an object "
+                "for each row, as pandas does with orient='records'."
             )
     if not isinstance(value, list) or not any(isinstance(each, dict | list) for each in value):
         value = [value]

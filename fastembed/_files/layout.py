@@ -106,7 +106,7 @@ def _header_and_data(
 ) -> tuple[list[str] | None, list[Line]]:
     typical = [row for row in rows if len(row.cells) == width]
     numeric = _numeric_columns(typical[1:] or typical, width)
-    if numeric or not options.categories:
+    if numeric:
         above, header, data = split_header(rows, numeric, width, options.header)
     else:  # nothing tells a header from categories, and most tables have one
         start = rows.index(typical[0])
@@ -115,8 +115,8 @@ def _header_and_data(
             header = data.pop(0).cells
     if not data:
         raise FileProblem(
-            f"no rows of numbers were found. If the columns are split wrongly, give "
-            f"{option('delimiter')}. For categories, use the metric gower."
+            "no rows of numbers were found. "
+            f"If the columns are split wrongly, give {option('delimiter')}."
         )
     if above:
         title = quoted(above[0].cells[0])

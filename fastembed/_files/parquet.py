@@ -130,11 +130,8 @@ class Dataset:
         stored = [schema.field(name) for name in index if name in schema.names]
         others = [field for field in schema if field not in stored]
         # An index without a name that holds whole numbers only counts the rows.
-        stored = [
-            field
-            for field in stored
-            if not (_UNNAMED_INDEX.fullmatch(field.name) and pa.types.is_integer(field.type))
-        ]
+        if len(stored) == 1 and _UNNAMED_INDEX.fullmatch(stored[0].name):
+            stored = [] if pa.types.is_integer(stored[0].type) else stored
         self._range = next(
             (each for each in index if isinstance(each, dict) and each["name"]), None
         )

@@ -34,6 +34,6 @@ class Lettering:
         if self._absent:
             warn(
                 f"The font lacks {len(self._absent)} characters of the labels, such as "
-                f"{next(iter(self._absent))!r}. Add a font that has them, such as Noto Sans, to "
-                "font.family in Matplotlib's settings."
+                f"{next(iter(self._absent))!r}. Draw the map as an .html page, or add a font "
+                "that has them to font.family in Matplotlib's settings."
             )

@@ -72,12 +72,13 @@ def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
 
 
 def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
-    """Each name takes the nearby spot where it covers the least of the other names and dots."""
+    """Each name takes the nearby spot where it covers the least of the others, inside the frame."""
     solid = Y.shape[1] == 3
     ax.margins(0.05 if solid else 0.12)
     ax.figure.draw_without_rendering()
     flat = np.column_stack(proj_transform(*Y.T, ax.get_proj())[:2]) if solid else Y
     dots = ax.transData.transform(flat) * 72 / ax.figure.dpi
+    frame = ax.bbox.extents * 72 / ax.figure.dpi
     taken = [(x - 3, y - 3, x + 3, y + 3) for x, y in dots]
     turns = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
     style = {"ha": "center", "va": "center", "fontsize": _FONT, "parse_math": False}
@@ -91,7 +92,8 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
         shared = np.minimum(boxes[..., 2:], others[:, 2:]) - np.maximum(
             boxes[..., :2], others[:, :2]
         )
-        best = np.maximum(shared, 0).prod(axis=2).sum(axis=1).argmin()
+        outside = np.maximum(frame[:2] - boxes[:, 0, :2], boxes[:, 0, 2:] - frame[2:]).clip(0)
+        best = (np.maximum(shared, 0).prod(axis=2).sum(axis=1) + outside @ half[::-1]).argmin()
         taken.append(tuple(boxes[best, 0]))
         if solid:  # text in space, so that it follows when the view is turned
             dx, dy = offsets[best]

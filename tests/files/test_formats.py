@@ -87,6 +87,12 @@ def test_sound_tables_get_no_note_and_skipped_lines_do(read):
     assert "promises 9 words" in read("9 2\ncat 1 2\nNew York 3 4\n").notes[0]
 
 
+def test_vectors_in_another_spelling_are_not_carried_in_silence(read):
+    for cells in (map(tuple, X.tolist()), (" ".join(map(str, row)) for row in X)):
+        content = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "v": list(cells)}).to_csv()
+        assert "v seems to hold vectors" in read(content).notes[0]
+
+
 def test_a_stray_quotation_mark_far_down_swallows_no_row(read):
     rows = [f"w{i} {i}.5 {i % 7}" for i in range(9000)]
     rows[8000], rows[8500] = '"so 1.5 2', 'end" 2.5 3'
@@ -161,6 +167,8 @@ def test_bad_vectors_are_located_or_dropped(write, read):
         ("%%MatrixMarket matrix array real general\n2 1\n1,5\n2\n", "line 3 .* not all finite"),
         ("3 2\ncat 1 2\ndog 3\n", "line 3 does not hold a word and 2 numbers"),
         (b"2 2\ncat " + np.float32([1, 2]).tobytes(), "word2vec's binary format"),
+        (pd.DataFrame(X).to_json(), "may be rows or columns"),
+        ("a,b\n" + "yes,no\n" * 3, "among: a, b.*use the metric gower"),
         (b"FCS3.1         256", r"flow cytometry .* Export its events"),
         ((AWKWARD / "dist.meg").read_text(), "MEGA's format.* square CSV"),
         ((AWKWARD / "dist.nex").read_text(), "NEXUS file.* square CSV"),
