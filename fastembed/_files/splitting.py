@@ -171,18 +171,25 @@ def choose_delimiter(lines: list[str], given: str | None) -> str:
 
 def _likeliest_delimiter(lines: list[str], has_vectors: bool) -> str:
     """Each candidate that splits most rows is scored by the share of numbers among its cells."""
-    body = [line[:4000] for line in lines if line.strip() and not line.startswith("#")][-60:]
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    body = [line[:4000] for line in lines[-60:]]
     shares = {}
+    fit_the_first_line = set()
     for delimiter in ("\t", ";", "|", ",", WHITESPACE):
         rows = list(split(body, delimiter))
         if 2 * sum(len(row.cells) > 1 for row in rows) >= len(rows) > 0:
             shares[delimiter] = _numeric_share(rows)
+            ends = list(split([lines[0], lines[-1]], delimiter))
+            if len(ends) == 2 and len(ends[0].cells) == len(ends[1].cells):
+                fit_the_first_line.add(delimiter)
     best = max(shares.values(), default=0)
     tabs_and_spaces = "\t" in shares and any(re.search(r"\d\.\d+ +\d+\.\d", line) for line in body)
     # A rarer delimiter is there on purpose, unless it leaves most numbers unsplit.
     for delimiter, share in shares.items():
         mixed_tabs = delimiter == "\t" and tabs_and_spaces
         decimal_commas = delimiter == "," and share < shares.get(WHITESPACE, 0)
+        if delimiter in fit_the_first_line and WHITESPACE not in fit_the_first_line:
+            decimal_commas = decimal_commas and any(map(is_number, lines[0].split()))
         if share > 0 and (
             has_vectors or (share >= best / 3 and not (mixed_tabs or decimal_commas))
         ):

@@ -72,7 +72,7 @@ def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
 
 
 def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
-    """Each name takes the nearby spot where it covers the least of the others, inside the frame."""
+    """Each name takes the nearby spot where it covers the least of the others, and of the margin."""
     solid = Y.shape[1] == 3
     ax.margins(0.05 if solid else 0.12)
     ax.figure.draw_without_rendering()
@@ -93,7 +93,7 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
             boxes[..., :2], others[:, :2]
         )
         outside = np.maximum(frame[:2] - boxes[:, 0, :2], boxes[:, 0, 2:] - frame[2:]).clip(0)
-        best = (np.maximum(shared, 0).prod(axis=2).sum(axis=1) + outside @ half[::-1]).argmin()
+        best = np.lexsort((outside.sum(axis=1), np.maximum(shared, 0).prod(axis=2).sum(axis=1)))[0]
         taken.append(tuple(boxes[best, 0]))
         if solid:  # text in space, so that it follows when the view is turned
             dx, dy = offsets[best]
