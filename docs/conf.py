@@ -11,6 +11,7 @@ html_theme = "furo"
 html_title = "fastembed"
 html_show_sourcelink = False
 myst_heading_anchors = 3
+smartquotes = False  # which would turn the two hyphens of a flag into a dash
 
 default_role = "code"  # what backticks mean in a docstring
 autodoc_typehints = "none"  # the docstrings state the types in plainer words
