@@ -117,6 +117,26 @@ def field(law, Y, probes=None):
     return (strength[..., None] * gaps).sum(axis=1), energy.sum(axis=1)
 
 
+def barnes_hut_sources(Y, tree, leaf, theta, softening):
+    """The places and masses that act on a leaf of a k-d tree, its own points among them."""
+    own = Y[tree.order[slice(*tree.spans[leaf, :2])]]
+
+    def visit(node):
+        start, stop, after = tree.spans[node]
+        points = Y[tree.order[start:stop]]
+        centre = points.mean(axis=0)
+        gap = centre - np.clip(centre, own.min(axis=0), own.max(axis=0))
+        small = (np.ptp(points, axis=0) ** 2).sum() <= theta**2 * (softening + gap @ gap)
+        if small and not node <= leaf < after:
+            return [[*centre, len(points)]]
+        if after == node + 1:
+            return [[*point, 1] for point in points]
+        return visit(node + 1) + visit(tree.spans[node + 1, 2])
+
+    sources = np.array(visit(0))
+    return sources[:, :-1], sources[:, -1]
+
+
 def tsne_divergence(P, Y):
     w = 1 / (1 + gaps_and_lengths(Y)[1] ** 2) - np.eye(len(Y))
     return (P[P > 0] * np.log(P[P > 0] / (w / w.sum())[P > 0])).sum()

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._distances.kd_tree import Tree
 from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
-from .._machine.jit import Array, Dimension, axes, helper, signed, worker
+from .._machine.jit import Array, Dimension, axes, helper, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, total
 from .laws import Law
-from .repulsion import BarnesHut, Field, Sources, act, list_sources
+from .repulsion import BarnesHut, Field, Sources, act
+from .walks import list_sources
 
 
 class Schedule(NamedTuple):
@@ -75,7 +76,7 @@ def _descend(
                 for axis in range(axes(dim)):
                     box[0, axis] = Y[i, axis] - margin
                     box[1, axis] = Y[i, axis] + margin
-                count = list_sources(rule, tree, cells, dim, box, signed(-1), sources.bodies)
+                count = list_sources(rule, tree, cells, dim, box, sources.bodies)
             act(law, sources, count, dim, Y, i, field)
             for axis in range(axes(dim)):
                 repulsion = field.forces[i, axis] / field.energies[i]

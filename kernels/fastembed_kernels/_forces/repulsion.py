@@ -7,22 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distances.kd_tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
+from .._distances.kd_tree import (
+    AFTER,
+    LEAF_SIZE,
+    START,
+    STOP,
+    Tree,
+    build_tree,
+    is_leaf,
+)
 from .._machine.arrays import aligned_empty, frozen
 from .._machine.jit import (
     Array,
     Dimension,
     axes,
     dimension,
-    helper,
     signed,
     subroutine,
-    unsigned,
     worker,
 )
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, store, total
 from .laws import Law, terms_of
+from .walks import Walk, empty_walk, list_lane, walk_together
 
 
 class Sources(NamedTuple):
@@ -140,55 +147,6 @@ def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
             cells[node, d + 1] += (high - low) ** 2
 
 
-@helper
-def _list_points(tree: Tree, dim: Dimension, node: int, bodies: Array, count: int) -> int:
-    start = tree.spans[node, START]
-    for j in range(0, LEAF_SIZE, LANES):  # copying too many is faster than counting
-        for axis in range(axes(dim)):
-            store(bodies, (axis, count + j), load(tree.points, (axis, start + j)))
-        store(bodies, (axes(dim), count + j), splat(bodies, 1.0))
-    return count + tree.spans[node, STOP] - start
-
-
-@subroutine
-def list_sources(
-    rule: tuple[float, float],
-    tree: Tree,
-    cells: Array,
-    dim: Dimension,
-    box: Array,
-    leaf: int,
-    bodies: Array,
-) -> int:
-    """List what acts on the points in `box`: near points, and far cells as single bodies.
-
-    If the box is a leaf's, that leaf's points come first, and no cell that holds it is listed.
-    """
-    d = axes(dim)
-    (theta_squared, softening) = rule
-    count = _list_points(tree, dim, leaf, bodies, 0) if leaf >= 0 else 0
-    node = 0
-    while node < len(cells):
-        at = unsigned(node)
-        squared = softening
-        for axis in range(d):
-            centre = cells[at, axis]
-            squared += max(box[0, axis] - centre, centre - box[1, axis], centre - centre) ** 2
-        after = signed(tree.spans[at, AFTER])
-        if cells[at, d + 1] <= theta_squared * squared and not node <= leaf < after:
-            for row in range(d + 1):
-                bodies[row, unsigned(count)] = cells[at, row]
-            count += 1
-            node = after
-        else:
-            if after == node + 1 and node != leaf:
-                count = _list_points(tree, dim, node, bodies, count)
-            node += 1
-    for row in range(d + 1):
-        store(bodies, (row, count), splat(bodies, 0.0))
-    return count
-
-
 @worker
 def _leaf_rows(
     law: Law,
@@ -197,22 +155,26 @@ def _leaf_rows(
     cells: Array,
     dim: Dimension,
     leaves: Array,
+    walk: Walk,
     sources: Sources,
     Y: Array,
     field: Field,
 ) -> None:
     rule = theta * theta, law.softening
-    for leaf in leaves:
-        count = list_sources(rule, tree, cells, dim, tree.boxes[leaf], leaf, sources.bodies)
-        start = tree.spans[leaf, START]
-        for slot in range(tree.spans[leaf, STOP] - start):
-            sources.bodies[axes(dim), slot] = 0
-            act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
-            sources.bodies[axes(dim), slot] = 1
+    for first in range(0, len(leaves), LANES):
+        batch = leaves[first : first + LANES]
+        walk_together(rule, tree, cells, dim, batch, walk)
+        for lane, leaf in enumerate(batch):
+            count = list_lane(tree, cells, dim, walk, lane, sources.bodies)
+            start = tree.spans[leaf, START]
+            for slot in range(tree.spans[leaf, STOP] - start):
+                sources.bodies[axes(dim), slot] = 0
+                act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
+                sources.bodies[axes(dim), slot] = 1
 
 
 class BarnesHut:
-    """A tree over the points Y. It is walked once for each leaf, not once for each point."""
+    """A tree over the points Y. The points of a leaf share one list of what acts on them."""
 
     def __init__(self, law: Law, Y: Array, theta: float) -> None:
         self.Y = frozen(Y)
@@ -222,22 +184,25 @@ class BarnesHut:
         _summarise(tree, dim, cells)
         if Y.shape[1] == 1:  # forces mostly cancel on a line, so each must be more exact
             theta /= 3
-        self.spans = tree.spans
+        self.tree = tree
         self.walk = (law, float(theta), tree, cells, dim)
 
     def sources(self) -> Sources:
         return _sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
 
     def field(self) -> Field:
-        leaves = np.flatnonzero(self.spans[:, STOP] - self.spans[:, START] <= LEAF_SIZE)
+        spans = self.tree.spans
+        leaves = np.flatnonzero(spans[:, STOP] - spans[:, START] <= LEAF_SIZE)
         field = _empty_field(self.Y)
         theta = self.walk[1]
         # A rough count of the sources that act on a leaf, to size the blocks by.
         listed = min(len(self.Y), 150 / max(theta, 1e-3) ** self.Y.shape[1])
-        run_blocks(
-            lambda a, b: _leaf_rows(*self.walk, leaves[a:b], self.sources(), self.Y, field),
-            blocks_for(len(leaves), 10 * listed, most=16),
-        )
+
+        def work(a: int, b: int) -> None:
+            walk = empty_walk(self.tree)
+            _leaf_rows(*self.walk, leaves[a:b], walk, self.sources(), self.Y, field)
+
+        run_blocks(work, blocks_for(len(leaves), 10 * listed, most=16))
         return field
 
 
