@@ -72,7 +72,7 @@ def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
 
 
 def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
-    """Each name takes the nearby spot where it covers the least of the others, and of the margin."""
+    """Each name takes the nearby spot where it covers least of the others and of the margin."""
     solid = Y.shape[1] == 3
     ax.margins(0.05 if solid else 0.12)
     ax.figure.draw_without_rendering()

@@ -45,6 +45,6 @@ def test_bounds_checks_cover_vector_loads():
 def test_the_instructions_that_only_avx2_takes():
     setting = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+popcnt"}
     command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider"]
-    command += ["tests/kernels/test_search.py", "-k", "between_bytes or nearest_centres"]
+    command += ["tests/kernels", "-k", "between_bytes or nearest_centres or inverse_roots"]
     done = subprocess.run(command, cwd=ROOT, env=os.environ | setting, capture_output=True)
     assert done.returncode == 0, done.stdout.decode()

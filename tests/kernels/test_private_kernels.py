@@ -1,5 +1,6 @@
 """The kernels behind the estimators, each against its twin."""
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,7 +9,7 @@ from scipy.optimize import isotonic_regression, minimize
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import entr
 
-from fastembed_kernels._distances.kd_tree import build_tree
+from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
 from fastembed_kernels._forces.affinities import neighbour_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
@@ -17,6 +18,7 @@ from fastembed_kernels._forces.gaussian import gaussian_field
 from fastembed_kernels._forces.laws import CAUCHY, SPRING, CoulombLaw, LinearLaw
 from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
 from fastembed_kernels._forces.step import Step, take_step
+from fastembed_kernels._machine.simd import LANES, inverse_sqrt, load, store
 from fastembed_kernels._search.local_fits import barycentric_weights, local_grams
 from fastembed_kernels._search.ranks import ranks
 from fastembed_kernels._search.selection import least_in_rows
@@ -103,6 +105,29 @@ def test_placement_ends_at_a_minimum(d, sammon):
         assert_allclose(stress(found_place), minimize(stress, found_place).fun, 1e-8)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("sammon", [False, True])
+def test_placement_leaves_the_anchor_that_it_starts_on(dtype, sammon):
+    fixed, wanted = cloud(37, 2), cloud(5, 2, seed=1)
+    distances = cdist(wanted, fixed)
+    distances[np.arange(5), distances.argmax(axis=1)] = np.nan  # so it starts on the nearest
+    anchors = make_anchors(fixed, 0 * fixed, np.zeros(2), np.dtype(dtype))
+    assert_allclose(place(distances, anchors, Placing(sammon, 500, 1e-7))[0], wanted, atol=1e-5)
+
+
+def test_inverse_roots_are_right_to_single_precision():
+    squares = np.geomspace(1e-30, 1e30, 1600, dtype=np.float32)
+    roots = np.empty_like(squares)
+
+    @numba.njit
+    def fill(squares, roots):
+        for at in range(0, len(squares), LANES):
+            store(roots, at, inverse_sqrt(load(squares, at)))
+
+    fill(squares, roots)
+    assert_allclose(roots, squares.astype(float) ** -0.5, 4e-7)
+
+
 @pytest.mark.parametrize("k", [1, 7, 90, 1100])
 def test_least_in_rows(k, rng):
     table = np.vstack(
@@ -150,6 +175,21 @@ def test_fields(law):
         assert_allclose(np.column_stack(field), np.column_stack(naive.field(law, Y)), 1e-9, 1e-9)
     found = np.column_stack(exact_field(compiled, Y, probes))
     assert_allclose(found, np.column_stack(naive.field(law, Y, probes)), 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize(("d", "theta"), [(2, 0.5), (3, 1.0), (2, 5.0)])
+def test_leaves_that_walk_together_get_their_own_sources(d, theta):
+    Y = 9 * cloud(1100, d)
+    barnes_hut = BarnesHut(CAUCHY, Y, theta)
+    field, tree = barnes_hut.field(), barnes_hut.tree
+    for leaf in np.flatnonzero(tree.spans[:, 1] - tree.spans[:, 0] <= LEAF_SIZE):
+        places, masses = naive.barnes_hut_sources(Y, tree, leaf, theta, 1.0)
+        assert len(places) < len(Y)
+        rows = tree.order[slice(*tree.spans[leaf, :2])]
+        gaps, lengths = naive.gaps_and_lengths(Y[rows], places)
+        w = 1 / (1 + lengths**2)
+        assert_allclose(field.energies[rows], w @ masses - 1, 1e-9)
+        assert_allclose(field.forces[rows], np.einsum("ij,ijk->ik", masses * w**2, gaps), 0, 1e-9)
 
 
 def test_tree_stays_shallow_on_hostile_points():

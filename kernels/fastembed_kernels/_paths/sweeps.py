@@ -18,7 +18,7 @@ from .._machine.pool import blocks_for, row_blocks, run_blocks, threads
 from .._machine.simd import LANES, bits, load, minimum, splat, store
 from .dijkstra import dijkstra_rows
 
-_GROUP = 2 * LANES  # sources in one search; 16 and 64 are both slower
+_GROUP = 2 * LANES  # sources in one search; 16 are slower, and 64 only help where sources crowd
 _VISITS_PER_SOURCE = 2  # a visit to every node costs under half a search by heap
 _INWARD_EVERY = 6  # sweeps: paths mostly lead outward, and an inward one serves those that do not
 _TILE = 64  # nodes whose lanes stay in the L1 cache

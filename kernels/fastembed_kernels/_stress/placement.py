@@ -9,6 +9,7 @@ from .._machine.jit import Array, Dimension, axes, dimension, helper, subroutine
 from .._machine.pool import free_blocks, run_blocks
 from .._machine.simd import (
     LANES,
+    Vector,
     bits,
     first_bit,
     inverse_sqrt,
@@ -48,6 +49,15 @@ def make_anchors(points: Array, projection: Array, origin: Array, dtype: np.dtyp
 
 
 @helper
+def _distances_at(D: Array, i: int, j: int) -> Vector:
+    """Lanes past the row's end count as missing."""
+    left = D.shape[1] - j
+    if left >= LANES:
+        return load(D, (i, j))
+    return where(lanes_between(0, left), load_between(D, (i, j), 0, left), np.nan)
+
+
+@helper
 def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int, bool]:
     """Fill `terms` with a row's distances and weights; NaN gets weight 0.
 
@@ -56,8 +66,8 @@ def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int,
     m = D.shape[1]
     mass, least, known = splat(D, 0.0), splat(D, np.inf), splat(D, 0.0)
     for j in range(0, m, LANES):
-        delta = load_between(D, (i, j), 0, m - j)
-        present = (delta >= 0.0) & lanes_between(0, m - j)
+        delta = _distances_at(D, i, j)
+        present = delta >= 0.0
         least = minimum(where(present, delta, np.inf), least)
         weight = where(present, splat(D, 1.0), 0.0)
         known += weight
@@ -69,7 +79,7 @@ def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int,
     shortest = lowest(least)
     nearest = 0
     for j in range(0, m, LANES):
-        hits = bits((load_between(D, (i, j), 0, m - j) == shortest) & lanes_between(0, m - j))
+        hits = bits(_distances_at(D, i, j) == shortest)
         if hits:
             nearest = j + first_bit(hits)
             break
@@ -86,15 +96,16 @@ def _evaluate(
     y0, y1 = splat(points, state[0, 0]), splat(points, state[0, second])
     for axis in range(2, axes(dim)):
         store(extra_axes, (axis, 0), splat(points, 0.0))
+    least = max(blur * blur, COINCIDENT)  # an anchor under the row has no gap, and so no pull
     for j in range(0, points.shape[1], LANES):
         gap0, gap1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
-        squared = gap0 * gap0 + blur * blur
+        squared = gap0 * gap0 + least
         if second:
             squared += gap1 * gap1
         for axis in range(2, axes(dim)):
             gap = state[0, axis] - load(points, (axis, j))
             squared += gap * gap
-        inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
+        inverse = inverse_sqrt(squared)
         excess = squared * inverse - load(terms, (0, j))
         weighted = load(terms, (1, j)) * excess
         stress += weighted * excess

@@ -6,7 +6,18 @@ from .._distances.matrices import triangle_offsets
 from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
 from .._machine.jit import Array, helper, worker
 from .._machine.pool import run_blocks
-from .._machine.simd import LANES, Vector, load, load_between, splat, store, total, where, widen
+from .._machine.simd import (
+    LANES,
+    Vector,
+    load,
+    load_between,
+    read_ahead,
+    splat,
+    store,
+    total,
+    where,
+    widen,
+)
 from .passes import pass_blocks
 
 PRODUCT_WIDTH = 4
@@ -14,6 +25,7 @@ PRODUCT_WIDTH = 4
 
 @helper
 def _entries(flat: Array, at: int, low: int, high: int, scale: float, power: int) -> Vector:
+    read_ahead(flat, at)
     if low <= 0 and high >= LANES:
         delta = widen(load(flat, at)) * scale
     else:

@@ -1,10 +1,10 @@
-"""1 / x and 1 / sqrt(x). Each has a path for AVX-512, and a portable one."""
+"""1 / x and 1 / sqrt(x). Each refines the processor's estimate, or else takes a portable path."""
 
 from typing import Any
 
 from llvmlite import ir
 
-from .vector import FLAGS, call, call_unary, constant, emits, has_feature, shuffle
+from .vector import FLAGS, call, call_unary, concatenate, constant, emits, has_feature, shuffle
 
 
 def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
@@ -17,6 +17,15 @@ def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
         part = shuffle(builder, x, range(first, first + width))
         parts.append(call(builder, name, part.type, part, part, ir.IntType(width)(-1)))
     return shuffle(builder, parts[0], range(x.type.count), parts[-1])
+
+
+def _narrow_root_estimate(context: Any, builder: Any, x: Any) -> Any:
+    """AVX's 12-bit estimate of 1 / sqrt(x), in float32, which with FMA beats a division."""
+    if not has_feature(context, "fma") or x.type.element != ir.FloatType():
+        return None
+    parts = [shuffle(builder, x, range(first, first + 8)) for first in range(0, x.type.count, 8)]
+    estimates = [call(builder, "llvm.x86.avx.rsqrt.ps.256", part.type, part) for part in parts]
+    return concatenate(builder, estimates)
 
 
 @emits(lambda x: x)
@@ -37,11 +46,11 @@ def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
 def inverse_sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     """1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
     single = x.type.element == ir.FloatType()
-    y = _estimate(context, builder, "rsqrt", x)
+    y = _estimate(context, builder, "rsqrt", x) or _narrow_root_estimate(context, builder, x)
     if y is None:
         return builder.fdiv(constant(x.type, 1.0), call_unary(builder, "sqrt", x), flags=("fast",))
     half = builder.fmul(x, constant(x.type, 0.5), flags=FLAGS)
-    for _ in range(1 if single else 2):  # each Newton step doubles the estimate's 14 good bits
+    for _ in range(1 if single else 2):  # each Newton step doubles the estimate's good bits
         square = builder.fmul(builder.fmul(half, y, flags=FLAGS), y, flags=FLAGS)
         gap = builder.fsub(constant(x.type, 0.5), square, flags=FLAGS)
         y = builder.fadd(builder.fmul(y, gap, flags=FLAGS), y, flags=FLAGS)
