@@ -9,6 +9,7 @@ first peer, at no lower quality. A peer whose map has failed gives no lead.
 import argparse
 import contextlib
 import json
+import os
 import re
 import resource
 import signal
@@ -16,6 +17,7 @@ import subprocess
 import sys
 import time
 import warnings
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,18 @@ from .peers import Timed
 from .rows import ROWS, US
 
 _QUICK_SIZE = 400
+_PACKAGES = (
+    "manifolds-rs numba numpy openTSNE pandas pyarrow pynndescent s-gd2 scikit-bio scikit-learn "
+    "scikit-learn-intelex scipy tapkee tsne-h2pack umap-learn"
+)
+
+
+def _versions():
+    found = []
+    for package in _PACKAGES.split():
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found.append(f"{package} {metadata.version(package)}")
+    return ", ".join(found)
 
 
 def _peak_bytes():
@@ -67,6 +81,7 @@ def _in_child(row, name, arguments):
         [sys.executable, "-m", __package__, "--one", row.name, name, *options],
         capture_output=True,
         text=True,
+        env=os.environ | (row.settings if row.settings and name == US else {}),
     )
     if done.returncode == -signal.SIGALRM:
         return {"seconds": arguments.cap, "figures": {}, "stopped": True}
@@ -166,8 +181,8 @@ def main():
         Path(arguments.keep).mkdir(parents=True, exist_ok=True)
     data.fashion(_QUICK_SIZE if arguments.quick else 10**6)  # fills the data cache, untimed
     print(
-        f"Data: {data.SOURCE}\n\n| Job | Library | Time | Our lead | Quality | Target "
-        "|\n|---|---|---|---|---|---|"
+        f"Data: {data.SOURCE}\nVersions: {_versions()}\n\n"
+        "| Job | Library | Time | Our lead | Quality | Target |\n|---|---|---|---|---|---|"
     )
     passed = True
     for row in (ROWS[name] for name in names if name in ROWS):

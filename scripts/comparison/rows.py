@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import llvmlite.binding as llvm
 import numpy as np
 import pandas as pd
 import pyarrow.csv
@@ -29,6 +30,7 @@ from fastembed_kernels._distances.measure import FOLDS
 from . import peers, scores
 
 US = "fastembed"
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
 # The other boolean metrics share Jaccard's kernel, and Fashion suits no others.
 _SCIPY_METRICS = sorted(
     {*FOLDS, "jaccard"} - {"gower", "haversine", "jensenshannon", "nan_euclidean"}
@@ -47,6 +49,7 @@ class Row(NamedTuple):
     aim: float | None = None
     warm_rows: int = 30_000  # of a million, that reach the same kernels
     least_recall: float | None = None  # that is asked of us, in place of the peer's quality
+    settings: dict[str, str] | None = None  # of the environment, for us alone
 
 
 def ours(method, **params):
@@ -163,7 +166,11 @@ def _scaling_rows():
         f"{US} command": relative_command,
         f"{US} landmark": ours("landmark"),
     }
-    yield Row("relative MDS, 1M", data.fashion, 10**6, relative, scores.error, 12, 60)
+    yield Row("relative MDS, 1M", data.fashion, 10**6, relative, scores.error, 12, 100)
+    if "+avx512f" in llvm.get_host_cpu_features().flatten():
+        widths = {US: ours("relative"), f"{US} with AVX-512": ours("relative")}
+        title = "relative MDS with AVX2 alone, 1M"
+        yield Row(title, data.fashion, 10**6, widths, scores.error, settings=_AVX2)
     guttman = {
         US: lambda given: kernels.guttman_transform(given[0], given[2])[0],
         "scikit-learn": sklearn_guttman,
@@ -338,7 +345,7 @@ def _tsne_rows():
         2,
         6,
     )
-    yield Row("t-SNE, 70k", data.fashion, 70_000, best, scores.recall_and_divergence, 4, 10)
+    yield Row("t-SNE, 70k", data.fashion, 70_000, best, scores.recall_and_divergence, 4, 15)
     # manifolds-rs's map of a million fails.
     succeeding = {US: ours("tsne"), "tsne-h2pack": peers.h2pack}
     yield Row("t-SNE, 1M", data.fashion, 10**6, succeeding, scores.recall, 6, 15)
