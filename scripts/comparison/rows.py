@@ -432,6 +432,22 @@ def _umap_rows():
     )
 
 
+def _shortcut_rows():
+    """What each shortcut gains and costs. These rows have no peer, and so no floor."""
+    for name, method, n, score in (
+        ("float32", "mds", 5000, scores.error),
+        ("float32", "relative", 70_000, scores.error),
+        ("loose_tolerance", "relative", 70_000, scores.error),
+        ("blurred_basis", "relative", 70_000, scores.error),
+        ("approximate_neighbors", "tsne", 70_000, scores.recall),
+        ("dropped_affinities", "tsne", 70_000, scores.recall),
+        ("held_forces", "tsne", 70_000, scores.recall),
+        ("tree_repulsion", "local-mds", 10_000, scores.recall),
+    ):
+        pair = {US: ours(method), f"{US} without it": ours(method, shortcuts={name: False})}
+        yield Row(f"shortcut {name}, {method}", data.fashion, n, pair, score)
+
+
 def _other_rows():
     trust = {
         US: lambda X: fastembed.quality.trustworthiness(X, X[:, :2]),
@@ -486,6 +502,7 @@ ROWS = {
         _tsne_rows,
         _transform_rows,
         _umap_rows,
+        _shortcut_rows,
         _other_rows,
     )
     for row in rows()
