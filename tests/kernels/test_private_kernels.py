@@ -1,5 +1,7 @@
 """The kernels behind the estimators, each against its twin."""
 
+from unittest.mock import Mock
+
 import numba
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy.optimize import isotonic_regression, minimize
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import entr
 
+from fastembed_kernels._distances import kd_tree
 from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
 from fastembed_kernels._forces.affinities import neighbour_probabilities
@@ -190,6 +193,16 @@ def test_leaves_that_walk_together_get_their_own_sources(d, theta):
         w = 1 / (1 + lengths**2)
         assert_allclose(field.energies[rows], w @ masses - 1, 1e-9)
         assert_allclose(field.forces[rows], np.einsum("ij,ijk->ik", masses * w**2, gaps), 0, 1e-9)
+
+
+@pytest.mark.parametrize("Y", [cloud(900, 3), np.zeros((900, 2)), np.eye(900, 2)])
+def test_a_tree_grown_in_halves_is_the_same(Y, monkeypatch):
+    whole = build_tree(Y)
+    monkeypatch.setattr(kd_tree, "_IN_HALVES_FROM", len(Y))
+    monkeypatch.setattr(kd_tree, "run_blocks", spy := Mock(wraps=kd_tree.run_blocks))
+    for found, expected in zip(build_tree(Y), whole):
+        assert_array_equal(found, expected)
+    assert spy.called
 
 
 def test_tree_stays_shallow_on_hostile_points():

@@ -6,12 +6,14 @@ import numpy as np
 
 from .._machine.arrays import aligned_zeros
 from .._machine.jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
+from .._machine.pool import run_blocks
 from .._machine.simd import LANES, lanes_between, load, lowest, minimum, splat, where
 
 LEAF_SIZE = 32
 # Below this depth nodes are halved by position, which bounds the depth for any input.
 _DEEPEST_CUT = 64
 STACK_SIZE = _DEEPEST_CUT + 40  # 32 halvings exhaust any int32 count
+_IN_HALVES_FROM = 20_000  # points, which repay a second thread. The tree is the same.
 START, STOP, AFTER = range(3)
 
 
@@ -64,13 +66,16 @@ def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut
 
 @worker
 def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
+    """Grow a tree from the start, stop and depth in stack[0], and return its number of nodes.
+
+    If it runs out of room, the nodes that are still to grow stay on the stack.
+    """
     spans = tree.spans
     nodes = 0
     pending = 1
-    stack[0, 0] = 0
-    stack[0, 1] = len(tree.order)
-    stack[0, 2] = 0
     while pending:
+        if nodes == len(spans):
+            return nodes
         pending -= 1
         start, stop, depth = stack[pending, 0], stack[pending, 1], stack[pending, 2]
         spans[nodes, START], spans[nodes, STOP] = start, stop
@@ -98,15 +103,43 @@ def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
     return nodes
 
 
+def _with_room(points: Array, order: Array, nodes: int) -> Tree:
+    boxes = np.empty((nodes, 2, len(points)), points.dtype)
+    return Tree(points, order, np.empty((nodes, 3), np.int32), boxes)
+
+
+def _stack(start: int, stop: int, depth: int) -> Array:
+    stack = np.empty((STACK_SIZE, 3), np.int64)
+    stack[0] = start, stop, depth
+    return stack
+
+
+def _subtree(points: Array, order: Array, start: int, stop: int, depth: int) -> Tree:
+    """Its nodes are numbered from 0."""
+    tree = _with_room(points, order, 2 * (stop - start))
+    nodes = _grow(tree, dimension(len(points)), _stack(start, stop, depth))
+    return tree._replace(spans=tree.spans[:nodes].copy(), boxes=tree.boxes[:nodes].copy())
+
+
 def build_tree(X: Array) -> Tree:
     """Cut boxes in the middle of their longest side until no leaf has over LEAF_SIZE points."""
     n, d = X.shape
     points = aligned_zeros((d, n + LEAF_SIZE), X.dtype)
     points[:, :n] = X.T
-    spans, boxes = np.empty((2 * n, 3), np.int32), np.empty((2 * n, 2, d), X.dtype)
-    tree = Tree(points, np.arange(n, dtype=np.int32), spans, boxes)
-    nodes = _grow(tree, dimension(d), np.empty((STACK_SIZE, 3), np.int64))
-    return tree._replace(spans=spans[:nodes].copy(), boxes=boxes[:nodes].copy())
+    order = np.arange(n, dtype=np.int32)
+    if n < _IN_HALVES_FROM:
+        return _subtree(points, order, 0, n, 0)
+    root = _with_room(points, order, 1)
+    stack = _stack(0, n, 0)
+    _grow(root, dimension(d), stack)
+    middle = int(stack[0, 0])  # the start of the second child
+    halves = [(0, middle), (middle, n)]
+    first, second = run_blocks(lambda a, b: _subtree(points, order, a, b, 1), halves)
+    first.spans[:, AFTER] += 1
+    second.spans[:, AFTER] += 1 + len(first.spans)
+    root.spans[0, AFTER] = second.spans[0, AFTER]
+    spans = np.concatenate([root.spans, first.spans, second.spans])
+    return Tree(points, order, spans, np.concatenate([root.boxes, first.boxes, second.boxes]))
 
 
 def spatial_order(X: Array) -> Array:
