@@ -104,8 +104,8 @@ def sklearn_guttman(given):
     return peers.Timed(times[0][1], max(times[2][0] - times[1][0], 1e-9) / 10)
 
 
-def barnes_hut(Y):
-    forces, Z = kernels.tsne_repulsion(Y)
+def barnes_hut(Y, theta=0.5):
+    forces, Z = kernels.tsne_repulsion(Y, theta)
     return forces / Z
 
 
@@ -153,9 +153,9 @@ def _distance_rows():
         }
         if metric in ("cosine", "euclidean"):  # which it takes from BLAS, as a whole square
             contestants["scikit-learn"] = partial(pairwise_distances, metric=metric)
-        yield Row(
-            f"pdist {metric}, 10k", data.fashion, 10_000, contestants, scores.of_distances, 5, 15
-        )
+        # Any value but 0 is true, so the axes themselves would all be at a distance of 0.
+        make = (lambda n: data.fashion(n) > 0) if metric == "jaccard" else data.fashion
+        yield Row(f"pdist {metric}, 10k", make, 10_000, contestants, scores.of_distances, 5, 15)
 
 
 def _scaling_rows():
@@ -320,7 +320,12 @@ def _transform_rows():
 
 
 def _tsne_rows():
-    repulsion = {US: barnes_hut, "scikit-learn": peers.sklearn_repulsion, f"{US} grid": grid}
+    repulsion = {
+        US: barnes_hut,
+        "scikit-learn": peers.sklearn_repulsion,
+        f"{US} at theta 0.7": partial(barnes_hut, theta=0.7),  # about scikit-learn's error
+        f"{US} grid": grid,
+    }
     yield Row(
         "Barnes-Hut repulsion, 70k",
         lambda n: ours("tsne")(data.fashion(n)),
