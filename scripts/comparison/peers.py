@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_WARM_ROWS = 30_000  # a few thousand leave part of pynndescent, and so of umap-learn, uncompiled
+
 
 class Timed(NamedTuple):
     """A result whose time, and perhaps memory, was taken in another process."""
@@ -131,7 +133,7 @@ def pynndescent(X, metric):
     else:
         X = X.astype(np.float32)
     search = partial(NNDescent, metric=metric, n_neighbors=16, n_jobs=-1)
-    search(X[:3000])  # compiles
+    search(X[:_WARM_ROWS])
     start = time.perf_counter()
     indices, _ = search(X).neighbor_graph
     seconds = time.perf_counter() - start
@@ -141,7 +143,7 @@ def pynndescent(X, metric):
 
 def warmed_up(fit, X):
     """`fit(X)`, timed after a smaller fit that compiles the same code."""
-    fit(X[:5000])
+    fit(X[:_WARM_ROWS])
     start = time.perf_counter()
     return Timed(fit(X), time.perf_counter() - start)
 
