@@ -1,16 +1,10 @@
 """What is compared: the data, the contestants, the score and the targets."""
 
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import llvmlite.binding as llvm
-import numpy as np
 import pandas as pd
 import pyarrow.csv
 import pyarrow.parquet
@@ -24,10 +18,24 @@ import fastembed
 import fastembed_kernels as kernels
 from asv_benches import corpora, data
 from asv_benches.cases import neighbour_graph
-from fastembed._tsne.repulsion import CauchyRepulsion
 from fastembed_kernels._distances.measure import FOLDS
 
 from . import peers, scores
+from .jobs import (
+    barnes_hut,
+    csv_file,
+    curve_points,
+    fitted_rows,
+    fitted_tsne,
+    grid,
+    guttman_input,
+    ours,
+    parquet_file,
+    placed_by,
+    relative_command,
+    sklearn_guttman,
+    twenty_fits_of_70k,
+)
 
 US = "fastembed"
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
@@ -52,10 +60,6 @@ class Row(NamedTuple):
     settings: dict[str, str] | None = None  # of the environment, for us alone
 
 
-def ours(method, **params):
-    return lambda X: fastembed.embed(X, method, random_state=0, **params)
-
-
 def both(name, theirs=None, **params):
     """The class of this name in both libraries."""
     return {
@@ -64,84 +68,6 @@ def both(name, theirs=None, **params):
             X
         ),
     }
-
-
-_COMMAND = """
-import re, sys
-from fastembed._cli import run_as_program
-status = run_as_program()
-memory = open("/proc/self/status").read() if sys.platform == "linux" else "VmHWM: 0"
-print(re.search(r"VmHWM:\\s*(\\d+)", memory)[1])
-sys.exit(status)
-"""
-
-
-def relative_command(X):
-    """The whole process: start-up, reading, the map, its error, and writing."""
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "X.npy"), X)
-        command, start = ["embed", "X.npy", "-m", "relative", "-o", "Y.npy"], time.perf_counter()
-        done = subprocess.run(
-            [sys.executable, "-c", _COMMAND, *command], cwd=folder, capture_output=True, check=True
-        )
-        return peers.Timed(
-            np.load(Path(folder, "Y.npy")), time.perf_counter() - start, int(done.stdout) * 1024
-        )
-
-
-def guttman_input(n):
-    X = data.fashion(n)
-    return kernels.pdist(X), kernels.cdist(X, X), X[:, :2].copy()
-
-
-def sklearn_guttman(given):
-    """The mean of ten iterations, less the checks before them. The first call only warms up."""
-    times = []
-    for max_iter in (1, 1, 11):
-        start = time.perf_counter()
-        Y = manifold.smacof(given[1], init=given[2], max_iter=max_iter, eps=0)[0]
-        times.append((time.perf_counter() - start, Y))
-    return peers.Timed(times[0][1], max(times[2][0] - times[1][0], 1e-9) / 10)
-
-
-def barnes_hut(Y, theta=0.5):
-    forces, Z = kernels.tsne_repulsion(Y, theta)
-    return forces / Z
-
-
-def grid(Y, repulsion=CauchyRepulsion("fft", 0.5)):  # noqa: B008  (keeps its spectra, as in a fit)
-    forces, Z, _ = repulsion(Y)
-    return forces / Z
-
-
-def curve_points(X):
-    model = fastembed.PrincipalCurve().fit(X)
-    return model.inverse_transform(model.embedding_)
-
-
-def csv_file(n):
-    file, columns = tempfile.NamedTemporaryFile(suffix=".csv"), data.fashion(n).T  # noqa: SIM115
-    pyarrow.csv.write_csv(
-        pyarrow.table({f"c{c}": column for c, column in enumerate(columns)}), file.name
-    )
-    return file
-
-
-def parquet_file(n):
-    """Vectors 256 wide, in row groups as a stream writes them, with an id and a name for each."""
-    file = tempfile.NamedTemporaryFile(suffix=".parquet")  # noqa: SIM115
-    rng = np.random.default_rng(0)
-
-    def group(start):
-        ids = np.arange(start, min(start + 20_000, n))
-        numbers = rng.standard_normal(256 * len(ids), np.float32)
-        vectors = pyarrow.ListArray.from_arrays(256 * np.arange(len(ids) + 1), numbers)
-        return pyarrow.table({"id": ids, "name": [f"row {i}" for i in ids], "vector": vectors})
-
-    with pyarrow.parquet.ParquetWriter(file.name, group(0).schema) as writer:
-        for start in range(0, n, 20_000):
-            writer.write_table(group(start))
-    return file
 
 
 def _distance_rows():
@@ -295,14 +221,6 @@ def _search_rows():
     yield row("Molecules 1M", corpora.molecules, 10**6, "jaccard", 0.9, 1, 3)
 
 
-def fitted_tsne(n):
-    """A map of n rows of Fashion, its fit's time, and a quarter as many new rows."""
-    X, new = np.split(data.fashion(n + n // 4), [n])
-    start = time.perf_counter()
-    model = fastembed.TSNE(random_state=0).fit(X)
-    return model, time.perf_counter() - start, new
-
-
 def _transform_rows():
     def as_if_fitted(rows):
         return lambda given: peers.Timed(None, given[1] * rows(given) / len(given[0].embedding_))
@@ -379,26 +297,6 @@ def _tsne_rows():
     )
 
 
-def _fitted_rows(X):
-    return len(X) - len(X) // 7
-
-
-def placed_by(make_model, X):
-    """The map of most rows, then the places of the others. Only their placing is timed."""
-    known, new = np.split(X, [_fitted_rows(X)])
-    model = make_model().fit(known)
-    model.transform(new[::-1].copy())  # compiles, and builds the index
-    start = time.perf_counter()
-    places = model.transform(new)
-    return peers.Timed(np.vstack([model.embedding_, places]), time.perf_counter() - start)
-
-
-def twenty_fits_of_70k(_):
-    X = data.fashion(70_000)
-    timed = min((peers.warmed_up(ours("umap"), X) for _ in range(4)), key=lambda t: t.seconds)
-    return peers.Timed(None, 20 * timed.seconds)
-
-
 def _umap_rows():
     def on_fashion(X, Y):
         return scores.recall_and_accuracy(X, Y, data.classes(len(X)))
@@ -432,7 +330,7 @@ def _umap_rows():
             US: partial(placed_by, partial(fastembed.UMAP, random_state=0)),
             "umap-learn": partial(placed_by, peers.unfitted_umap),
         },
-        lambda X, Y: scores.placed_recall_and_accuracy(X, Y, data.classes(len(X)), _fitted_rows(X)),
+        lambda X, Y: scores.placed_recall_and_accuracy(X, Y, data.classes(len(X)), fitted_rows(X)),
         5,
     )
 
