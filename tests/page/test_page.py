@@ -161,13 +161,16 @@ def test_a_solid_map_turns_and_keeps_its_names_as_text(browser, tmp_path):
         tab.mouse.click(x, y)
         assert rows_of(tab) == [0, 1, 2, 3]
         tab.click("#clear")
-        before = shown.nth(1).bounding_box()["x"]
+        # Plotly makes the names anew in each frame, so each is found and measured in one step.
+        place = "document.querySelectorAll('.annotation-text')[1]?.getBoundingClientRect().x"
+        tab.wait_for_function("document.querySelectorAll('.annotation-text').length == 7")
+        before = tab.wait_for_function(place).json_value()
         tab.mouse.move(100, 100)
         tab.mouse.down()
         tab.mouse.move(300, 100, steps=3)
         tab.mouse.up()
         tab.wait_for_function("plot.layout.scene.camera.eye.x != 0.5")
-        assert abs(shown.nth(1).bounding_box()["x"] - before) > 5
+        tab.wait_for_function(f"Math.abs({place} - {before}) > 5")
         assert tab.locator("a, img").count() == 0
 
 
