@@ -21,7 +21,8 @@ def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
 
 def _narrow_root_estimate(context: Any, builder: Any, x: Any) -> Any:
     """AVX's 12-bit estimate of 1 / sqrt(x), in float32, which with FMA beats a division."""
-    if not has_feature(context, "fma") or x.type.element != ir.FloatType():
+    available = has_feature(context, "avx") and has_feature(context, "fma")
+    if not available or x.type.element != ir.FloatType():
         return None
     parts = [shuffle(builder, x, range(first, first + 8)) for first in range(0, x.type.count, 8)]
     estimates = [call(builder, "llvm.x86.avx.rsqrt.ps.256", part.type, part) for part in parts]
