@@ -16,7 +16,7 @@ import fastembed_kernels as kernels
 from asv_benches import data
 from fastembed._tsne.repulsion import CauchyRepulsion
 
-from . import peers
+from . import peers, scores
 
 
 def ours(method, **params):
@@ -109,13 +109,9 @@ def fitted_tsne(n):
     return model, time.perf_counter() - start, new
 
 
-def fitted_rows(X):
-    return len(X) - len(X) // 7
-
-
 def placed_by(make_model, X):
     """The map of most rows, then the places of the others. Only their placing is timed."""
-    known, new = np.split(X, [fitted_rows(X)])
+    known, new = np.split(X, [scores.fitted_rows(X)])
     model = make_model().fit(known)
     model.transform(new[::-1].copy())  # compiles, and builds the index
     start = time.perf_counter()

@@ -133,10 +133,7 @@ def pynndescent(X, metric):
     else:
         X = X.astype(np.float32)
     search = partial(NNDescent, metric=metric, n_neighbors=16, n_jobs=-1)
-    search(X[:_WARM_ROWS])
-    start = time.perf_counter()
-    indices, _ = search(X).neighbor_graph
-    seconds = time.perf_counter() - start
+    indices, seconds, _ = warmed_up(lambda rows: search(rows).neighbor_graph[0], X)
     itself_last = np.argsort(indices == np.arange(len(indices))[:, None], axis=1, kind="stable")
     return Timed(np.take_along_axis(indices, itself_last[:, :15], axis=1), seconds)
 

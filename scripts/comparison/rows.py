@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import llvmlite.binding as llvm
 import pandas as pd
-import pyarrow.csv
 import pyarrow.parquet
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
@@ -25,7 +24,6 @@ from .jobs import (
     barnes_hut,
     csv_file,
     curve_points,
-    fitted_rows,
     fitted_tsne,
     grid,
     guttman_input,
@@ -330,7 +328,7 @@ def _umap_rows():
             US: partial(placed_by, partial(fastembed.UMAP, random_state=0)),
             "umap-learn": partial(placed_by, peers.unfitted_umap),
         },
-        lambda X, Y: scores.placed_recall_and_accuracy(X, Y, data.classes(len(X)), fitted_rows(X)),
+        lambda X, Y: scores.placed_recall_and_accuracy(X, Y, data.classes(len(X))),
         5,
     )
 

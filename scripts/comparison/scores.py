@@ -107,15 +107,20 @@ def search_recall(X, indices, metric):
     return {"recall": ((found <= reach * (1 + 1e-6)) & (indices[rows] >= 0)).mean()}
 
 
+def fitted_rows(X):
+    return len(X) - len(X) // 7
+
+
 def recall_and_accuracy(X, Y, classes):
     """Of the last seventh of the rows, against the other rows: a vote among 10 in the map."""
-    known = len(X) - len(X) // 7
+    known = fitted_rows(X)
     vote = KNeighborsClassifier(10).fit(Y[:known], classes[:known])
     return recall(X, Y) | {"accuracy": vote.score(Y[known:], classes[known:])}
 
 
-def placed_recall_and_accuracy(X, Y, classes, known):
-    """Of the rows from `known` on, which were placed in the map of the others."""
+def placed_recall_and_accuracy(X, Y, classes):
+    """Of the last seventh of the rows, which were placed in the map of the others."""
+    known = fitted_rows(X)
     rows = slice(known, known + 2000)
     a, b = (NearestNeighbors(n_neighbors=10).fit(Z[:known]).kneighbors(Z[rows])[1] for Z in (X, Y))
     vote = KNeighborsClassifier(10).fit(Y[:known], classes[:known])

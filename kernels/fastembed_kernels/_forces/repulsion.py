@@ -7,25 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distances.kd_tree import (
-    AFTER,
-    LEAF_SIZE,
-    START,
-    STOP,
-    Tree,
-    build_tree,
-    is_leaf,
-)
+from .._distances.kd_tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
 from .._machine.arrays import aligned_empty, frozen
-from .._machine.jit import (
-    Array,
-    Dimension,
-    axes,
-    dimension,
-    signed,
-    subroutine,
-    worker,
-)
+from .._machine.jit import Array, Dimension, axes, dimension, signed, subroutine, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, store, total
 from .laws import Law, terms_of

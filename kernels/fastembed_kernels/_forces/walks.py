@@ -25,6 +25,19 @@ def _list_points(tree: Tree, dim: Dimension, node: int, bodies: Array, count: in
     return count + tree.spans[node, STOP] - start
 
 
+@helper
+def _list_cell(cells: Array, dim: Dimension, node: int, bodies: Array, count: int) -> int:
+    for row in range(axes(dim) + 1):
+        bodies[row, unsigned(count)] = cells[unsigned(node), row]
+    return count + 1
+
+
+@helper
+def _end_list(dim: Dimension, bodies: Array, count: int) -> None:
+    for row in range(axes(dim) + 1):
+        store(bodies, (row, count), splat(bodies, 0.0))
+
+
 @subroutine
 def list_sources(
     rule: tuple[float, float],
@@ -47,16 +60,13 @@ def list_sources(
             squared += max(box[0, axis] - centre, centre - box[1, axis], centre - centre) ** 2
         after = signed(tree.spans[at, AFTER])
         if cells[at, d + 1] <= theta_squared * squared:
-            for row in range(d + 1):
-                bodies[row, unsigned(count)] = cells[at, row]
-            count += 1
+            count = _list_cell(cells, dim, node, bodies, count)
             node = after
         else:
             if after == node + 1:
                 count = _list_points(tree, dim, node, bodies, count)
             node += 1
-    for row in range(d + 1):
-        store(bodies, (row, count), splat(bodies, 0.0))
+    _end_list(dim, bodies, count)
     return count
 
 
@@ -145,10 +155,6 @@ def list_lane(
     for slot in range(_pick(walk, _NEAR, lane)):
         count = _list_points(tree, dim, walk.picked[slot], bodies, count)
     for slot in range(_pick(walk, _FAR, lane)):
-        node = unsigned(walk.picked[slot])
-        for row in range(axes(dim) + 1):
-            bodies[row, unsigned(count)] = cells[node, row]
-        count += 1
-    for row in range(axes(dim) + 1):
-        store(bodies, (row, count), splat(bodies, 0.0))
+        count = _list_cell(cells, dim, walk.picked[slot], bodies, count)
+    _end_list(dim, bodies, count)
     return count
