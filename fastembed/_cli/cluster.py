@@ -20,6 +20,7 @@ from .._tasks import for_one_core
 from . import steps
 from .cluster_files import Folder, lazy_features, write_folder
 from .console import Console
+from .destinations import check_paths
 
 _LOCAL_ONLY = (
     "plot",
@@ -78,7 +79,7 @@ def _open_folder(path: str, options: Options, console: Console) -> Folder:
 
 def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console) -> None:
     _check(arguments)
-    steps.check_paths([arguments.input, arguments.output], model=arguments.save)
+    check_paths([arguments.input], model=arguments.save, folder=arguments.output)
     method: Any = AUTO_LARGE if arguments.method == "auto" else arguments.method
     if not METHODS[method].distributed:
         raise ValueError(
@@ -111,6 +112,7 @@ def transform_folder(
     arguments: Namespace, model: Any, preparation: Any, recipe: dict[str, Any], console: Console
 ) -> None:
     _check(arguments)
+    check_paths([arguments.model, arguments.input], folder=arguments.output)
     if recipe.get("top_similarity") is not None:
         raise ValueError("A model fitted on similarities does not work with --scheduler.")
     with _connect(arguments.scheduler):

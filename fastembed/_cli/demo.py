@@ -10,9 +10,11 @@ from sklearn.datasets import load_sample_images
 
 from .. import quality
 from .._core import parameters
+from .._core.destination import print_lines
 from .._scaling.relative import RelativeMDS
-from . import pictures, steps
+from . import pictures
 from .console import Console
+from .destinations import check_paths
 
 _SIDE = 4
 
@@ -36,7 +38,7 @@ def run(arguments: Namespace, console: Console) -> None:
     if pictures.is_page(picture):
         page, picture = picture, str(Path(picture).with_suffix(".png"))
     for path in (picture, page):
-        steps.check_paths([], picture=path)
+        check_paths([], picture=path)
     from .. import plot
 
     patches = colour_patches(arguments.points)
@@ -60,6 +62,8 @@ def run(arguments: Namespace, console: Console) -> None:
     pictures.save_figure(figure, picture)
     plot.interactive(Y, color=colours, data=X, title=title, n_jobs=arguments.jobs).save(page)
     compiling = " (compiling included)" if console.compiling else ""
-    print(f"relative: {n:,} points in {seconds:.2f} s{compiling}, relative error {error:.4f}")
-    print(f"Picture: {Path(picture).resolve()}")
-    print(f"Page: {Path(page).resolve()}")
+    print_lines(
+        f"relative: {n:,} points in {seconds:.2f} s{compiling}, relative error {error:.4f}",
+        f"Picture: {Path(picture).resolve()}",
+        f"Page: {Path(page).resolve()}",
+    )

@@ -18,6 +18,7 @@ from .._methods import OPTIONS, methods_that_are
 from .._saving.archive import write_archive
 from . import steps
 from .console import Console
+from .destinations import check_paths
 from .pictures import plot_map
 from .summary import summary
 
@@ -69,7 +70,7 @@ def run(arguments: Namespace, console: Console) -> None:
 
         return embed_folder(arguments, params, console)
     output = None if arguments.output == "-" else arguments.output
-    steps.check_paths([arguments.input, arguments.weights], output, arguments.plot, arguments.save)
+    check_paths([arguments.input, arguments.weights], output, arguments.plot, arguments.save)
     table = steps.read_input(arguments, console)
     extras = {"weights": _read_weights(arguments.weights, table)} if arguments.weights else {}
     if arguments.method in methods_that_are("supervised") and table.text:

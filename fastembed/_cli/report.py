@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import quality
+from .._core.destination import print_lines
 from .._core.runtime import working
 from .._core.table import Table
 from .._core.undefined import naming_rows
@@ -17,6 +18,7 @@ from ..quality._assessment import PAIRS, Agreement, is_in_the_datas_unit, paired
 from ..quality._pairing import spaces
 from . import pictures, steps
 from .console import Console
+from .destinations import check_paths
 from .map_file import read_map
 
 _EXACT_ROWS = 10_000  # more are scored from samples, which take a few seconds
@@ -119,14 +121,13 @@ def _diagrams(report: Report) -> list[tuple[str, str]]:
 
 def run(arguments: Namespace, console: Console) -> None:
     path = arguments.output
-    steps.check_paths([arguments.input, arguments.embedding], picture=path)
+    check_paths([arguments.input, arguments.embedding], picture=path)
     table = steps.read_input(arguments, console)
     Y = read_map(arguments.embedding, table)
     metric = steps.metric_options(arguments, table.distances)
     X = steps.prepare(arguments, table)[1]
     report = _assess(arguments, X, Y, table, metric)
-    print("\n".join(report.lines()))
-    print(report.verdict)
+    print_lines(*report.lines(), report.verdict)
     if not (report.has_unit or arguments.all_scores):
         console.say(_NO_UNIT)
     if path and pictures.is_page(path):

@@ -1,59 +1,21 @@
 """Steps that several commands share."""
 
-import os
-import sys
 from argparse import Namespace
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS
 
 from .._base import effective_metric
-from .._core.destination import check_destination
 from .._core.messages import warn
 from .._core.table import Table, top_similarity_of
 from .._files.options import Options
 from .._files.problems import abridge
 from .._files.reader import read_file
-from .._files.writer import check_output
 from .._preparation import Preparation
 from .console import Console
-from .pictures import check_picture
 
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
-
-
-def _is_standard_input(path: Path) -> bool:
-    try:
-        return path.is_file() and os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
-    except (AttributeError, OSError, ValueError):  # it is closed, or no file
-        return False
-
-
-def check_paths(
-    inputs: list[str | None],
-    output: str | None = None,
-    picture: str | None = None,
-    model: str | None = None,
-) -> None:
-    """Before the long work: each destination can be written, and would destroy no other file."""
-    taken = [Path(path).resolve() for path in inputs if path is not None and path != "-"]
-    for path in filter(None, (output, picture, model)):
-        target = Path(path).resolve()
-        if "-" in inputs and _is_standard_input(target):
-            raise ValueError(f"{path} is also the standard input. Choose another name.")
-        if any(
-            target == other or (target.is_file() and other.exists() and target.samefile(other))
-            for other in taken
-        ):
-            raise ValueError(f"{path} is also an input or another output. Choose another name.")
-        taken.append(target)
-        check_destination(path)
-    if output:
-        check_output(output)
-    if picture:
-        check_picture(picture)
 
 
 def reading_options(arguments: Namespace, metric: Any = None) -> Options:

@@ -12,6 +12,7 @@ from .._files.writer import write_map
 from .._saving.archive import read_archive
 from . import steps
 from .console import Console
+from .destinations import check_paths
 from .pictures import plot_map
 
 
@@ -22,7 +23,7 @@ def run(arguments: Namespace, console: Console) -> None:
 
         return transform_folder(arguments, model, preparation, recipe, console)
     output = None if arguments.output == "-" else arguments.output
-    steps.check_paths([arguments.model, arguments.input], output, arguments.plot)
+    check_paths([arguments.model, arguments.input], output, arguments.plot)
     options = steps.training_options(arguments, model, preparation, recipe)
     table = steps.announce(read_file(arguments.input, options), console)
     X = table.values if preparation is None else preparation.transform(table.values)

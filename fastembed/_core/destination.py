@@ -1,8 +1,11 @@
 """Writing that never leaves half a file, and never spoils the file that was there."""
 
 import contextlib
+import io
 import os
+import select
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -47,19 +50,68 @@ def naming_destination(name: Any) -> Iterator[None]:
         raise
 
 
+class _CompleteWrites(io.RawIOBase):
+    """A stream that writes every byte that it is given, or raises the system's error.
+
+    An unbuffered stream may take only some of the bytes, and says so only by its return value.
+    This wrapper also has no name or file descriptor. Given those, NumPy and Arrow write to the file
+    in their own ways, which fail on a pipe and lose the cause of an error.
+    """
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def writable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return self._stream.seekable()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._stream.seek(offset, whence)
+
+    def write(self, content: Any) -> int:
+        left = whole = memoryview(content).cast("B")
+        while left:
+            written = self._stream.write(left)
+            if written is None:  # a non-blocking pipe is full
+                select.select([], [self._stream], [])
+            left = left[written:]
+        return len(whole)
+
+
+@contextlib.contextmanager
+def standard_output() -> Iterator[Any]:
+    """Yield standard output as a binary stream on which no write is cut short silently."""
+    with naming_destination("standard output"):
+        sys.stdout.flush()
+        # Bytes left in Python's buffer after an error would raise it again as the process exits.
+        yield _CompleteWrites(getattr(sys.stdout.buffer, "raw", sys.stdout.buffer))
+        sys.stdout.buffer.flush()
+
+
+def print_lines(*lines: str) -> None:
+    """Print to standard output, and raise an error if not all of the text could be written."""
+    if not hasattr(sys.stdout, "buffer"):  # a host has redirected it to a text stream
+        return print(*lines, sep="\n")
+    text = "".join(line + os.linesep for line in lines)
+    with standard_output() as stream:
+        stream.write(text.encode(sys.stdout.encoding, "replace"))
+
+
 @contextlib.contextmanager
 def writing(path: Any) -> Iterator[Any]:
     """A binary stream whose content takes the place of `path` only once it is complete."""
     check_destination(path)
     if _is_stream(Path(path)):
         with naming_destination(path), open(path, "wb") as stream:
-            yield stream
+            yield _CompleteWrites(stream)
         return
     target = Path(path).resolve()
     draft = draft_beside(target)
     try:
         with naming_destination(path), open(draft, "wb") as stream:
-            yield stream
+            yield _CompleteWrites(stream)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

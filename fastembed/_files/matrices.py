@@ -6,6 +6,7 @@ Their rows are ragged, so the layout is told from the rows' lengths.
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -210,11 +211,16 @@ def _interpret(rows: list[Row], header: bool | None) -> Matrix | None:
     return _as_condensed(rows) or _as_matrix(rows, header) or _as_pairs(rows, header)
 
 
+def label_file_of(matrix: Path) -> Path:
+    """Return the name of the file in which PLINK keeps the labels of a matrix."""
+    return matrix.parent / (matrix.name.removesuffix(".gz") + ".id")
+
+
 def _sidecar_labels(source: Source, n: int) -> list[str] | None:
-    """PLINK keeps its labels in FILE.id: a family, and an individual who is unique within it."""
+    """PLINK's labels are a family, and an individual who is unique within it."""
     if source.path is None:
         return None
-    path = source.path.with_name(source.path.name.removesuffix(".gz") + ".id")
+    path = label_file_of(source.path)
     if not path.is_file():
         return None
     lines = path.read_text("utf-8-sig", "replace").splitlines()

@@ -1,13 +1,12 @@
 """Writing a map: the carried columns first, then the coordinates."""
 
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._core.destination import check_destination, naming_destination, writing
+from .._core.destination import check_destination, standard_output, writing
 from .._core.extras import require
 
 _SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
@@ -75,9 +74,8 @@ def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:
     A row of NaN has no place, and is blank in text.
     """
     if path is None:
-        with naming_destination("standard output"):
-            _write_text(sys.stdout.buffer, Y, text, ",")
-            sys.stdout.buffer.flush()
+        with standard_output() as stream:
+            _write_text(stream, Y, text, ",")
         return
     suffix = Path(path).suffix.lower()
     with writing(path) as stream:
