@@ -17,10 +17,47 @@ from .options import Options
 from .problems import FileProblem, as_damage
 from .source import Source, decoded
 
-_DATE = re.compile(r"""(?im)^([ \t]*@attribute[ \t]+(?:'.*?'|".*?"|\S+)[ \t]+)date\b.*""")
-_INTEGER = re.compile(r"(?im)^([ \t]*@attribute[ \t].*[ \t])integer[ \t]*$")
-_SPARSE = re.compile(r"(?im)^[ \t]*@data.*\n(?:[ \t]*(?:%.*)?\n)*+[ \t]*\{")
+_QUOTED = r"""'(?:[^'\\\n]|\\.)*+'|"(?:[^"\\\n]|\\.)*+\""""
+_ATTRIBUTE = re.compile(rf"(?im)^[ \t]*@attribute[ \t]+({_QUOTED}|[^\s{{]++)[ \t]*(.*)")
+_DATA = re.compile(r"(?im)^[ \t]*@data\b.*\n?")
+_SPARSE = re.compile(r"\s*\{")
+_COMMENT = re.compile(rf"({_QUOTED})|(?<![^\s,'\"}}])%.*")
+_WEIGHT = re.compile(r"(?m)(?<=\S)[ \t]*+,?[ \t]*+\{[ \t]*+[-+.\deE]++[ \t]*+\}[ \t]*$")
+_BLANKS = re.compile(rf"({_QUOTED})|[ \t]*+,[ \t]*+|[ \t]++")
 _NUMERIC = ("NUMERIC", "REAL")
+
+
+def _declaration(attribute: re.Match[str]) -> str:
+    """The library has no dates, and would cut the fraction off a number that is declared whole."""
+    name, kind = attribute.groups()
+    if re.match(r"(?i)date\b", kind):
+        kind = "string"
+    elif kind.strip().lower() == "integer":
+        kind = "numeric"
+    return f"@attribute {name} {kind}"
+
+
+def _with_commas(line: str) -> str:
+    return _BLANKS.sub(lambda found: found[1] or ",", line.strip())
+
+
+def _plain(content: str) -> tuple[str, bool, int]:
+    """Rewrite Weka's format in the subset that the library reads.
+
+    Weka also allows a comment at the end of any line, blanks in place of commas, and a weight in
+    braces after a row. Returns the text, whether its rows are sparse, and the number of weights.
+    """
+    if "%" in content:
+        content = _COMMENT.sub(r"\1", content)
+    header, *rest = _DATA.split(content, maxsplit=1)
+    header = _ATTRIBUTE.sub(_declaration, header).replace("\t", " ")
+    if not rest:
+        return header, False, 0
+    body, weights = _WEIGHT.subn("", rest[0]) if "{" in rest[0] else (rest[0], 0)
+    is_sparse = bool(_SPARSE.match(body))
+    if not is_sparse and (" " in body or "\t" in body):
+        body = "\n".join(map(_with_commas, body.split("\n")))
+    return f"{header}@data\n{body}", is_sparse, weights
 
 
 def _of_sparse_rows(rows: list[dict[int, Any]], attributes: list[Any], options: Options) -> Table:
@@ -45,20 +82,21 @@ def _of_sparse_rows(rows: list[dict[int, Any]], attributes: list[Any], options: 
 
 def _parse(source: Source, encoding: str, options: Options) -> Table:
     with source.text(encoding) as stream:
-        content = stream.read()
-    # The reader has no dates, and would cut the fraction off a number that is declared whole.
-    content = _INTEGER.sub(r"\1numeric", _DATE.sub(r"\1string", content)).replace("\t", " ")
-    is_sparse = bool(_SPARSE.search(content))
+        content, is_sparse, weights = _plain(stream.read())
     with as_damage("ARFF"):
         parsed = _arff.loads(content, return_type=_arff.LOD if is_sparse else _arff.DENSE)
     rows, attributes = parsed["data"], parsed["attributes"]
     if not rows:
         raise FileProblem("the file has no rows of data.")
     if is_sparse:
-        return _of_sparse_rows(rows, attributes, options)
-    frame = pd.DataFrame(rows, columns=[name for name, _ in attributes])
-    kinds = {name: float if kind in _NUMERIC else "category" for name, kind in attributes}
-    return read_frame(frame.astype(kinds), options)
+        table = _of_sparse_rows(rows, attributes, options)
+    else:
+        frame = pd.DataFrame(rows, columns=[name for name, _ in attributes])
+        kinds = {name: float if kind in _NUMERIC else "category" for name, kind in attributes}
+        table = read_frame(frame.astype(kinds), options)
+    if weights:
+        table.notes.append(f"left out the weights of {weights:,} rows; every row counts alike")
+    return table
 
 
 def read_arff(source: Source, options: Options) -> Table:

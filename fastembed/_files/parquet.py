@@ -29,6 +29,9 @@ pq = require("pyarrow.parquet", "files")
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 _BATCH_NUMBERS = 1 << 18  # so that a batch is copied while it is in cache
 _PART_BYTES = 1 << 26
+_NULL_KEY = "__HIVE_DEFAULT_PARTITION__"  # as Arrow, Spark and Hive name the folder of a null
+
+Keys = dict[str, str | None]
 
 
 class Part(NamedTuple):
@@ -38,7 +41,7 @@ class Part(NamedTuple):
     groups: list[int]
     first_row: int
     rows: int
-    keys: dict[str, str]  # the columns that its folders' names give, as in year=2020
+    keys: Keys  # the columns that its folders' names give, as in year=2020
 
     def open(self) -> Any:
         return pq.ParquetFile(self.place, pre_buffer=False, buffer_size=1 << 20)
@@ -59,14 +62,18 @@ def files_in(folder: Path) -> list[Path]:
     return [folder / path for path in sorted(data, key=_natural)]
 
 
-def _keys(file: Path) -> dict[str, str]:
+def _keys(file: Path) -> Keys:
     pairs = (name.split("=", 1) for name in file.parent.parts if "=" in name)
-    return {unquote(key): unquote(value) for key, value in pairs}
+    return {unquote(key): None if value == _NULL_KEY else unquote(value) for key, value in pairs}
 
 
 def _is_list(kind: Any) -> bool:
     tests = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
     return any(test(kind) for test in tests)
+
+
+def _lists_text(kind: Any) -> bool:
+    return _is_list(kind) and "string" in str(kind.value_type)
 
 
 def _holds_bytes(kind: Any) -> bool:
@@ -94,7 +101,7 @@ class Dataset:
                 ) from None
             self._arrange(schema, filled[0].pandas_metadata or {})
 
-    def _places(self, path: Path | Source) -> Iterable[tuple[Any, dict[str, str]]]:
+    def _places(self, path: Path | Source) -> Iterable[tuple[Any, Keys]]:
         if isinstance(path, Source):
             return [(path.path if path.is_plain_file else pa.py_buffer(path.head(-1)), {})]
         files = files_in(path)
@@ -103,7 +110,7 @@ class Dataset:
             self.notes.append(f"skipped what is not Parquet: {abridge([f.name for f in others])}")
         return [(f.resolve(), _keys(f.relative_to(path))) for f in files if f not in others]
 
-    def _add_file(self, place: Any, keys: dict[str, str]) -> tuple[Any, int]:
+    def _add_file(self, place: Any, keys: Keys) -> tuple[Any, int]:
         with pq.ParquetFile(place) as file:
             metadata, schema = file.metadata, file.schema_arrow
         size = _PART_BYTES
@@ -169,7 +176,7 @@ class Dataset:
         for field in fields:
             if field.name in stored:
                 array = table[field.name]
-            elif field.name in part.keys:
+            elif part.keys.get(field.name) is not None:
                 array = pa.repeat(part.keys[field.name], rows).dictionary_encode()
             elif self._range and field.name == str(self._range["name"]):
                 counted = self._counted()[part.first_row :][:rows]
@@ -210,6 +217,9 @@ class Dataset:
         head = self.head(list(range(len(self.fields))))
         columns = survey_frame(head.set_axis(self.names(), axis=1), self.index)
         for c, field in enumerate(self.fields):
+            if c in columns.vectors and _lists_text(field.type):  # codes, though they are digits
+                del columns.vectors[c]
+                columns.add_text(c, as_text(head[c]).tolist())
             if self._holds_floats(c) and c not in columns.vectors and head[c].isna().all():
                 raise FileProblem(
                     f"the column {abridge([field.name])} has no vector in its first {len(head)} "

@@ -19,7 +19,26 @@ from .source import Source, decoded
 _TENX_MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
 _GENES = "Gene Expression"
 _HEADER = re.compile(rb"(?:[ \t]*+(?:%[^\n]*+)?\r?\n)*+")
-_NO_NUMBER = re.compile(rb"[^-+0-9.eE \t\r\n]")
+_WHOLE = rb"\d++"
+_REAL = rb"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
+_WHOLE_FIELD = re.compile(rb"(?i)\A(\S++\s++\S++\s++\S++\s++)(?:unsigned-)?integer")
+
+
+def _check_entries(content: bytes, layout: str, field: str) -> None:
+    """SciPy reads as much of a line as it can and drops the rest, so that 1,5 would be 1."""
+    indices = 2 if layout == "coordinate" else 0
+    values = {"pattern": 0, "complex": 2}.get(field, 1)
+    entry = rb"[ \t]++".join([_WHOLE] * indices + [_REAL] * values)
+    entries = re.compile(rb"[^\n]*+\n(?:[ \t]*+(?:%b[ \t]*+)?+\r?+\n)*+" % entry)
+    header = _HEADER.match(content)
+    sound = header and entries.match(content, header.end())
+    if sound and (start := sound.end()) < len(content):
+        text = content[start : content.index(b"\n", start)].decode(errors="replace")
+        line = content.count(b"\n", 0, start) + 1
+        raise FileProblem(
+            f"line {line} ({quoted(text)}) is not all finite numbers, or not the {indices} "
+            f"indices and {values} value(s) that the header calls for. Correct it."
+        )
 
 
 def _matrix_market(source: Source) -> Any:
@@ -28,19 +47,16 @@ def _matrix_market(source: Source) -> Any:
     content = source.head(-1)
     if (encoding := source.guess_encoding() or "utf-8") != "utf-8":
         content = content.decode(encoding, "replace").encode()
-    # SciPy's parser reads 1,5 as 1, and can run past the end of a last line that is not closed.
+    # SciPy's parser can run past the end of a last line that is not closed.
     content += b"" if content.endswith(b"\n") else b"\n"
-    if odd := _NO_NUMBER.search(content, _HEADER.match(content).end()):  # type: ignore[union-attr]
-        start = content.rfind(b"\n", 0, odd.start()) + 1
-        text = content[start : content.index(b"\n", start)].decode(errors="replace")
-        line = content.count(b"\n", 0, start) + 1
-        raise FileProblem(f"line {line} ({quoted(text)}) is not all finite numbers. Correct it.")
     with as_damage("Matrix Market"):
-        rows, columns, entries = mminfo(io.BytesIO(content))[:3]
+        rows, columns, entries, layout, field, _ = mminfo(io.BytesIO(content))
+        _check_entries(content, layout, field)
         if min(rows, columns) == 0 or entries > 2 * len(content):
             raise ValueError(f"its header promises {entries} entries in {rows} x {columns}")
         require_memory(16.0 * max(rows, columns), f"A {rows:,} x {columns:,} matrix", "a smaller")
-        return mmread(io.BytesIO(content))
+        # R writes 100000 as 1e+05 even under an integer header, where SciPy would read it as 1.
+        return mmread(io.BytesIO(_WHOLE_FIELD.sub(rb"\1real", content, count=1)))
 
 
 def _companion(matrix: Path, *stems: str) -> Path | None:

@@ -277,3 +277,44 @@ def test_matrices_that_resemble_other_layouts(read, tmp_path):
 def test_real_files(name, options, shape):
     table = fastembed.read(shared(f"formats/{name}"), **options)
     assert (table.values.shape, len(table.labels)) == (shape, shape[0])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "1,2.5,'a, %b'\n3,4,c",
+        "1\t2.5\t'a, %b'\n3 4 c",
+        "1, 2.5, 'a, %b' % a remark\n% another\n3,4,c%d",
+        "1,2.5,'a, %b',{0.5}\n3,4,c {2}",
+    ],
+    ids=["commas", "blanks", "comments", "weights"],
+)
+def test_arff_in_each_spelling_that_weka_reads(rows, read):
+    table = read(
+        "@relation r\n@attribute 'start date' numeric % days\n@attribute\t'an integer'\tinteger\n"
+        f"@attribute name string\n@data\n{rows}\n"
+    )
+    assert_array_equal(table.values, [[1, 2.5], [3, 4]])
+    assert table.text["name"][0] == "a, %b"
+    assert any("weights" in note for note in table.notes) == ("{" in rows)
+
+
+def test_matrix_market_numbers_are_read_as_written(read):
+    header = "%%MatrixMarket matrix coordinate integer general\n2 2 2\n"
+    assert_array_equal(read(header + "1 1 1e+05\n2 2 2.5\n").values.diagonal(), [1e5, 2.5])
+    for entry in ("1 1 1,5", "1 1 1 5", "1 1 1-5", "1 1.5 2"):
+        with pytest.raises(ValueError, match="line 3"):
+            read(f"{header}{entry}\n2 2 2\n")
+
+
+def test_a_null_parquet_partition_is_missing(tmp_path):
+    table = pa.table({"a": X[:4, 0], "b": X[:4, 1], "site": ["x", "x", None, None]})
+    pq.write_to_dataset(table, tmp_path / "d", partition_cols=["site"])
+    assert sorted(fastembed.read(tmp_path / "d").text["site"]) == ["", "", "x", "x"]
+
+
+def test_a_parquet_list_of_digits_in_strings_is_text(read):
+    frame = pd.DataFrame(X[:3], columns=list("abcde")).assign(codes=[["01", "2"]] * 3)
+    table = read(frame.to_parquet())
+    assert_array_equal(table.values, X[:3])
+    assert "01" in table.text["codes"][0]

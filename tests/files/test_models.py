@@ -165,3 +165,12 @@ def test_arrays_that_do_not_fit_each_other_are_refused(name):
         else:  # only a record, such as the loss curve, or a table of any length
             assert model.transform(new).shape == expected[name].shape
     assert refused
+
+
+def test_saving_a_subclass_names_the_class_and_not_the_metric(tmp_path):
+    class Mine(fastembed.ClassicalMDS):
+        pass
+
+    with pytest.raises(ValueError, match="Mine is a subclass") as error:
+        fastembed.save(Mine().fit(cloud()), tmp_path / "model")
+    assert "metric" not in str(error.value)
