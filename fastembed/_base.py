@@ -8,13 +8,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastembed_kernels._distances import TAKE_GAPS
 from fastembed_kernels._machine import run_blocks
 
 from ._core import parameters
 from ._core.collapse import has_collapsed
 from ._core.containers import unwrapped
-from ._core.distances import is_precomputed, make_space
+from ._core.distances import is_precomputed, make_space, takes_missing_values
 from ._core.docstrings import documented
 from ._core.features import FeatureSpace
 from ._core.inputs import block_width, looks_like_distances, record_columns, stream_blocks
@@ -59,6 +58,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
     _accepts_missing = False
     _accepts_graph = False
+    _accepts_empty = False  # rows that the metric cannot normalise, which go outside the map
     _space: Space
     _labels: Labels  # of a distance matrix, by which new rows' columns go
     shortcuts: Any = True  # for the methods that have no such parameter
@@ -72,7 +72,11 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
     def _read(self, X: Any) -> Space:
         return make_space(
-            X, *self._metric(), missing=self._accepts_missing, graph=self._accepts_graph
+            X,
+            *self._metric(),
+            missing=self._accepts_missing,
+            graph=self._accepts_graph,
+            empty=self._accepts_empty,
         )
 
     def _fit(self, space: Any) -> Array:
@@ -214,7 +218,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         with working(self.n_jobs), naming_rows(X=X):
             rows = self._space.table_of(X)
             validate_data(self, X, reset=False, skip_check_array=True)
-            rows = self._space.check_rows(rows)
+            rows = self._space.check_rows(rows, self._accepts_empty)
             Y = self._map_rows(lambda block: rows[block], rows.shape[0], self._n_features_out)
             return _finite(Y.astype(self.embedding_.dtype, copy=False))
 
@@ -249,8 +253,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         tags = super().__sklearn_tags__()
         given = is_precomputed(self._metric()[0])
         tags.input_tags.pairwise = tags.input_tags.positive_only = given
-        metric = self._metric()[0]
-        takes_gaps = callable(metric) or metric in TAKE_GAPS
+        takes_gaps = takes_missing_values(self._metric()[0])
         tags.input_tags.allow_nan = self._accepts_missing if given else takes_gaps
         tags.input_tags.sparse = self._accepts_graph or not given
         return tags
@@ -313,6 +316,11 @@ def effective_metric(model: Embedder) -> dict[str, Any]:
     """The `metric` and `metric_params` that a model's parameters come to."""
     metric, params = model._metric()
     return {"metric": metric, "metric_params": params}
+
+
+def training_space(model: Embedder) -> Space:
+    """Return the training rows that a fitted model keeps: all of them, or its landmarks."""
+    return model._space
 
 
 def own_loss(model: Embedder) -> Loss | None:

@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ._annotated.mapping import cell_map, store
+from ._annotated.mapping import cell_map, fitted_parameters, store
 from ._annotated.sources import AnnData, check_annotated, choose_source, paga_start
 from ._core import parameters
 from ._core.docstrings import Documented, with_passages
+from ._core.messages import warn
 from ._core.shared_text import PASSAGES
 from ._core.types import Metric, Seed
 from ._embed import MethodName, resolve
@@ -153,7 +154,7 @@ def umap(
         "n_jobs": n_jobs,
     }
     Y, model, origin = cell_map(source, "umap", n_components, params, named=False)
-    record = {"a": model.a_, "b": model.b_, "random_state": random_state, **origin}
+    record = {**fitted_parameters(model), "random_state": random_state, **origin}
     return store(adata, "umap", key_added, copy, Y, record)
 
 
@@ -253,7 +254,8 @@ def embed(
     """Put the cells' map by any method into `obsm["X_<method>"]`.
 
     A method that starts from neighbours uses the stored graph, if that holds enough of them.
-    Otherwise the map is of the features that the graph was made from, under its metric.
+    Otherwise the map is of the features that the graph was made from, under its metric. The map
+    by "pca" goes into `obsm["X_pca_map"]`, since scanpy takes `obsm["X_pca"]` for the features.
 
     Parameters
     ----------
@@ -290,12 +292,18 @@ def embed(
     known = {key: value for key, value in params.items() if key != "y"}
     name = resolve(method, adata.obs, {"metric": source.metric, **known})
     key = name.replace("-", "_")
-    if key_added is None and key == "pca" and "X_pca" in adata.obsm:
-        raise ValueError(
-            "The map would replace obsm['X_pca'], which others rely on. Set key_added."
+    if key_added is None and key == "pca":
+        if "X_pca" in adata.obsm:
+            raise ValueError(
+                "The map would replace obsm['X_pca'], which others rely on. Set key_added."
+            )
+        key = "pca_map"
+        warn(
+            "The map goes into obsm['X_pca_map'], since later steps would take obsm['X_pca'] for "
+            "the cells' features. Set key_added to choose the key."
         )
     if n_components == 2 and METHODS[name].own_axes:
         n_components = None
     named = neighbors_key is not None and source.graph_key is not None
-    Y, _, origin = cell_map(source, name, n_components, params, named)
-    return store(adata, key, key_added, copy, Y, params | origin)
+    Y, model, origin = cell_map(source, name, n_components, params, named)
+    return store(adata, key, key_added, copy, Y, params | fitted_parameters(model) | origin)

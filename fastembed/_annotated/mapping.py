@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._base import SearchingEmbedder
+from fastembed_kernels._distances import canonical_name
+
+from .._base import SearchingEmbedder, effective_metric
 from .._core import parameters
+from .._core.messages import warn
 from .._core.runtime import working
 from .._core.types import Array
 from .._embed import build, fit, parameters_of
@@ -32,12 +35,13 @@ _GRAPH_PARAMETERS = {
 
 
 def _holds_enough(model: Any, graph: Any) -> bool:
-    fewest = np.diff(graph.indptr).min()
+    n = graph.shape[0]
+    owners = np.repeat(np.arange(n), np.diff(graph.indptr))
+    fewest = np.bincount(owners[owners != graph.indices], minlength=n).min()
     if isinstance(model, NeighbourEmbedder):  # scanpy's n_neighbors counts the cell itself
         return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
     if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
         return False
-    n = graph.shape[0]
     k = model._neighbour_count(n)
     if fewest < k:
         return False
@@ -64,6 +68,14 @@ def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array
                 model.init = principal_start(space, model.n_components, rng)
     model.set_params(metric="precomputed", metric_params=None)
     return fit(model, source.graph("distances"), extras).embedding_
+
+
+def _has_known_metric(model: Any) -> bool:
+    metric = effective_metric(model)["metric"]
+    try:
+        return callable(metric) or bool(canonical_name(metric))
+    except ValueError:
+        return False
 
 
 def cell_map(
@@ -93,8 +105,20 @@ def cell_map(
         return map_of_graph(model, graph, source.space), model, of_graph
     if _takes_distances(model, source, named):
         return _from_distances(model, source, extras), model, of_graph
+    if source.graph_key is not None and "metric" in params and not _has_known_metric(model):
+        warn(
+            f"The stored graph was made under the metric {source.metric!r}, which fastembed lacks, "
+            "so the features are mapped by Euclidean distances. Set metric to choose another."
+        )
+        params |= {"metric": "euclidean", "metric_params": None}
+        model = build(name, d, len(source.adata.obs), params)
     of_features = {"use_rep": source.use_rep, "n_pcs": source.n_pcs, "metric": params.get("metric")}
     return fit(model, source.features, extras).embedding_, model, of_features
+
+
+def fitted_parameters(model: Any) -> dict[str, Any]:
+    """Return those that scanpy's later steps read, as `scanpy.tl.ingest` does."""
+    return {"a": model.a_, "b": model.b_} if isinstance(model, UMAP) else {}
 
 
 def store(

@@ -42,6 +42,8 @@ def check_annotated(adata: Any) -> None:
 def _in_memory(X: Any) -> Any:
     if hasattr(X, "to_memory"):  # a sparse matrix in an .h5ad file that is open in backed mode
         return X.to_memory()
+    if hasattr(X, "compute"):  # a Dask array, whose blocks may be sparse
+        X = X.compute()
     return X if sparse.issparse(X) or hasattr(X, "columns") else np.asarray(X)
 
 
@@ -98,8 +100,8 @@ class Source:
     def space(self) -> Space | None:
         """For a start. A graph needs no features, and may outlive those that it was made from."""
         try:
-            return make_space(self.features, self.metric, self.metric_params)
-        except ValueError:
+            return make_space(self.features, self.metric, self.metric_params, empty=True)
+        except (TypeError, ValueError):
             return None
 
     def graph_name(self, kind: str) -> str:

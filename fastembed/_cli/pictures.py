@@ -86,7 +86,9 @@ def write_page(
         if measured is not None:
             X, options = measured
             metric = options.get("metric", "euclidean")
-            space = make_space(X, metric, options.get("metric_params"), missing=True, graph=True)
+            space = make_space(
+                X, metric, options.get("metric_params"), missing=True, graph=True, empty=True
+            )
         make_page(Y, table.text, bool(table.text), colour, space, title, extras).save(path)
 
 

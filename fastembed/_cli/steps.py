@@ -4,7 +4,9 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from typing import Any
 
-from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS
+from scipy import sparse
+
+from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS, standard_name
 
 from .._base import effective_metric
 from .._core.messages import warn
@@ -16,18 +18,30 @@ from .._preparation import Preparation
 from .console import Console
 
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
+# Moving the columns' means to 0 changes none of these distances.
+_SHIFT_INVARIANT = (
+    None,
+    "chebyshev",
+    "cityblock",
+    "euclidean",
+    "mahalanobis",
+    "minkowski",
+    "nan_euclidean",
+    "seuclidean",
+    "sqeuclidean",
+)
+
+
+def _given_metric(arguments: Namespace) -> Any:
+    given = dict(getattr(arguments, "set", ())).get("metric")
+    return given or getattr(arguments, "metric", None)
 
 
 def reading_options(arguments: Namespace, metric: Any = None) -> Options:
     """The flags, and what follows from the metric: the given one, or that of the flags."""
     names = (field.name for field in fields(Options))
     flags = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
-    metric = (
-        metric
-        or dict(getattr(arguments, "set", ())).get("metric")
-        or getattr(arguments, "metric", None)
-    )
-    name = str(metric).lower()
+    name = standard_name(metric or _given_metric(arguments))
     return Options(
         **flags,
         gaps=name in TAKE_GAPS,
@@ -92,5 +106,12 @@ def metric_options(arguments: Namespace, distances: bool) -> dict[str, Any]:
 def prepare(arguments: Namespace, table: Table) -> tuple[Preparation | None, Any]:
     if not arguments.standardize and arguments.pca is None:
         return None, table.values
+    metric = standard_name(_given_metric(arguments))
+    if sparse.issparse(table.values) and arguments.pca is None and metric not in _SHIFT_INVARIANT:
+        warn(
+            "--standardize scales the columns of a sparse matrix, but they are not centred, which "
+            f"would make it dense. So its {metric} distances differ from those of the same table "
+            "in a dense file. Add --pca to centre it."
+        )
     preparation = Preparation(arguments.standardize, arguments.pca).fit(table.values)
     return preparation, preparation.transform(table.values)

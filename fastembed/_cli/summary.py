@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from scipy import sparse
+import numpy as np
 
 from .. import quality
-from .._base import effective_metric, own_loss
+from .._base import effective_metric, own_loss, training_space
+from .._core.precomputed import GraphSpace
 from .._core.types import Array
 from .._methods import METHODS, Method
 
@@ -37,8 +38,12 @@ def _describe_error(method: Method, model: Any, X: Any) -> str:
         return f"{title} {loss.value:.5f}"
     Y = model.embedding_
     options = effective_metric(model) | {"n_jobs": model.n_jobs}
-    if options["metric"] == "precomputed" and sparse.issparse(X):
+    space = training_space(model)
+    if isinstance(space, GraphSpace):
         return "no error score for a sparse graph"
+    if len(empty := space.empty_rows()):
+        kept = np.delete(np.arange(len(Y)), empty)
+        X, Y = X[kept], Y[kept]
     if method.keeps == "neighbours" and len(Y) > 2:
         score = _neighbour_error(X, Y, options)
     else:

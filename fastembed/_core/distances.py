@@ -5,23 +5,38 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy import sparse
 
+from fastembed_kernels._distances import TAKE_GAPS, standard_name
 from fastembed_kernels._machine import float_type
 
 from . import parameters
 from .docstrings import documented
 from .features import feature_space
-from .inputs import as_table, check_distance_rows, check_distances, require_square
+from .inputs import (
+    as_table,
+    check_distance_rows,
+    check_distances,
+    refuse_similarities,
+    require_square,
+)
 from .labels import column_labels, matched_columns, matched_square
 from .memory import require_memory
 from .mixed import has_kinds, is_gower, mixed_space
-from .precomputed import DistanceSpace, GraphSpace
+from .precomputed import DistanceSpace, GraphSpace, graph_rows
 from .runtime import working
 from .space import Space
 from .types import Array, Data, Metric
 from .undefined import naming_rows
 
 Conversion = Literal["subtract", "log", "sqrt"]
-ESTIMATED = ("gower", "mahalanobis", "seuclidean")  # metrics that take their scales from the rows
+
+
+def has_estimated_scales(metric: Any) -> bool:
+    """Tell whether a metric takes its scales from the rows."""
+    return standard_name(metric) in ("gower", "mahalanobis", "seuclidean")
+
+
+def takes_missing_values(metric: Any) -> bool:
+    return callable(metric) or standard_name(metric) in TAKE_GAPS
 
 
 def is_precomputed(metric: Any) -> bool:
@@ -35,16 +50,23 @@ def make_space(
     *,
     missing: bool = False,
     graph: bool = False,
+    empty: bool = False,
 ) -> Space:
-    """`missing` allows NaN among given distances, and `graph` a sparse matrix of them."""
+    """Return the space of the rows of X.
+
+    `missing` allows NaN among given distances. `graph` allows a sparse matrix of them, and infinite
+    ones. `empty` allows features that a metric such as the cosine distance cannot normalise.
+    """
     if not isinstance(params, dict | None):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
     if is_gower(metric) and has_kinds(X):
         return mixed_space(X, params or {})
     if not is_precomputed(metric):
-        return feature_space(as_table(X), metric, params or {})
+        return feature_space(as_table(X), metric, params or {}, empty)
     X = as_table(matched_square(X), vector=True)
     if not sparse.issparse(X):
+        if graph and X.size and X.max() == np.inf:
+            return _without_infinite_pairs(X)
         return DistanceSpace(check_distances(X, missing), missing)
     if not graph:
         raise TypeError(
@@ -52,7 +74,23 @@ def make_space(
             "distances to MDS, or give the sparse graph to Isomap, TSNE or UMAP."
         )
     require_square(X)
-    return GraphSpace(check_distance_rows(X, missing=False))
+    X = graph_rows(X)
+    others = np.diff(X.indptr) - 1
+    refuse_similarities(
+        X.diagonal(),
+        (X.sum(axis=1) - X.diagonal()) / np.maximum(others, 1),
+        others > 0,
+        "The sparse graph",
+    )
+    return GraphSpace(X)
+
+
+def _without_infinite_pairs(D: Array) -> GraphSpace:
+    if D.ndim == 1:
+        D = DistanceSpace(D).square()
+    largest = D.max(initial=0, where=np.isfinite(D))
+    check_distances(np.where(np.isposinf(D), largest, D), missing=False)
+    return GraphSpace(graph_rows(D))
 
 
 def _stacked(A: Any, B: Any) -> Any:
@@ -120,7 +158,7 @@ def pairwise_distances(
         require_memory(
             m * n * np.dtype(dtype).itemsize, f"A {m:,} x {n:,} matrix", "nearest_neighbors"
         )
-        if space is None and Y is not None and metric in ESTIMATED:
+        if space is None and Y is not None and has_estimated_scales(metric):
             space = make_space(_stacked(X, targets), metric, params).subset(np.arange(m, m + n))
         elif space is None:
             space = make_space(targets, metric, params)

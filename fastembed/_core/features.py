@@ -3,17 +3,21 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 from scipy import sparse
 from scipy.spatial import distance as scipy_distance
 
 from fastembed_kernels._distances import (
     BIT_METRICS,
+    EMPTY_ROW_SIZE,
     MAY_BE_UNDEFINED,
-    REFUSALS,
+    ON_SHARES,
     TAKE_GAPS,
+    CompiledMeasure,
     Measure,
     SparseTargets,
     are_binary,
@@ -22,11 +26,9 @@ from fastembed_kernels._distances import (
     paired,
     pairs_at,
     rectangle,
-    refuse_undefined,
     settle,
     sparse_paired,
     triangle,
-    undefined_rows,
 )
 from fastembed_kernels._machine import ceil_div, run_blocks
 
@@ -44,10 +46,12 @@ from .kinds import (
     sparse_matrix,
     text,
 )
+from .messages import warn
 from .space import DistanceFunction, Matcher, Rows, Space
 from .state import held_in, optional, stored
 from .types import Array
 from .undefined import PairAt, defined
+from .unsuited_rows import check_numbers, empty_rows, refuse_unsuited
 
 _SCALE_ROWS = 256  # enough to find the centre and the size of the values
 
@@ -78,7 +82,7 @@ class FeatureSpace(Space):
     def subset(self, indices: Array) -> Space:
         return replace(self, X=self.X[indices])
 
-    def check_rows(self, rows: Rows) -> Rows:
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         check_finite(rows)
         return rows
 
@@ -115,9 +119,13 @@ class MeasuredSpace(FeatureSpace):
 
     measure: Measure
 
-    def check_rows(self, rows: Rows) -> Rows:
-        check_values(rows, self.measure.name)
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
+        check_numbers(rows, self.measure.name)
+        refuse_unsuited(rows, self.measure, empty)
         return rows
+
+    def empty_rows(self, rows: Rows | None = None) -> Array:
+        return empty_rows(self.X if rows is None else rows, self.measure)
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
         measure, X = self.measure, self.X
@@ -227,15 +235,20 @@ class SparseSpace(MeasuredSpace):
         measure = self.measure
         if measure.counts_bits:
             rows.data = (rows.data != 0).astype(np.float64)
-        elif measure.name == "jensenshannon":
-            rows.data /= np.repeat(rows.sum(axis=1), np.diff(rows.indptr))
-        elif measure.name == "cosine":
-            counts = np.diff(rows.indptr)
-            starts = rows.indptr[:-1]
+        elif measure.stretch is not None and measure.name != "canberra":
+            rows.data *= measure.stretch[rows.indices]
+        if measure.name not in ("cosine", *ON_SHARES):
+            return rows
+        if len(empty := np.flatnonzero(abs(rows).sum(axis=1) == 0)):
+            first_column = np.ones(len(empty)), (empty, np.zeros_like(empty))
+            rows = rows + sparse.csr_array(first_column, rows.shape)
+        counts, starts = np.diff(rows.indptr), rows.indptr[:-1]
+        if measure.name == "cosine":
             rows.data /= np.repeat(np.maximum.reduceat(np.abs(rows.data), starts), counts)
             rows.data /= np.repeat(np.sqrt(np.add.reduceat(rows.data**2, starts)), counts)
-        elif measure.stretch is not None:
-            rows.data *= measure.stretch[rows.indices]
+        else:
+            rows.data /= np.repeat(rows.sum(axis=1), counts)
+        rows.data[starts[empty]] = EMPTY_ROW_SIZE
         return rows
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
@@ -259,33 +272,55 @@ class SparseSpace(MeasuredSpace):
 @stored(metric=text, params=instance_of(dict))
 @dataclass(eq=False)
 class CallableSpace(FeatureSpace):
-    """Features under a Python function of two rows. One thread at a time calls it.
+    """Features under a function of two rows.
 
-    SciPy's name for a metric serves for weighted boolean metrics, and in models of version 1.
+    A function that Numba has compiled is called from the kernels, on all threads. Any other is
+    called through SciPy, by one thread at a time. SciPy's name for a metric serves for weighted
+    boolean metrics, and in models of version 1.
     """
 
-    metric: Callable[..., float] | str
+    metric: Callable[..., Any] | str
     params: dict[str, Any]
 
-    def check_rows(self, rows: Rows) -> Rows:
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         if not callable(self.metric):  # a function decides for itself what NaN means
-            check_values(rows, self.metric)
+            check_numbers(rows, self.metric)
+            refuse_unsuited(rows, Measure(self.metric, self.width))
         return rows
 
+    def compiled_measure(self) -> CompiledMeasure | None:
+        def build() -> CompiledMeasure | None:
+            measure = CompiledMeasure(
+                "compiled", self.width, function=self.metric, params=self.params
+            )
+            return None if measure.callback is None else measure
+
+        return self.cached("compiled", None, build)
+
     def _by_scipy(self, function: Callable[..., Array], *tables: Rows) -> Array:
-        as_type = bool if self.metric in BIT_METRICS else np.float64
-        arrays = [np.asarray(dense(table), as_type) for table in tables]
-        with _one_caller:
-            distances = function(*arrays, self.metric, **self.params)
-        if not callable(self.metric):
-            # Of checked rows, only equal ones give NaN: 0 / 0, or the root of a rounded 0.
-            distances[np.isnan(distances)] = 0
+        metric = self.metric
+        compares_presence = metric in BIT_METRICS and metric != "hamming"
+        arrays = [
+            np.asarray(dense(table), bool if compares_presence else float) for table in tables
+        ]
+        if callable(metric):
+            with _one_caller:
+                return function(*arrays, partial(_without_gradient, metric, self.params))
+        distances = function(*arrays, metric.replace("simple_matching", "hamming"), **self.params)
+        # Of checked rows, only equal ones give NaN: 0 / 0, or the root of a rounded 0.
+        distances[np.isnan(distances)] = 0
         return distances
 
     def _measure(self, A: Rows, B: Rows) -> Array:
-        return defined(self._by_scipy(scipy_distance.cdist, A, B), _in_rectangle(A, B))
+        if (measure := self.compiled_measure()) is None:
+            distances = self._by_scipy(scipy_distance.cdist, A, B)
+        else:
+            distances = DenseSpace(dense(B), measure).distance_function()(A)
+        return defined(distances, _in_rectangle(A, B))
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
+        if (measure := self.compiled_measure()) is not None:
+            return MeasuredSpace(self.X, measure)._some_pairs(first, second)
         return np.array(
             [
                 self._by_scipy(scipy_distance.cdist, a[None], b[None])[0, 0]
@@ -303,7 +338,7 @@ class CallableSpace(FeatureSpace):
         return measure
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
-        if sparse.issparse(self.X):
+        if sparse.issparse(self.X) or self.compiled_measure() is not None:
             return super().condensed(unit, dtype)
         distances = defined(self._by_scipy(scipy_distance.pdist, self.X), _in_triangle(self.X))
         return (distances / unit).astype(dtype)
@@ -312,23 +347,16 @@ class CallableSpace(FeatureSpace):
 _one_caller = threading.RLock()
 
 
+def _without_gradient(
+    metric: Callable[..., Any], params: dict[str, Any], a: Array, b: Array
+) -> Any:
+    """A metric written for umap-learn may return the distance and its gradient."""
+    result = metric(a, b, **params)
+    return result[0] if isinstance(result, tuple) else result
+
+
 def _sample(X: Array) -> Array:
     return X[:: ceil_div(len(X), _SCALE_ROWS)]
-
-
-def check_values(X: Any, metric: str) -> None:
-    """Refuse the rows for which a built-in metric has no distance."""
-    check_finite(X, allow_nan=metric in TAKE_GAPS)
-    if metric == "cosine" and sparse.issparse(X):
-        refuse_undefined(np.flatnonzero(abs(X).sum(axis=1) == 0), metric)
-    elif metric == "jensenshannon" and sparse.issparse(X):
-        signed = (X < 0).sum(axis=1) > 0
-        refuse_undefined(np.flatnonzero(signed | (X.sum(axis=1) == 0)), metric)
-    elif metric in REFUSALS:
-        found = run_blocks(
-            lambda a, b: a + undefined_rows(dense(X[a:b]), metric), stream_blocks(*X.shape)
-        )
-        refuse_undefined(np.concatenate(found), metric)
 
 
 class _DenseRows:
@@ -346,16 +374,32 @@ class _DenseRows:
         return self.X[rows].toarray() if isinstance(rows, slice) else self[rows : rows + 1][0]
 
 
-def feature_space(X: Any, metric: Any, params: dict[str, Any]) -> FeatureSpace:
-    weighted_bits = metric in BIT_METRICS and params.get("w") is not None
-    if callable(metric) or weighted_bits:
-        space = CallableSpace(X, metric, params)
+def feature_space(X: Any, metric: Any, params: dict[str, Any], empty: bool = False) -> FeatureSpace:
+    """`empty` allows rows that a metric such as the cosine distance cannot normalise."""
+    name = metric if callable(metric) else canonical_name(metric)
+    if callable(name) or (name in BIT_METRICS and params.get("w") is not None):
+        space = CallableSpace(X, name, params)
         space.check_rows(X)
+        if is_jitted(name) and space.compiled_measure() is None:
+            warn(
+                "The metric cannot be called from compiled code, so Python calls it for each pair, "
+                "which is slow. Compile it with numba.njit, without parallel=True, for two vectors "
+                "of floats."
+            )
         return space
-    check_values(X, canonical_name(metric))
+    check_numbers(X, name)
     rows: Any = _DenseRows(X) if sparse.issparse(X) else X
-    measure = settle(metric, params, [rows])
+    measure = settle(name, params, [rows])
+    refuse_unsuited(X, measure, empty)
     if not sparse.issparse(X):
         return DenseSpace(X, measure.for_rows(_sample(X), np.float64))
     needs_zeros = measure.name in ("correlation", "haversine", "mahalanobis", *TAKE_GAPS)
     return MeasuredSpace(X, measure) if needs_zeros else SparseSpace(X, measure)
+
+
+def kernel_space(space: Space) -> DenseSpace | None:
+    """Return the space as dense rows that the search kernels can measure, if it has that form."""
+    if isinstance(space, CallableSpace) and not sparse.issparse(space.X):
+        measure = space.compiled_measure()
+        return None if measure is None else DenseSpace(space.X, measure)
+    return space if isinstance(space, DenseSpace) else None

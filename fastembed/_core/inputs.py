@@ -18,6 +18,7 @@ _MISSING = "Only MDS and Sammon accept NaN, as a missing distance."
 _BLOCK_NUMBERS = 1 << 19  # 4 MB of float64
 _LEAST_BLOCK_ROWS = 8
 _WIDEST_DENSE = 4096  # columns
+_FLOAT32_NOISE = 16 * float(np.finfo(np.float32).eps)
 
 
 def stream_blocks(n: int, width: int, most: int = 1 << 30) -> list[Block]:
@@ -92,7 +93,21 @@ def _tool(function: str, argument: str) -> str:
     return for_caller(f"fastembed.{function} (or {argument}=True in read)", f"--{argument}")
 
 
-def _refuse_distance(i: int, j: int, value: float) -> None:
+def refuse_similarities(own: Array, others: Array, judged: Array, name: str) -> None:
+    """Refuse lists of neighbours in which most rows are farther from themselves than from others.
+
+    `own` is each row's value for itself, `others` its mean for its neighbours, and `judged` marks
+    the rows that have both.
+    """
+    noise = _FLOAT32_NOISE * max(float(others.max(initial=0, where=judged)), 1.0)
+    if 2 * np.count_nonzero(judged & (own > others + noise)) > np.count_nonzero(judged):
+        raise ValueError(
+            f"{name} gives most rows a larger value for themselves than for their neighbours, so "
+            "it holds similarities. Give distances, such as 1 minus the cosine similarity."
+        )
+
+
+def _refuse_distance(i: int, j: int, value: float, missing: bool) -> None:
     if np.isnan(value):
         advice = _MISSING
     elif value < 0:
@@ -100,8 +115,13 @@ def _refuse_distance(i: int, j: int, value: float) -> None:
             "Negative values in data given as distances suggest correlations or other "
             f"similarities; convert them with {_tool('to_dissimilarities', 'similarities')}."
         )
-    else:
+    elif missing:
         advice = "Distances must be finite; give NaN for one that is missing."
+    else:
+        advice = (
+            "Replace it with a large finite distance. Methods that start from neighbours, such as "
+            "UMAP and TSNE, can also be fitted with inf for pairs that are no neighbours."
+        )
     raise ValueError(f"The distance [{i}, {j}] is {_spell(value)}. {advice}")
 
 
@@ -110,9 +130,20 @@ def _is_bad_distance(block: Array, missing: bool, slack: float) -> Array:
     return bad if missing else bad | np.isnan(block)
 
 
-def _rounding(least: float, greatest: float, dtype: Any) -> float:
-    """How far below 0 rounding can take a distance such as 1 - correlation."""
-    return 8 * float(np.finfo(dtype).eps) * greatest if least < 0 and np.isfinite(greatest) else 0.0
+def _rounding(greatest: float) -> float:
+    """Return how far rounding can move a distance such as 1 - cosine, given the greatest of them.
+
+    The bound is float32's for every type, since files and data frames widen their values. The
+    error of 1 - cosine is relative to 1, even where all the distances are much smaller.
+    """
+    return _FLOAT32_NOISE * max(greatest, min(100 * greatest, 1.0)) if greatest < np.inf else 0.0
+
+
+def _precision_of(D: Array) -> Any:
+    """Return float32 for a matrix whose fractions were evidently computed in it."""
+    some = D[:4][np.abs(D[:4]) < np.finfo(np.float32).max]
+    are_narrow = (some.astype(np.float32) == some).all() and (some * 256 % 1).any()
+    return np.float32 if are_narrow else D.dtype
 
 
 def check_distance_rows(D: Any, missing: bool) -> Any:
@@ -125,9 +156,11 @@ def check_distance_rows(D: Any, missing: bool) -> Any:
         return D
     least = np.nanmin(values, initial=0)
     greatest = np.nanmax(values, initial=0)
-    slack = 0.0 if sparse.issparse(D) else _rounding(least, greatest, D.dtype)
+    slack = _rounding(greatest) if least < 0 else 0.0
     if cell := _first_cell(D, lambda block: _is_bad_distance(block, missing, slack)):
-        _refuse_distance(*cell, D[cell])
+        _refuse_distance(*cell, D[cell], missing)
+    if least < 0 and sparse.issparse(D):  # the zeros must stay stored
+        return sparse.csr_array((np.maximum(D.data, 0), D.indices, D.indptr), D.shape)
     return np.maximum(D, 0) if least < 0 else D
 
 
@@ -138,7 +171,7 @@ def _check_condensed(D: Array, missing: bool) -> Array:
     except ValueError:
         at = int(np.argmax(_is_bad_distance(D, missing, 0.0)))
     i, j = pairs_at(np.array([at]), n)[0]
-    _refuse_distance(i, j, D[at])
+    _refuse_distance(i, j, D[at], missing)
     return D
 
 
@@ -189,12 +222,14 @@ def check_distances(D: Array, missing: bool) -> Array:
     require_square(D)
     scan = scan_square(D.T if D.flags.f_contiguous else D)
     # Distances made from dot products are off by the square root of the rounding error.
-    noise = 4 * float(np.sqrt(np.finfo(D.dtype).eps)) * scan.greatest
+    noise = 4 * float(np.sqrt(np.finfo(_precision_of(D)).eps)) * scan.greatest
+    rounding = _rounding(scan.greatest)
     if scan.least < 0 or scan.greatest == np.inf or (scan.missing and not missing):
         D = check_distance_rows(D, missing)
     diagonal = np.nan_to_num(np.diagonal(D))
     # Both halves come from the same products, so they agree better than either is right.
-    faults = [_describe_asymmetry(D)] if scan.asymmetry > noise / 16 else []
+    faults = [_describe_asymmetry(D)] if scan.asymmetry > max(noise / 16, rounding) else []
+    noise = max(noise, rounding)
     if diagonal.max() > noise:
         i = int(np.argmax(diagonal > noise))
         faults.append(f"The distance [{i}, {i}] from a point to itself is {diagonal[i]:g}, not 0.")

@@ -12,20 +12,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._distances import gower_measure
+from fastembed_kernels._distances import gower_measure, standard_name
 
 from .containers import unwrapped
-from .features import DenseSpace, check_values
+from .features import DenseSpace
 from .inputs import as_table
 from .state import Sizes, stored
 from .types import Array
+from .unsuited_rows import check_numbers, refuse_unsuited
 
 NUMBER, FLAG, NOMINAL, ORDERED = "number", "flag", "nominal", "ordered"
 _UNSEEN = -1.0  # the code of a category that no training row has
 
 
 def is_gower(metric: Any) -> bool:
-    return isinstance(metric, str) and metric.lower() == "gower"
+    return standard_name(metric) == "gower"
 
 
 def _as_frame(X: Any) -> Any:
@@ -60,6 +61,34 @@ def _kind_and_levels(column: Any) -> tuple[str, list[str]]:
     if column.dtype.kind in "iufmM" or content in numeric:
         return NUMBER, []
     return NOMINAL, sorted(set(map(str, column.dropna())))
+
+
+def _common_order(name: Any, first: list[str], second: list[str]) -> list[str]:
+    """Return the levels of two ordered columns, of which one must list the other's in order."""
+    longer, shorter = (first, second) if len(first) >= len(second) else (second, first)
+    if [level for level in longer if level in shorter] != shorter:
+        raise ValueError(
+            f"Column {name!r} is ordered as {first} in one table and as {second} in the other. "
+            "Give it the same ordered categories in both."
+        )
+    return longer
+
+
+def _shared_kind_and_levels(columns: list[Any]) -> tuple[str, list[str]]:
+    """Describe one column of several tables. Joining them in pandas would lose the categories."""
+    import pandas as pd
+
+    declared = [_kind_and_levels(column) for column in columns if column.dtype == "category"]
+    if not declared:
+        known = [column for column in columns if column.notna().any()] or columns
+        return _kind_and_levels(pd.concat(known).infer_objects())
+    if orders := [levels for kind, levels in declared if kind == ORDERED]:
+        return ORDERED, _common_order(columns[0].name, orders[0], orders[-1])
+    levels = list(dict.fromkeys(level for _, each in declared for level in each))
+    for column in columns:
+        unseen = column[_codes(column, NOMINAL, levels) == _UNSEEN]
+        levels += sorted(set(map(str, unseen)))
+    return NOMINAL, levels
 
 
 def _numbers(column: Any) -> Array:
@@ -123,7 +152,6 @@ class MixedSpace(DenseSpace):
 
 def mixed_space(X: Any, params: dict[str, Any], others: Any = None) -> MixedSpace:
     """The space of X. The rows of `others` also count towards the levels and the ranges."""
-    import pandas as pd
 
     if params:
         raise TypeError(f"Metric 'gower' has no parameter {min(params)!r}; it takes none.")
@@ -131,11 +159,13 @@ def mixed_space(X: Any, params: dict[str, Any], others: Any = None) -> MixedSpac
     widths = [frame.shape[1] for frame in frames]
     if len(set(widths)) > 1:
         raise ValueError(f"X has {widths[1]} columns but Y has {widths[0]}; they must agree.")
-    whole = pd.concat([frame.set_axis(frames[0].columns, axis=1) for frame in frames])
-    described = [_kind_and_levels(column) for _, column in whole.items()]
+    described = [
+        _shared_kind_and_levels([frame.iloc[:, c] for frame in frames]) for c in range(widths[0])
+    ]
     kinds = [kind for kind, _ in described]
     levels = [each for _, each in described]
-    codes = _coded(whole, kinds, levels)
-    check_values(codes, "gower")
+    codes = np.vstack([_coded(frame, kinds, levels) for frame in frames])
+    check_numbers(codes, "gower")
     measure = gower_measure([codes], np.array(kinds) == NOMINAL, np.array(kinds) == FLAG)
+    refuse_unsuited(codes, measure)
     return MixedSpace(codes[: len(frames[0])], measure, kinds, levels)

@@ -69,7 +69,7 @@ class DistanceSpace(Space):
     def own_rows(self, indices: slice | Array) -> Array:
         return np.asarray(self.take(indices), np.float64)
 
-    def check_rows(self, rows: Rows) -> Rows:
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         if sparse.issparse(rows):
             raise ValueError("The model was fitted on dense distances; give dense distances.")
         rows = check_distance_rows(rows, self.missing)
@@ -112,6 +112,22 @@ class DistanceSpace(Space):
         return match
 
 
+def graph_rows(D: Any) -> Any:
+    """Return checked distances as CSR, without the infinite ones, which mean "no neighbour".
+
+    Every other cell of a dense matrix is a distance, its zeros too.
+    """
+    if sparse.issparse(D):
+        if (finite := D.data != np.inf).all():
+            return check_distance_rows(D, missing=False)
+        indptr = np.append(0, finite.cumsum())[D.indptr]
+        return graph_rows(sparse.csr_array((D.data[finite], D.indices[finite], indptr), D.shape))
+    finite = np.not_equal(D, np.inf)
+    values = check_distance_rows(np.where(finite, D, 0), missing=False)[finite]
+    indptr = np.append(0, finite.sum(axis=1).cumsum())
+    return sparse.csr_array((values, finite.nonzero()[1], indptr), D.shape)
+
+
 @stored(graph=_graph_of_points)
 @dataclass(eq=False)
 class GraphSpace(Space):
@@ -125,13 +141,8 @@ class GraphSpace(Space):
     def take(self, indices: slice | Array) -> Rows:
         return self.graph[indices]
 
-    def check_rows(self, rows: Rows) -> Rows:
-        rows = check_distance_rows(rows, missing=False)
-        if not sparse.issparse(rows):  # every cell is known, zeros too
-            columns = np.tile(np.arange(self.n), len(rows))
-            starts = np.arange(len(rows) + 1) * self.n
-            return sparse.csr_array((rows.ravel(), columns, starts), shape=rows.shape)
-        return rows
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
+        return graph_rows(rows)
 
     def unit(self, sample: int = 0) -> float:
         return binary_unit(float(self.graph.data.max(initial=0)))

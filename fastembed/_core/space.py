@@ -52,9 +52,13 @@ class Space(Stored):
         """New rows as numbers, from any container."""
         return as_table(X)
 
-    def check_rows(self, rows: Rows) -> Rows:
-        """Validate new rows."""
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
+        """Validate new rows. `empty` allows those that `empty_rows` finds."""
         raise NotImplementedError
+
+    def empty_rows(self, rows: Rows | None = None) -> Array:
+        """Return the indices of the rows, or training points, that the metric cannot normalise."""
+        return np.empty(0, np.intp)
 
     def subset(self, indices: Array) -> "Space":
         """Some of the points. Its distance functions take the same rows as this space's."""

@@ -100,10 +100,10 @@ class GraphEmbedder(SearchingEmbedder):
         else:
             links = links_within(space, self.radius, self._unit)
         setting = "n_neighbors" if self.radius is None else "radius"
-        links = connected(space, links, disconnected, self._unit, setting)
         # With a radius, a new row looks at as many neighbours as any training row had.
-        self._n_neighbors = k if self.radius is None else int(np.bincount(links.heads).max())
-        return links
+        most = int(np.bincount(links.heads).max(initial=1))
+        self._n_neighbors = k if self.radius is None else most
+        return connected(space, links, disconnected, self._unit, setting)
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
         grams = neighbourhood_grams(self._space, rows, found, self._unit)

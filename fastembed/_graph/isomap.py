@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastembed_kernels import geodesics
+from fastembed_kernels._distances import standard_name
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._stress import symmetric_product
 
@@ -21,7 +22,7 @@ from .._core.types import Array, Metric, Seed
 from .._neighbours.search import NeighboursAlgorithm
 from .._solvers.basis import Basis
 from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
-from .._solvers.landmarks import LandmarkRule, choose_landmarks
+from .._solvers.landmarks import LandmarkRule, choose_landmarks, require_enough
 from .._solvers.problem import Problem
 from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
@@ -148,7 +149,7 @@ class Isomap(PathEmbedder):
         self.neighbor_recall = neighbor_recall
 
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
-        if self.metric == "minkowski":
+        if standard_name(self.metric) == "minkowski":
             return self.metric, {"p": self.p, **(self.metric_params or {})}
         return self.metric, self.metric_params
 
@@ -304,6 +305,7 @@ class LandmarkIsomap(PathEmbedder):
         self.landmark_indices_ = landmarks = choose_landmarks(
             space, self.landmarks, self.n_landmarks, rng
         )
+        require_enough(len(landmarks), space.n, self.n_components)
         require_memory(12 * space.n * len(landmarks), "LandmarkIsomap", "a smaller n_landmarks")
         graph = self._links(space).both_ways(space.n)
         self._paths = paths = landmark_paths(graph, landmarks)

@@ -48,7 +48,7 @@ def _check_affinities(W: Any) -> Any:
 class AffinitySpace(GraphSpace):
     """Rows of affinities, where 0 means no edge."""
 
-    def check_rows(self, rows: Rows) -> Rows:
+    def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         return _check_affinities(rows)
 
 

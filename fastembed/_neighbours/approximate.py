@@ -9,8 +9,10 @@ import numpy as np
 from .._core.features import DenseSpace
 from .._core.space import sample_rows
 from .._core.types import Array
+from .audit import audited_recall, lost_to_rounding
 from .cells import CellIndex
 from .encoding import Encoding, quickest_encoding
+from .exact import ExactSearch
 from .found import Neighbours, Searched, empty_neighbours
 from .joining import all_pairs_cost, by_all_pairs, by_descent, descent_cost
 from .recall import Sample, random_sample
@@ -45,10 +47,10 @@ def _mend_band(
         probes = index.affordable_probes(sample.points, budget)
         if sample.recalls(index.search_points(sample.points, k, probes).distances).mean() <= before:
             return
-    earlier = Neighbours(found.indices[band], found.distances[band])
+    earlier = found.some(band)
     index.fill(found, band, probes)
     worse = found.distances[band].sum(axis=1) > earlier.distances.sum(axis=1)
-    found.put(band[worse], Neighbours(earlier.indices[worse], earlier.distances[worse]))
+    found.put(band[worse], earlier.some(worse))
 
 
 def _mend(
@@ -110,7 +112,7 @@ def approximate_neighbours(
     advance: Any,
     thorough: bool = False,
 ) -> Searched | None:
-    """None where the exact search is as quick, or needed for the target, or for an error.
+    """Return None if exact search is as fast, recall falls short, or distances are not finite.
 
     What cells and descent miss most are the few links between clusters. A `thorough` search
     measures all pairs instead, while that takes only seconds.
@@ -125,7 +127,9 @@ def approximate_neighbours(
         found = by_all_pairs(encoding, k, advance)
     else:
         found = _search(encoding, sample, k, target, rng, advance)
-    recall = float(sample.recalls(found.distances[sample.points]).mean())
-    if recall < target or not np.isfinite(found.distances[:, -1]).all():
+    if not (np.isfinite(found.distances[:, -1]).all() and found.distances[:, 0].min() >= 0):
         return None
-    return Searched(found, recall, exact=False)
+    if len(lost := lost_to_rounding(space, encoding, space.X, encoding.rows, found, unit)):
+        found.put(lost, ExactSearch(space, k, unit).among(lost))
+    recall = audited_recall(space, sample, found.some(sample.points))
+    return Searched(found, recall, exact=False) if recall >= target else None

@@ -79,8 +79,9 @@ def find_centres(encoding: Encoding, rng: np.random.Generator) -> Centres:
     if encoding.is_sliced:
         return _of_bits(sample.codes, cells)
     codes = sample.codes[:cells].copy()
-    # For packed bits, categories or gaps a mean is no row, so rows serve as they are.
-    has_means = encoding.measure.name not in (*BIT_METRICS, *TAKE_GAPS)
+    # A mean is no valid row of packed bits, categories or missing values, and may be none to a
+    # user's function. Then rows serve as they are.
+    has_means = encoding.measure.name not in (*BIT_METRICS, *TAKE_GAPS, "compiled")
     for _ in range(_ROUNDS if has_means else 0):
         labels = _at_codes(encoding.formula, codes).assign(sample.codes)[:, 0]
         codes[np.unique(labels)] = encoding.encode(_means(sample.rows, labels, cells)).codes

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastembed_kernels._distances import (
+    MOST_BYTE_COLUMNS,
     ByteFormula,
     Formula,
     Measure,
@@ -37,7 +38,7 @@ _MOST_UNSURE = 0.01  # of the rows
 _MOST_MISSED = 0.005
 _SCREEN_PART = 1 / 7
 _CHECKED_ROWS = 100
-_FLOAT32_ERROR = 1e-4  # of a neighbour's distance
+FLOAT32_ERROR = 1e-4  # of a neighbour's distance
 _BLOCK = 64  # queries that pass over all points together
 # Rough times in nanoseconds: for a pair, and for each 32 bits of its rows. They are constants, so
 # that no choice depends on a clock or a processor.
@@ -187,7 +188,7 @@ def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, u
     if (indices < 0).any():
         return False
     true = space.paired(np.repeat(points, 2), indices.ravel()).reshape(-1, 2) / unit
-    return bool((np.abs(distances - true) <= _FLOAT32_ERROR * true[:, 1:]).all())
+    return bool((np.abs(distances - true) <= FLOAT32_ERROR * true[:, 1:]).all())
 
 
 def quickest_encoding(
@@ -199,7 +200,8 @@ def quickest_encoding(
     encoding = Encoding(measure, space.prepared(measure), unit)
     if encoding.rows.dtype != np.float32:
         return encoding
-    if isinstance(encoding.formula, SquaredEuclidean) and space.width >= _SCREEN_FROM:
+    suits_bytes = _SCREEN_FROM <= space.width <= MOST_BYTE_COLUMNS
+    if isinstance(encoding.formula, SquaredEuclidean) and suits_bytes:
         screened = Screened(encoding, np.median(encoding.rows[points], axis=0))
         if screened.resolves(points, k, target) and _is_faithful(screened, space, points, k, unit):
             return screened

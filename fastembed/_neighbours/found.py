@@ -26,6 +26,9 @@ class Neighbours(NamedTuple):
             )
         return self
 
+    def some(self, rows: Array | slice) -> "Neighbours":
+        return Neighbours(self.indices[rows], self.distances[rows])
+
     def put(self, rows: Array | slice, found: "Neighbours") -> None:
         self.indices[rows] = found.indices
         self.distances[rows] = found.distances

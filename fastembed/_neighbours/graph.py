@@ -7,17 +7,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._core import parameters
-from .._core.features import DenseSpace
-from .._core.inputs import stream_blocks
 from .._core.memory import require_memory
 from .._core.messages import first_few, warn
 from .._core.precomputed import GraphSpace
 from .._core.space import Space
 from .._core.types import Array
+from .bridges import shortest_bridges
 from .exact import ExactSearch
 from .found import Neighbours
-
-_FEW_QUERIES = 500  # too few to repay building a tree for one bridge
 
 
 class Links(NamedTuple):
@@ -80,47 +77,12 @@ def links_within(space: Space, radius: float, unit: float) -> Links:
             40 * len(rows) * k, "A graph with this radius", "a smaller radius or n_neighbors"
         )
         found = ExactSearch(space, k, unit).among(rows)
-        inside = found.distances <= radius / unit
+        inside = (found.distances <= radius / unit) & (found.indices >= 0)
         unfinished = inside[:, -1] & (k < space.n - 1)
         parts.append(_links(rows, found, inside & ~unfinished[:, None]))
         rows = rows[unfinished]
         k = 4 * k
     return join(parts)
-
-
-def _shortest_link(space: Space, inside: Array, unit: float) -> tuple[float, int, int]:
-    """The shortest link from the points marked `inside` to any other."""
-    members = np.flatnonzero(inside)
-    if isinstance(space, DenseSpace):
-        others = np.flatnonzero(~inside)
-        search = ExactSearch(space.subset(others), 1, unit, few=len(members) < _FEW_QUERIES)
-        nearest, lengths = search(space.take(members))
-        best = int(lengths.argmin())
-        return lengths[best, 0], members[best], others[nearest[best, 0]]
-    distances_from = space.distance_function(unit)
-    candidates = []
-    for a, b in stream_blocks(len(members), space.n):
-        lengths = np.where(inside, np.inf, distances_from(space.take(members[a:b])))
-        row, column = np.unravel_index(lengths.argmin(), lengths.shape)
-        candidates.append((lengths[row, column], members[a + row], int(column)))
-    return min(candidates)
-
-
-def _bridges(space: Space, labels: Array, unit: float) -> Links:
-    """A minimum spanning tree over the components: the smallest always joins its nearest."""
-    labels = labels.copy()
-    sizes = np.bincount(labels)
-    found = []
-    for _ in range(len(sizes) - 1):
-        smallest = np.where(sizes > 0, sizes, space.n).argmin()
-        inside = labels == smallest
-        length, head, tail = _shortest_link(space, inside, unit)
-        labels[inside] = labels[tail]
-        sizes[labels[tail]] += sizes[smallest]
-        sizes[smallest] = 0
-        found.append((head, tail, length))
-    heads, tails, lengths = zip(*found)
-    return Links(np.array(heads, np.int32), np.array(tails, np.int32), np.array(lengths))
 
 
 def describe_components(labels: Array) -> str:
@@ -146,5 +108,5 @@ def connected(space: Space, links: Links, disconnected: str, unit: float, settin
         f"{describe_components(labels)} They are bridged by their shortest links. "
         f"{advice} to avoid this."
     )
-    bridges = _bridges(space, labels, unit)
+    bridges = Links(*shortest_bridges(space, labels, unit))
     return join([links, bridges, bridges.turned()])

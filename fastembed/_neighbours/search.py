@@ -11,7 +11,7 @@ from fastembed_kernels._search import LARGEST_K, rescore
 from .._core import parameters
 from .._core.distances import is_precomputed, make_space
 from .._core.docstrings import documented
-from .._core.features import DenseSpace
+from .._core.features import DenseSpace, kernel_space
 from .._core.inputs import stream_blocks
 from .._core.labels import column_labels, matched_columns, point_labels
 from .._core.memory import require_memory
@@ -96,8 +96,8 @@ def find_neighbours(
     )
     approximates = _can_approximate if at_any_size else is_worth_approximating
     with progress(verbose, "neighbours", space.n, "row") as advance:
-        if isinstance(space, DenseSpace) and approximates(space, k, recall):
-            searched = approximate_neighbours(space, k, recall, unit, rng, advance, thorough)
+        if (rows := kernel_space(space)) is not None and approximates(rows, k, recall):
+            searched = approximate_neighbours(rows, k, recall, unit, rng, advance, thorough)
             if searched is not None:
                 return searched
         return Searched(_exactly(space, k, unit, advance), 1.0, exact=True)

@@ -7,11 +7,11 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastembed_kernels._distances import TAKE_GAPS
+from fastembed_kernels._distances import standard_name
 
 from .._core import parameters
 from .._core.containers import unwrapped
-from .._core.distances import is_precomputed, make_space
+from .._core.distances import is_precomputed, make_space, takes_missing_values
 from .._core.docstrings import documented
 from .._core.inputs import record_columns
 from .._core.kinds import anything, instance_of, number, or_none, part, size
@@ -66,8 +66,9 @@ class KNeighborsTransformer(
     ----------
     mode : {"distance", "connectivity"}, default="distance"
         Whether the graph holds the distances, or ones.
-    n_neighbors : int, default=5
+    n_neighbors : int or None, default=5
         The entries in a row of the graph. With distances there is one more, for the row itself.
+        With None, each call of `kneighbors` or `kneighbors_graph` must give the number.
     algorithm : {"auto", "brute", "kd_tree", "ball_tree"}, default="auto"
         "auto" may search large inputs approximately. The others all mean the exact search.
     leaf_size : int, default=30
@@ -113,7 +114,7 @@ class KNeighborsTransformer(
         self,
         *,
         mode: Mode = "distance",
-        n_neighbors: int = 5,
+        n_neighbors: int | None = 5,
         algorithm: NeighboursAlgorithm = "auto",
         leaf_size: int = 30,
         metric: Metric = "minkowski",
@@ -141,7 +142,7 @@ class KNeighborsTransformer(
 
     def _settle_metric(self) -> tuple[Any, dict[str, Any]]:
         params = dict(self.metric_params or {})
-        if self.metric != "minkowski":
+        if standard_name(self.metric) != "minkowski":
             return self.metric, params
         params.setdefault("p", self.p)
         named = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}
@@ -172,7 +173,8 @@ class KNeighborsTransformer(
         3
         """
         parameters.one_of("mode", self.mode, get_args(Mode))
-        parameters.whole("n_neighbors", self.n_neighbors)
+        if self.n_neighbors is not None:
+            parameters.whole("n_neighbors", self.n_neighbors)
         self._target_recall()
         for stale in ("_space", "neighbor_recall_"):
             self.__dict__.pop(stale, None)
@@ -225,7 +227,8 @@ class KNeighborsTransformer(
 
     def _entries(self) -> int:
         """In a row of the graph. As in scikit-learn, distances have one more: the row itself."""
-        return self.n_neighbors + 1 if self.mode == "distance" else self.n_neighbors
+        k = parameters.whole("n_neighbors", self.n_neighbors)
+        return k + 1 if self.mode == "distance" else k
 
     def transform(self, X: Data) -> sparse.csr_matrix:
         """Return the graph from these rows to their nearest training rows.
@@ -362,6 +365,6 @@ class KNeighborsTransformer(
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = is_precomputed(self.metric)
-        tags.input_tags.allow_nan = callable(self.metric) or self.metric in TAKE_GAPS
+        tags.input_tags.allow_nan = takes_missing_values(self.metric)
         tags.input_tags.sparse = True
         return tags

@@ -160,6 +160,10 @@ class NeuroScale(StressEmbedder):
         self.center_indices_ = choose_landmarks(
             space, how, parameters.whole("n_centers", self.n_centers, 2), rng
         )
+        if len(self.center_indices_) < min(self.n_components, space.n):
+            raise ValueError(
+                f"{self.n_components} axes need at least as many centres; raise n_centers."
+            )
         self._centres = space.subset(self.center_indices_)
         self._unit = problem.unit
         distances = self._centres.distance_function(self._unit)(space.take(slice(None)))

@@ -18,7 +18,7 @@ from .._core.state import stored
 from .._core.types import Array, Callback, Metric, Seed
 from .._solvers.basis import Basis, Weighting
 from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
-from .._solvers.landmarks import LandmarkRule, choose_landmarks, draw_pool
+from .._solvers.landmarks import LandmarkRule, choose_landmarks, draw_pool, require_enough
 from .._solvers.placing import Mapper
 from .._solvers.problem import Problem
 from .._solvers.scaling import classical_basis, mapped_basis
@@ -49,10 +49,7 @@ class BasisEmbedder(Embedder):
         """Choose the landmarks, and return their condensed distances."""
         self.landmark_indices_ = choose_landmarks(space, self.landmarks, count, rng, pool)
         count = len(self.landmark_indices_)
-        if count <= self.n_components and count < space.n:
-            raise ValueError(
-                f"{self.n_components} axes need more than {count} landmarks; raise n_landmarks."
-            )
+        require_enough(count, space.n, self.n_components)
         require_pairs(count, 16, "Mapping the landmarks", "a smaller n_landmarks")
         self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
         return self._space.condensed()

@@ -7,7 +7,7 @@ import numpy as np
 from fastembed_kernels._machine import index_array
 
 from .._core import parameters
-from .._core.distances import ESTIMATED
+from .._core.distances import has_estimated_scales
 from .._core.space import Rows, sample_rows
 from .._core.types import Array
 from .relative import BasisEmbedder
@@ -24,7 +24,7 @@ def fit_on_sample(model: BasisEmbedder, n: int, fetch: Callable[[Array], Array])
     if not isinstance(landmarks, str):
         chosen = index_array(landmarks, "landmarks", n)
         rows = np.union1d(pool, chosen)
-        if model.metric in ESTIMATED:
+        if has_estimated_scales(model.metric):
             rows = np.union1d(rows, sample_rows(n, _VARIANCE_ROWS, rng))
         model.landmarks = rows.searchsorted(chosen)
     # Going on with the same generator repeats the choices of a fit in memory.

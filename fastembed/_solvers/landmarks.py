@@ -141,6 +141,12 @@ def _maxmin(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
     return np.sort(pool[chosen])
 
 
+def require_enough(count: int, n: int, axes: int) -> None:
+    """Refuse too few landmarks to span the map, unless they are all the rows."""
+    if count <= axes and count < n:
+        raise ValueError(f"{axes} axes need more than {count} landmarks; raise n_landmarks.")
+
+
 def choose_landmarks(
     space: Space, how: Any, count: Any, rng: np.random.Generator, pool: Array | None = None
 ) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from .._core.space import Rows, Space
 from .._core.types import Array
 from .._neighbours.found import Neighbours
+from .outside import new_empty_rows, outside
 
 _START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
 
@@ -34,7 +35,12 @@ def neighbour_mapper(
         indices, distances = search(rows).complete(1)
         indices = np.where(indices < 0, indices[:, :1], indices)  # absent, and infinitely far
         start = np.median(embedding[indices[:, :_START_NEIGHBOURS]], axis=1)
-        Y = descend(Neighbours(indices, distances), start)
+        if len(empty := new_empty_rows(space, rows)):
+            Y = np.repeat(outside(embedding, 1), len(start), axis=0)
+            if len(rest := np.delete(np.arange(len(start)), empty)):
+                Y[rest] = descend(Neighbours(indices[rest], distances[rest]), start[rest])
+        else:
+            Y = descend(Neighbours(indices, distances), start)
         matches = match(rows, indices[:, 0], distances[:, 0] * unit)
         return keep_known_places(Y, matches, embedding)
 

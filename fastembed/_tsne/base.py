@@ -1,5 +1,6 @@
 """What t-SNE and SNE share: the start, the phases of the descent, and its record."""
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._core.runtime import watching
 from .._core.space import Space
 from .._core.state import optional, stored
 from .._core.types import Array
+from .._solvers.outside import MeasurableRows
 from .._solvers.placing import Mapper
 from .._solvers.starts import leading_axes
 from .affinities import (
@@ -41,7 +43,8 @@ class Recipe(NamedTuple):
 
 
 def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
-    start = leading_axes(space, d, rng)
+    measurable = MeasurableRows(space)
+    start = measurable.of_all_rows(leading_axes(measurable.space, d, rng), 0)
     start /= start[:, 0].std() or 1.0
     # The forces keep any symmetry of the start, such as a flat axis or a lattice's stacked
     # layers, even where it is a saddle. The noise is fixed, so that no seed is needed.
@@ -64,6 +67,7 @@ def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
 class NeighbourEmbedder(SearchingEmbedder):
     _cauchy: bool
     _auto_recall = 0.9
+    _accepts_empty = True
 
     def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
         raise NotImplementedError
@@ -94,10 +98,11 @@ class NeighbourEmbedder(SearchingEmbedder):
             Phase(iterations - early, second, rate / max(second, 1), MOMENTUM, 0.0),
         ]
 
-    def _start(self, space: Space, rng: np.random.Generator) -> Array:
+    def _start(self, measurable: MeasurableRows, rng: np.random.Generator) -> Array:
+        space = measurable.space
         shape = space.n, self.n_components
         if not isinstance(self.init, str):
-            return parameters.given_start(self.init, *shape)
+            return parameters.given_start(self.init, measurable.n, shape[1])[measurable.rows]
         parameters.one_of("init", self.init, get_args(NeighbourStart))
         if self.init == "random" or isinstance(space, GraphSpace):
             return rng.standard_normal(shape) * _START_SPREAD
@@ -105,12 +110,15 @@ class NeighbourEmbedder(SearchingEmbedder):
 
     def _fit(self, space: Any) -> Array:
         rng = parameters.generator(self.random_state)
+        measurable = MeasurableRows(space)
+        measurable.warn_of_empty_rows()
+        space = measurable.space
         phases = self._phases(space.n)
         patience = self._patience()
         self.perplexity_ = usable_perplexity(
             parameters.real("perplexity", self.perplexity, strict=True), space.n
         )
-        start = self._start(space, rng)
+        start = self._start(measurable, rng)
         edges, repulsion, can_hold = self._recipe(space, rng)
         optimiser = Optimiser(edges, repulsion, start)
         del edges  # the optimiser replaces them as it renumbers
@@ -120,7 +128,11 @@ class NeighbourEmbedder(SearchingEmbedder):
         self._placing_margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
         self._start_divergence = optimiser.divergence()
         with watching(self.verbose, self.callback, type(self).__name__, self.max_iter) as watch:
-            self.stop_reason_ = optimiser.run(phases, patience, watch, self.callback is not None)
+
+            def report(iteration: int, loss: float, current: Callable[[], Array]) -> bool:
+                return watch(iteration, loss, lambda: measurable.whole_map(current()))
+
+            self.stop_reason_ = optimiser.run(phases, patience, report, self.callback is not None)
         self.kl_divergence_ = optimiser.divergence()
         self.n_iter_ = optimiser.iteration
         losses = optimiser.checks | {self.n_iter_: self.kl_divergence_}
@@ -129,7 +141,7 @@ class NeighbourEmbedder(SearchingEmbedder):
         self.schedule_ = [phase._asdict() for phase in optimiser.schedule if phase.iterations]
         self.learning_rate_ = phases[0].learning_rate
         self.method_ = optimiser.repulsion.used
-        return optimiser.embedding()
+        return measurable.whole_map(optimiser.embedding())
 
     def _loss(self) -> Loss:
         return Loss("KL divergence", self.kl_divergence_)

@@ -60,7 +60,9 @@ class CauchyRepulsion:
         else:
             run_jobs(others)
         # The grid's error in Z is about n / 1000, which must stay under a hundredth of Z.
-        if self.used != "fft" or 0.1 * len(Y) > Z:
+        if self.used == "fft" and 0.1 * len(Y) > Z:
+            self.used = "barnes_hut"
+        if self.used != "fft":
             forces, energies = all_pairs_field(
                 CAUCHY, Y, 0.0 if self.used == "exact" else self.theta
             )

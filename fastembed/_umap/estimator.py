@@ -21,10 +21,12 @@ from .._core.shared_text import PASSAGES
 from .._core.space import Space
 from .._core.state import stored
 from .._core.types import Array, Callback, Data, Metric, Seed
+from .._neighbours.found import Neighbours
+from .._solvers.outside import MeasurableRows, outside
 from .._solvers.placing import Mapper, neighbour_mapper
 from .._solvers.starts import leading_axes
 from .graph import class_codes, fuzzy_graph, given_neighbours, memberships, supervised
-from .layout import Layout, Settings, outside, similarity_curve
+from .layout import Layout, Settings, similarity_curve
 from .options import OtherOptions, described_options, refuse_what_is_lacking, translated_metric
 from .placing import FixedLayout
 from .start import spanning_box, spectral_start, with_noise
@@ -183,6 +185,7 @@ class UMAP(OtherOptions, SearchingEmbedder):
     neighbor_recall: float | Literal["auto"] = "auto"
 
     _auto_recall = 0.9
+    _accepts_empty = True
 
     @documented
     def fit(self, X: Data, y: ArrayLike | None = None) -> Self:  # type: ignore[override]
@@ -239,12 +242,13 @@ class UMAP(OtherOptions, SearchingEmbedder):
             return np.inf
         return parameters.real("disconnection_distance", self.disconnection_distance, strict=True)
 
-    def _graph(self, space: Space, y: Any, rng: np.random.Generator) -> Any:
+    def _graph(self, measurable: MeasurableRows, y: Any, rng: np.random.Generator) -> Any:
+        space = measurable.space
         union_share = parameters.real("set_op_mix_ratio", self.set_op_mix_ratio, 0, 1)
         connectivity = parameters.real("local_connectivity", self.local_connectivity)
         target_weight = parameters.real("target_weight", self.target_weight, 0, 1)
         cut = self._cut()
-        codes = None if y is None else class_codes(y, space.n)
+        codes = None if y is None else class_codes(y, measurable.n)
         self.n_neighbors_ = parameters.whole("n_neighbors", self.n_neighbors, 2)
         if self.n_neighbors_ >= space.n:
             self.n_neighbors_ = max(space.n - 1, 2)
@@ -253,10 +257,15 @@ class UMAP(OtherOptions, SearchingEmbedder):
                 f"using {self.n_neighbors_}."
             )
         unit = 1.0
-        found = given_neighbours(self.precomputed_knn, space.n, self.n_neighbors_ - 1)
+        found = given_neighbours(self.precomputed_knn, measurable.n, self.n_neighbors_ - 1)
         if found is None:
             unit = space.unit()
             found = self._find_neighbours(space, self.n_neighbors_ - 1, unit, rng)
+            if len(measurable.empty):
+                indices = measurable.of_all_rows(measurable.rows[found.indices], -1)  # type: ignore[index]
+                found = Neighbours(indices, measurable.of_all_rows(found.distances, np.inf))
+        elif len(empty := measurable.empty):
+            found.distances[empty] = found.distances[np.isin(found.indices, empty)] = np.inf
         weights = memberships(found.distances, connectivity, cut / unit)
         graph = fuzzy_graph(found.indices, weights, union_share)
         return graph if codes is None else supervised(graph, codes, target_weight)
@@ -287,7 +296,8 @@ class UMAP(OtherOptions, SearchingEmbedder):
             rows = space()
             if rows is None or isinstance(rows, GraphSpace):
                 return rng.random((self.graph_.shape[0], self.n_components))
-            return leading_axes(rows, self.n_components, rng)
+            measurable = MeasurableRows(rows)
+            return measurable.of_all_rows(leading_axes(measurable.space, self.n_components, rng), 0)
 
         layout = Layout(self.graph_, self._start(data_axes, rng), settings)
         with watching(self.verbose, self.callback, type(self).__name__, settings.epochs) as watch:
@@ -295,13 +305,16 @@ class UMAP(OtherOptions, SearchingEmbedder):
         self.n_iter_ = layout.epoch
         self.loss_iterations_ = np.array(list(layout.losses), int)
         self.loss_curve_ = np.array(list(layout.losses.values()))
-        return _with_lone_rows_outside(layout.embedding(), self.graph_)
+        return layout.embedding()
 
     def _fit(self, space: Any, y: Any = None) -> Array:
         settings = self._checked_settings(space.n)
         rng = parameters.generator(self.random_state)
-        self.graph_ = self._graph(space, y, rng)
-        return self._lay_out(settings, lambda: space, rng)
+        measurable = MeasurableRows(space)
+        measurable.warn_of_empty_rows()
+        self.graph_ = self._graph(measurable, y, rng)
+        Y = self._lay_out(settings, lambda: space, rng)
+        return _with_lone_rows_outside(Y, self.graph_, measurable.empty)
 
     def _failure_advice(self) -> str:
         return "Use the default learning_rate, repulsion_strength and negative_sample_rate."
@@ -332,21 +345,27 @@ def map_of_graph(model: UMAP, graph: Any, space: Callable[[], Space | None]) -> 
     settings = model._checked_settings(graph.shape[0])
     model.graph_ = graph
     with working(model.n_jobs):
-        return model._lay_out(settings, space, parameters.generator(model.random_state))
+        Y = model._lay_out(settings, space, parameters.generator(model.random_state))
+    return _with_lone_rows_outside(Y, graph, np.empty(0, np.intp))
 
 
-def _with_lone_rows_outside(Y: Array, graph: Any) -> Array:
+def _with_lone_rows_outside(Y: Array, graph: Any, empty: Array) -> Array:
+    """Move the rows without an edge outside. The `empty` ones, which are alike, share a place."""
     alone = np.diff(graph.indptr) == 0
     if alone.all():
         raise ValueError(
             "No row has a neighbour, so there is nothing to map. Raise disconnection_distance, "
             "or use a metric under which some rows are alike."
         )
+    if not alone.any():
+        return Y
+    places = outside(Y[~alone], alone.sum())
+    alone[empty] = False
+    Y[empty], Y[alone] = places[0], places[len(empty) :]
     if alone.any():
         warn(
             f"{alone.sum():,} of the rows ({first_few(np.flatnonzero(alone), 5)}) have no edge in "
             "the graph, and are set outside the map. To place them in it, raise "
             "disconnection_distance or set_op_mix_ratio, or lower target_weight."
         )
-        Y[alone] = outside(Y[~alone], alone.sum())
     return Y

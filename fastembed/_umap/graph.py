@@ -11,6 +11,7 @@ from fastembed_kernels._forces import fuzzy_memberships
 from fastembed_kernels._machine import index_array
 
 from .._core.containers import check_sparse
+from .._core.inputs import refuse_similarities
 from .._core.messages import warn
 from .._core.runtime import interruptibly
 from .._core.space import every_nth
@@ -20,7 +21,25 @@ from .._neighbours.found import Neighbours, as_rows
 # umap-learn's: an edge is multiplied by exp(-penalty) if an end has no class, or another class.
 _UNLABELLED_PENALTY = 1.0
 _OTHER_CLASS_PENALTY = 2.5  # divided by 1 - target_weight
+_FEWEST_TO_SHOW_ORDER = 3  # neighbours
 _SAMPLE = 100_000  # rows
+
+
+def _refuse_similarities(values: Array, itself: Array, known: Array) -> None:
+    """An index of inner products lists the nearest first too, but with falling values."""
+    others = known & ~itself
+    means = values.sum(axis=1, where=others) / np.maximum(others.sum(axis=1), 1)
+    own = values.max(axis=1, where=itself & known, initial=0)
+    judged = itself.any(axis=1) & others.any(axis=1)
+    refuse_similarities(own, means, judged, "precomputed_knn")
+    if judged.any() or values.shape[1] < _FEWEST_TO_SHOW_ORDER:
+        return
+    steps = np.nan_to_num(np.diff(np.where(others, values, np.nan), axis=1))
+    if ((steps <= 0).all(axis=1) & (steps < 0).any(axis=1)).mean() > 0.5:
+        raise ValueError(
+            "The values in precomputed_knn fall along most rows, as similarities do. Give "
+            "distances, such as 1 minus the cosine similarity, with the nearest neighbour first."
+        )
 
 
 def given_neighbours(knn: Any, n: int, k: int) -> Neighbours | None:
@@ -48,6 +67,7 @@ def given_neighbours(knn: Any, n: int, k: int) -> Neighbours | None:
             f"precomputed_knn[1][{row}, {column}] is {distances[row, column]}; give distances "
             "from 0 up, not similarities."
         )
+    _refuse_similarities(distances, itself, ~absent & np.isfinite(distances))
     others = indices.shape[1] - itself.any()
     if others < k:
         warn(

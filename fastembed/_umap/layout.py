@@ -32,7 +32,6 @@ _RENUMBER_AFTER = 12  # epochs, by when the start has sorted itself into cluster
 _LOSS_ROWS = 2000
 _LOSS_NEGATIVES = 32
 _LOSS_EVERY = 50  # epochs
-_OUTSIDE = 1.15  # times the map's radius
 
 
 def similarity_curve(min_dist: float, spread: float) -> tuple[float, float]:
@@ -125,12 +124,3 @@ class Layout:
             if watch(self.epoch, loss, self.embedding):
                 return "callback"
         return "max_iter"
-
-
-def outside(Y: Array, count: int) -> Array:
-    """Places around the map, for rows that have no neighbour and so belong to no part of it."""
-    d = Y.shape[1]
-    centre = (Y.min(axis=0) + Y.max(axis=0)) / 2
-    radius = _OUTSIDE * np.linalg.norm(Y - centre, axis=1).max() + 1
-    directions = np.random.default_rng(0).standard_normal((count, d))
-    return centre + radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)

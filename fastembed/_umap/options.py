@@ -3,15 +3,18 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from fastembed_kernels._distances import standard_name
+
 _SPEED = "It steers only umap-learn's own speed or solver."
 _DENSMAP = "densMAP"
 _UMATO = "UMATO"
 _HARD_NEGATIVES = "hard negative samples"
 _METRIC_NAMES = {
-    "jensen_shannon": "jensenshannon",
+    "jensen-shannon": "jensen_shannon",
     "linf": "chebyshev",
     "linfinity": "chebyshev",
     "linfty": "chebyshev",
+    "matching": "simple_matching",
     "standardised_euclidean": "seuclidean",
     "taxicab": "cityblock",
     "weighted_minkowski": "minkowski",
@@ -28,9 +31,11 @@ def _goes_with(option: str, default: Any) -> Any:
     return _unused(default, f"It goes with `{option}`.")
 
 
-def _refused(default: Any, lacking: str) -> Any:
-    text = f"Any other value is refused: fastembed has no {lacking}."
-    return field(default=default, metadata={"text": text, "lacking": lacking})
+def _refused(default: Any, lacking: str, *equivalents: Any) -> Any:
+    also = "".join(f"{value!r} means the same. " for value in equivalents)
+    text = f"{also}Any other value is refused: fastembed has no {lacking}."
+    metadata = {"text": text, "lacking": lacking, "allowed": (default, *equivalents)}
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -42,7 +47,7 @@ class OtherOptions:
     target_metric: str = _refused("categorical", "targets other than classes")
     transform_mode: str = _refused("embedding", "graph of new rows")
     unique: bool = _refused(False, "merging of repeated rows")
-    negative_selection_range: str = _refused("auto", _HARD_NEGATIVES)
+    negative_selection_range: str | float = _refused("auto", _HARD_NEGATIVES, 1.0)
     negative_sample_scale: float | None = _refused(None, _HARD_NEGATIVES)
     exclude_graph_neighbors: bool = _refused(False, _HARD_NEGATIVES)
     init_rescale: str = _refused("balance", "other scale for the start")
@@ -74,7 +79,7 @@ class OtherOptions:
 def refuse_what_is_lacking(model: OtherOptions) -> None:
     for option in fields(OtherOptions):
         value = getattr(model, option.name)
-        if "lacking" in option.metadata and value != option.default:
+        if "lacking" in option.metadata and value not in option.metadata["allowed"]:
             raise ValueError(
                 f"{option.name}={value!r} is not supported: fastembed has no "
                 f"{option.metadata['lacking']}. Leave {option.name} out, or use umap-learn."
@@ -99,4 +104,4 @@ def translated_metric(metric: Any, keywords: Any, params: Any) -> tuple[Any, Any
     if not isinstance(metric, str):
         return metric, keywords or params
     renamed = {_ARGUMENT_NAMES.get(name, name): value for name, value in (keywords or {}).items()}
-    return _METRIC_NAMES.get(metric, metric), renamed or params
+    return standard_name(_METRIC_NAMES.get(metric.lower(), metric)), renamed or params

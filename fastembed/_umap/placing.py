@@ -7,8 +7,9 @@ from fastembed_kernels._forces import make_edges, negative_pool, run_epoch
 from .._core.messages import warn
 from .._core.types import Array
 from .._neighbours.found import Neighbours, as_rows
+from .._solvers.outside import outside
 from .graph import memberships
-from .layout import Settings, outside
+from .layout import Settings
 
 _EPOCHS = 30
 _STEP_SHARE = 0.03  # of a fit's, since a new point starts among its neighbours

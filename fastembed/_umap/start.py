@@ -24,6 +24,8 @@ _WEAKEST = 2e-3  # of the strongest edge; a weaker one would take an eigenvector
 _DENSE_UP_TO = 300  # nodes
 _PARTS_FOUND_AT = 20_000  # nodes; a larger graph is coarsened first, which keeps its parts
 _MOST_PARTS = 200  # that get a spectral start of their own; smaller ones start as a random cloud
+_CHAIN_DOUBLINGS = 3  # a chain of more than 2**3 partners is long
+_CUT_SHARE = 0.25  # of the links in long chains
 _SMOOTHINGS = 4
 _SMOOTHING_SHARE = 0.7  # of the way to the neighbours' mean; the whole way would oscillate
 _BLOCK_EDGES = 500_000
@@ -37,6 +39,21 @@ def spanning_box(Y: Array) -> Array:
 
 def with_noise(Y: Array, rng: np.random.Generator) -> Array:
     return spanning_box(Y) + _NOISE * rng.standard_normal(Y.shape)
+
+
+def _with_short_chains(partners: Array) -> Array:
+    """Cut long chains of partners at random, by making some of their nodes their own partners.
+
+    Following partners leads to a mutual pair within a few steps, unless the weights are tied or
+    grow steadily in one direction. Then one chain can run through the graph, and merge all of it.
+    """
+    reached = partners
+    for _ in range(_CHAIN_DOUBLINGS):
+        reached = reached.take(reached)
+    deep = np.flatnonzero(partners.take(partners.take(reached)) != reached)
+    cut = deep[np.random.default_rng(0).random(len(deep)) < _CUT_SHARE]
+    partners[cut] = cut
+    return partners
 
 
 class _Level(NamedTuple):
@@ -77,7 +94,7 @@ class _Level(NamedTuple):
         """Join each node to its partner. Returns the graph of the groups, and each node's group."""
         graph, n = self.graph, self.n
         one_each = np.arange(n + 1, dtype=np.int32)
-        partners = np.concatenate(run_blocks(self._partners, self._blocks(n)))
+        partners = _with_short_chains(np.concatenate(run_blocks(self._partners, self._blocks(n))))
         links = sparse.csr_array((np.ones(n), partners, one_each), (n, n))
         count, groups = connected_components(links, directed=False)
         members = sparse.csc_array((np.ones(n, np.float32), groups, one_each), (count, n)).tocsr()
@@ -103,7 +120,7 @@ class _Level(NamedTuple):
 def _lowest_axes(level: _Level, d: int, rng: np.random.Generator) -> Array:
     """Roughly, the lowest d solutions of L v = lambda diag(masses) v, after the constant one.
 
-    The graph is connected, so each coarsening at least halves it.
+    The graph is connected, so each coarsening roughly halves it, or does better.
     """
     if level.n > max(_DENSE_UP_TO, 4 * d):
         coarse, groups = level.coarsened()

@@ -62,7 +62,7 @@ def _faithfulness(data: Space, Y: Array, shown: Array, header: dict[str, Any]) -
         header["kept"] = kept.astype(np.uint8)
         header["neighbours"] = content.narrowest(np.where(neighbours < 0, data.n, neighbours))
         header["about"].append(f"On average, {kept.mean():.1f} of {k} neighbours are kept.")
-    if isinstance(data, GraphSpace):  # which has no other distances
+    if isinstance(data, GraphSpace) or len(data.empty_rows()):  # not all pairs have a distance
         return
     rng = np.random.default_rng(0)
     agreement = Agreement.of(*paired_distances(data, mapped, PAIRS, rng))
@@ -218,6 +218,8 @@ def interactive(
     text = {name: _cells(values, name, n) for name, values in given.items()}
     with working(n_jobs), naming_rows(data=X):
         space = (
-            None if X is None else make_space(X, metric, metric_params, missing=True, graph=True)
+            None
+            if X is None
+            else make_space(X, metric, metric_params, missing=True, graph=True, empty=True)
         )
         return make_page(Y, text, labelled, colouring, space, title or f"{n:,} points", Extras())

@@ -275,3 +275,13 @@ def test_a_full_disk_is_named(run):
 def test_labels_that_the_font_lacks_get_one_warning(run):
     err = run(f"embed {ROOT}/tests/files/awkward/scripts.csv --plot map.png")[1]
     assert err.count("warning:") == err.count("The font lacks") == 1
+
+
+def test_standardising_a_sparse_table_says_when_centring_would_matter(run):
+    dump_svmlight_file(X, np.zeros(60), "data.svm")
+    for flags, is_said in (
+        ("--metric cosine", True),
+        ("--metric L1", False),
+        ("--metric cosine --pca 3", False),
+    ):
+        assert ("not centred" in run(f"embed data.svm --standardize {flags}")[1]) == is_said

@@ -80,3 +80,22 @@ def test_command_line(name, tmp_path, monkeypatch):
     for output in map(pd.read_csv, ("a.csv", "b.csv")):
         assert list(output) == ["who", "colour", "size", "dim1", "dim2"]
         assert_allclose(output[["dim1", "dim2"]], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("values", "ordered"), [([1, 2, 9], False), (["c", "a", "b"], True), ([1, 2, 9], True)]
+)
+def test_a_column_keeps_its_kind_between_two_tables(values, ordered):
+    whole, part = (
+        pd.DataFrame({"x": pd.Categorical(some, some, ordered)}) for some in (values, values[:2])
+    )
+    expected = gower(whole)[:, :2]
+    for other in (part, pd.DataFrame({"x": values[:2]})):
+        assert_allclose(gower(whole, other), expected)
+        assert_allclose(gower(other, whole), expected.T)
+
+
+def test_two_orders_of_one_column_are_refused():
+    tables = (pd.DataFrame({"x": pd.Categorical(["a"], list(o), True)}) for o in ("abc", "acb"))
+    with pytest.raises(ValueError, match="same ordered categories"):
+        gower(*tables)

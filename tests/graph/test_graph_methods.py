@@ -332,3 +332,36 @@ def test_callable_affinity_places_new_rows():
     model = SpectralEmbedding(affinity=lambda X: np.exp(-D(X))).fit(S[:200])
     moved = model.transform(S[:200] + 1e-3) - model.embedding_
     assert np.linalg.norm(moved) < 0.05 * np.linalg.norm(model.embedding_)
+
+
+def test_separate_clusters_are_joined_as_by_scikit_learn(rng):
+    rows = rng.normal(size=(360, 20)) + 4 * rng.normal(size=(6, 20)).repeat(60, axis=0)
+    with pytest.warns(UserWarning, match="components is 6"):
+        found, expected = (
+            each.Isomap(n_neighbors=8).fit(rows).dist_matrix_ for each in (fastembed, manifold)
+        )
+    assert_allclose(found, expected, 1e-5)
+
+
+def test_pieces_of_a_curve_are_not_joined_across_its_bend():
+    angles = np.linspace(0, 5, 400)
+    angles = angles[angles % 1 < 0.9]
+    with pytest.warns(UserWarning, match="components is 6"):
+        model = fastembed.Isomap(n_neighbors=4).fit(
+            np.c_[np.cos(angles), np.sin(angles)][np.r_[: len(angles) - 1, [-1] * 5]]
+        )
+    assert_allclose(model.dist_matrix_.max(), 5, 0.01)
+
+
+def test_very_many_components_are_all_joined(rng):
+    rows = rng.normal(size=(300, 3)).repeat(3, axis=0) + 1e-4 * rng.normal(size=(900, 3))
+    with pytest.warns(UserWarning, match="components is 300"):
+        paths = fastembed.Isomap(n_neighbors=2).fit(rows).dist_matrix_
+    assert np.median(paths[0, 3:] / D(rows)[0, 3:]) < 1.2
+
+
+def test_too_few_landmarks_are_refused(rng):
+    with pytest.raises(ValueError, match="2 axes need more than 2 landmarks"):
+        fastembed.LandmarkIsomap(n_landmarks=2).fit(rng.normal(size=(50, 3)))
+    with pytest.raises(ValueError, match="raise n_centers"):
+        fastembed.NeuroScale(3, n_centers=2).fit(rng.normal(size=(50, 3)))

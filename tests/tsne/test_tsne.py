@@ -244,3 +244,10 @@ def test_forces_are_released_where_the_loss_is_small(rng):
     held, plain = (TSNE(shortcuts={"held_forces": on}).fit(X) for on in (True, False))
     assert [phase["released_at"] for phase in held.schedule_] == [None, 300]
     assert held.kl_divergence_ < 1.02 * plain.kl_divergence_
+
+
+def test_method_names_the_tree_where_it_took_over_from_the_grid(rng):
+    repulsion = CauchyRepulsion("fft", 0.5)
+    for width, used in ((10, "fft"), (300, "barnes_hut")):
+        repulsion((width * rng.random((100, 2))).astype(np.float32))
+        assert repulsion.used == used

@@ -1,6 +1,7 @@
 """`fastembed.tl` on an AnnData."""
 
 import anndata
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,3 +118,45 @@ def test_refusals(cells, call, message):
 def test_neither_scanpy_nor_anndata_is_imported():
     loaded = python("import sys, fastembed.tl; print(*sys.modules)").split()
     assert not {"scanpy", "anndata"} & set(loaded)
+
+
+def test_a_map_by_pca_is_not_taken_for_the_features():
+    cells = anndata.AnnData(X)
+    with pytest.warns(UserWarning, match="X_pca_map"):
+        tl.embed(cells, "pca")
+    assert list(cells.obsm) == ["X_pca_map"]
+
+
+def test_embed_records_umaps_curve(cells):
+    tl.embed(cells, "umap", n_epochs=0)
+    params = cells.uns["umap"]["params"]
+    assert_allclose([params["a"], params["b"]], [1.57694, 0.89506], 1e-3)
+
+
+def test_a_cell_is_not_its_own_neighbour_in_a_stored_graph(cells):
+    store_graph(cells)
+    cells.obsp["neighbors_d"] = fastembed.KNeighborsTransformer(n_neighbors=15).fit_transform(
+        LATENT
+    )
+    for count, origin in ((15, "neighbors_key"), (16, "use_rep")):
+        tl.embed(cells, "lle", n_neighbors=count)
+        assert origin in cells.uns["lle"]["params"]
+
+
+def test_sparse_blocks_of_a_dask_array():
+    rows = sparse.csr_matrix(np.maximum(X, 0))
+    lazy, plain = (
+        anndata.AnnData(da.from_array(rows, (40, 60), asarray=False)),
+        anndata.AnnData(rows),
+    )
+    for cells in (lazy, plain):
+        tl.umap(cells, maxiter=5)
+    assert_array_equal(lazy.obsm["X_umap"], plain.obsm["X_umap"])
+
+
+def test_tsne_does_without_a_stored_metric_that_it_lacks(cells):
+    store_graph(cells)
+    cells.uns["neighbors"]["params"]["metric"] = "ll_dirichlet"
+    with pytest.warns(UserWarning, match="'ll_dirichlet', which fastembed lacks"):
+        tl.tsne(cells, perplexity=10)
+    assert keeps_latent(cells.obsm["X_tsne"])

@@ -1,4 +1,4 @@
-"""UMAP's graph, map and options. `scripts/clients` sets them beside umap-learn's."""
+"""UMAP's graph, map and options. test_umap_learn.py sets them beside umap-learn's."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 from scipy.spatial.distance import cdist
+from scipy.stats import spearmanr
 from sklearn.datasets import load_digits, make_blobs
 from sklearn.neighbors import KNeighborsClassifier
 
@@ -162,3 +163,17 @@ def test_bertopic_can_look_for_qdrants_class():
     """It catches no other error, so any other would stop `import bertopic`."""
     with pytest.raises(ModuleNotFoundError, match="Qdrant"):
         from fastembed import TextEmbedding  # noqa: F401
+
+
+STEPS = np.arange(2000.0)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [STEPS[:, None], STEPS[:, None] ** 1.5, np.column_stack(np.divmod(STEPS, 20))],
+    ids=["even", "ever wider", "grid"],
+)
+def test_the_initialisation_does_not_depend_on_the_order_of_the_rows(rows, rng):
+    for order in (np.arange(2000), rng.permutation(2000)):
+        Y = UMAP(n_epochs=0, random_state=0).fit_transform(rows[order])
+        assert abs(spearmanr(Y[:, 0], rows[order, 0])[0]) > 0.95

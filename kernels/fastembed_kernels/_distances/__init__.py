@@ -1,7 +1,7 @@
 """Metrics, and the distances among dense or sparse rows."""
 
 from .bit_rows import BIT_METRICS, BitFormula
-from .byte_rows import ByteFormula, round_rows
+from .byte_rows import MOST_BYTE_COLUMNS, ByteFormula, round_rows
 from .dense import pack, paired, rectangle, triangle
 from .formulas import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
 from .kd_tree import spatial_order
@@ -10,25 +10,40 @@ from .measure import (
     MAY_BE_UNDEFINED,
     METRICS,
     TAKE_GAPS,
+    CompiledMeasure,
     Measure,
     canonical_name,
     gower_measure,
     settle,
+    standard_name,
 )
-from .row_changes import REFUSALS, are_binary, refuse_undefined, undefined_rows
+from .row_changes import (
+    ANGULAR,
+    EMPTY_ROW_SIZE,
+    ON_SHARES,
+    REFUSALS,
+    are_binary,
+    refuse_undefined,
+    undefined_rows,
+)
 from .sparse import SparseTargets, sparse_paired
 from .tiles import Formula
 
 __all__ = [
+    "ANGULAR",
     "BIT_METRICS",
+    "EMPTY_ROW_SIZE",
     "MAY_BE_UNDEFINED",
     "METRICS",
+    "MOST_BYTE_COLUMNS",
+    "ON_SHARES",
     "REFUSALS",
     "TAKE_GAPS",
     "BitFormula",
     "ByteFormula",
     "Chebyshev",
     "CityBlock",
+    "CompiledMeasure",
     "Formula",
     "Measure",
     "Minkowski",
@@ -48,6 +63,7 @@ __all__ = [
     "settle",
     "sparse_paired",
     "spatial_order",
+    "standard_name",
     "triangle",
     "triangle_offsets",
     "undefined_rows",

@@ -20,6 +20,8 @@ from .._machine.simd import float_in, maximum, minimum, nearest_integer, word_of
 _LEVELS = 63
 _OFFSET = 64
 BYTE_TERMS = 3
+# The products u . u' are summed in int32, which more columns than this could overflow.
+MOST_BYTE_COLUMNS = (2**31 - 1) // (_OFFSET + _LEVELS) ** 2 // 4 * 4
 
 
 class ByteFormula(NamedTuple):

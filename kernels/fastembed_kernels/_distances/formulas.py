@@ -30,9 +30,9 @@ _DIVERGENCE_SERIES = tuple(1 / (n * (2 * n - 1)) for n in range(7, 0, -1))
 
 class Fold(NamedTuple):
     factor: float = 1.0  # multiplies the result
-    power: float = 2.0  # Minkowski's p
+    parameter: Any = 2.0  # Minkowski's p, or Canberra's weight for each column
 
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         raise NotImplementedError
 
     def finish(self, sums: Sums) -> Vector:
@@ -40,7 +40,7 @@ class Fold(NamedTuple):
 
 
 class SquaredEuclidean(Fold):
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         gap = a - b
         return sums[0] + gap * gap, sums[1]
 
@@ -51,12 +51,12 @@ class Euclidean(SquaredEuclidean):
 
 
 class CityBlock(Fold):
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         return sums[0] + magnitude(a - b), sums[1]
 
 
 class Chebyshev(Fold):
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         return maximum(sums[0], magnitude(a - b)), sums[1]
 
 
@@ -74,26 +74,38 @@ def _raise_fraction(x: Vector, power: float) -> Vector:
 class Minkowski(Fold):
     """Sums (gap / largest gap so far)**p, which cannot overflow for any p."""
 
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         gap = magnitude(a - b)
         largest = sums[1]
         top = maximum(gap, largest)
-        term = _raise_fraction(where(top > 0.0, minimum(gap, largest) / top, 0.0), self.power)
+        term = _raise_fraction(where(top > 0.0, minimum(gap, largest) / top, 0.0), self.parameter)
         return where(gap > largest, sums[0] * term + 1.0, sums[0] + term), top
 
     def finish(self, sums: Sums) -> Vector:
-        return exp(log(maximum(sums[0], 1.0)) / self.power) * sums[1] * self.factor
+        return exp(log(maximum(sums[0], 1.0)) / self.parameter) * sums[1] * self.factor
+
+
+@helper
+def _canberra_term(a: Vector, b: Vector) -> Vector:
+    share = magnitude(a - b) * reciprocal(magnitude(a) + magnitude(b))
+    # 0 / 0 is NaN, which `maximum` turns into the 0 that the definition asks for.
+    return maximum(share, 0.0)
 
 
 class Canberra(Fold):
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
-        share = magnitude(a - b) * reciprocal(magnitude(a) + magnitude(b))
-        # 0 / 0 is NaN, which `maximum` turns into the 0 that the definition asks for.
-        return sums[0] + maximum(share, 0.0), sums[1]
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
+        return sums[0] + _canberra_term(a, b), sums[1]
+
+
+class WeightedCanberra(Fold):
+    """Scaling a column leaves its term unchanged, so the weights cannot go into the rows."""
+
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
+        return sums[0] + _canberra_term(a, b) * self.parameter[column], sums[1]
 
 
 class BrayCurtis(Fold):
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         return sums[0] + magnitude(a - b), sums[1] + magnitude(a + b)
 
     def finish(self, sums: Sums) -> Vector:
@@ -101,7 +113,7 @@ class BrayCurtis(Fold):
 
 
 class Hamming(Fold):
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         return where(a != b, sums[0] + 1.0, sums[0]), sums[1]
 
 
@@ -112,7 +124,7 @@ class JensenShannon(Fold):
     (1 + t) log(1 + t) + (1 - t) log(1 - t).
     """
 
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         mass = a + b
         t = where(mass > 0.0, magnitude(a - b) / mass, 0.0)
         by_logs = (1.0 + t) * log(1.0 + t) + where(t < 1.0, (1.0 - t) * log(1.0 - t), 0.0)
@@ -125,6 +137,11 @@ class JensenShannon(Fold):
         return sqrt(sums[0] * 0.25) * self.factor
 
 
+class JensenShannonDivergence(JensenShannon):
+    def finish(self, sums: Sums) -> Vector:
+        return sums[0] * 0.25 * self.factor
+
+
 class Haversine(SquaredEuclidean):
     """On points of the unit sphere: the arc over their chord."""
 
@@ -135,7 +152,7 @@ class Haversine(SquaredEuclidean):
 class NanEuclidean(Fold):
     """The root mean square gap over the features that both rows have, or NaN if there are none."""
 
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         gap = a - b
         known = gap == gap
         return where(known, sums[0] + gap * gap, sums[0]), where(known, sums[1] + 1.0, sums[1])
@@ -150,7 +167,7 @@ class Gower(Fold):
     A flag that is not set is -inf, so that two of them have no gap, and count for next to nothing.
     """
 
-    def add(self, sums: Sums, a: Vector, b: Vector) -> Sums:
+    def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         gap = magnitude(a - b)
         known = gap == gap
         weight = where(known, like(gap, 1.0), where(a == b, like(gap, _NEXT_TO_NOTHING), 0.0))
@@ -165,8 +182,8 @@ def no_sums(model: Vector) -> Sums:
     return like(model, 0.0), like(model, 0.0)
 
 
-def add_feature(formula: Fold, sums: Sums, a: Vector, b: Vector) -> Sums:
-    return formula.add(sums, a, b)
+def add_feature(formula: Fold, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
+    return formula.add(sums, a, b, column)
 
 
 def finish(formula: Fold, sums: Sums) -> Vector:
@@ -174,7 +191,7 @@ def finish(formula: Fold, sums: Sums) -> Vector:
 
 
 @chosen_by_type(add_feature)
-def _add_feature(formula: Any, sums: Any, a: Any, b: Any) -> Any:
+def _add_feature(formula: Any, sums: Any, a: Any, b: Any, column: Any) -> Any:
     return formula.instance_class.add
 
 

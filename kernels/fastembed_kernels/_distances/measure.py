@@ -4,9 +4,10 @@ Cosine, correlation, standardised Euclidean and Mahalanobis distances are Euclid
 between prepared rows. Differences are taken directly, so nothing cancels and none is negative.
 """
 
+import functools
 import math
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._machine.checks import real_array
 from .._machine.jit import Array
 from .._machine.pool import row_blocks
 from .bit_rows import BIT_METRICS, bit_formula, pack_bits
+from .compiled import CompiledFormula, callback
 from .formulas import (
     BrayCurtis,
     Canberra,
@@ -27,11 +29,13 @@ from .formulas import (
     Hamming,
     Haversine,
     JensenShannon,
+    JensenShannonDivergence,
     Minkowski,
     NanEuclidean,
     SquaredEuclidean,
+    WeightedCanberra,
 )
-from .row_changes import ANGULAR, are_binary, directions, on_sphere, shares
+from .row_changes import ANGULAR, ON_SHARES, are_binary, directions, on_sphere, shares
 from .tiles import Formula
 
 KernelMetric = Literal[
@@ -72,6 +76,7 @@ FOLDS: dict[str, type[Fold]] = {
     "gower": Gower,
     "hamming": Hamming,
     "haversine": Haversine,
+    "jensen_shannon": JensenShannonDivergence,
     "jensenshannon": JensenShannon,
     "mahalanobis": Euclidean,
     "minkowski": Minkowski,
@@ -79,7 +84,9 @@ FOLDS: dict[str, type[Fold]] = {
     "seuclidean": Euclidean,
     "sqeuclidean": SquaredEuclidean,
 }
-METRICS = sorted({*FOLDS, *BIT_METRICS})
+# umap-learn means these by names that SciPy gives to other metrics. UMAP translates its names.
+_ONLY_FOR_UMAP = {"jensen_shannon", "simple_matching"}
+METRICS = sorted({*FOLDS, *BIT_METRICS} - _ONLY_FOR_UMAP)
 _ALIASES = {
     "l1": "cityblock",
     "manhattan": "cityblock",
@@ -90,15 +97,20 @@ _ALIASES = {
     "p": "minkowski",
     "sokalmichener": "rogerstanimoto",
 }
+# The metrics that take weights. Multiplying a column by w ** (1 / degree) gives it the weight w,
+# except under Canberra's, whose formula applies the weights itself.
+_DEGREES = {
+    **dict.fromkeys(("braycurtis", "canberra", "cityblock"), 1.0),
+    **dict.fromkeys((*ANGULAR, "euclidean", "sqeuclidean"), 2.0),
+    "chebyshev": math.inf,
+}
 _PARAMETERS = {
-    "cityblock": {"w"},
-    "euclidean": {"w"},
+    **{name: {"w"} for name in _DEGREES},
     "mahalanobis": {"VI"},
     "minkowski": {"p", "w"},
     "seuclidean": {"V"},
-    "sqeuclidean": {"w"},
 }
-_NORMALISED = (*ANGULAR, "jensenshannon")  # each row is scaled to size 1, in float64
+_NORMALISED = (*ANGULAR, *ON_SHARES)  # each row is scaled to size 1, in float64
 TAKE_GAPS = ("gower", "nan_euclidean")
 _ONLY_FLOAT64 = ("haversine", *TAKE_GAPS)
 _UNITLESS = (*_NORMALISED, *BIT_METRICS, "braycurtis", "canberra")
@@ -110,6 +122,7 @@ _LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would under
 _LEAST_UNSCALED = 2.0**-10
 _LARGEST_UNSCALED = 2.0**40
 _SCALED_SIZE = 2.0**20
+_MOST_LOST = 1e-4  # of a column's spread, by rounding to float32
 _SINGULAR = 1e-13  # a correlation matrix's least eigenvalue over its largest
 
 
@@ -143,12 +156,20 @@ class Measure:
             factor /= 2
         elif self.name == "hamming":
             factor /= self.columns
+        elif self.name == "canberra" and self.stretch is not None:
+            return WeightedCanberra(factor, frozen(self.stretch, np.float64))
         return FOLDS[self.name](factor, float(self.power))
 
     @property
     def takes_rows_as_they_are(self) -> bool:
         plain = self.shift is None and self.stretch is None and self.scale == 1
         return plain and not self.counts_bits and self.name not in (*_NORMALISED, "haversine")
+
+    @property
+    def counted_columns(self) -> Array | slice:
+        """The columns in which a row must not be empty: all but those of weight 0."""
+        weighted = self.name in ANGULAR and self.stretch is not None
+        return np.flatnonzero(self.stretch) if weighted else slice(None)  # type: ignore[arg-type]
 
     def prepare(self, rows: Array) -> Array:
         if self.counts_bits:
@@ -158,10 +179,12 @@ class Measure:
         if self.name == "gower":
             flags = np.where(rows == 0, -np.inf, rows * 0.0)
             return frozen(np.where(self.stretch == 0, flags, (rows - self.shift) * self.stretch))
-        if self.name == "jensenshannon":
+        if self.name in ON_SHARES:
             return frozen(shares(rows), self.dtype)
         if self.name in ANGULAR:
-            return frozen(directions(rows, self.name), self.dtype)
+            return frozen(directions(rows, self.name, self.stretch), self.dtype)
+        if self.name == "canberra":
+            return frozen(rows, self.dtype)
         if self.shift is not None:
             rows = rows - self.shift
         if self.stretch is not None and self.stretch.ndim == 1:
@@ -199,6 +222,35 @@ class Measure:
         if dtype == np.float32 and scale < 1 and _typical_size(rows) * scale < _LEAST_IN_FLOAT32:
             dtype = np.float64  # no one scale suits both the largest row and the others
         return replace(plain, scale=scale, dtype=np.dtype(dtype).name)
+
+
+@dataclass(frozen=True)
+class CompiledMeasure(Measure):
+    """A user's Numba function as a metric. It is built when needed, and never stored."""
+
+    function: Any = None
+    params: dict[str, Any] = field(default_factory=dict)
+
+    @functools.cached_property
+    def callback(self) -> Any:
+        return callback(self.function, self.params, self.dtype)
+
+    def formula(self, unit: float = 1.0) -> Formula:
+        return CompiledFormula(np.dtype(self.dtype).type(1 / unit), self.callback.address)
+
+    @property
+    def takes_rows_as_they_are(self) -> bool:
+        return False
+
+    def for_rows(self, sample: Array, dtype: Any) -> Measure:
+        """Narrow to float32 only if that keeps the rows apart, since they cannot be shifted."""
+        sample = sample.astype(np.float64)
+        with np.errstate(over="ignore"):
+            lost = np.abs(sample.astype(np.float32) - sample).max(axis=0)
+        spreads = np.median(np.abs(sample - np.median(sample, axis=0)), axis=0)
+        is_safe = (lost <= _MOST_LOST * np.where(spreads > 0, spreads, sample.std(axis=0))).all()
+        narrow = replace(self, dtype=np.dtype(dtype).name)
+        return narrow if is_safe and narrow.callback is not None else self
 
 
 def _hold_only_bits(rows: Any) -> bool:
@@ -279,9 +331,15 @@ def gower_measure(parts: list[Array], nominal: Any = False, flags: Any = False) 
     return Measure("gower", columns, 1.0, np.nan_to_num(least), np.where(flags, 0.0, 1 / ranges))
 
 
+def standard_name(metric: Any) -> Any:
+    """Return the one spelling of a metric's name. Anything but a string is returned as it is."""
+    return _ALIASES.get(metric.lower(), metric.lower()) if isinstance(metric, str) else metric
+
+
 def canonical_name(metric: Any) -> str:
-    name = _ALIASES.get(metric.lower(), metric.lower()) if isinstance(metric, str) else None
-    if name is None or name not in METRICS:
+    """Return the standard name of a built-in metric, and refuse anything else."""
+    name = standard_name(metric)
+    if not isinstance(name, str) or name not in (*METRICS, *_ONLY_FOR_UMAP):
         raise ValueError(f"Unknown metric {metric!r}. Choose from: {', '.join(METRICS)}.")
     return name
 
@@ -310,7 +368,11 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
         name = {1.0: "cityblock", 2.0: "euclidean", math.inf: "chebyshev"}.get(power, name)
     if "w" in params:
         weights = _per_column(params["w"], "w", columns)
-        stretch = np.where(weights > 0, weights ** (1 / power), 0)
+        stretch = np.where(weights > 0, weights ** (1 / _DEGREES.get(name, power)), 0)
+        if name in _UNITLESS:  # a shift would change these distances
+            if not stretch.any():
+                raise ValueError(f"The {name} distance needs a weight above 0 in w.")
+            return Measure(name, columns, power, None, stretch)
     elif name == "seuclidean":
         variances = params["V"] if "V" in params else mean_and_spread(parts, full=False)[1]
         stretch = _inverse_deviations(_per_column(variances, "V", columns))

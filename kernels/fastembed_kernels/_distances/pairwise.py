@@ -63,6 +63,9 @@ def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
 
 def measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
     measure = settle(metric, params, parts)
+    if not isinstance(columns := measure.counted_columns, slice):
+        for part in parts:
+            refuse_undefined(undefined_rows(part[:, columns], measure.name), measure.name)
     dtype = float_type(*parts)
     return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
 
@@ -100,7 +103,8 @@ def pdist(
     p : float, default=None
         The power of "minkowski". None is 2.
     w : array-like of shape (d,), default=None
-        Weights on the columns, for "cityblock", "euclidean", "minkowski" and "sqeuclidean".
+        Weights on the columns, as in SciPy, for "braycurtis", "canberra", "chebyshev",
+        "cityblock", "correlation", "cosine", "euclidean", "minkowski" and "sqeuclidean".
     V : array-like of shape (d,), default=None
         The columns' variances, for "seuclidean". By default they are estimated from all rows.
     VI : array-like of shape (d, d), default=None
@@ -152,7 +156,8 @@ def cdist(
     p : float, default=None
         The power of "minkowski". None is 2.
     w : array-like of shape (d,), default=None
-        Weights on the columns, for "cityblock", "euclidean", "minkowski" and "sqeuclidean".
+        Weights on the columns, as in SciPy, for "braycurtis", "canberra", "chebyshev",
+        "cityblock", "correlation", "cosine", "euclidean", "minkowski" and "sqeuclidean".
     V : array-like of shape (d,), default=None
         The columns' variances, for "seuclidean". By default they are estimated from all rows.
     VI : array-like of shape (d, d), default=None

@@ -9,20 +9,36 @@ import numpy as np
 from .._machine.jit import Array
 
 ANGULAR = ("cosine", "correlation")
+ON_SHARES = ("jensenshannon", "jensen_shannon")  # the distance, and the divergence
+# These metrics scale each row to size 1, which an empty row cannot be. Where such a row is allowed,
+# its first column takes this value, so that it is farther from the others than any two of them are.
+EMPTY_ROW_SIZE = 8.0
 
 
-def directions(rows: Array, name: str) -> Array:
+def _normalised(rows: Array, size_of: Callable[[Array], Array]) -> Array:
+    largest = np.abs(rows).max(axis=1)
+    empty = largest == 0
+    rows[empty, 0] = largest[empty] = 1
+    rows /= largest[:, None]  # so that the size cannot overflow
+    rows /= size_of(rows)[:, None]
+    rows[empty, 0] = EMPTY_ROW_SIZE
+    return rows
+
+
+def directions(rows: Array, name: str, stretch: Array | None = None) -> Array:
+    """Return the rows at unit length. `stretch` holds the square roots of the columns' weights."""
     rows = np.array(rows, np.float64, order="C")
     if name == "correlation":
-        rows -= rows.mean(axis=1, keepdims=True)
-    rows /= np.abs(rows).max(axis=1, keepdims=True)
-    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+        constant = _are_constant(rows if stretch is None else rows[:, stretch > 0])
+        rows -= np.average(rows, 1, None if stretch is None else stretch**2, keepdims=True)
+        rows[constant] = 0  # their mean may be rounded
+    if stretch is not None:
+        rows *= stretch
+    return _normalised(rows, lambda rows: np.sqrt(np.einsum("ij,ij->i", rows, rows)))
 
 
 def shares(rows: Array) -> Array:
-    rows = np.array(rows, np.float64, order="C")
-    rows /= rows.max(axis=1, keepdims=True)  # so that the sum cannot overflow
-    return rows / rows.sum(axis=1, keepdims=True)
+    return _normalised(np.array(rows, np.float64, order="C"), lambda rows: rows.sum(axis=1))
 
 
 def on_sphere(rows: Array) -> Array:
@@ -37,6 +53,10 @@ def are_binary(rows: Array) -> bool:
     return rows.dtype.kind == "b" or bool(rows.min(initial=0) >= 0 and rows.max(initial=0) <= 1)
 
 
+def _are_constant(rows: Array) -> Any:
+    return (rows == rows[:, :1]).all(axis=1)
+
+
 def _are_no_shares(rows: Array) -> Any:
     return (rows < 0).any(axis=1) | ~rows.any(axis=1)
 
@@ -49,8 +69,8 @@ _DROP = "Drop them or choose another metric."
 # For each metric that some rows do not suit: how to find them, what they are, and what to do.
 REFUSALS: dict[str, tuple[Callable[[Array], Any], str, str]] = {
     "cosine": (lambda rows: ~rows.any(axis=1), "are all zero", _DROP),
-    "correlation": (lambda rows: (rows == rows[:, :1]).all(axis=1), "are constant", _DROP),
-    "jensenshannon": (_are_no_shares, "are all zero or hold a negative value", _DROP),
+    "correlation": (_are_constant, "are constant", _DROP),
+    **dict.fromkeys(ON_SHARES, (_are_no_shares, "are all zero or hold a negative value", _DROP)),
     "haversine": (
         _are_no_places,
         "have a latitude beyond pi / 2",

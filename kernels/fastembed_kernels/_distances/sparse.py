@@ -37,9 +37,8 @@ def _merge(formula: Fold, A: Csr, i: int, B: Csr, j: int) -> float:
     while p < p_end or q < q_end:
         in_a = q == q_end or (p < p_end and A.indices[p] <= B.indices[q])
         in_b = p == p_end or (q < q_end and B.indices[q] <= A.indices[p])
-        sums = add_feature(
-            formula, sums, A.values[p] if in_a else 0.0, B.values[q] if in_b else 0.0
-        )
+        a, b = A.values[p] if in_a else 0.0, B.values[q] if in_b else 0.0
+        sums = add_feature(formula, sums, a, b, A.indices[p] if in_a else B.indices[q])
         p += in_a
         q += in_b
     return finish(formula, sums)

@@ -24,9 +24,10 @@ from .._machine.simd import (
 )
 from .bit_rows import BitFormula, from_counts
 from .byte_rows import BYTE_TERMS, ByteFormula
+from .compiled import CompiledFormula, call_on_pair, call_on_tile
 from .formulas import Fold, add_feature, finish, no_sums
 
-Formula: TypeAlias = Fold | BitFormula | ByteFormula
+Formula: TypeAlias = Fold | BitFormula | ByteFormula | CompiledFormula
 Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 FourRows: TypeAlias = tuple[int, int, int, int]
 
@@ -133,10 +134,10 @@ def _folded_from(
     s0 = s1 = s2 = s3 = no_sums(model)
     for feature in range(A.shape[1]):
         b = load_like(model, panels, (panel, feature, first))
-        s0 = add_feature(formula, s0, like(b, A[r0, feature]), b)
-        s1 = add_feature(formula, s1, like(b, A[r1, feature]), b)
-        s2 = add_feature(formula, s2, like(b, A[r2, feature]), b)
-        s3 = add_feature(formula, s3, like(b, A[r3, feature]), b)
+        s0 = add_feature(formula, s0, like(b, A[r0, feature]), b, feature)
+        s1 = add_feature(formula, s1, like(b, A[r1, feature]), b, feature)
+        s2 = add_feature(formula, s2, like(b, A[r2, feature]), b, feature)
+        s3 = add_feature(formula, s3, like(b, A[r3, feature]), b, feature)
     return finish(formula, s0), finish(formula, s1), finish(formula, s2), finish(formula, s3)
 
 
@@ -159,13 +160,17 @@ def four_rows(formula: Formula, A: Array, rows: FourRows, panels: Array, panel: 
 def _four_rows(formula: Any, A: Any, rows: Any, panels: Any, panel: Any) -> Any:
     if issubclass(formula.instance_class, Fold):
         return _four_folded
+    if formula.instance_class is CompiledFormula:
+        return lambda formula, A, rows, panels, panel: call_on_tile(formula, A, rows, panels, panel)
     return _four_bit_rows if issubclass(formula.instance_class, BitFormula) else _four_byte_rows
 
 
 def _one_folded(formula: Fold, A: Array, i: int, B: Array, j: int) -> float:
     sums = no_sums(0.0)
     for feature in range(A.shape[1]):
-        sums = add_feature(formula, sums, np.float64(A[i, feature]), np.float64(B[j, feature]))
+        sums = add_feature(
+            formula, sums, np.float64(A[i, feature]), np.float64(B[j, feature]), feature
+        )
     return finish(formula, sums)
 
 
@@ -184,4 +189,6 @@ def one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
 
 @chosen_by_type(one_pair)
 def _one_pair(formula: Any, A: Any, i: Any, B: Any, j: Any) -> Any:
+    if formula.instance_class is CompiledFormula:
+        return lambda formula, A, i, B, j: np.float64(call_on_pair(formula, A, i, B, j))
     return _one_folded if issubclass(formula.instance_class, Fold) else _one_bit_pair

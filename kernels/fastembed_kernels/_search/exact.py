@@ -48,7 +48,8 @@ def exact_neighbors(
     p : float, default=None
         The power of "minkowski". None is 2.
     w : array-like of shape (d,), default=None
-        Weights on the columns, for "cityblock", "euclidean", "minkowski" and "sqeuclidean".
+        Weights on the columns, as in SciPy, for "braycurtis", "canberra", "chebyshev",
+        "cityblock", "correlation", "cosine", "euclidean", "minkowski" and "sqeuclidean".
     V : array-like of shape (d,), default=None
         The columns' variances, for "seuclidean". By default they are estimated from all rows.
     VI : array-like of shape (d, d), default=None

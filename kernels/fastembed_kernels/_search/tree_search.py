@@ -29,9 +29,8 @@ def _distance_to_box(formula: Fold, Q: Array, q: int, tree: Tree, node: int) -> 
     sums = no_sums(0.0)
     for axis in range(Q.shape[1]):
         x = np.float64(Q[q, axis])
-        sums = add_feature(
-            formula, sums, x, min(max(x, tree.boxes[node, 0, axis]), tree.boxes[node, 1, axis])
-        )
+        nearest = min(max(x, tree.boxes[node, 0, axis]), tree.boxes[node, 1, axis])
+        sums = add_feature(formula, sums, x, nearest, axis)
     return finish(formula, sums) * _ROUNDING_MARGIN
 
 
@@ -71,7 +70,7 @@ def _search(
                 sums = no_sums(splat(Q, 0.0))
                 for axis in range(Q.shape[1]):
                     x = load(tree.points, (axis, j))
-                    sums = add_feature(formula, sums, like(x, Q[q, axis]), x)
+                    sums = add_feature(formula, sums, like(x, Q[q, axis]), x, axis)
                 found = finish(formula, sums)
                 store(lanes, 0, found)
                 hits = bits((found <= distances[q, last]) & lanes_between(0, stop - j))

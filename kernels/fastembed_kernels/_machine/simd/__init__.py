@@ -37,7 +37,7 @@ from .memory import (
 )
 from .reciprocals import inverse_sqrt, reciprocal
 from .reductions import bit_count, bits, first_bit, lane, lowest, total
-from .vector import LANES, WIDE_BYTES, Vector
+from .vector import LANES, WIDE_BYTES, Vector, VectorType
 from .words import (
     add_byte_products,
     add_common_bits,
@@ -53,6 +53,7 @@ __all__ = [
     "LANES",
     "WIDE_BYTES",
     "Vector",
+    "VectorType",
     "add_byte_products",
     "add_common_bits",
     "arcsine",
