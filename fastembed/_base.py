@@ -67,6 +67,10 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         """During a fit. What it takes is added to `shortcuts_`."""
         return Shortcuts(self.shortcuts, self.shortcuts_)
 
+    def _taken(self) -> list[str]:
+        """Return the shortcuts that the fit took. Models of format version 1 do not list them."""
+        return getattr(self, "shortcuts_", [])
+
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         return self.metric, self.metric_params
 

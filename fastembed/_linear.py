@@ -18,6 +18,28 @@ from ._core.state import stored
 from ._core.types import Array
 from ._solvers.placing import Mapper
 
+_RESOLVED = 1e-10  # of the largest variance or squared mean
+
+
+def _independent_components(X: Array, d: int, seed: int) -> tuple[Array, Array]:
+    """Return the mean and the unmixing matrix."""
+    from sklearn.decomposition import PCA, FastICA
+
+    try:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            model = FastICA(d, random_state=seed).fit(X)
+        if model.components_.any(axis=1).all():
+            return model.mean_, model.components_
+    except ValueError:
+        pass
+    # FastICA's own whitening multiplies each axis by the sign of its first entry, which can be 0.
+    whitening = PCA(d, svd_solver="full").fit(X)
+    if whitening.explained_variance_[-1] <= _RESOLVED**2 * whitening.explained_variance_[0]:
+        raise ValueError(f"The rows span fewer than {d} dimensions; ask ica for fewer components.")
+    axes = whitening.components_ / np.sqrt(whitening.explained_variance_)[:, None]
+    model = FastICA(whiten=False, random_state=seed).fit((X - whitening.mean_) @ axes.T)
+    return whitening.mean_, model.components_ @ axes
+
 
 @stored(
     embedding_=array(None, "axes"),  # without rows in a preparation
@@ -51,7 +73,7 @@ class Linear(Embedder):
         return self._run(X, y=y)
 
     def _fit(self, space: Any, y: Any = None) -> Array:
-        from sklearn.decomposition import PCA, FastICA
+        from sklearn.decomposition import PCA
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
         X = space.X
@@ -82,8 +104,15 @@ class Linear(Embedder):
             model = LinearDiscriminantAnalysis(n_components=d).fit(X, y)
             self.mean_ = model.xbar_
             axes = model.scalings_[:, :d].T
+        elif self.method == "ica":
+            self.mean_, axes = _independent_components(X, d, seed)
         else:
-            model = (PCA if self.method == "pca" else FastICA)(d, random_state=seed).fit(X)
+            model = PCA(d, random_state=seed).fit(X)
+            if not sparse.issparse(X):
+                # The quick solver squares the uncentred values, and loses a far smaller axis.
+                variances = model.explained_variance_
+                if variances[-1] < _RESOLVED * (variances[0] + model.mean_ @ model.mean_):
+                    model = PCA(d, svd_solver="full").fit(X)
             self.mean_ = np.ravel(model.mean_)
             axes = model.components_
         self.components_ = np.ascontiguousarray(axes)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastembed_kernels
-from asv_benches import estimators, kernels, real, startup
+from asv_benches import data, estimators, kernels, real, startup
 from asv_benches.cases import CASES
 from asv_benches.corpora import MissingDataError
 from fastembed._methods import METHODS
@@ -40,6 +40,47 @@ def test_kernel(name, benchmark):
     assert case.error(benchmark(case.run, None)) < 0.05
 
 
+# A little above the errors of sound results: on Fashion-MNIST, and on its generated stand-in.
+# A random map has a 1 - trustworthiness of 0.5.
+MOST_ERROR = {
+    "Kernel": (0.005, 0.005),
+    "LargeScaling landmark": (0.36, 0.68),
+    "LargeScaling relative": (0.24, 0.37),
+    "Manifold": (0.085, 0.28),
+    "Manifold curve": (0.13, 0.21),
+    "Manifold force": (0.1, 0.35),
+    "Manifold laplacian": (0.085, 0.05),
+    "Manifold lle": (0.18, 0.15),
+    "Manifold local-mds": (0.085, 0.05),
+    "Manifold surface": (0.04, 0.025),
+    "Neighbours": (0.03, 0.03),
+    "RealNeighbours": (0.03, 0.03),
+    "RealRelative": (0.43, 0.43),
+    "RealRelative pixels": (0.26, 0.4),
+    "Scaling": (0.25, 0.39),
+    "Scaling classical": (0.36, 0.67),
+    "Sne": (0.055, 0.04),
+    "Tsne": (0.025, 0.01),
+    "TsneTransform": (0.02, 0.015),
+    "UmapTransform": (0.025, 0.02),
+    **{
+        f"{suite} {corpus}": (most, most)
+        for suite in ("RealTsne", "RealUmap")
+        for corpus, most in {
+            "pixels": 0.03,
+            "sentences": 0.19,
+            "tfidf": 0.32,
+            "molecules": 0.22,
+        }.items()
+    },
+}
+
+
+def most_error(suite, case):
+    real, generated = MOST_ERROR.get(f"{suite} {case}") or MOST_ERROR[suite]
+    return real if data.IS_REAL else generated
+
+
 @pytest.mark.parametrize(("suite", "arguments"), list(smallest()))
 def test_asv_benchmarks_run_at_their_smallest_size(suite, arguments):
     benchmark = suite()
@@ -50,7 +91,7 @@ def test_asv_benchmarks_run_at_their_smallest_size(suite, arguments):
     for name, method in inspect.getmembers(benchmark, inspect.ismethod):
         if name.startswith(("time_", "peakmem_")):
             method(*arguments)
-    assert 0 <= benchmark.track_error(*arguments) < 0.5
+    assert 0 <= benchmark.track_error(*arguments) < most_error(suite.__name__, arguments[0])
 
 
 def test_asv_covers_everything_public():

@@ -21,10 +21,11 @@ from .._core.types import Array
 from .._neighbours.found import Neighbours
 from .._neighbours.graph import Links, connected, links_to, links_within
 from .._neighbours.search import check_count
-from .._solvers.placing import Mapper, keep_known_places
+from .._solvers.placing import Mapper, keep_known_places, nearest_over_next
 
 Disconnected = Literal["bridge", "raise"]
 _RIDGE = 1e-3  # of a barycentre's fit, as LLE has it by default
+_NEAR_COPY = 0.005  # of a row's distance to its next neighbour
 
 
 def _is_plain_euclidean(measure: Measure) -> bool:
@@ -108,6 +109,10 @@ class GraphEmbedder(SearchingEmbedder):
     def _place(self, rows: Rows, found: Neighbours) -> Array:
         grams = neighbourhood_grams(self._space, rows, found, self._unit)
         weights = barycentric_weights(grams, getattr(self, "reg", _RIDGE))
+        # The ridge spreads the weights even for a near copy, so it fades as a row nears a point.
+        ridged = np.minimum(nearest_over_next(found.distances) / _NEAR_COPY, 1) ** 2
+        weights *= ridged[:, None]
+        weights[:, 0] += 1 - ridged
         return (weights[:, :, None] * self.embedding_[found.indices]).sum(axis=1)
 
     def _row_width(self) -> int:

@@ -24,6 +24,7 @@ from .._solvers.basis import Basis
 from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
 from .._solvers.landmarks import LandmarkRule, choose_landmarks, require_enough
 from .._solvers.problem import Problem
+from .._solvers.softening import choose_softening, for_new_rows
 from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 
@@ -165,8 +166,15 @@ class Isomap(PathEmbedder):
         self._paths = geodesics(graph.indptr, graph.indices, graph.data * self._unit)
         self._path_unit = 1.0
         self._basis = scale_paths(self._paths, self.n_components, self.scaling, self._shortcuts())
+        choose_softening(self._basis, DistanceSpace(self._paths), self._shortcuts())
         self.n_iter_ = 1
         return self._basis.points * self._basis.unit
+
+    def _placing_basis(self) -> Basis:
+        def build() -> Basis:
+            return for_new_rows(self._basis, DistanceSpace(self._paths), self._taken())
+
+        return self._space.cached("softened basis", None, build)
 
     def _dtype(self, space: Space) -> Any:
         return input_float_type(space)

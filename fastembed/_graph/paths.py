@@ -51,6 +51,9 @@ class PathEmbedder(GraphEmbedder):
     _path_unit: float
     _basis: Basis
 
+    def _placing_basis(self) -> Basis:
+        return self._basis
+
     def _place(self, rows: Rows, found: Neighbours) -> Array:
         steps = found.distances * (self._unit / self._path_unit)
         lengths = np.full((len(steps), self._paths.shape[1]), np.inf)
@@ -58,7 +61,9 @@ class PathEmbedder(GraphEmbedder):
             np.minimum(
                 lengths, self._paths[found.indices[:, rank]] + steps[:, rank, None], out=lengths
             )
-        return self._basis.distance_mapper()(lengths / self._basis.unit)[0] * self._path_unit
+        return (
+            self._placing_basis().distance_mapper()(lengths / self._basis.unit)[0] * self._path_unit
+        )
 
     def _row_width(self) -> int:
         return self._paths.shape[1]

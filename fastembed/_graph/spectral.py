@@ -30,7 +30,12 @@ Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_neare
 
 _FEWEST_NEIGHBOURS = 5
 _MOST_NEIGHBOURS = 30
-_LEAST_DIVISOR = 0.1  # an eigenvalue near 1 would throw new rows far out
+_LEAST_DIVISOR = 0.5  # of Nystrom's formula, in multiples of a row's greatest affinity
+_NEAR = 0.05  # of a row's mean distance: within this it counts more and more as a fitted row
+_WIDE_KERNEL = (0.9, 0.95)  # eigenvalues
+_FAINT_DEGREE = 1e-9  # of the sum of all degrees
+_FAINT_ENTRY = 1e-3  # of a unit eigenvector
+_FAINT_ROUNDS = 20
 _GIVEN = ("precomputed", "precomputed_nearest_neighbors")
 
 
@@ -42,6 +47,23 @@ def _check_affinities(W: Any) -> Any:
         raise ValueError("Negative values in data given as affinities; they must be 0 or more.")
     W.eliminate_zeros()
     return W
+
+
+def _generalised(vectors: Array, eigenvalues: Array, W: Any, degrees: Array) -> Array:
+    """Turn eigenvectors of the normalised Laplacian into solutions of L v = lambda D v.
+
+    That divides by the roots of the degrees. For a far row, whose degree is tiny, it would magnify
+    the eigensolver's error beyond all else. Such a row's own equation gives its value instead.
+    """
+    V = vectors / np.sqrt(np.where(degrees > 0, degrees, 1.0))[:, None]
+    rows = np.flatnonzero((degrees > 0) & (degrees < _FAINT_DEGREE * degrees.sum()))
+    noisy = (np.abs(vectors[rows]) < _FAINT_ENTRY) & (np.abs(1 - eigenvalues) > _FAINT_ENTRY)
+    walk = W[rows]
+    walk.data /= np.repeat(degrees[rows], np.diff(walk.indptr))
+    V[rows] = np.where(noisy, 0, V[rows])
+    for _ in range(_FAINT_ROUNDS if noisy.any() else 0):  # far rows may depend on each other
+        V[rows] = np.divide(walk @ V, 1 - eigenvalues, V[rows], where=noisy)
+    return V
 
 
 @stored()
@@ -228,10 +250,12 @@ class SpectralEmbedding(GraphEmbedder):
             )
         degrees = np.bincount(heads, W.data, space.n)
         roots = np.sqrt(np.where(degrees > 0, degrees, 1.0))
-        W.data /= -roots[heads] * roots[W.indices]
-        laplacian = W + sparse.diags_array(1.0 * (degrees > 0), format="csr")
+        scaled = sparse.csr_array(
+            (W.data / (-roots[heads] * roots[W.indices]), W.indices, W.indptr), W.shape
+        )
+        laplacian = scaled + sparse.diags_array(1.0 * (degrees > 0), format="csr")
         self.eigenvalues_, vectors = lowest_eigenpairs(laplacian, roots, d, laplacian=True)
-        vectors = vectors / roots[:, None]
+        vectors = _generalised(vectors, self.eigenvalues_, W, degrees)
         if self.affinity == "rbf":
             self.affinity_matrix_ = self.affinity_matrix_.astype(self._dtype(space), copy=False)
         return vectors * orient(vectors)
@@ -239,16 +263,22 @@ class SpectralEmbedding(GraphEmbedder):
     def _dtype(self, space: Space) -> Any:
         return input_float_type(space)
 
-    def _extend(self, means: Array) -> Array:
-        """Nystrom's formula, v = mean of the neighbours' v / (1 - lambda), where that is stable."""
-        return means / np.maximum(1 - self.eigenvalues_, _LEAST_DIVISOR)
+    def _extend(self, sums: Array, degrees: Array, loops: Array | float) -> Array:
+        """Apply Nystrom's formula, v = sum_j w_j v_j / ((1 - lambda) sum_j w_j + lambda loop).
+
+        Each row's greatest affinity w_j must be 1. The fit left out the affinity of each row to
+        itself. `loops` is the share of that greatest affinity which stands for such a loop.
+        """
+        divisors = (1 - self.eigenvalues_) * degrees[:, None]
+        least = np.clip(divisors + self.eigenvalues_, 1e-12, _LEAST_DIVISOR)
+        return sums / np.maximum(divisors + loops * self.eigenvalues_, least)
 
     def _place(self, rows: Rows, found: Neighbours) -> Array:
         if callable(self.affinity):  # whose weights for a new row are not known
             return super()._place(rows, found)
         counted = (found.indices != found.indices[:, :1]) | (np.arange(self._n_neighbors) == 0)
         sums = (self.embedding_[found.indices] * counted[:, :, None]).sum(axis=1, dtype=np.float64)
-        return self._extend(sums / counted.sum(axis=1, keepdims=True))
+        return self._extend(sums, counted.sum(axis=1), 0.0)
 
     def _row_width(self) -> int:
         if callable(self.affinity):
@@ -260,23 +290,31 @@ class SpectralEmbedding(GraphEmbedder):
             return super()._mapper()
         match = self._space.matcher()
         distances_from = self._space.distance_function() if self.affinity == "rbf" else None
+        # A near copy's greatest affinity is a loop. Under a kernel so wide that lambda nears 1,
+        # every row is about that near to some point, and would otherwise be thrown outwards.
+        has_loops = distances_from is not None or self._space.take(slice(None)).diagonal().any()
+        wide_kernel = has_loops * np.interp(self.eigenvalues_, _WIDE_KERNEL, (0, 1))
 
         def place(rows: Rows) -> Array:
             if distances_from is None:
-                W = rows
-                nearest = np.zeros(rows.shape[0], int)
-                least = np.ones(rows.shape[0])
+                nearest = rows.argmax(axis=1)
+                greatest = rows.max(axis=1).toarray().ravel()
+                W = sparse.diags_array(1 / np.where(greatest > 0, greatest, 1)) @ rows
+                matches = match(rows, nearest, np.ones(len(nearest)))
+                gaps, sizes = abs(rows - self._space.take(nearest)).sum(axis=1), rows.sum(axis=1)
             else:
                 distances = distances_from(rows)
                 nearest = distances.argmin(axis=1)
-                least = distances.min(axis=1)
-                W = sparse.csr_array(np.exp(-self.gamma_ * (distances**2 - least[:, None] ** 2)))
-            sums = W.sum(axis=1)
-            matches = match(rows, nearest, least)
-            if ((sums == 0) & (matches < 0)).any():
+                gaps, sizes = distances.min(axis=1), distances.mean(axis=1)
+                W = sparse.csr_array(np.exp(-self.gamma_ * (distances**2 - gaps[:, None] ** 2)))
+                matches = match(rows, nearest, gaps)
+            degrees = W.sum(axis=1)
+            if ((degrees == 0) & (matches < 0)).any():
                 raise ValueError("A row has no affinity to any training row, so it has no place.")
-            means = W @ self.embedding_.astype(np.float64) / np.where(sums > 0, sums, 1)[:, None]
-            return keep_known_places(self._extend(means), matches, self.embedding_)
+            nearness = np.maximum(1 - gaps / np.where(sizes > 0, _NEAR * sizes, 1), 0)
+            loops = np.maximum(nearness[:, None], wide_kernel)
+            Y = self._extend(W @ self.embedding_.astype(np.float64), degrees, loops)
+            return keep_known_places(Y, matches, self.embedding_)
 
         return place
 

@@ -16,7 +16,7 @@ from .._core.inputs import as_table, check_finite, stream_blocks
 from .._core.kinds import array, number, part
 from .._core.memory import require_memory
 from .._core.runtime import watching
-from .._core.space import Space
+from .._core.space import Space, every_nth
 from .._core.state import stored
 from .._core.types import Array, Data
 from .._solvers.placing import Mapper
@@ -26,6 +26,8 @@ from .smoother import Ball, Smoother
 
 # In radii of the data. The spline coefficients at a plane's corners already reach 1.8.
 _FARTHEST_SWING = 3.0
+_FAR = 4.0  # times the radius that holds nine tenths of the rows
+_CENTRE_ROWS = 4096
 _MOST_RISE = 1.5  # of the residual, from the first round to the last
 
 
@@ -44,7 +46,8 @@ class PrincipalEmbedder(Embedder):
     def _metric(self) -> tuple[Any, dict[str, Any] | None]:
         return "euclidean", None
 
-    def _smoother(self) -> Smoother:
+    def _splines(self) -> tuple[int, bool]:
+        """Return the number of splines for each parameter, and whether they are periodic."""
         raise NotImplementedError
 
     def _scaled(self, rows: Any) -> Array:
@@ -68,7 +71,7 @@ class PrincipalEmbedder(Embedder):
             type(self).__name__,
             "fewer columns (PCA)",
         )
-        smoother = self._smoother()
+        size, periodic = self._splines()
         self._unit = space.unit()
         self._origin = dense(space.take(slice(1)))[0].astype(np.float64)
         X = self._scaled(space.take(slice(None)))
@@ -78,17 +81,19 @@ class PrincipalEmbedder(Embedder):
         radii = run_blocks(lambda a, b: np.linalg.norm(X[a:b] - centre, axis=1).max(), blocks)
         bounds = Ball(centre, _FARTHEST_SWING * max(radii))
         shape = (self._nodes_per_axis,) * self._rank
-        grid = smoother.design(np.indices(shape).reshape(self._rank, -1).T / (shape[0] - 1))
-        U = self._start(X, smoother.periodic)
+        fitted = _without_far_rows(X) if periodic else slice(None)
+        U = self._start(X[fitted], periodic)
         losses = [np.inf]
         self.stop_reason_ = "max_iter"
         with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
             for self.n_iter_ in range(1, max_iter + 1):
-                nodes = (grid @ smoother.fit(U, X, self.df, bounds)).reshape(*shape, -1)
+                smoother = Smoother(U, size, periodic)
+                coefficients = smoother.fit(X[fitted], self.df, bounds)
+                nodes = (smoother.on_grid(shape[0]) @ coefficients).reshape(*shape, -1)
                 self._mesh = Mesh(
                     [arc_lengths(nodes, axis) for axis in range(self._rank)],
                     nodes,
-                    smoother.periodic,
+                    periodic,
                 )
                 project = self._mesh.projector()
                 parts = run_blocks(lambda a, b: project(X[a:b]), blocks)  # noqa: B023
@@ -100,10 +105,7 @@ class PrincipalEmbedder(Embedder):
                 if abs(losses[-2] - losses[-1]) <= tol * losses[-1]:
                     self.stop_reason_ = "converged"
                     break
-                if smoother.periodic:
-                    U = places / self._mesh.ticks[0][-1]
-                else:
-                    U = _to_unit_range(places)
+                U = places[fitted] / self._mesh.ticks[0][-1] if periodic else _to_unit_range(places)
         self.loss_curve_ = np.array(losses[1:])
         self.residual_ = losses[-1]
         self.loss_iterations_ = np.arange(1, len(losses))
@@ -154,6 +156,13 @@ class PrincipalEmbedder(Embedder):
             )
         check_finite(places)
         return self._mesh.at(places / self._unit) * self._unit + self._origin
+
+
+def _without_far_rows(X: Array) -> Array | slice:
+    """Select the rows that a closed curve is fitted to. It has no end to reach out with."""
+    radii = np.linalg.norm(X - np.median(every_nth(X, _CENTRE_ROWS), axis=0), axis=1)
+    near = radii <= (_FAR * np.quantile(radii, 0.9) or np.inf)
+    return slice(None) if near.all() else near
 
 
 def _to_unit_range(places: Array) -> Array:

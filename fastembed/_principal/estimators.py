@@ -5,7 +5,6 @@ from .._core.docstrings import documented
 from .._core.state import stored
 from .._core.types import Callback
 from .base import PrincipalEmbedder
-from .smoother import Smoother
 
 
 @stored()
@@ -71,9 +70,9 @@ class PrincipalCurve(PrincipalEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _smoother(self) -> Smoother:
+    def _splines(self) -> tuple[int, bool]:
         periodic = bool(parameters.one_of("periodic", self.periodic, (True, False)))
-        return Smoother(1, max(24, int(2 * parameters.real("df", self.df, 2, 100))), periodic)
+        return max(24, int(2 * parameters.real("df", self.df, 2, 100))), periodic
 
 
 @stored()
@@ -130,5 +129,5 @@ class PrincipalSurface(PrincipalEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _smoother(self) -> Smoother:
-        return Smoother(2, max(10, int(2 * parameters.real("df", self.df, 3, 200) ** 0.5)), False)
+    def _splines(self) -> tuple[int, bool]:
+        return max(10, int(2 * parameters.real("df", self.df, 3, 200) ** 0.5)), False

@@ -1,5 +1,6 @@
 """Penalised cubic splines (Eilers and Marx, 1996) over one or two parameters."""
 
+import math
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from .._core.inputs import stream_blocks
 from .._core.types import Array
 
 _DEGREE = 3
+# A value is far if it lies beyond these quantiles by more than so many times their distance.
+_TAIL = 0.1
+_FENCE = 2.0
 # The range of the log of the penalty's weight: from no smoothing to a straight line.
 _SLACKEST = -12.0
 _STIFFEST = 16.0
@@ -27,52 +31,96 @@ class Ball(NamedTuple):
         return bool(np.linalg.norm(points - self.centre, axis=1).max() <= self.radius)
 
 
-class Smoother:
-    """`size` B-splines for each of `rank` parameters, which run from 0 to 1."""
+class _Splines:
+    """Cubic B-splines in one parameter, which runs from 0 to 1.
 
-    def __init__(self, rank: int, size: int, periodic: bool) -> None:
-        self.rank = rank
-        self.size = size
-        self.periodic = periodic
+    The knots are evenly spaced over the bulk of the values `u`, which far values would otherwise
+    squeeze into a single piece. A straight line leads from the bulk to any far values on either
+    side, and the line's end is one more coefficient. A smooth join would swing wide on the way.
+    """
+
+    def __init__(self, u: Array, size: int, periodic: bool) -> None:
+        self._periodic = periodic
+        self._inner = size
+        low, high = np.quantile(u, [_TAIL, 1 - _TAIL])
+        reach = np.inf if periodic or high == low else _FENCE * (high - low)
+        self._lines = int(u.min() < low - reach), int(u.max() > high + reach)
+        inside = u[(low - reach <= u) & (u <= high + reach)]
+        first, last = self._bulk = np.where(self._lines, (inside.min(), inside.max()), (0, 1))
+        self.size = size + sum(self._lines)
         pieces = size if periodic else size - _DEGREE
-        self._knots = np.arange(-_DEGREE, pieces + _DEGREE + 1) / pieces
-        first = self._differences(1)
-        second = self._differences(2)
-        # Bending energy: f_uu^2, or f_uu^2 + 2 f_uv^2 + f_vv^2.
-        terms = [second]
-        if rank == 2:
-            eye = np.eye(size)
-            terms = [np.kron(second, eye), 2**0.5 * np.kron(first, first), np.kron(eye, second)]
-        self.penalty = sum(term.T @ term for term in terms)
+        self._knots = first + (last - first) * np.arange(-_DEGREE, pieces + _DEGREE + 1) / pieces
 
-    def _differences(self, order: int) -> Array:
-        """The matrix that takes differences of the coefficients along one parameter."""
+    def differences(self, order: int) -> Array:
+        """Return the matrix that takes differences of the coefficients."""
         rows = np.eye(self.size)
-        if self.periodic:
+        if self._periodic:
             rows = np.vstack([rows, rows[:order]])
+        elif order == 2:  # the corner at the start of a line costs nothing
+            rows = rows[self._lines[0] :][: self._inner]
         return np.diff(rows, order, axis=0)
 
-    def _along(self, u: Array) -> tuple[Array, Array]:
-        """The four splines that reach each value of one parameter, and their values there."""
-        B = BSpline.design_matrix(u, self._knots, _DEGREE, extrapolate=True)
+    def at(self, u: Array) -> tuple[Array, Array]:
+        """Return the four basis functions that reach each value, and their values there."""
+        first, last = self._bulk
+        B = BSpline.design_matrix(np.clip(u, first, last), self._knots, _DEGREE, extrapolate=True)
         # On a closed curve, the last splines are the first ones again.
-        columns = B.indices % self.size
-        return columns.reshape(len(u), -1), B.data.reshape(len(u), -1)
+        columns = B.indices.reshape(len(u), -1) % self._inner + self._lines[0]
+        values = B.data.reshape(len(u), -1)
+        # At either end of the bulk one of the four is 0, and gives its place to the line's end.
+        for end, slot, column in ((0, -1, 0), (1, 0, self.size - 1)):
+            if self._lines[end]:
+                along = np.maximum((u - self._bulk[end]) / (end - self._bulk[end]), 0)
+                beyond = along > 0
+                values *= 1 - along[:, None]
+                values[beyond, slot], columns[beyond, slot] = along[beyond], column
+        return columns, values
+
+    def nodes(self, count: int) -> Array:
+        """Return `count` values from 0 to 1: even in the bulk, and ever wider apart beyond it."""
+        first, last = self._bulk
+        outer = [count // 4 if gap > 0 else 0 for gap in (first, 1 - last)]
+        even = np.linspace(first, last, count - sum(outer))
+
+        def steps(gap: float, count: int) -> Array:
+            return np.geomspace(min(even[1] - even[0], gap / 2), gap, count) if count else even[:0]
+
+        before, after = steps(first, outer[0]), steps(1 - last, outer[1])
+        return np.concatenate([first - before[::-1], even, last + after])
+
+
+class Smoother:
+    """Splines for the parameters U, about `size` of them for each column of U."""
+
+    def __init__(self, U: Array, size: int, periodic: bool) -> None:
+        self._U = U
+        self._splines = [_Splines(u, size, periodic) for u in U.T]
+        self.size = math.prod(each.size for each in self._splines)
+        # Bending energy: f_uu^2, or f_uu^2 + 2 f_uv^2 + f_vv^2.
+        orders = [(1, [2])] if len(U.T) == 1 else [(1, [2, 0]), (2, [1, 1]), (1, [0, 2])]
+        terms = (
+            weight**0.5 * reduce(np.kron, map(_Splines.differences, self._splines, each))
+            for weight, each in orders
+        )
+        self.penalty = sum(term.T @ term for term in terms)
+
+    def on_grid(self, count: int) -> Any:
+        """Return the design matrix at a grid with `count` nodes on each axis."""
+        axes = np.meshgrid(*(each.nodes(count) for each in self._splines), indexing="ij")
+        return self.design(np.column_stack([axis.ravel() for axis in axes]))
 
     def design(self, U: Array) -> Any:
         """The splines' values at the parameters U, as a sparse matrix."""
 
         def cross(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-            columns = a[0][:, :, None] * self.size + b[0][:, None, :]
+            columns = a[0][:, :, None] * self._splines[-1].size + b[0][:, None, :]
             return columns, a[1][:, :, None] * b[1][:, None, :]
 
-        columns, values = reduce(cross, map(self._along, U.T))
-        starts = np.arange(len(U) + 1) * (_DEGREE + 1) ** self.rank
-        return sparse.csr_array(
-            (values.ravel(), columns.ravel(), starts), (len(U), self.size**self.rank)
-        )
+        columns, values = reduce(cross, map(_Splines.at, self._splines, U.T))
+        starts = np.arange(len(U) + 1) * (_DEGREE + 1) ** U.shape[1]
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(U), self.size))
 
-    def fit(self, U: Array, X: Array, df: float, bounds: Ball) -> Array:
+    def fit(self, X: Array, df: float, bounds: Ball) -> Array:
         """The coefficients of the smooth of X over U whose hat matrix has the trace `df`.
 
         Rows in a few tight groups cannot use that many degrees of freedom, and the smooth would
@@ -80,16 +128,15 @@ class Smoother:
         """
 
         def normal_equations(a: int, b: int) -> Array:
-            B = self.design(U[a:b])
+            B = self.design(self._U[a:b])
             return np.hstack([(B.T @ B).toarray(), B.T @ X[a:b]])
 
-        sums = np.asarray(sum(run_blocks(normal_equations, stream_blocks(len(U), 32))))
-        gram, moments = np.hsplit(sums, [self.size**self.rank])
+        sums = np.asarray(sum(run_blocks(normal_equations, stream_blocks(len(X), 32))))
+        gram, moments = np.hsplit(sums, [self.size])
         penalty = self.penalty * (np.trace(gram) / np.trace(self.penalty))
         # One basis makes both matrices diagonal, so each trial of the weight is a short sum.
-        shares, basis = linalg.eigh(
-            gram, gram + penalty + 1e-13 * np.trace(gram) * np.eye(len(gram))
-        )
+        whole = gram + penalty
+        shares, basis = linalg.eigh(gram, whole + np.diag(1e-12 * np.diag(whole)))
         shares = np.clip(shares, 0, 1)
 
         def inverse(level: float) -> Array:

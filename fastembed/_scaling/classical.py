@@ -12,6 +12,7 @@ from .._core.precomputed import DistanceSpace
 from .._core.state import stored
 from .._core.types import Array, Metric
 from .._solvers.basis import Basis
+from .._solvers.link import Link
 from .._solvers.placing import Mapper
 from .._solvers.spectrum import (
     Projection,
@@ -105,7 +106,6 @@ class ClassicalMDS(AllPairsEmbedder):
         else:
             spectrum = self._scale(space, unit)
             self._placing = Basis(spectrum.points, unit, spectrum.mean_squares, weighting=None)
-            # Lingoes's constant cancels in triangulation; Cailliez's must be added to new rows too.
             if self.correction == "cailliez":
                 constant = self.correction_constant_ / unit
                 self._placing.link = np.array([[0, constant], [1, 1 + constant]])
@@ -133,6 +133,11 @@ class ClassicalMDS(AllPairsEmbedder):
         return self._space.n if isinstance(self._placing, Basis) else 1
 
     def _mapper(self) -> Mapper:
-        if isinstance(self._placing, Basis):
+        if not isinstance(self._placing, Basis):
+            return self._placing.mapper()
+        if self._placing.link is not None or self.correction_constant_ == 0:
             return self._placing.mapper(self._space)
-        return self._placing.mapper()
+        lingoes = np.sqrt(2 * self.correction_constant_) / self._placing.unit
+        return self._placing.mapper(
+            self._space, Link(lambda delta: (np.hypot(delta, lingoes), None))
+        )

@@ -126,6 +126,17 @@ class Ordinal(RankedPairs):
         cuts = cuts[cuts < len(self.starts)].tolist()
         self.blocks = list(zip(cuts, [*cuts[1:], len(self.starts)]))
 
+    def link(self) -> Array:
+        """Under the primary approach, a tied distance has its least and its greatest disparity."""
+        table = super().link()
+        if not (self.primary and self.delta[-1] > 0):
+            return table
+        known = table[1:, 0]
+        ends = self.delta.searchsorted(known), self.delta.searchsorted(known, "right") - 1
+        ranges = np.column_stack([known.repeat(2), self.disparities[np.column_stack(ends).ravel()]])
+        is_new = np.append(True, np.diff(ranges, axis=0).any(axis=1))
+        return np.vstack([table[:1], ranges[is_new]])
+
     def _members(self, first: int, last: int) -> Array:
         return self.tied[self.starts[first] : self.starts[last - 1] + self.sizes[last - 1]]
 

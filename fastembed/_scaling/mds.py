@@ -1,6 +1,7 @@
 """Metric and non-metric multidimensional scaling."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -13,12 +14,15 @@ from .._core.docstrings import documented
 from .._core.kinds import anything, instance_of, number, part, text
 from .._core.memory import require_pairs
 from .._core.messages import warn
+from .._core.precomputed import DistanceSpace
 from .._core.runtime import working
 from .._core.state import stored
 from .._core.types import Array, Callback, Data, Metric, Seed
 from .._solvers.basis import Basis
+from .._solvers.link import Link, tabulated_link
 from .._solvers.placing import Mapper
-from .._solvers.problem import Problem, bytes_per_pair, make_problem, precision
+from .._solvers.problem import Problem, bytes_per_pair, check_weights, make_problem, precision
+from .._solvers.softening import choose_softening, for_new_rows
 from .._solvers.starts import StressStart, make_starts
 from .base import StressEmbedder
 from .disparities import Ordinal, rank_pairs
@@ -260,6 +264,8 @@ class MDS(StressEmbedder):
             self._basis = self._fit_ranked(problem, starts, dtype)
         else:
             self._basis = self._fit_plain(problem, starts)
+        if weights is None:
+            choose_softening(self._basis, space, self._shortcuts(), self._link())
         normalized = self.normalized_stress
         if normalized == "auto":
             normalized = self._model == "ordinal"
@@ -283,7 +289,7 @@ class MDS(StressEmbedder):
             raw = problem.stress(Y / slope)[0] * slope**2
         self._record(problem, raw, squares, total * slope**2)
         self.model_params_ = {"b": slope} if self._model == "ratio" else {}
-        return Basis(Y, unit, link=None if slope == 1 else np.array([[0, 0], [1, slope]]))
+        return Basis(Y, unit)
 
     def _fit_ranked(self, problem: Problem, starts: list[Array], dtype: Any) -> Basis:
         pairs = rank_pairs(problem, self._model, self.ties, dtype)
@@ -325,5 +331,22 @@ class MDS(StressEmbedder):
                 fitted = pairs.condensed_disparities()
         return squareform(fitted * problem.unit, checks=False)
 
+    def _link(self) -> Link | None:
+        """The ratio model's map is fitted to the distances themselves, and needs no link."""
+        if self._model in ("absolute", "ratio"):
+            return None
+        assert self._basis.link is not None
+        return tabulated_link(self._basis.link, self.stress1_**2 if self.stress1_ < 1 else 0.0)
+
+    def _weights_of(self, rows: Array) -> Array:
+        n = self._space.n
+        weights = self._space.cached("weights", None, lambda: check_weights(self._weights, n))
+        chosen = DistanceSpace(weights).take(rows)
+        chosen /= chosen.max(axis=1, keepdims=True)
+        chosen[np.arange(len(rows)), rows] = 1
+        return chosen
+
     def _mapper(self) -> Mapper:
-        return self._basis.mapper(self._space)
+        link = self._link()
+        basis = for_new_rows(replace(self._basis, link=None), self._space, self._taken(), link)
+        return basis.mapper(self._space, link, None if self._weights is None else self._weights_of)

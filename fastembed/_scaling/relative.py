@@ -22,6 +22,7 @@ from .._solvers.landmarks import LandmarkRule, choose_landmarks, draw_pool, requ
 from .._solvers.placing import Mapper
 from .._solvers.problem import Problem
 from .._solvers.scaling import classical_basis, mapped_basis
+from .._solvers.softening import choose_softening, for_new_rows
 from .._solvers.starts import StressStart
 from .mds import MDS
 from .sammon import Sammon
@@ -64,10 +65,14 @@ class BasisEmbedder(Embedder):
         if pool is None:
             pool = self._draw_pool(space.n, rng)
         self._basis = self._fit_basis(space, pool, max(space.n, total_rows), rng)
+        if self._space.n == max(space.n, total_rows):  # no rows were left to calibrate it on
+            choose_softening(self._basis, self._space, self._shortcuts())
         return self._map_rows(space.take, space.n, self.n_components)
 
     def _mapper(self) -> Mapper:
-        return self._basis.mapper(self._space)
+        is_full_map = len(getattr(self, "embedding_", ())) == self._space.n
+        taken = self._taken() if is_full_map else []
+        return for_new_rows(self._basis, self._space, taken).mapper(self._space)
 
 
 @stored()

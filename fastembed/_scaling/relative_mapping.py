@@ -5,25 +5,69 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix
+from fastembed_kernels import cdist
+from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix, run_blocks
 from fastembed_kernels._stress import stress_pass
 
 from .._core import parameters
 from .._core.docstrings import documented
-from .._core.inputs import as_table, check_distances
+from .._core.inputs import as_table, check_distances, stream_blocks
 from .._core.labels import matched_columns, matched_pairs, row_labels
 from .._core.precomputed import DistanceSpace
 from .._core.runtime import working
 from .._core.types import Array
 from .._solvers.basis import Basis, Weighting
-from .._solvers.descent import Objective, minimise
+from .._solvers.descent import Descent, Objective, minimise
 from .._solvers.problem import Problem
 from .._solvers.starts import separate
+
+_CLEARLY = (
+    1e-9  # the share by which another minimum must be lower, so that rounding decides nothing
+)
+_MOST_IN_TURN = 200  # new points; each costs a call of its own
+
+
+def _stresses(Y: Array, points: Array, distances: Array, weighting: str) -> Array:
+    squares = (cdist(Y, points) - distances) ** 2
+    if weighting == "sammon":
+        squares /= np.where(distances > COINCIDENT, distances, np.inf)
+    return np.nansum(squares, axis=1)
+
+
+def _place_singly(points: Array, distances: Array, weighting: str) -> Array:
+    """Return each row's place of least stress among the minima that several starts lead to.
+
+    Other minima are mostly mirror images in a plane near which the points lie, or lie on another
+    side of the nearest point. So the further starts are along the points' principal axes.
+    """
+    placer = Basis(points, 1.0, weighting=weighting).distance_mapper()
+    best, nearest = placer(distances)
+    least = _stresses(best, points, distances, weighting)
+    centred = points - points.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1].T
+    shortest = distances[np.arange(len(nearest)), nearest, None]
+    around_nearest = (points[nearest] + shortest * axis for axis in (*axes, *-axes))
+    heights = np.einsum("ij,kj->ki", best - points.mean(axis=0), axes)
+    mirrored = [best - 2 * height[:, None] * axis for height, axis in zip(heights, axes)]
+    for starts in (*mirrored, *around_nearest):
+        Y = placer.from_starts(distances, starts)
+        stresses = _stresses(Y, points, distances, weighting)
+        better = stresses < least * (1 - _CLEARLY) - _CLEARLY**2
+        best[better], least[better] = Y[better], stresses[better]
+    return best
+
+
+def _place_in_turn(fixed: Array, to_fixed: Array, among: Array, weighting: str) -> Array:
+    """Place each new point among the fixed points and the new points before it."""
+    points = fixed
+    for i, row in enumerate(np.hstack([to_fixed, among])):
+        points = np.vstack([points, _place_singly(points, row[None, : len(fixed) + i], weighting)])
+    return points[len(fixed) :]
 
 
 def _place_jointly(
     start: Array, fixed: Array, to_fixed: Array, among: Array, sammon: bool
-) -> Array:
+) -> Descent:
     """With the new points first, their pairs are the first rows of one condensed triangle."""
     m, n = to_fixed.shape
     rows = np.hstack([among, to_fixed])
@@ -42,7 +86,7 @@ def _place_jointly(
     objective = Objective(
         evaluate, 0.5 / np.maximum(degrees.sum(axis=1, keepdims=True), 1e-300), 1e-30
     )
-    return minimise(objective, start, 1000, 1e-10, lambda *_: False).point
+    return minimise(objective, start, 1000, 1e-10, lambda *_: False)
 
 
 @documented
@@ -98,18 +142,29 @@ def relative_mapping(
         unit = binary_unit(max(float(np.nanmax(distances)), float(np.ptp(fixed, axis=0).max())))
         centre = fixed.mean(axis=0)
         distances = np.divide(distances, unit, dtype=np.float64)
-        basis = Basis((fixed - centre) / unit, 1.0, weighting=weighting)
-        Y, nearest = basis.distance_mapper()(distances)
+        points = (fixed - centre) / unit
+        blocks = stream_blocks(m, n)
+        Y = np.vstack(
+            run_blocks(lambda a, b: _place_singly(points, distances[a:b], weighting), blocks)
+        )
         if among is not None:
             inner = DistanceSpace(check_distances(as_table(among, vector=True), missing=True))
             if inner.n != m:
                 raise ValueError(
                     f"among must hold distances among the {m} new points, not {inner.n}."
                 )
-            Y = _place_jointly(
-                Y, basis.points, distances, inner.square() / unit, weighting == "sammon"
+            among = inner.square() / unit
+            # Placed singly, points can fall on the wrong sides of flat or few fixed points.
+            starts = [Y]
+            if m <= _MOST_IN_TURN:
+                starts.append(_place_in_turn(points, distances, among, weighting))
+            runs = (
+                _place_jointly(start, points, distances, among, weighting == "sammon")
+                for start in starts
             )
+            Y = min(runs, key=lambda run: run.losses[-1]).point
         if weighting == "sammon":  # a distance of 0 has infinite weight
+            nearest = np.nanargmin(distances, axis=1)
             twins = distances[np.arange(m), nearest] == 0
-            Y[twins] = basis.points[nearest[twins]]
+            Y[twins] = points[nearest[twins]]
     return Y * unit + centre

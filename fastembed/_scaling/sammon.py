@@ -19,6 +19,7 @@ from .._solvers.basis import Basis
 from .._solvers.descent import Descent, Objective, Watch, line_search, minimise, resting_reason
 from .._solvers.placing import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
+from .._solvers.softening import choose_softening, for_new_rows
 from .._solvers.starts import StressStart, make_starts
 from .base import StressEmbedder
 from .tight_groups import TightGroups
@@ -200,10 +201,12 @@ class Sammon(StressEmbedder):
         )
         self.stress_ = float(self.loss_curve_[-1])
         self._basis = Basis(groups.expand(best), problem.unit, weighting="sammon")
+        if weights is None:
+            choose_softening(self._basis, space, self._shortcuts())
         return self._basis.points * problem.unit
 
     def _loss(self) -> Loss:
         return Loss("Sammon stress", self.stress_, sums_up=False)
 
     def _mapper(self) -> Mapper:
-        return self._basis.mapper(self._space)
+        return for_new_rows(self._basis, self._space, self._taken()).mapper(self._space)

@@ -42,14 +42,13 @@ class Calibration(NamedTuple):
     flat: bool  # whether a row's stress says little about its place, so more landmarks would help
 
 
-def _smoothing_blur(points: Array, delta: Array) -> float:
+def smoothing_blur(points: Array, misfit: float) -> float:
     """A size for the basis points that keeps them from punching holes in a dense map.
 
     A point pushes away with full force the rows that lie close to it in the map but not in the
     data. The worse the fit, the more such rows there are; a perfect fit needs no blur.
     """
     gap = 2 * radius(points) / len(points) ** (1 / points.shape[1])
-    misfit = float(np.sqrt(np.mean((pdist(points) - delta) ** 2)))
     return min(misfit / 3, _WIDEST_BLUR * gap)
 
 
@@ -61,7 +60,8 @@ def _blurred(basis: Basis, delta: Array, probe: Probe) -> Basis:
     sharp = probe.places(basis)
     least = problem.stress(sharp * best_factor(problem, sharp))[0]
     affordable = least * (1 + _BLUR_PRICE * least / (problem.total or 1.0))
-    widest = _smoothing_blur(basis.points, delta)
+    misfit = float(np.sqrt(np.mean((pdist(basis.points) - delta) ** 2)))
+    widest = smoothing_blur(basis.points, misfit)
     for blur in (widest, widest / 2, widest / 4):
         places = probe.places(replace(basis, blur=blur)) - centre
         correction = fit_correction(problem, places, rim)

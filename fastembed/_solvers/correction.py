@@ -81,6 +81,20 @@ def fit_correction(problem: Problem, centred: Array, rim: float) -> Correction |
     objective = problem.objective()
     for _ in range(_GUTTMAN_STEPS):
         goal = goal - objective.scaling * objective.evaluate(goal)[1]
+    return _bent(stretch, places, goal)
+
+
+def correction_towards(goal: Array, centred: Array) -> Correction | None:
+    """Return the correction that takes a placed sample, in random order, near its known places."""
+    rim = float(np.linalg.norm(goal, axis=1).max())
+    if not 0 < radius(centred) < radius(goal):
+        return None
+    stretch = Correction(radius(goal) / radius(centred), _REACH * rim, centred.mean(axis=0))
+    return _bent(stretch, stretch(centred), goal)
+
+
+def _bent(stretch: Correction, places: Array, goal: Array) -> Correction:
+    """Add Gaussian shifts that move the stretched places towards the goal, by ridge regression."""
     centres = places[: len(places) // _ROWS_PER_BUMP].copy()
     width = _BUMP_WIDTH * radius(places)
     design = _bumps(places, centres, width)

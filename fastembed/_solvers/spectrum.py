@@ -22,6 +22,10 @@ from .placing import Mapper
 
 NEGLIGIBLE = 1e-11  # of the largest eigenvalue
 _NOT_EUCLIDEAN = 1e-6  # likewise: a negative eigenvalue that rounding does not explain
+_RESOLVED = 1e-9  # of a scatter matrix's largest eigenvalue; a smaller one is inaccurate
+# The variance that rounding leaves, as shares of the total variance and of the squared mean.
+_ROUNDING_BY_AXES = 1e-25
+_ROUNDING_BY_OFFSET = 1e-31
 _EUCLIDEAN_METRICS = ("euclidean", "seuclidean", "mahalanobis")
 # PCA costs the square of the columns for each row, and the other way the square of the rows.
 _FEW_COLUMNS = 64
@@ -138,22 +142,42 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
     sums = run_blocks(lambda a, b: (measure.prepare(space.X[a:b]) - origin).sum(axis=0), blocks)
     mean = origin + sum(sums) / space.n
 
-    def scatter_of(a: int, b: int) -> Array:
-        centred = (measure.prepare(space.X[a:b]) - mean) / (unit * measure.scale)
-        return centred.T @ centred
+    def scatter_beside(axes: Array) -> Array:
+        """Return the scatter matrix of what is left of the rows without these axes."""
 
-    # Sixteen blocks at a time bound the memory that the partial sums take.
-    scatter = np.zeros((width, width))
-    for first in range(0, len(blocks), 16):
-        scatter += sum(run_blocks(scatter_of, blocks[first : first + 16]))
-    values, vectors, _ = top_eigenpairs(lambda V: scatter @ V, width, min(k, width), 1e-13)
-    axes = _padded(vectors * (values > 1e-15 * values[0]), k).T / measure.scale
+        def of_block(a: int, b: int) -> Array:
+            centred = (measure.prepare(space.X[a:b]) - mean) / (unit * measure.scale)
+            if axes.size:
+                centred -= centred @ axes @ axes.T
+            return centred.T @ centred
+
+        # Sixteen blocks at a time bound the memory that the partial sums take.
+        scatter = np.zeros((width, width))
+        for first in range(0, len(blocks), 16):
+            scatter += sum(run_blocks(of_block, blocks[first : first + 16]))
+        return scatter
+
+    values, vectors = np.empty(0), np.empty((width, 0))
+    scatter = scatter_beside(vectors)
+    trace = np.trace(scatter)
+    offset = space.n * np.sum((mean / (unit * measure.scale)) ** 2)
+    rounding = _ROUNDING_BY_AXES * trace + _ROUNDING_BY_OFFSET * offset
+    # A scatter matrix holds squares, and so loses an axis that is far smaller than the first.
+    # Such axes come from a further pass, over the rows without the axes found so far.
+    while True:
+        found, more, _ = top_eigenpairs(
+            scatter.__matmul__, width, min(k, width) - len(values), 1e-13
+        )
+        sound = found > max(_RESOLVED * found[0], rounding)
+        values, vectors = np.append(values, found[sound]), np.hstack([vectors, more[:, sound]])
+        if sound.all() or not sound.any():
+            break
+        scatter = scatter_beside(vectors)
+    axes = _padded(vectors, k).T / measure.scale
     project = Projection(measure, mean, np.ascontiguousarray(axes)).mapper()
     points = np.vstack(run_blocks(lambda a, b: project(space.X[a:b]), blocks)) / unit
     signs = orient(points)
-    spectrum = Spectrum(
-        points * signs, _padded(np.maximum(values, 0), k), 0.0, np.trace(scatter), np.empty(0)
-    )
+    spectrum = Spectrum(points * signs, _padded(values, k), 0.0, trace, np.empty(0))
     return spectrum, Projection(measure, mean, np.ascontiguousarray(axes * signs[:, None]))
 
 
@@ -165,4 +189,10 @@ def warn_of_flat_axes(spectrum: Spectrum) -> None:
             f"The distances are not Euclidean: there are negative eigenvalues, and too few "
             f"positive ones, so the last {flat} of {len(spectrum.eigenvalues)} axes are zero. Use "
             "fewer components, a correction ('lingoes' or 'cailliez'), or MDS."
+        )
+    elif flat and size > 0 and len(spectrum.points) > len(spectrum.eigenvalues):
+        warn(
+            f"The last {flat} of {len(spectrum.eigenvalues)} axes are zero. Either the data has no "
+            "more dimensions, or one column is so much larger than the others that they are lost "
+            "in the distances. In that case, standardise the columns."
         )

@@ -163,7 +163,8 @@ class NeighbourEmbedder(SearchingEmbedder):
         return 512
 
     def _mapper(self) -> Mapper:
-        fixed = FixedMap(self.embedding_, self._cauchy, self._placing_margin)
+        exaggeration = self.schedule_[-1]["exaggeration"]
+        fixed = FixedMap(self.embedding_, self._cauchy, self._placing_margin, exaggeration)
         return descent_mapper(self._space, fixed, self.perplexity_, self._query_search)
 
     def __sklearn_tags__(self) -> Any:

@@ -37,6 +37,11 @@ class FixedMap(NamedTuple):
     points: Array
     cauchy: bool
     margin: float
+    exaggeration: float  # of the attraction at the end of the fit
+
+    @property
+    def schedule(self) -> Schedule:
+        return _SCHEDULE._replace(rate=_SCHEDULE.rate / max(self.exaggeration, 1.0))
 
     def tree(self, space: Space) -> BarnesHut | None:
         """Built once, and again if the user has since moved the map, as by flipping an axis."""
@@ -58,9 +63,10 @@ def _descend_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Arr
     edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
     law = CAUCHY if fixed.cauchy else SPRING
     velocity = np.zeros_like(Y)
-    for _ in range(_SCHEDULE.iterations):
+    schedule = fixed.schedule
+    for _ in range(schedule.iterations):
         gradient = attraction(edges, Y, law, fixed.points) - fixed.repulsion(Y)
-        velocity = _SCHEDULE.momentum * velocity - _SCHEDULE.rate * gradient
+        velocity = schedule.momentum * velocity - schedule.rate * gradient
         Y = Y + velocity
     return Y
 
@@ -78,8 +84,9 @@ def descent_mapper(
 
     def descend(found: Neighbours, start: Array) -> Array:
         p = neighbour_probabilities(found.distances, perplexity)
+        p *= fixed.exaggeration
         if tree is None:
             return _descend_exactly(fixed, found.indices, p, start)
-        return descend_in_tree(tree, found.indices, p, start, _SCHEDULE, fixed.margin)
+        return descend_in_tree(tree, found.indices, p, start, fixed.schedule, fixed.margin)
 
     return neighbour_mapper(space, fixed.points, search, unit, descend)

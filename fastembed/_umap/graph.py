@@ -30,7 +30,7 @@ def _refuse_similarities(values: Array, itself: Array, known: Array) -> None:
     others = known & ~itself
     means = values.sum(axis=1, where=others) / np.maximum(others.sum(axis=1), 1)
     own = values.max(axis=1, where=itself & known, initial=0)
-    judged = itself.any(axis=1) & others.any(axis=1)
+    judged = np.logical_and(itself.any(axis=1), others.any(axis=1))
     refuse_similarities(own, means, judged, "precomputed_knn")
     if judged.any() or values.shape[1] < _FEWEST_TO_SHOW_ORDER:
         return

@@ -13,6 +13,8 @@ from .layout import Settings
 
 _EPOCHS = 30
 _STEP_SHARE = 0.03  # of a fit's, since a new point starts among its neighbours
+_CANDIDATES = 14  # nearest neighbours, at whose places a row may start
+_CLEAR_GAIN = 0.3  # in attractive loss, for each unit of membership
 
 
 class FixedLayout:
@@ -26,12 +28,33 @@ class FixedLayout:
         rng = np.random.default_rng(0)
         self.pools = [negative_pool(self.points, rng, windows=1) for _ in range(_EPOCHS)]
 
+    def _best_start(self, start: Array, neighbours: Array, weights: Array) -> Array:
+        """Move a row to the neighbour that attracts it best, if that is clearly better.
+
+        Where a row's neighbours lie in several clusters, its few short steps cannot cross from the
+        cluster of the nearest ones to the cluster that attracts it most.
+        """
+        law = self.settings.law
+        around = self.points[neighbours]
+
+        def loss(Y: Array) -> Array:
+            gaps = around - Y[:, None]
+            odds = law.a * np.einsum("ijk,ijk->ij", gaps, gaps) ** law.b
+            return np.einsum("ij,ij->i", weights, np.log1p(odds))
+
+        best = start.copy()
+        least = loss(start) - _CLEAR_GAIN * weights.sum(axis=1)
+        for candidates in around.transpose(1, 0, 2)[:_CANDIDATES]:
+            better = (losses := loss(candidates)) < least
+            best[better], least[better] = candidates[better], losses[better]
+        return best
+
     def descend(self, found: Neighbours, start: Array) -> Array:
         weights = memberships(found.distances, self.connectivity, self.cut, typical=0.0)
         rows = as_rows(found.indices, weights, len(self.points))
         edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
         degrees = weights.sum(axis=1)
-        Y = np.ascontiguousarray(start, np.float32)
+        Y = self._best_start(np.ascontiguousarray(start, np.float32), found.indices, weights)
         moved = np.empty_like(Y)
         moments = np.zeros((2, *Y.shape), np.float32)
         for number, pool in enumerate(self.pools):

@@ -9,7 +9,9 @@ from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import least_in_rows, ranks
 
 from .._core import parameters
+from .._core.distances import make_space
 from .._core.docstrings import documented
+from .._core.features import DenseSpace
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
 from .._core.types import Array, Data, Metric, Seed
@@ -20,6 +22,7 @@ from ._pairing import Score, spaces
 
 _DATA, _MAP = range(2)
 _BLOCK_DISTANCES = 1 << 17  # which stay in cache while they are ranked
+_JITTER = 1e-12  # of the map's width
 _QUICK_SAMPLE = 200  # points
 _FEW_QUERIES = 2000  # too few to repay building a tree
 
@@ -62,10 +65,32 @@ class NeighborCurves(NamedTuple):
     overlap_error: Array
 
 
+def _untied(data: Space, mapped: Space) -> Space:
+    """Return the map with a tiny jitter on points that share a place but differ in the data.
+
+    Ties go by index in the data and in the map alike. Without the jitter, a map of one spot would
+    agree with tied data in every neighbour. Equal rows stay together, as they should.
+    """
+    if not isinstance(mapped, DenseSpace):
+        return mapped
+    Y, rng = mapped.X.astype(np.float64), np.random.default_rng(0)
+    keys = np.einsum("ij,j->i", Y, rng.random(Y.shape[1]) / Y.shape[1])
+    if np.diff(np.sort(keys)).all():
+        return mapped
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    later = np.flatnonzero(firsts[groups] != np.arange(data.n))
+    mixed = groups[later[data.paired(later, firsts[groups[later]]) != 0]]
+    crowded = np.isin(groups, mixed)
+    size = _JITTER * (float(np.ptp(Y)) or 1.0) + 1e3 * np.spacing(np.abs(Y).max())
+    Y[crowded] += size * rng.standard_normal(Y[crowded].shape)
+    return make_space(Y)
+
+
 def _cross_ranks(
     data: Space, mapped: Space, points: Array, k: int, sides: tuple[int, ...]
 ) -> list[Array]:
     """For each side: the ranks there of each point's k nearest on the other side."""
+    mapped = _untied(data, mapped)
     from_data = data.distance_function(data.unit())
     from_map = mapped.distance_function(mapped.unit())
 
@@ -106,6 +131,7 @@ def kept_neighbours(data: Space, mapped: Space, k: int, recall: float) -> tuple[
     """Each point's k nearest in the data, and how many of them are its k nearest in the map."""
     rng = np.random.default_rng(0)
     in_data = find_neighbours(data, k, recall, rng, data.unit()).found.indices
+    mapped = _untied(data, mapped)
     in_map = find_neighbours(mapped, k, 1.0, rng, mapped.unit()).found.indices
     return in_data, _common(in_data, in_map)
 
@@ -269,6 +295,7 @@ def neighbor_overlap(
         points = _sampled(data, n_neighbors, sample, random_state)
         few = len(points) <= _FEW_QUERIES
         in_data = ExactSearch(data, n_neighbors, data.unit(), few).among(points).indices
+        mapped = _untied(data, mapped)
         in_map = ExactSearch(mapped, n_neighbors, mapped.unit(), few).among(points).indices
     return _mean(_common(in_data, in_map) / n_neighbors, data.n)
 

@@ -46,3 +46,10 @@ def test_baselines_are_scikit_learns(rng):
 def test_mistakes_are_explained(params, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fastembed.embed(D(cloud()), **params)
+
+
+def test_ica_of_exactly_uncorrelated_columns():
+    cube = np.indices((2, 2, 2)).reshape(3, -1).T * [1.0, 2, 3]
+    assert_allclose(
+        np.corrcoef(fastembed.embed(cube, "ica", random_state=0).T), np.eye(2), atol=1e-9
+    )

@@ -96,3 +96,18 @@ def test_overlap_per_point():
     in_data, in_map = (np.argsort(D(Z), axis=1)[:, 1:8] for Z in (X, X[:, :2]))
     expected = [len(set(a) & set(b)) / 7 for a, b in zip(in_data, in_map)]
     assert quality.overlap_per_point(X, X[:, :2], n_neighbors=7).tolist() == expected
+
+
+def test_a_map_of_one_spot_scores_as_chance_on_tied_rows(rng):
+    tags = rng.random((500, 3000)) < 0.001
+    tags = tags[tags.any(axis=1)]
+    spot, options = np.zeros((len(tags), 2)), {"metric": "jaccard"}
+    for score in (quality.trustworthiness, quality.continuity):
+        assert_allclose(score(tags, spot, **options), 0.5, atol=0.05)
+    assert quality.neighbor_overlap(tags, spot, **options) < 0.05
+    assert quality.overlap_per_point(tags, spot, **options).mean() < 0.05
+
+
+def test_equal_rows_on_one_spot_lose_nothing(rng):
+    rows = rng.normal(size=(10, 2)).repeat(30, axis=0)
+    assert quality.trustworthiness(rows, rows) == quality.neighbor_overlap(rows, rows) == 1

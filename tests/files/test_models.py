@@ -62,7 +62,12 @@ def test_version_1_files_still_open(name):
     expected = np.load(VERSION_1 / "expected.npz")
     model = fastembed.load(VERSION_1 / f"{name}.model")
     new = expected["new distances" if name.endswith("precomputed") else "new"]
-    assert_allclose(model.transform(new), expected[name], atol=1e-3 * abs(expected[name]).max())
+    places, old = model.transform(new), expected[name]
+    if name.startswith("ordinal"):  # whose places were wrong: drawn in, here by about 0.5%
+        assert np.linalg.norm(places) > 1.003 * np.linalg.norm(old)
+        assert np.linalg.norm(places - old) < 0.01 * np.linalg.norm(old)
+    else:
+        assert_allclose(places, old, atol=1e-3 * abs(old).max())
 
 
 def test_damaged_newer_and_foreign_files(tmp_path):

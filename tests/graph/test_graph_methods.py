@@ -365,3 +365,19 @@ def test_too_few_landmarks_are_refused(rng):
         fastembed.LandmarkIsomap(n_landmarks=2).fit(rng.normal(size=(50, 3)))
     with pytest.raises(ValueError, match="raise n_centers"):
         fastembed.NeuroScale(3, n_centers=2).fit(rng.normal(size=(50, 3)))
+
+
+@pytest.mark.parametrize("affinity", ["nearest_neighbors", "rbf", "precomputed"])
+def test_new_rows_follow_nystroms_formula(affinity, rng):
+    rows, new = rng.normal(size=(150, 4)), rng.normal(size=(20, 4))
+    to_fitted = np.linalg.norm(new[:, None] - rows, axis=2)
+    W = np.exp(-0.3 * to_fitted**2)
+    model = SpectralEmbedding(affinity=affinity, gamma=0.3, n_neighbors=30)
+    if affinity == "precomputed":
+        found = model.fit(np.exp(-0.3 * D(rows) ** 2)).transform(W)
+    else:
+        found = model.fit(rows).transform(new)
+    if affinity == "nearest_neighbors":
+        W = 1.0 * (to_fitted <= np.sort(to_fitted)[:, 28:29])
+    assert model.eigenvalues_.min() > 0.1  # so that leaving the divisor out would show
+    assert_allclose(found, W @ model.embedding_ / np.outer(W.sum(axis=1), 1 - model.eigenvalues_))

@@ -258,3 +258,23 @@ def test_barycentric_weights(rng):
     neighbours = naive.neighbours(D(X), 7)[0]
     expected = [naive.barycentric_weights(x, X[near], 1e-3) for x, near in zip(X, neighbours)]
     assert_allclose(barycentric_weights(local_grams(X, X, neighbours), 1e-3), expected)
+
+
+def test_placement_with_starts_weights_and_ranges_of_disparities(rng):
+    fixed, lower = cloud(21, 2), cdist(cloud(6, 5, seed=1), cloud(21, 5))
+    upper, weights = lower + rng.random(lower.shape), rng.random(lower.shape)
+    lower[0, ::3] = upper[0, ::3] = np.nan
+    starts, share = cloud(6, 2, seed=2), 0.1
+    anchors = make_anchors(fixed, 0 * fixed, np.ones(2), np.dtype(float))
+    assert_array_equal(place(lower, anchors, Placing(False, 0, 0.0), starts)[0], starts)
+    places = place(lower, anchors, Placing(False, 500, 1e-14, 0.0, share), starts, weights, upper)[
+        0
+    ]
+    for found, low, high, w in zip(places, lower, upper, weights):
+
+        def stress(y, low=low, high=high, w=w):
+            d = np.linalg.norm(fixed - y, axis=1)
+            target = np.clip(d / (1 - share), low, high)
+            return np.nansum(w * ((d - target) ** 2 + share * (high**2 - target**2)))
+
+        assert_allclose(stress(found), minimize(stress, found).fun, 1e-8)

@@ -17,6 +17,7 @@ from .._machine.simd import (
     load,
     load_between,
     lowest,
+    maximum,
     minimum,
     splat,
     store,
@@ -42,6 +43,17 @@ class Placing(NamedTuple):
     max_steps: int
     tolerance: float  # stop once a step gains less than this share of the row's stress
     blur: float = 0.0  # an anchor's distance counts as hypot(distance, blur)
+    # With `Extras.upper`: the squared Stress-1, s, of a non-metric fit. A distance d in the map
+    # has the target t = clip(d / (1 - s), D, upper), and the stress (d - t)^2 + s (upper^2 - t^2).
+    unexplained: float = 0.0
+
+
+class Extras(NamedTuple):
+    """Optional inputs with a row for each row of distances. An absent one has no rows."""
+
+    starts: Array  # in place of the triangulation
+    weights: Array
+    upper: Array  # the disparity of a tied distance lies between D[i, j] and upper[i, j]
 
 
 def make_anchors(points: Array, projection: Array, origin: Array, dtype: np.dtype) -> Anchors:
@@ -86,9 +98,24 @@ def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int,
     return total(mass), nearest, total(known) == m
 
 
+@helper
+def _load_extras(extras: Extras, i: int, terms: Array) -> float:
+    """Apply a row's weights and upper bounds to `terms`. Returns the new sum of the weights."""
+    mass = splat(terms, 0.0)
+    for j in range(0, terms.shape[1], LANES):
+        weight = load(terms, (1, j))
+        if len(extras.weights):
+            weight = where(weight > 0.0, weight * _distances_at(extras.weights, i, j), 0.0)
+            store(terms, (1, j), weight)
+        if len(extras.upper):
+            store(terms, (2, j), where(weight > 0.0, _distances_at(extras.upper, i, j), 0.0))
+        mass += weight
+    return total(mass)
+
+
 @subroutine
 def _evaluate(
-    terms: Array, points: Array, dim: Dimension, blur: float, state: Array, extra_axes: Array
+    terms: Array, points: Array, dim: Dimension, how: Placing, state: Array, extra_axes: Array
 ) -> float:
     """The row's stress at state[0]. Half its gradient goes to state[1]."""
     stress = s0 = s1 = splat(points, 0.0)
@@ -96,7 +123,7 @@ def _evaluate(
     y0, y1 = splat(points, state[0, 0]), splat(points, state[0, second])
     for axis in range(2, axes(dim)):
         store(extra_axes, (axis, 0), splat(points, 0.0))
-    least = max(blur * blur, COINCIDENT)  # an anchor under the row has no gap, and so no pull
+    least = max(how.blur**2, COINCIDENT)  # an anchor under the row has no gap, and so no pull
     for j in range(0, points.shape[1], LANES):
         gap0, gap1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
         squared = gap0 * gap0 + least
@@ -106,8 +133,13 @@ def _evaluate(
             gap = state[0, axis] - load(points, (axis, j))
             squared += gap * gap
         inverse = inverse_sqrt(squared)
-        excess = squared * inverse - load(terms, (0, j))
-        weighted = load(terms, (1, j)) * excess
+        length, target, weight = squared * inverse, load(terms, (0, j)), load(terms, (1, j))
+        if len(terms) > 2:
+            upper = load(terms, (2, j))
+            target = minimum(maximum(length * (1 / (1 - how.unexplained)), target), upper)
+            stress += weight * how.unexplained * (upper * upper - target * target)
+        excess = length - target
+        weighted = weight * excess
         stress += weighted * excess
         tension = weighted * inverse
         s0 += tension * gap0
@@ -138,7 +170,7 @@ def _descend(
     """
     best, length = np.inf, 1.0
     for _ in range(how.max_steps):
-        stress = _evaluate(terms, points, dim, how.blur, state, extra_axes)
+        stress = _evaluate(terms, points, dim, how, state, extra_axes)
         if stress < best:
             moved, turned, slope = 0.0, 0.0, 0.0
             for axis in range(axes(dim)):
@@ -167,6 +199,7 @@ def _descend(
 @worker
 def _place_rows(
     D: Array,
+    extras: Extras,
     anchors: Anchors,
     dim: Dimension,
     how: Placing,
@@ -180,31 +213,49 @@ def _place_rows(
     points, projection, origin = anchors
     for i in range(start, stop):
         mass, nearest[i], complete = _load_row(D, i, how.sammon, terms)
+        if len(extras.weights) or len(extras.upper):
+            mass = _load_extras(extras, i, terms)
         for axis in range(axes(dim)):
             sums = splat(D, 0.0)
             for j in range(0, points.shape[1], LANES):
                 sums += load(terms, (0, j)) * load(terms, (0, j)) * load(projection, (axis, j))
             place = origin[axis] + total(sums) if complete else points[axis, nearest[i]]
-            state[0, axis] = state[2, axis] = place
+            state[0, axis] = state[2, axis] = (
+                extras.starts[i, axis] if len(extras.starts) else place
+            )
         if mass > 0:
             _descend(terms, points, dim, mass, how, state, extra_axes)
         for axis in range(axes(dim)):
             out[i, axis] = state[2, axis]
 
 
-def place(D: Array, anchors: Anchors, how: Placing) -> tuple[Array, Array]:
+def place(
+    D: Array,
+    anchors: Anchors,
+    how: Placing,
+    starts: Array | None = None,
+    weights: Array | None = None,
+    upper: Array | None = None,
+) -> tuple[Array, Array]:
     """Minimise sum_j w_j (D[i, j] - |y - anchor_j|)^2 for each row i. NaN is missing.
 
-    Returns the places, shape (rows, d), and each row's nearest anchor.
+    `Extras` describes the optional arrays. Returns the places, shape (rows, d), and each row's
+    nearest anchor.
     """
     d, padded = anchors.points.shape
     D = frozen(D, anchors.points.dtype)
+    absent = np.empty((0, 0))
+    extras = Extras(
+        frozen(absent if starts is None else starts, np.float64),
+        *(frozen(absent if each is None else each, D.dtype) for each in (weights, upper)),
+    )
     out, nearest = np.empty((len(D), d)), np.empty(len(D), np.int64)
 
     def work(start: int, stop: int) -> None:
-        terms, extra_axes = aligned_zeros((2, padded), D.dtype), aligned_zeros((d, LANES), D.dtype)
+        terms = aligned_zeros((2 if upper is None else 3, padded), D.dtype)
+        extra_axes = aligned_zeros((d, LANES), D.dtype)
         scratch = terms, np.zeros((4, d)), extra_axes
-        _place_rows(D, anchors, dimension(d), how, scratch, start, stop, out, nearest)
+        _place_rows(D, extras, anchors, dimension(d), how, scratch, start, stop, out, nearest)
 
     run_blocks(work, free_blocks(len(D), 5 * padded))
     return out, nearest
