@@ -4,9 +4,11 @@ import argparse
 import sys
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 from asv_benches.corpora import MissingDataError
 
+from .exceptions import Known, exception_for, unused
 from .kinds import KINDS
 from .plans import PLANS
 from .sheets import Panel, draw_sheet
@@ -14,7 +16,12 @@ from .truth import Truth
 from .verdict import judge
 
 Cases = dict[int, dict[tuple[str, str], list[str]]]  # by rows, then kind and metric: the methods
-Marks = dict[str, list[str]]  # the cases under "ok", "known", "FAIL" and "skip"
+
+
+class Record(NamedTuple):
+    marks: dict[str, list[str]]  # the cases under "ok", "known", "FAIL" and "skip"
+    ran: set[tuple[str, str, int]]
+    used: set[Known]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,31 +52,41 @@ def _cases(words: list[str], most: int | None) -> Cases:
     return cases
 
 
-def _run_case(method: str, truth: Truth, marks: Marks, panels: list[Panel]) -> None:
+def _run_case(method: str, truth: Truth, record: Record, panels: list[Panel]) -> None:
     case = f"{method} {truth.kind} {truth.n}"
+    record.ran.add((method, truth.kind, truth.n))
     try:
         verdict = judge(method, truth)
     except Exception as error:  # one crash should not hide the other results
-        summary, faults, excuse = "no map", [f"{type(error).__name__}: {error}"], None
+        summary, mark, remarks = "no map", "FAIL", [f"{type(error).__name__}: {error}"]
     else:
-        summary, faults, excuse = verdict.summary, verdict.faults, verdict.excuse
+        summary, faults = verdict.summary, verdict.faults
+        known = [
+            exception_for(method, truth.kind, truth.n, each, verdict.warnings) for each in faults
+        ]
+        record.used.update(filter(None, known))
+        mark = "ok" if not faults else "known" if all(known) else "FAIL"
+        remarks = [
+            f"{fault}: {why.cause}" if why else str(fault) for fault, why in zip(faults, known)
+        ]
         panels.append(Panel(truth.kind, verdict.Y, verdict.reference, truth.colours, bool(faults)))
-    mark = "known" if excuse else "FAIL" if faults else "ok"
     print(f"{mark:5} {case}: {summary}", flush=True)
-    marks[mark].append(f"{mark:5} {case}: {'; '.join(faults)}" + (f": {excuse}" if excuse else ""))
+    record.marks[mark].append(f"{mark:5} {case}: {'; '.join(remarks)}")
 
 
-def _run_size(n: int, cases: dict[tuple[str, str], list[str]], marks: Marks, folder: Path) -> None:
+def _run_size(
+    n: int, cases: dict[tuple[str, str], list[str]], record: Record, folder: Path
+) -> None:
     sheets: dict[str, list[Panel]] = defaultdict(list)
     for (kind, metric), methods in cases.items():
         try:
             truth = Truth(kind, n, metric)
         except MissingDataError as reason:
             print(f"skip  {kind} {n}: {reason}")
-            marks["skip"] += methods
+            record.marks["skip"] += methods
             continue
         for method in methods:
-            _run_case(method, truth, marks, sheets[method])
+            _run_case(method, truth, record, sheets[method])
     for method, panels in sheets.items():
         if panels:
             draw_sheet(folder / f"{method}-{n}.png", panels)
@@ -81,9 +98,14 @@ def main(argv: list[str] | None = None) -> int:
     for word in arguments.filter:
         if word not in PLANS and word not in KINDS and not word.isdigit():
             parser.error(f"{word!r} is no method, kind or number of rows")
-    marks: Marks = defaultdict(list)
+    record = Record(defaultdict(list), set(), set())
     for n, cases in sorted(_cases(arguments.filter, arguments.most).items()):
-        _run_size(n, cases, marks, arguments.sheets)
+        _run_size(n, cases, record, arguments.sheets)
+    marks = record.marks
+    for each in unused(record.ran, record.used):
+        marks["FAIL"].append(
+            f"FAIL  {each.method} {each.kind}: no case needs the exception for {each.fault}"
+        )
     print("", *marks["known"], *marks["FAIL"], sep="\n")
     print(f"Contact sheets are in {arguments.sheets}.")
     passed, failed, known, skipped = (len(marks[mark]) for mark in ("ok", "FAIL", "known", "skip"))

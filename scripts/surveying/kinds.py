@@ -16,6 +16,11 @@ class Kind(NamedTuple):
     metric: str = "euclidean"
     real: bool = False
     most: int = 100_000  # rows
+    # The colours are then each row's position in the natural order, in which the method gets the
+    # rows. The references and the scores see them shuffled.
+    ordered: bool = False
+    # "alike" or "unlike": the first quarter of the rows is left out of the fit, and then placed.
+    new_rows: str | None = None
 
     def rows(self, n: int) -> Rows:
         return self.make(n, np.random.default_rng(n))
@@ -112,6 +117,62 @@ def _roll(n: int, rng: np.random.Generator) -> Rows:
     return make_swiss_roll(n, random_state=0)
 
 
+def _shuffled(X: np.ndarray, rng: np.random.Generator) -> Rows:
+    positions = rng.permutation(len(X))
+    return X[positions], positions
+
+
+def _steps(n: int, rng: np.random.Generator) -> Rows:
+    """Even steps along an arc, as a time series gives them."""
+    angle = 5 * np.arange(n) / n
+    return _shuffled(np.column_stack([np.cos(angle), np.sin(angle), angle / 10]), rng)
+
+
+def _grid(n: int, rng: np.random.Generator) -> Rows:
+    """A flat grid, line by line."""
+    lines, columns = np.divmod(np.arange(n), int(np.sqrt(0.6 * n)) + 1)
+    return _shuffled(np.column_stack([lines, columns, np.zeros(n)]), rng)
+
+
+def _overlapping(group: np.ndarray, rng: np.random.Generator, width: int = 40) -> np.ndarray:
+    return 0.6 * rng.normal(size=(group.max() + 1, width))[group] + rng.normal(
+        size=(len(group), width)
+    )
+
+
+def _sorted(n: int, rng: np.random.Generator) -> Rows:
+    """Six overlapping classes, one after the other."""
+    return _shuffled(_overlapping(np.arange(n) * 6 // n, rng), rng)
+
+
+def _wide(n: int, rng: np.random.Generator) -> Rows:
+    """Four hidden factors behind as many columns as a methylation array has."""
+    hidden = rng.standard_normal((n, 4), np.float32) * np.float32([1, 0.8, 0.4, 0.3])
+    return np.tanh(hidden @ rng.standard_normal((4, 450_000), np.float32)), hidden[:, 0]
+
+
+def _outlier(n: int, rng: np.random.Generator) -> Rows:
+    """A bent sheet, and one row that is hundreds of times as far away as the sheet is wide."""
+    u, v = rng.random((2, n))
+    X = np.column_stack([np.cos(2 * u), np.sin(2 * u), v]) + 0.01 * rng.normal(size=(n, 3))
+    X[n // 2] = 300, -400, 100
+    return X, u
+
+
+def _alike(n: int, rng: np.random.Generator) -> Rows:
+    group = rng.integers(6, size=n)
+    return _overlapping(group, rng), group
+
+
+def _unlike(n: int, rng: np.random.Generator) -> Rows:
+    """Half of the new rows are of classes that were not fitted, and half are much shorter."""
+    group = rng.integers(30, size=n)
+    group[: n // 4 : 2] += 30
+    X = _overlapping(group, rng, 96)
+    X[1 : n // 4 : 2] /= 10
+    return X, group
+
+
 KINDS = {
     "fashion": Kind(_fashion, real=True, most=data.IMAGES),
     "pixels": Kind(_pixels, real=True, most=data.IMAGES),
@@ -129,4 +190,11 @@ KINDS = {
     "helix": Kind(_helix),
     "lattice": Kind(_lattice),
     "roll": Kind(_roll),
+    "steps": Kind(_steps, most=25_000, ordered=True),
+    "grid": Kind(_grid, most=25_000, ordered=True),
+    "sorted": Kind(_sorted, most=25_000, ordered=True),
+    "wide": Kind(_wide, most=160),
+    "outlier": Kind(_outlier, most=25_000),
+    "alike": Kind(_alike, most=25_000, new_rows="alike"),
+    "unlike": Kind(_unlike, most=25_000, new_rows="unlike"),
 }

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import fastembed
+from fastembed._embed import build, fit, parameters_of
 from fastembed._methods import METHODS
 
 from . import peers, scores, twins
@@ -15,9 +15,10 @@ from .truth import Truth
 
 # Maps of neighbours cost minutes at these sizes, so only these kinds get them.
 _LARGE_FROM = 25_000
-_LARGE_KINDS = ("fashion", "sentences", "tfidf", "molecules", "topics", "answers")
+_LARGE_KINDS = ("fashion", "sentences", "tfidf", "molecules", "topics", "answers", "unlike")
 # A map of only the scored rows would owe a per cent or two to fitting their noise.
 _REFERENCE_ROWS = 10_000
+_FEWEST_WITH_NEW_ROWS = 600  # or the scores of a quarter of them are mostly chance
 NO_SHORTCUTS = "no shortcuts"
 _ANY = 10**9  # rows
 
@@ -31,16 +32,20 @@ class Plan(NamedTuple):
     # the method named here on a larger sample than is scored.
     on_sample: str | None = None
     euclidean: bool = False  # the method, or its peer, has no other metric
-    dense: bool = False  # it would make sparse rows dense
+    dense: bool = False  # it would make sparse rows dense, or takes the square of the columns
     same_picture: bool = True  # the reference minimises the same loss, so clumps are comparable
+    has_shortcuts: bool = True  # without which it is the reference for unlike new rows
 
     def sizes_for(self, kind: str, asked: list[int]) -> list[int]:
         """The sizes that were asked for or, if there are none, the plan's own."""
-        if self.dense and kind == "tfidf":
+        if self.dense and kind in ("tfidf", "wide"):
+            return []
+        if KINDS[kind].new_rows == "unlike" and not self.has_shortcuts:
             return []
         slow = self.score is scores.recall and kind not in _LARGE_KINDS
         sizes = asked or [n for n in self.sizes if not (slow and n >= _LARGE_FROM)]
-        return sorted({min(n, KINDS[kind].most) for n in sizes})
+        least = _FEWEST_WITH_NEW_ROWS if KINDS[kind].new_rows else 0
+        return sorted({min(n, KINDS[kind].most) for n in sizes if n >= least})
 
 
 def _sklearn(make: Callable[[Truth], np.ndarray], most: int = 2000) -> tuple[Peer]:
@@ -90,10 +95,8 @@ PLANS = {
     ),
     "lda": Plan((100, 600), scores.recall, 0.02, _sklearn(peers.lda), euclidean=True, dense=True),
 }
-# A method with no plan of its own must do about as well as classical scaling.
-for _name in METHODS.keys() - PLANS.keys():
-    _score = scores.error if METHODS[_name].keeps == "distances" else scores.recall
-    PLANS[_name] = Plan(_SMALL, _score, 0.03, _CLASSICAL, same_picture=False)
+for _name, _plan in PLANS.items():
+    PLANS[_name] = _plan._replace(has_shortcuts="shortcuts" in parameters_of(_name))
 ON_GRAPH = [
     name
     for name, method in METHODS.items()
@@ -101,17 +104,31 @@ ON_GRAPH = [
 ]
 
 
-def embed(method: str, truth: Truth, rows: int | None = None, **params: Any) -> np.ndarray:
+def _fitted(method: str, truth: Truth, rows: Any, params: dict[str, Any]) -> Any:
     """With the defaults, except that graph methods get as many neighbours as their peers."""
+    X = truth.X[rows]
+    params = {"metric": truth.metric, "random_state": 0, **params}
     if method in ON_GRAPH:
         params["n_neighbors"] = peers.graph_neighbours(truth.n)
-    if METHODS[method].supervised:
-        params["y"] = truth.classes
-    return fastembed.embed(truth.X[:rows], method, metric=truth.metric, random_state=0, **params)
+    extras = {"y": truth.classes[rows]} if METHODS[method].supervised else {}
+    return fit(build(method, None, X.shape[0], params), X, extras)
+
+
+def embed(method: str, truth: Truth, **params: Any) -> np.ndarray:
+    """Return our map of all the rows, which the method gets in the way that their kind asks."""
+    if truth.new:
+        model = _fitted(method, truth, slice(truth.new, None), params)
+        return np.vstack([model.transform(truth.X[: truth.new]), model.embedding_])
+    if KINDS[truth.kind].ordered:
+        return _fitted(method, truth, truth.colours.argsort(), params).embedding_[truth.colours]
+    return _fitted(method, truth, slice(None), params).embedding_
 
 
 def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
     plan = PLANS[method]
+    # A fit of all rows would make room for new classes, which no placing can.
+    if KINDS[truth.kind].new_rows == "unlike":
+        return {NO_SHORTCUTS: embed(method, truth, shortcuts=False)}
     # scikit-learn's t-SNE refuses fewer rows than its perplexity.
     if method == "tsne" and truth.n <= 30:
         return {"classical": _CLASSICAL[0](truth)}
@@ -119,5 +136,6 @@ def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
     if maps:
         return maps
     if plan.on_sample:
-        return {f"{plan.on_sample} of a sample": embed(plan.on_sample, truth, _REFERENCE_ROWS)}
+        model = _fitted(plan.on_sample, truth, slice(_REFERENCE_ROWS), {})
+        return {f"{plan.on_sample} of a sample": model.embedding_}
     return {NO_SHORTCUTS: embed(method, truth, shortcuts=False)}

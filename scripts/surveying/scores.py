@@ -30,6 +30,9 @@ def stress1(truth: Truth, Y: np.ndarray) -> float:
 def recall(truth: Truth, Y: np.ndarray) -> float:
     """The share of a point's ten nearest in the map that are among its ten nearest in the data."""
     queries = np.arange(len(truth.near))[:, None]
+    if truth.new:
+        found = KDTree(Y[truth.new :]).query(Y[: len(queries)], NEIGHBOURS)[1]
+        return float(truth.near[queries, found].mean())
     found = KDTree(Y).query(Y[: len(queries)], min(NEIGHBOURS + 1, truth.n))[1]
     # Among coincident points, a point need not come first in its own list, or at all.
     others = np.argsort(found == queries, axis=1, kind="stable")[:, :-1]
@@ -50,3 +53,9 @@ def roundness(Y: np.ndarray) -> float:
     """The spread along the map's shortest axis, over that along its longest."""
     spreads = np.linalg.svd(Y - Y.mean(axis=0, dtype=np.float64), compute_uv=False)
     return float(spreads[-1] / spreads[0]) if spreads[0] else 0.0
+
+
+def spread_of_new_rows(truth: Truth, Y: np.ndarray) -> float:
+    """Their mean distance from the fitted rows' centre, over that of the fitted rows."""
+    radii = np.linalg.norm(Y - Y[truth.new :].mean(axis=0), axis=1)
+    return float(radii[: truth.new].mean() / radii[truth.new :].mean())

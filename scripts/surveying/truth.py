@@ -29,6 +29,7 @@ class Truth:
     def __init__(self, kind: str, n: int, metric: str | None = None) -> None:
         self.kind, self.n, self.metric = kind, n, metric or KINDS[kind].metric
         self.X, self.colours = KINDS[kind].rows(n)
+        self.new = n // 4 if KINDS[kind].new_rows else 0  # the first rows, which are not fitted
 
     @cached_property
     def digest(self) -> str:
@@ -73,13 +74,16 @@ class Truth:
 
     @cached_property
     def near(self) -> np.ndarray:
-        """near[i, j] says whether j is among the nearest of query i. A tie counts."""
+        """near[i, j] says whether j is among the nearest of query i. A tie counts.
+
+        Where there are new rows, they are the queries, and j counts the fitted rows.
+        """
         k = min(NEIGHBOURS, self.n - 1)
+        blocks = (
+            block[:, self.new :] for block in self._to_others(min(self.new or self.n, QUERIES))
+        )
         return np.vstack(
-            [
-                block <= np.partition(block, k - 1)[:, k - 1 : k] * (1 + 1e-9)
-                for block in self._to_others(min(self.n, QUERIES))
-            ]
+            [block <= np.partition(block, k - 1)[:, k - 1 : k] * (1 + 1e-9) for block in blocks]
         )
 
     def neighbours(self, k: int) -> tuple[np.ndarray, np.ndarray]:
