@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 
 from ._saving.moved import serve_moved_modules as _serve_moved_modules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that importing the package costs neither Numba nor scikit-learn.
 # Type checkers read __init__.pyi instead, which scripts/stub.py writes.
@@ -48,6 +48,8 @@ def __getattr__(name: str) -> object:
         return _import_module(f".{name}", __name__)
     if name == "__all__":
         return list(_exports())
+    if name == "_restore":  # through which pickles rebuild private classes
+        return _import_module("._saving.pickles", __name__).restore_function()
     if name in _QDRANT_CLASSES:
         raise ModuleNotFoundError(
             f"{name} belongs to Qdrant's fastembed, but this is fastembed-dr, which makes maps. "
@@ -56,6 +58,7 @@ def __getattr__(name: str) -> object:
     if name.startswith("_") or name not in _exports():
         raise AttributeError(f"module 'fastembed' has no attribute {name!r}")
     value = globals()[name] = getattr(_import_module(_exports()[name]), name)
+    value.__module__ = __name__
     return value
 
 

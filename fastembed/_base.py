@@ -46,6 +46,7 @@ class Loss(NamedTuple):
 
 
 @stored(
+    "Embedder",
     n_features_in_=size("features"),
     feature_names_in_=optional(anything),
     embedding_=array("rows", "axes"),
@@ -263,7 +264,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         return tags
 
 
-@stored(neighbor_recall_=optional(number), _query_recall=or_none(number))
+@stored("SearchingEmbedder", neighbor_recall_=optional(number), _query_recall=or_none(number))
 class SearchingEmbedder(Embedder):
     """A method that starts from each row's nearest neighbours."""
 

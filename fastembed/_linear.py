@@ -42,6 +42,7 @@ def _independent_components(X: Array, d: int, seed: int) -> tuple[Array, Array]:
 
 
 @stored(
+    "Linear",
     embedding_=array(None, "axes"),  # without rows in a preparation
     mean_=array("features"),
     components_=array("axes", "features"),

@@ -19,6 +19,7 @@ from ._linear import Linear
 
 
 @stored(
+    "Preparation",
     n_features_in_=size("features"),
     mean_=optional(array("features")),
     deviations_=optional(array("features")),

@@ -1,6 +1,7 @@
 """A program written for a release keeps working: its names, signatures and flags are all there.
 
-released.json is `surface()` of the first release. Later releases add to it and remove nothing.
+Each file in released/ is `surface()` of the release at that commit.
+Later releases add to it and remove nothing.
 """
 
 import inspect
@@ -88,13 +89,21 @@ def current():
     return surface()
 
 
-def test_the_first_release_still_stands(current):
-    released = json.loads(Path(__file__).with_name("released.json").read_text())
+@pytest.mark.parametrize("commit", ["361a593", "fd1b6d3"])
+def test_a_release_still_stands(commit, current):
+    released = json.loads((Path(__file__).parent / "released" / f"{commit}.json").read_text())
     assert not released.keys() - current.keys()
     for name, then in released.items():
         now = current[name]
         assert now["positional"][: len(then["positional"])] == then["positional"], name
         offered = {*now["positional"], *now["named"]}
-        assert set(_promised(name, released)) <= offered, name
+        assert (
+            set(_promised(name, released) if commit == "361a593" else then["named"]) <= offered
+        ), name
         added = offered - {*then["positional"], *then["named"]}
         assert all("=" in each or each[0] in "-*" for each in added), f"{name} requires more"
+
+
+@pytest.mark.parametrize("module", MODULES[:-1], ids=lambda module: module.__name__)
+def test_public_names_show_their_public_module(module):
+    assert {getattr(module, name).__module__ for name in module.__all__} == {module.__name__}

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Callable
 from typing import TypeVar
 
 from .shared_text import PASSAGES
@@ -25,3 +26,13 @@ def with_passages(thing: Documented, passages: dict[str, str]) -> Documented:
 def documented(thing: Documented) -> Documented:
     """Fill in the passages of shared_text.py."""
     return with_passages(thing, PASSAGES)
+
+
+def public(module: str = "fastembed") -> Callable[[Documented], Documented]:
+    """Show a class under the module that users import it from, in `help`, `repr` and pickles."""
+
+    def rename(thing: Documented) -> Documented:
+        thing.__module__ = module
+        return thing
+
+    return rename

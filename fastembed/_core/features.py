@@ -68,7 +68,10 @@ def _in_triangle(X: Rows) -> PairAt:
     return pair_at
 
 
-@stored(rows=held_in("X", either(array("points", "features"), sparse_matrix("points", "features"))))
+@stored(
+    "FeatureSpace",
+    rows=held_in("X", either(array("points", "features"), sparse_matrix("points", "features"))),
+)
 @dataclass(eq=False)
 class FeatureSpace(Space):
     X: Any
@@ -101,6 +104,7 @@ class FeatureSpace(Space):
 
 # The kernels know nothing of saving, so their class is declared here.
 stored(
+    "Measure",
     name=text,
     columns=size("features"),
     power=number,
@@ -112,7 +116,7 @@ stored(
 )(Measure)
 
 
-@stored(measure=part(Measure, features="features"))
+@stored("MeasuredSpace", measure=part(Measure, features="features"))
 @dataclass(eq=False)
 class MeasuredSpace(FeatureSpace):
     """Features under a built-in metric. Sparse ones are made dense a block at a time."""
@@ -146,7 +150,7 @@ class MeasuredSpace(FeatureSpace):
         return measure
 
 
-@stored(rows=held_in("X", array("points", "features")))
+@stored("DenseSpace", rows=held_in("X", array("points", "features")))
 @dataclass(eq=False)
 class DenseSpace(MeasuredSpace):
     def measure_in(self, dtype: Any) -> Measure:
@@ -225,7 +229,7 @@ class DenseSpace(MeasuredSpace):
         return self._finished(distances, _in_triangle(self.X), dtype)
 
 
-@stored(rows=held_in("X", sparse_matrix("points", "features")))
+@stored("SparseSpace", rows=held_in("X", sparse_matrix("points", "features")))
 @dataclass(eq=False)
 class SparseSpace(MeasuredSpace):
     """Sparse features under a metric that can keep them sparse."""
@@ -269,7 +273,7 @@ class SparseSpace(MeasuredSpace):
         return measure_from
 
 
-@stored(metric=text, params=instance_of(dict))
+@stored("CallableSpace", metric=text, params=instance_of(dict))
 @dataclass(eq=False)
 class CallableSpace(FeatureSpace):
     """Features under a function of two rows.

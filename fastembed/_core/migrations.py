@@ -1,5 +1,6 @@
 """How the saved state has changed from each format version to the next."""
 
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 FORMAT_VERSION = 2
@@ -11,7 +12,7 @@ class Change(NamedTuple):
     added: dict[str, Any] = {}  # with the value that keeps an old model's behaviour
 
 
-# For each version, the changes that lead to the next, by the class or base class concerned.
+# For each version, the changes that lead to the next, by the format name of the class concerned.
 MIGRATIONS: dict[int, dict[str, Change]] = {
     1: {
         "Basis": Change({"quick": "float32"}, added={"tolerance": None, "correction": None}),
@@ -26,9 +27,8 @@ MIGRATIONS: dict[int, dict[str, Change]] = {
 }
 
 
-def migrated(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
-    """The state of an instance of `cls`, brought from `version` to the current one."""
-    lineage = {base.__name__ for base in cls.__mro__}
+def migrated(lineage: Container[str | None], state: dict[str, Any], version: int) -> dict[str, Any]:
+    """Bring a state to the current version. `lineage` has the format names of its class's bases."""
     for step in range(version, FORMAT_VERSION):
         for name, change in MIGRATIONS[step].items():
             if name in lineage:

@@ -138,7 +138,7 @@ def _one_for_each_feature(value: Any, sizes: Sizes) -> bool:
     return isinstance(value, list) and len(value) == sizes["features"]
 
 
-@stored(kinds=_one_for_each_feature, levels=_one_for_each_feature)
+@stored("MixedSpace", kinds=_one_for_each_feature, levels=_one_for_each_feature)
 @dataclass(eq=False)
 class MixedSpace(DenseSpace):
     """X holds each category as its position in its column's `levels`."""

@@ -38,7 +38,7 @@ def _graph_of_points(graph: Any, sizes: Sizes) -> bool:
     return square and agrees(sizes, "features", sizes["points"])
 
 
-@stored(matrix=_square_or_condensed, missing=flag, columns=_columns_of_points)
+@stored("DistanceSpace", matrix=_square_or_condensed, missing=flag, columns=_columns_of_points)
 @dataclass(eq=False)
 class DistanceSpace(Space):
     """A square or condensed matrix. In a subset, `columns` says where its points stand in a row."""
@@ -128,7 +128,7 @@ def graph_rows(D: Any) -> Any:
     return sparse.csr_array((values, finite.nonzero()[1], indptr), D.shape)
 
 
-@stored(graph=_graph_of_points)
+@stored("GraphSpace", graph=_graph_of_points)
 @dataclass(eq=False)
 class GraphSpace(Space):
     """A sparse matrix of distances to neighbours. A stored 0 is a distance."""

@@ -10,7 +10,7 @@ from fastembed_kernels._distances import triangle_offsets
 from fastembed_kernels._machine import binary_unit, ceil_div, run_blocks
 
 from .inputs import as_table, stream_blocks
-from .state import Stored
+from .state import Stored, stored
 from .types import Array
 
 # Points to measure from: feature rows or, with a precomputed metric, rows of distances.
@@ -22,6 +22,7 @@ Matcher: TypeAlias = Callable[[Rows, Array, Array], Array]
 Built = TypeVar("Built")
 
 
+@stored("Space")
 class Space(Stored):
     """n points. Where a method takes `unit`, it gives distances in multiples of that unit."""
 

@@ -1,11 +1,12 @@
 """The declared state of a fitted model and of its parts, for saved files and for pickles.
 
-`@stored(key=kind, ...)` lists what a class keeps, beyond what its bases list. The keys are the
-format: changing one needs an entry in migrations.py. The attribute behind a key is free to change,
+`@stored("Name", key=kind, ...)` gives a class its name in the format, and lists what it keeps
+beyond what its bases list. The names and the keys are the format: changing one needs an entry in
+migrations.py. The class itself is free to move or be renamed, and so is the attribute behind a key,
 through `held_in`. An estimator's parameters, and whatever a user attaches, keep their own names.
-The kinds are in kinds.py.
 """
 
+import copyreg
 import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -25,16 +26,41 @@ class Field(NamedTuple):
 
 
 _DECLARED: dict[type, dict[str, Field]] = {}
+_FORMAT_NAMES: dict[type, str] = {}
 
 
-def stored(**kinds: Kind | Field) -> Callable[[Class], Class]:
+def stored(name: str, /, **kinds: Kind | Field) -> Callable[[Class], Class]:
+    """Declare a class's name in the format, and the keys that it adds to those of its bases."""
+
     def declare(cls: Class) -> Class:
+        _FORMAT_NAMES[cls] = name
         _DECLARED[cls] = {
             key: kind if isinstance(kind, Field) else Field(kind) for key, kind in kinds.items()
         }
+        if cls.__module__ != "fastembed":  # a public class is pickled by its public name
+            copyreg.pickle(cls, _pickled_by_format_name)
         return cls
 
     return declare
+
+
+def _pickled_by_format_name(instance: object) -> tuple[Callable[..., object], tuple[object, ...]]:
+    return _restore, (_FORMAT_NAMES[type(instance)], state_of(instance), FORMAT_VERSION)
+
+
+def _restore(name: str, state: dict[str, Any], version: int) -> object:
+    """Rebuild a private class's instance. Pickles know this function as `fastembed._restore`."""
+    if version > FORMAT_VERSION:
+        raise ValueError(newer_version(f"This {name}", version))
+    return from_state(stored_classes()[name], state, version)
+
+
+_restore.__module__ = "fastembed"
+
+
+def format_name(cls: type) -> str | None:
+    """Return the name under which files hold this very class, or None if it is not declared."""
+    return _FORMAT_NAMES.get(cls)
 
 
 def optional(kind: Kind) -> Field:
@@ -48,7 +74,7 @@ def held_in(attribute: str, kind: Kind) -> Field:
 
 def stored_classes() -> dict[str, Any]:
     """Those that have been imported, by the name under which a file holds them."""
-    return {cls.__name__: cls for cls in list(_DECLARED)}
+    return {name: cls for cls, name in list(_FORMAT_NAMES.items())}
 
 
 def fields_of(cls: type) -> dict[str, Field]:
@@ -102,8 +128,9 @@ def state_of(instance: Any) -> dict[str, Any]:
 
 
 def _attributes(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
+    lineage = {_FORMAT_NAMES.get(base) for base in cls.__mro__}
     names = {key: field.attribute for key, field in fields_of(cls).items() if field.attribute}
-    return {names.get(key, key): value for key, value in migrated(cls, state, version).items()}
+    return {names.get(key, key): value for key, value in migrated(lineage, state, version).items()}
 
 
 def from_state(cls: Any, state: dict[str, Any], version: int) -> Any:
@@ -116,7 +143,7 @@ def from_state(cls: Any, state: dict[str, Any], version: int) -> Any:
 
 def check_state(instance: Any, sizes: Sizes | None = None) -> Sizes:
     """Raise ValueError unless every declared key is there and fits. Returns the named sizes."""
-    name = type(instance).__name__
+    name = _FORMAT_NAMES.get(type(instance), type(instance).__name__)
     state = state_of(instance)
     sizes = dict(sizes or {})
     for key, field in fields_of(type(instance)).items():

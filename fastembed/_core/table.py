@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .docstrings import public
 from .types import Array
 
 
@@ -15,6 +16,7 @@ class LeftOut(NamedTuple):
     text: dict[str, Array]  # of all rows
 
 
+@public()
 @dataclass(eq=False)
 class Table:
     """A file's numbers and the text that came with them: what `read` gives and `embed` takes.

@@ -58,6 +58,7 @@ def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float
 
 
 @stored(
+    "GraphEmbedder",
     _space=TRAINING_POINTS,
     _unit=number,
     _radius=or_none(number),

@@ -9,7 +9,7 @@ from fastembed_kernels._forces import CoulombLaw, all_pairs_field
 from fastembed_kernels._stress import pair_lengths
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.features import feature_space
 from .._core.kinds import array, number
 from .._core.runtime import watching
@@ -25,7 +25,8 @@ _BLURS = (8, 2)
 _UNTANGLING_STEPS = 100
 
 
-@stored(energy_=number, edges_=array(None, 2))
+@stored("ForceLayout", energy_=number, edges_=array(None, 2))
+@public()
 @documented
 class ForceLayout(SpringEmbedder):
     """A force-directed layout of the neighbour graph.

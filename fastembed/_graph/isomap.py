@@ -11,7 +11,7 @@ from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._stress import symmetric_product
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.inputs import stream_blocks
 from .._core.kinds import array, number
 from .._core.memory import require_memory, require_pairs
@@ -43,7 +43,8 @@ def _probe(graph: Any, paths: Array, rows: Array, unit: float) -> Probe:
     return Probe(paths[rows] / unit, Problem(len(rows), delta, unit))
 
 
-@stored(n_iter_=number)
+@stored("Isomap", n_iter_=number)
+@public()
 @documented
 class Isomap(PathEmbedder):
     """Isomap: scale the shortest paths along a graph of neighbours.
@@ -226,7 +227,8 @@ class Isomap(PathEmbedder):
         return tags
 
 
-@stored(landmark_indices_=array("landmarks"))
+@stored("LandmarkIsomap", landmark_indices_=array("landmarks"))
+@public()
 @documented
 class LandmarkIsomap(PathEmbedder):
     """Isomap from the paths to a few landmarks, in time and memory linear in the rows.

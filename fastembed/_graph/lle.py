@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.kinds import number
 from .._core.space import Space
 from .._core.state import stored
@@ -24,7 +24,8 @@ from .patches import (
 )
 
 
-@stored(reconstruction_error_=number, n_iter_=number)
+@stored("LocallyLinearEmbedding", reconstruction_error_=number, n_iter_=number)
+@public()
 @documented
 class LocallyLinearEmbedding(GraphEmbedder):
     """Locally linear embedding: keep each row's linear relation to its neighbours.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._forces import LinearLaw
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.features import feature_space
 from .._core.kinds import number
 from .._core.space import sample_rows
@@ -22,7 +22,8 @@ from .tau import Attempt, best_attempt
 _SCORED_ROWS = 2000  # whose neighbours decide between the values of tau
 
 
-@stored(tau_=number, stress_=number)
+@stored("LocalMDS", tau_=number, stress_=number)
+@public()
 @documented
 class LocalMDS(SpringEmbedder):
     """Local MDS: stress between neighbours, and repulsion between all other pairs.

@@ -40,6 +40,7 @@ def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Bas
 
 
 @stored(
+    "PathEmbedder",
     _paths=array("rows", "landmarks"),
     _path_unit=number,
     _basis=part(Basis, points="landmarks", axes="axes"),

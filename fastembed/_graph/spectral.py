@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._core import parameters
 from .._core.distances import make_space
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.inputs import as_table, check_finite, require_square
 from .._core.kinds import anything, array, count_up_to, number, or_none
 from .._core.memory import require_pairs
@@ -66,7 +66,7 @@ def _generalised(vectors: Array, eigenvalues: Array, W: Any, degrees: Array) -> 
     return V
 
 
-@stored()
+@stored("AffinitySpace")
 class AffinitySpace(GraphSpace):
     """Rows of affinities, where 0 means no edge."""
 
@@ -75,6 +75,7 @@ class AffinitySpace(GraphSpace):
 
 
 @stored(
+    "SpectralEmbedding",
     eigenvalues_=array("axes"),
     affinity_matrix_=anything,
     # Each affinity has only some of these.
@@ -84,6 +85,7 @@ class AffinitySpace(GraphSpace):
     _radius=optional(or_none(number)),
     _n_neighbors=optional(count_up_to("rows")),
 )
+@public()
 @documented
 class SpectralEmbedding(GraphEmbedder):
     """Laplacian eigenmaps: keep rows with a high affinity close together.

@@ -54,7 +54,7 @@ class Springs:
         return Objective(evaluate, 0.25 / stiffness / self.degrees, floor)
 
 
-@stored(**DESCENT_RECORD)
+@stored("SpringEmbedder", **DESCENT_RECORD)
 class SpringEmbedder(GraphEmbedder):
     def _links(self, space: Space) -> Links:
         parameters.whole("max_iter", self.max_iter)

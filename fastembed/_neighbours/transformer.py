@@ -12,7 +12,7 @@ from fastembed_kernels._distances import standard_name
 from .._core import parameters
 from .._core.containers import unwrapped
 from .._core.distances import is_precomputed, make_space, takes_missing_values
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.inputs import record_columns
 from .._core.kinds import anything, instance_of, number, or_none, part, size
 from .._core.labels import matched_columns, matched_square, point_labels
@@ -42,6 +42,7 @@ def _with_self_first(found: Neighbours) -> Neighbours:
 
 
 @stored(
+    "KNeighborsTransformer",
     n_features_in_=size("features"),
     feature_names_in_=optional(anything),
     n_samples_fit_=size("rows"),
@@ -52,6 +53,7 @@ def _with_self_first(found: Neighbours) -> Neighbours:
     _unit=number,
     _space=part(Space, points="rows", features="features"),
 )
+@public()
 @documented
 class KNeighborsTransformer(
     Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator

@@ -32,6 +32,7 @@ _MOST_RISE = 1.5  # of the residual, from the first round to the last
 
 
 @stored(
+    "PrincipalEmbedder",
     residual_=number,
     loss_iterations_=array(None),
     _unit=number,

@@ -1,13 +1,14 @@
 """Principal curves and surfaces."""
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.state import stored
 from .._core.types import Callback
 from .base import PrincipalEmbedder
 
 
-@stored()
+@stored("PrincipalCurve")
+@public()
 @documented
 class PrincipalCurve(PrincipalEmbedder):
     """A smooth curve through the middle of the data. The map is the arc length along it.
@@ -75,7 +76,8 @@ class PrincipalCurve(PrincipalEmbedder):
         return max(24, int(2 * parameters.real("df", self.df, 2, 100))), periodic
 
 
-@stored()
+@stored("PrincipalSurface")
+@public()
 @documented
 class PrincipalSurface(PrincipalEmbedder):
     """A smooth surface through the middle of the data. The map is the place on it.

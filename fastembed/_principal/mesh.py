@@ -31,7 +31,7 @@ def _nodes_at_ticks(nodes: Any, sizes: Sizes) -> bool:
     return array(*grid, "features")(nodes, sizes)
 
 
-@stored(ticks=_ticks_of_each_axis, nodes=_nodes_at_ticks, periodic=flag)
+@stored("Mesh", ticks=_ticks_of_each_axis, nodes=_nodes_at_ticks, periodic=flag)
 @dataclass(eq=False)
 class Mesh(Stored):
     """Points of a curve or surface at a grid of parameters. A closed curve ends on its first."""

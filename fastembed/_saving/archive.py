@@ -14,7 +14,7 @@ from .._base import Embedder
 from .._core.destination import writing
 from .._core.docstrings import documented
 from .._core.migrations import FORMAT_VERSION
-from .._core.state import check_state, newer_version, stored_classes
+from .._core.state import check_state, format_name, newer_version
 from .._core.types import FilePath
 from .._methods import ESTIMATORS
 from .._preparation import Preparation
@@ -32,7 +32,7 @@ def write_archive(
             "Only a fitted fastembed estimator can be saved; "
             f"this is an unfitted or other {type(model).__name__}."
         )
-    if stored_classes().get(type(model).__name__) is not type(model):
+    if format_name(type(model)) is None:
         raise ValueError(
             f"{type(model).__name__} is a subclass of a fastembed estimator, and a saved model "
             "holds no code from which to rebuild the class. Pickle it, or fit the estimator that "

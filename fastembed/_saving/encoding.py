@@ -7,14 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from .._core.containers import check_sparse
-from .._core.state import from_state, state_of, stored_classes
+from .._core.state import format_name, from_state, state_of, stored_classes
 from .._core.types import Array
 
 
 class Encoder:
     def __init__(self) -> None:
         self.arrays: dict[int, Any] = {}  # by identity, so that a shared array is stored once
-        self._classes = stored_classes()
 
     def _object(self, value: Any) -> Any:
         state = {}
@@ -22,7 +21,7 @@ class Encoder:
             # These steer a fit and play no part in a fitted model.
             is_generator = isinstance(item, np.random.RandomState | np.random.Generator)
             state[key] = None if key == "callback" or is_generator else self(item)
-        return {"object": type(value).__name__, "state": state}
+        return {"object": format_name(type(value)), "state": state}
 
     def _array(self, values: Array) -> Any:
         if values.dtype.kind == "O":
@@ -37,7 +36,7 @@ class Encoder:
             return {"float": repr(value)}
         if value is None or isinstance(value, str | int | float):
             return value
-        if self._classes.get(type(value).__name__) is type(value):
+        if format_name(type(value)):
             return self._object(value)
         if isinstance(value, dict):
             return {"dict": {str(key): self(item) for key, item in value.items()}}

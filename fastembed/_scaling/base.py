@@ -17,7 +17,7 @@ from .._solvers.descent import Descent, Objective, Watch, minimise
 Solver = Callable[[Objective, Array, int, float, Watch], Descent]
 
 
-@stored(_space=TRAINING_POINTS)
+@stored("AllPairsEmbedder", _space=TRAINING_POINTS)
 class AllPairsEmbedder(Embedder):
     """A method that works on the whole distance matrix."""
 
@@ -28,7 +28,7 @@ class AllPairsEmbedder(Embedder):
         return self._space.square()
 
 
-@stored(stress_=number, start_stresses_=array(None), **DESCENT_RECORD)
+@stored("StressEmbedder", stress_=number, start_stresses_=array(None), **DESCENT_RECORD)
 class StressEmbedder(AllPairsEmbedder):
     _accepts_missing = True
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.kinds import array, either, number, part
 from .._core.memory import require_pairs
 from .._core.precomputed import DistanceSpace
@@ -28,6 +28,7 @@ from .base import AllPairsEmbedder
 
 
 @stored(
+    "ClassicalMDS",
     eigenvalues_=array("axes"),
     explained_ratio_=array("axes"),
     correction_constant_=number,
@@ -35,6 +36,7 @@ from .base import AllPairsEmbedder
         part(Basis, points="rows", axes="axes"), part(Projection, features="features", axes="axes")
     ),
 )
+@public()
 @documented
 class ClassicalMDS(AllPairsEmbedder):
     """Classical (Torgerson) scaling, also called principal coordinates analysis.

@@ -10,7 +10,7 @@ from scipy.spatial.distance import squareform
 
 from .._base import Loss
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.kinds import anything, instance_of, number, part, text
 from .._core.memory import require_pairs
 from .._core.messages import warn
@@ -38,6 +38,7 @@ def _root_ratio(top: float, bottom: float) -> float:
 
 
 @stored(
+    "MDS",
     raw_stress_=number,
     relative_error_=number,
     stress1_=number,
@@ -47,6 +48,7 @@ def _root_ratio(top: float, bottom: float) -> float:
     _weights=anything,
     _basis=part(Basis, points="rows", axes="axes"),
 )
+@public()
 @documented
 class MDS(StressEmbedder):
     """Metric and non-metric multidimensional scaling.

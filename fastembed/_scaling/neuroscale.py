@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Loss
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.features import FeatureSpace
 from .._core.kinds import array, number, part
 from .._core.memory import require_pairs
@@ -26,6 +26,7 @@ _WEAKEST_DIRECTION = 1e-5
 
 
 @stored(
+    "NeuroScale",
     center_indices_=array("centres"),
     relative_error_=number,
     _centres=part(Space, points="centres", features="features"),
@@ -34,6 +35,7 @@ _WEAKEST_DIRECTION = 1e-5
     _hidden_mean=array("centres"),
     _output_weights=array("axes", "centres"),
 )
+@public()
 @documented
 class NeuroScale(StressEmbedder):
     """A radial-basis network trained to minimise raw stress.

@@ -9,7 +9,7 @@ from fastembed_kernels._machine import binary_unit
 
 from .._base import DESCENT_RECORD, Embedder
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.kinds import array, part
 from .._core.memory import require_pairs
 from .._core.shortcuts import Shortcuts
@@ -34,6 +34,7 @@ _PROBE_ROWS = 1024  # on which a basis is tried; see calibration.py
 
 
 @stored(
+    "BasisEmbedder",
     landmark_indices_=array("landmarks"),
     _space=part(Space, points="landmarks", features="features"),
     _basis=part(Basis, points="landmarks", axes="axes"),
@@ -75,7 +76,8 @@ class BasisEmbedder(Embedder):
         return for_new_rows(self._basis, self._space, taken).mapper(self._space)
 
 
-@stored()
+@stored("LandmarkMDS")
+@public()
 @documented
 class LandmarkMDS(BasisEmbedder):
     """Classical scaling of a few landmarks, and triangulation of all other rows from them.
@@ -140,7 +142,8 @@ class LandmarkMDS(BasisEmbedder):
         return classical_basis(delta, self.n_components, binary_unit(delta.max()))
 
 
-@stored(**DESCENT_RECORD)
+@stored("RelativeMDS", **DESCENT_RECORD)
+@public()
 @documented
 class RelativeMDS(BasisEmbedder):
     """MDS of a basis of landmarks; each other row then minimises its own stress against it.

@@ -10,7 +10,7 @@ from fastembed_kernels._stress import newton_direction, stress_pass
 
 from .._base import Loss
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.kinds import part
 from .._core.memory import require_pairs
 from .._core.state import stored
@@ -62,7 +62,8 @@ def _iterate_newton(
     return Descent(point, losses, "max_iter")
 
 
-@stored(_basis=part(Basis, points="rows", axes="axes"))
+@stored("Sammon", _basis=part(Basis, points="rows", axes="axes"))
+@public()
 @documented
 class Sammon(StressEmbedder):
     """Sammon's mapping, in which small distances count for more than in `MDS`.

@@ -42,6 +42,7 @@ def triangulation(centred: Array) -> Array:
 
 
 @stored(
+    "Basis",
     points=array("points", "axes"),
     unit=number,
     mean_squares=or_none(array("points")),

@@ -28,6 +28,7 @@ def _bumps(places: Array, centres: Array, width: float) -> Array:
 
 
 @stored(
+    "Correction",
     factor=number,
     reach=number,
     origin=either(number, array("axes")),

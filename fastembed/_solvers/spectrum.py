@@ -115,6 +115,7 @@ def has_principal_axes(space: Space) -> bool:
 
 
 @stored(
+    "Projection",
     measure=part(Measure, features="features"),
     mean=array("features"),
     axes=array("axes", "features"),

@@ -53,6 +53,7 @@ def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
 
 
 @stored(
+    "NeighbourEmbedder",
     kl_divergence_=number,
     perplexity_=number,
     learning_rate_=number,

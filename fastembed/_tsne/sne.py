@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.memory import require_pairs
 from .._core.precomputed import GraphSpace
 from .._core.space import Space
@@ -17,7 +17,8 @@ from .base import NeighbourEmbedder, NeighbourStart, Recipe
 from .repulsion import GaussianRepulsion
 
 
-@stored()
+@stored("SNE")
+@public()
 @documented
 class SNE(NeighbourEmbedder):
     """Stochastic neighbour embedding: t-SNE's Gaussian original, exact.

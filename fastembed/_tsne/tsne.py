@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import parameters
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.memory import require_pairs
 from .._core.precomputed import GraphSpace
 from .._core.space import Space
@@ -21,7 +21,8 @@ RepulsionName = Literal["auto", "exact", "barnes_hut", "fft"]
 _MOST_AXES = {"barnes_hut": 3, "fft": 2}
 
 
-@stored()
+@stored("TSNE")
+@public()
 @documented
 class TSNE(NeighbourEmbedder):
     """t-distributed stochastic neighbour embedding, which keeps neighbours and shows clusters.

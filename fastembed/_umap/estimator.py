@@ -12,7 +12,7 @@ from fastembed_kernels._forces import UmapLaw
 
 from .._base import DESCENT_RECORD, TRAINING_POINTS, SearchingEmbedder
 from .._core import parameters
-from .._core.docstrings import documented, with_passages
+from .._core.docstrings import documented, public, with_passages
 from .._core.kinds import array, number, sparse_matrix
 from .._core.messages import first_few, warn
 from .._core.precomputed import GraphSpace
@@ -46,6 +46,7 @@ _SPREADS = (1e-3, 1e3)
 
 
 @stored(
+    "UMAP",
     graph_=sparse_matrix("rows", "rows"),
     a_=number,
     b_=number,
@@ -54,6 +55,7 @@ _SPREADS = (1e-3, 1e3)
     _space=TRAINING_POINTS,
     **DESCENT_RECORD,
 )
+@public()
 @partial(with_passages, passages=PASSAGES | {"other_options": described_options()})
 @dataclass(eq=False, repr=False)
 class UMAP(OtherOptions, SearchingEmbedder):

@@ -37,3 +37,6 @@ __all__ = [
     "stress_scores",
     "trustworthiness",
 ]
+
+for _name in __all__:  # so that `help` and pickles show the public module
+    globals()[_name].__module__ = __name__

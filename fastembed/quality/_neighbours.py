@@ -10,7 +10,7 @@ from fastembed_kernels._search import least_in_rows, ranks
 
 from .._core import parameters
 from .._core.distances import make_space
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.features import DenseSpace
 from .._core.runtime import working
 from .._core.space import Space, sample_rows
@@ -27,6 +27,7 @@ _QUICK_SAMPLE = 200  # points
 _FEW_QUERIES = 2000  # too few to repay building a tree
 
 
+@public("fastembed.quality")
 @documented
 class NeighborCurves(NamedTuple):
     """The result of `neighbor_curves`: arrays with a value for each number of neighbours.

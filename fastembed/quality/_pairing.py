@@ -3,11 +3,12 @@
 from typing import Any, Self
 
 from .._core.distances import make_space
-from .._core.docstrings import documented
+from .._core.docstrings import documented, public
 from .._core.labels import matched_rows
 from .._core.space import Space
 
 
+@public("fastembed.quality")
 @documented
 class Score(float):
     """A float that also has a standard error.

@@ -4,6 +4,7 @@ import copy
 import io
 import json
 import pickle
+import pickletools
 import zipfile
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import fastembed
 from fastembed._core.migrations import FORMAT_VERSION, MIGRATIONS
@@ -50,8 +52,7 @@ def test_keys_change_only_with_the_format_version():
     current = declared_keys()
     assert {name: current[name] for name in recorded} == recorded
     assert list(MIGRATIONS) == list(range(1, FORMAT_VERSION))
-    classes = {base.__name__ for cls in stored_classes().values() for base in cls.__mro__}
-    assert {name for changes in MIGRATIONS.values() for name in changes} <= classes
+    assert {name for changes in MIGRATIONS.values() for name in changes} <= stored_classes().keys()
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -131,13 +132,44 @@ def test_the_other_things_that_version_1_pickled():
 
 
 @pytest.mark.parametrize(
-    "version", ["version_1/searches.pickle", "version_2/models.pickle", "version_2/umap.pickle"]
+    "version",
+    [
+        "version_1/searches.pickle",
+        "version_2/models.pickle",
+        "version_2/parts.pickle",
+        "version_2/umap.pickle",
+    ],
 )
 def test_stored_models_place_rows_as_they_did(version):
     """Each entry has a pickled model, its saved file, new rows, and the places it gave them."""
     for name, (model, content, new, expected) in pickle.loads(
         (HERE / version).read_bytes()
     ).items():
+        new = pd.DataFrame(new) if isinstance(new, dict) else new
         for each in (model, fastembed.load(io.BytesIO(content))):
             tolerance = 1e-3 * abs(expected).max()
             assert_allclose(each.transform(new), expected, atol=tolerance, err_msg=name)
+
+
+def test_what_version_2_could_only_pickle():
+    for model, new, expected in pickle.loads(
+        (HERE / "version_2/unsaved.pickle").read_bytes()
+    ).values():
+        assert_allclose(sparse.csr_array(model.transform(new)).toarray(), expected, atol=1e-6)
+
+
+def test_every_name_that_version_2_could_pickle_is_found():
+    for path in (HERE / "version_2/pickled_names.txt").read_text().split():
+        module, _, name = path.rpartition(".")
+        assert callable(getattr(import_module(module), name)), path
+
+
+def test_a_new_pickle_names_no_private_module(tmp_path):
+    models = [make(name).fit(X) for name in ESTIMATORS]
+    stored = pickle.loads((HERE / "version_2/parts.pickle").read_bytes())
+    models = [model for model, *_ in reversed(stored.values())] + models
+    content = pickle.dumps(models)
+    words = {word for _, word, _ in pickletools.genops(content) if isinstance(word, str)}
+    assert {word for word in words if word.startswith("fastembed")} == {"fastembed"}
+    (tmp_path / "models").write_bytes(pickle.dumps(stored["prepared"][0]))
+    python(f"import pickle; pickle.load(open({str(tmp_path / 'models')!r}, 'rb'))")
