@@ -9,18 +9,18 @@ __version__ = "0.2.0"
 # Names load on first use, so that importing the package costs neither Numba nor scikit-learn.
 # Type checkers read __init__.pyi instead, which scripts/stub.py writes.
 _HOMES = {
-    "KNeighborsTransformer": "fastembed._neighbours.transformer",
-    "Table": "fastembed._core.table",
+    "KNeighborsTransformer": "fastembed._neighbors.transformer",
+    "Table": "fastembed._table",
     "embed": "fastembed._embed",
     "load": "fastembed._saving.archive",
-    "nearest_neighbors": "fastembed._neighbours.search",
-    "pairwise_distances": "fastembed._core.distances",
-    "read": "fastembed._files.reader",
+    "nearest_neighbors": "fastembed._neighbors.search",
+    "pairwise_distances": "fastembed._spaces.distances",
+    "read": "fastembed._io.reader",
     "relative_mapping": "fastembed._scaling.relative_mapping",
     "save": "fastembed._saving.archive",
     "smacof": "fastembed._scaling.smacof",
-    "symmetrize": "fastembed._core.distances",
-    "to_dissimilarities": "fastembed._core.distances",
+    "symmetrize": "fastembed._spaces.distances",
+    "to_dissimilarities": "fastembed._spaces.distances",
 }
 # Each public module, and the optional package without which it cannot be imported.
 _MODULES = {"distributed": "dask", "plot": "matplotlib", "quality": None, "tl": None}

@@ -8,7 +8,7 @@ from . import tl as tl
 from ._scaling.classical import ClassicalMDS as ClassicalMDS
 from ._graph.force import ForceLayout as ForceLayout
 from ._graph.isomap import Isomap as Isomap
-from ._neighbours.transformer import KNeighborsTransformer as KNeighborsTransformer
+from ._neighbors.transformer import KNeighborsTransformer as KNeighborsTransformer
 from ._graph.isomap import LandmarkIsomap as LandmarkIsomap
 from ._scaling.relative import LandmarkMDS as LandmarkMDS
 from ._graph.local_mds import LocalMDS as LocalMDS
@@ -22,18 +22,18 @@ from ._tsne.sne import SNE as SNE
 from ._scaling.sammon import Sammon as Sammon
 from ._graph.spectral import SpectralEmbedding as SpectralEmbedding
 from ._tsne.tsne import TSNE as TSNE
-from ._core.table import Table as Table
+from ._table import Table as Table
 from ._umap.estimator import UMAP as UMAP
 from ._embed import embed as embed
 from ._saving.archive import load as load
-from ._neighbours.search import nearest_neighbors as nearest_neighbors
-from ._core.distances import pairwise_distances as pairwise_distances
-from ._files.reader import read as read
+from ._neighbors.search import nearest_neighbors as nearest_neighbors
+from ._spaces.distances import pairwise_distances as pairwise_distances
+from ._io.reader import read as read
 from ._scaling.relative_mapping import relative_mapping as relative_mapping
 from ._saving.archive import save as save
 from ._scaling.smacof import smacof as smacof
-from ._core.distances import symmetrize as symmetrize
-from ._core.distances import to_dissimilarities as to_dissimilarities
+from ._spaces.distances import symmetrize as symmetrize
+from ._spaces.distances import to_dissimilarities as to_dissimilarities
 
 __version__: str
 _MethodName = Literal[

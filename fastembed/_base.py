@@ -10,26 +10,26 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fastembed_kernels._machine import run_blocks
 
-from ._core import parameters
-from ._core.collapse import has_collapsed
-from ._core.containers import unwrapped
-from ._core.distances import is_precomputed, make_space, takes_missing_values
-from ._core.docstrings import documented
-from ._core.features import FeatureSpace
-from ._core.inputs import block_width, looks_like_distances, record_columns, stream_blocks
-from ._core.kinds import anything, array, instance_of, number, or_none, part, size, text
-from ._core.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
-from ._core.messages import for_caller, warn
-from ._core.runtime import progress, working
-from ._core.shortcuts import Shortcuts
-from ._core.space import Rows, Space
-from ._core.state import Stored, optional, stored
-from ._core.types import Array, Data
-from ._core.undefined import naming_rows
-from ._neighbours.found import Neighbours
-from ._neighbours.queries import query_search
-from ._neighbours.search import RECALL, find_neighbours, target_recall
-from ._solvers.placing import Mapper
+from ._docstrings.decorators import documented
+from ._neighbors.found import Neighbours
+from ._neighbors.queries import query_search
+from ._neighbors.search import RECALL, find_neighbours, target_recall
+from ._runtime.messages import for_caller, warn
+from ._runtime.running import progress, working
+from ._runtime.shortcuts import Shortcuts
+from ._schema.state import Stored, optional, stored
+from ._schema.validators import anything, array, instance_of, number, or_none, part, size, text
+from ._solvers.collapse import has_collapsed
+from ._solvers.new_rows import Mapper
+from ._spaces.distances import is_precomputed, make_space, takes_missing_values
+from ._spaces.features import FeatureSpace
+from ._spaces.space import Rows, Space
+from ._types import Array, Data
+from ._validation import parameters
+from ._validation.containers import unwrapped
+from ._validation.inputs import block_width, looks_like_distances, record_columns, stream_blocks
+from ._validation.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
+from ._validation.undefined_distances import naming_rows
 
 # Saved state that many methods have: all the training points, and the record of a descent.
 TRAINING_POINTS = part(Space, points="rows", features="features")

@@ -4,12 +4,12 @@ import inspect
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
-from ._core.containers import is_distance_object
-from ._core.docstrings import Documented, with_passages
-from ._core.shared_text import PASSAGES
-from ._core.table import Table
-from ._core.types import Array, Data
+from ._docstrings.decorators import Documented, with_passages
+from ._docstrings.passages import PASSAGES
 from ._methods import AUTO_LARGE, AUTO_SMALL, METHODS, Method, methods_that_are
+from ._table import Table
+from ._types import Array, Data
+from ._validation.containers import is_distance_object
 
 if TYPE_CHECKING:
     from . import _MethodName as MethodName

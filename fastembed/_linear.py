@@ -6,17 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from ._base import Embedder
-from ._core import parameters
-from ._core.containers import dense
-from ._core.features import SparseSpace
-from ._core.inputs import block_width
-from ._core.kinds import array
-from ._core.memory import require_memory
-from ._core.messages import for_caller
-from ._core.space import Rows
-from ._core.state import stored
-from ._core.types import Array
-from ._solvers.placing import Mapper
+from ._runtime.memory import require_memory
+from ._runtime.messages import for_caller
+from ._schema.state import stored
+from ._schema.validators import array
+from ._solvers.new_rows import Mapper
+from ._spaces.features import SparseSpace
+from ._spaces.space import Rows
+from ._types import Array
+from ._validation import parameters
+from ._validation.containers import dense
+from ._validation.inputs import block_width
 
 _RESOLVED = 1e-10  # of the largest variance or squared mean
 

@@ -8,14 +8,14 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import StandardScaler
 
 from ._base import Embedder
-from ._core import parameters
-from ._core.containers import dense
-from ._core.inputs import as_table, check_finite, stream_blocks
-from ._core.kinds import array, part, size
-from ._core.messages import for_caller
-from ._core.runtime import working
-from ._core.state import Stored, optional, stored
 from ._linear import Linear
+from ._runtime.messages import for_caller
+from ._runtime.running import working
+from ._schema.state import Stored, optional, stored
+from ._schema.validators import array, part, size
+from ._validation import parameters
+from ._validation.containers import dense
+from ._validation.inputs import as_table, check_finite, stream_blocks
 
 
 @stored(

@@ -7,15 +7,15 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from ._base import Embedder
-from ._core import parameters
-from ._core.docstrings import documented
-from ._core.extras import require
-from ._core.types import Array
+from ._dask.landmark_fit import fit_on_sample
+from ._dask.tasks import for_one_core, no_places, place_block
+from ._docstrings.decorators import documented
 from ._embed import MethodName, build
 from ._methods import methods_that_are
+from ._runtime.extras import require
 from ._scaling.relative import BasisEmbedder
-from ._scaling.sampling import fit_on_sample
-from ._tasks import for_one_core, no_places, place_block
+from ._types import Array
+from ._validation import parameters
 
 _dask = require("dask", "dask")
 _dask_array = require("dask.array", "dask")

@@ -7,15 +7,15 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ._annotated.mapping import cell_map, fitted_parameters, store
-from ._annotated.sources import AnnData, check_annotated, choose_source, paga_start
-from ._core import parameters
-from ._core.docstrings import Documented, with_passages
-from ._core.messages import warn
-from ._core.shared_text import PASSAGES
-from ._core.types import Metric, Seed
+from ._anndata.mapping import cell_map, fitted_parameters, store
+from ._anndata.sources import AnnData, check_annotated, choose_source, paga_start
+from ._docstrings.decorators import Documented, with_passages
+from ._docstrings.passages import PASSAGES
 from ._embed import MethodName, resolve
 from ._methods import METHODS
+from ._runtime.messages import warn
+from ._types import Metric, Seed
+from ._validation import parameters
 
 __all__ = ["embed", "tsne", "umap"]
 

@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from numpydoc.docscrape import NumpyDocString
 
 import fastembed
-from fastembed._core.types import MetricName
+from fastembed._types import MetricName
 from fastembed_kernels._distances.measure import METRICS, KernelMetric, canonical_name
 
 from .support import ESTIMATORS, cloud, make

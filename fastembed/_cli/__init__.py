@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._core.messages import on_command_line
+from .._runtime.messages import on_command_line
 from .arguments import make_parser
 
 

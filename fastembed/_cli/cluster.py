@@ -10,13 +10,13 @@ import numpy as np
 
 from .. import distributed, quality
 from .._base import effective_metric
-from .._core.extras import require
-from .._core.messages import option
-from .._files.options import Options
+from .._dask.landmark_fit import landmark_rows
+from .._dask.tasks import for_one_core
+from .._io.options import Options
 from .._methods import AUTO_LARGE, METHODS, methods_that_are
+from .._runtime.extras import require
+from .._runtime.messages import option
 from .._saving.archive import write_archive
-from .._scaling.sampling import landmark_rows
-from .._tasks import for_one_core
 from . import steps
 from .cluster_files import Folder, lazy_features, write_folder
 from .console import Console

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._core.destination import draft_beside
-from .._core.extras import require
-from .._core.messages import on_command_line, warn
-from .._core.types import Array
-from .._files.doubts import doubts
-from .._files.frames import Features
-from .._files.options import Options
-from .._files.parquet import Dataset, Part, pa, plan, pq
-from .._files.problems import abridge
-from .._files.reader import naming
-from .._files.source import Source
-from .._files.writer import axis_names, carried_name
-from .._tasks import for_one_core, place_block
+from .._dask.tasks import for_one_core, place_block
+from .._io.frames import Features
+from .._io.options import Options
+from .._io.problems import abridge
+from .._io.reader import naming
+from .._io.readers.parquet import Dataset, Part, pa, plan, pq
+from .._io.source import Source
+from .._io.warning_signs import doubts
+from .._io.writer import axis_names, carried_name
+from .._runtime.destination import draft_beside
+from .._runtime.extras import require
+from .._runtime.messages import on_command_line, warn
+from .._types import Array
 
 
 class Folder:

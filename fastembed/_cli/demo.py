@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.datasets import load_sample_images
 
 from .. import quality
-from .._core import parameters
-from .._core.destination import print_lines
+from .._runtime.destination import print_lines
 from .._scaling.relative import RelativeMDS
+from .._validation import parameters
 from . import pictures
 from .console import Console
 from .destinations import check_paths

@@ -4,9 +4,9 @@ import os
 import sys
 from pathlib import Path
 
-from .._core.destination import check_destination
-from .._files.matrices import label_file_of
-from .._files.writer import check_output
+from .._io.readers.matrices import label_file_of
+from .._io.writer import check_output
+from .._runtime.destination import check_destination
 from .pictures import check_picture
 
 

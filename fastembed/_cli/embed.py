@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._base import SQUARE_FEATURES, effective_metric
-from .._core.table import Table, reading_recipe, with_all_rows
 from .._embed import UnknownParameter, build, fit, resolve
-from .._files.matrix_rows import match_columns
-from .._files.reader import read
-from .._files.writer import write_map
+from .._io.reader import read
+from .._io.text.matrix_rows import match_columns
+from .._io.writer import write_map
 from .._methods import OPTIONS, methods_that_are
 from .._saving.archive import write_archive
+from .._table import Table, reading_recipe, with_all_rows
 from . import steps
 from .console import Console
 from .destinations import check_paths

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core.containers import dense
-from .._core.messages import warn
-from .._core.table import Table
-from .._core.types import Array
-from .._files.options import Options
-from .._files.reader import read_file
-from .._files.writer import carried_name, without_guard
+from .._io.options import Options
+from .._io.reader import read_file
+from .._io.writer import carried_name, without_guard
+from .._runtime.messages import warn
+from .._table import Table
+from .._types import Array
+from .._validation.containers import dense
 
 
 def _read(path: str) -> Table:

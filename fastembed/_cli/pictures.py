@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._core.destination import writing
-from .._core.distances import make_space
-from .._core.extras import require
-from .._core.runtime import working
-from .._core.table import Table, rows_in_file
+from .._runtime.destination import writing
+from .._runtime.extras import require
+from .._runtime.running import working
+from .._spaces.distances import make_space
+from .._table import Table, rows_in_file
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _PAGES = (".html", ".htm")

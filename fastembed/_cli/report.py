@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import quality
-from .._core.destination import print_lines
-from .._core.runtime import working
-from .._core.table import Table
-from .._core.undefined import naming_rows
 from .._methods import METHODS
+from .._runtime.destination import print_lines
+from .._runtime.running import working
+from .._table import Table
+from .._validation.undefined_distances import naming_rows
 from ..quality._assessment import PAIRS, Agreement, is_in_the_datas_unit, paired_distances, verdict
 from ..quality._pairing import spaces
 from . import pictures, steps

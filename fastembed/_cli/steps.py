@@ -9,12 +9,12 @@ from scipy import sparse
 from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS, standard_name
 
 from .._base import effective_metric
-from .._core.messages import warn
-from .._core.table import Table, top_similarity_of
-from .._files.options import Options
-from .._files.problems import abridge
-from .._files.reader import read_file
+from .._io.options import Options
+from .._io.problems import abridge
+from .._io.reader import read_file
 from .._preparation import Preparation
+from .._runtime.messages import warn
+from .._table import Table, top_similarity_of
 from .console import Console
 
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")

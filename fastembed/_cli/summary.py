@@ -6,9 +6,9 @@ import numpy as np
 
 from .. import quality
 from .._base import effective_metric, own_loss, training_space
-from .._core.precomputed import GraphSpace
-from .._core.types import Array
 from .._methods import METHODS, Method
+from .._spaces.precomputed import GraphSpace
+from .._types import Array
 
 # The scores are sampled to take a moment beside the fit.
 _EXACT_UP_TO = 3000  # rows

@@ -6,10 +6,10 @@ from argparse import Namespace
 import numpy as np
 
 from .._base import for_unnamed_rows
-from .._core.table import with_all_rows
-from .._files.reader import read_file
-from .._files.writer import write_map
+from .._io.reader import read_file
+from .._io.writer import write_map
 from .._saving.archive import read_archive
+from .._table import with_all_rows
 from . import steps
 from .console import Console
 from .destinations import check_paths

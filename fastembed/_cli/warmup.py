@@ -14,16 +14,16 @@ import fastembed_kernels as kernels
 from fastembed_kernels._distances import METRICS
 
 from .. import quality
-from .._core.distances import make_space, pairwise_distances
-from .._core.runtime import progress
-from .._core.types import Array
 from .._embed import build, fit, parameters_of
 from .._methods import METHODS, Trial
-from .._neighbours.cells import CellIndex
-from .._neighbours.encoding import quickest_encoding
-from .._neighbours.joining import by_all_pairs, by_descent
-from .._neighbours.recall import random_sample
-from .._neighbours.search import RECALL, nearest_neighbors
+from .._neighbors.encoding import quickest_encoding
+from .._neighbors.inverted_file import CellIndex
+from .._neighbors.joining import by_all_pairs, by_descent
+from .._neighbors.recall import random_sample
+from .._neighbors.search import RECALL, nearest_neighbors
+from .._runtime.running import progress
+from .._spaces.distances import make_space, pairwise_distances
+from .._types import Array
 from .console import Console
 
 _SMALL = Trial(80)

@@ -9,19 +9,19 @@ from fastembed_kernels._machine import float_type
 from fastembed_kernels._search import barycentric_weights, local_grams
 
 from .._base import TRAINING_POINTS, SearchingEmbedder
-from .._core import parameters
-from .._core.containers import dense
-from .._core.features import DenseSpace, FeatureSpace
-from .._core.inputs import block_width
-from .._core.kinds import count_up_to, number, or_none
-from .._core.precomputed import GraphSpace
-from .._core.space import Rows, Space
-from .._core.state import stored
-from .._core.types import Array
-from .._neighbours.found import Neighbours
-from .._neighbours.graph import Links, connected, links_to, links_within
-from .._neighbours.search import check_count
-from .._solvers.placing import Mapper, keep_known_places, nearest_over_next
+from .._neighbors.found import Neighbours
+from .._neighbors.graph import Links, connected, links_to, links_within
+from .._neighbors.search import check_count
+from .._schema.state import stored
+from .._schema.validators import count_up_to, number, or_none
+from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
+from .._spaces.features import DenseSpace, FeatureSpace
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Rows, Space
+from .._types import Array
+from .._validation import parameters
+from .._validation.containers import dense
+from .._validation.inputs import block_width
 
 Disconnected = Literal["bridge", "raise"]
 _RIDGE = 1e-3  # of a barycentre's fit, as LLE has it by default

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._forces import CoulombLaw, all_pairs_field
 from fastembed_kernels._stress import pair_lengths
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.features import feature_space
-from .._core.kinds import array, number
-from .._core.runtime import watching
-from .._core.state import stored
-from .._core.types import Array, Callback, Metric, Seed
-from .._neighbours.exact import ExactSearch
-from .._solvers.descent import minimise
+from .._docstrings.decorators import documented, public
+from .._neighbors.exact import ExactSearch
+from .._runtime.running import watching
+from .._schema.state import stored
+from .._schema.validators import array, number
+from .._solvers.lbfgs import minimise
+from .._spaces.features import feature_space
+from .._types import Array, Callback, Metric, Seed
+from .._validation import parameters
 from .base import Disconnected
 from .springs import THETA, LayoutStart, SpringEmbedder, Springs
 

@@ -10,21 +10,21 @@ from fastembed_kernels._distances import standard_name
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._stress import symmetric_product
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.inputs import stream_blocks
-from .._core.kinds import array, number
-from .._core.memory import require_memory, require_pairs
-from .._core.precomputed import DistanceSpace
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Array, Metric, Seed
-from .._neighbours.search import NeighboursAlgorithm
-from .._solvers.basis import Basis
-from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
-from .._solvers.landmarks import LandmarkRule, choose_landmarks, require_enough
+from .._docstrings.decorators import documented, public
+from .._landmarks.calibration import LEAST_PROBE, Probe, calibrate
+from .._landmarks.placement import Basis
+from .._landmarks.selection import LandmarkRule, choose_landmarks, require_enough
+from .._landmarks.softening import choose_softening, for_new_rows
+from .._neighbors.search import NeighboursAlgorithm
+from .._runtime.memory import require_memory, require_pairs
+from .._schema.state import stored
+from .._schema.validators import array, number
 from .._solvers.problem import Problem
-from .._solvers.softening import choose_softening, for_new_rows
+from .._spaces.precomputed import DistanceSpace
+from .._spaces.space import Space
+from .._types import Array, Metric, Seed
+from .._validation import parameters
+from .._validation.inputs import stream_blocks
 from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 

@@ -4,16 +4,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.kinds import number
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Array, Metric, Seed
-from .._neighbours.graph import Links, join
-from .._neighbours.search import NeighboursAlgorithm, check_count
+from .._docstrings.decorators import documented, public
+from .._neighbors.graph import Links, join
+from .._neighbors.search import NeighboursAlgorithm, check_count
+from .._schema.state import stored
+from .._schema.validators import number
 from .._solvers.eigen import orient
 from .._solvers.nullspace import lowest_eigenpairs
+from .._spaces.space import Space
+from .._types import Array, Metric, Seed
+from .._validation import parameters
 from .base import Disconnected, GraphEmbedder
 from .patches import (
     Patches,

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from fastembed_kernels._forces import LinearLaw
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.features import feature_space
-from .._core.kinds import number
-from .._core.space import sample_rows
-from .._core.state import stored
-from .._core.types import Array, Callback, Metric, Seed
-from .._neighbours.exact import ExactSearch
+from .._docstrings.decorators import documented, public
+from .._neighbors.exact import ExactSearch
+from .._schema.state import stored
+from .._schema.validators import number
+from .._spaces.features import feature_space
+from .._spaces.space import sample_rows
+from .._types import Array, Callback, Metric, Seed
+from .._validation import parameters
 from .base import Disconnected
 from .springs import LayoutStart, SpringEmbedder, Springs
 from .tau import Attempt, best_attempt

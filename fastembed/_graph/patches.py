@@ -10,12 +10,12 @@ from scipy import sparse
 from fastembed_kernels._machine import run_jobs
 from fastembed_kernels._search import barycentric_weights
 
-from .._core.features import FeatureSpace
-from .._core.inputs import block_width, stream_blocks
-from .._core.space import Space
-from .._core.types import Array
-from .._neighbours.found import Neighbours
-from .._neighbours.graph import Links, join
+from .._neighbors.found import Neighbours
+from .._neighbors.graph import Links, join
+from .._spaces.features import FeatureSpace
+from .._spaces.space import Space
+from .._types import Array
+from .._validation.inputs import block_width, stream_blocks
 from .base import neighbourhood_grams
 
 Result = TypeVar("Result")

@@ -7,15 +7,15 @@ import numpy as np
 from fastembed_kernels import geodesics
 from fastembed_kernels._machine import binary_unit, run_blocks
 
-from .._core.inputs import stream_blocks
-from .._core.kinds import array, number, part
-from .._core.shortcuts import Shortcuts
-from .._core.space import Rows
-from .._core.state import stored
-from .._core.types import Array
-from .._neighbours.found import Neighbours
-from .._solvers.basis import Basis
-from .._solvers.scaling import classical_basis, stress_basis
+from .._landmarks.placement import Basis
+from .._landmarks.scaling import classical_basis, stress_basis
+from .._neighbors.found import Neighbours
+from .._runtime.shortcuts import Shortcuts
+from .._schema.state import stored
+from .._schema.validators import array, number, part
+from .._spaces.space import Rows
+from .._types import Array
+from .._validation.inputs import stream_blocks
 from .base import GraphEmbedder
 
 Scaling = Literal["classical", "stress"]

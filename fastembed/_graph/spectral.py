@@ -7,23 +7,23 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._core import parameters
-from .._core.distances import make_space
-from .._core.docstrings import documented, public
-from .._core.inputs import as_table, check_finite, require_square
-from .._core.kinds import anything, array, count_up_to, number, or_none
-from .._core.memory import require_pairs
-from .._core.messages import warn
-from .._core.precomputed import GraphSpace
-from .._core.space import Rows, Space
-from .._core.state import optional, stored
-from .._core.types import Array, Data, Metric, Seed
-from .._neighbours.found import Neighbours
-from .._neighbours.graph import Links, describe_components, join
-from .._neighbours.search import check_count
+from .._docstrings.decorators import documented, public
+from .._neighbors.found import Neighbours
+from .._neighbors.graph import Links, describe_components, join
+from .._neighbors.search import check_count
+from .._runtime.memory import require_pairs
+from .._runtime.messages import warn
+from .._schema.state import optional, stored
+from .._schema.validators import anything, array, count_up_to, number, or_none
 from .._solvers.eigen import orient
+from .._solvers.new_rows import Mapper, keep_known_places
 from .._solvers.nullspace import lowest_eigenpairs
-from .._solvers.placing import Mapper, keep_known_places
+from .._spaces.distances import make_space
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Rows, Space
+from .._types import Array, Data, Metric, Seed
+from .._validation import parameters
+from .._validation.inputs import as_table, check_finite, require_square
 from .base import Disconnected, GraphEmbedder, input_float_type
 
 Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_nearest_neighbors"]

@@ -8,16 +8,16 @@ from fastembed_kernels._forces import CoulombLaw, Law, all_pairs_field
 from fastembed_kernels._stress import pair_lengths, pair_stress
 
 from .._base import DESCENT_RECORD
-from .._core import parameters
-from .._core.runtime import watching
-from .._core.shortcuts import Shortcuts
-from .._core.space import Space, sample_rows
-from .._core.state import stored
-from .._core.types import Array
-from .._neighbours.graph import Links
-from .._solvers.basis import triangulation
-from .._solvers.descent import Descent, Objective, minimise
-from .._solvers.spectrum import classical_scaling
+from .._landmarks.placement import triangulation
+from .._neighbors.graph import Links
+from .._runtime.running import watching
+from .._runtime.shortcuts import Shortcuts
+from .._schema.state import stored
+from .._solvers.classical_axes import classical_scaling
+from .._solvers.lbfgs import Descent, Objective, minimise
+from .._spaces.space import Space, sample_rows
+from .._types import Array
+from .._validation import parameters
 from .base import GraphEmbedder
 from .paths import landmark_paths
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solvers.descent import Descent
+from .._solvers.lbfgs import Descent
 
 _TAUS = (1.0, 0.1, 0.01, 0.001)
 _STRONGEST_TAU = 30.0  # for data of many dimensions; more changes little

@@ -8,19 +8,19 @@ from sklearn.utils.validation import check_is_fitted
 from fastembed_kernels._machine import run_blocks
 
 from .._base import DESCENT_RECORD, Embedder
-from .._core import parameters
-from .._core.containers import dense
-from .._core.docstrings import documented
-from .._core.features import DenseSpace, feature_space
-from .._core.inputs import as_table, check_finite, stream_blocks
-from .._core.kinds import array, number, part
-from .._core.memory import require_memory
-from .._core.runtime import watching
-from .._core.space import Space, every_nth
-from .._core.state import stored
-from .._core.types import Array, Data
-from .._solvers.placing import Mapper
-from .._solvers.spectrum import principal_axes
+from .._docstrings.decorators import documented
+from .._runtime.memory import require_memory
+from .._runtime.running import watching
+from .._schema.state import stored
+from .._schema.validators import array, number, part
+from .._solvers.classical_axes import principal_axes
+from .._solvers.new_rows import Mapper
+from .._spaces.features import DenseSpace, feature_space
+from .._spaces.space import Space, every_nth
+from .._types import Array, Data
+from .._validation import parameters
+from .._validation.containers import dense
+from .._validation.inputs import as_table, check_finite, stream_blocks
 from .mesh import Mesh, arc_lengths
 from .smoother import Ball, Smoother
 

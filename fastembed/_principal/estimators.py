@@ -1,9 +1,9 @@
 """Principal curves and surfaces."""
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.state import stored
-from .._core.types import Callback
+from .._docstrings.decorators import documented, public
+from .._schema.state import stored
+from .._types import Callback
+from .._validation import parameters
 from .base import PrincipalEmbedder
 
 

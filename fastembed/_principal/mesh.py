@@ -10,9 +10,9 @@ from scipy.interpolate import RegularGridInterpolator
 from fastembed_kernels._distances import SquaredEuclidean
 from fastembed_kernels._search import consecutive_cells, search_block
 
-from .._core.kinds import agrees, array, flag
-from .._core.state import Sizes, Stored, stored
-from .._core.types import Array
+from .._schema.state import Sizes, Stored, stored
+from .._schema.validators import agrees, array, flag
+from .._types import Array
 
 
 def _at_each_node(by_axis: list[Array]) -> Array:

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 from fastembed_kernels._machine import run_blocks
 
-from .._core.inputs import stream_blocks
-from .._core.types import Array
+from .._types import Array
+from .._validation.inputs import stream_blocks
 
 _DEGREE = 3
 # A value is far if it lies beyond these quantiles by more than so many times their distance.

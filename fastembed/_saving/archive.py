@@ -11,14 +11,14 @@ from sklearn.pipeline import Pipeline
 
 from .. import __version__
 from .._base import Embedder
-from .._core.destination import writing
-from .._core.docstrings import documented
-from .._core.migrations import FORMAT_VERSION
-from .._core.state import check_state, format_name, newer_version
-from .._core.types import FilePath
+from .._docstrings.decorators import documented
 from .._methods import ESTIMATORS
 from .._preparation import Preparation
-from .encoding import Decoder, Encoder
+from .._runtime.destination import writing
+from .._schema.migrations import FORMAT_VERSION
+from .._schema.state import check_state, format_name, newer_version
+from .._types import FilePath
+from .serialization import Decoder, Encoder
 
 FORMAT = "fastembed-model"
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from importlib import import_module
 
 from .. import _preparation  # noqa: F401  (importing a class declares it)
-from .._core.state import _restore
 from .._methods import ESTIMATORS
+from .._schema.state import _restore
 
 
 @functools.cache

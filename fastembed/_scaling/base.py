@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._base import DESCENT_RECORD, TRAINING_POINTS, Embedder
-from .._core import parameters
-from .._core.kinds import array, number
-from .._core.memory import require_pairs
-from .._core.runtime import watching
-from .._core.state import stored
-from .._core.types import Array
-from .._solvers.descent import Descent, Objective, Watch, minimise
+from .._runtime.memory import require_pairs
+from .._runtime.running import watching
+from .._schema.state import stored
+from .._schema.validators import array, number
+from .._solvers.lbfgs import Descent, Objective, Watch, minimise
+from .._types import Array
+from .._validation import parameters
 
 Solver = Callable[[Objective, Array, int, float, Watch], Descent]
 

@@ -4,17 +4,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.kinds import array, either, number, part
-from .._core.memory import require_pairs
-from .._core.precomputed import DistanceSpace
-from .._core.state import stored
-from .._core.types import Array, Metric
-from .._solvers.basis import Basis
-from .._solvers.link import Link
-from .._solvers.placing import Mapper
-from .._solvers.spectrum import (
+from .._docstrings.decorators import documented, public
+from .._landmarks.link import Link
+from .._landmarks.placement import Basis
+from .._runtime.memory import require_pairs
+from .._schema.state import stored
+from .._schema.validators import array, either, number, part
+from .._solvers.classical_axes import (
     Projection,
     Spectrum,
     cailliez_constant,
@@ -24,6 +20,10 @@ from .._solvers.spectrum import (
     principal_axes,
     warn_of_flat_axes,
 )
+from .._solvers.new_rows import Mapper
+from .._spaces.precomputed import DistanceSpace
+from .._types import Array, Metric
+from .._validation import parameters
 from .base import AllPairsEmbedder
 
 

@@ -9,23 +9,23 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
 from .._base import Loss
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.kinds import anything, instance_of, number, part, text
-from .._core.memory import require_pairs
-from .._core.messages import warn
-from .._core.precomputed import DistanceSpace
-from .._core.runtime import working
-from .._core.state import stored
-from .._core.types import Array, Callback, Data, Metric, Seed
-from .._solvers.basis import Basis
-from .._solvers.link import Link, tabulated_link
-from .._solvers.placing import Mapper
+from .._docstrings.decorators import documented, public
+from .._landmarks.disparities import Ordinal, rank_pairs
+from .._landmarks.initialization import StressStart, make_starts
+from .._landmarks.link import Link, tabulated_link
+from .._landmarks.placement import Basis
+from .._landmarks.softening import choose_softening, for_new_rows
+from .._runtime.memory import require_pairs
+from .._runtime.messages import warn
+from .._runtime.running import working
+from .._schema.state import stored
+from .._schema.validators import anything, instance_of, number, part, text
+from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem, bytes_per_pair, check_weights, make_problem, precision
-from .._solvers.softening import choose_softening, for_new_rows
-from .._solvers.starts import StressStart, make_starts
+from .._spaces.precomputed import DistanceSpace
+from .._types import Array, Callback, Data, Metric, Seed
+from .._validation import parameters
 from .base import StressEmbedder
-from .disparities import Ordinal, rank_pairs
 
 Model = Literal["absolute", "ratio", "interval", "log", "spline", "ordinal"]
 

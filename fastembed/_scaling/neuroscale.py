@@ -6,19 +6,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Loss
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.features import FeatureSpace
-from .._core.kinds import array, number, part
-from .._core.memory import require_pairs
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Array, Callback, Data, Metric, Seed
-from .._solvers.descent import Objective
-from .._solvers.landmarks import choose_landmarks, has_gaps
-from .._solvers.placing import Mapper
+from .._docstrings.decorators import documented, public
+from .._landmarks.initialization import StressStart, make_starts
+from .._landmarks.selection import choose_landmarks, has_gaps
+from .._runtime.memory import require_pairs
+from .._schema.state import stored
+from .._schema.validators import array, number, part
+from .._solvers.lbfgs import Objective
+from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
-from .._solvers.starts import StressStart, make_starts
+from .._spaces.features import FeatureSpace
+from .._spaces.space import Space
+from .._types import Array, Callback, Data, Metric, Seed
+from .._validation import parameters
 from .base import StressEmbedder
 
 # Directions in which the hidden layer barely varies would need huge weights, and generalise badly.

@@ -8,22 +8,22 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._machine import binary_unit
 
 from .._base import DESCENT_RECORD, Embedder
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.kinds import array, part
-from .._core.memory import require_pairs
-from .._core.shortcuts import Shortcuts
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Array, Callback, Metric, Seed
-from .._solvers.basis import Basis, Weighting
-from .._solvers.calibration import LEAST_PROBE, Probe, calibrate
-from .._solvers.landmarks import LandmarkRule, choose_landmarks, draw_pool, require_enough
-from .._solvers.placing import Mapper
+from .._docstrings.decorators import documented, public
+from .._landmarks.calibration import LEAST_PROBE, Probe, calibrate
+from .._landmarks.initialization import StressStart
+from .._landmarks.placement import Basis, Weighting
+from .._landmarks.scaling import classical_basis, mapped_basis
+from .._landmarks.selection import LandmarkRule, choose_landmarks, draw_pool, require_enough
+from .._landmarks.softening import choose_softening, for_new_rows
+from .._runtime.memory import require_pairs
+from .._runtime.shortcuts import Shortcuts
+from .._schema.state import stored
+from .._schema.validators import array, part
+from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem
-from .._solvers.scaling import classical_basis, mapped_basis
-from .._solvers.softening import choose_softening, for_new_rows
-from .._solvers.starts import StressStart
+from .._spaces.space import Space
+from .._types import Array, Callback, Metric, Seed
+from .._validation import parameters
 from .mds import MDS
 from .sammon import Sammon
 

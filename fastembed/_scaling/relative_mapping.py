@@ -9,17 +9,17 @@ from fastembed_kernels import cdist
 from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix, run_blocks
 from fastembed_kernels._stress import stress_pass
 
-from .._core import parameters
-from .._core.docstrings import documented
-from .._core.inputs import as_table, check_distances, stream_blocks
-from .._core.labels import matched_columns, matched_pairs, row_labels
-from .._core.precomputed import DistanceSpace
-from .._core.runtime import working
-from .._core.types import Array
-from .._solvers.basis import Basis, Weighting
-from .._solvers.descent import Descent, Objective, minimise
+from .._docstrings.decorators import documented
+from .._landmarks.initialization import separate
+from .._landmarks.placement import Basis, Weighting
+from .._runtime.running import working
+from .._solvers.lbfgs import Descent, Objective, minimise
 from .._solvers.problem import Problem
-from .._solvers.starts import separate
+from .._spaces.precomputed import DistanceSpace
+from .._types import Array
+from .._validation import parameters
+from .._validation.inputs import as_table, check_distances, stream_blocks
+from .._validation.labels import matched_columns, matched_pairs, row_labels
 
 _CLEARLY = (
     1e-9  # the share by which another minimum must be lower, so that rounding decides nothing

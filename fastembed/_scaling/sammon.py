@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._stress import newton_direction, stress_pass
 
 from .._base import Loss
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.kinds import part
-from .._core.memory import require_pairs
-from .._core.state import stored
-from .._core.types import Array, Callback, Data, Metric, Seed
-from .._solvers.basis import Basis
-from .._solvers.descent import Descent, Objective, Watch, line_search, minimise, resting_reason
-from .._solvers.placing import Mapper
+from .._docstrings.decorators import documented, public
+from .._landmarks.initialization import StressStart, make_starts
+from .._landmarks.placement import Basis
+from .._landmarks.softening import choose_softening, for_new_rows
+from .._runtime.memory import require_pairs
+from .._schema.state import stored
+from .._schema.validators import part
+from .._solvers.lbfgs import Descent, Objective, Watch, line_search, minimise, resting_reason
+from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
-from .._solvers.softening import choose_softening, for_new_rows
-from .._solvers.starts import StressStart, make_starts
+from .._solvers.tight_groups import TightGroups
+from .._types import Array, Callback, Data, Metric, Seed
+from .._validation import parameters
 from .base import StressEmbedder
-from .tight_groups import TightGroups
 
 SolverName = Literal["auto", "majorize", "newton"]
 _GOOD_GAIN = 1e-3  # of the loss; after a smaller gain, the majorisation step is tried too

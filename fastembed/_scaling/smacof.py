@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.docstrings import documented
-from .._core.types import Callback, Data, Seed
-from .._solvers.starts import StressStart
+from .._docstrings.decorators import documented
+from .._landmarks.initialization import StressStart
+from .._types import Callback, Data, Seed
 from .mds import MDS, Model, Ties
 
 

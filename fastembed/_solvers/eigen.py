@@ -9,8 +9,8 @@ from scipy.sparse.linalg import eigs
 
 from fastembed_kernels._machine import ceil_div
 
-from .._core.messages import warn
-from .._core.types import Array
+from .._runtime.messages import warn
+from .._types import Array
 
 Operator = Callable[[Array], Array]
 # ARPACK draws further vectors as it goes. From SciPy 1.17, they need a seed to be repeatable.

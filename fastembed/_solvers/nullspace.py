@@ -10,9 +10,9 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
-from .._core.messages import warn
-from .._core.runtime import interruptibly
-from .._core.types import Array
+from .._runtime.messages import warn
+from .._runtime.running import interruptibly
+from .._types import Array
 from .eigen import ARPACK_SEED, Operator, top_eigenpairs
 
 _RESIDUAL = 1e-8  # of the matrix's norm

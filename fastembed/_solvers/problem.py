@@ -12,13 +12,13 @@ from fastembed_kernels._distances import pairs_at, triangle_offsets
 from fastembed_kernels._machine import COINCIDENT, binary_unit
 from fastembed_kernels._stress import stress_pass, symmetric_product
 
-from .._core.inputs import as_table
-from .._core.messages import first_few
-from .._core.precomputed import DistanceSpace
-from .._core.shortcuts import Shortcuts
-from .._core.space import Space, condense
-from .._core.types import Array
-from .descent import Objective
+from .._runtime.messages import first_few
+from .._runtime.shortcuts import Shortcuts
+from .._spaces.precomputed import DistanceSpace
+from .._spaces.space import Space, condense
+from .._types import Array
+from .._validation.inputs import as_table
+from .lbfgs import Objective
 
 _FLOAT32_FROM = 1000  # rows; fewer are quick anyway
 _FLOAT32_LEAST_EPS = 1e-7  # float32 resolves the stress to about 1e-8

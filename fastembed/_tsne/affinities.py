@@ -11,11 +11,11 @@ from scipy import sparse
 from fastembed_kernels._forces import Edges, make_edges, neighbour_probabilities
 from fastembed_kernels._machine import run_blocks
 
-from .._core.messages import warn
-from .._core.runtime import interruptibly
-from .._core.shortcuts import Shortcuts
-from .._core.space import Space
-from .._neighbours.found import Neighbours, as_rows
+from .._neighbors.found import Neighbours, as_rows
+from .._runtime.messages import warn
+from .._runtime.running import interruptibly
+from .._runtime.shortcuts import Shortcuts
+from .._spaces.space import Space
 
 # Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
 MANY_ROWS = 5000

@@ -8,22 +8,22 @@ import numpy as np
 from fastembed_kernels._forces import Edges
 
 from .._base import DESCENT_RECORD, TRAINING_POINTS, Loss, SearchingEmbedder
-from .._core import parameters
-from .._core.kinds import array, instance_of, number, text
-from .._core.precomputed import GraphSpace
-from .._core.runtime import watching
-from .._core.space import Space
-from .._core.state import optional, stored
-from .._core.types import Array
-from .._solvers.outside import MeasurableRows
-from .._solvers.placing import Mapper
-from .._solvers.starts import leading_axes
+from .._landmarks.initialization import leading_axes
+from .._neighbor_embedding.outside import MeasurableRows
+from .._runtime.running import watching
+from .._schema.state import optional, stored
+from .._schema.validators import array, instance_of, number, text
+from .._solvers.new_rows import Mapper
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Space
+from .._types import Array
+from .._validation import parameters
 from .affinities import (
     neighbour_conditionals,
     neighbour_count,
     usable_perplexity,
 )
-from .optimiser import MOMENTUM, Optimiser, Patience, Phase, with_held_forces
+from .optimizer import MOMENTUM, Optimiser, Patience, Phase, with_held_forces
 from .placing import MARGIN, FixedMap, descent_mapper
 from .repulsion import Repulsion
 

@@ -14,7 +14,7 @@ from scipy import fft, sparse
 
 from fastembed_kernels._machine import ceil_div
 
-from .._core.types import Array
+from .._types import Array
 
 _MARGIN = 4  # nodes that keep the periodic kernel's seam away from every pair
 _COARSER = 4

@@ -13,7 +13,7 @@ import numpy as np
 from fastembed_kernels._forces import Frame, extent, read_forces, spread_charges
 from fastembed_kernels._machine import Job, run_jobs
 
-from .._core.types import Array
+from .._types import Array
 from .convolution import Convolution
 
 SPACING = 0.4  # of the nodes, where the kernel's width is 1

@@ -18,10 +18,11 @@ from fastembed_kernels._forces import (
     neighbour_probabilities,
 )
 
-from .._core.space import Rows, Space, every_nth
-from .._core.types import Array
-from .._neighbours.found import Neighbours, as_rows
-from .._solvers.placing import Mapper, neighbour_mapper
+from .._neighbor_embedding.placing import neighbour_mapper
+from .._neighbors.found import Neighbours, as_rows
+from .._solvers.new_rows import Mapper
+from .._spaces.space import Rows, Space, every_nth
+from .._types import Array
 from .affinities import neighbour_count
 
 # A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.

@@ -9,7 +9,7 @@ import numpy as np
 from fastembed_kernels._forces import CAUCHY, all_pairs_field, gaussian_field
 from fastembed_kernels._machine import Job, run_jobs
 
-from .._core.types import Array
+from .._types import Array
 from .grid import Grid
 
 # Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from .._core.docstrings import documented, public
-from .._core.memory import require_pairs
-from .._core.precomputed import GraphSpace
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Callback, Metric, Seed
+from .._docstrings.decorators import documented, public
+from .._runtime.memory import require_pairs
+from .._schema.state import stored
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Space
+from .._types import Callback, Metric, Seed
 from .affinities import all_conditionals, symmetrised
 from .base import NeighbourEmbedder, NeighbourStart, Recipe
 from .repulsion import GaussianRepulsion

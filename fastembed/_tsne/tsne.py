@@ -5,16 +5,16 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import parameters
-from .._core.docstrings import documented, public
-from .._core.memory import require_pairs
-from .._core.precomputed import GraphSpace
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Callback, Metric, Seed
+from .._docstrings.decorators import documented, public
+from .._runtime.memory import require_pairs
+from .._schema.state import stored
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Space
+from .._types import Callback, Metric, Seed
+from .._validation import parameters
 from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, symmetrised
 from .base import NeighbourEmbedder, NeighbourStart, Recipe
-from .optimiser import Patience
+from .optimizer import Patience
 from .repulsion import CauchyRepulsion
 
 RepulsionName = Literal["auto", "exact", "barnes_hut", "fft"]

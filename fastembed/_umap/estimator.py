@@ -11,25 +11,31 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._forces import UmapLaw
 
 from .._base import DESCENT_RECORD, TRAINING_POINTS, SearchingEmbedder
-from .._core import parameters
-from .._core.docstrings import documented, public, with_passages
-from .._core.kinds import array, number, sparse_matrix
-from .._core.messages import first_few, warn
-from .._core.precomputed import GraphSpace
-from .._core.runtime import watching, working
-from .._core.shared_text import PASSAGES
-from .._core.space import Space
-from .._core.state import stored
-from .._core.types import Array, Callback, Data, Metric, Seed
-from .._neighbours.found import Neighbours
-from .._solvers.outside import MeasurableRows, outside
-from .._solvers.placing import Mapper, neighbour_mapper
-from .._solvers.starts import leading_axes
-from .graph import class_codes, fuzzy_graph, given_neighbours, memberships, supervised
-from .layout import Layout, Settings, similarity_curve
-from .options import OtherOptions, described_options, refuse_what_is_lacking, translated_metric
+from .._docstrings.decorators import documented, public, with_passages
+from .._docstrings.passages import PASSAGES
+from .._landmarks.initialization import leading_axes
+from .._neighbor_embedding.outside import MeasurableRows, outside
+from .._neighbor_embedding.placing import neighbour_mapper
+from .._neighbors.found import Neighbours
+from .._runtime.messages import first_few, warn
+from .._runtime.running import watching, working
+from .._schema.state import stored
+from .._schema.validators import array, number, sparse_matrix
+from .._solvers.new_rows import Mapper
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Space
+from .._types import Array, Callback, Data, Metric, Seed
+from .._validation import parameters
+from .compatibility import (
+    OtherOptions,
+    described_options,
+    refuse_what_is_lacking,
+    translated_metric,
+)
+from .memberships import class_codes, fuzzy_graph, given_neighbours, memberships, supervised
+from .optimizer import Layout, Settings, similarity_curve
 from .placing import FixedLayout
-from .start import spanning_box, spectral_start, with_noise
+from .spectral_init import spanning_box, spectral_start, with_noise
 
 UmapStart = Literal["spectral", "pca", "random", "auto", "recursive", "tswspectral"]
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from fastembed_kernels._forces import make_edges, negative_pool, run_epoch
 
-from .._core.messages import warn
-from .._core.types import Array
-from .._neighbours.found import Neighbours, as_rows
-from .._solvers.outside import outside
-from .graph import memberships
-from .layout import Settings
+from .._neighbor_embedding.outside import outside
+from .._neighbors.found import Neighbours, as_rows
+from .._runtime.messages import warn
+from .._types import Array
+from .memberships import memberships
+from .optimizer import Settings
 
 _EPOCHS = 30
 _STEP_SHARE = 0.03  # of a fit's, since a new point starts among its neighbours

@@ -1,6 +1,6 @@
 """Pictures of maps and of their quality. All but `interactive` return the axes they drew on."""
 
-from .._core.extras import require as _require
+from .._runtime.extras import require as _require
 
 _require("matplotlib", "plot")
 

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.lines import Line2D
 
-from .._core.types import Array
+from .._types import Array
 from ._lettering import Lettering
 
 _MOST_CLASSES = 20

@@ -8,14 +8,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._base import Embedder, effective_metric, own_loss
-from .._core import parameters
-from .._core.docstrings import documented
-from .._core.runtime import working
-from .._core.types import Array, Data, Metric, Seed
+from .._docstrings.decorators import documented
 from .._embed import MethodName, build, resolve, row_count
 from .._methods import METHODS
+from .._runtime.running import working
+from .._types import Array, Data, Metric, Seed
+from .._validation import parameters
 from ..quality._assessment import best_scale, is_in_the_datas_unit, paired_distances
-from ..quality._neighbours import NeighborCurves
+from ..quality._neighborhoods import NeighborCurves
 from ..quality._pairing import spaces
 from ..quality._stress import relative_error
 from ._maps import axes_or_new

@@ -8,20 +8,20 @@ from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import finite_matrix
 
-from .._core.containers import is_distance_object
-from .._core.distances import make_space
-from .._core.docstrings import documented
-from .._core.labels import matched_rows
-from .._core.mixed import is_gower
-from .._core.precomputed import GraphSpace
-from .._core.runtime import working
-from .._core.space import Space, sample_rows
-from .._core.table import Table
-from .._core.types import Array, Data, Metric
-from .._core.undefined import naming_rows
-from .._neighbours.search import RECALL
+from .._docstrings.decorators import documented
+from .._neighbors.search import RECALL
+from .._runtime.running import working
+from .._spaces.distances import make_space
+from .._spaces.gower import is_gower
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Space, sample_rows
+from .._table import Table
+from .._types import Array, Data, Metric
+from .._validation.containers import is_distance_object
+from .._validation.labels import matched_rows
+from .._validation.undefined_distances import naming_rows
 from ..quality._assessment import PAIRS, Agreement, paired_distances, verdict
-from ..quality._neighbours import kept_neighbours, sampled_trustworthiness
+from ..quality._neighborhoods import kept_neighbours, sampled_trustworthiness
 from ..quality._pairing import check_same_rows
 from ..quality._stress import errors_by_point
 from ._page import Page, content

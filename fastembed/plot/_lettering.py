@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from matplotlib import font_manager, rcParams
 
-from .._core.messages import shortened, warn
+from .._runtime.messages import shortened, warn
 
 _LONGEST = 26  # characters
 _ABSENT = "\N{REPLACEMENT CHARACTER}"

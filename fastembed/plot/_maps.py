@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import finite_matrix, index_array
 
-from .._core.docstrings import documented
-from .._core.types import Array
+from .._docstrings.decorators import documented
+from .._types import Array
 from ._colours import Colours
 from ._lettering import Lettering
 

@@ -1,7 +1,7 @@
 """Scores of a map: exact or from a seeded sample, and never through an n x n matrix."""
 
 from ._alignment import procrustes
-from ._neighbours import (
+from ._neighborhoods import (
     NeighborCurves,
     continuity,
     neighbor_curves,

@@ -6,9 +6,9 @@ from scipy.linalg import orthogonal_procrustes
 
 from fastembed_kernels._machine import finite_matrix
 
-from .._core.docstrings import documented
-from .._core.labels import matched_rows
-from .._core.types import Array
+from .._docstrings.decorators import documented
+from .._types import Array
+from .._validation.labels import matched_rows
 
 
 @documented

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from .._core.space import Space, sample_rows
-from .._core.types import Array
+from .._spaces.space import Space, sample_rows
+from .._types import Array
 from ._stress import random_pairs
 
 PAIRS = 200_000  # from which a correlation is right to about 0.002

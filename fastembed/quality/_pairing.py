@@ -2,10 +2,10 @@
 
 from typing import Any, Self
 
-from .._core.distances import make_space
-from .._core.docstrings import documented, public
-from .._core.labels import matched_rows
-from .._core.space import Space
+from .._docstrings.decorators import documented, public
+from .._spaces.distances import make_space
+from .._spaces.space import Space
+from .._validation.labels import matched_rows
 
 
 @public("fastembed.quality")

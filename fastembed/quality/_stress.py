@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._machine import run_blocks
 from fastembed_kernels._stress import StressSums, stress_sums
 
-from .._core import parameters
-from .._core.docstrings import documented
-from .._core.inputs import block_width, stream_blocks
-from .._core.runtime import working
-from .._core.space import Space, sample_rows
-from .._core.types import Array, Data, Metric, Seed
-from .._core.undefined import naming_rows
+from .._docstrings.decorators import documented
+from .._runtime.running import working
+from .._spaces.space import Space, sample_rows
+from .._types import Array, Data, Metric, Seed
+from .._validation import parameters
+from .._validation.inputs import block_width, stream_blocks
+from .._validation.undefined_distances import naming_rows
 from ._pairing import Score, spaces
 
 _GROUPS = 100  # of sampled pairs, for the jackknife

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from fastembed._cli import main
-from fastembed._core.destination import _CompleteWrites
+from fastembed._runtime.destination import _CompleteWrites
 
 from ..support import cloud
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import fastembed
 from fastembed import MDS, SNE, TSNE, Sammon
-from fastembed._solvers.descent import Objective, minimise
+from fastembed._solvers.lbfgs import Objective, minimise
 
 from ..support import ESTIMATORS, D, cloud, make
 

@@ -11,8 +11,8 @@ from scipy.spatial import distance
 
 import fastembed
 import fastembed_kernels
-from fastembed._core import features
-from fastembed._neighbours import approximate, queries
+from fastembed._neighbors import approximate, queries
+from fastembed._spaces import features
 
 from .. import naive
 from ..support import cloud, make
@@ -115,10 +115,10 @@ def test_a_model_with_a_compiled_metric_can_be_pickled(no_scipy):
 def test_a_compiled_metric_has_an_approximate_search(search, rng, no_scipy, monkeypatch):
     rows = rng.normal(size=(3100, 8)) + 3 * rng.normal(size=(10, 8))[np.arange(3100) % 10]
     reach = fastembed.nearest_neighbors(rows[:3000], 10, queries=rows, metric="l1")[1][:, -1:]
-    monkeypatch.setattr("fastembed._neighbours.search._EXACT_WORK", 0)
+    monkeypatch.setattr("fastembed._neighbors.search._EXACT_WORK", 0)
     monkeypatch.setattr(approximate, "all_pairs_cost", lambda *_: 1e15)
     monkeypatch.setattr(approximate, "descent_cost", lambda *_: 1.0 if search == "descent" else 1e9)
-    monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
+    monkeypatch.delattr("fastembed._neighbors.search.ExactSearch")
     monkeypatch.delattr(queries, "ExactSearch")
     model = fastembed.KNeighborsTransformer(n_neighbors=9, metric=scaled_gaps).fit(rows[:3000])
     assert (model.kneighbors()[0] <= reach[:3000] * 1.00001).mean() >= 0.97

@@ -98,7 +98,12 @@ def spread(Y):
 
 @pytest.fixture(autouse=True)
 def without_lookup(monkeypatch):
-    for module in ("_solvers.placing", "_solvers.basis", "_graph.base", "_graph.spectral"):
+    for module in (
+        "_neighbor_embedding.placing",
+        "_landmarks.placement",
+        "_graph.base",
+        "_graph.spectral",
+    ):
         monkeypatch.setattr(f"fastembed.{module}.keep_known_places", lambda Y, *_: Y)
 
 

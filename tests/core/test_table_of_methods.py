@@ -29,8 +29,8 @@ def test_the_stub_is_current():
 
 NEW_FAMILY = """
 from ._base import Embedder
-from ._core.kinds import number
-from ._core.state import stored
+from ._schema.validators import number
+from ._schema.state import stored
 
 
 @stored(_factor=number)

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 import fastembed
-from fastembed._files import frames, source
+from fastembed._io import frames, source
 
 from ..support import cloud, shared
 

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
 import fastembed
-from fastembed._core.destination import writing
+from fastembed._runtime.destination import writing
 
 from ..support import ESTIMATORS, ON_DISTANCES, D, cloud, make
 

@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import fastembed
-from fastembed._core.migrations import FORMAT_VERSION, MIGRATIONS
-from fastembed._core.state import check_state, fields_of, state_of, stored_classes
 from fastembed._saving.moved import MOVED
+from fastembed._schema.migrations import FORMAT_VERSION, MIGRATIONS
+from fastembed._schema.state import check_state, fields_of, state_of, stored_classes
 
 from ..support import ESTIMATORS, cloud, make, python
 

@@ -297,7 +297,7 @@ def test_approximate_neighbours_are_declared_sound_and_optional(
     model = make(name, n_neighbors=12).fit(X)
     assert model.shortcuts_ == ["approximate_neighbors"]
     assert max(abs(spearmanr(axis, t)[0]) for axis in model.embedding_.T) > 0.99
-    monkeypatch.delattr("fastembed._neighbours.search.approximate_neighbours")
+    monkeypatch.delattr("fastembed._neighbors.search.approximate_neighbours")
     assert make(name, n_neighbors=12, **exact).fit(X).shortcuts_ == []
 
 

@@ -59,7 +59,7 @@ def test_four_threads_leave_the_hosts_state_alone():
         assert np.array_equal(together[:4], list(map(work, methods[:4])))
         assert np.array_equal(work(n_jobs=10_000), together[0])
         fastembed.embed(X, "relative")
-        from fastembed._core.runtime import working
+        from fastembed._runtime.running import working
         with ThreadPoolExecutor(1) as other:  # the first call to start is the first to end
             first = working(None)
             other.submit(first.__enter__).result()

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from fastembed._core import memory, runtime
+from fastembed._runtime import memory
+from fastembed._runtime import running as runtime
 from fastembed_kernels._machine import cgroups, pool
 
 

@@ -18,7 +18,7 @@ from fastembed_kernels._forces.affinities import neighbour_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
 from fastembed_kernels._forces.edges import make_edges, renumbered, strongest
 from fastembed_kernels._forces.gaussian import gaussian_field
-from fastembed_kernels._forces.laws import CAUCHY, SPRING, CoulombLaw, LinearLaw
+from fastembed_kernels._forces.pair_kernels import CAUCHY, SPRING, CoulombLaw, LinearLaw
 from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
 from fastembed_kernels._forces.step import Step, take_step
 from fastembed_kernels._machine.simd import LANES, inverse_sqrt, load, store

@@ -11,8 +11,8 @@ from fastembed_kernels._distances.bit_rows import BIT_METRICS, bit_formula, pack
 from fastembed_kernels._distances.byte_rows import ByteFormula, round_rows
 from fastembed_kernels._distances.dense import pack, rectangle
 from fastembed_kernels._distances.formulas import Euclidean
-from fastembed_kernels._forces.laws import CAUCHY
 from fastembed_kernels._forces.new_points import Schedule, descend_in_tree
+from fastembed_kernels._forces.pair_kernels import CAUCHY
 from fastembed_kernels._forces.repulsion import BarnesHut
 from fastembed_kernels._search.bit_centres import bit_centres, nearest_bit_centres
 from fastembed_kernels._search.cells import (

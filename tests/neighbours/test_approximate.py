@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastembed
-from fastembed._core.distances import make_space
-from fastembed._neighbours import approximate, encoding
-from fastembed._neighbours.search import find_neighbours
+from fastembed._neighbors import approximate, encoding
+from fastembed._neighbors.search import find_neighbours
+from fastembed._spaces.distances import make_space
 from fastembed_kernels._machine.pool import threads
 
 
@@ -46,7 +46,7 @@ HARD = {
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "hamming"])
 def test_the_recall_is_reached(data, metric, rng, monkeypatch):
     X = HARD[data](rng)
-    monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
+    monkeypatch.delattr("fastembed._neighbors.search.ExactSearch")
     indices, distances = fastembed.nearest_neighbors(X, 15, metric=metric, exact=False)
     assert recalls(X, indices, metric, slice(None, None, 6)).mean() >= 0.97
     true = make_space(X, metric).paired(np.repeat(np.arange(6000), 15), indices.ravel())
@@ -106,7 +106,7 @@ def test_rare_and_scattered_rows_get_their_neighbours(rng, monkeypatch):
     X = clusters(rng, 20, 4, count=40, n=24_000)
     X[:200] = 4 * rng.normal(size=(200, 20))
     X[200:300] = clusters(rng, 20, 4, count=10, n=100)
-    monkeypatch.delattr("fastembed._neighbours.search.ExactSearch")
+    monkeypatch.delattr("fastembed._neighbors.search.ExactSearch")
 
     def found():
         each = recalls(X, fastembed.nearest_neighbors(X, 15)[0], "euclidean", slice(2000))
@@ -136,7 +136,7 @@ def test_recall_is_a_setting(rng):
 def test_exact_search_of_many_boolean_rows(share, skipped, rng, monkeypatch):
     X = fingerprints(rng, share, n=2400)
     true = fastembed.pairwise_distances(X, metric="jaccard") + np.diag(np.full(2400, np.inf))
-    monkeypatch.delattr(f"fastembed._neighbours.search.{skipped}")
+    monkeypatch.delattr(f"fastembed._neighbors.search.{skipped}")
     indices, distances = fastembed.nearest_neighbors(X, 9, metric="jaccard", recall=1)
     assert_array_equal(indices, np.argsort(true, axis=1, kind="stable")[:, :9])
     assert_array_equal(distances, np.sort(true)[:, :9])

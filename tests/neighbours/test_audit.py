@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import fastembed
-from fastembed._core.distances import make_space
-from fastembed._neighbours import encoding, queries
-from fastembed._neighbours.search import find_neighbours
+from fastembed._neighbors import encoding, queries
+from fastembed._neighbors.search import find_neighbours
+from fastembed._spaces.distances import make_space
 
 from .test_approximate import clusters, recalls
 
@@ -42,7 +42,7 @@ def test_the_recall_check_does_not_share_the_searchs_arithmetic(broken_bytes, rn
 
 @pytest.fixture
 def always_approximate(monkeypatch):
-    monkeypatch.setattr("fastembed._neighbours.search._EXACT_WORK", 0)
+    monkeypatch.setattr("fastembed._neighbors.search._EXACT_WORK", 0)
 
 
 def test_an_index_that_fails_the_check_is_not_used(broken_bytes, always_approximate, rng):

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastembed
-from fastembed._neighbours import queries
+from fastembed._neighbors import queries
 from fastembed._tsne import placing
 
 from .test_approximate import clusters

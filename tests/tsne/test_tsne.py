@@ -9,9 +9,9 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from fastembed import SNE, TSNE, quality
-from fastembed._core.distances import make_space
-from fastembed._core.shortcuts import Shortcuts
-from fastembed._neighbours.exact import ExactSearch
+from fastembed._neighbors.exact import ExactSearch
+from fastembed._runtime.shortcuts import Shortcuts
+from fastembed._spaces.distances import make_space
 from fastembed._tsne.affinities import (
     all_conditionals,
     neighbour_conditionals,

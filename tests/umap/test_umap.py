@@ -12,7 +12,8 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import fastembed
 from fastembed import UMAP, quality
-from fastembed._umap import layout, start
+from fastembed._umap import optimizer as layout
+from fastembed._umap import spectral_init as start
 
 from .. import naive
 from ..support import D, cloud

@@ -4,9 +4,9 @@ import html
 from importlib.resources import files
 from string import Template
 
-from ..._core.destination import writing
-from ..._core.extras import require
-from ..._core.types import FilePath
+from ..._runtime.destination import writing
+from ..._runtime.extras import require
+from ..._types import FilePath
 
 _SCRIPTS = ("content.js", "colours.js", "flat.js", "solid.js", "panel.js")
 

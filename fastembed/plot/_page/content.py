@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.messages import shortened
-from ..._core.types import Array
+from ..._runtime.messages import shortened
+from ..._types import Array
 
 _MOST_CLASSES = 20  # more whole numbers than these are amounts
 _MOST_CHARACTERS = 60_000_000  # of all cells

@@ -6,9 +6,9 @@ from .edges import Edges, make_edges, renumbered, strongest
 from .epoch import Epoch, negative_pool, run_epoch
 from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
-from .laws import CAUCHY, SPRING, CoulombLaw, Law, LinearLaw, UmapLaw
 from .memberships import fuzzy_memberships
 from .new_points import Schedule, descend_in_tree
+from .pair_kernels import CAUCHY, SPRING, CoulombLaw, Law, LinearLaw, UmapLaw
 from .repulsion import BarnesHut, all_pairs_field, exact_field
 from .step import Step, take_step
 

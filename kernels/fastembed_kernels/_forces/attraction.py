@@ -22,7 +22,7 @@ from .._machine.simd import (
     where,
 )
 from .edges import Edges, edge_blocks
-from .laws import CAUCHY, EdgeLaw, pull_of
+from .pair_kernels import CAUCHY, EdgeLaw, pull_of
 
 
 def even_columns(Y: Array) -> Array:

@@ -24,7 +24,7 @@ from .._machine.simd import (
 )
 from .attraction import attraction_job
 from .edges import Edges, edge_blocks
-from .laws import UmapLaw, push_of
+from .pair_kernels import UmapLaw, push_of
 
 WINDOW = WIDE_BYTES // 4  # points; about as many as sampling meets in an epoch
 _MOST_WINDOWS = 128  # so that the pool stays in the first cache

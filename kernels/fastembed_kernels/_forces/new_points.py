@@ -14,7 +14,7 @@ from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
 from .._machine.jit import Array, Dimension, axes, helper, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, total
-from .laws import Law
+from .pair_kernels import Law
 from .repulsion import BarnesHut, Field, Sources, act
 from .walks import list_sources
 

@@ -12,7 +12,7 @@ from .._machine.arrays import aligned_empty, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, signed, subroutine, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, store, total
-from .laws import Law, terms_of
+from .pair_kernels import Law, terms_of
 from .walks import Walk, empty_walk, list_lane, walk_together
 
 

@@ -13,7 +13,7 @@ from .._machine.jit import Array, worker
 from .._machine.pool import threads
 from .attraction import attraction
 from .edges import make_edges
-from .laws import CAUCHY
+from .pair_kernels import CAUCHY
 from .repulsion import all_pairs_field
 
 

@@ -12,7 +12,7 @@ from .._machine.jit import Array
 from .._machine.pool import threads
 from .edges import make_edges
 from .epoch import Epoch, negative_pool, run_epoch
-from .laws import UmapLaw
+from .pair_kernels import UmapLaw
 
 
 def _check_numbers(kind: type, **values: Any) -> None:

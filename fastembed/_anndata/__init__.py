@@ -1,0 +1,1 @@
+"""What `fastembed.tl` runs on: the features and graphs in an AnnData."""

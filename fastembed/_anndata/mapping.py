@@ -1,0 +1,132 @@
+"""Fit a method on the stored graph or on the features, and store the map as scanpy does."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from fastembed_kernels._distances import canonical_name
+
+from .._base import SearchingEmbedder, effective_metric
+from .._embed import build, fit, parameters_of
+from .._neighbors.found import as_rows
+from .._neighbors.search import nearest_neighbors
+from .._runtime.messages import warn
+from .._runtime.running import working
+from .._tsne.base import NeighbourEmbedder, principal_start
+from .._types import Array
+from .._umap.estimator import UMAP, map_of_graph
+from .._umap.memberships import given_memberships
+from .._validation import parameters
+from .sources import AnnData, Source
+
+_NEAREST = "nearest_neighbors"
+# Given one of these, UMAP has to make a graph of its own.
+_GRAPH_PARAMETERS = {
+    "disconnection_distance",
+    "local_connectivity",
+    "metric_kwds",
+    "metric_params",
+    "n_neighbors",
+    "precomputed_knn",
+    "set_op_mix_ratio",
+    "y",
+}
+
+
+def _holds_enough(model: Any, graph: Any) -> bool:
+    n = graph.shape[0]
+    owners = np.repeat(np.arange(n), np.diff(graph.indptr))
+    fewest = np.bincount(owners[owners != graph.indices], minlength=n).min()
+    if isinstance(model, NeighbourEmbedder):  # scanpy's n_neighbors counts the cell itself
+        return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
+    if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
+        return False
+    k = model._neighbour_count(n)
+    if fewest < k:
+        return False
+    # Only features can bridge the parts of a graph that falls apart.
+    links = as_rows(nearest_neighbors(graph, k, metric="precomputed")[0], np.ones((n, k)), n)
+    return bool(connected_components(links, directed=False)[0] == 1)
+
+
+def _takes_distances(model: Any, source: Source, named: bool) -> bool:
+    """Whether to fit on the stored graph of distances: if it is named, or holds enough."""
+    if not isinstance(model, SearchingEmbedder) or isinstance(model, UMAP):
+        return False
+    if named or not source.has_graph("distances"):
+        return named
+    graph = source.graph("distances")
+    return hasattr(graph, "tocsr") and _holds_enough(model, graph.tocsr())
+
+
+def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array:
+    if isinstance(model, NeighbourEmbedder) and isinstance(model.init, str) and model.init == "pca":
+        with working(model.n_jobs):  # a graph alone has no principal axes
+            if (space := source.space()) is not None:
+                rng = parameters.generator(model.random_state)
+                model.init = principal_start(space, model.n_components, rng)
+    model.set_params(metric="precomputed", metric_params=None)
+    return fit(model, source.graph("distances"), extras).embedding_
+
+
+def _has_known_metric(model: Any) -> bool:
+    metric = effective_metric(model)["metric"]
+    try:
+        return callable(metric) or bool(canonical_name(metric))
+    except ValueError:
+        return False
+
+
+def cell_map(
+    source: Source, name: str, d: int | None, params: dict[str, Any], named: bool
+) -> tuple[Array, Any, dict[str, Any]]:
+    """The map, its estimator, and a record of what it was made from.
+
+    A graph that the caller has `named` is used whatever its size.
+    """
+    needs_own_graph = bool(_GRAPH_PARAMETERS & params.keys())
+    params = dict(params)
+    extras: dict[str, Any] = {key: params.pop(key) for key in ("y", "weights") if key in params}
+    if isinstance(extras.get("y"), str):
+        if extras["y"] not in source.adata.obs:
+            raise ValueError(f"y={extras['y']!r} is not a column of adata.obs.")
+        extras["y"] = source.adata.obs[extras["y"]]
+    # A stored graph's metric is no concern of a method that has none.
+    if source.graph_key is None or "metric" in parameters_of(name):
+        params["metric"] = source.metric
+        if source.metric_params:
+            params.setdefault("metric_params", source.metric_params)
+    model = build(name, d, len(source.adata.obs), params)
+    of_graph = {"neighbors_key": source.graph_key}
+    if isinstance(model, UMAP) and source.graph_key is not None and not needs_own_graph:
+        where = f"obsp[{source.graph_name('connectivities')!r}]"
+        graph = given_memberships(source.graph("connectivities"), where)
+        return map_of_graph(model, graph, source.space), model, of_graph
+    if _takes_distances(model, source, named):
+        return _from_distances(model, source, extras), model, of_graph
+    if source.graph_key is not None and "metric" in params and not _has_known_metric(model):
+        warn(
+            f"The stored graph was made under the metric {source.metric!r}, which fastembed lacks, "
+            "so the features are mapped by Euclidean distances. Set metric to choose another."
+        )
+        params |= {"metric": "euclidean", "metric_params": None}
+        model = build(name, d, len(source.adata.obs), params)
+    of_features = {"use_rep": source.use_rep, "n_pcs": source.n_pcs, "metric": params.get("metric")}
+    return fit(model, source.features, extras).embedding_, model, of_features
+
+
+def fitted_parameters(model: Any) -> dict[str, Any]:
+    """Return those that scanpy's later steps read, as `scanpy.tl.ingest` does."""
+    return {"a": model.a_, "b": model.b_} if isinstance(model, UMAP) else {}
+
+
+def store(
+    adata: AnnData, name: str, key_added: str | None, copy: bool, Y: Array, params: dict[str, Any]
+) -> AnnData | None:
+    adata = adata.copy() if copy else adata
+    adata.obsm[key_added or f"X_{name}"] = Y
+    writable = (str, int, float, np.number, np.bool_)  # to an .h5ad file
+    kept = {key: value for key, value in params.items() if isinstance(value, writable)}
+    adata.uns[key_added or name] = {"params": kept}
+    return adata if copy else None

@@ -1,1 +1,0 @@
-"""What everything shares: input checks, parameters, memory, threads, spaces and saved state."""

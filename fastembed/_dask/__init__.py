@@ -1,0 +1,1 @@
+"""What `fastembed.distributed` runs on."""

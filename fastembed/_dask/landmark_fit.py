@@ -1,0 +1,40 @@
+"""Fitting a basis to rows that lie elsewhere, of which only a sample is fetched."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastembed_kernels._machine import index_array
+
+from .._scaling.relative import BasisEmbedder
+from .._spaces.distances import has_estimated_scales
+from .._spaces.space import Rows, sample_rows
+from .._types import Array
+from .._validation import parameters
+
+_VARIANCE_ROWS = 20_000  # from which a metric's variances are estimated
+
+
+def fit_on_sample(model: BasisEmbedder, n: int, fetch: Callable[[Array], Array]) -> None:
+    """Fit as on all n rows. `fetch` gives the rows at some ascending positions."""
+    seed = model.random_state
+    landmarks = model.landmarks
+    rng = parameters.generator(seed)
+    rows = pool = model._draw_pool(n, rng)
+    if not isinstance(landmarks, str):
+        chosen = index_array(landmarks, "landmarks", n)
+        rows = np.union1d(pool, chosen)
+        if has_estimated_scales(model.metric):
+            rows = np.union1d(rows, sample_rows(n, _VARIANCE_ROWS, rng))
+        model.landmarks = rows.searchsorted(chosen)
+    # Going on with the same generator repeats the choices of a fit in memory.
+    model.random_state = rng
+    model._run(fetch(rows), total_rows=n, pool=rows.searchsorted(pool))
+    model.random_state = seed
+    model.landmarks = landmarks
+    model.landmark_indices_ = rows[model.landmark_indices_]
+
+
+def landmark_rows(model: BasisEmbedder) -> Rows:
+    """The only training rows that such a model keeps."""
+    return model._space.take(slice(None))

@@ -1,0 +1,1 @@
+"""Passages that several docstrings share, and the decorators that fill them in."""

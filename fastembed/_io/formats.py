@@ -1,0 +1,171 @@
+"""The one table of file formats. Each has a sign of its own; only text with none is delimited."""
+
+import re
+import zipfile
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+from .._table import Table
+from .options import Options
+from .problems import FileProblem, as_damage
+from .source import Source, check_unpacked_size
+from .text.cells import is_number
+
+
+class Start(NamedTuple):
+    """What a format is told by."""
+
+    raw: bytes
+    text: str  # empty if the file is no text
+    members: list[str]  # of a zip archive
+
+
+Sign = Callable[[Start], object]
+
+
+class Format(NamedTuple):
+    name: str
+    sign: Sign
+    reader: str | None = None  # its module in this folder, and its function; imported when needed
+    instead: str = "Export the table as CSV, Parquet or .npy."  # where there is no reader
+    has_matrices: bool = True  # if not, its sign is not looked for in a file of distances
+
+
+def _bytes(pattern: bytes) -> Sign:
+    return lambda start: re.match(pattern, start.raw, re.DOTALL)
+
+
+def _text(pattern: str) -> Sign:
+    return lambda start: re.match(pattern, start.text)
+
+
+def _whole_lines(start: Start, count: int) -> list[str]:
+    """Without blank ones and comments. The last may have been cut, unless it is the only one."""
+    lines = start.text.split("\n", 200)
+    return [line for line in lines[:-1] or lines if line.strip() and line[0] != "#"][:count]
+
+
+def _is_json(start: Start) -> bool:
+    key = r'\{\s*"(?:[^"\\\n]|\\.)*"\s*:'
+    if re.match(rf"\s*(\[\s*)?{key}|\s*\[\s*\[\s*-?\d[^\]\s,]*\s*,", start.text):
+        return True
+    lines = _whole_lines(start, 2)
+    if len(lines) == 2 and re.fullmatch(rf"{key}.*\}}", lines[1]):  # below a line that is no JSON
+        return True
+    return bool(lines) and all(
+        re.fullmatch(r"\s*\[[-+\d.eE\s]+,[^\[\]]*\]\s*", each) for each in lines
+    )
+
+
+def _is_libsvm(start: Start) -> bool:
+    """A label and at least two pairs in some row, since one pair may be a time of day."""
+    rows = [line.partition("#")[0].split()[:20] for line in _whole_lines(start, 20)]
+    pairs = [[re.fullmatch(r"(\d+|qid):[-+.\w]+", cell) for cell in row[1:]] for row in rows]
+    fitting = sum(map(all, pairs))
+    return any(len(row) > 1 and all(row) for row in pairs) and 4 * fitting >= 3 * len(rows)
+
+
+def _has_counts(start: Start) -> re.Match[bytes] | None:
+    return re.match(rb"\d{1,10} (\d{1,5}) ?\r?\n", start.raw)
+
+
+def _is_word_vectors(start: Start) -> bool:
+    if not (counts := re.match(r"\d{1,10}[ \t]([1-9]\d{0,4}) *\n(.+)", start.text)):
+        return False
+    cells = counts[2].split()
+    width = int(counts[1])
+    return width > 1 and len(cells) > width and all(map(is_number, cells[-width:]))
+
+
+def _is_binary_word_vectors(start: Start) -> bool:
+    return bool(_has_counts(start) and re.search(rb"[\x00-\x08\x0e-\x19]", start.raw))
+
+
+_AS_SQUARE = "Export the distances as a square CSV matrix or in PHYLIP's format."
+FORMATS = (
+    Format(".npy", _bytes(rb"\x93NUMPY"), "arrays.read_npy"),
+    Format("idx", _bytes(rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x07]...."), "arrays.read_idx"),
+    Format("Parquet", _bytes(rb"PAR1(\x15|[^\n]*\0)"), "parquet.read_parquet"),
+    Format("HDF5", _bytes(rb"\x89HDF\r\n"), "h5ad.read_h5ad"),
+    Format("xlsx", lambda start: "xl/workbook.xml" in start.members, "delimited.read_workbook"),
+    Format(
+        ".npz",
+        lambda start: start.members and all(name.endswith(".npy") for name in start.members),
+        "arrays.read_npz",
+    ),
+    Format(
+        "a zip archive, but neither .xlsx nor .npz",
+        _bytes(rb"PK(\x03\x04|\x05\x06)"),
+        instead="Unpack it, or save the data as CSV or .npy.",
+    ),
+    Format("an old Excel file (.xls)", _bytes(rb"\xd0\xcf\x11\xe0"), instead="Save it as .xlsx."),
+    Format(
+        "flow cytometry data (FCS)",
+        _bytes(rb"FCS\d\.\d    "),
+        instead="Export its events as CSV.",
+    ),
+    Format("an Arrow or Feather file", _bytes(rb"ARROW1\0|FEA1"), instead="Write it as Parquet."),
+    Format("R's own format", _bytes(rb"RD[XAB]\d\n|X\n\0\0\0"), instead="Use write.csv in R."),
+    Format("a MATLAB file", _bytes(rb"MATLAB \d\.\d MAT")),
+    Format("an SQLite database", _bytes(rb"SQLite format 3\0")),
+    Format("a Python pickle, which can run code", _bytes(rb"\x80[\x02-\x05]")),
+    Format("compressed by Zstandard", _bytes(rb"\x28\xb5\x2f\xfd"), instead="Unpack it first."),
+    Format(
+        "word2vec's binary format",
+        _is_binary_word_vectors,
+        instead="Save the vectors as text, as gensim's save_word2vec_format does.",
+    ),
+    Format("MEGA's format", _text(r"(?i)\s*#mega\b"), instead=_AS_SQUARE),
+    Format("a NEXUS file", _text(r"(?i)\s*#nexus\b"), instead=_AS_SQUARE),
+    Format("Matrix Market", _text(r"(?i)%%?MatrixMarket\s"), "sparse_text.read_matrix_market"),
+    Format(
+        "ARFF",
+        _text(r"(?i)(?:\s*+%.*+)*+\s*+@relation\s"),
+        "arff.read_arff",
+        has_matrices=False,
+    ),
+    Format("JSON", _is_json, "json_records.read_json"),
+    Format("libsvm", _is_libsvm, "sparse_text.read_libsvm", has_matrices=False),
+    Format("word2vec", _is_word_vectors, "word_vectors.read_word_vectors", has_matrices=False),
+    Format(
+        "mothur's shared file",
+        _text(r"label\s+Group\s+numOtus\s"),
+        "delimited.read_mothur_shared",
+        has_matrices=False,
+    ),
+)
+_DELIMITED = Format("delimited text", lambda start: True, "delimited.read_delimited")
+
+
+def _members(source: Source) -> list[str]:
+    with as_damage("zip"), source.open() as stream, zipfile.ZipFile(stream) as archive:
+        check_unpacked_size(sum(member.file_size for member in archive.infolist()))
+        return archive.namelist()
+
+
+def format_of(source: Source, options: Options) -> Format:
+    raw = source.head(4096)
+    members = _members(source) if raw.startswith(b"PK\x03\x04") else []
+    start = Start(raw, source.first_lines(options.encoding), members)
+    possible = (each for each in FORMATS if each.has_matrices or not options.matrix)
+    return next((each for each in possible if each.sign(start)), _DELIMITED)
+
+
+def _reader_of_folder(folder: Path) -> str:
+    if any(folder.glob("*matrix.mtx")) or any(folder.glob("*matrix.mtx.gz")):
+        return "sparse_text.read_tenx"
+    if any(folder.rglob("*.parquet")):
+        return "parquet.read_parquet"
+    raise FileProblem("this folder holds neither .parquet files nor a matrix.mtx. Name a file.")
+
+
+def read_by_format(source: Source | Path, options: Options) -> Table:
+    """A path is a folder."""
+    if isinstance(source, Path):
+        reader = _reader_of_folder(source)
+    elif (reader := (found := format_of(source, options)).reader) is None:  # type: ignore[assignment]
+        raise FileProblem(f"this is {found.name}, which is not read. {found.instead}")
+    module, function = reader.split(".")
+    return getattr(import_module(f".readers.{module}", __package__), function)(source, options)

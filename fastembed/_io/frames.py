@@ -1,0 +1,122 @@
+"""Tables of features whose columns have types, as those of Parquet, JSON and ARFF do."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._table import Table
+from .._types import Array
+from .columns import Columns, Roles, assign_roles, joined, unique_names
+from .options import Options
+from .problems import FileProblem, gap, no_number, place
+from .text import cells
+from .vectors import as_vector, is_absent, vector_width
+
+HEAD = 200  # rows, from which the columns' roles are told
+
+
+def _cells_of(column: pd.Series) -> list[Any]:
+    return column.astype(object).where(column.notna(), None).tolist()
+
+
+def survey_frame(head: pd.DataFrame, row_names: Collection[int] = ()) -> Columns:
+    if head.empty:
+        raise FileProblem("the file has no rows of data.")
+    names = unique_names([str(name).strip() for name in head.columns])
+    columns = Columns(names, list(range(len(names))), row_names=row_names)
+    for position in range(len(names)):
+        start = head.iloc[:, position]
+        if start.dtype.kind in "biuf":
+            columns.numeric[position] = start.to_numpy(float, na_value=np.nan)
+            if start.dtype.kind == "b":
+                columns.flags.add(position)
+            continue
+        known = [cell for cell in _cells_of(start) if not is_absent(cell)]
+        may_be_numbers = start.dtype.kind == "O" and start.dtype != "category"
+        if may_be_numbers and (width := vector_width(known)):
+            columns.vectors[position] = width
+            continue
+        texts = [str(cell) for cell in known]
+        if may_be_numbers and cells.are_flags(texts):
+            columns.flags.add(position)
+            texts = [cells.FLAGS.get(text.lower(), text) for text in texts]
+        numbers = cells.to_numbers(texts, ".")
+        if may_be_numbers and 3 * np.isfinite(numbers).sum() > len(numbers):
+            columns.numeric[position] = numbers
+        else:
+            columns.add_text(position, texts)
+    return columns
+
+
+def as_text(column: Any) -> Array:
+    column = pd.Series(column)
+    if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+        listed = (cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in column)
+        column = pd.Series([str(cell) for cell in listed], column.index).where(column.notna())
+    return column.astype("string").to_numpy(object, na_value="")
+
+
+class Features:
+    """Turns feature columns into numbers. Messages count rows from `first_row`."""
+
+    def __init__(
+        self, columns: Columns, options: Options, first_row: int = 0, lines: Sequence[int] = ()
+    ) -> None:
+        self.columns = columns
+        self.options = options
+        self.first_row = first_row
+        self.lines = lines
+
+    def place(self, row: int, position: int) -> str:
+        line = self.lines[row] if self.lines else None
+        return place(self.first_row + row, line, self.columns.names[position])
+
+    def _numbers(self, column: pd.Series, position: int) -> Array:
+        if column.dtype.kind in "biuf":
+            dtype = np.float32 if column.dtype == np.float32 else np.float64
+            numbers = column.to_numpy(dtype, na_value=np.nan)
+        else:
+            texts = as_text(column).tolist()
+            if position in self.columns.flags:
+                texts = [cells.FLAGS.get(text.lower(), text) for text in texts]
+            numbers = cells.to_numbers(texts, ".")
+        bad = np.flatnonzero(~np.isfinite(numbers))
+        for row, text in zip(bad.tolist(), as_text(column.iloc[bad]) if len(bad) else ()):
+            if not cells.is_missing(text):
+                raise no_number(self.place(row, position), text)
+            if not self.options.allows_gaps:
+                raise gap(self.place(row, position), text)
+        return numbers
+
+    def _feature(self, column: Any, position: int) -> Any:
+        if isinstance(column, np.ndarray):  # vectors that are loaded already
+            return column
+        if width := self.columns.vectors.get(position):
+            rows = [
+                as_vector(cell, width, self.place(row, position), self.options.allows_gaps)
+                for row, cell in enumerate(_cells_of(column))
+            ]
+            return np.array(rows, np.float64).reshape(len(rows), width)
+        if self.options.categories and position not in self.columns.numeric:
+            return column
+        numbers = self._numbers(column, position)
+        if self.options.categories and position in self.columns.flags:
+            return pd.Series(numbers != 0, dtype="boolean").mask(np.isnan(numbers))
+        return numbers
+
+    def values(self, data: Mapping[int, Any], roles: Roles) -> Any:
+        return joined([self._feature(data[c], c) for c in roles.features], self.options)
+
+    def table(self, data: Mapping[int, Any], roles: Roles) -> Table:
+        text = [as_text(data[c]) for c in roles.carried]
+        return roles.table(self.columns, self.values(data, roles), text)
+
+
+def read_frame(frame: pd.DataFrame, options: Options, lines: Sequence[int] = ()) -> Table:
+    """`lines` are those of the file on which the rows stand."""
+    columns = survey_frame(frame.iloc[:HEAD])
+    roles = assign_roles(columns, options)
+    data = {c: frame.iloc[:, c] for c in (*roles.features, *roles.carried)}
+    return Features(columns, options, lines=lines).table(data, roles)

@@ -1,0 +1,121 @@
+"""Binary arrays (.npy, .npz and idx), and the table of any format that gives a whole array."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime.memory import require_memory
+from ..._table import Table
+from ..._types import Array
+from ..._validation.containers import check_sparse, dense
+from ..columns import Columns, assign_roles, numbered, unique_names
+from ..options import Options
+from ..problems import FileProblem, as_damage, no_sheet
+from ..source import Source
+from ..text.matrix_rows import mirrored
+
+IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
+_FRACTION = np.array([0.5])  # so that no column is taken for an id: an array's go only when named
+
+
+def _as_rows(values: Any) -> Any:
+    if not sparse.issparse(values):
+        return values.reshape(len(values), -1)
+    if values.ndim != 2:
+        raise FileProblem(f"the sparse array has shape {values.shape}; rows of numbers are needed.")
+    require_memory(16.0 * values.shape[0], f"A matrix of {values.shape[0]:,} rows", "fewer")
+    return sparse.csr_array(values)
+
+
+def array_table(
+    values: Any,
+    options: Options,
+    names: Sequence[str] | None = None,
+    text: dict[str, Array] | None = None,
+) -> Table:
+    """`names` are those of the array's columns. The columns of `text` are numbered after them."""
+    text = text or {}
+    if values.dtype.kind not in "biuf" or values.ndim == 0 or 0 in values.shape:
+        raise FileProblem(
+            f"the array has dtype {values.dtype} and shape {values.shape}; "
+            "rows of real numbers are needed."
+        )
+    if options.matrix:
+        if sparse.issparse(values):
+            return Table(_as_rows(values), True, text=text)
+        is_square = values.shape == (len(values),) * 2
+        return Table(mirrored(values) if is_square else values, True, text=text)
+    values = _as_rows(values)
+    chosen = options.columns, options.label, options.color, options.trained_on
+    if not options.ignore and all(choice is None for choice in chosen):
+        return Table(values, columns=names and unique_names(names), text=text)  # type: ignore[arg-type]
+    width = values.shape[1]
+    all_names = unique_names([*(names or numbered(width)), *text])
+    columns = Columns(
+        all_names, [*range(width, len(all_names))], dict.fromkeys(range(width), _FRACTION)
+    )
+    roles = assign_roles(columns, options)
+    if words := [all_names[c] for c in roles.features if c >= width]:
+        raise FileProblem(f"the column {words[0]!r} describes the rows, and is no feature.")
+    texts = list(text.values())
+    carried = [
+        texts[c - width] if c >= width else np.char.mod("%.15g", dense(values[:, [c]]).ravel())
+        for c in roles.carried
+    ]
+    is_whole = roles.features == list(range(width))
+    return roles.table(columns, values if is_whole else values[:, roles.features], carried)
+
+
+def read_npy(source: Source, options: Options) -> Table:
+    with as_damage(".npy"), warnings.catch_warnings(action="ignore"):
+        if b"'|O'" in source.head(128):
+            raise FileProblem(
+                "the .npy file holds Python objects, which are not loaded, since that can run "
+                "code. Save numpy.stack(rows) instead."
+            )
+        if source.is_plain_file and source.path is not None:
+            values = np.load(source.path, mmap_mode="r", allow_pickle=False)
+        else:
+            with source.open() as stream:
+                values = np.lib.format.read_array(stream, allow_pickle=False)
+    return array_table(values, options)
+
+
+def _from_archive(stream: Any, name: str | None) -> Any:
+    with np.load(stream, allow_pickle=False) as archive:
+        if "format" in archive and "shape" in archive:
+            stream.seek(0)
+            matrix = sparse.load_npz(stream)
+            check_sparse(matrix)
+            return matrix
+        names = list(archive)
+        if name is None and len(names) > 1:
+            names = [key for key in names if archive[key].ndim >= 2] or names
+        if name is None and len(names) == 1:
+            name = names[0]
+        if name not in names:
+            raise no_sheet(name, names)
+        return np.asarray(archive[name])
+
+
+def read_npz(source: Source, options: Options) -> Table:
+    with as_damage(".npz"), source.open() as stream:
+        values = _from_archive(stream, options.sheet)
+    return array_table(values, options)
+
+
+def read_idx(source: Source, options: Options) -> Table:
+    content = source.head(-1)
+    dtype, rank = np.dtype(IDX_TYPES[content[2]]), content[3]
+    start = 4 + 4 * rank
+    shape = [int.from_bytes(content[at : at + 4]) for at in range(4, start, 4)]
+    if len(content) != start + math.prod(shape) * dtype.itemsize or 0 in shape:
+        raise FileProblem(
+            f"the idx header promises shape {tuple(shape)}, but the file is cut short or too long."
+        )
+    values = np.frombuffer(content, dtype, offset=start).reshape(shape)
+    return array_table(values.astype(dtype.newbyteorder("="), copy=False), options)

@@ -1,0 +1,318 @@
+"""Distance matrices in text: square, triangular, PHYLIP, condensed, or as pairs.
+
+Their rows are ragged, so the layout is told from the rows' lengths.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.memory import require_pairs
+from ..._runtime.messages import option
+from ..._table import Table
+from ..columns import ROW_NAMES
+from ..options import Options
+from ..problems import FileProblem, abridge, skipped_comments
+from ..source import Source
+from ..text import cells, splitting
+from ..text.matrix_rows import (
+    Row,
+    fill,
+    find_shape,
+    lacks_a_row,
+    match_columns,
+    mirrored,
+    parse_row,
+)
+from ..text.splitting import WHITESPACE, Line, filled
+
+_MOST_TITLE_LINES = 8
+_PHYLIP_NAME = 10
+Matrix = tuple[Any, list[str] | None]  # the values and the labels
+
+
+def _mostly(rows: list[Row], column: int) -> bool:
+    """Whether a column holds words."""
+    return 2 * sum(column in row.words for row in rows) > len(rows)
+
+
+def _assemble(body: list[Row], names: list[str] | None, labelled: bool) -> Matrix | None:
+    """The matrix under one guess at header and labels; None if the rows do not fit the guess."""
+    first = 1 if labelled else 0  # the column in which the numbers start
+    if not body or (shape := find_shape(body, first)) is None:
+        return None
+    labels = [row.start[0] for row in body] if labelled else None
+    if names is not None and len(names) - len(body) not in (-1, 0, 1):
+        return None
+    # R prints a labelled triangle without its empty row and column.
+    offset = labels is None or (names is not None and names[-len(body) :] != labels)
+    short = offset and lacks_a_row(body, first, shape)
+    D = fill(body, first, shape, short)
+    if names is None:
+        return mirrored(D), labels
+    names = names[-len(D if labels is None else labels) :]
+    if labels is None:
+        return (mirrored(D), names) if len(names) == len(D) else None
+    if short:
+        labels = [names[0], *labels] if shape.side == "lower" else [*labels, names[-1]]
+    elif len(names) == len(D) and shape.side == "square":
+        D = match_columns(D, labels, names)
+    return mirrored(D), labels
+
+
+def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
+    """Labels can be numbers, so where words do not settle the matter each guess is tried."""
+    top = rows[0]
+    if header is None and top.is_text(1):
+        header = True
+    has_corner = not top.start[0] or (0 in top.words and not _mostly(rows[1:], 0))
+    header_guesses = [has_corner, not has_corner] if header is None else [header]
+    for has_header in header_guesses:
+        body = rows[1:] if has_header else rows
+        names = top.start[: filled(Line(top.line, top.start))] if has_header else None
+        surely_labelled = _mostly(body, 0) or (has_header and not top.start[0])
+        label_guesses = [True] if surely_labelled else [has_header, not has_header]
+        for labelled in label_guesses:
+            if found := _assemble(body, names, labelled):
+                return found
+    return None
+
+
+def _pair_labels(rows: list[Row]) -> list[str]:
+    """In the order that makes the pairs a triangle, if there is one: that of the square matrix."""
+    for step in (-1, 1):
+        labels = list(dict.fromkeys(name for row in rows for name in row.start[:2][::step]))
+        if all(name.isdecimal() for name in labels):
+            return sorted(labels, key=int)
+        position = {name: at for at, name in enumerate(labels)}
+        if all(position[row.start[0]] >= position[row.start[1]] for row in rows):
+            break
+    return labels
+
+
+def _names_pairs(rows: list[Row]) -> bool:
+    """Whether the first two columns share their names, or pair each query with each reference."""
+    if not (_mostly(rows, 0) and _mostly(rows, 1)):
+        return False
+    first = {row.start[0] for row in rows}
+    second = {name for row in rows for name in row.start[1:2]}
+    pairs = {tuple(row.start[:2]) for row in rows}
+    return bool(first & second) or len(first) + len(second) < len(pairs) == len(rows)
+
+
+def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
+    """Further columns, such as Mash's p-values, are allowed where the first two name pairs."""
+    if any(len(row.values) < 3 for row in rows):
+        return None
+    if any(row.length > 3 for row in rows) and not _names_pairs(rows):
+        return None
+    has_header = 2 in rows[0].words if header is None else header
+    rows = rows[1:] if has_header else rows
+    labels = _pair_labels(rows)
+    unnamed = not any(row.words for row in rows) and not all(map(str.isdecimal, labels))
+    if not rows or unnamed or "" in labels:
+        return None
+    require_pairs(len(labels), 40, "A distance matrix", "a sparse .npz graph with Isomap or t-SNE")
+    position = {name: at for at, name in enumerate(labels)}
+    first, second = np.array([[position[name] for name in row.start[:2]] for row in rows]).T
+    values = np.array([row.numbers(2, i, 3)[0] for i, row in enumerate(rows)])
+    D = np.full((len(labels),) * 2, np.nan)
+    D[first, second] = values
+    if (clash := ~np.isnan(values) & (D[first, second] != values)).any():
+        row = rows[int(clash.argmax())]
+        raise FileProblem(
+            f"line {row.line}: the pair {abridge(row.start[:2])} is given again with "
+            "another distance. Keep one."
+        )
+    return np.where(np.isnan(D), D.T, D), labels
+
+
+def _as_condensed(rows: list[Row]) -> Matrix | None:
+    if rows[0].words or (len(rows) > 1 and any(row.length > 1 for row in rows)):
+        return None
+    values = np.concatenate([row.numbers(0, i)[: row.length or 1] for i, row in enumerate(rows)])
+    is_triangular = math.isqrt(1 + 8 * len(values)) ** 2 == 1 + 8 * len(values)
+    return (values, None) if is_triangular else None
+
+
+def _joined_by_count(lines: list[Line], fixed: bool, wanted: Callable[[int], int]) -> list[Line]:
+    """Row i goes on over further lines until it has `wanted(i)` cells after its name."""
+    joined: list[Line] = []
+    for number, (text,) in lines:
+        if joined and len(joined[-1].cells) <= wanted(len(joined) - 1):
+            joined[-1].cells.extend(text.split())
+        elif fixed:
+            name, rest = text[:_PHYLIP_NAME].strip(), text[_PHYLIP_NAME:]
+            joined.append(Line(number, [name, *rest.split()]))
+        else:
+            joined.append(Line(number, text.split()))
+    return joined
+
+
+def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> Iterator[list[Row]]:
+    """With wrapped lines joined, for each shape: names as words, then as ten characters."""
+    lines = [Line(row.line, [raw[row.line - 1]]) for row in rows]
+    shapes: list[Callable[[int], int]] = [
+        lambda i: n,
+        lambda i: i,
+        lambda i: n - i - 1,
+        lambda i: i + 1,
+        lambda i: n - i,
+    ]
+    for wanted, fixed in itertools.product(shapes, (False, True)):
+        joined = _joined_by_count(lines, fixed, wanted)
+        if len(joined) == n and all(
+            len(row.cells) == 1 + wanted(i) for i, row in enumerate(joined)
+        ):
+            yield [parse_row(line, decimal, 1) for line in joined]
+
+
+def _is_plain_triangle(rows: list[Row]) -> bool:
+    """Rows of 1, 2, 3, ... numbers. In PHYLIP, the second row of a triangle is only a name."""
+    if any(row.words or row.length != count for count, row in enumerate(rows, 1)):
+        return False
+    # With names that are numbers, and a diagonal, it has the same lengths but ends in zeros.
+    return any(row.values[row.length - 1] for row in rows[1:])
+
+
+def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> Matrix | None:
+    """A line with the number of points, then a labelled row for each."""
+    top, body = rows[0], rows[1:]
+    if top.length != 1 or not top.start[0].isdecimal() or all(row.length < 2 for row in body):
+        return None
+    if _is_plain_triangle(rows) or not top.values[0] < 1e9:
+        return None
+    n = int(top.values[0])
+    fault = None
+
+    def readings() -> Iterator[list[Row]]:
+        # "Strain 1" reads as a name and a number, and a number that ends a row is no diagonal.
+        shape = find_shape(body, 1) if len(body) == n else None
+        if shape is not None and not lacks_a_row(body, 1, shape):
+            yield body
+        yield from _phylip_readings(body, n, raw(), decimal)
+
+    for reading in readings():
+        try:
+            if len(reading) == n and (found := _assemble(reading, None, True)):
+                return found
+        except FileProblem as problem:
+            fault = fault or problem
+    if _mostly(body, 0):
+        raise fault or FileProblem(
+            f"the first line promises {n} points, but the {len(body)} rows below do not make "
+            "such a matrix. Check that the file is complete."
+        )
+    return _assemble(body, None, False) if len(body) == n else None
+
+
+def _interpret(rows: list[Row], header: bool | None) -> Matrix | None:
+    # Three numbered pairs look like a 3 x 3 matrix, but not like one with a constant diagonal.
+    three = len(rows) == 3 and all(len(row.values) == 3 and not row.words for row in rows)
+    uneven = three and len({row.values[i] for i, row in enumerate(rows)}) > 1
+    if (uneven or _mostly(rows[1:] or rows, 1)) and (found := _as_pairs(rows, header)):
+        return found
+    return _as_condensed(rows) or _as_matrix(rows, header) or _as_pairs(rows, header)
+
+
+def label_file_of(matrix: Path) -> Path:
+    """Return the name of the file in which PLINK keeps the labels of a matrix."""
+    return matrix.parent / (matrix.name.removesuffix(".gz") + ".id")
+
+
+def _sidecar_labels(source: Source, n: int) -> list[str] | None:
+    """PLINK's labels are a family, and an individual who is unique within it."""
+    if source.path is None:
+        return None
+    path = label_file_of(source.path)
+    if not path.is_file():
+        return None
+    lines = path.read_text("utf-8-sig", "replace").splitlines()
+    ids = [line.split() for line in lines if line.strip() and not line.startswith("#")]
+    labels = [words[-1] for words in ids]
+    if len(set(labels)) < len(labels):
+        labels = ["_".join(words) for words in ids]
+    if len(labels) != n:
+        raise FileProblem(
+            f"{path.name} names {len(labels)} points, but the matrix has {n}. Correct or remove it."
+        )
+    return labels
+
+
+def _is_comment(row: Row, above: Row) -> bool:
+    is_pair = row.length == above.length > 2 and 2 not in row.words and 2 not in above.words
+    return row.start[0].startswith("#") and row.is_text() and not is_pair
+
+
+def _read_rows(
+    source: Source, encoding: str, delimiter: str, decimal: str, notes: list[str]
+) -> list[Row]:
+    rows: list[Row] = []
+    comments = []
+    with source.text(encoding) as stream:
+        for line in splitting.split(stream, delimiter):
+            if not rows and len(line.cells) == 2 and not line.cells[0]:  # mothur indents its count
+                del line.cells[0]
+            near_top = len(rows) <= _MOST_TITLE_LINES
+            row = parse_row(line, decimal, len(line.cells) if near_top else 3)
+            if near_top or not _is_comment(row, rows[-1]):
+                rows.append(row)
+            else:
+                comments.append(line.number)
+    if comments:
+        notes.append(skipped_comments(comments))
+    return rows
+
+
+def _is_title(rows: list[Row], delimiter: str) -> bool:
+    """A header must never pass for a title: it could put the columns in another order."""
+    top = rows[0]
+    labels = {row.start[0] for row in rows[1:]}
+    names_rows = 2 * len(labels.intersection(top.start)) > len(labels)
+    short = top.length == 1 or delimiter == WHITESPACE or top.length < len(rows) - 1
+    return 0 in top.words and top.is_text() and short and not names_rows
+
+
+def read_text(source: Source, encoding: str, options: Options) -> Table:
+    def raw() -> list[str]:
+        with source.text(encoding) as stream:
+            return stream.readlines()
+
+    with source.text(encoding) as stream:
+        lines = splitting.sample_lines(stream)
+    delimiter = splitting.choose_delimiter(lines, options.delimiter)
+    decimal = cells.choose_decimal(
+        list(splitting.split(lines, delimiter)), delimiter, options.decimal
+    )
+    notes: list[str] = []
+    rows = _read_rows(source, encoding, delimiter, decimal, notes)
+    fault = None
+    for skipped in range(min(len(rows), _MOST_TITLE_LINES)):
+        rest = rows[skipped:]
+        try:
+            phylip = _as_phylip(rest, raw, decimal)
+            found = phylip or _interpret(rest, options.header)
+        except FileProblem as problem:
+            found, fault = None, problem
+        if found is not None:
+            D, labels = found
+            labels = labels or (_sidecar_labels(source, len(D)) if D.ndim == 2 else None)
+            text = {ROW_NAMES: np.array(labels, object)} if labels else {}
+            if skipped:
+                notes.append(f"skipped {skipped} line(s) above the matrix")
+            if not phylip and rest[-1].length > 3 and _names_pairs(rest):
+                notes.append("took the third column for the pairs, and left out those after it")
+            return Table(D, distances=True, text=text, notes=notes)
+        if not _is_title(rest, delimiter):
+            break
+    lengths = [row.length for row in rows] or [0]
+    span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+    raise fault or FileProblem(
+        f"{len(rows)} row(s) of {span} cells make no square or triangular matrix, condensed list "
+        "or list of pairs. Remove any extra row or column or, for features, leave out "
+        f"{option('distances', True)}."
+    )

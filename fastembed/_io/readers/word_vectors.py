@@ -1,0 +1,41 @@
+"""The text format of word2vec and fastText: a line of two counts, then a word and its vector."""
+
+import numpy as np
+
+from ..._table import Table
+from ..options import Options
+from ..problems import FileProblem, no_number, place
+from ..source import Source, decoded
+from ..text import cells
+from .arrays import array_table
+
+
+def _parse(source: Source, encoding: str, options: Options) -> Table:
+    words = []
+    rows: list[np.ndarray] = []
+    with source.text(encoding) as stream:
+        count, width = map(int, stream.readline().lstrip("\ufeff").split())
+        for number, line in enumerate(stream, 2):
+            if not line.strip(" \t\n\x1a"):
+                continue
+            # From the right, since a word may hold a space, or be one.
+            word, *written = line.replace("\t", " ").rstrip(" \n").rsplit(" ", width)
+            if len(written) < width or (" " in word and cells.is_number(word.rpartition(" ")[2])):
+                raise FileProblem(
+                    f"line {number} does not hold a word and {width} numbers, as the first line "
+                    "promises. Correct or remove it."
+                )
+            row = cells.to_numbers(written, ".")
+            if not np.isfinite(row).all():
+                at = int(np.isfinite(row).argmin())
+                raise no_number(place(len(rows), number, f"column {at + 1}"), written[at])
+            words.append(word)
+            rows.append(row)
+    table = array_table(np.array(rows), options, text={"word": np.array(words, object)})
+    if len(words) != count:
+        table.notes.append(f"the first line promises {count:,} words, but there are {len(words):,}")
+    return table
+
+
+def read_word_vectors(source: Source, options: Options) -> Table:
+    return decoded(_parse, source, options)

@@ -1,0 +1,1 @@
+"""The parts of reading text: splitting lines, cells, headers and the layouts of matrices."""

@@ -1,0 +1,102 @@
+"""Cells into numbers."""
+
+import contextlib
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.messages import option
+from ..problems import FileProblem, quoted
+
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "?", "<na>"})
+FLAGS = {"true": "1", "false": "0"}
+_LONGEST_NUMBER = 400  # characters, which bounds the time of the patterns below
+_PLAIN = re.compile(
+    r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|[+-]?inf(inity)?", re.ASCII | re.IGNORECASE
+)
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}([{group}' \u00a0\u202f\u2019]\d{{3}})+({re.escape(mark)}\d*)?"
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_DECORATED = re.compile(
+    r"[(<>~=']?[-+]?[$\u20ac\u00a3\u00a5]?\s?[-+]?\d[\d,. ]*\s?[%$\u20ac\u00a3)-]?"
+)
+_DOTTED_DATE = re.compile(r"\d+\.\d+\.\d+")
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """None unless the cell is a number, with or without separators between its thousands."""
+    cell = cell.strip().replace("\u2212", "-")
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-+\d{decimal}]", "", cell)
+    elif decimal == "," and "." in cell:
+        return None
+    cell = cell.replace(",", ".") if decimal == "," else cell
+    return float(cell.lower().replace("d", "e")) if _PLAIN.fullmatch(cell) else None
+
+
+def to_numbers(row: list[str], decimal: str) -> Any:
+    """An array, with NaN for each cell that is not a number."""
+    if decimal == "." and "_" not in "".join(row):  # Python would read 1_0 as 10
+        with contextlib.suppress(ValueError):
+            return np.array(row, np.float64)
+    return np.array([to_number(cell, decimal) for cell in row], np.float64)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def to_category(cell: str) -> str | None:
+    """None for a gap. "None" is an answer like any other."""
+    return None if is_missing(cell) and cell.lower() != "none" else cell
+
+
+def are_flags(known: list[str]) -> bool:
+    """A stray cell must not turn such a column into text, but be reported."""
+    count = sum(cell.lower() in FLAGS for cell in known)
+    return count > 0 and 4 * count >= 3 * len(known)
+
+
+def is_number(cell: str) -> bool:
+    """In either convention."""
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def is_numberlike(cell: str) -> bool:
+    """Also an amount such as $5 or 12%, which must be reported and not taken for a name."""
+    if len(cell) > _LONGEST_NUMBER:
+        return False
+    return is_number(cell) or bool(_DECORATED.fullmatch(cell) and not _DOTTED_DATE.match(cell))
+
+
+def choose_decimal(rows: Iterable[tuple[int, list[str]]], delimiter: str, given: str | None) -> str:
+    if given is not None:
+        if given not in (".", ","):
+            raise ValueError(f"The decimal mark must be '.' or ','; got {given!r}.")
+        return given
+    votes = Counter[str]()
+    doubtful = None
+    marked = ((line, text) for line, row in rows for text in row if "," in text or "." in text)
+    for line, cell in itertools.islice(marked, 5000):
+        point, comma = to_number(cell, "."), to_number(cell, ",")
+        if (point is None) != (comma is None):
+            votes["." if comma is None else ","] += 1
+        elif point is not None and "," in cell:
+            doubtful = doubtful or (line, cell)
+    if votes:
+        return votes.most_common(1)[0][0]
+    if doubtful and delimiter != ";":
+        raise FileProblem(
+            f"line {doubtful[0]}: in {quoted(doubtful[1])} the comma may mark decimals or "
+            f"thousands. Settle it with {option('decimal', ',')} or {option('decimal', '.')}"
+        )
+    return "," if doubtful else "."

@@ -1,0 +1,132 @@
+"""Rows of a distance file, and the square or triangle that they fill."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..problems import FileProblem, quoted
+from . import cells
+from .splitting import Line
+
+
+class Row(NamedTuple):
+    line: int
+    values: Any  # NaN where the cell is no number
+    words: dict[int, str]  # the cells that are neither numbers nor missing
+    start: list[str]  # only the first few cells stay as text, to spare memory
+
+    @property
+    def length(self) -> int:
+        """Without the empty cells at the end."""
+        known = np.flatnonzero(~np.isnan(self.values))
+        return max(known[-1] + 1 if len(known) else 0, max(self.words, default=-1) + 1)
+
+    def is_text(self, first: int = 0) -> bool:
+        """Whether words outnumber numbers, from column `first` on."""
+        return sum(c >= first for c in self.words) > np.isfinite(self.values[first:]).sum()
+
+    def numbers(self, first: int, index: int, stop: int | None = None) -> Any:
+        for column, word in self.words.items():
+            if first <= column < (stop or len(self.values)):
+                raise FileProblem(
+                    f"row {index + 1} (line {self.line}), column {column + 1} holds "
+                    f"{quoted(word)}, which is not a number. Correct it, or write NA for a "
+                    "missing distance."
+                )
+        return self.values[first:stop]
+
+
+def parse_row(line: Line, decimal: str, keep: int) -> Row:
+    row = line.cells
+    values = np.append(cells.to_numbers(row[:1], decimal), cells.to_numbers(row[1:], decimal))
+    words = {
+        column: row[column]
+        for column in np.flatnonzero(np.isnan(values)).tolist()
+        if not cells.is_missing(row[column]) and (column == 0 or row[column] not in ("-", "."))
+    }
+    return Row(line.number, values, words, row[:keep])
+
+
+class Shape(NamedTuple):
+    side: str  # "square", "lower" or "upper"; a triangle padded with empty cells is a square
+    gap: int  # 1 if the diagonal is left out
+
+
+def find_shape(rows: list[Row], first: int) -> Shape | None:
+    """How the cells from column `first` on fill a matrix."""
+    m = len(rows)
+    order = np.arange(len(rows))
+    written = np.array([len(row.values) for row in rows]) - first
+    filled = np.maximum(np.array([row.length for row in rows]) - first, 0)
+    if filled.max() <= m <= written.min():
+        return Shape("square", 0)
+    for counts in (written, filled):
+        for gap in (0, 1):
+            if (counts == order + 1 - gap).all():
+                return Shape("lower", gap)
+            if (counts == m - order - gap).all():
+                return Shape("upper", gap)
+    return None
+
+
+def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
+    """A triangle without its diagonal may omit its empty row. Its edge is then no diagonal."""
+    if shape.side == "square" or shape.gap:
+        return False
+    if shape.side == "lower":
+        edge = np.array([row.values[first + i] for i, row in enumerate(rows)])
+    else:
+        edge = np.array([row.values[first] for row in rows])
+    return bool(np.nan_to_num(edge).any() and not (edge == 1).all())
+
+
+def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Any:
+    n, gap = len(rows) + short, shape.gap + short
+    top = 1 if short and shape.side == "lower" else 0  # the omitted row is then the first
+    D = np.full((n, n), np.nan)
+    for i, row in enumerate(rows):
+        at = i + gap if shape.side == "upper" else 0
+        values = row.numbers(first, i)[: n - at]
+        D[top + i, at : at + len(values)] = values
+    return D
+
+
+def mirrored(D: Any) -> Any:
+    """A matrix of which one triangle is blank or all zeros, completed from the other."""
+    for side in (D, D.T):
+        if not any(np.nan_to_num(side[i, i + 1 :]).any() for i in range(len(D))):
+            if np.nan_to_num(np.tril(side, -1)).any():
+                return np.where(np.tri(len(D), dtype=bool), side, side.T)
+            return D
+    return D
+
+
+def _as_r_spells(name: str) -> str:
+    """R rewrites column names: "7-Up" becomes "X7.Up"."""
+    return re.sub(r"^X(?=[\d.])", "", re.sub(r"[^\w.]", ".", name))
+
+
+def _are_numbered(names: list[str]) -> bool:
+    styles = (("", 0), ("", 1), ("V", 1))
+    return any(names == [f"{text}{i + first}" for i in range(len(names))] for text, first in styles)
+
+
+def match_columns(D: Any, rows: list[str], columns: list[str]) -> Any:
+    """The matrix with its columns in the order of its rows."""
+    for spell in (str, _as_r_spells, str.casefold):
+        wanted, given = list(map(spell, rows)), list(map(spell, columns))
+        if wanted == given:
+            return D
+        position = {name: c for c, name in enumerate(given)}
+        if len(position) == len(rows) and set(wanted) == set(position):
+            return D[:, [position[name] for name in wanted]]
+    if _are_numbered(rows) or _are_numbered(columns):
+        return D
+    known = set(columns)
+    if odd := [name for name in rows if name not in known]:
+        raise FileProblem(
+            f"the row label {quoted(odd[0])} is not among the column labels. "
+            "Give rows and columns the same labels."
+        )
+    raise FileProblem("some labels occur twice, so they cannot be matched. Make them unique.")

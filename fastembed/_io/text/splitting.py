@@ -1,0 +1,197 @@
+"""Text into rows of cells: quotation marks, and the choice of a delimiter.
+
+The csv module takes any quotation mark at the start of a cell to open a quoted one. In files of
+words and titles it is often just a character, and would then swallow the rows that follow.
+"""
+
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from ..problems import FileProblem
+from ..vectors import IN_TEXT
+from .cells import FLAGS, is_missing, is_number
+
+WHITESPACE = " "
+_NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "comma": ",", "semicolon": ";"}
+_SAMPLE_ROWS = 20
+_SAMPLE_CHARACTERS = 30_000
+_MOST_SAMPLE_LINES = 20_000
+# Inside quotation marks, another is doubled or, as R's write.table has it, follows a backslash.
+_DOUBLED = r'"((?:[^"]++|"")*+)'
+_ESCAPED = r'"((?:[^"\\]++|\\"|\\)*+)'
+_STILL_OPEN = re.compile(rf"{_DOUBLED}\Z|{_ESCAPED}\Z")
+_SPANS_LINES = re.compile(r'(?<![^\n,;\t|])"(?:[^"\n]++|"")*+\n(?:[^"]++|"")*+"(?![^\n,;\t|])')
+
+
+class Line(NamedTuple):
+    number: int  # from 1, of the line on which the row starts
+    cells: list[str]
+
+
+class _Splitter:
+    def __init__(self, lines: Iterable[str], delimiter: str) -> None:
+        self._lines = iter(lines)
+        self._ahead = deque[str]()
+        self._delimiter = delimiter
+        mark = re.escape(delimiter)
+        self._padding = re.compile("[ \t]*" if delimiter == WHITESPACE else " *")
+        self._end = re.compile(r"[ \t]+|\Z" if delimiter == WHITESPACE else rf"{mark}|\Z")
+        closing = r'"(?=[ \t]|\Z)' if delimiter == WHITESPACE else rf'" *(?={mark}|\Z)'
+        self._quotings = (
+            (re.compile(_DOUBLED + closing), '""'),
+            (re.compile(_ESCAPED + closing), '\\"'),
+        )
+
+    def _peek(self, count: int) -> str | None:
+        """The line that comes so many after the next."""
+        while len(self._ahead) <= count:
+            if (line := next(self._lines, None)) is None:
+                return None
+            self._ahead.append(line.rstrip("\n"))
+        return self._ahead[count]
+
+    def _plain(self, text: str) -> list[str]:
+        if self._delimiter == WHITESPACE:
+            return [cell for cell in text.replace("\t", " ").split(" ") if cell]
+        return text.split(self._delimiter)
+
+    def _quoted(self, text: str, at: int) -> tuple[str, int] | None:
+        """A well-formed quoted cell that starts here, and where it ends."""
+        for pattern, inner_mark in self._quotings:
+            if found := pattern.match(text, at):
+                return found[1].replace(inner_mark, '"'), found.end()
+        return None
+
+    def _is_followed_by_a_row(self, line: str) -> bool:
+        """Whether the next line has as many cells as this one, and numbers where it has them."""
+        own = self._plain(line)
+        other = self._plain(self._peek(0) or self._peek(1) or "")
+        matches = [is_number(b) or is_missing(b) for a, b in zip(own[:50], other) if is_number(a)]
+        return len(own) == len(other) and 2 * sum(matches) > len(matches)
+
+    def _continued(self, text: str, at: int) -> str:
+        """The text with the further lines of the quoted cell that opens here, if it is one."""
+        if not _STILL_OPEN.match(text, at):
+            return text
+        if not text.startswith('"[', at) and self._is_followed_by_a_row(text):
+            return text
+        count = 0
+        while (line := self._peek(count)) is not None:
+            count += 1
+            if '"' in line and not _STILL_OPEN.match('"' + line):
+                break
+            if '"' in line and self._quoted('"' + line, 0):
+                break
+        longer = "\n".join([text, *(self._ahead[i] for i in range(count))])
+        if self._quoted(longer, at) is None:
+            return text
+        for _ in range(count):
+            self._ahead.popleft()
+        self._count += count
+        return longer
+
+    def _cells(self, text: str) -> list[str]:
+        cells: list[str] = []
+        at = 0
+        while text.find('"', at) >= 0:
+            at = self._padding.match(text, at).end()  # type: ignore[union-attr]
+            quoted = None
+            if text.startswith('"', at) and (quoted := self._quoted(text, at)) is None:
+                text = self._continued(text, at)
+                quoted = self._quoted(text, at)
+            end = self._end.search(text, quoted[1] if quoted else at)
+            assert end is not None  # the end of the text counts
+            cells.append(quoted[0] if quoted else text[at : end.start()])
+            if not end[0]:
+                return cells
+            at = end.end()
+        return cells + self._plain(text[at:])
+
+    def __iter__(self) -> Iterator[Line]:
+        self._count = 0
+        while self._peek(0) is not None:
+            self._count += 1
+            start = self._count
+            cells = [cell.strip() for cell in self._cells(self._ahead.popleft())]
+            if any(cells) and cells != ["\x1a"]:  # DOS's end-of-file mark
+                yield Line(start, cells)
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[Line]:
+    """The rows that are not blank, with their cells stripped."""
+    return iter(_Splitter(lines, delimiter))
+
+
+def filled(row: Line) -> int:
+    return max((position + 1 for position, cell in enumerate(row.cells) if cell), default=0)
+
+
+def usual_width(rows: list[Line]) -> int:
+    """The commonest number of cells; of equally common ones, the one that comes last."""
+    return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+
+
+def sample_lines(stream: Iterable[str]) -> list[str]:
+    """The first few hundred rows, or fewer of very long ones. A quoted cell is not cut."""
+    lines: list[str] = []
+    size = rows = marks = 0
+    for line in stream:
+        lines.append(line)
+        size += len(line)
+        marks += line.count('"')
+        rows += marks % 2 == 0
+        enough = rows >= _SAMPLE_ROWS and size > _SAMPLE_CHARACTERS and marks % 2 == 0
+        if enough or len(lines) >= _MOST_SAMPLE_LINES:
+            break
+    if not any(line.strip() for line in lines):
+        raise FileProblem("the file is empty.")
+    return lines
+
+
+def _numeric_share(rows: list[Line]) -> float:
+    cells = [cell for row in rows for cell in row.cells[:50] if cell]
+    return sum(is_number(cell) or cell.lower() in FLAGS for cell in cells) / max(len(cells), 1)
+
+
+def choose_delimiter(lines: list[str], given: str | None) -> str:
+    if given is not None:
+        if len(given := _NAMED_DELIMITERS.get(given, given)) != 1:
+            raise ValueError(
+                f"The delimiter must be one character, 'tab' or 'space'; got {given!r}."
+            )
+        return given
+    if hint := re.fullmatch(r'"?sep=(.)"?\n?', lines[0]):  # Excel's
+        return hint[1]
+    # The commas and spaces in vectors and paragraphs say nothing of the table's own delimiter.
+    text, vectors = IN_TEXT.subn("0", "".join(lines))
+    return _likeliest_delimiter(_SPANS_LINES.sub("text", text).split("\n"), vectors > 1)
+
+
+def _likeliest_delimiter(lines: list[str], has_vectors: bool) -> str:
+    """Each candidate that splits most rows is scored by the share of numbers among its cells."""
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    body = [line[:4000] for line in lines[-60:]]
+    shares = {}
+    fit_the_first_line = set()
+    for delimiter in ("\t", ";", "|", ",", WHITESPACE):
+        rows = list(split(body, delimiter))
+        if 2 * sum(len(row.cells) > 1 for row in rows) >= len(rows) > 0:
+            shares[delimiter] = _numeric_share(rows)
+            ends = list(split([lines[0], lines[-1]], delimiter))
+            if len(ends) == 2 and len(ends[0].cells) == len(ends[1].cells):
+                fit_the_first_line.add(delimiter)
+    best = max(shares.values(), default=0)
+    tabs_and_spaces = "\t" in shares and any(re.search(r"\d\.\d+ +\d+\.\d", line) for line in body)
+    # A rarer delimiter is there on purpose, unless it leaves most numbers unsplit.
+    for delimiter, share in shares.items():
+        mixed_tabs = delimiter == "\t" and tabs_and_spaces
+        decimal_commas = delimiter == "," and share < shares.get(WHITESPACE, 0)
+        if delimiter in fit_the_first_line and WHITESPACE not in fit_the_first_line:
+            decimal_commas = decimal_commas and any(map(is_number, lines[0].split()))
+        if share > 0 and (
+            has_vectors or (share >= best / 3 and not (mixed_tabs or decimal_commas))
+        ):
+            return delimiter
+    return max(shares, key=shares.__getitem__) if best else next(iter(shares), ",")

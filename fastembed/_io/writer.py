@@ -1,0 +1,90 @@
+"""Writing a map: the carried columns first, then the coordinates."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._runtime.destination import check_destination, standard_output, writing
+from .._runtime.extras import require
+
+_SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
+_ROWS_AT_ONCE = 50_000
+
+
+def axis_names(d: int) -> list[str]:
+    return [f"dim{axis + 1}" for axis in range(d)]
+
+
+def carried_name(name: str) -> str:
+    """Keeps a carried column from clashing with an axis."""
+    return f"input_{name}" if re.fullmatch(r"dim\d+", name) else name
+
+
+def check_output(path: str) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ValueError(
+            f"Cannot write {suffix} files. End the output's name in .csv, .tsv, .npy or .parquet."
+        )
+    if suffix == ".parquet":
+        require("pyarrow", "files")
+    check_destination(path)
+
+
+def _as_cell(text: str, delimiter: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a label as a formula."""
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    if delimiter in text or '"' in text or "\n" in text or "\r" in text or ";" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def without_guard(cell: str) -> str:
+    """A label as it was before `_as_cell` gave it an apostrophe."""
+    return cell[1:].strip() if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+
+
+def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> None:
+    names = [*map(carried_name, text), *axis_names(Y.shape[1])]
+    stream.write((delimiter.join(_as_cell(name, delimiter) for name in names) + "\n").encode())
+    number = "%.9g" if Y.dtype == np.float32 else "%.12g"
+    line = delimiter.join(["%s"] * len(text) + [number] * Y.shape[1]) + "\n"
+    blank_line = delimiter.join(["%s"] * len(names)) + "\n" if len(names) > 1 else '"%s"\n'
+    for start in range(0, len(Y), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        block = np.empty((len(Y[rows]), len(names)), object)
+        for position, column in enumerate(text.values()):
+            block[:, position] = [_as_cell(str(cell), delimiter) for cell in column[rows]]
+        block[:, len(text) :] = Y[rows]
+        blank = np.isnan(Y[rows, 0])
+        block[blank, len(text) :] = ""
+        template = "".join([blank_line if is_blank else line for is_blank in blank.tolist()])
+        # One format call for the whole block is thrice as fast as pandas.
+        stream.write((template % tuple(block.ravel())).encode(errors="replace"))
+
+
+def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:
+    """To standard output if there is no path. An .npy file holds only the coordinates.
+
+    A row of NaN has no place, and is blank in text.
+    """
+    if path is None:
+        with standard_output() as stream:
+            _write_text(stream, Y, text, ",")
+        return
+    suffix = Path(path).suffix.lower()
+    with writing(path) as stream:
+        if suffix == ".npy":
+            np.save(stream, Y)
+        elif suffix == ".parquet":
+            import pandas as pd
+
+            columns = {carried_name(name): column for name, column in text.items()}
+            pd.DataFrame(columns | dict(zip(axis_names(Y.shape[1]), Y.T))).to_parquet(stream)
+        else:
+            _write_text(stream, Y, text, "\t" if suffix == ".tsv" else ",")

@@ -1,0 +1,1 @@
+"""Landmarks: selecting and mapping them, and placing other rows among them."""

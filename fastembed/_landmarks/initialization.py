@@ -1,0 +1,106 @@
+"""Starting maps for the iterative methods. Those for stress are in the problem's unit."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from fastembed_kernels import geodesics
+from fastembed_kernels._machine import in_runs, row_blocks, run_blocks
+
+from .._solvers.classical_axes import classical_scaling, has_principal_axes, principal_axes
+from .._solvers.problem import Problem, pair_graph
+from .._spaces.precomputed import DistanceSpace
+from .._spaces.space import every_nth, sample_rows
+from .._types import Array
+from .._validation import parameters
+from .._validation.inputs import block_width, stream_blocks
+from .placement import Basis
+
+StressStart = Literal["classical_mds", "classical", "pca", "random"]
+
+_TOLERANCE = 1e-6  # of the eigensolver; a start need not be exact
+_PIVOTS = 128  # rows from which paths stand in for missing distances
+_LANDMARKS = 500
+_FEW_COLUMNS = 128  # up to which PCA of all rows is as quick as landmarks
+_SAME_SPOT = 10  # decimals of the map's size
+_NUDGE = 1e-4  # of the distances
+
+
+def _from_paths(problem: Problem, d: int) -> Array:
+    """Landmark scaling, with each missing distance taken as a shortest path of known ones."""
+    assert problem.weights is not None
+    # The sum of sparse matrices would drop zero distances, hence the tiny floor.
+    upper = pair_graph(problem.n, problem.weights > 0, np.maximum(problem.delta, 1e-30))
+    graph = upper + upper.T
+    pivots = np.unique(np.linspace(0, problem.n - 1, _PIVOTS).round().astype(int))
+    lengths = geodesics(graph.indptr, graph.indices, graph.data, pivots)
+    known = graph[pivots].toarray()
+    lengths = np.where(known > 0, known, lengths)
+    spectrum = classical_scaling(lengths[:, pivots], d, tolerance=_TOLERANCE)
+    return Basis(spectrum.points, 1.0, spectrum.mean_squares, None).distance_mapper()(lengths.T)[0]
+
+
+def classical_start(space: Any, problem: Problem, d: int) -> Array:
+    if problem.has_missing():
+        return _from_paths(problem, d)
+    if has_principal_axes(space):
+        return principal_axes(space, d, problem.unit)[0].points
+    return classical_scaling(problem.delta, d, tolerance=_TOLERANCE).points
+
+
+def triangulated(space: Any, landmarks: Array, rows: Array, d: int) -> Array:
+    """Landmark scaling of some rows, at an arbitrary size."""
+    basis = space.subset(landmarks)
+    unit = basis.unit()
+    spectrum = classical_scaling(basis.condensed(unit), d, tolerance=_TOLERANCE)
+    mapper = Basis(spectrum.points, unit, spectrum.mean_squares, None).mapper(basis)
+    blocks = stream_blocks(len(rows), max(basis.n, block_width(space.width)))
+    return np.vstack(run_blocks(lambda a, b: mapper(space.take(rows[a:b])), blocks)) / unit
+
+
+def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
+    """Classical scaling in linear time, at an arbitrary size: PCA, or from landmarks."""
+    if has_principal_axes(space) and space.width <= _FEW_COLUMNS:
+        return principal_axes(space, d, space.unit())[0].points
+    return triangulated(
+        space, sample_rows(space.n, max(_LANDMARKS, 2 * d), rng), np.arange(space.n), d
+    )
+
+
+def separate(start: Array, problem: Problem) -> Array:
+    """Part points that start on one spot, where stress has no gradient to do it.
+
+    The nudge is a function of a point's distances, so it is repeatable and twins stay together.
+    """
+    size = float(np.abs(start).max())
+    rounded = np.round(start / (size or 1.0), _SAME_SPOT)
+    order = np.lexsort(rounded.T)
+    crowded = order[in_runs((rounded[order[1:]] == rounded[order[:-1]]).all(axis=1))]
+    if len(crowded) == 0:
+        return start
+    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n))
+    mixing /= np.sqrt(problem.n)
+    start = start.copy()
+    distances = DistanceSpace(problem.delta)
+    start[crowded] = rounded[crowded] * size
+    for a, b in row_blocks(len(crowded), 64):
+        start[crowded[a:b]] += _NUDGE * np.einsum("ij,kj->ik", distances.take(crowded[a:b]), mixing)
+    return start
+
+
+def make_starts(
+    space: Any, problem: Problem, init: Any, d: int, count: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """The start that `init` names or gives, then random ones, `count` in all."""
+    if not isinstance(init, str):
+        start = parameters.given_start(init, problem.n, d)
+        yield separate((start - start.mean(axis=0)) / problem.unit, problem)
+        count -= 1
+    elif parameters.one_of("init", init, get_args(StressStart)) != "random":
+        yield separate(classical_start(space, problem, d), problem)
+        count -= 1
+    spread = float(every_nth(problem.delta, 4096).max()) / 4 if count else 0
+    for _ in range(count):
+        start = rng.standard_normal((problem.n, d)) * spread
+        yield start - start.mean(axis=0)

@@ -1,0 +1,178 @@
+"""A mapped basis, and the placing of other rows against it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fastembed_kernels._stress import Placing, make_anchors, place
+
+from .._schema.state import Stored, stored
+from .._schema.validators import array, flag, number, or_none, part, text
+from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
+from .._spaces.space import Rows, Space
+from .._types import Array
+from .correction import Correction
+from .link import Link, tabulated_link
+
+Weighting = Literal["uniform", "sammon"]
+# From indices of basis points to the weights of their pairs with all the points, a row for each.
+WeightsOf = Callable[[Array], Array]
+
+# A row stops once a step gains less than such a share of its stress.
+LOOSE_TOLERANCE = 1e-3
+FLOAT32_TOLERANCE = 1e-7
+_FLOAT64_TOLERANCE = 1e-13
+# The most steps of a row, under the loose tolerance and the others.
+_LOOSE_STEPS = 60
+_TIGHT_STEPS = 500
+# A row is a near copy of a basis point if their distance is within the first share of the basis's
+# median radius, and within the second share of the row's distance to the next point.
+_NEAR_IN_RADII = 0.02
+_NEAR_OF_NEXT = 0.2
+_FLAT = 1e-7  # a basis's extent in a direction, over its greatest extent
+
+
+def triangulation(centred: Array) -> Array:
+    """A row's place is (delta^2 - mean squares) @ this (de Silva and Tenenbaum, 2004)."""
+    projection = np.linalg.pinv(centred, rcond=_FLAT).T / -2
+    return projection - projection.mean(axis=0)
+
+
+@stored(
+    "Basis",
+    points=array("points", "axes"),
+    unit=number,
+    mean_squares=or_none(array("points")),
+    weighting=or_none(text),
+    float32=flag,
+    blur=number,
+    link=or_none(array(None, 2)),
+    tolerance=or_none(number),
+    correction=or_none(part(Correction, axes="axes")),
+)
+@dataclass(eq=False)
+class Basis(Stored):
+    """Fixed points. They, and the distances that rows are placed by, are in multiples of `unit`."""
+
+    points: Array
+    unit: float
+    mean_squares: Array | None = None  # of each point's distances in the data, where known
+    weighting: str | None = "uniform"  # None stops at classical triangulation
+    float32: bool = False  # for very many rows
+    blur: float = 0.0  # the size of a basis point; see calibration.py
+    link: Array | None = None  # the table of a fitted model's `tabulated_link`
+    tolerance: float | None = None  # by default loose in float32, and otherwise tight
+    correction: Correction | None = None
+
+    @property
+    def dtype(self) -> Any:
+        return np.float32 if self.float32 else np.float64
+
+    def distance_mapper(
+        self, link: Link | None = None, weights_of: WeightsOf | None = None
+    ) -> "Placer":
+        """`link` replaces the stored one. `weights_of` gives the weights that a fit was given."""
+        if link is None and self.link is not None:
+            link = tabulated_link(self.link)
+        return Placer(self, link, weights_of)
+
+    def mapper(
+        self, space: Space, link: Link | None = None, weights_of: WeightsOf | None = None
+    ) -> Mapper:
+        """Place rows by their distances to the points of `space`, which are this basis."""
+        distances_from = space.distance_function(self.unit, self.dtype)
+        place_rows = self.distance_mapper(link, weights_of)
+        match = space.matcher()
+        fitted = self.points * self.unit
+
+        def map_rows(rows: Rows) -> Array:
+            distances = distances_from(rows)
+            places, nearest = place_rows(distances)
+            shortest = distances[np.arange(len(nearest)), nearest].astype(np.float64) * self.unit
+            return keep_known_places(places, match(rows, nearest, shortest), fitted)
+
+        return map_rows
+
+
+class Placer:
+    """Maps distances from the basis to places, in the data's unit, and to the nearest points.
+
+    A row's stress can have several minima, and softening moves them. So a near copy of a basis
+    point starts at that point, and minimises the very stress that the point did in the fit.
+    """
+
+    def __init__(self, basis: Basis, link: Link | None, weights_of: WeightsOf | None) -> None:
+        self._basis = basis
+        self._link = link
+        self._weights_of = weights_of
+        self._centre = basis.points.mean(axis=0)
+        self._points = points = basis.points - self._centre
+        squares = (points**2).sum(axis=1) if basis.mean_squares is None else basis.mean_squares
+        projection = triangulation(points)
+        self._anchors = make_anchors(points, projection, -(squares @ projection), basis.dtype)
+        tolerance = basis.tolerance or (LOOSE_TOLERANCE if basis.float32 else _FLOAT64_TOLERANCE)
+        steps = _LOOSE_STEPS if tolerance == LOOSE_TOLERANCE else _TIGHT_STEPS
+        if basis.weighting is None:
+            steps = 0
+        unexplained = 0.0 if link is None else link.unexplained
+        self._how = Placing(
+            basis.weighting == "sammon", steps, tolerance, float(basis.blur), unexplained
+        )
+        radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+        self._near = _NEAR_IN_RADII * float(np.median(radii))
+        extents, directions = np.linalg.eigh(points.T @ points)
+        is_flat = steps > 0 and extents[0] <= _FLAT**2 * extents[-1]
+        self._normal = directions[:, 0] if is_flat else None
+
+    def _near_copies(self, distances: Array, nearest: Array) -> Array:
+        shortest = distances[np.arange(len(nearest)), nearest]
+        rows = np.flatnonzero(shortest <= self._near)
+        return rows[nearest_over_next(distances[rows]) <= _NEAR_OF_NEXT]
+
+    def _place_near_copies(self, distances: Array, nearest: Array) -> Array:
+        own = np.arange(len(nearest)), nearest
+        lower, upper = (
+            (distances, None) if self._link is None else self._link.disparities(distances)
+        )
+        for disparities in (lower, upper):
+            if disparities is not None:  # no model or correction applies from a point to itself
+                disparities[own] = distances[own]
+        weights = None if self._weights_of is None else self._weights_of(nearest)
+        starts = self._points[nearest] if self._how.max_steps else None
+        return place(lower, self._anchors, self._how._replace(blur=0.0), starts, weights, upper)[0]
+
+    def _lifted(self, places: Array, distances: Array, normal: Array) -> Array:
+        """Move places off a flat basis. Within its plane, no gradient would ever lead out of it."""
+        missing = distances**2 - cdist(places, self._points) ** 2
+        heights = np.sqrt(np.maximum(np.nanmean(missing, axis=1), 0))
+        return places + heights[:, None] * normal
+
+    def from_starts(self, distances: Array, starts: Array) -> Array:
+        """Minimise each row's stress from a given start. Both are in the basis's unit."""
+        return place(distances, self._anchors, self._how, starts - self._centre)[0] + self._centre
+
+    def __call__(self, distances: Array) -> tuple[Array, Array]:
+        lower, upper = (
+            (distances, None) if self._link is None else self._link.disparities(distances)
+        )
+        starts = None
+        if upper is not None or self._normal is not None:
+            middle = lower if upper is None else (lower + upper) / 2
+            starts = place(middle, self._anchors, self._how._replace(max_steps=0))[0]
+            if self._normal is not None:
+                starts = self._lifted(starts, middle, self._normal)
+        if self._link is None:
+            places, nearest = place(lower, self._anchors, self._how, starts)
+        else:
+            # Disparities hold only for pairs that count as in the fit, so weights are borrowed.
+            nearest = np.nanargmin(distances, axis=1)
+            weights = None if self._weights_of is None else self._weights_of(nearest)
+            places = place(lower, self._anchors, self._how, starts, weights, upper)[0]
+        if self._basis.correction is not None:
+            places = self._basis.correction(places)
+        if len(near := self._near_copies(distances, nearest)):
+            places[near] = self._place_near_copies(distances[near], nearest[near])
+        return (places + self._centre) * self._basis.unit, nearest

@@ -1,0 +1,164 @@
+"""Choosing the rows that stand for the rest."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fastembed_kernels._distances import TAKE_GAPS
+from fastembed_kernels._machine import index_array, run_blocks
+
+from .._spaces.features import FeatureSpace, MeasuredSpace
+from .._spaces.precomputed import GraphSpace
+from .._spaces.space import Space, sample_rows
+from .._types import Array
+from .._validation import parameters
+from .._validation.containers import dense
+from .._validation.inputs import stream_blocks
+from .initialization import triangulated
+
+LandmarkRule = Literal["random", "kmeans", "maxmin"]
+
+_POOL_PER_LANDMARK = 16
+# The rough map in which the pool is cut into groups.
+_PIVOTS = 48
+_STRATIFYING_AXES = 4
+_MAXMIN_ROWS = 20_000  # candidates, each of which is measured against every landmark
+_POOL_FOR_GIVEN = 1024  # given landmarks need rows only to be tried on
+
+
+def draw_pool(n: int, how: Any, count: Any, rng: np.random.Generator) -> Array:
+    """The random sample of rows from which landmarks are chosen."""
+    if not isinstance(how, str):
+        return sample_rows(n, _POOL_FOR_GIVEN, rng)
+    parameters.one_of("landmarks", how, get_args(LandmarkRule))
+    count = parameters.whole("n_landmarks", count, 2)
+    size = max(_MAXMIN_ROWS, 2 * count) if how == "maxmin" else _POOL_PER_LANDMARK * count
+    return sample_rows(n, size, rng)
+
+
+def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
+    """A random row from each of `count` compact groups of equal size.
+
+    Every row is as likely as in a plain sample, but no region gets more than its share by chance,
+    which halves the error that a small basis adds.
+    """
+    if isinstance(space, GraphSpace):  # which has no distances to group by
+        return pool[sample_rows(len(pool), count, rng)]
+    places = triangulated(
+        space, pool[sample_rows(len(pool), _PIVOTS, rng)], pool, _STRATIFYING_AXES
+    )
+    chosen, groups = [], [(np.arange(len(pool)), count)]
+    while groups:
+        members, wanted = groups.pop()
+        if wanted == 1:
+            chosen.append(members[rng.integers(len(members))])
+            continue
+        along = places[members]
+        members = members[np.argsort(along[:, along.var(axis=0).argmax()], kind="stable")]
+        half = wanted // 2
+        cut = len(members) * half // wanted
+        groups += [(np.sort(members[:cut]), half), (np.sort(members[cut:]), wanted - half)]
+    return np.sort(pool[chosen])
+
+
+def has_gaps(space: Space) -> bool:
+    """Whether there is NaN or inf among the features, as some metrics allow."""
+    if isinstance(space, MeasuredSpace) and space.measure.name not in TAKE_GAPS:
+        return False
+    return isinstance(space, FeatureSpace) and not np.isfinite(space.X.sum())
+
+
+def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
+    """For each k-means cluster of a sample, the member nearest its centre."""
+    from sklearn.cluster import KMeans
+
+    if not isinstance(space, FeatureSpace):
+        raise ValueError(
+            "k-means needs features. With distances, use landmarks='maxmin' or 'random'."
+        )
+    if has_gaps(space):
+        raise ValueError("k-means needs features without NaN. Use landmarks='maxmin' or 'random'.")
+    rows = space.take(pool).astype(np.float64)
+    rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows
+    rows = rows / (abs(rows).max() or 1.0)
+    if not isinstance(rows, np.ndarray):  # scikit-learn wants 32-bit indices
+        rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    # Starting from distinct rows: more centres than those would only draw a warning.
+    distinct = np.unique(np.round(rows @ rng.random(rows.shape[1]), 10), return_index=True)[1]
+    seeds = dense(rows[rng.permutation(np.sort(distinct))[:count]])
+    kmeans = KMeans(len(seeds), init=seeds, n_init=1, max_iter=10, random_state=0)
+    # One OpenMP thread: more would change the rounding, and hang in a forked child.
+    with threadpool_limits(1, "openmp"):
+        kmeans.fit(rows)
+    labels = kmeans.labels_
+    gaps = [
+        ((dense(rows[a:b]) - kmeans.cluster_centers_[labels[a:b]]) ** 2).sum(axis=1)
+        for a, b in stream_blocks(*rows.shape)
+    ]
+    gap = np.concatenate(gaps)
+    least = np.full(count, np.inf)
+    np.minimum.at(least, labels, gap)
+    # A pair is equally far from its centre, and rounding should not choose between the two.
+    central = np.flatnonzero(gap <= least[labels] * 1.001)
+    chosen = pool[central[np.unique(labels[central], return_index=True)[1]]]
+    return np.sort(np.append(chosen, np.setdiff1d(pool, chosen)[: count - len(chosen)]))
+
+
+def _farthest_of_each_block(space: Space, known: Array) -> Array:
+    """Candidates that a sample would miss: in each block of rows, those farthest from `known`."""
+    distances_from = space.subset(known).distance_function()
+    blocks = stream_blocks(space.n, max(len(known), space.width))
+    each = max(1, _MAXMIN_ROWS // (4 * len(blocks)))
+
+    def work(a: int, b: int) -> Array:
+        return (
+            a
+            + np.argsort(distances_from(space.take(slice(a, b))).min(axis=1), kind="stable")[-each:]
+        )
+
+    return np.concatenate(run_blocks(work, blocks))
+
+
+def _maxmin(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
+    """Each landmark is the row farthest from those before it."""
+    if isinstance(space, GraphSpace):
+        raise ValueError(
+            "Max-min needs all distances. With a sparse graph, use landmarks='random'."
+        )
+    if len(pool) < space.n and isinstance(space, FeatureSpace):
+        pool = np.union1d(pool, _farthest_of_each_block(space, rng.choice(pool, 32)))
+        distances_from = space.subset(pool).distance_function()
+    else:
+        pool = np.arange(space.n)
+        distances_from = space.distance_function()
+    chosen = [int(rng.integers(len(pool)))]
+    gaps = np.full(len(pool), np.inf)
+    while len(chosen) < count:
+        np.minimum(gaps, distances_from(space.take(pool[chosen[-1:]]))[0], out=gaps)
+        gaps[chosen[-1]] = -1
+        chosen.append(int(gaps.argmax()))
+    return np.sort(pool[chosen])
+
+
+def require_enough(count: int, n: int, axes: int) -> None:
+    """Refuse too few landmarks to span the map, unless they are all the rows."""
+    if count <= axes and count < n:
+        raise ValueError(f"{axes} axes need more than {count} landmarks; raise n_landmarks.")
+
+
+def choose_landmarks(
+    space: Space, how: Any, count: Any, rng: np.random.Generator, pool: Array | None = None
+) -> Array:
+    """Row indices. `how` is "random", "kmeans", "maxmin" or the indices themselves."""
+    if not isinstance(how, str):
+        indices = np.array(index_array(how, "landmarks", space.n), np.int64)
+        if len(np.unique(indices)) < max(len(indices), 2):
+            raise ValueError("landmarks must list at least 2 row indices, none of them twice.")
+        return indices
+    if pool is None:
+        pool = draw_pool(space.n, how, count, rng)
+    if count >= space.n:
+        return np.arange(space.n)
+    choose = {"random": _stratified, "kmeans": _kmeans, "maxmin": _maxmin}[how]
+    return choose(space, pool, count, rng)

@@ -1,0 +1,68 @@
+"""Softening a full map, so that new rows form no clumps in the hollows between its points.
+
+calibration.py does the same for landmarks, by trying other rows on them. A full map has no other
+rows. Its fit only decides whether to soften it, and the first `transform` does the work.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastembed_kernels import cdist
+
+from .._runtime.shortcuts import Shortcuts
+from .._spaces.space import Space
+from .._types import Array
+from .calibration import smoothing_blur
+from .correction import correction_towards, radius
+from .link import Link
+from .placement import Basis
+
+# New rows form clumps where the root mean square error of the map's distances exceeds this share
+# of its radius, as it does for a Gaussian cloud of about 8 dimensions or more.
+_CLUMPS_FROM = 0.45
+_FEWEST_POINTS = 32
+_MISFIT_POINTS = 32
+_CORRECTION_POINTS = 512
+
+
+def _sample(basis: Basis, space: Space, count: int) -> tuple[Array, Array]:
+    """Return some of the points, in random order, and their distances to all."""
+    sample = np.random.default_rng(0).permutation(space.n)[:count]
+    return sample, space.distance_function(basis.unit)(space.take(sample))
+
+
+def _misfit(basis: Basis, space: Space, link: Link | None) -> float:
+    sample, distances = _sample(basis, space, _MISFIT_POINTS)
+    lengths = cdist(basis.points[sample], basis.points)
+    lower, upper = (distances, None) if link is None else link.disparities(distances)
+    disparities = lower if upper is None else np.clip(lengths, lower, upper)
+    return float(np.sqrt(np.nanmean((lengths - disparities) ** 2)))
+
+
+def choose_softening(
+    basis: Basis, space: Space, shortcuts: Shortcuts, link: Link | None = None
+) -> None:
+    """Take the shortcut "blurred_basis" if new rows would clump. `basis` is the map of `space`."""
+    may_clump = space.n >= _FEWEST_POINTS and basis.weighting is not None
+    if may_clump and _misfit(basis, space, link) > _CLUMPS_FROM * radius(basis.points):
+        shortcuts.take("blurred_basis")
+
+
+def _softened(basis: Basis, space: Space, link: Link | None) -> Basis:
+    """Softening shrinks a map. Fitted points, placed as if they were new, give the correction."""
+    softened = replace(basis, blur=smoothing_blur(basis.points, _misfit(basis, space, link)))
+    sample, distances = _sample(basis, space, _CORRECTION_POINTS)
+    own = np.arange(len(sample)), sample
+    distances[own] = np.nan
+    distances[own] = np.nanmin(distances, axis=1)  # as near as a new row would be
+    centre = basis.points.mean(axis=0)
+    places = softened.distance_mapper(link)(distances)[0] / basis.unit - centre
+    return replace(softened, correction=correction_towards(basis.points[sample] - centre, places))
+
+
+def for_new_rows(basis: Basis, space: Space, taken: list[str], link: Link | None = None) -> Basis:
+    """Return the basis, softened if that is among the shortcuts that its fit has `taken`."""
+    if basis.blur or "blurred_basis" not in taken:
+        return basis
+    return space.cached("softened basis", None, lambda: _softened(basis, space, link))

@@ -1,0 +1,42 @@
+"""Placing new rows in a fixed map: start each among its neighbours, and let the method move it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._neighbors.found import Neighbours
+from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
+from .._spaces.space import Rows, Space
+from .._types import Array
+from .outside import new_empty_rows, outside
+
+_START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
+_NEAR_COPY = 0.05  # of the distance to the next neighbour: such a row starts at the nearest
+
+
+def neighbour_mapper(
+    space: Space,
+    embedding: Array,
+    search: Callable[[Rows], Neighbours],
+    unit: float,
+    descend: Callable[[Neighbours, Array], Array],
+) -> Mapper:
+    """Start each row among its neighbours, and have `descend(neighbours, start)` move it on."""
+    match = space.matcher()
+
+    def place(rows: Rows) -> Array:
+        indices, distances = search(rows).complete(1)
+        indices = np.where(indices < 0, indices[:, :1], indices)  # absent, and infinitely far
+        start = np.median(embedding[indices[:, :_START_NEIGHBOURS]], axis=1)
+        near = nearest_over_next(distances) < _NEAR_COPY
+        start[near] = embedding[indices[near, 0]]
+        if len(empty := new_empty_rows(space, rows)):
+            Y = np.repeat(outside(embedding, 1), len(start), axis=0)
+            if len(rest := np.delete(np.arange(len(start)), empty)):
+                Y[rest] = descend(Neighbours(indices[rest], distances[rest]), start[rest])
+        else:
+            Y = descend(Neighbours(indices, distances), start)
+        matches = match(rows, indices[:, 0], distances[:, 0] * unit)
+        return keep_known_places(Y, matches, embedding)
+
+    return place

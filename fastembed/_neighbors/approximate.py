@@ -1,0 +1,135 @@
+"""Approximate neighbours of dense rows, by whichever search is cheapest at a measured recall."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._spaces.features import DenseSpace
+from .._spaces.space import sample_rows
+from .._types import Array
+from .audit import audited_recall, lost_to_rounding
+from .encoding import Encoding, quickest_encoding
+from .exact import ExactSearch
+from .found import Neighbours, Searched, empty_neighbours
+from .inverted_file import CellIndex
+from .joining import all_pairs_cost, by_all_pairs, by_descent, descent_cost
+from .recall import Sample, random_sample
+
+# Rows far from all others are missed most, and a miss makes a row's last neighbour farther still.
+# So rows are mended in bands by that distance, from the farthest. These are the bands' ends.
+_BANDS = (0, 0.002, 0.01, 0.05, 0.15, 0.35, 1)
+_ALWAYS_MENDED = 3  # bands; the others only while the whole sample falls short
+_BAND_SAMPLE = 64
+_MENDING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
+_LEAST_COST = 5000  # nanoseconds for a row, which even the easiest search spends around its cells
+_THOROUGH_COST = 80_000  # nanoseconds for a row
+_ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
+
+
+def _mend_band(
+    index: CellIndex,
+    found: Neighbours,
+    band: Array,
+    target: float,
+    budget: float,
+    rng: np.random.Generator,
+) -> None:
+    """Probe more cells for these rows: enough for the target, or what `budget` buys for each."""
+    k = found.indices.shape[1]
+    sample = Sample(index.encoding, band[sample_rows(len(band), _BAND_SAMPLE, rng)], k)
+    before = sample.recalls(found.distances[sample.points]).mean()
+    if before >= target:
+        return
+    probes = index.enough_probes(sample, k, target, budget, least=16)
+    if probes is None:
+        probes = index.affordable_probes(sample.points, budget)
+        if sample.recalls(index.search_points(sample.points, k, probes).distances).mean() <= before:
+            return
+    earlier = found.some(band)
+    index.fill(found, band, probes)
+    worse = found.distances[band].sum(axis=1) > earlier.distances.sum(axis=1)
+    found.put(band[worse], earlier.some(worse))
+
+
+def _mend(
+    index: CellIndex,
+    found: Neighbours,
+    sample: Sample,
+    target: float,
+    cost: float,
+    rng: np.random.Generator,
+) -> None:
+    n = len(found.indices)
+    if len(short := np.flatnonzero(found.indices[:, -1] < 0)):
+        index.fill(found, short, index.count)
+    # Positions in the index's order, so that a band's rows want the same cells in turn.
+    farthest_first = np.argsort(-found.distances[index.order, -1], kind="stable")
+    for number, (low, high) in enumerate(itertools.pairwise(_BANDS)):
+        band = index.order[np.sort(farthest_first[int(low * n) : int(high * n)])]
+        if len(band) == 0:
+            continue
+        if not sample.reaches(found.distances[sample.points], target):
+            _mend_band(index, found, band, target, math.inf, rng)
+        elif number < _ALWAYS_MENDED:
+            _mend_band(index, found, band, target, _MENDING_SHARE * cost / (high - low), rng)
+
+
+def _search(
+    encoding: Encoding,
+    sample: Sample,
+    k: int,
+    target: float,
+    rng: np.random.Generator,
+    advance: Any,
+) -> Neighbours:
+    of_descent = of_all_pairs = math.inf
+    if encoding.can_join():
+        of_descent = descent_cost(encoding, k, target)
+        of_all_pairs = all_pairs_cost(encoding, k) / _ALL_PAIRS_PREMIUM
+    index = CellIndex(encoding, rng)
+    probes = index.enough_probes(sample, k, target, budget=min(of_descent, of_all_pairs))
+    if probes is not None:
+        found = empty_neighbours(encoding.n, k, encoding.measure.dtype)
+        index.fill(found, index.order, probes, advance)
+        cost = max(index.cost(sample.points, probes), _LEAST_COST)
+    elif of_all_pairs <= of_descent:
+        return by_all_pairs(encoding, k, advance)
+    else:
+        found = by_descent(index, sample, k, target, advance)
+        cost = of_descent
+    _mend(index, found, sample, target, cost, rng)
+    return found
+
+
+def approximate_neighbours(
+    space: DenseSpace,
+    k: int,
+    target: float,
+    unit: float,
+    rng: np.random.Generator,
+    advance: Any,
+    thorough: bool = False,
+) -> Searched | None:
+    """Return None if exact search is as fast, recall falls short, or distances are not finite.
+
+    What cells and descent miss most are the few links between clusters. A `thorough` search
+    measures all pairs instead, while that takes only seconds.
+    """
+    encoding = quickest_encoding(space, k, unit, rng, target)
+    if encoding.is_quick_exactly():
+        return None
+    sample = random_sample(encoding, k, rng)
+    if not np.isfinite(sample.reach).all():
+        return None
+    if thorough and encoding.can_join() and all_pairs_cost(encoding, k) <= _THOROUGH_COST:
+        found = by_all_pairs(encoding, k, advance)
+    else:
+        found = _search(encoding, sample, k, target, rng, advance)
+    if not (np.isfinite(found.distances[:, -1]).all() and found.distances[:, 0].min() >= 0):
+        return None
+    if len(lost := lost_to_rounding(space, encoding, space.X, encoding.rows, found, unit)):
+        found.put(lost, ExactSearch(space, k, unit).among(lost))
+    recall = audited_recall(space, sample, found.some(sample.points))
+    return Searched(found, recall, exact=False) if recall >= target else None

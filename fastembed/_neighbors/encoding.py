@@ -1,0 +1,210 @@
+"""The form in which dense rows are searched: floats, packed bits, or bytes that screen floats."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from fastembed_kernels._distances import (
+    MOST_BYTE_COLUMNS,
+    ByteFormula,
+    Formula,
+    Measure,
+    SquaredEuclidean,
+    round_rows,
+)
+from fastembed_kernels._search import (
+    LARGEST_K,
+    SLICE_POINTS,
+    AnyCells,
+    exhaustive_cells,
+    rescore,
+    search_block,
+    suits_slices,
+)
+
+from .._spaces.features import DenseSpace
+from .._spaces.space import every_nth, sample_rows
+from .._types import Array
+from .found import Neighbours, in_blocks
+
+_SCREEN_FROM = 32  # columns; narrower rows are as quick in float32
+# Rounding to bytes may move a row by this share of the distance to its last neighbour. A row that
+# it moves further is searched in floats.
+_MOST_ROUNDING = 0.25
+_MOST_UNSURE = 0.01  # of the rows
+# The share of the true neighbours that the usual candidates may miss, or if it is more, this part
+# of what the whole search may miss.
+_MOST_MISSED = 0.005
+_SCREEN_PART = 1 / 7
+_CHECKED_ROWS = 100
+FLOAT32_ERROR = 1e-4  # of a neighbour's distance
+_BLOCK = 64  # queries that pass over all points together
+# Rough times in nanoseconds: for a pair, and for each 32 bits of its rows. They are constants, so
+# that no choice depends on a clock or a processor.
+_PER_PAIR = 0.2
+_PER_WORD = 0.035
+_PER_WORD_OF_BITS = 0.06
+_PER_SLICED_PANEL = 40
+_PER_SLICE = 2
+_CELLS_OVERHEAD = 40_000  # for each row: to make cells, choose among them, and mend the result
+
+
+class Queries(NamedTuple):
+    rows: Array  # prepared
+    codes: Array
+    own: Array  # the point that each one is, or -1
+    errors: Array  # how far encoding has moved each
+
+    def some(self, which: Array | slice) -> "Queries":
+        return Queries(*(part[which] for part in self))
+
+
+class Encoding:
+    """The prepared rows are their own codes, and a search among those gives true distances."""
+
+    def __init__(self, measure: Measure, rows: Array, unit: float) -> None:
+        self.measure = measure
+        self.rows = self.codes = rows
+        self.formula: Formula = measure.formula(unit)
+        self.n = len(rows)
+        self.is_sliced = suits_slices(self.formula, rows)
+        self._all_codes: AnyCells | None = None
+        self._lock = threading.Lock()
+
+    def encode(self, rows: Array) -> Queries:
+        """From prepared rows."""
+        return Queries(rows, rows, np.full(len(rows), -1), np.zeros(len(rows)))
+
+    def points(self, own: Array) -> Queries:
+        return self.encode(self.rows[own])._replace(own=own)
+
+    def candidates(self, k: int, careful: bool = False) -> int:
+        """How many to find among the codes, for k neighbours."""
+        return k
+
+    def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
+        """From the nearest among the codes to the k nearest, with their true distances."""
+        return Neighbours(found.indices[:, :k], found.distances[:, :k])
+
+    @property
+    def all_codes(self) -> AnyCells:
+        """Packed for the exhaustive search, when that is first needed."""
+        with self._lock:
+            if self._all_codes is None:
+                self._all_codes = exhaustive_cells(self.formula, self.codes)
+            return self._all_codes
+
+    def among_all(self, queries: Queries, k: int) -> Neighbours:
+        """The exhaustive search, for one block."""
+        count = self.candidates(k, careful=True)
+        found = search_block(self.formula, queries.codes, queries.own, self.all_codes, count)
+        return self.finish(queries, Neighbours(*found), k)
+
+    def true_neighbours(self, points: Array, k: int) -> Neighbours:
+        return in_blocks(lambda some: self.among_all(self.points(some), k), points, _BLOCK)
+
+    def join_cost(self) -> float:
+        """For a pair, in a tile."""
+        per_word = _PER_WORD_OF_BITS if self.measure.counts_bits else _PER_WORD
+        return _PER_PAIR + per_word * self.codes[0].nbytes / 4
+
+    def pair_cost(self) -> float:
+        """For a query and a point of a cell."""
+        if not self.is_sliced:
+            return self.join_cost()
+        set_bits = float(every_nth(self.codes, _CHECKED_ROWS)[:, -1].mean())
+        return (_PER_SLICED_PANEL + _PER_SLICE * set_bits) / SLICE_POINTS
+
+    def is_quick_exactly(self) -> bool:
+        return self.is_sliced and self.n * self.pair_cost() <= _CELLS_OVERHEAD
+
+    def can_join(self) -> bool:
+        return self.codes.itemsize == 4
+
+
+class Screened(Encoding):
+    """Rows rounded to bytes find some more candidates than are needed, and floats rank those."""
+
+    def __init__(self, floats: Encoding, centre: Array) -> None:
+        super().__init__(floats.measure, floats.rows, unit=1.0)
+        self._floats = floats
+        self._centre = centre
+        self.formula = ByteFormula()
+        self.codes, self._errors = round_rows(self.rows, centre)
+
+    def encode(self, rows: Array) -> Queries:
+        codes, errors = round_rows(rows, self._centre)
+        return Queries(rows, codes, np.full(len(rows), -1), errors)
+
+    def points(self, own: Array) -> Queries:
+        return Queries(self.rows[own], self.codes[own], own, self._errors[own])
+
+    def candidates(self, k: int, careful: bool = False) -> int:
+        spare = k + 16 if careful else 4 + k // 8
+        return min(k + spare, self.n - 1, LARGEST_K)
+
+    def _ranked(self, queries: Queries, candidates: Array, k: int) -> Neighbours:
+        """The k nearest of each query's candidates, measured in floats."""
+        return Neighbours(*rescore(self._floats.formula, queries.rows, self.rows, candidates, k))
+
+    def _are_unsure(self, queries: Queries, found: Neighbours, ranked: Neighbours, k: int) -> Array:
+        reach = np.sqrt(found.distances[:, k - 1])
+        # A row with k exact copies needs no second look.
+        return ~(queries.errors <= _MOST_ROUNDING * reach) & (ranked.distances[:, -1] > 0)
+
+    def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
+        ranked = self._ranked(queries, found.indices, k)
+        unsure = self._are_unsure(queries, found, ranked, k)
+        if unsure.any():
+            again = queries.some(unsure)
+            nearest = self._floats.among_all(again._replace(codes=again.rows), k)
+            ranked.put(unsure, self._ranked(again, nearest.indices, k))
+        return ranked
+
+    def resolves(self, points: Array, k: int, target: float) -> bool:
+        """Whether bytes rank the neighbours of these points nearly as floats do."""
+        count = self.candidates(k, careful=True)
+
+        def search(some: Array) -> Neighbours:
+            return Neighbours(
+                *search_block(self.formula, self.codes[some], some, self.all_codes, count)
+            )
+
+        found = in_blocks(search, points, _BLOCK)
+        queries = self.points(points)
+        best = self._ranked(queries, found.indices, k)
+        usual = self._ranked(queries, found.indices[:, : self.candidates(k)], k)
+        unsure = self._are_unsure(queries, found, best, k)
+        screened = (usual.distances <= best.distances[:, -1:]).mean()
+        may_miss = max(_MOST_MISSED, _SCREEN_PART * (1 - target))
+        return bool(unsure.mean() <= _MOST_UNSURE and screened >= 1 - may_miss)
+
+
+def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, unit: float) -> bool:
+    """Whether the points' nearest and last neighbours are as far in float64."""
+    found = encoding.true_neighbours(points, k)
+    indices, distances = found.indices[:, [0, -1]], found.distances[:, [0, -1]]
+    if (indices < 0).any():
+        return False
+    true = space.paired(np.repeat(points, 2), indices.ravel()).reshape(-1, 2) / unit
+    return bool((np.abs(distances - true) <= FLOAT32_ERROR * true[:, 1:]).all())
+
+
+def quickest_encoding(
+    space: DenseSpace, k: int, unit: float, rng: np.random.Generator, target: float = 1.0
+) -> Encoding:
+    """The coarsest that resolves the neighbours of a sample, well enough for a target recall."""
+    points = sample_rows(space.n, _CHECKED_ROWS, rng)
+    measure = space.measure_in(np.float32)
+    encoding = Encoding(measure, space.prepared(measure), unit)
+    if encoding.rows.dtype != np.float32:
+        return encoding
+    suits_bytes = _SCREEN_FROM <= space.width <= MOST_BYTE_COLUMNS
+    if isinstance(encoding.formula, SquaredEuclidean) and suits_bytes:
+        screened = Screened(encoding, np.median(encoding.rows[points], axis=0))
+        if screened.resolves(points, k, target) and _is_faithful(screened, space, points, k, unit):
+            return screened
+    if _is_faithful(encoding, space, points, k, unit):
+        return encoding
+    return Encoding(space.measure, space.prepared(space.measure), unit)

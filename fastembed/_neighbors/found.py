@@ -1,0 +1,59 @@
+"""The result of a search."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fastembed_kernels._machine import row_blocks, run_blocks
+
+from .._types import Array
+
+
+class Neighbours(NamedTuple):
+    """Nearest first, ties by index. A row that a given graph leaves short ends in -1 and inf."""
+
+    indices: Array
+    distances: Array
+
+    def complete(self, count: int) -> "Neighbours":
+        """These neighbours, after checking that every row has at least `count`."""
+        if (short := self.indices[:, count - 1] < 0).any():
+            raise ValueError(
+                f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, "
+                f"and at least {count} are needed. Store more neighbours, or ask for fewer."
+            )
+        return self
+
+    def some(self, rows: Array | slice) -> "Neighbours":
+        return Neighbours(self.indices[rows], self.distances[rows])
+
+    def put(self, rows: Array | slice, found: "Neighbours") -> None:
+        self.indices[rows] = found.indices
+        self.distances[rows] = found.distances
+
+
+class Searched(NamedTuple):
+    found: Neighbours
+    recall: float  # as measured on a sample
+    exact: bool
+
+
+def empty_neighbours(n: int, k: int, dtype: Any = np.float64) -> Neighbours:
+    return Neighbours(np.empty((n, k), np.int32), np.empty((n, k), dtype))
+
+
+def in_blocks(search: Callable[[Array], Neighbours], points: Array, size: int) -> Neighbours:
+    """Search for a few of the points at a time, in parallel."""
+    parts = run_blocks(lambda a, b: search(points[a:b]), row_blocks(len(points), size))
+    return Neighbours(*map(np.concatenate, zip(*parts)))
+
+
+def as_rows(indices: Array, weights: Array, n: int) -> Any:
+    """One CSR row for each row of neighbours. Absent neighbours must have the weight 0."""
+    m, k = weights.shape
+    starts = np.arange(m + 1, dtype=np.int32 if 2 * weights.size < 2**31 else np.int64) * k
+    return sparse.csr_array(
+        (weights.ravel(), np.maximum(indices[:, :k], 0).ravel(), starts), (m, n)
+    )

@@ -1,0 +1,116 @@
+"""An inverted file (IVF): rows grouped into k-means cells, of which a query probes the nearest."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks
+from fastembed_kernels._search import LARGEST_K, labelled_cells, search_block
+
+from .._types import Array
+from .centres import find_centres
+from .encoding import Encoding, Queries
+from .found import Neighbours, in_blocks
+from .recall import Sample
+
+_KEPT_PROBES = 12  # each point's nearest cells, which are found as it is assigned
+_LEAST_BLOCKS = 8
+_BLOCK = 512  # queries
+_SLICED_BLOCK = 8192  # each reads only some of a panel, so it takes more to repay fetching it
+
+
+class CellIndex:
+    def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
+        self.encoding = encoding
+        self._centres = find_centres(encoding, rng)
+        self.count = self._centres.cells
+        kept = 1 if encoding.is_sliced else min(_KEPT_PROBES, self.count)
+        self._nearest = self._centres.assign(encoding.codes, kept)
+        labels = self._nearest[:, 0]
+        self._sizes = np.bincount(labels, minlength=self.count)
+        self._cells = labelled_cells(encoding.formula, encoding.codes, labels, self.count)
+        self.order = np.argsort(labels, kind="stable")  # in which rows want the same cells
+
+    def _probed(self, queries: Queries, probes: int) -> Array:
+        if probes <= self._nearest.shape[1] and queries.own.min() >= 0:
+            return self._nearest[queries.own, :probes]
+        return self._centres.nearest(queries.codes, probes)
+
+    def is_exhaustive(self, probes: int) -> bool:
+        """Whether so many probes are better spent on all cells."""
+        return probes > min(self.count // 2, LARGEST_K)
+
+    def cost(self, points: Array, probes: int) -> float:
+        """Of a search like those of these points, in rough nanoseconds."""
+        pairs = float(self.encoding.n)
+        if not self.is_exhaustive(probes):
+            probed = self._probed(self.encoding.points(points), probes)
+            pairs = self.count + self._sizes[probed].sum() / len(points)
+        return pairs * self.encoding.pair_cost()
+
+    def among_codes(self, queries: Queries, count: int, probes: int) -> Neighbours:
+        probed = self._probed(queries, probes)
+        formula = self.encoding.formula
+        return Neighbours(
+            *search_block(formula, queries.codes, queries.own, self._cells, count, probed)
+        )
+
+    def search(self, queries: Queries, k: int, probes: int) -> Neighbours:
+        encoding = self.encoding
+        if self.is_exhaustive(probes):
+            return encoding.among_all(queries, k)
+        found = encoding.finish(
+            queries, self.among_codes(queries, encoding.candidates(k), probes), k
+        )
+        if (short := found.indices[:, -1] < 0).any():
+            found.put(short, encoding.among_all(queries.some(short), k))
+        return found
+
+    def search_points(self, points: Array, k: int, probes: int) -> Neighbours:
+        """For a sample."""
+        return in_blocks(
+            lambda some: self.search(self.encoding.points(some), k, probes), points, _BLOCK // 4
+        )
+
+    def fill(self, found: Neighbours, points: Array, probes: int, advance: Any = None) -> None:
+        """Search for these points, and put the results in their rows of `found`."""
+        k = found.indices.shape[1]
+
+        def work(a: int, b: int) -> None:
+            found.put(points[a:b], self.search(self.encoding.points(points[a:b]), k, probes))
+
+        size = _BLOCK // 4 if self.is_exhaustive(probes) else _BLOCK
+        if self.encoding.is_sliced:
+            size = min(_SLICED_BLOCK, ceil_div(len(points), _LEAST_BLOCKS))
+        run_blocks(work, row_blocks(len(points), size), advance)
+
+    def affordable_probes(self, points: Array, budget: float) -> int:
+        probes = 1
+        while not self.is_exhaustive(probes) and self.cost(points, 2 * probes) <= budget:
+            probes *= 2
+        return probes
+
+    def enough_probes(
+        self, sample: Sample, k: int, target: float, budget: float = math.inf, least: int = 4
+    ) -> int | None:
+        """The fewest that reach the target on the sample, or None if they cost too much."""
+
+        def suffices(probes: int) -> bool:
+            if self.is_exhaustive(probes):
+                return True
+            return sample.reaches(self.search_points(sample.points, k, probes).distances, target)
+
+        few = sample.points[: _BLOCK // 4]
+        low, high = 0, least
+        while not suffices(high):
+            if self.cost(few, high + high // 2) > budget:
+                return None
+            low, high = high, 2 * high
+        for _ in range(2):
+            middle = (low + high + 1) // 2
+            if middle < high and suffices(middle):
+                high = middle
+            else:
+                low = middle
+        return high if self.cost(few, high) <= budget else None

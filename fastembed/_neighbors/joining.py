@@ -1,0 +1,116 @@
+"""Searches that measure a pair once for both its ends: of all pairs, or by NN-descent."""
+
+from typing import Any
+
+import numpy as np
+
+from fastembed_kernels._machine import row_blocks, run_blocks
+from fastembed_kernels._search import (
+    Lists,
+    descent_round,
+    empty_lists,
+    fill_lists,
+    join_all,
+    read_lists,
+)
+
+from .._types import Array
+from .encoding import Encoding
+from .found import Neighbours, empty_neighbours, in_blocks
+from .inverted_file import CellIndex
+from .recall import Sample
+
+_START_PROBES = 6
+_LIST_LENGTHS = ((0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))  # up to each recall
+_MOST_SAMPLE = 32  # new and old neighbours of a point in one round
+_MOST_ROUNDS = 20
+_SPENT = 0.05  # of the busiest round's pairs; a round with fewer gains too little for its cost
+_BLOCK = 512
+# Rough times in nanoseconds for each entry of a list, over all rounds: to keep it, and in pairs.
+_PER_ENTRY = 700
+_PAIRS_PER_ENTRY = 300
+_PER_ENTRY_OF_ALL = 500  # in the search of all pairs
+
+
+def _list_length(encoding: Encoding, k: int, target: float) -> int:
+    """Long lists find what short ones miss, and cost in proportion."""
+    least = next(length for most, length in _LIST_LENGTHS if target <= most)
+    return min(max(encoding.candidates(k), least), encoding.n - 1)
+
+
+def descent_cost(encoding: Encoding, k: int, target: float) -> float:
+    """For each point."""
+    length = min(_list_length(encoding, k, target), 2 * _MOST_SAMPLE)
+    return length * (_PER_ENTRY + _PAIRS_PER_ENTRY * encoding.join_cost())
+
+
+def all_pairs_cost(encoding: Encoding, k: int) -> float:
+    """For each point."""
+    return encoding.n / 2 * encoding.join_cost() + _PER_ENTRY_OF_ALL * k
+
+
+class _Joined:
+    """Lists over the points in another order."""
+
+    def __init__(self, encoding: Encoding, lists: Lists, order: Array, k: int) -> None:
+        self.encoding = encoding
+        self.lists = lists
+        self.order = order
+        self.rank = np.empty(len(order), np.int32)
+        self.rank[order] = np.arange(len(order))
+        self.k = k
+
+    def neighbours(self, points: Array) -> Neighbours:
+        count = min(self.encoding.candidates(self.k), self.lists.length)
+        ranks, distances = read_lists(self.lists, self.rank[points], count)
+        indices = np.where(ranks < 0, -1, self.order[ranks]).astype(np.int32)
+        by_index = np.lexsort((indices.view(np.uint32), distances))  # for ties
+        found = Neighbours(np.take_along_axis(indices, by_index, axis=1), distances)
+        return self.encoding.finish(self.encoding.points(points), found, self.k)
+
+    def of_all(self) -> Neighbours:
+        found = empty_neighbours(len(self.order), self.k, np.float32)
+
+        def work(a: int, b: int) -> None:
+            found.put(self.order[a:b], self.neighbours(self.order[a:b]))
+
+        run_blocks(work, row_blocks(len(self.order), _BLOCK))
+        return found
+
+
+def by_all_pairs(encoding: Encoding, k: int, advance: Any) -> Neighbours:
+    lists = join_all(encoding.formula, encoding.codes, encoding.candidates(k), advance)
+    return _Joined(encoding, lists, np.arange(encoding.n), k).of_all()
+
+
+def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance: Any) -> Neighbours:
+    """From each point's nearest cells, until the sample reaches the target or rounds gain little.
+
+    Points are numbered cell by cell, which keeps most of a round's work in cache.
+    """
+    encoding, order = index.encoding, index.order
+    length = _list_length(encoding, k, target)
+    lists = empty_lists(encoding.n, length)
+    joined = _Joined(encoding, lists, order, k)
+
+    probes = min(_START_PROBES, index.count)
+
+    def start(a: int, b: int) -> None:
+        indices, distances = index.among_codes(encoding.points(order[a:b]), length, probes)
+        fill_lists(lists, slice(a, b), np.where(indices < 0, -1, joined.rank[indices]), distances)
+
+    run_blocks(start, row_blocks(encoding.n, _BLOCK))
+    formula = encoding.formula
+    rows = encoding.codes[order]
+    busiest = 0.0
+    remaining = encoding.n
+    for number in range(_MOST_ROUNDS):
+        pairs = descent_round(formula, rows, lists, min(3 * length // 4, _MOST_SAMPLE), number)
+        busiest = max(busiest, pairs)
+        if advance is not None:  # each round takes about half of what is left
+            advance(remaining // 2)
+            remaining -= remaining // 2
+        found = in_blocks(joined.neighbours, sample.points, _BLOCK)
+        if pairs <= _SPENT * busiest or sample.reaches(found.distances, target):
+            break
+    return joined.of_all()

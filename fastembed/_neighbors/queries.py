@@ -1,0 +1,138 @@
+"""The neighbours of new rows, from an index that is built once for a space."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from fastembed_kernels._distances import pack, rectangle
+from fastembed_kernels._machine import row_blocks, run_blocks
+
+from .._spaces.features import DenseSpace, kernel_space
+from .._spaces.space import Rows, Space, sample_rows
+from .._types import Array
+from .._validation.containers import dense
+from .audit import audited_recall, lost_to_rounding
+from .encoding import Queries, quickest_encoding
+from .exact import ExactSearch
+from .found import Neighbours, empty_neighbours
+from .inverted_file import CellIndex
+from .recall import random_sample
+from .search import is_worth_approximating
+
+_HARD_SHARE = 0.1  # of the training rows; a query that looks as hard gets more probes
+_MORE_PROBES = 4  # times as many, in each round
+_REFERENCE_ROWS = 32  # whose median distance from a query is its distance to a typical row
+_BLOCK = 512
+
+
+class _ApproximateQueries:
+    """A row's result depends on that row alone, and not on its batch.
+
+    The number of probes is tuned on training rows, and a query that is unlike them needs more. It
+    shows by a distant k-th neighbour, or by a low relative contrast (He, Kumar and Chang, 2012):
+    its distance to a typical row over the distance to its k-th neighbour.
+    """
+
+    def __init__(self, space: Space, rows: DenseSpace, k: int, unit: float, recall: float) -> None:
+        """`rows` is `space` in the form that the kernels search."""
+        rng = np.random.default_rng(0)  # the same index for every copy of a model
+        self._space = space
+        self._rows = rows
+        self._k = k
+        self._unit = unit
+        encoding = quickest_encoding(rows, k, unit, rng)
+        sample = random_sample(encoding, k, rng)
+        self._index = CellIndex(encoding, rng)
+        self._probes = self._index.enough_probes(sample, k, recall) or self._index.count
+        found = self._index.search_points(sample.points, k, self._probes)
+        self._is_sound = audited_recall(rows, sample, found) >= recall
+        self._reference = pack(encoding.rows[sample_rows(rows.n, _REFERENCE_ROWS, rng)])
+        contrasts = self._contrasts(encoding.rows[sample.points], found)
+        self._far = float(np.quantile(sample.reach, 1 - _HARD_SHARE, method="lower"))
+        self._low_contrast = float(np.quantile(contrasts, _HARD_SHARE, method="lower"))
+        self._least_contrast = float(contrasts.min())
+
+    def _contrasts(self, prepared: Array, found: Neighbours) -> Array:
+        formula = self._index.encoding.measure.formula(self._unit)
+        typical = np.median(rectangle(formula, prepared, self._reference), axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.nan_to_num(typical / found.distances[:, -1], nan=np.inf)
+
+    def _exactly(self, rows: Array) -> Neighbours:
+        return query_search(self._space, self._k, self._unit, 1.0)(rows)
+
+    def _widen(self, queries: Queries, found: Neighbours, hard: Array) -> None:
+        """Probe ever more cells for these queries, until more cells change nothing."""
+        probes = self._probes
+        while len(hard) and not self._index.is_exhaustive(probes):
+            probes *= _MORE_PROBES
+            before = found.distances[hard, -1]
+            found.put(hard, self._index.search(queries.some(hard), self._k, probes))
+            hard = hard[found.distances[hard, -1] < before]
+
+    def _search(self, rows: Array) -> Neighbours:
+        """Return the neighbours, with infinite distances for rows that need the exact search."""
+        index, encoding = self._index, self._index.encoding
+        queries = encoding.encode(encoding.measure.prepare(rows))
+        found = index.search(queries, self._k, self._probes)
+        if not index.is_exhaustive(self._probes):
+            contrasts = self._contrasts(queries.rows, found)
+            # The neighbours of a query that is unlike every sampled row can be in any cell.
+            if (unlike := contrasts < self._least_contrast).any():
+                found.put(unlike, encoding.among_all(queries.some(unlike), self._k))
+            hard = (found.distances[:, -1] > self._far) | (contrasts < self._low_contrast)
+            self._widen(queries, found, np.flatnonzero(hard & ~unlike))
+        lost = lost_to_rounding(self._rows, encoding, rows, queries.rows, found, self._unit)
+        found.distances[lost] = found.distances[found.distances[:, 0] < 0] = np.inf
+        return found
+
+    def _suit_index(self, rows: Array) -> Array:
+        """Which rows neither overflow the index's floats, nor fall outside its bits."""
+        measure = self._index.encoding.measure
+
+        def suit(some: Array) -> bool:
+            return self._rows.takes(some) and not measure.exceeds_float32(some)
+
+        if suit(rows):
+            return np.ones(len(rows), bool)
+        return np.array([suit(row[None]) for row in rows])
+
+    def __call__(self, rows: Rows) -> Neighbours:
+        if not self._is_sound:
+            return self._exactly(rows)
+        found = empty_neighbours(rows.shape[0], self._k)
+
+        def work(a: int, b: int) -> None:
+            block = dense(rows[a:b])
+            done = self._suit_index(block)
+            if done.any():
+                found.put(a + np.flatnonzero(done), self._search(block[done]))
+                done[done] = np.isfinite(found.distances[a:b][done, -1])
+            if not done.all():
+                found.put(a + np.flatnonzero(~done), self._exactly(block[~done]))
+
+        run_blocks(work, row_blocks(rows.shape[0], _BLOCK))
+        return found
+
+
+def query_search(
+    space: Space, k: int, unit: float, recall: float | None
+) -> Callable[[Rows], Neighbours]:
+    """A function from new rows to their k nearest points, in multiples of `unit`.
+
+    A recall of None is for models of version 1. They measure all pairs of sparse rows, since the
+    inverted index rounds otherwise, and so could choose others among equally far rows.
+    """
+
+    def build() -> Callable[[Rows], Neighbours]:
+        # The index gets a space of its own, or the cache would keep itself alive.
+        own = copy.copy(space)
+        if recall is None:
+            return ExactSearch(own, k, unit, inverted=False)
+        rows = kernel_space(own)
+        if rows is not None and k < own.n and is_worth_approximating(rows, k, recall):
+            return _ApproximateQueries(own, rows, k, unit, recall)
+        return ExactSearch(own, k, unit)
+
+    return space.cached(f"search at {recall}", (k, unit), build)

@@ -1,0 +1,34 @@
+"""Measuring a search's recall on a sample of the points."""
+
+import math
+
+import numpy as np
+
+from .._spaces.space import sample_rows
+from .._types import Array
+from .encoding import Encoding
+
+_SAMPLE = 512
+_STANDARD_ERRORS = 2  # by which a sample must clear the target
+_TIE = 1 + 2e-6  # float32's rounding must not turn a tie into a miss
+
+
+class Sample:
+    """Some of the points, with the true distance to each one's k-th neighbour."""
+
+    def __init__(self, encoding: Encoding, points: Array, k: int) -> None:
+        self.points = points
+        self.reach = encoding.true_neighbours(points, k).distances[:, -1]
+
+    def recalls(self, distances: Array) -> Array:
+        """Judged by distance, so that a tie counts as found."""
+        return (distances <= _TIE * self.reach[:, None]).mean(axis=1)
+
+    def reaches(self, distances: Array, target: float) -> bool:
+        recalls = self.recalls(distances)
+        margin = _STANDARD_ERRORS * recalls.std() / math.sqrt(len(recalls))
+        return bool(recalls.mean() - margin >= target)
+
+
+def random_sample(encoding: Encoding, k: int, rng: np.random.Generator) -> Sample:
+    return Sample(encoding, sample_rows(encoding.n, _SAMPLE, rng), k)

@@ -1,1 +1,0 @@
-"""Nearest neighbours, exact and approximate, and the graphs that they make."""

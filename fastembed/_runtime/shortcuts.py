@@ -1,0 +1,44 @@
+"""The approximations that a fit may take. docs/shortcuts.md describes each."""
+
+from typing import Any
+
+import numpy as np
+
+from .._validation import parameters
+
+NAMES = (
+    "approximate_neighbors",
+    "blurred_basis",
+    "dropped_affinities",
+    "float32",
+    "held_forces",
+    "loose_tolerance",
+    "tree_repulsion",
+)
+
+
+class Shortcuts:
+    """Which of them the user allows, and a record of those that a fit has taken."""
+
+    def __init__(self, setting: Any = True, taken: list[str] | None = None) -> None:
+        if isinstance(setting, bool | np.bool_):
+            setting = dict.fromkeys(NAMES, setting)
+        if not isinstance(setting, dict):
+            raise ValueError(
+                "shortcuts must be True, False or a dict such as {'float32': False}; "
+                f"got {setting!r}."
+            )
+        for name, allowed in setting.items():
+            parameters.one_of("A key of shortcuts", name, NAMES)
+            parameters.one_of(f"shortcuts[{name!r}]", allowed, (True, False))
+        self.setting = setting
+        self.taken = [] if taken is None else taken
+
+    def allows(self, name: str) -> bool:
+        return bool(self.setting.get(name, True))
+
+    def take(self, name: str) -> bool:
+        """Whether the shortcut is allowed. If it is, it goes on record."""
+        if self.allows(name) and name not in self.taken:
+            self.taken.append(name)
+        return self.allows(name)

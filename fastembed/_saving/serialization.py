@@ -1,0 +1,106 @@
+"""Between a model's state and JSON, with the arrays kept apart as members of a zip archive."""
+
+import zipfile
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._schema.state import format_name, from_state, state_of, stored_classes
+from .._types import Array
+from .._validation.containers import check_sparse
+
+
+class Encoder:
+    def __init__(self) -> None:
+        self.arrays: dict[int, Any] = {}  # by identity, so that a shared array is stored once
+
+    def _object(self, value: Any) -> Any:
+        state = {}
+        for key, item in state_of(value).items():
+            # These steer a fit and play no part in a fitted model.
+            is_generator = isinstance(item, np.random.RandomState | np.random.Generator)
+            state[key] = None if key == "callback" or is_generator else self(item)
+        return {"object": format_name(type(value)), "state": state}
+
+    def _array(self, values: Array) -> Any:
+        if values.dtype.kind == "O":
+            return {"objects": self(values.tolist())}
+        self.arrays.setdefault(id(values), values)
+        return {"array": f"{list(self.arrays).index(id(values))}.npy"}
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not np.isfinite(value):
+            return {"float": repr(value)}
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if format_name(type(value)):
+            return self._object(value)
+        if isinstance(value, dict):
+            return {"dict": {str(key): self(item) for key, item in value.items()}}
+        if isinstance(value, list | tuple | range):
+            return {"tuple" if isinstance(value, tuple) else "list": [self(item) for item in value]}
+        if sparse.issparse(value):
+            csr = value.tocsr()
+            return {
+                "csr": [self(csr.data), self(csr.indices), self(csr.indptr)],
+                "shape": list(map(int, csr.shape)),
+                "matrix": sparse.isspmatrix(value),
+            }
+        if hasattr(value, "__array__"):
+            return self._array(np.asarray(value))
+        raise ValueError(
+            f"The model holds a {type(value).__name__}, such as a callable metric, and a saved "
+            "model holds no code. Use a named metric, or pickle the model."
+        )
+
+
+class Decoder:
+    def __init__(self, archive: zipfile.ZipFile, version: int) -> None:
+        self._archive = archive
+        self._version = version
+        self._classes = stored_classes()
+        self._arrays: dict[str, Array] = {}
+
+    def _read_array(self, member: str) -> Array:
+        try:
+            with self._archive.open(member) as stream:
+                values = np.lib.format.read_array(stream, allow_pickle=False)
+                # The checksum is tested at the member's end, so the array must reach it.
+                if stream.read(1):
+                    raise ValueError(f"{member} is longer than its shape")
+        except MemoryError:
+            if self._archive.testzip() is None:  # the shape is true, and no damage
+                raise
+            raise ValueError(f"{member} fails its checksum") from None
+        return values
+
+    def __call__(self, item: Any) -> Any:
+        match item:
+            case {"object": name, "state": state}:
+                decoded = {key: self(value) for key, value in state.items()}
+                return from_state(self._classes[name], decoded, self._version)
+            case {"csr": parts, "shape": shape, "matrix": is_matrix}:
+                container = sparse.csr_matrix if is_matrix else sparse.csr_array
+                matrix = container(tuple(map(self, parts)), tuple(shape))
+                check_sparse(matrix)
+                return matrix
+            case {"array": member}:
+                if member not in self._arrays:
+                    self._arrays[member] = self._read_array(member)
+                return self._arrays[member]
+            case {"objects": cells}:
+                return np.array(self(cells), object)
+            case {"dict": entries}:
+                return {key: self(value) for key, value in entries.items()}
+            case {"list": items}:
+                return list(map(self, items))
+            case {"tuple": items}:
+                return tuple(map(self, items))
+            case {"float": spelling}:
+                return float(spelling)
+            case dict():
+                raise ValueError("its header has an entry of no known kind")
+        return item

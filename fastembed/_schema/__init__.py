@@ -1,0 +1,1 @@
+"""The declared state of fitted models, and its migrations between format versions."""

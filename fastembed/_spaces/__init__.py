@@ -1,0 +1,1 @@
+"""The training points and their distances: from features, from mixed tables, or as given."""

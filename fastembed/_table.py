@@ -1,0 +1,98 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._docstrings.decorators import public
+from ._types import Array
+
+
+class LeftOut(NamedTuple):
+    """What is needed to write a row for each of the file's, after some were dropped."""
+
+    kept: Array  # a mask
+    text: dict[str, Array]  # of all rows
+
+
+@public()
+@dataclass(eq=False)
+class Table:
+    """A file's numbers and the text that came with them: what `read` gives and `embed` takes.
+
+    Parameters
+    ----------
+    values : ndarray or sparse matrix
+        Features of shape (n, d), or square or condensed distances with NaN for gaps.
+    distances : bool, default=False
+        Whether `values` are distances.
+    columns : list of str, default=None
+        The names of the feature columns, or None if the file gives none. Those of a column of
+        vectors are numbered, as in "embedding[0]".
+    text : dict of str to ndarray
+        The columns that are not features, by name, with the label first.
+    notes : list of str
+        What was assumed or left out while reading.
+    color : str, default=None
+        The name in `text` of the column that was asked for as `color`.
+
+    Attributes
+    ----------
+    labels : list of str or None
+        A name for each row: the first column of `text`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastembed
+    >>> _ = Path("towns.csv").write_text("name,east,north\\nAsh,1,2\\nElm,4,6\\n")
+    >>> table = fastembed.read("towns.csv")
+    >>> table.labels, table.columns, table.values.shape
+    (['Ash', 'Elm'], ['east', 'north'], (2, 2))
+    """
+
+    values: Array | Any  # or one of SciPy's sparse arrays, which have no types
+    distances: bool = False
+    columns: list[str] | None = None
+    text: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    color: str | None = None
+    _top_similarity: float | None = field(default=None, repr=False, init=False)
+    _first_index: int | None = field(default=None, repr=False, init=False)  # in a libsvm file
+    _left_out: LeftOut | None = field(default=None, repr=False, init=False)
+
+    @property
+    def labels(self) -> list[str] | None:
+        """A name for each row, or None."""
+        return [str(label) for label in next(iter(self.text.values()))] if self.text else None
+
+
+def reading_recipe(table: Table, label: str | None) -> dict[str, Any]:
+    """What a saved model must remember of its training file, to read new rows alike."""
+    return {
+        "columns": table.columns,
+        "labels": table.labels if table.distances else None,
+        "label": label,
+        "top_similarity": table._top_similarity,
+        "first_index": table._first_index,
+    }
+
+
+def top_similarity_of(table: Table) -> float | None:
+    return table._top_similarity
+
+
+def with_all_rows(table: Table, Y: Array) -> tuple[Array, dict[str, Array]]:
+    """The map and the text for each row of the file, with NaN where a row was left out."""
+    if table._left_out is None:
+        return Y, table.text
+    kept, text = table._left_out
+    whole = np.full((len(kept), Y.shape[1]), np.nan, Y.dtype)
+    whole[kept] = Y
+    return whole, text
+
+
+def rows_in_file(table: Table) -> Array | None:
+    """Where each row stands among the file's, if some were left out."""
+    return None if table._left_out is None else np.flatnonzero(table._left_out.kept)

@@ -1,0 +1,247 @@
+"""Gradient descent on KL(P, Q), in phases.
+
+Most of the gradient changes slowly, so a phase may hold parts of it for some iterations. Only each
+point's strongest edges are then followed at every step. Scaled up, they are as stiff as all its
+edges, which keeps the descent stable; what they get wrong is measured now and then, and added. The
+resting points are therefore those of the true gradient.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastembed_kernels._distances import spatial_order
+from fastembed_kernels._forces import (
+    CAUCHY,
+    SPRING,
+    Edges,
+    Step,
+    attraction_jobs,
+    renumbered,
+    strongest,
+    take_step,
+    unnormalised_divergence,
+)
+from fastembed_kernels._machine import Job, run_jobs
+
+from .._runtime.running import Watcher
+from .._spaces.space import every_nth
+from .._types import Array
+from .repulsion import Repulsion
+
+MOMENTUM = 0.8
+_CHECK_EVERY = 50  # iterations from one measure of the loss to the next
+_LONGEST_STEP = 5.0  # keeps a large learning rate from throwing points out
+# Numbering points by their place in the map keeps the edges' far ends in cache. It is done once in
+# each phase, so many iterations in: when the start has sorted itself into clusters, and
+# when those have spread out after exaggeration.
+_RENUMBER_AFTER = (16, 48)
+_RENUMBER_FROM = 20_000  # rows; fewer fit in cache in any order
+# Holding leaves KL about 0.04 higher, which is too large a share of a loss below this.
+_LEAST_HELD_LOSS = 1.2
+_RESOLVE_EVERY = 8  # a multiple of every hold, so that no held force outlives a stretch
+_SPREAD_SAMPLE = 4096
+_LEAST_SPREAD = 1e-4  # that of the start
+_MOST_STRETCH = 1e3  # at one time; more would blow rounding up into forces
+_NUDGE = 1e-5  # of a coordinate: about a hundred of float32's steps
+_STRONG_SHARE = 0.3  # of the edges; fewer, or a random sample of them, raise KL
+
+
+class Phase(NamedTuple):
+    iterations: int
+    exaggeration: float
+    learning_rate: float
+    momentum: float
+    compression: float
+    attraction_every: int = 1  # iterations from one pass over all edges to the next
+    repulsion_every: int = 1
+    # Iterations at each end that hold nothing and have the usual momentum. A map that is let go
+    # with more tears pieces off its clusters, and held forces leave the points trembling.
+    calm: int = 0
+    released_at: int | None = None  # the iteration at which holding was given up
+
+    def at(self, age: int) -> "Phase":
+        """The settings in force after `age` iterations."""
+        if self.calm <= age < self.iterations - self.calm and self.released_at is None:
+            return self
+        return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
+
+
+def with_held_forces(early: Phase, late: Phase) -> list[Phase]:
+    """The longest holds that cost no quality. More momentum makes up for their drag on growth."""
+
+    def holding(phase: Phase) -> Phase:
+        stiff = phase.exaggeration > 1
+        # Holding the repulsion for three iterations or more raises KL.
+        return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
+
+    return [holding(early), holding(late)._replace(momentum=0.9, calm=32)]
+
+
+class Patience(NamedTuple):
+    """When to stop early, in the last phase."""
+
+    iterations: int
+    min_grad_norm: float
+
+
+def _principal_spreads(Y: Array) -> tuple[Array, Array, Array]:
+    """The centre, the standard deviations along the principal axes, ascending, and those axes."""
+    centre = Y.mean(axis=0, dtype=np.float64)
+    centred = Y - centre
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(Y))
+    return centre, np.sqrt(np.maximum(variances, 0)), axes
+
+
+class Optimiser:
+    def __init__(self, edges: Edges, repulsion: Repulsion, start: Array) -> None:
+        self.edges = edges
+        self.repulsion = repulsion
+        self.Y = np.array(start, np.float32, order="C")
+        self.order = np.arange(len(start))
+        self.velocity = np.zeros_like(self.Y)
+        self.gains = np.ones_like(self.Y)
+        self.iteration = 0
+        self.checks = dict[int, float]()
+        self._pull = np.empty_like(self.Y)
+        self._correction = np.zeros_like(self.Y)
+        self._strong: Edges | None = None
+        self._repelled_at = -1
+        self.schedule: list[Phase] = []  # as it was carried out
+
+    def embedding(self) -> Array:
+        out = np.empty_like(self.Y)
+        out[self.order] = self.Y
+        return out
+
+    def divergence(self) -> float:
+        if self._repelled_at != self.iteration:
+            self._repel()
+        attractive = unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy)
+        return max(attractive + self._latest.log_term, 0.0)
+
+    def _renumber(self) -> None:
+        order = spatial_order(self.Y)
+        self._strong = None
+        self.edges = renumbered(self.edges, order)
+        self.Y = self.Y[order]
+        self.order = self.order[order]
+        self.velocity = self.velocity[order]
+        self.gains = self.gains[order]
+        self._repelled_at = -1
+
+    def _keep_resolvable(self) -> None:
+        """Stop a map that shrinks under exaggeration from falling below float32's resolution.
+
+        So small a map feels forces that are linear in its coordinates, so stretching it loses
+        nothing. Each principal axis is stretched on its own, or all would end as the slowest one.
+        """
+        # A sample is enough to see that all is well, but not to stretch by.
+        for rows in (every_nth(self.Y, _SPREAD_SAMPLE), self.Y):
+            centre, spreads, axes = _principal_spreads(rows)
+            if spreads[0] >= _LEAST_SPREAD:
+                return
+        factors = np.clip(_LEAST_SPREAD / np.maximum(spreads, 1e-30), 1, _MOST_STRETCH)
+        stretch = (axes * factors) @ axes.T
+        self.Y[:] = (self.Y - centre) @ stretch
+        self.velocity[:] = (self.velocity - self.velocity.mean(axis=0, dtype=np.float64)) @ stretch
+        self._repelled_at = -1
+
+    def _part_coincident(self) -> None:
+        """Exaggeration can round a whole cluster to one point, which no force would part again."""
+        noise = np.random.default_rng(0).standard_normal(self.Y.shape, np.float32)
+        self.Y += _NUDGE * np.abs(self.Y).max(axis=1, keepdims=True) * noise
+        self._repelled_at = -1
+
+    def _attraction_jobs(self, edges: Edges, out: Array) -> list[Job]:
+        return attraction_jobs(edges, self.Y, CAUCHY if self.repulsion.cauchy else SPRING, out)
+
+    def _strong_edges(self) -> Edges:
+        if self._strong is None:
+            self._strong = strongest(self.edges, _STRONG_SHARE)
+        return self._strong
+
+    def _repel(self, others: Sequence[Job] = ()) -> None:
+        self._latest = self.repulsion(self.Y, others)
+        self._repelled_at = self.iteration
+
+    def _evaluate(self, phase: Phase, age: int) -> None:
+        """Bring the forces up to date, as far as is due after holding for `age` iterations."""
+        if self.iteration in self._renumber_at and len(self.Y) > _RENUMBER_FROM:
+            self._renumber()
+            age = 0
+        holds = phase.attraction_every > 1
+        jobs = self._attraction_jobs(self._strong_edges() if holds else self.edges, self._pull)
+        corrects = holds and age % phase.attraction_every == 0
+        if corrects:
+            jobs = self._attraction_jobs(self.edges, self._correction) + jobs
+        repels = age % phase.repulsion_every == 0
+        if repels and self._repelled_at != self.iteration:
+            self._repel(jobs)
+        else:
+            run_jobs(jobs)
+        if repels:
+            self._push = self._latest.forces
+            self._Z = self._latest.Z
+        if corrects:
+            self._correction -= self._pull
+        elif not holds:
+            self._correction[:] = 0
+
+    def _step(self, phase: Phase) -> float:
+        """Move once, and return the gradient's norm."""
+        step = Step(
+            pull=4 * phase.exaggeration,
+            push=4 / self._Z,
+            shrink=2 * phase.compression / len(self.Y),
+            rate=phase.learning_rate,
+            momentum=phase.momentum,
+            longest=_LONGEST_STEP,
+        )
+        forces = self._pull, self._correction, self._push
+        squared_norm = take_step(step, *forces, self.Y, self.velocity, self.gains)
+        self.iteration += 1
+        return squared_norm**0.5
+
+    def _holding_hurts(self, phase: Phase, age: int) -> bool:
+        """Called at a check. Under exaggeration the loss is not what falls, so it cannot tell."""
+        if phase.at(age).attraction_every == 1 or phase.exaggeration != 1:
+            return False
+        loss = self.checks[self.iteration]
+        rose = age >= _CHECK_EVERY and loss > self.checks[self.iteration - _CHECK_EVERY]
+        return rose or loss < _LEAST_HELD_LOSS
+
+    def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
+        """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
+        self.schedule = list(phases)
+        starts = itertools.accumulate((phase.iterations for phase in phases), initial=0)
+        self._renumber_at = [start + delay for start, delay in zip(starts, _RENUMBER_AFTER)]
+        for number, phase in enumerate(phases):
+            self.velocity[:] = 0
+            self.gains[:] = 1
+            if number and phase.iterations:
+                self._part_coincident()
+            best, best_at = np.inf, self.iteration
+            for age in range(phase.iterations):
+                settings = phase.at(age)
+                if age and age % _RESOLVE_EVERY == 0:
+                    self._keep_resolvable()
+                self._evaluate(settings, age - phase.calm)
+                norm = self._step(settings)
+                check = self.iteration % _CHECK_EVERY == 0
+                loss = self.divergence() if check or every_loss else np.nan
+                if check:
+                    self.checks[self.iteration] = loss
+                    best, best_at = min((best, best_at), (loss, self.iteration))
+                    if self._holding_hurts(phase, age):
+                        phase = self.schedule[number] = phase._replace(released_at=self.iteration)
+                if watch(self.iteration, loss, self.embedding):
+                    return "callback"
+                stalled = (
+                    self.iteration - best_at > patience.iterations or norm < patience.min_grad_norm
+                )
+                if check and stalled and number == len(phases) - 1:
+                    return "converged"
+        return "max_iter"

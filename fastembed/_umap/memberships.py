@@ -1,0 +1,160 @@
+"""From neighbours, and perhaps classes, to UMAP's symmetric graph of fuzzy memberships."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fastembed_kernels._forces import fuzzy_memberships
+from fastembed_kernels._machine import index_array
+
+from .._neighbors.found import Neighbours, as_rows
+from .._runtime.messages import warn
+from .._runtime.running import interruptibly
+from .._spaces.space import every_nth
+from .._types import Array
+from .._validation.containers import check_sparse
+from .._validation.inputs import refuse_similarities
+
+# umap-learn's: an edge is multiplied by exp(-penalty) if an end has no class, or another class.
+_UNLABELLED_PENALTY = 1.0
+_OTHER_CLASS_PENALTY = 2.5  # divided by 1 - target_weight
+_FEWEST_TO_SHOW_ORDER = 3  # neighbours
+_SAMPLE = 100_000  # rows
+
+
+def _refuse_similarities(values: Array, itself: Array, known: Array) -> None:
+    """An index of inner products lists the nearest first too, but with falling values."""
+    others = known & ~itself
+    means = values.sum(axis=1, where=others) / np.maximum(others.sum(axis=1), 1)
+    own = values.max(axis=1, where=itself & known, initial=0)
+    judged = np.logical_and(itself.any(axis=1), others.any(axis=1))
+    refuse_similarities(own, means, judged, "precomputed_knn")
+    if judged.any() or values.shape[1] < _FEWEST_TO_SHOW_ORDER:
+        return
+    steps = np.nan_to_num(np.diff(np.where(others, values, np.nan), axis=1))
+    if ((steps <= 0).all(axis=1) & (steps < 0).any(axis=1)).mean() > 0.5:
+        raise ValueError(
+            "The values in precomputed_knn fall along most rows, as similarities do. Give "
+            "distances, such as 1 minus the cosine similarity, with the nearest neighbour first."
+        )
+
+
+def given_neighbours(knn: Any, n: int, k: int) -> Neighbours | None:
+    """Each row's k nearest others from `precomputed_knn`, or None if it does not hold so many."""
+    if knn is None:
+        return None
+    if not isinstance(knn, tuple | list) or len(knn) not in (2, 3):
+        raise ValueError("precomputed_knn must be (indices, distances), two arrays of one shape.")
+    if knn[0] is None and knn[1] is None:
+        return None
+    indices, distances = np.asarray(knn[0]), np.asarray(knn[1], np.float64)
+    if indices.ndim != 2 or indices.shape != distances.shape or len(indices) != n:
+        raise ValueError(
+            f"precomputed_knn must hold indices and distances of one shape, with a row for each "
+            f"of the {n} rows of X; got shapes {indices.shape} and {distances.shape}."
+        )
+    absent = indices == -1
+    index_array(np.where(absent, 0, indices).ravel(), "precomputed_knn[0].flat", n)
+    itself = indices == np.arange(n)[:, None]
+    # Rounding leaves a row a little below 0 from itself, and from its equals.
+    noise = 1e-6 * distances.max(initial=0, where=np.isfinite(distances))
+    if (bad := ~(distances >= -noise) & ~absent).any():
+        row, column = np.argwhere(bad)[0]
+        raise ValueError(
+            f"precomputed_knn[1][{row}, {column}] is {distances[row, column]}; give distances "
+            "from 0 up, not similarities."
+        )
+    _refuse_similarities(distances, itself, ~absent & np.isfinite(distances))
+    others = indices.shape[1] - itself.any()
+    if others < k:
+        warn(
+            f"precomputed_knn has {others} neighbours of each row besides itself, and "
+            f"n_neighbors={k + 1} needs {k}, so they are searched for instead."
+        )
+        return None
+    distances = np.where(absent | itself, np.inf, np.maximum(distances, 0))
+    order = np.argsort(distances, axis=1, kind="stable")[:, :k]
+    indices = np.take_along_axis(indices, order, axis=1).astype(np.int32)
+    return Neighbours(indices, np.take_along_axis(distances, order, axis=1))
+
+
+def memberships(
+    distances: Array, connectivity: float, cut: float, typical: float | None = None
+) -> Array:
+    """Those of a row sum to log2 of the number of its neighbours, itself among them.
+
+    A neighbour as far as `cut` gets none.
+    """
+    distances = np.where(distances < cut, distances, np.inf) if cut < np.inf else distances
+    count = distances.shape[1] + 1
+    if typical is None:
+        some = every_nth(distances, _SAMPLE)
+        known = np.isfinite(some)
+        typical = some.sum(where=known, dtype=np.float64) / (known.sum() + len(some))
+    return fuzzy_memberships(distances, np.log2(count), connectivity, typical)
+
+
+def _joined(directed: Any, union_share: float) -> Any:
+    """A mix of the fuzzy union, p + q - p q, and the intersection, p q, of the two directions.
+
+    `directed` is used up.
+    """
+    directed.eliminate_zeros()
+    directed.sort_indices()  # SciPy merges sorted rows many times faster
+    reverse = directed.T.tocsr()
+    products = directed.multiply(reverse)
+    products.data *= 1 - 2 * union_share
+    directed.data *= union_share
+    reverse.data *= union_share
+    # Adding the products last keeps the two halves of the matrix equal to the last bit.
+    graph = sparse.csr_matrix(directed + reverse + products)
+    np.minimum(graph.data, 1, out=graph.data)
+    return graph
+
+
+def fuzzy_graph(indices: Array, weights: Array, union_share: float) -> Any:
+    directed = as_rows(indices, weights, len(indices))
+    return interruptibly(partial(_joined, directed, union_share))
+
+
+def given_memberships(graph: Any, name: str) -> Any:
+    """Any square matrix of strengths, made symmetric, without loops and with 1 as its largest."""
+    if sparse.issparse(graph):
+        check_sparse(graph)
+    edges = sparse.coo_array(graph, dtype=np.float64)
+    if not ((edges.data >= 0) & (edges.data < np.inf)).all():
+        raise ValueError(f"{name} holds a negative value, NaN or inf; compute the graph again.")
+    between = edges.row != edges.col
+    ends = edges.row[between], edges.col[between]
+    strengths = edges.data[between] / (edges.data[between].max(initial=0) or 1.0)
+    halves = sparse.csr_matrix((strengths / 2, ends), edges.shape, np.float32)
+    return halves + halves.T
+
+
+def class_codes(y: Any, n: int) -> Array:
+    """A number for each class, and -1 for -1 or a missing value."""
+    classes = y.to_numpy() if hasattr(y, "to_numpy") else np.asarray(y, getattr(y, "dtype", object))
+    if classes.shape not in ((n,), (n, 1)):
+        raise ValueError(
+            f"y must hold one class for each of the {n} rows of X; got shape {classes.shape}."
+        )
+    codes, names = pd.factorize(classes.ravel())
+    unlabelled = [code for code, name in enumerate(names) if name in (-1, "-1")]
+    return np.where(np.isin(codes, unlabelled), -1, codes)
+
+
+def supervised(graph: Any, codes: Array, target_weight: float) -> Any:
+    """Weaken the edges between classes, then bring each row's strongest back to 1."""
+    counts = np.diff(graph.indptr)
+    heads, tails = np.repeat(codes, counts), codes[graph.indices]
+    apart = _OTHER_CLASS_PENALTY / (1 - target_weight) if target_weight < 1 else np.inf
+    penalties = np.where(heads == tails, 0, apart)
+    penalties[(heads < 0) | (tails < 0)] = _UNLABELLED_PENALTY
+    weakened = graph.copy()
+    weakened.data *= np.exp(-penalties).astype(np.float32)
+    strongest = np.repeat(weakened.max(axis=1).toarray().ravel(), counts)
+    np.divide(weakened.data, strongest, out=weakened.data, where=strongest > 0)
+    return interruptibly(partial(_joined, weakened, 1.0))

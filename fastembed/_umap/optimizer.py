@@ -1,0 +1,126 @@
+"""From UMAP's graph and a start to the map."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse
+
+from fastembed_kernels._distances import spatial_order
+from fastembed_kernels._forces import (
+    Epoch,
+    UmapLaw,
+    make_edges,
+    negative_pool,
+    renumbered,
+    run_epoch,
+)
+
+from .._runtime.running import Watcher
+from .._spaces.space import every_nth
+from .._types import Array
+
+# The step falls as the cube of the share of epochs left. Long steps let clusters pass through each
+# other, and many short ones let each point find its place among its neighbours.
+_FIRST_STEP = 3.0  # times the learning rate
+_COOLING = 3
+# A spectral start squeezes clusters flat, and the full push would tear them as they swell.
+_FIRST_PUSH = 0.3
+_INFLATION = 0.3  # the share of the epochs over which the push grows
+# Numbering points by their place in the map keeps the edges' far ends in cache.
+_RENUMBER_FROM = 50_000  # rows
+_RENUMBER_AFTER = 12  # epochs, by when the start has sorted itself into clusters
+_LOSS_ROWS = 2000
+_LOSS_NEGATIVES = 32
+_LOSS_EVERY = 50  # epochs
+
+
+def similarity_curve(min_dist: float, spread: float) -> tuple[float, float]:
+    """The a and b that bring 1 / (1 + a d^2b) nearest to exp(-max(d - min_dist, 0) / spread)."""
+    d = np.linspace(0, 3, 300)  # in multiples of the spread
+    wanted = np.exp(-np.maximum(d - min_dist / spread, 0))
+    (a, b), _ = optimize.curve_fit(lambda d, a, b: 1 / (1 + a * d ** (2 * b)), d, wanted)
+    return float(a / spread ** (2 * b)), float(b)
+
+
+class Settings(NamedTuple):
+    law: UmapLaw
+    epochs: int
+    learning_rate: float
+    negative_sample_rate: float
+
+    def epoch(self, number: int) -> Epoch:
+        done = number / self.epochs
+        step = _FIRST_STEP * self.learning_rate * (1 - done) ** _COOLING
+        push = min(_FIRST_PUSH + (1 - _FIRST_PUSH) * done / _INFLATION, 1.0)
+        return Epoch(number, step, push * self.negative_sample_rate)
+
+
+class _SampledLoss:
+    """The loss that the forces descend, for each unit of weight, on one sample throughout."""
+
+    def __init__(self, graph: Any, degrees: Array, settings: Settings) -> None:
+        self.rows = every_nth(np.arange(len(degrees)), _LOSS_ROWS)
+        self.edges = sparse.coo_array(graph[self.rows])
+        self.degrees = degrees[self.rows]
+        shape = len(self.rows), _LOSS_NEGATIVES
+        self.negatives = np.random.default_rng(0).integers(len(degrees), size=shape)
+        self.settings = settings
+
+    def _odds(self, Y: Array, first: Array, second: Array, softening: float = 0.0) -> Array:
+        gaps = Y.take(first, axis=0) - Y.take(second, axis=0)
+        squared = np.einsum("...i,...i", gaps, gaps, dtype=np.float64)
+        return self.settings.law.a * (squared + softening) ** self.settings.law.b
+
+    def __call__(self, Y: Array, rank: Array) -> float:
+        """Node i is row rank[i] of Y."""
+        rows = rank[self.rows]
+        edges = np.log1p(self._odds(Y, rows[self.edges.row], rank[self.edges.col]))
+        others = np.log1p(1 / self._odds(Y, rows[:, None], rank[self.negatives], 1e-3))
+        # A negative sample moves only one of its two points, and so counts half.
+        push = self.settings.law.repulsion * self.settings.negative_sample_rate / 2
+        total = self.edges.data @ edges + push * self.degrees @ others.mean(axis=1)
+        return float(total / (self.degrees.sum() or 1.0))
+
+
+class Layout:
+    def __init__(self, graph: Any, start: Array, settings: Settings) -> None:
+        self.settings = settings
+        self.edges = make_edges(graph.indptr, graph.indices, graph.data, np.float32)
+        self.degrees = graph @ np.ones(len(start), np.float32)
+        self.Y = np.array(start, np.float32, order="C")
+        self.moments = np.zeros((2, *start.shape), np.float32)
+        self.rank = np.arange(len(start))  # each node's row in the arrays above
+        self.epoch = 0
+        self._loss = _SampledLoss(graph, self.degrees, settings)
+        self.losses = dict[int, float]()
+
+    def embedding(self) -> Array:
+        return self.Y.take(self.rank, axis=0)
+
+    def _renumber(self) -> None:
+        order = spatial_order(self.Y)
+        self.edges = renumbered(self.edges, order)
+        self.degrees = self.degrees[order]
+        self.Y = self.Y[order]
+        self.moments = self.moments.take(order, axis=1)
+        self.rank[order] = np.arange(len(order))
+
+    def run(self, rng: np.random.Generator, watch: Watcher, every_loss: bool) -> str:
+        """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
+        settings = self.settings
+        moved = np.empty_like(self.Y)
+        while self.epoch < settings.epochs:
+            if self.epoch == _RENUMBER_AFTER and len(self.Y) > _RENUMBER_FROM:
+                self._renumber()
+            pool = negative_pool(self.Y, rng)
+            epoch = settings.epoch(self.epoch)
+            state = self.Y, pool, self.moments
+            run_epoch(settings.law, self.edges, self.degrees, *state, epoch, moved)
+            self.Y, moved = moved, self.Y
+            self.epoch += 1
+            loss = np.nan
+            if every_loss or self.epoch % _LOSS_EVERY == 0 or self.epoch == settings.epochs:
+                loss = self.losses[self.epoch] = self._loss(self.Y, self.rank)
+            if watch(self.epoch, loss, self.embedding):
+                return "callback"
+        return "max_iter"

@@ -1,0 +1,62 @@
+"""Tables that come in other containers than a plain array."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array
+
+
+def dense(rows: Any) -> Array:
+    return rows.toarray() if sparse.issparse(rows) else rows
+
+
+def is_distance_object(X: Any) -> bool:
+    """scikit-bio's DistanceMatrix, or anything else with its `data`, `ids` and `to_data_frame`."""
+    return all(hasattr(type(X), name) for name in ("data", "ids", "to_data_frame"))
+
+
+def _stacked(cells: Array) -> Array:
+    lengths = np.array([len(cell) if np.ndim(cell) == 1 else -1 for cell in cells])
+    if (lengths != lengths[0]).any():
+        row = int(np.argmax(lengths != lengths[0]))
+        found = "no vector" if lengths[row] < 0 else f"{lengths[row]} values"
+        raise ValueError(
+            f"Row {row} holds {found}, but row 0 holds {lengths[0]} values. "
+            "Drop that row, or give every row a vector of the same length."
+        )
+    return np.array(cells.tolist())
+
+
+def unwrapped(X: Any) -> Any:
+    """The table in a scikit-bio matrix or in a column of vectors; anything else as it is."""
+    if is_distance_object(X):
+        return X.to_data_frame()
+    shape = getattr(X, "shape", None)
+    if not shape or shape[1:] not in ((), (1,)) or sparse.issparse(X):
+        return X
+    # A polars column of arrays converts to two dimensions by itself.
+    cells = np.asarray(X.to_series() if hasattr(X, "to_series") and len(shape) == 2 else X)
+    if cells.ndim == 2 and cells.shape[1] > 1:
+        return cells
+    if cells.dtype.kind == "O" and cells.size and np.ndim(cells.flat[0]) == 1:
+        return _stacked(cells.ravel())
+    return X
+
+
+def check_sparse(X: Any) -> None:
+    """SciPy trusts a matrix's indices as it converts it, so they are checked as they stand."""
+    try:
+        if X.format in ("csr", "csc", "bsr"):
+            if (np.diff(X.indptr) < 0).any():
+                raise ValueError("indptr must not fall")
+            copy.copy(X).check_format(full_check=True)  # which may replace the arrays
+        elif X.format == "coo":
+            sparse.coo_array((X.data, X.coords), X.shape)
+    except ValueError as error:
+        raise ValueError(
+            f"The {X.format.upper()} matrix of shape {X.shape} is malformed: {error}. "
+            "Indices count from 0; build it again with the right indices or shape."
+        ) from None

@@ -1,0 +1,57 @@
+"""Checks on parameters, with errors that give the allowed values."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf, why: str = "") -> int:
+    if not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {allowed}{why}; got {value!r}.")
+    return int(value)
+
+
+def real(
+    name: str, value: Any, low: float = 0.0, high: float = math.inf, strict: bool = False
+) -> float:
+    """A finite number in [low, high], or (low, high] if `strict`."""
+    finite = isinstance(value, numbers.Real) and math.isfinite(value)
+    if not finite or not low <= value <= high or (strict and value == low):
+        allowed = f"above {low:g}" if strict else f"of at least {low:g}"
+        allowed += f" and at most {high:g}" if high < math.inf else ""
+        raise ValueError(f"{name} must be a number {allowed}; got {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
+    if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+    return value
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """Unlike scikit-learn's, None leaves NumPy's global state alone."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31))
+    if random_state is not None and not isinstance(random_state, np.random.Generator):
+        whole("random_state", random_state, 0, why=", a NumPy generator or None")
+    return np.random.default_rng(random_state)
+
+
+def given_start(init: Any, n: int, d: int) -> Array:
+    start = np.array(init, np.float64)
+    if start.shape != (n, d):
+        raise ValueError(f"init must have shape {(n, d)}, a row for each point; got {start.shape}.")
+    if not np.isfinite(start).all():
+        raise ValueError("init holds NaN or inf; give finite coordinates.")
+    return start
