@@ -273,7 +273,7 @@ def test_a_full_disk_is_named(run):
 
 
 def test_labels_that_the_font_lacks_get_one_warning(run):
-    err = run(f"embed {ROOT}/tests/files/awkward/scripts.csv --plot map.png")[1]
+    err = run(f"embed {ROOT}/tests/io/awkward/scripts.csv --plot map.png")[1]
     assert err.count("warning:") == err.count("The font lacks") == 1
 
 

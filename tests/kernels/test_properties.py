@@ -1,6 +1,6 @@
 """Every public kernel against its twin, over odd sizes, ties and duplicates.
 
-tests/guest/test_portability.py runs this file again with bounds checks and for a generic CPU.
+tests/kernels/test_portability.py runs this file again with bounds checks and for a generic CPU.
 """
 
 import numpy as np

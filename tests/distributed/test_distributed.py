@@ -119,7 +119,7 @@ def test_a_grown_basis_equals_the_one_in_memory():
 
 
 def test_a_model_with_a_preparation():
-    model = fastembed.load(ROOT / "tests/files/version_1/prepared-pca.model")
+    model = fastembed.load(ROOT / "tests/saving/version_1/prepared-pca.model")
     rows = cloud(30, model.n_features_in_)
     lazy = da.from_array(rows, ((20, 0, 10), -1))
     assert_array_equal(distributed.transform(model, lazy).compute(), model.transform(rows))

@@ -92,7 +92,7 @@ def test_a_refit_forgets_the_index_and_a_model_is_freed_at_once(built):
 
 
 def test_a_large_model_of_version_1_places_rows_as_it_did(built):
-    folder = Path(__file__).parent.parent / "files/version_1"
+    folder = Path(__file__).parent.parent / "saving/version_1"
     model = fastembed.load(folder / "large-tsne.model")
     new, expected = np.load(folder / "large-tsne.npz").values()
     assert_allclose(model.transform(new), expected, atol=1e-4 * abs(expected).max())
