@@ -15,6 +15,8 @@ class SparseMatrix(Protocol):
 
 
 Array: TypeAlias = NDArray[Any]
+# One of SciPy's sparse arrays or matrices, for which SciPy ships no types.
+Sparse: TypeAlias = Any
 # Features or distances. DataFrames and scikit-bio's matrices count as array-like.
 Data: TypeAlias = ArrayLike | SparseMatrix
 # Spelt out, since importing the kernels' own list would load Numba.

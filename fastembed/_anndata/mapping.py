@@ -13,7 +13,7 @@ from .._neighbors.found import as_rows
 from .._neighbors.search import nearest_neighbors
 from .._runtime.messages import warn
 from .._runtime.running import working
-from .._tsne.base import NeighbourEmbedder, principal_start
+from .._tsne.base import SNEEmbedder, principal_start
 from .._types import Array
 from .._umap.estimator import UMAP, map_of_graph
 from .._umap.memberships import given_memberships
@@ -38,7 +38,7 @@ def _holds_enough(model: Any, graph: Any) -> bool:
     n = graph.shape[0]
     owners = np.repeat(np.arange(n), np.diff(graph.indptr))
     fewest = np.bincount(owners[owners != graph.indices], minlength=n).min()
-    if isinstance(model, NeighbourEmbedder):  # scanpy's n_neighbors counts the cell itself
+    if isinstance(model, SNEEmbedder):  # scanpy's n_neighbors counts the cell itself
         return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
     if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
         return False
@@ -61,7 +61,7 @@ def _takes_distances(model: Any, source: Source, named: bool) -> bool:
 
 
 def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array:
-    if isinstance(model, NeighbourEmbedder) and isinstance(model.init, str) and model.init == "pca":
+    if isinstance(model, SNEEmbedder) and isinstance(model.init, str) and model.init == "pca":
         with working(model.n_jobs):  # a graph alone has no principal axes
             if (space := source.space()) is not None:
                 rng = parameters.generator(model.random_state)

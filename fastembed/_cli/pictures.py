@@ -8,6 +8,7 @@ from .._runtime.destination import writing
 from .._runtime.extras import require
 from .._runtime.running import working
 from .._spaces.distances import make_space
+from .._spaces.samples import every_nth
 from .._table import Table, rows_in_file
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -47,7 +48,7 @@ def _colour_column(table: Table, most: int = _MOST_CLASSES) -> str | None:
     if table.color is not None:
         return table.color
     for name, column in table.text.items():
-        distinct = len(set(column[:: 1 + len(column) // 10_000]))
+        distinct = len(set(every_nth(column, 10_000)))
         if 1 < distinct <= min(most, len(column) // 2):
             return name
     return None

@@ -8,7 +8,8 @@ from fastembed_kernels._machine import index_array
 
 from .._scaling.relative import BasisEmbedder
 from .._spaces.distances import has_estimated_scales
-from .._spaces.space import Rows, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Rows
 from .._types import Array
 from .._validation import parameters
 

@@ -13,6 +13,7 @@ from .._neighbors.exact import ExactSearch
 from .._runtime.running import watching
 from .._schema.state import stored
 from .._schema.validators import array, number
+from .._solvers.jitter import jittered
 from .._solvers.lbfgs import minimise
 from .._spaces.features import feature_space
 from .._types import Array, Callback, Metric, Seed
@@ -142,7 +143,7 @@ class ForceLayout(SpringEmbedder):
         """Blunted repulsion lets equal rows meet. Under 1 / d no step is then short enough."""
         balance = np.cbrt(charge / springs.degrees)  # where two equal rows come to rest
         nearest = ExactSearch(feature_space(Y, "euclidean", {}), 1).among().distances
-        return np.where(nearest < balance / 10, Y + balance * rng.standard_normal(Y.shape), Y)
+        return np.where(nearest < balance / 10, jittered(Y, balance, rng), Y)
 
     def _fit(self, space: Any) -> Array:
         n = space.n

@@ -12,7 +12,7 @@ from .._neighbors.exact import ExactSearch
 from .._schema.state import stored
 from .._schema.validators import number
 from .._spaces.features import feature_space
-from .._spaces.space import sample_rows
+from .._spaces.samples import sample_rows
 from .._types import Array, Callback, Metric, Seed
 from .._validation import parameters
 from .base import Disconnected

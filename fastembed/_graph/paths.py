@@ -10,6 +10,7 @@ from fastembed_kernels._machine import binary_unit, run_blocks
 from .._landmarks.placement import Basis
 from .._landmarks.scaling import classical_basis, stress_basis
 from .._neighbors.found import Neighbours
+from .._runtime.messages import warn
 from .._runtime.shortcuts import Shortcuts
 from .._schema.state import stored
 from .._schema.validators import array, number, part
@@ -35,7 +36,12 @@ def landmark_paths(graph: Any, landmarks: Array) -> Array:
 
 def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Basis:
     if scaling == "stress":
-        return stress_basis(among, d, shortcuts)
+        basis, run = stress_basis(among, d, shortcuts)
+        if run.reason == "stalled":
+            warn(
+                "The optimisation of stress ended no better than it began, so the map is classical."
+            )
+        return basis
     return classical_basis(among, d, binary_unit(float(among[0].max())))
 
 

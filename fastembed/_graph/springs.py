@@ -8,14 +8,15 @@ from fastembed_kernels._forces import CoulombLaw, Law, all_pairs_field
 from fastembed_kernels._stress import pair_lengths, pair_stress
 
 from .._base import DESCENT_RECORD
-from .._landmarks.placement import triangulation
+from .._landmarks.initialization import landmark_mds
 from .._neighbors.graph import Links
 from .._runtime.running import watching
 from .._runtime.shortcuts import Shortcuts
 from .._schema.state import stored
-from .._solvers.classical_axes import classical_scaling
+from .._solvers.jitter import jittered
 from .._solvers.lbfgs import Descent, Objective, minimise
-from .._spaces.space import Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
 from .base import GraphEmbedder
@@ -68,16 +69,13 @@ class SpringEmbedder(GraphEmbedder):
         if not isinstance(self.init, str):
             start = parameters.given_start(self.init, *shape) / unit
             distinct = len(np.unique(start, axis=0)) == n
-            return (
-                start if distinct else start + _START_NOISE * typical * rng.standard_normal(shape)
-            )
+            return start if distinct else jittered(start, _START_NOISE * typical, rng)
         if parameters.one_of("init", self.init, get_args(LayoutStart)) == "random":
             return typical * np.sqrt(n) * rng.standard_normal(shape)
         landmarks = sample_rows(n, max(_START_LANDMARKS, 2 * self.n_components), rng)
         paths = landmark_paths(edges.both_ways(n), landmarks)
-        spectrum = classical_scaling(paths[landmarks], self.n_components)
-        start = (paths**2 - spectrum.mean_squares) @ triangulation(spectrum.points)
-        return start + _START_NOISE * typical * rng.standard_normal(shape)
+        start = landmark_mds(paths[landmarks], self.n_components).distance_mapper()(paths)[0]
+        return jittered(start, _START_NOISE * typical, rng)
 
     def _descend(
         self, objective: Objective, start: Array, unit: float, loss_unit: float

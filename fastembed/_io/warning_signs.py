@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.messages import for_caller, option
+from .._spaces.samples import every_nth
 from .._table import Table
 from .._types import Array
 from .columns import numbered
@@ -65,8 +66,8 @@ def _sample(values: Any) -> tuple[Array, Array]:
     n, width = values.shape
     if not sparse.issparse(values):
         count = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // width, 20))
-        return np.asarray(values[:: 1 + n // count], float), np.arange(width)
-    rows = sparse.coo_array(values[:: 1 + n // _SAMPLE_ROWS], dtype=float)
+        return np.asarray(every_nth(values, count), float), np.arange(width)
+    rows = sparse.coo_array(every_nth(values, _SAMPLE_ROWS), dtype=float)
     used, columns = np.unique(rows.col, return_inverse=True)
     heaviest = np.argsort(-np.bincount(columns, rows.data**2))[: _SAMPLE_CELLS // _SAMPLE_ROWS]
     narrow = sparse.csc_array((rows.data, (rows.row, columns)), (rows.shape[0], max(len(used), 1)))

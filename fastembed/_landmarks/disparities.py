@@ -17,7 +17,7 @@ from fastembed_kernels._stress import isotonic, pair_lengths, pair_stress, sorti
 from .._runtime.running import interruptibly
 from .._solvers.lbfgs import Objective
 from .._solvers.problem import Problem
-from .._spaces.space import every_nth
+from .._spaces.samples import every_nth
 from .._types import Array
 
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)

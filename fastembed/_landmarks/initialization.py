@@ -6,12 +6,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from fastembed_kernels import geodesics
-from fastembed_kernels._machine import in_runs, row_blocks, run_blocks
+from fastembed_kernels._machine import run_blocks
 
 from .._solvers.classical_axes import classical_scaling, has_principal_axes, principal_axes
+from .._solvers.jitter import separate
 from .._solvers.problem import Problem, pair_graph
-from .._spaces.precomputed import DistanceSpace
-from .._spaces.space import every_nth, sample_rows
+from .._spaces.samples import every_nth, sample_rows
 from .._types import Array
 from .._validation import parameters
 from .._validation.inputs import block_width, stream_blocks
@@ -23,8 +23,15 @@ _TOLERANCE = 1e-6  # of the eigensolver; a start need not be exact
 _PIVOTS = 128  # rows from which paths stand in for missing distances
 _LANDMARKS = 500
 _FEW_COLUMNS = 128  # up to which PCA of all rows is as quick as landmarks
-_SAME_SPOT = 10  # decimals of the map's size
-_NUDGE = 1e-4  # of the distances
+
+
+def landmark_mds(among: Array, d: int, unit: float = 1.0) -> Basis:
+    """Return the classical map of the landmarks, from which other rows can be triangulated.
+
+    `among` holds the landmarks' distances in multiples of `unit`, square or condensed.
+    """
+    spectrum = classical_scaling(among, d, tolerance=_TOLERANCE)
+    return Basis(spectrum.points, unit, spectrum.mean_squares, None)
 
 
 def _from_paths(problem: Problem, d: int) -> Array:
@@ -37,8 +44,7 @@ def _from_paths(problem: Problem, d: int) -> Array:
     lengths = geodesics(graph.indptr, graph.indices, graph.data, pivots)
     known = graph[pivots].toarray()
     lengths = np.where(known > 0, known, lengths)
-    spectrum = classical_scaling(lengths[:, pivots], d, tolerance=_TOLERANCE)
-    return Basis(spectrum.points, 1.0, spectrum.mean_squares, None).distance_mapper()(lengths.T)[0]
+    return landmark_mds(lengths[:, pivots], d).distance_mapper()(lengths.T)[0]
 
 
 def classical_start(space: Any, problem: Problem, d: int) -> Array:
@@ -51,11 +57,10 @@ def classical_start(space: Any, problem: Problem, d: int) -> Array:
 
 def triangulated(space: Any, landmarks: Array, rows: Array, d: int) -> Array:
     """Landmark scaling of some rows, at an arbitrary size."""
-    basis = space.subset(landmarks)
-    unit = basis.unit()
-    spectrum = classical_scaling(basis.condensed(unit), d, tolerance=_TOLERANCE)
-    mapper = Basis(spectrum.points, unit, spectrum.mean_squares, None).mapper(basis)
-    blocks = stream_blocks(len(rows), max(basis.n, block_width(space.width)))
+    among = space.subset(landmarks)
+    unit = among.unit()
+    mapper = landmark_mds(among.condensed(unit), d, unit).mapper(among)
+    blocks = stream_blocks(len(rows), max(among.n, block_width(space.width)))
     return np.vstack(run_blocks(lambda a, b: mapper(space.take(rows[a:b])), blocks)) / unit
 
 
@@ -66,27 +71,6 @@ def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
     return triangulated(
         space, sample_rows(space.n, max(_LANDMARKS, 2 * d), rng), np.arange(space.n), d
     )
-
-
-def separate(start: Array, problem: Problem) -> Array:
-    """Part points that start on one spot, where stress has no gradient to do it.
-
-    The nudge is a function of a point's distances, so it is repeatable and twins stay together.
-    """
-    size = float(np.abs(start).max())
-    rounded = np.round(start / (size or 1.0), _SAME_SPOT)
-    order = np.lexsort(rounded.T)
-    crowded = order[in_runs((rounded[order[1:]] == rounded[order[:-1]]).all(axis=1))]
-    if len(crowded) == 0:
-        return start
-    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n))
-    mixing /= np.sqrt(problem.n)
-    start = start.copy()
-    distances = DistanceSpace(problem.delta)
-    start[crowded] = rounded[crowded] * size
-    for a, b in row_blocks(len(crowded), 64):
-        start[crowded[a:b]] += _NUDGE * np.einsum("ij,kj->ik", distances.take(crowded[a:b]), mixing)
-    return start
 
 
 def make_starts(

@@ -1,18 +1,20 @@
 """From the distances among landmarks to a basis: by classical scaling, or by stress."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import binary_unit
 from fastembed_kernels._stress import symmetric_product
 
-from .._runtime.messages import warn
+from .._runtime.running import watching
 from .._runtime.shortcuts import Shortcuts
 from .._solvers.classical_axes import classical_scaling, warn_of_flat_axes
-from .._solvers.lbfgs import minimise
+from .._solvers.lbfgs import Descent, minimise
 from .._solvers.problem import make_problem, precision
+from .._solvers.tight_groups import TightGroups
 from .._spaces.precomputed import DistanceSpace
-from .._types import Array
-from .initialization import classical_start, separate
+from .._types import Array, Callback
+from .initialization import StressStart, make_starts
 from .placement import Basis
 
 # As `MDS` has them by default.
@@ -26,7 +28,7 @@ def classical_basis(matrix: Array, d: int, unit: float) -> Basis:
     return Basis(spectrum.points, unit, spectrum.mean_squares, weighting=None)
 
 
-def mapped_basis(matrix: Array, Y: Array, weighting: str = "uniform") -> Basis:
+def _mapped_basis(matrix: Array, Y: Array, weighting: str) -> Basis:
     """The basis of a map Y that was fitted by stress to a square or condensed matrix."""
     n = len(Y)
     unit = binary_unit(float(matrix.max()))
@@ -34,12 +36,38 @@ def mapped_basis(matrix: Array, Y: Array, weighting: str = "uniform") -> Basis:
     return Basis(Y / unit, unit, mean_squares, weighting)
 
 
-def stress_basis(matrix: Array, d: int, shortcuts: Shortcuts) -> Basis:
-    """Metric MDS of a square or condensed matrix, from its classical scaling."""
+def stress_basis(
+    matrix: Array,
+    d: int,
+    shortcuts: Shortcuts,
+    *,
+    weighting: str = "uniform",
+    init: StressStart | ArrayLike = "classical",
+    max_iter: int = _MAX_ITER,
+    callback: Callback | None = None,
+    rng: np.random.Generator | None = None,
+) -> tuple[Basis, Descent]:
+    """Map the landmarks by metric MDS or Sammon's mapping of their square or condensed distances.
+
+    Also returns the optimiser's record, with its losses as `MDS` or `Sammon` would report them.
+    """
     space = DistanceSpace(matrix)
-    problem = make_problem(space, None, precision(space.n, _EPS, shortcuts))
-    start = separate(classical_start(space, problem, d), problem)
-    run = minimise(problem.objective(), start, _MAX_ITER, _EPS, lambda *_: False)
-    if run.reason == "stalled":
-        warn("The descent on stress ended no better than it began, so the map is classical.")
-    return mapped_basis(matrix, run.point * problem.unit)
+    sammon = weighting == "sammon"
+    problem = make_problem(space, None, precision(space.n, _EPS, shortcuts), sammon)
+    groups = TightGroups(problem) if sammon else None
+    (start,) = make_starts(space, problem, init, d, 1, rng or np.random.default_rng(0))
+    factor = 1 / (problem.total or 1.0) if sammon else problem.unit * problem.unit
+
+    def as_map(point: Array) -> Array:
+        return (groups.expand(point) if groups else point) * problem.unit
+
+    with watching(0, callback, "landmarks", max_iter) as watch:
+        run = minimise(
+            (groups or problem).objective(),
+            groups.reduce(start) if groups else start,
+            max_iter,
+            _EPS,
+            lambda iteration, loss, point: watch(iteration, loss * factor, lambda: as_map(point)),
+        )
+    record = run._replace(losses=[loss * factor for loss in run.losses])
+    return _mapped_basis(matrix, as_map(run.point), weighting), record

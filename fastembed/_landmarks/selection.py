@@ -10,7 +10,8 @@ from fastembed_kernels._machine import index_array, run_blocks
 
 from .._spaces.features import FeatureSpace, MeasuredSpace
 from .._spaces.precomputed import GraphSpace
-from .._spaces.space import Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
 from .._validation.containers import dense

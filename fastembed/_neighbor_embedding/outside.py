@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._landmarks.initialization import leading_axes
+from .._neighbors.found import Neighbours
 from .._runtime.messages import first_few, warn
 from .._spaces.space import Rows, Space
-from .._types import Array
+from .._types import Array, Sparse
 
 _OUTSIDE = 1.15  # times the map's radius
 _EMPTY = "are empty or constant, so that the metric gives them no distance"
@@ -54,8 +56,33 @@ class MeasurableRows:
         whole[self.empty] = fill
         return whole
 
+    def whole_graph(self, graph: Sparse) -> Sparse:
+        """Return a graph of the measurable rows as one of all rows, in the same format."""
+        if isinstance(self.rows, slice):
+            return graph
+        counts = self.of_all_rows(np.diff(graph.indptr)[:, None], 0)
+        indptr = np.append(0, counts.cumsum())
+        return type(graph)((graph.data, self.rows[graph.indices], indptr), (self.n, self.n))
+
+    def renumbered(self, found: Neighbours) -> Neighbours:
+        """Return lists of neighbours among all rows as lists among the measurable rows."""
+        if not len(self.empty):
+            return found
+        numbers = np.full(self.n + 1, -1, np.int32)  # the last serves the index -1
+        numbers[: self.n][self.rows] = np.arange(self.space.n)
+        indices = numbers[found.indices[self.rows]]
+        distances = np.where(indices < 0, np.inf, found.distances[self.rows])
+        order = np.argsort(distances, axis=1, kind="stable")
+        return Neighbours(*(np.take_along_axis(each, order, 1) for each in (indices, distances)))
+
     def whole_map(self, Y: Array) -> Array:
         return self.of_all_rows(Y, outside(Y, 1)) if len(self.empty) else Y
+
+
+def data_axes(space: Space, d: int, rng: np.random.Generator) -> Array:
+    """Return the rows' leading axes of classical scaling, with any empty rows at the origin."""
+    rows = MeasurableRows(space)
+    return rows.of_all_rows(leading_axes(rows.space, d, rng), 0)
 
 
 def new_empty_rows(space: Space, rows: Rows) -> Array:

@@ -10,6 +10,9 @@ from .._spaces.space import Rows, Space
 from .._types import Array
 from .outside import new_empty_rows, outside
 
+# From new rows' neighbours and initial places to their final places.
+Refine = Callable[[Neighbours, Array], Array]
+
 _START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
 _NEAR_COPY = 0.05  # of the distance to the next neighbour: such a row starts at the nearest
 
@@ -19,9 +22,9 @@ def neighbour_mapper(
     embedding: Array,
     search: Callable[[Rows], Neighbours],
     unit: float,
-    descend: Callable[[Neighbours, Array], Array],
+    refine: Refine,
 ) -> Mapper:
-    """Start each row among its neighbours, and have `descend(neighbours, start)` move it on."""
+    """Start each row among its neighbours, and have `refine(neighbours, start)` move it on."""
     match = space.matcher()
 
     def place(rows: Rows) -> Array:
@@ -33,9 +36,9 @@ def neighbour_mapper(
         if len(empty := new_empty_rows(space, rows)):
             Y = np.repeat(outside(embedding, 1), len(start), axis=0)
             if len(rest := np.delete(np.arange(len(start)), empty)):
-                Y[rest] = descend(Neighbours(indices[rest], distances[rest]), start[rest])
+                Y[rest] = refine(Neighbours(indices[rest], distances[rest]), start[rest])
         else:
-            Y = descend(Neighbours(indices, distances), start)
+            Y = refine(Neighbours(indices, distances), start)
         matches = match(rows, indices[:, 0], distances[:, 0] * unit)
         return keep_known_places(Y, matches, embedding)
 

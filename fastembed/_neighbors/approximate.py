@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._spaces.features import DenseSpace
-from .._spaces.space import sample_rows
+from .._spaces.samples import sample_rows
 from .._types import Array
 from .audit import audited_recall, lost_to_rounding
 from .encoding import Encoding, quickest_encoding

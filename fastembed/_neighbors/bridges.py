@@ -9,7 +9,8 @@ between every two pieces would cut across the manifold's folds.
 import numpy as np
 
 from .._spaces.features import DenseSpace
-from .._spaces.space import Space, every_nth
+from .._spaces.samples import every_nth
+from .._spaces.space import Space
 from .._types import Array
 from .._validation.inputs import stream_blocks
 from .exact import ExactSearch

@@ -24,7 +24,7 @@ from fastembed_kernels._search import (
 )
 
 from .._spaces.features import DenseSpace
-from .._spaces.space import every_nth, sample_rows
+from .._spaces.samples import every_nth, sample_rows
 from .._types import Array
 from .found import Neighbours, in_blocks
 

@@ -9,7 +9,8 @@ from fastembed_kernels._distances import pack, rectangle
 from fastembed_kernels._machine import row_blocks, run_blocks
 
 from .._spaces.features import DenseSpace, kernel_space
-from .._spaces.space import Rows, Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Rows, Space
 from .._types import Array
 from .._validation.containers import dense
 from .audit import audited_recall, lost_to_rounding

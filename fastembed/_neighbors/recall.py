@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._spaces.space import sample_rows
+from .._spaces.samples import sample_rows
 from .._types import Array
 from .encoding import Encoding
 

@@ -16,7 +16,8 @@ from .._schema.validators import array, number, part
 from .._solvers.classical_axes import principal_axes
 from .._solvers.new_rows import Mapper
 from .._spaces.features import DenseSpace, feature_space
-from .._spaces.space import Space, every_nth
+from .._spaces.samples import every_nth
+from .._spaces.space import Space
 from .._types import Array, Data
 from .._validation import parameters
 from .._validation.containers import dense

@@ -12,7 +12,7 @@ from .._docstrings.decorators import documented, public
 from .._landmarks.calibration import LEAST_PROBE, Probe, calibrate
 from .._landmarks.initialization import StressStart
 from .._landmarks.placement import Basis, Weighting
-from .._landmarks.scaling import classical_basis, mapped_basis
+from .._landmarks.scaling import classical_basis, stress_basis
 from .._landmarks.selection import LandmarkRule, choose_landmarks, draw_pool, require_enough
 from .._landmarks.softening import choose_softening, for_new_rows
 from .._runtime.memory import require_pairs
@@ -24,8 +24,6 @@ from .._solvers.problem import Problem
 from .._spaces.space import Space
 from .._types import Array, Callback, Metric, Seed
 from .._validation import parameters
-from .mds import MDS
-from .sammon import Sammon
 
 # The basis is mapped on its own: mapping it inside a larger sample raises the error.
 _USUAL_LANDMARKS = 384
@@ -228,22 +226,20 @@ class RelativeMDS(BasisEmbedder):
         return _USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
 
     def _map_basis(self, delta: Array, shortcuts: Shortcuts, rng: np.random.Generator) -> Basis:
-        estimator = Sammon if self.weighting == "sammon" else MDS
-        model = estimator(
+        basis, run = stress_basis(
+            delta,
             self.n_components,
+            shortcuts,
+            weighting=self.weighting,
             init=self.init,
-            max_iter=self.max_iter,
-            metric="precomputed",
+            max_iter=parameters.whole("max_iter", self.max_iter),
             callback=self.callback,
-            random_state=rng,
-            shortcuts=self.shortcuts,
-        ).fit(delta)
-        for name in model.shortcuts_:
-            shortcuts.take(name)
-        self.loss_curve_ = model.loss_curve_
-        self.stop_reason_ = model.stop_reason_
-        self.n_iter_ = model.n_iter_
-        return mapped_basis(delta, model.embedding_, self.weighting)
+            rng=rng,
+        )
+        self.loss_curve_ = np.array(run.losses)
+        self.stop_reason_ = run.reason
+        self.n_iter_ = max(len(run.losses) - 1, 1)
+        return basis
 
     def _probe(self, space: Space, pool: Array, unit: float, rng: np.random.Generator) -> Any:
         """Rows of the pool that are no landmarks, or None if there are too few."""

@@ -10,9 +10,9 @@ from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix, r
 from fastembed_kernels._stress import stress_pass
 
 from .._docstrings.decorators import documented
-from .._landmarks.initialization import separate
 from .._landmarks.placement import Basis, Weighting
 from .._runtime.running import working
+from .._solvers.jitter import separate
 from .._solvers.lbfgs import Descent, Objective, minimise
 from .._solvers.problem import Problem
 from .._spaces.precomputed import DistanceSpace

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fastembed_kernels._machine import COINCIDENT
 
-from .._spaces.space import every_nth
+from .._spaces.samples import every_nth
 from .._types import Array
 from .lbfgs import Objective
 from .problem import Problem, pair_graph

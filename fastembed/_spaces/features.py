@@ -30,7 +30,7 @@ from fastembed_kernels._distances import (
     sparse_paired,
     triangle,
 )
-from fastembed_kernels._machine import ceil_div, run_blocks
+from fastembed_kernels._machine import run_blocks
 
 from .._runtime.messages import warn
 from .._schema.state import held_in, optional, stored
@@ -51,6 +51,7 @@ from .._validation.containers import dense
 from .._validation.inputs import check_finite, stream_blocks
 from .._validation.undefined_distances import PairAt, defined
 from .._validation.unsuited_rows import check_numbers, empty_rows, refuse_unsuited
+from .samples import every_nth
 from .space import DistanceFunction, Matcher, Rows, Space
 
 _SCALE_ROWS = 256  # enough to find the centre and the size of the values
@@ -156,7 +157,7 @@ class DenseSpace(MeasuredSpace):
     def measure_in(self, dtype: Any) -> Measure:
         if dtype == np.float64:
             return self.measure
-        narrow = self.measure.for_rows(_sample(self.X), dtype)
+        narrow = self.measure.for_rows(every_nth(self.X, _SCALE_ROWS), dtype)
         return self.measure if narrow.exceeds_float32(self.X) else narrow
 
     def matcher(self) -> Matcher:
@@ -359,10 +360,6 @@ def _without_gradient(
     return result[0] if isinstance(result, tuple) else result
 
 
-def _sample(X: Array) -> Array:
-    return X[:: ceil_div(len(X), _SCALE_ROWS)]
-
-
 class _DenseRows:
     """A sparse matrix whose rows come out dense, for estimating a metric's parameters."""
 
@@ -396,7 +393,7 @@ def feature_space(X: Any, metric: Any, params: dict[str, Any], empty: bool = Fal
     measure = settle(name, params, [rows])
     refuse_unsuited(X, measure, empty)
     if not sparse.issparse(X):
-        return DenseSpace(X, measure.for_rows(_sample(X), np.float64))
+        return DenseSpace(X, measure.for_rows(every_nth(X, _SCALE_ROWS), np.float64))
     needs_zeros = measure.name in ("correlation", "haversine", "mahalanobis", *TAKE_GAPS)
     return MeasuredSpace(X, measure) if needs_zeros else SparseSpace(X, measure)
 

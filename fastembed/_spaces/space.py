@@ -7,11 +7,12 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from fastembed_kernels._distances import triangle_offsets
-from fastembed_kernels._machine import binary_unit, ceil_div, run_blocks
+from fastembed_kernels._machine import binary_unit, run_blocks
 
 from .._schema.state import Stored, stored
 from .._types import Array
 from .._validation.inputs import as_table, stream_blocks
+from .samples import every_nth
 
 # Points to measure from: feature rows or, with a precomputed metric, rows of distances.
 Rows: TypeAlias = Any
@@ -92,14 +93,9 @@ class Space(Stored):
 
     def unit(self, sample: int = 4096) -> float:
         """A power of two near the largest distance. Solvers work in it, to be free of scale."""
-        others = np.arange(1, self.n, ceil_div(self.n, sample))
+        others = every_nth(np.arange(1, self.n), sample)
         distances = self.paired(np.zeros_like(others), others)
         return binary_unit(float(np.nanmax(distances, initial=0)))
-
-
-def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` distinct rows, in ascending order."""
-    return np.arange(n) if count >= n else np.sort(rng.choice(n, count, replace=False))
 
 
 def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Array:
@@ -113,8 +109,3 @@ def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Ar
 
     run_blocks(work, stream_blocks(n, n))
     return out
-
-
-def every_nth(values: Array, most: int) -> Array:
-    """An evenly spaced sample of at most `most` rows, as a view."""
-    return values[:: 1 + len(values) // most]

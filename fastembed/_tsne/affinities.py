@@ -1,21 +1,21 @@
 """From distances to the symmetric probabilities P that SNE and t-SNE fit."""
 
 import math
-import operator
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._forces import Edges, make_edges, neighbour_probabilities
+from fastembed_kernels._forces import neighbour_probabilities
 from fastembed_kernels._machine import run_blocks
 
+from .._neighbor_embedding.graph import symmetrized
 from .._neighbors.found import Neighbours, as_rows
 from .._runtime.messages import warn
-from .._runtime.running import interruptibly
 from .._runtime.shortcuts import Shortcuts
+from .._spaces.samples import every_nth
 from .._spaces.space import Space
+from .._types import Sparse
 
 # Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
 MANY_ROWS = 5000
@@ -50,13 +50,11 @@ def _check_graph(found: Neighbours, perplexity: float) -> None:
         )
 
 
-def symmetrised(conditional: Any) -> Edges:
-    """P = (P_j|i + P_i|j) / 2n."""
-    transposed = interruptibly(conditional.T.tocsr)
-    joint = interruptibly(partial(operator.add, conditional, transposed))
-    del conditional, transposed  # before the edges take as much memory again
+def joint_probabilities(conditional: Sparse) -> Sparse:
+    """Return P = (P_j|i + P_i|j) / 2n."""
+    joint = symmetrized(conditional)
     joint.data /= joint.data.sum(dtype=np.float64)
-    return make_edges(joint.indptr, joint.indices, joint.data, np.float32)
+    return joint
 
 
 def _kept(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> int:
@@ -65,7 +63,7 @@ def _kept(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> int:
     keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT)
     if n <= MANY_ROWS or keep >= k:
         return k
-    sample = neighbour_probabilities(found.distances[:: n // _SAMPLE], perplexity)
+    sample = neighbour_probabilities(every_nth(found.distances, _SAMPLE), perplexity)
     weak = sample[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED
     return keep if weak and shortcuts.take("dropped_affinities") else k
 

@@ -1,31 +1,32 @@
 """What t-SNE and SNE share: the start, the phases of the descent, and its record."""
 
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, get_args
+from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fastembed_kernels._forces import Edges
-
-from .._base import DESCENT_RECORD, TRAINING_POINTS, Loss, SearchingEmbedder
-from .._landmarks.initialization import leading_axes
-from .._neighbor_embedding.outside import MeasurableRows
-from .._runtime.running import watching
-from .._schema.state import optional, stored
-from .._schema.validators import array, instance_of, number, text
-from .._solvers.new_rows import Mapper
+from .._base import Loss
+from .._neighbor_embedding.base import NeighborEmbedder
+from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.outside import MeasurableRows, data_axes
+from .._neighbor_embedding.placing import Refine
+from .._schema.state import Field, stored
+from .._schema.validators import instance_of, number, text
+from .._solvers.jitter import jittered
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Array
+from .._types import Array, Sparse
 from .._validation import parameters
 from .affinities import (
     neighbour_conditionals,
     neighbour_count,
     usable_perplexity,
 )
-from .optimizer import MOMENTUM, Optimiser, Patience, Phase, with_held_forces
-from .placing import MARGIN, FixedMap, descent_mapper
+from .optimizer import MOMENTUM, GradientDescent, Patience, Phase, Settings, with_held_forces
+from .placing import MARGIN, FixedMap, placing
 from .repulsion import Repulsion
+from .similarity import Similarity
 
 NeighbourStart = Literal["pca", "random"]
 
@@ -36,20 +37,20 @@ _EARLY_MOMENTUM = 0.5  # with a given learning rate, as in scikit-learn
 _NO_GAIN = 1e-3  # in KL
 
 
-class Recipe(NamedTuple):
-    edges: Edges
+@dataclass(eq=False)
+class Probabilities(AffinityGraph):
+    """The joint probabilities P, with what their values decide about the optimisation."""
+
     repulsion: Repulsion
-    can_hold: bool = False  # whether forces change slowly enough to be reused
+    can_hold: bool = False  # whether the gradient changes slowly enough to be cached
 
 
 def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
-    measurable = MeasurableRows(space)
-    start = measurable.of_all_rows(leading_axes(measurable.space, d, rng), 0)
+    start = data_axes(space, d, rng)
     start /= start[:, 0].std() or 1.0
-    # The forces keep any symmetry of the start, such as a flat axis or a lattice's stacked
-    # layers, even where it is a saddle. The noise is fixed, so that no seed is needed.
-    start += _START_NOISE * np.random.default_rng(0).standard_normal(start.shape)
-    return start * _START_SPREAD
+    # The gradient preserves any symmetry of the initialisation, such as a flat axis or a lattice's
+    # stacked layers, even at a saddle point. The jitter is fixed, so that no seed is needed.
+    return jittered(start, _START_NOISE) * _START_SPREAD
 
 
 @stored(
@@ -59,24 +60,25 @@ def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
     learning_rate_=number,
     method_=text,
     schedule_=instance_of(list),
-    loss_iterations_=array(None),
-    _start_divergence=optional(number),
+    _start_divergence=Field(number, "_initial_divergence", required=False),
     _placing_margin=number,
-    _space=TRAINING_POINTS,
-    **DESCENT_RECORD,
 )
-class NeighbourEmbedder(SearchingEmbedder):
-    _cauchy: bool
-    _auto_recall = 0.9
-    _accepts_empty = True
+class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
+    _similarity: Similarity
+    _init_uses_graph = False
 
-    def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
+    def _probabilities(
+        self, space: Space, perplexity: float, rng: np.random.Generator
+    ) -> Probabilities:
         raise NotImplementedError
 
-    def _neighbour_conditionals(self, space: Space, rng: np.random.Generator) -> Any:
-        k = neighbour_count(self.perplexity_, space.n)
-        found = self._find_neighbours(space, k, space.unit(), rng)
-        return neighbour_conditionals(found, self.perplexity_, self._shortcuts())
+    def _neighbour_conditionals(
+        self, space: Space, perplexity: float, rng: np.random.Generator
+    ) -> Sparse:
+        found = self._find_neighbours(
+            space, neighbour_count(perplexity, space.n), space.unit(), rng
+        )
+        return neighbour_conditionals(found, perplexity, self._shortcuts())
 
     def _patience(self) -> Patience:
         return Patience(300, 0.0)
@@ -93,56 +95,44 @@ class NeighbourEmbedder(SearchingEmbedder):
                 Phase(early, first, rate, _EARLY_MOMENTUM, compression),
                 Phase(iterations - early, second, rate, MOMENTUM, 0.0),
             ]
-        rate = n / (4 if self._cauchy else 32)  # a spring's force has no ceiling: a shorter step
+        rate = n / self._similarity.rows_per_rate
         return [
             Phase(early, first, rate / first, MOMENTUM, compression),
             Phase(iterations - early, second, rate / max(second, 1), MOMENTUM, 0.0),
         ]
 
-    def _start(self, measurable: MeasurableRows, rng: np.random.Generator) -> Array:
-        space = measurable.space
-        shape = space.n, self.n_components
+    def _checked_settings(self, n: int) -> Settings:
+        phases, patience = self._phases(n), self._patience()
+        perplexity = parameters.real("perplexity", self.perplexity, strict=True)
+        margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
+        return Settings(usable_perplexity(perplexity, n), phases, patience, margin)
+
+    def _graph(
+        self,
+        rows: MeasurableRows,
+        settings: Settings,
+        y: ArrayLike | None,
+        rng: np.random.Generator,
+    ) -> Probabilities:
+        return self._probabilities(rows.space, settings.perplexity, rng)
+
+    def _initial_map(
+        self, rows: MeasurableRows, graph: Probabilities | None, rng: np.random.Generator
+    ) -> Array:
         if not isinstance(self.init, str):
-            return parameters.given_start(self.init, measurable.n, shape[1])[measurable.rows]
+            return self._given_init(rows)
         parameters.one_of("init", self.init, get_args(NeighbourStart))
-        if self.init == "random" or isinstance(space, GraphSpace):
-            return rng.standard_normal(shape) * _START_SPREAD
-        return principal_start(space, self.n_components, rng)
+        if self.init == "random" or isinstance(rows.space, GraphSpace):
+            return rng.standard_normal((rows.space.n, self.n_components)) * _START_SPREAD
+        return principal_start(rows.space, self.n_components, rng)
 
-    def _fit(self, space: Any) -> Array:
-        rng = parameters.generator(self.random_state)
-        measurable = MeasurableRows(space)
-        measurable.warn_of_empty_rows()
-        space = measurable.space
-        phases = self._phases(space.n)
-        patience = self._patience()
-        self.perplexity_ = usable_perplexity(
-            parameters.real("perplexity", self.perplexity, strict=True), space.n
-        )
-        start = self._start(measurable, rng)
-        edges, repulsion, can_hold = self._recipe(space, rng)
-        optimiser = Optimiser(edges, repulsion, start)
-        del edges  # the optimiser replaces them as it renumbers
+    def _optimizer(
+        self, graph: Probabilities, start: Array, settings: Settings, rng: np.random.Generator
+    ) -> GradientDescent:
         automatic = parameters.is_auto(self.learning_rate)
-        if can_hold and automatic and self._shortcuts().take("held_forces"):
-            phases = with_held_forces(*phases)
-        self._placing_margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
-        self._start_divergence = optimiser.divergence()
-        with watching(self.verbose, self.callback, type(self).__name__, self.max_iter) as watch:
-
-            def report(iteration: int, loss: float, current: Callable[[], Array]) -> bool:
-                return watch(iteration, loss, lambda: measurable.whole_map(current()))
-
-            self.stop_reason_ = optimiser.run(phases, patience, report, self.callback is not None)
-        self.kl_divergence_ = optimiser.divergence()
-        self.n_iter_ = optimiser.iteration
-        losses = optimiser.checks | {self.n_iter_: self.kl_divergence_}
-        self.loss_iterations_ = np.array(list(losses))
-        self.loss_curve_ = np.array(list(losses.values()))
-        self.schedule_ = [phase._asdict() for phase in optimiser.schedule if phase.iterations]
-        self.learning_rate_ = phases[0].learning_rate
-        self.method_ = optimiser.repulsion.used
-        return measurable.whole_map(optimiser.embedding())
+        if graph.can_hold and automatic and self._shortcuts().take("held_forces"):
+            settings = settings._replace(phases=with_held_forces(*settings.phases))
+        return GradientDescent(graph.edges(), graph.repulsion, start, settings)
 
     def _loss(self) -> Loss:
         return Loss("KL divergence", self.kl_divergence_)
@@ -153,22 +143,11 @@ class NeighbourEmbedder(SearchingEmbedder):
     def _has_stalled(self) -> bool:
         # A given map is rightly left with a higher KL by exaggeration, which has another goal.
         reshaped = not isinstance(self.init, str) and self.schedule_[-1]["exaggeration"] != 1
-        if self.stop_reason_ == "callback" or reshaped or self._start_divergence < _NO_GAIN:
+        if self.stop_reason_ == "callback" or reshaped or self._initial_divergence < _NO_GAIN:
             return False
-        return self.kl_divergence_ > self._start_divergence - _NO_GAIN
+        return self.kl_divergence_ > self._initial_divergence - _NO_GAIN
 
-    def _dtype(self, space: Space) -> Any:
-        return np.float32
-
-    def _row_width(self) -> int:
-        return 512
-
-    def _mapper(self) -> Mapper:
+    def _placing(self, unit: float) -> tuple[int, Refine]:
         exaggeration = self.schedule_[-1]["exaggeration"]
-        fixed = FixedMap(self.embedding_, self._cauchy, self._placing_margin, exaggeration)
-        return descent_mapper(self._space, fixed, self.perplexity_, self._query_search)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float32"]
-        return tags
+        fixed = FixedMap(self.embedding_, self._similarity, self._placing_margin, exaggeration)
+        return placing(self._space, fixed, self.perplexity_)

@@ -14,20 +14,20 @@ import numpy as np
 
 from fastembed_kernels._distances import spatial_order
 from fastembed_kernels._forces import (
-    CAUCHY,
-    SPRING,
     Edges,
     Step,
     attraction_jobs,
     renumbered,
     strongest,
     take_step,
-    unnormalised_divergence,
 )
 from fastembed_kernels._machine import Job, run_jobs
 
+from .._neighbor_embedding.base import Attributes
+from .._neighbor_embedding.outside import MeasurableRows
 from .._runtime.running import Watcher
-from .._spaces.space import every_nth
+from .._solvers.jitter import jittered
+from .._spaces.samples import every_nth
 from .._types import Array
 from .repulsion import Repulsion
 
@@ -62,6 +62,12 @@ class Phase(NamedTuple):
     calm: int = 0
     released_at: int | None = None  # the iteration at which holding was given up
 
+    def record(self) -> dict[str, object]:
+        """Return the phase as `schedule_` shows it, under the keys that were released."""
+        return {
+            "calm" if key == "uncached" else key: value for key, value in self._asdict().items()
+        }
+
     def at(self, age: int) -> "Phase":
         """The settings in force after `age` iterations."""
         if self.calm <= age < self.iterations - self.calm and self.released_at is None:
@@ -95,8 +101,19 @@ def _principal_spreads(Y: Array) -> tuple[Array, Array, Array]:
     return centre, np.sqrt(np.maximum(variances, 0)), axes
 
 
-class Optimiser:
-    def __init__(self, edges: Edges, repulsion: Repulsion, start: Array) -> None:
+class Settings(NamedTuple):
+    perplexity: float
+    phases: list[Phase]
+    patience: Patience
+    placing_margin: float  # see placing.py
+
+
+class GradientDescent:
+    def __init__(
+        self, edges: Edges, repulsion: Repulsion, start: Array, settings: Settings
+    ) -> None:
+        self.settings = settings
+        self.iterations = sum(phase.iterations for phase in settings.phases)
         self.edges = edges
         self.repulsion = repulsion
         self.Y = np.array(start, np.float32, order="C")
@@ -104,12 +121,13 @@ class Optimiser:
         self.velocity = np.zeros_like(self.Y)
         self.gains = np.ones_like(self.Y)
         self.iteration = 0
-        self.checks = dict[int, float]()
+        self.losses = dict[int, float]()
         self._pull = np.empty_like(self.Y)
         self._correction = np.zeros_like(self.Y)
         self._strong: Edges | None = None
         self._repelled_at = -1
         self.schedule: list[Phase] = []  # as it was carried out
+        self._initial_divergence = self.divergence()
 
     def embedding(self) -> Array:
         out = np.empty_like(self.Y)
@@ -119,7 +137,7 @@ class Optimiser:
     def divergence(self) -> float:
         if self._repelled_at != self.iteration:
             self._repel()
-        attractive = unnormalised_divergence(self.edges, self.Y, self.repulsion.cauchy)
+        attractive = self.repulsion.similarity.attractive_loss(self.edges, self.Y)
         return max(attractive + self._latest.log_term, 0.0)
 
     def _renumber(self) -> None:
@@ -151,12 +169,12 @@ class Optimiser:
 
     def _part_coincident(self) -> None:
         """Exaggeration can round a whole cluster to one point, which no force would part again."""
-        noise = np.random.default_rng(0).standard_normal(self.Y.shape, np.float32)
-        self.Y += _NUDGE * np.abs(self.Y).max(axis=1, keepdims=True) * noise
+        scales = _NUDGE * np.abs(self.Y).max(axis=1, keepdims=True)
+        self.Y[:] = jittered(self.Y, scales, single=True)
         self._repelled_at = -1
 
     def _attraction_jobs(self, edges: Edges, out: Array) -> list[Job]:
-        return attraction_jobs(edges, self.Y, CAUCHY if self.repulsion.cauchy else SPRING, out)
+        return attraction_jobs(edges, self.Y, self.repulsion.similarity.attraction, out)
 
     def _strong_edges(self) -> Edges:
         if self._strong is None:
@@ -209,12 +227,24 @@ class Optimiser:
         """Called at a check. Under exaggeration the loss is not what falls, so it cannot tell."""
         if phase.at(age).attraction_every == 1 or phase.exaggeration != 1:
             return False
-        loss = self.checks[self.iteration]
-        rose = age >= _CHECK_EVERY and loss > self.checks[self.iteration - _CHECK_EVERY]
+        loss = self.losses[self.iteration]
+        rose = age >= _CHECK_EVERY and loss > self.losses[self.iteration - _CHECK_EVERY]
         return rose or loss < _LEAST_HELD_LOSS
 
-    def run(self, phases: list[Phase], patience: Patience, watch: Watcher, every_loss: bool) -> str:
-        """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
+    def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
+        self.losses[self.iteration] = self.divergence()
+        return self.embedding(), {
+            "kl_divergence_": self.losses[self.iteration],
+            "perplexity_": self.settings.perplexity,
+            "learning_rate_": self.settings.phases[0].learning_rate,
+            "method_": self.repulsion.used,
+            "schedule_": [phase.record() for phase in self.schedule if phase.iterations],
+            "_initial_divergence": self._initial_divergence,
+            "_placing_margin": self.settings.placing_margin,
+        }
+
+    def run(self, watch: Watcher, every_loss: bool) -> str:
+        phases, patience = self.settings.phases, self.settings.patience
         self.schedule = list(phases)
         starts = itertools.accumulate((phase.iterations for phase in phases), initial=0)
         self._renumber_at = [start + delay for start, delay in zip(starts, _RENUMBER_AFTER)]
@@ -233,7 +263,7 @@ class Optimiser:
                 check = self.iteration % _CHECK_EVERY == 0
                 loss = self.divergence() if check or every_loss else np.nan
                 if check:
-                    self.checks[self.iteration] = loss
+                    self.losses[self.iteration] = loss
                     best, best_at = min((best, best_at), (loss, self.iteration))
                     if self._holding_hurts(phase, age):
                         phase = self.schedule[number] = phase._replace(released_at=self.iteration)

@@ -11,6 +11,7 @@ from fastembed_kernels._machine import Job, run_jobs
 
 from .._types import Array
 from .grid import Grid
+from .similarity import GAUSSIAN, STUDENT
 
 # Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
 _PER_PAIR = 0.16
@@ -30,7 +31,7 @@ class Repelled(NamedTuple):
 class CauchyRepulsion:
     """t-SNE's. A call also runs the `others`, jobs that can share the threads with it."""
 
-    cauchy = True
+    similarity = STUDENT
 
     def __init__(self, method: str, theta: float) -> None:
         self.method = method
@@ -73,7 +74,8 @@ class CauchyRepulsion:
 class GaussianRepulsion:
     """SNE's. Here n plays the part of Z, and the mean of log(n Z_i) that of log Z."""
 
-    cauchy, used = False, "exact"
+    similarity = GAUSSIAN
+    used = "exact"
 
     def __init__(self, offset: float) -> None:
         self.offset = offset  # added to the loss

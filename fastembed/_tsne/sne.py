@@ -12,15 +12,16 @@ from .._schema.state import stored
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
 from .._types import Callback, Metric, Seed
-from .affinities import all_conditionals, symmetrised
-from .base import NeighbourEmbedder, NeighbourStart, Recipe
+from .affinities import all_conditionals, joint_probabilities
+from .base import NeighbourStart, Probabilities, SNEEmbedder
 from .repulsion import GaussianRepulsion
+from .similarity import GAUSSIAN
 
 
 @stored("SNE")
 @public()
 @documented
-class SNE(NeighbourEmbedder):
+class SNE(SNEEmbedder):
     """Stochastic neighbour embedding: t-SNE's Gaussian original, exact.
 
     Minimises the mean over i of KL(p(. | i), q(. | i)), where p(j | i) are Gaussian affinities in
@@ -68,7 +69,7 @@ class SNE(NeighbourEmbedder):
     True
     """
 
-    _accepts_graph, _cauchy = True, False
+    _similarity = GAUSSIAN
 
     def __init__(
         self,
@@ -105,14 +106,16 @@ class SNE(NeighbourEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
-    def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
+    def _probabilities(
+        self, space: Space, perplexity: float, rng: np.random.Generator
+    ) -> Probabilities:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
-            conditional = self._neighbour_conditionals(space, rng)
+            conditional = self._neighbour_conditionals(space, perplexity, rng)
         else:
-            conditional = all_conditionals(space, self.perplexity_)
+            conditional = all_conditionals(space, perplexity)
         # The forces depend only on the symmetrised P; the loss differs from P's by a constant.
-        edges = symmetrised(conditional)
-        entropies = entr(edges.weights), entr(conditional.data / np.float32(space.n))
+        P = joint_probabilities(conditional)
+        entropies = entr(P.data.astype(np.float32)), entr(conditional.data / np.float32(space.n))
         joint, own = (float(terms.sum(dtype=np.float64)) for terms in entropies)
-        return Recipe(edges, GaussianRepulsion(joint - own))
+        return Probabilities(P, GaussianRepulsion(joint - own))

@@ -12,10 +12,11 @@ from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
 from .._types import Callback, Metric, Seed
 from .._validation import parameters
-from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, symmetrised
-from .base import NeighbourEmbedder, NeighbourStart, Recipe
+from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, joint_probabilities
+from .base import NeighbourStart, Probabilities, SNEEmbedder
 from .optimizer import Patience
 from .repulsion import CauchyRepulsion
+from .similarity import STUDENT
 
 RepulsionName = Literal["auto", "exact", "barnes_hut", "fft"]
 _MOST_AXES = {"barnes_hut": 3, "fft": 2}
@@ -24,7 +25,7 @@ _MOST_AXES = {"barnes_hut": 3, "fft": 2}
 @stored("TSNE")
 @public()
 @documented
-class TSNE(NeighbourEmbedder):
+class TSNE(SNEEmbedder):
     """t-distributed stochastic neighbour embedding, which keeps neighbours and shows clusters.
 
     Minimises KL(P, Q), where P holds Gaussian affinities in the data and Q is proportional to
@@ -95,7 +96,7 @@ class TSNE(NeighbourEmbedder):
     True
     """
 
-    _cauchy = True
+    _similarity = STUDENT
 
     def __init__(
         self,
@@ -146,20 +147,27 @@ class TSNE(NeighbourEmbedder):
         iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)
         return Patience(iterations, parameters.real("min_grad_norm", self.min_grad_norm))
 
-    def _recipe(self, space: Space, rng: np.random.Generator) -> Recipe:
+    def _probabilities(
+        self, space: Space, perplexity: float, rng: np.random.Generator
+    ) -> Probabilities:
         method = parameters.one_of("method", self.method, get_args(RepulsionName))
         repulsion = CauchyRepulsion(method, parameters.real("angle", self.angle, 0, 1))
         most = _MOST_AXES.get(method, np.inf)
         if self.n_components > most:
-            raise ValueError(f"method={method!r} reaches n_components={most}; use method='auto'.")
+            raise ValueError(
+                f"method={method!r} supports at most {most} components; got {self.n_components}. "
+                "Use method='auto'."
+            )
         if method == "exact" and not isinstance(space, GraphSpace):
             require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
-            return Recipe(symmetrised(all_conditionals(space, self.perplexity_)), repulsion)
-        conditional = self._neighbour_conditionals(space, rng)
+            return Probabilities(
+                joint_probabilities(all_conditionals(space, perplexity)), repulsion
+            )
+        conditional = self._neighbour_conditionals(space, perplexity, rng)
         # Tied rows pack so tightly in the map that their forces change at every step.
         can_hold = (
             space.n > MANY_ROWS
             and method != "exact"
-            and not has_tied_groups(conditional, self.perplexity_)
+            and not has_tied_groups(conditional, perplexity)
         )
-        return Recipe(symmetrised(conditional), repulsion, can_hold)
+        return Probabilities(joint_probabilities(conditional), repulsion, can_hold)

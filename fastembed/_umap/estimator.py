@@ -10,21 +10,19 @@ from numpy.typing import ArrayLike
 
 from fastembed_kernels._forces import UmapLaw
 
-from .._base import DESCENT_RECORD, TRAINING_POINTS, SearchingEmbedder
 from .._docstrings.decorators import documented, public, with_passages
 from .._docstrings.passages import PASSAGES
-from .._landmarks.initialization import leading_axes
-from .._neighbor_embedding.outside import MeasurableRows, outside
-from .._neighbor_embedding.placing import neighbour_mapper
-from .._neighbors.found import Neighbours
-from .._runtime.messages import first_few, warn
-from .._runtime.running import watching, working
+from .._neighbor_embedding.base import NeighborEmbedder
+from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.outside import MeasurableRows, data_axes
+from .._neighbor_embedding.placing import Refine
+from .._runtime.messages import warn
+from .._runtime.running import working
 from .._schema.state import stored
-from .._schema.validators import array, number, sparse_matrix
-from .._solvers.new_rows import Mapper
+from .._schema.validators import number, sparse_matrix
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Array, Callback, Data, Metric, Seed
+from .._types import Array, Callback, Data, Metric, Seed, Sparse
 from .._validation import parameters
 from .compatibility import (
     OtherOptions,
@@ -57,14 +55,11 @@ _SPREADS = (1e-3, 1e3)
     a_=number,
     b_=number,
     n_neighbors_=number,
-    loss_iterations_=array(None),
-    _space=TRAINING_POINTS,
-    **DESCENT_RECORD,
 )
 @public()
 @partial(with_passages, passages=PASSAGES | {"other_options": described_options()})
 @dataclass(eq=False, repr=False)
-class UMAP(OtherOptions, SearchingEmbedder):
+class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     """Uniform manifold approximation and projection, which keeps neighbours and shows clusters.
 
     It takes the place of umap-learn's class. Each row is tied to its nearest neighbours by fuzzy
@@ -192,8 +187,7 @@ class UMAP(OtherOptions, SearchingEmbedder):
     shortcuts: bool | dict[str, bool] = True
     neighbor_recall: float | Literal["auto"] = "auto"
 
-    _auto_recall = 0.9
-    _accepts_empty = True
+    _init_uses_graph = True
 
     @documented
     def fit(self, X: Data, y: ArrayLike | None = None) -> Self:  # type: ignore[override]
@@ -232,15 +226,17 @@ class UMAP(OtherOptions, SearchingEmbedder):
             raise ValueError(f"min_dist must be at most spread={spread:g}; got {self.min_dist}.")
         return similarity_curve(self.min_dist, spread)
 
-    def _settings(self, n: int) -> Settings:
+    def _settings(self, n: int, a: float, b: float, n_neighbors: int) -> Settings:
         def factor(name: str) -> float:
             return parameters.real(name, getattr(self, name), 0, _MOST_FACTOR)
 
         epochs = _EPOCHS_FOR_FEW if n <= _FEW_ROWS else _EPOCHS
         if self.n_epochs is not None:
             epochs = parameters.whole("n_epochs", self.n_epochs, 0)
-        law = UmapLaw(self.a_, self.b_, factor("repulsion_strength"))
-        return Settings(law, epochs, factor("learning_rate"), factor("negative_sample_rate"))
+        law = UmapLaw(a, b, factor("repulsion_strength"))
+        return Settings(
+            law, epochs, factor("learning_rate"), factor("negative_sample_rate"), n_neighbors
+        )
 
     def _cut(self) -> float:
         if self.disconnection_distance is None:
@@ -250,130 +246,91 @@ class UMAP(OtherOptions, SearchingEmbedder):
             return np.inf
         return parameters.real("disconnection_distance", self.disconnection_distance, strict=True)
 
-    def _graph(self, measurable: MeasurableRows, y: Any, rng: np.random.Generator) -> Any:
-        space = measurable.space
+    def _usable_neighbors(self, n: int) -> int:
+        count = parameters.whole("n_neighbors", self.n_neighbors, 2)
+        if count < n:
+            return count
+        warn(f"n_neighbors={count} is too large for {n} rows; using {max(n - 1, 2)}.")
+        return max(n - 1, 2)
+
+    def _checked_settings(self, n: int, searches: bool = True) -> Settings:
+        refuse_what_is_lacking(self)
+        if isinstance(self.init, str):
+            parameters.one_of("init", self.init, get_args(UmapStart))
+        return self._settings(n, *self._curve(), self._usable_neighbors(n) if searches else 0)
+
+    def _graph(
+        self,
+        rows: MeasurableRows,
+        settings: Settings,
+        y: ArrayLike | None,
+        rng: np.random.Generator,
+    ) -> AffinityGraph:
         union_share = parameters.real("set_op_mix_ratio", self.set_op_mix_ratio, 0, 1)
         connectivity = parameters.real("local_connectivity", self.local_connectivity)
         target_weight = parameters.real("target_weight", self.target_weight, 0, 1)
         cut = self._cut()
-        codes = None if y is None else class_codes(y, measurable.n)
-        self.n_neighbors_ = parameters.whole("n_neighbors", self.n_neighbors, 2)
-        if self.n_neighbors_ >= space.n:
-            self.n_neighbors_ = max(space.n - 1, 2)
-            warn(
-                f"n_neighbors={self.n_neighbors} is too large for {space.n} rows; "
-                f"using {self.n_neighbors_}."
-            )
-        unit = 1.0
-        found = given_neighbours(self.precomputed_knn, measurable.n, self.n_neighbors_ - 1)
-        if found is None:
-            unit = space.unit()
-            found = self._find_neighbours(space, self.n_neighbors_ - 1, unit, rng)
-            if len(measurable.empty):
-                indices = measurable.of_all_rows(measurable.rows[found.indices], -1)  # type: ignore[index]
-                found = Neighbours(indices, measurable.of_all_rows(found.distances, np.inf))
-        elif len(empty := measurable.empty):
-            found.distances[empty] = found.distances[np.isin(found.indices, empty)] = np.inf
+        codes = None if y is None else class_codes(y, rows.n)[rows.rows]
+        k = settings.n_neighbors - 1  # umap-learn counts the row itself
+        if (given := given_neighbours(self.precomputed_knn, rows.n, k)) is None:
+            unit = rows.space.unit()
+            found = self._find_neighbours(rows.space, k, unit, rng)
+        else:
+            unit, found = 1.0, rows.renumbered(given)
         weights = memberships(found.distances, connectivity, cut / unit)
         graph = fuzzy_graph(found.indices, weights, union_share)
-        return graph if codes is None else supervised(graph, codes, target_weight)
+        return AffinityGraph(graph if codes is None else supervised(graph, codes, target_weight))
 
-    def _start(self, data_axes: Callable[[], Array], rng: np.random.Generator) -> Array:
-        shape = self.graph_.shape[0], self.n_components
+    def _initial_map(
+        self,
+        rows: MeasurableRows,
+        graph: AffinityGraph | None,
+        rng: np.random.Generator,
+        features: Callable[[], Space | None] | None = None,
+    ) -> Array:
+        """`features` gives the rows' space where `rows` has only a graph. It may be costly."""
+        assert graph is not None
+        shape = rows.space.n, self.n_components
+
+        def axes() -> Array:
+            space = features() if features else rows.space
+            if space is None or isinstance(space, GraphSpace):
+                return rng.random(shape)
+            return data_axes(space, self.n_components, rng)
+
         if not isinstance(self.init, str):
-            return spanning_box(parameters.given_start(self.init, *shape))
+            return spanning_box(self._given_init(rows))
         if self.init == "random":
             return spanning_box(rng.random(shape))
         if self.init == "pca":
-            return with_noise(data_axes(), rng)
-        return spectral_start(self.graph_, self.n_components, data_axes, rng)
+            return with_noise(axes(), rng)
+        return spectral_start(graph.matrix, self.n_components, axes, rng)
 
-    def _checked_settings(self, n: int) -> Settings:
-        refuse_what_is_lacking(self)
-        if isinstance(self.init, str):
-            parameters.one_of("init", self.init, get_args(UmapStart))
-        self.a_, self.b_ = self._curve()
-        return self._settings(n)
-
-    def _lay_out(
-        self, settings: Settings, space: Callable[[], Space | None], rng: np.random.Generator
-    ) -> Array:
-        """The map of `graph_`. Only some starts ask for the rows' space."""
-
-        def data_axes() -> Array:
-            rows = space()
-            if rows is None or isinstance(rows, GraphSpace):
-                return rng.random((self.graph_.shape[0], self.n_components))
-            measurable = MeasurableRows(rows)
-            return measurable.of_all_rows(leading_axes(measurable.space, self.n_components, rng), 0)
-
-        layout = Layout(self.graph_, self._start(data_axes, rng), settings)
-        with watching(self.verbose, self.callback, type(self).__name__, settings.epochs) as watch:
-            self.stop_reason_ = layout.run(rng, watch, self.callback is not None)
-        self.n_iter_ = layout.epoch
-        self.loss_iterations_ = np.array(list(layout.losses), int)
-        self.loss_curve_ = np.array(list(layout.losses.values()))
-        return layout.embedding()
-
-    def _fit(self, space: Any, y: Any = None) -> Array:
-        settings = self._checked_settings(space.n)
-        rng = parameters.generator(self.random_state)
-        measurable = MeasurableRows(space)
-        measurable.warn_of_empty_rows()
-        self.graph_ = self._graph(measurable, y, rng)
-        Y = self._lay_out(settings, lambda: space, rng)
-        return _with_lone_rows_outside(Y, self.graph_, measurable.empty)
+    def _optimizer(
+        self, graph: AffinityGraph, start: Array, settings: Settings, rng: np.random.Generator
+    ) -> Layout:
+        return Layout(graph, start, settings, rng)
 
     def _failure_advice(self) -> str:
         return "Use the default learning_rate, repulsion_strength and negative_sample_rate."
 
-    def _dtype(self, space: Space) -> Any:
-        return np.float32
-
-    def _row_width(self) -> int:
-        return 512
-
-    def _mapper(self) -> Mapper:
-        space = self._space
-        unit = space.cached("unit", None, space.unit)
-        settings = self._settings(space.n)
+    def _placing(self, unit: float) -> tuple[int, Refine]:
+        settings = self._settings(self._space.n, self.a_, self.b_, self.n_neighbors_)
         fixed = FixedLayout(self.embedding_, settings, self.local_connectivity, self._cut() / unit)
-        search = self._query_search(self.n_neighbors_ - 1, unit)
-        return neighbour_mapper(space, self.embedding_, search, unit, fixed.descend)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float32"]
-        return tags
+        return self.n_neighbors_ - 1, fixed.descend
 
 
-def map_of_graph(model: UMAP, graph: Any, space: Callable[[], Space | None]) -> Array:
-    """The map that `model` makes of memberships from `given_memberships`. It stays unfitted."""
+def map_of_graph(model: UMAP, memberships: Sparse, features: Callable[[], Space | None]) -> Array:
+    """Return the map that `model` makes of a graph from `given_memberships`.
+
+    The model gets the attributes of the fit, but no training rows, so it stays unfitted.
+    """
     model._check_components()
-    settings = model._checked_settings(graph.shape[0])
-    model.graph_ = graph
+    rows, graph = MeasurableRows(GraphSpace(memberships)), AffinityGraph(memberships)
+    settings = model._checked_settings(rows.n, searches=False)
+    rng = parameters.generator(model.random_state)
     with working(model.n_jobs):
-        Y = model._lay_out(settings, space, parameters.generator(model.random_state))
-    return _with_lone_rows_outside(Y, graph, np.empty(0, np.intp))
-
-
-def _with_lone_rows_outside(Y: Array, graph: Any, empty: Array) -> Array:
-    """Move the rows without an edge outside. The `empty` ones, which are alike, share a place."""
-    alone = np.diff(graph.indptr) == 0
-    if alone.all():
-        raise ValueError(
-            "No row has a neighbour, so there is nothing to map. Raise disconnection_distance, "
-            "or use a metric under which some rows are alike."
-        )
-    if not alone.any():
-        return Y
-    places = outside(Y[~alone], alone.sum())
-    alone[empty] = False
-    Y[empty], Y[alone] = places[0], places[len(empty) :]
-    if alone.any():
-        warn(
-            f"{alone.sum():,} of the rows ({first_few(np.flatnonzero(alone), 5)}) have no edge in "
-            "the graph, and are set outside the map. To place them in it, raise "
-            "disconnection_distance or set_op_mix_ratio, or lower target_weight."
-        )
+        start = model._initial_map(rows, graph, rng, features)
+        Y, attributes = model._optimized(Layout(graph, start, settings, rng), rows)
+    model.__dict__.update(attributes)
     return Y

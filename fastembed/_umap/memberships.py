@@ -1,6 +1,5 @@
 """From neighbours, and perhaps classes, to UMAP's symmetric graph of fuzzy memberships."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ from scipy import sparse
 from fastembed_kernels._forces import fuzzy_memberships
 from fastembed_kernels._machine import index_array
 
+from .._neighbor_embedding.graph import symmetrized
 from .._neighbors.found import Neighbours, as_rows
 from .._runtime.messages import warn
-from .._runtime.running import interruptibly
-from .._spaces.space import every_nth
-from .._types import Array
+from .._spaces.samples import every_nth
+from .._types import Array, Sparse
 from .._validation.containers import check_sparse
 from .._validation.inputs import refuse_similarities
 
@@ -97,27 +96,15 @@ def memberships(
     return fuzzy_memberships(distances, np.log2(count), connectivity, typical)
 
 
-def _joined(directed: Any, union_share: float) -> Any:
-    """A mix of the fuzzy union, p + q - p q, and the intersection, p q, of the two directions.
-
-    `directed` is used up.
-    """
-    directed.eliminate_zeros()
-    directed.sort_indices()  # SciPy merges sorted rows many times faster
-    reverse = directed.T.tocsr()
-    products = directed.multiply(reverse)
-    products.data *= 1 - 2 * union_share
-    directed.data *= union_share
-    reverse.data *= union_share
-    # Adding the products last keeps the two halves of the matrix equal to the last bit.
-    graph = sparse.csr_matrix(directed + reverse + products)
+def _joined(directed: Sparse, union_share: float) -> Sparse:
+    """Return a mix of the two directions' fuzzy union, p + q - p q, and their intersection, p q."""
+    graph = symmetrized(directed, union_share, 1 - 2 * union_share)
     np.minimum(graph.data, 1, out=graph.data)
     return graph
 
 
-def fuzzy_graph(indices: Array, weights: Array, union_share: float) -> Any:
-    directed = as_rows(indices, weights, len(indices))
-    return interruptibly(partial(_joined, directed, union_share))
+def fuzzy_graph(indices: Array, weights: Array, union_share: float) -> Sparse:
+    return _joined(as_rows(indices, weights, len(indices)), union_share)
 
 
 def given_memberships(graph: Any, name: str) -> Any:
@@ -157,4 +144,4 @@ def supervised(graph: Any, codes: Array, target_weight: float) -> Any:
     weakened.data *= np.exp(-penalties).astype(np.float32)
     strongest = np.repeat(weakened.max(axis=1).toarray().ravel(), counts)
     np.divide(weakened.data, strongest, out=weakened.data, where=strongest > 0)
-    return interruptibly(partial(_joined, weakened, 1.0))
+    return _joined(weakened, 1.0)

@@ -9,14 +9,17 @@ from fastembed_kernels._distances import spatial_order
 from fastembed_kernels._forces import (
     Epoch,
     UmapLaw,
-    make_edges,
     negative_pool,
     renumbered,
     run_epoch,
 )
 
+from .._neighbor_embedding.base import Attributes
+from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.outside import MeasurableRows, outside
+from .._runtime.messages import first_few, warn
 from .._runtime.running import Watcher
-from .._spaces.space import every_nth
+from .._spaces.samples import every_nth
 from .._types import Array
 
 # The step falls as the cube of the share of epochs left. Long steps let clusters pass through each
@@ -47,6 +50,7 @@ class Settings(NamedTuple):
     epochs: int
     learning_rate: float
     negative_sample_rate: float
+    n_neighbors: int
 
     def epoch(self, number: int) -> Epoch:
         done = number / self.epochs
@@ -82,16 +86,39 @@ class _SampledLoss:
         return float(total / (self.degrees.sum() or 1.0))
 
 
+def _with_isolated_rows_outside(Y: Array, graph: AffinityGraph, rows: MeasurableRows) -> Array:
+    alone = graph.is_isolated()
+    if alone.all():
+        raise ValueError(
+            "No row has a neighbour, so there is nothing to map. Raise disconnection_distance, "
+            "or use a metric under which some rows are alike."
+        )
+    if alone.any():
+        numbers = np.arange(rows.n)[rows.rows][alone]
+        warn(
+            f"{alone.sum():,} of the rows ({first_few(numbers, 5)}) have no edge in "
+            "the graph, and are set outside the map. To place them in it, raise "
+            "disconnection_distance or set_op_mix_ratio, or lower target_weight."
+        )
+        Y[alone] = outside(Y[~alone], alone.sum())
+    return Y
+
+
 class Layout:
-    def __init__(self, graph: Any, start: Array, settings: Settings) -> None:
+    def __init__(
+        self, graph: AffinityGraph, start: Array, settings: Settings, rng: np.random.Generator
+    ) -> None:
+        self.graph = graph
         self.settings = settings
-        self.edges = make_edges(graph.indptr, graph.indices, graph.data, np.float32)
-        self.degrees = graph @ np.ones(len(start), np.float32)
+        self.iterations = settings.epochs
+        self.rng = rng
+        self.edges = graph.edges()
+        self.degrees = graph.degrees()
         self.Y = np.array(start, np.float32, order="C")
         self.moments = np.zeros((2, *start.shape), np.float32)
         self.rank = np.arange(len(start))  # each node's row in the arrays above
-        self.epoch = 0
-        self._loss = _SampledLoss(graph, self.degrees, settings)
+        self.iteration = 0
+        self._loss = _SampledLoss(graph.matrix, self.degrees, settings)
         self.losses = dict[int, float]()
 
     def embedding(self) -> Array:
@@ -105,22 +132,29 @@ class Layout:
         self.moments = self.moments.take(order, axis=1)
         self.rank[order] = np.arange(len(order))
 
-    def run(self, rng: np.random.Generator, watch: Watcher, every_loss: bool) -> str:
-        """Returns the reason for stopping. The loss costs time, so it is found only if needed."""
+    def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
+        return _with_isolated_rows_outside(self.embedding(), self.graph, rows), {
+            "graph_": rows.whole_graph(self.graph.matrix),
+            "a_": self.settings.law.a,
+            "b_": self.settings.law.b,
+            "n_neighbors_": self.settings.n_neighbors,
+        }
+
+    def run(self, watch: Watcher, every_loss: bool) -> str:
         settings = self.settings
         moved = np.empty_like(self.Y)
-        while self.epoch < settings.epochs:
-            if self.epoch == _RENUMBER_AFTER and len(self.Y) > _RENUMBER_FROM:
+        while self.iteration < settings.epochs:
+            if self.iteration == _RENUMBER_AFTER and len(self.Y) > _RENUMBER_FROM:
                 self._renumber()
-            pool = negative_pool(self.Y, rng)
-            epoch = settings.epoch(self.epoch)
+            pool = negative_pool(self.Y, self.rng)
+            epoch = settings.epoch(self.iteration)
             state = self.Y, pool, self.moments
             run_epoch(settings.law, self.edges, self.degrees, *state, epoch, moved)
             self.Y, moved = moved, self.Y
-            self.epoch += 1
+            self.iteration += 1
             loss = np.nan
-            if every_loss or self.epoch % _LOSS_EVERY == 0 or self.epoch == settings.epochs:
-                loss = self.losses[self.epoch] = self._loss(self.Y, self.rank)
-            if watch(self.epoch, loss, self.embedding):
+            if every_loss or self.iteration % _LOSS_EVERY == 0 or self.iteration == settings.epochs:
+                loss = self.losses[self.iteration] = self._loss(self.Y, self.rank)
+            if watch(self.iteration, loss, self.embedding):
                 return "callback"
         return "max_iter"

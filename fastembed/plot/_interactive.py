@@ -14,7 +14,8 @@ from .._runtime.running import working
 from .._spaces.distances import make_space
 from .._spaces.gower import is_gower
 from .._spaces.precomputed import GraphSpace
-from .._spaces.space import Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Space
 from .._table import Table
 from .._types import Array, Data, Metric
 from .._validation.containers import is_distance_object

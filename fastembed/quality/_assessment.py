@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from .._spaces.space import Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Space
 from .._types import Array
 from ._stress import random_pairs
 

@@ -12,9 +12,11 @@ from .._docstrings.decorators import documented, public
 from .._neighbors.exact import ExactSearch
 from .._neighbors.search import find_neighbours
 from .._runtime.running import working
+from .._solvers.jitter import jittered
 from .._spaces.distances import make_space
 from .._spaces.features import DenseSpace
-from .._spaces.space import Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Space
 from .._types import Array, Data, Metric, Seed
 from .._validation import parameters
 from .._validation.undefined_distances import naming_rows
@@ -83,7 +85,7 @@ def _untied(data: Space, mapped: Space) -> Space:
     mixed = groups[later[data.paired(later, firsts[groups[later]]) != 0]]
     crowded = np.isin(groups, mixed)
     size = _JITTER * (float(np.ptp(Y)) or 1.0) + 1e3 * np.spacing(np.abs(Y).max())
-    Y[crowded] += size * rng.standard_normal(Y[crowded].shape)
+    Y[crowded] = jittered(Y[crowded], size, rng)
     return make_space(Y)
 
 

@@ -11,7 +11,8 @@ from fastembed_kernels._stress import StressSums, stress_sums
 
 from .._docstrings.decorators import documented
 from .._runtime.running import working
-from .._spaces.space import Space, sample_rows
+from .._spaces.samples import sample_rows
+from .._spaces.space import Space
 from .._types import Array, Data, Metric, Seed
 from .._validation import parameters
 from .._validation.inputs import block_width, stream_blocks

@@ -9,14 +9,15 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from fastembed import SNE, TSNE, quality
+from fastembed._neighbor_embedding.graph import AffinityGraph
 from fastembed._neighbors.exact import ExactSearch
 from fastembed._runtime.shortcuts import Shortcuts
 from fastembed._spaces.distances import make_space
 from fastembed._tsne.affinities import (
     all_conditionals,
+    joint_probabilities,
     neighbour_conditionals,
     neighbour_count,
-    symmetrised,
 )
 from fastembed._tsne.repulsion import CauchyRepulsion
 
@@ -32,7 +33,7 @@ def conditionals(space, perplexity, shortcuts=True):
 
 
 def as_dense(conditional):
-    edges = symmetrised(conditional)
+    edges = AffinityGraph(joint_probabilities(conditional)).edges()
     count = edges.indptr[-1]
     return sparse.csr_array((edges.weights[:count], edges.indices[:count], edges.indptr)).toarray()
 

@@ -8,7 +8,7 @@ from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
 from .memberships import fuzzy_memberships
 from .new_points import Schedule, descend_in_tree
-from .pair_kernels import CAUCHY, SPRING, CoulombLaw, Law, LinearLaw, UmapLaw
+from .pair_kernels import CAUCHY, SPRING, CoulombLaw, EdgeLaw, Law, LinearLaw, UmapLaw
 from .repulsion import BarnesHut, all_pairs_field, exact_field
 from .step import Step, take_step
 
@@ -17,6 +17,7 @@ __all__ = [
     "SPRING",
     "BarnesHut",
     "CoulombLaw",
+    "EdgeLaw",
     "Edges",
     "Epoch",
     "Frame",

@@ -1,0 +1,133 @@
+"""The one pipeline of t-SNE, SNE and UMAP.
+
+A fit finds neighbours, turns their distances into a symmetric graph of affinities, initialises the
+map and optimises it. A method supplies each stage. The stages take values and return values, and
+the fitted attributes are assigned after the last of them.
+"""
+
+from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from sklearn.utils import Tags
+
+from .._base import DESCENT_RECORD, TRAINING_POINTS, SearchingEmbedder
+from .._runtime.running import Watcher, watching
+from .._schema.state import stored
+from .._schema.validators import array
+from .._solvers.new_rows import Mapper
+from .._spaces.space import Space
+from .._types import Array
+from .._validation import parameters
+from .graph import AffinityGraph
+from .outside import MeasurableRows
+from .placing import Refine, neighbour_mapper
+
+Settings = TypeVar("Settings")
+Graph = TypeVar("Graph", bound=AffinityGraph)
+Attributes = dict[str, object]
+_PLACING_ROW_WIDTH = 512  # roughly the numbers held for each new row
+
+
+class Optimizer(Protocol):
+    iterations: int  # that are planned
+    iteration: int  # that were run
+    losses: dict[int, float]  # by iteration
+
+    def run(self, watch: Watcher, every_loss: bool) -> str:
+        """Optimise the map, and return the reason for stopping.
+
+        The loss costs time, so it is computed at every iteration only if `every_loss` is set.
+        """
+
+    def embedding(self) -> Array:
+        """Return the current map, in the order of the rows."""
+
+    def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
+        """Return the final map of the measurable rows, and the method's own fitted attributes."""
+
+
+@stored("NeighborEmbedding", loss_iterations_=array(None), _space=TRAINING_POINTS, **DESCENT_RECORD)
+class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
+    _auto_recall = 0.9
+    _accepts_empty = True
+    _init_uses_graph: bool  # if not, the map is initialised first, so that a bad init fails early
+
+    def _checked_settings(self, n: int) -> Settings:
+        raise NotImplementedError
+
+    def _graph(
+        self,
+        rows: MeasurableRows,
+        settings: Settings,
+        y: ArrayLike | None,
+        rng: np.random.Generator,
+    ) -> Graph:
+        raise NotImplementedError
+
+    def _initial_map(
+        self, rows: MeasurableRows, graph: Graph | None, rng: np.random.Generator
+    ) -> Array:
+        raise NotImplementedError
+
+    def _optimizer(
+        self, graph: Graph, initial: Array, settings: Settings, rng: np.random.Generator
+    ) -> Optimizer:
+        raise NotImplementedError
+
+    def _placing(self, unit: float) -> tuple[int, Refine]:
+        """Return the number of neighbours that place a new row, and the function that moves it."""
+        raise NotImplementedError
+
+    def _given_init(self, rows: MeasurableRows) -> Array:
+        return parameters.given_start(self.init, rows.n, self.n_components)[rows.rows]
+
+    def _optimized(self, optimizer: Optimizer, rows: MeasurableRows) -> tuple[Array, Attributes]:
+        """Run the optimiser. Return the map of all rows, and the fitted attributes."""
+        name = type(self).__name__
+        with watching(self.verbose, self.callback, name, optimizer.iterations) as watch:
+
+            def report(iteration: int, loss: float, current: Callable[[], Array]) -> bool:
+                return watch(iteration, loss, lambda: rows.whole_map(current()))
+
+            reason = optimizer.run(report, self.callback is not None)
+        Y, attributes = optimizer.result(rows)
+        return rows.whole_map(Y), attributes | {
+            "stop_reason_": reason,
+            "n_iter_": optimizer.iteration,
+            "loss_iterations_": np.array(list(optimizer.losses), int),
+            "loss_curve_": np.array(list(optimizer.losses.values())),
+        }
+
+    def _fit(self, space: Space, y: ArrayLike | None = None) -> Array:
+        rng = parameters.generator(self.random_state)
+        rows = MeasurableRows(space)
+        rows.warn_of_empty_rows()
+        settings = self._checked_settings(rows.space.n)
+        initial = None if self._init_uses_graph else self._initial_map(rows, None, rng)
+        graph = self._graph(rows, settings, y, rng)
+        if initial is None:
+            initial = self._initial_map(rows, graph, rng)
+        optimizer = self._optimizer(graph, initial, settings, rng)
+        del graph  # the optimiser keeps what it needs, in a layout of its own
+        Y, attributes = self._optimized(optimizer, rows)
+        self.__dict__.update(attributes)
+        return Y
+
+    def _dtype(self, space: Space) -> DTypeLike:
+        return np.float32
+
+    def _row_width(self) -> int:
+        return _PLACING_ROW_WIDTH
+
+    def _mapper(self) -> Mapper:
+        space = self._space
+        unit = space.cached("unit", None, space.unit)
+        k, refine = self._placing(unit)
+        return neighbour_mapper(space, self.embedding_, self._query_search(k, unit), unit, refine)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags

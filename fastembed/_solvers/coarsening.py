@@ -1,0 +1,116 @@
+"""Rough Laplacian eigenvectors, found on a coarsened graph and smoothed back up.
+
+That costs a few products with the graph, where an eigensolver needs hundreds or, on a long thin
+graph, many thousands. It serves where only the rough shape matters, as in an initialisation.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks
+
+from .._types import Array
+from .eigen import orient
+
+_DENSE_UP_TO = 300  # nodes
+_CHAIN_DOUBLINGS = 3  # a chain of more than 2**3 partners is long
+_CUT_SHARE = 0.25  # of the links in long chains
+SMOOTHINGS = 4
+_SMOOTHING_SHARE = 0.7  # of the way to the neighbours' mean; the whole way would oscillate
+_BLOCK_EDGES = 500_000
+
+
+def _with_short_chains(partners: Array) -> Array:
+    """Cut long chains of partners at random, by making some of their nodes their own partners.
+
+    Following partners leads to a mutual pair within a few steps, unless the weights are tied or
+    grow steadily in one direction. Then one chain can run through the graph, and merge all of it.
+    """
+    reached = partners
+    for _ in range(_CHAIN_DOUBLINGS):
+        reached = reached.take(reached)
+    deep = np.flatnonzero(partners.take(partners.take(reached)) != reached)
+    cut = deep[np.random.default_rng(0).random(len(deep)) < _CUT_SHARE]
+    partners[cut] = cut
+    return partners
+
+
+class Level(NamedTuple):
+    """A graph whose nodes stand for groups of rows. A mass is the sum of those rows' degrees."""
+
+    graph: Any
+    masses: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.masses)
+
+    def _blocks(self, rows: int) -> list[tuple[int, int]]:
+        return row_blocks(rows, ceil_div(rows, 1 + self.graph.nnz // _BLOCK_EDGES))
+
+    def _rows(self, start: int, stop: int) -> Any:
+        """Without the copy that SciPy's slice makes."""
+        indptr = self.graph.indptr[start : stop + 1]
+        edges = slice(indptr[0], indptr[-1])
+        rows = sparse.csr_array((stop - start, self.n), dtype=np.float32)
+        rows.data, rows.indices = self.graph.data[edges], self.graph.indices[edges]
+        rows.indptr = indptr - indptr[0]
+        return rows
+
+    def _partners(self, start: int, stop: int) -> Array:
+        """The neighbour of whose mass each node holds most, or else the node itself."""
+        rows = self._rows(start, stop)
+        counts = np.diff(rows.indptr)
+        firsts = rows.indptr[:-1][counts > 0]
+        shares = rows.data / self.masses.take(rows.indices)
+        best = np.repeat(np.maximum.reduceat(shares, firsts), counts[counts > 0])
+        winners = np.flatnonzero(shares == best)
+        partners = np.arange(start, stop, dtype=np.int32)
+        partners[counts > 0] = rows.indices[winners[winners.searchsorted(firsts)]]
+        return partners
+
+    def coarsened(self) -> tuple["Level", Array]:
+        """Join each node to its partner. Returns the graph of the groups, and each node's group."""
+        graph, n = self.graph, self.n
+        one_each = np.arange(n + 1, dtype=np.int32)
+        partners = _with_short_chains(np.concatenate(run_blocks(self._partners, self._blocks(n))))
+        links = sparse.csr_array((np.ones(n), partners, one_each), (n, n))
+        count, groups = connected_components(links, directed=False)
+        members = sparse.csc_array((np.ones(n, np.float32), groups, one_each), (count, n)).tocsr()
+        columns = groups.take(graph.indices)
+        outward = graph.data * (columns != np.repeat(groups, np.diff(graph.indptr)))
+        to_groups = sparse.csr_array((outward, columns, graph.indptr), (n, count))
+        merged = run_blocks(lambda a, b: members[a:b] @ to_groups, self._blocks(count))
+        return Level(sparse.vstack(merged, format="csr"), members @ self.masses), groups
+
+    def smoothed(self, V: Array, times: int) -> Array:
+        V = V.astype(np.float32)
+        degrees = self.graph @ np.ones((self.n, 1), np.float32)
+        shares = _SMOOTHING_SHARE / np.where(degrees > 0, degrees, 1)
+
+        def work(a: int, b: int) -> Array:
+            return V[a:b] + shares[a:b] * (self._rows(a, b) @ V - degrees[a:b] * V[a:b])
+
+        for _ in range(times):
+            V = np.vstack(run_blocks(work, self._blocks(self.n)))
+        return V
+
+
+def lowest_axes(level: Level, d: int, rng: np.random.Generator) -> Array:
+    """Roughly, the lowest d solutions of L v = lambda diag(masses) v, after the constant one.
+
+    The graph is connected, so each coarsening roughly halves it, or does better.
+    """
+    if level.n > max(_DENSE_UP_TO, 4 * d):
+        coarse, groups = level.coarsened()
+        return level.smoothed(lowest_axes(coarse, d, rng)[groups], SMOOTHINGS)
+    if level.n <= d:
+        return rng.standard_normal((level.n, d))
+    weights = level.graph.toarray().astype(np.float64)
+    roots = np.sqrt(level.masses, dtype=np.float64)
+    laplacian = (np.diag(weights.sum(axis=1)) - weights) / roots / roots[:, None]
+    V = linalg.eigh(laplacian, subset_by_index=(1, d))[1] / roots[:, None]
+    return V * orient(V)

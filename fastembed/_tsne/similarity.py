@@ -1,0 +1,44 @@
+"""The similarity of two points in the map: Student's t in t-SNE, and a Gaussian in SNE."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fastembed_kernels._forces import (
+    CAUCHY,
+    SPRING,
+    EdgeLaw,
+    Edges,
+    Law,
+    exact_field,
+    gaussian_field,
+    unnormalised_divergence,
+)
+
+from .._types import Array
+
+
+class Similarity(NamedTuple):
+    attraction: EdgeLaw
+    rows_per_rate: int  # the automatic learning rate is the number of rows over this
+    attractive_loss: Callable[[Edges, Array], float]  # KL without its normalising term
+    repulsion_of_new: Callable[[Array, Array], Array]  # from fixed and new points
+    tree_kernel: Law | None  # for Barnes-Hut sums, where they apply
+
+
+def _student_repulsion(fixed: Array, Y: Array) -> Array:
+    forces, sums = exact_field(CAUCHY, fixed, Y)
+    return (forces / sums[:, None]).astype(np.float32)
+
+
+def _gaussian_repulsion(fixed: Array, Y: Array) -> Array:
+    return gaussian_field(fixed, Y)[0]
+
+
+STUDENT = Similarity(CAUCHY, 4, unnormalised_divergence, _student_repulsion, CAUCHY)
+# A Gaussian attracts like a spring, whose force has no ceiling, so it needs shorter steps.
+GAUSSIAN = Similarity(
+    SPRING, 32, partial(unnormalised_divergence, cauchy=False), _gaussian_repulsion, None
+)
