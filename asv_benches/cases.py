@@ -27,7 +27,7 @@ def relative_gap(found, expected):
     return float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
 
 
-def neighbour_graph(X, k):
+def neighbor_graph(X, k):
     indices, lengths = fastembed.nearest_neighbors(X, k)
     graph = sparse.csr_array((lengths.ravel(), indices.ravel(), np.arange(len(X) + 1) * k))
     return graph.maximum(graph.T)
@@ -104,7 +104,7 @@ def sammon_step(n):
 
 
 def geodesics(n):
-    graph = neighbour_graph(data.fashion(n), 10)
+    graph = neighbor_graph(data.fashion(n), 10)
     return Case(
         lambda n_jobs: kernels.geodesics(graph.indptr, graph.indices, graph.data, n_jobs=n_jobs),
         lambda paths: float((paths[:9] != dijkstra(graph, indices=range(9))).mean()),
@@ -128,7 +128,7 @@ def tsne_repulsion(n):
 
 
 def tsne_gradient(n):
-    Y, P = spread_map(n), neighbour_graph(data.fashion(n), 30)
+    Y, P = spread_map(n), neighbor_graph(data.fashion(n), 30)
     arrays = P.indptr, P.indices, np.full(P.nnz, 1 / P.nnz, np.float32)
     return Case(
         lambda n_jobs: kernels.tsne_gradient(*arrays, Y, n_jobs=n_jobs),
@@ -141,15 +141,15 @@ def tsne_gradient(n):
 
 def umap_epoch(n):
     """Pushes of strength 0 take as long, and leave the first moment at half the edges' pull."""
-    Y, W = spread_map(n), neighbour_graph(data.fashion(n), 14)
+    Y, W = spread_map(n), neighbor_graph(data.fashion(n), 14)
     arrays = W.indptr, W.indices, np.ones(W.nnz, np.float32)
     rows = np.repeat(np.arange(n), np.diff(W.indptr))
     gaps = Y[W.indices] - Y[rows]
-    law = {"a": 1, "b": 1, "repulsion_strength": 0}
+    kernel = {"a": 1, "b": 1, "repulsion_strength": 0}
     pulls = np.zeros((n, 2))
     np.add.at(pulls, rows, 2 * gaps / (1 + (gaps**2).sum(axis=1, keepdims=True)))
     return Case(
-        lambda n_jobs: kernels.umap_epoch(*arrays, Y, **law, n_jobs=n_jobs),
+        lambda n_jobs: kernels.umap_epoch(*arrays, Y, **kernel, n_jobs=n_jobs),
         lambda out: relative_gap(out[1][0], pulls),
         25 * (W.nnz + 32 * n),
         8 * W.nnz,

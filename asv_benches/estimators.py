@@ -83,7 +83,7 @@ class Sne(_Fit):
         compile_for(self)
 
 
-class Neighbours:
+class Neighbors:
     params = over(2000, 70_000)
     param_names = ("rows", "threads")
 

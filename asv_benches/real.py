@@ -52,7 +52,7 @@ class RealUmap(RealTsne):
     method = "umap"
 
 
-class RealNeighbours:
+class RealNeighbors:
     params = (list(KINDS), *over(2000, 70_000))
     param_names = ("kind", "rows", "threads")
     number, repeat, rounds, warmup_time = 1, (3, 5, 10.0), 2, 0

@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from fastembed_kernels._machine import run_blocks
 
 from ._docstrings.decorators import documented
-from ._neighbors.found import Neighbours
+from ._neighbors.found import Neighbors
 from ._neighbors.queries import query_search
-from ._neighbors.search import RECALL, find_neighbours, target_recall
+from ._neighbors.search import RECALL, find_neighbors, target_recall
 from ._runtime.messages import for_caller, warn
 from ._runtime.running import progress, working
 from ._runtime.shortcuts import Shortcuts
@@ -33,7 +33,7 @@ from ._validation.undefined_distances import naming_rows
 
 # Saved state that many methods have: all the training points, and the record of a descent.
 TRAINING_POINTS = part(Space, points="rows", features="features")
-DESCENT_RECORD = {"loss_curve_": array(None), "stop_reason_": text, "n_iter_": number}
+OPTIMIZATION_RECORD = {"loss_curve_": array(None), "stop_reason_": text, "n_iter_": number}
 SQUARE_FEATURES = "The features look like a matrix of distances"
 
 
@@ -258,8 +258,8 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         tags = super().__sklearn_tags__()
         given = is_precomputed(self._metric()[0])
         tags.input_tags.pairwise = tags.input_tags.positive_only = given
-        takes_gaps = takes_missing_values(self._metric()[0])
-        tags.input_tags.allow_nan = self._accepts_missing if given else takes_gaps
+        takes_missing = takes_missing_values(self._metric()[0])
+        tags.input_tags.allow_nan = self._accepts_missing if given else takes_missing
         tags.input_tags.sparse = self._accepts_graph or not given
         return tags
 
@@ -285,18 +285,18 @@ class SearchingEmbedder(Embedder):
         # Only a few neighbours place a new row, so each counts for more than in a fit.
         self._query_recall = self._target_recall(auto=RECALL)
 
-    def _find_neighbours(
+    def _find_neighbors(
         self, space: Space, k: int, unit: float, rng: np.random.Generator
-    ) -> Neighbours:
+    ) -> Neighbors:
         recall = self._target_recall(self._auto_recall)
         thorough = self._needs_rare_links and parameters.is_auto(self.neighbor_recall)
-        searched = find_neighbours(space, k, recall, rng, unit, self.verbose, thorough=thorough)
+        searched = find_neighbors(space, k, recall, rng, unit, self.verbose, thorough=thorough)
         self.neighbor_recall_ = searched.recall
         if not searched.exact:
             self._shortcuts().take("approximate_neighbors")
         return searched.found
 
-    def _query_search(self, k: int, unit: float) -> Callable[[Rows], Neighbours]:
+    def _query_search(self, k: int, unit: float) -> Callable[[Rows], Neighbors]:
         return query_search(self._space, k, unit, self._query_recall)
 
 

@@ -80,8 +80,8 @@ def build(name: str, n_components: int | None, rows: int, params: dict[str, Any]
         raise ValueError(
             f"Method {name!r} gives {cls.n_components} dimension(s), not {n_components}."
         )
-    if method.neighbours is not None and params.get("radius") is None and rows > 1:
-        params.setdefault("n_neighbors", min(method.neighbours, rows - 1))
+    if method.neighbors is not None and params.get("radius") is None and rows > 1:
+        params.setdefault("n_neighbors", min(method.neighbors, rows - 1))
     return cls(**params)
 
 

@@ -26,12 +26,12 @@ class Trial(NamedTuple):
 
 class Method(NamedTuple):
     estimator: str  # its module in this package, and its class
-    keeps: Literal["distances", "neighbours"]  # by which its map is scored
+    keeps: Literal["distances", "neighbors"]  # by which its map is scored
     options: tuple[Option, ...] = ()
     suite: str | None = "Manifold"  # the asv suite whose sizes suit it
     warmup: tuple[Trial, ...] = ()
     fixed: dict[str, Any] = {}  # parameters that the name stands for
-    neighbours: int | None = None  # by name, in place of the class's default
+    neighbors: int | None = None  # by name, in place of the class's default
     exported: bool = True
     weighted: bool = False  # `fit` takes weights on the pairs
     supervised: bool = False  # `fit` needs classes
@@ -54,15 +54,18 @@ class Method(NamedTuple):
 
 
 _MAX_ITER = Option("--max-iter", "max_iter", int, "the most iterations")
-_DESCENT = (Option("--n-init", "n_init", int, "starts, of which the best is kept"), _MAX_ITER)
+_OPTIMIZER_OPTIONS = (
+    Option("--n-init", "n_init", int, "starts, of which the best is kept"),
+    _MAX_ITER,
+)
 _MODEL = Option("--model", "model", str, "absolute, ratio, interval, log, spline or ordinal")
 _TIES = Option("--ties", "ties", str, "primary or secondary, for the ordinal model")
 _LANDMARKS = (
     Option("--landmarks", "n_landmarks", int, "size of the basis"),
     Option("--basis", "landmarks", str, "how to choose the basis: random, kmeans or maxmin"),
 )
-_NEIGHBOURS = Option("--neighbors", "n_neighbors", int, "neighbours of each point")
-_GRAPH = (_NEIGHBOURS, Option("--radius", "radius", float, "link all points this close instead"))
+_NEIGHBORS = Option("--neighbors", "n_neighbors", int, "neighbours of each point")
+_GRAPH = (_NEIGHBORS, Option("--radius", "radius", float, "link all points this close instead"))
 _SCALING = Option("--scaling", "scaling", str, "classical or stress")
 _DF = Option("--df", "df", float, "degrees of freedom")
 _PERPLEXITY = Option("--perplexity", "perplexity", float, "the effective number of neighbours")
@@ -81,7 +84,7 @@ METHODS = {
     "mds": Method(
         "_scaling.mds.MDS",
         "distances",
-        (_MODEL, _TIES, *_DESCENT),
+        (_MODEL, _TIES, *_OPTIMIZER_OPTIONS),
         suite="Scaling",
         warmup=_FLOAT32_PASSES,
         weighted=True,
@@ -89,7 +92,7 @@ METHODS = {
     "nmds": Method(
         "_scaling.mds.MDS",
         "distances",
-        (_TIES, *_DESCENT),
+        (_TIES, *_OPTIMIZER_OPTIONS),
         suite="Scaling",
         warmup=_FLOAT32_PASSES,
         fixed={"model": "ordinal"},
@@ -98,7 +101,7 @@ METHODS = {
     "sammon": Method(
         "_scaling.sammon.Sammon",
         "distances",
-        (Option("--solver", "solver", str, "auto, majorize or newton"), *_DESCENT),
+        (Option("--solver", "solver", str, "auto, majorize or newton"), *_OPTIMIZER_OPTIONS),
         suite="Scaling",
         weighted=True,
     ),
@@ -120,57 +123,55 @@ METHODS = {
     "neuroscale": Method(
         "_scaling.neuroscale.NeuroScale",
         "distances",
-        (Option("--centers", "n_centers", int, "radial basis functions"), *_DESCENT),
+        (Option("--centers", "n_centers", int, "radial basis functions"), *_OPTIMIZER_OPTIONS),
         suite="Scaling",
         weighted=True,
     ),
     "isomap": Method(
         "_graph.isomap.Isomap",
-        "neighbours",
+        "neighbors",
         (*_GRAPH, _SCALING),
-        neighbours=_SOUND_GRAPH,
+        neighbors=_SOUND_GRAPH,
         along_sheet=True,
     ),
     "landmark-isomap": Method(
         "_graph.isomap.LandmarkIsomap",
-        "neighbours",
+        "neighbors",
         (*_GRAPH, *_LANDMARKS, _SCALING),
         warmup=(Trial(80, {"n_landmarks": 5}),),
         along_sheet=True,
     ),
-    "lle": Method(
-        "_graph.lle.LocallyLinearEmbedding", "neighbours", _GRAPH, neighbours=_SOUND_GRAPH
-    ),
+    "lle": Method("_graph.lle.LocallyLinearEmbedding", "neighbors", _GRAPH, neighbors=_SOUND_GRAPH),
     "hessian-lle": Method(
         "_graph.lle.LocallyLinearEmbedding",
-        "neighbours",
+        "neighbors",
         _GRAPH,
         fixed={"method": "hessian"},
-        neighbours=_SOUND_GRAPH,
+        neighbors=_SOUND_GRAPH,
     ),
-    "laplacian": Method("_graph.spectral.SpectralEmbedding", "neighbours", _GRAPH),
+    "laplacian": Method("_graph.spectral.SpectralEmbedding", "neighbors", _GRAPH),
     "local-mds": Method(
         "_graph.local_mds.LocalMDS",
-        "neighbours",
+        "neighbors",
         (*_GRAPH, Option("--tau", "tau", None, "strength of the repulsion, or auto"), _MAX_ITER),
         warmup=_TREE_REPULSION,
     ),
     "force": Method(
-        "_graph.force.ForceLayout", "neighbours", (*_GRAPH, _MAX_ITER), warmup=_TREE_REPULSION
+        "_graph.force.ForceLayout", "neighbors", (*_GRAPH, _MAX_ITER), warmup=_TREE_REPULSION
     ),
     "curve": Method(
         "_principal.estimators.PrincipalCurve",
-        "neighbours",
+        "neighbors",
         (_DF, Option("--periodic", "periodic", bool, "make it closed"), _MAX_ITER),
         own_axes=True,
         along_sheet=True,
     ),
     "surface": Method(
-        "_principal.estimators.PrincipalSurface", "neighbours", (_DF, _MAX_ITER), along_sheet=True
+        "_principal.estimators.PrincipalSurface", "neighbors", (_DF, _MAX_ITER), along_sheet=True
     ),
     "tsne": Method(
         "_tsne.tsne.TSNE",
-        "neighbours",
+        "neighbors",
         (_PERPLEXITY, _MAX_ITER),
         suite="Tsne",
         warmup=(
@@ -178,12 +179,12 @@ METHODS = {
             Trial(21_000, {"max_iter": 26, "perplexity": 2}),  # the grid, held forces, renumbering
         ),
     ),
-    "sne": Method("_tsne.sne.SNE", "neighbours", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
+    "sne": Method("_tsne.sne.SNE", "neighbors", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
     "umap": Method(
         "_umap.estimator.UMAP",
-        "neighbours",
+        "neighbors",
         (
-            _NEIGHBOURS,
+            _NEIGHBORS,
             Option("--min-dist", "min_dist", float, "how closely points may pack, from 0 to 1"),
             Option("--epochs", "n_epochs", int, "the number of steps"),
         ),
@@ -197,11 +198,11 @@ METHODS = {
         "_linear.Linear", "distances", suite=None, fixed={"method": "pca"}, exported=False
     ),
     "ica": Method(
-        "_linear.Linear", "neighbours", suite=None, fixed={"method": "ica"}, exported=False
+        "_linear.Linear", "neighbors", suite=None, fixed={"method": "ica"}, exported=False
     ),
     "lda": Method(
         "_linear.Linear",
-        "neighbours",
+        "neighbors",
         suite=None,
         fixed={"method": "lda"},
         exported=False,

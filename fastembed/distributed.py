@@ -13,7 +13,7 @@ from ._docstrings.decorators import documented
 from ._embed import MethodName, build
 from ._methods import methods_that_are
 from ._runtime.extras import require
-from ._scaling.relative import BasisEmbedder
+from ._scaling.relative import LandmarkEmbedder
 from ._types import Array
 from ._validation import parameters
 
@@ -75,7 +75,7 @@ def _gather(X: Any, rows: Array) -> Array:
 @documented
 def fit(
     X: Collection, method: MethodName = "relative", n_components: int = 2, **params: Any
-) -> BasisEmbedder:
+) -> LandmarkEmbedder:
     """Fit a model here, on a basis drawn from all partitions of X.
 
     It is the model that the same seed gives in memory, except that max-min landmarks and a

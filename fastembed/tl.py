@@ -8,7 +8,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ._anndata.mapping import cell_map, fitted_parameters, store
-from ._anndata.sources import AnnData, check_annotated, choose_source, paga_start
+from ._anndata.sources import AnnData, check_anndata, choose_source, paga_init
 from ._docstrings.decorators import Documented, with_passages
 from ._docstrings.passages import PASSAGES
 from ._embed import MethodName, resolve
@@ -130,16 +130,16 @@ def umap(
     >>> adata.obsm["X_umap"].shape
     (150, 2)
     """
-    check_annotated(adata)
+    check_anndata(adata)
     parameters.one_of("method", method, ("umap",))
     source = choose_source(adata, use_rep, n_pcs, None, neighbors_key)
-    start = "spectral" if init_pos is None else init_pos
-    if isinstance(start, str) and start in adata.obsm:
-        start = adata.obsm[start]
-    elif isinstance(start, str) and start == "paga":
-        start = paga_start(adata, parameters.generator(random_state))
-    elif isinstance(start, str):
-        parameters.one_of("init_pos", start, ("spectral", "pca", "random", "paga", *adata.obsm))
+    initial = "spectral" if init_pos is None else init_pos
+    if isinstance(initial, str) and initial in adata.obsm:
+        initial = adata.obsm[initial]
+    elif isinstance(initial, str) and initial == "paga":
+        initial = paga_init(adata, parameters.generator(random_state))
+    elif isinstance(initial, str):
+        parameters.one_of("init_pos", initial, ("spectral", "pca", "random", "paga", *adata.obsm))
     params = {
         "min_dist": min_dist,
         "spread": spread,
@@ -147,7 +147,7 @@ def umap(
         "learning_rate": alpha,
         "repulsion_strength": gamma,
         "negative_sample_rate": negative_sample_rate,
-        "init": start,
+        "init": initial,
         "random_state": random_state,
         "a": a,
         "b": b,
@@ -285,7 +285,7 @@ def embed(
     >>> adata.obsm["X_isomap"].shape
     (150, 2)
     """
-    check_annotated(adata)
+    check_anndata(adata)
     params = {"random_state": 0, **params}
     metric = params.pop("metric", None)
     source = choose_source(adata, use_rep, n_pcs, metric, neighbors_key)

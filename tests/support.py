@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 import fastembed
 from fastembed._methods import METHODS
 from fastembed_kernels._distances.bit_rows import BIT_METRICS
-from fastembed_kernels._distances.measure import METRICS
+from fastembed_kernels._distances.metric import METRICS
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"

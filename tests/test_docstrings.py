@@ -11,7 +11,7 @@ from numpydoc.docscrape import NumpyDocString
 
 import fastembed
 from fastembed._types import MetricName
-from fastembed_kernels._distances.measure import METRICS, KernelMetric, canonical_name
+from fastembed_kernels._distances.metric import METRICS, KernelMetric, canonical_name
 
 from .support import ESTIMATORS, cloud, make
 from .test_released import METHODS, MODULES

@@ -13,7 +13,7 @@ from .._neighbors.found import as_rows
 from .._neighbors.search import nearest_neighbors
 from .._runtime.messages import warn
 from .._runtime.running import working
-from .._tsne.base import SNEEmbedder, principal_start
+from .._tsne.base import SNEEmbedder, pca_init
 from .._types import Array
 from .._umap.estimator import UMAP, map_of_graph
 from .._umap.memberships import given_memberships
@@ -42,7 +42,7 @@ def _holds_enough(model: Any, graph: Any) -> bool:
         return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
     if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
         return False
-    k = model._neighbour_count(n)
+    k = model._neighbor_count(n)
     if fewest < k:
         return False
     # Only features can bridge the parts of a graph that falls apart.
@@ -65,7 +65,7 @@ def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array
         with working(model.n_jobs):  # a graph alone has no principal axes
             if (space := source.space()) is not None:
                 rng = parameters.generator(model.random_state)
-                model.init = principal_start(space, model.n_components, rng)
+                model.init = pca_init(space, model.n_components, rng)
     model.set_params(metric="precomputed", metric_params=None)
     return fit(model, source.graph("distances"), extras).embedding_
 

@@ -31,7 +31,7 @@ class AnnData(Protocol):
     def copy(self) -> Self: ...
 
 
-def check_annotated(adata: Any) -> None:
+def check_anndata(adata: Any) -> None:
     if not all(hasattr(adata, name) for name in ("obs", "var", "obsm", "obsp", "uns")):
         raise TypeError(
             f"adata must be an AnnData, not {type(adata).__name__}. For a table, use "
@@ -155,7 +155,7 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) else value
 
 
-def paga_start(adata: AnnData, rng: np.random.Generator) -> Array:
+def paga_init(adata: AnnData, rng: np.random.Generator) -> Array:
     """Each cell starts near its group's place in the plot of scanpy's PAGA graph."""
     if "pos" not in adata.uns.get("paga", {}):
         raise ValueError("init_pos='paga' needs uns['paga']['pos']. Run scanpy.pl.paga first.")

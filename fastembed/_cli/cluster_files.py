@@ -14,7 +14,7 @@ from .._io.problems import abridge
 from .._io.reader import naming
 from .._io.readers.parquet import Dataset, Part, pa, plan, pq
 from .._io.source import Source
-from .._io.warning_signs import doubts
+from .._io.warning_signs import warning_signs
 from .._io.writer import axis_names, carried_name
 from .._runtime.destination import draft_beside
 from .._runtime.extras import require
@@ -39,7 +39,7 @@ class Folder:
         with naming(self.path):
             first = self.dataset.head(self.roles.features + self.roles.carried)
             table = Features(self.columns, self.options).table(first, self.roles)
-        for note in table.notes + doubts(table, self.options.any_units):
+        for note in table.notes + warning_signs(table, self.options.any_units):
             warn(note)
         names = self.feature_names
         parts = len(self.dataset.parts)

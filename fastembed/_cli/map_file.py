@@ -17,11 +17,11 @@ from .._validation.containers import dense
 
 def _read(path: str) -> Table:
     """With only the axes as features, where the file names them."""
-    table = read_file(path, Options(gaps=True))
+    table = read_file(path, Options(missing=True))
     names = table.columns or []
     others = [name for name in names if not re.fullmatch(r"dim\d+", name)]
     if others and others != names:
-        table = read_file(path, Options(gaps=True, never_features=others))
+        table = read_file(path, Options(missing=True, never_features=others))
     return table
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import sparse
 
-from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS, standard_name
+from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, standard_name
 
 from .._base import effective_metric
 from .._io.options import Options
@@ -44,7 +44,7 @@ def reading_options(arguments: Namespace, metric: Any = None) -> Options:
     name = standard_name(metric or _given_metric(arguments))
     return Options(
         **flags,
-        gaps=name in TAKE_GAPS,
+        missing=name in TAKE_MISSING,
         categories=name == "gower",
         any_units=getattr(arguments, "standardize", False) or name in _FREE_OF_UNITS,
     )

@@ -14,11 +14,11 @@ from .._types import Array
 _EXACT_UP_TO = 3000  # rows
 _SAMPLED_PAIRS = 500_000
 _SAMPLED_POINTS = 1000
-_NEIGHBOURS = 10
+_NEIGHBORS = 10
 
 
-def _neighbour_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
-    k = min(_NEIGHBOURS, (len(Y) - 1) // 2)
+def _neighbor_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
+    k = min(_NEIGHBORS, (len(Y) - 1) // 2)
     score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=_SAMPLED_POINTS, **options)
     return f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
 
@@ -44,8 +44,8 @@ def _describe_error(method: Method, model: Any, X: Any) -> str:
     if len(empty := space.empty_rows()):
         kept = np.delete(np.arange(len(Y)), empty)
         X, Y = X[kept], Y[kept]
-    if method.keeps == "neighbours" and len(Y) > 2:
-        score = _neighbour_error(X, Y, options)
+    if method.keeps == "neighbors" and len(Y) > 2:
+        score = _neighbor_error(X, Y, options)
     else:
         score = _distance_error(X, Y, options)
     return score if loss is None else f"{score}, {loss.name} {loss.value:.5f}"

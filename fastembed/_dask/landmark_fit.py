@@ -6,7 +6,7 @@ import numpy as np
 
 from fastembed_kernels._machine import index_array
 
-from .._scaling.relative import BasisEmbedder
+from .._scaling.relative import LandmarkEmbedder
 from .._spaces.distances import has_estimated_scales
 from .._spaces.samples import sample_rows
 from .._spaces.space import Rows
@@ -16,7 +16,7 @@ from .._validation import parameters
 _VARIANCE_ROWS = 20_000  # from which a metric's variances are estimated
 
 
-def fit_on_sample(model: BasisEmbedder, n: int, fetch: Callable[[Array], Array]) -> None:
+def fit_on_sample(model: LandmarkEmbedder, n: int, fetch: Callable[[Array], Array]) -> None:
     """Fit as on all n rows. `fetch` gives the rows at some ascending positions."""
     seed = model.random_state
     landmarks = model.landmarks
@@ -36,6 +36,6 @@ def fit_on_sample(model: BasisEmbedder, n: int, fetch: Callable[[Array], Array])
     model.landmark_indices_ = rows[model.landmark_indices_]
 
 
-def landmark_rows(model: BasisEmbedder) -> Rows:
+def landmark_rows(model: LandmarkEmbedder) -> Rows:
     """The only training rows that such a model keeps."""
     return model._space.take(slice(None))

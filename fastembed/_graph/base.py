@@ -4,12 +4,12 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from fastembed_kernels._distances import Measure
+from fastembed_kernels._distances import MetricSpec
 from fastembed_kernels._machine import float_type
 from fastembed_kernels._search import barycentric_weights, local_grams
 
 from .._base import TRAINING_POINTS, SearchingEmbedder
-from .._neighbors.found import Neighbours
+from .._neighbors.found import Neighbors
 from .._neighbors.graph import Links, connected, links_to, links_within
 from .._neighbors.search import check_count
 from .._schema.state import stored
@@ -28,14 +28,14 @@ _RIDGE = 1e-3  # of a barycentre's fit, as LLE has it by default
 _NEAR_COPY = 0.005  # of a row's distance to its next neighbour
 
 
-def _is_plain_euclidean(measure: Measure) -> bool:
-    return measure.name == "euclidean" and measure.stretch is None
+def _is_plain_euclidean(metric: MetricSpec) -> bool:
+    return metric.name == "euclidean" and metric.stretch is None
 
 
-def neighbourhood_grams(space: Space, rows: Rows, found: Neighbours, unit: float) -> Array:
+def neighborhood_grams(space: Space, rows: Rows, found: Neighbors, unit: float) -> Array:
     """Inner products of the vectors from each row to its neighbours, shape (rows, k, k)."""
     indices, distances = found
-    if isinstance(space, DenseSpace) and _is_plain_euclidean(space.measure):
+    if isinstance(space, DenseSpace) and _is_plain_euclidean(space.metric):
         used, local = np.unique(indices, return_inverse=True)
         scaled = np.divide(space.X[used], unit, dtype=np.float64)
         return local_grams(
@@ -74,7 +74,7 @@ class GraphEmbedder(SearchingEmbedder):
     def _failure_advice(self) -> str:
         return "Raise n_neighbors or, if the data is no smooth sheet, use TSNE (method 'tsne')."
 
-    def _neighbour_count(self, n: int) -> int:
+    def _neighbor_count(self, n: int) -> int:
         only_radius_given = self.radius is not None and self.n_neighbors == self._default_neighbors
         if self.n_neighbors is None or only_radius_given:
             return min(self._default_neighbors, n - 1)
@@ -93,11 +93,11 @@ class GraphEmbedder(SearchingEmbedder):
     def _links(self, space: Space) -> Links:
         self._unit = space.unit()
         self._radius = self.radius
-        k = self._neighbour_count(space.n)
+        k = self._neighbor_count(space.n)
         disconnected = self._disconnected(space)
         if self.radius is None:
             # The seed only steers the approximate search; fixing it makes the graph repeatable.
-            found = self._find_neighbours(space, k, self._unit, np.random.default_rng(0))
+            found = self._find_neighbors(space, k, self._unit, np.random.default_rng(0))
             links = links_to(found)
         else:
             links = links_within(space, self.radius, self._unit)
@@ -107,8 +107,8 @@ class GraphEmbedder(SearchingEmbedder):
         self._n_neighbors = k if self.radius is None else most
         return connected(space, links, disconnected, self._unit, setting)
 
-    def _place(self, rows: Rows, found: Neighbours) -> Array:
-        grams = neighbourhood_grams(self._space, rows, found, self._unit)
+    def _place(self, rows: Rows, found: Neighbors) -> Array:
+        grams = neighborhood_grams(self._space, rows, found, self._unit)
         weights = barycentric_weights(grams, getattr(self, "reg", _RIDGE))
         # The ridge spreads the weights even for a near copy, so it fades as a row nears a point.
         ridged = np.minimum(nearest_over_next(found.distances) / _NEAR_COPY, 1) ** 2
@@ -127,7 +127,7 @@ class GraphEmbedder(SearchingEmbedder):
             indices, distances = search(rows).complete(1)
             # A row that is short of neighbours repeats its nearest.
             absent = (indices < 0) | (distances > (self._radius or np.inf) / self._unit)
-            found = Neighbours(
+            found = Neighbors(
                 np.where(absent, indices[:, :1], indices),
                 np.where(absent, distances[:, :1], distances),
             )

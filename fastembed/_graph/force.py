@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastembed_kernels._forces import CoulombLaw, all_pairs_field
+from fastembed_kernels._forces import CoulombKernel, all_pairs_field
 from fastembed_kernels._stress import pair_lengths
 
 from .._docstrings.decorators import documented, public
@@ -14,15 +14,15 @@ from .._runtime.running import watching
 from .._schema.state import stored
 from .._schema.validators import array, number
 from .._solvers.jitter import jittered
-from .._solvers.lbfgs import minimise
+from .._solvers.lbfgs import minimize_lbfgs
 from .._spaces.features import feature_space
 from .._types import Array, Callback, Metric, Seed
 from .._validation import parameters
 from .base import Disconnected
-from .springs import THETA, LayoutStart, SpringEmbedder, Springs
+from .springs import THETA, LayoutInit, SpringEmbedder, Springs
 
 # Untangling: the repulsion is blunted over these many spacings of the points, in turn.
-_BLURS = (8, 2)
+_SOFTENINGS = (8, 2)
 _UNTANGLING_STEPS = 100
 
 
@@ -86,7 +86,7 @@ class ForceLayout(SpringEmbedder):
         n_components: int = 2,
         *,
         n_neighbors: int | None = None,
-        init: LayoutStart | ArrayLike = "isomap",
+        init: LayoutInit | ArrayLike = "isomap",
         max_iter: int = 300,
         eps: float = 1e-6,
         radius: float | None = None,
@@ -122,24 +122,24 @@ class ForceLayout(SpringEmbedder):
         lengths = np.empty(len(springs.lengths))
         a = pair_lengths(springs.pairs, None, Y, lengths)
         b = float(lengths @ springs.lengths)
-        c = charge * float(all_pairs_field(CoulombLaw(0.0), Y, THETA).energies.sum()) / 2
+        c = charge * float(all_pairs_field(CoulombKernel(0.0), Y, THETA).energies.sum()) / 2
         return Y * np.roots([a, -b, 0, -c]).real.max()
 
     def _untangled(self, springs: Springs, charge: float, Y: Array) -> Array:
         """Points cannot pass each other under 1 / d, so a start first settles with it blunted."""
         spacing = float(Y.std()) / len(Y) ** (1 / Y.shape[1])
         steps = min(self.max_iter, _UNTANGLING_STEPS)
-        with watching(self.verbose, None, "untangling", len(_BLURS) * steps) as watch:
-            for blur in _BLURS:
-                law = CoulombLaw((blur * spacing) ** 2)
-                objective = springs.objective(law, charge, 0.5, springs.lengths)
-                Y = minimise(
+        with watching(self.verbose, None, "untangling", len(_SOFTENINGS) * steps) as watch:
+            for softening in _SOFTENINGS:
+                kernel = CoulombKernel((softening * spacing) ** 2)
+                objective = springs.objective(kernel, charge, 0.5, springs.lengths)
+                Y = minimize_lbfgs(
                     objective, Y, steps, self.eps, lambda i, loss, Z: watch(i, loss, Z.copy)
                 ).point
         return Y
 
     @staticmethod
-    def _parted(springs: Springs, charge: float, Y: Array, rng: np.random.Generator) -> Array:
+    def _with_jitter(springs: Springs, charge: float, Y: Array, rng: np.random.Generator) -> Array:
         """Blunted repulsion lets equal rows meet. Under 1 / d no step is then short enough."""
         balance = np.cbrt(charge / springs.degrees)  # where two equal rows come to rest
         nearest = ExactSearch(feature_space(Y, "euclidean", {}), 1).among().distances
@@ -153,15 +153,15 @@ class ForceLayout(SpringEmbedder):
         charge = 1 / unit / unit / unit
         rescaled = edges._replace(lengths=edges.lengths * (self._unit / unit))
         springs = Springs(rescaled, n, self._shortcuts())
-        start = self._start(edges, n, self._unit, rng)
+        initial = self._initial_map(edges, n, self._unit, rng)
         if isinstance(self.init, str):
-            start = self._untangled(springs, charge, self._best_size(springs, charge, start))
-            start = self._parted(springs, charge, start, rng)
+            initial = self._untangled(springs, charge, self._best_size(springs, charge, initial))
+            initial = self._with_jitter(springs, charge, initial, rng)
         else:
-            start *= self._unit / unit
-        run = self._descend(
-            springs.objective(CoulombLaw(0.0), charge, 0.5, springs.lengths),
-            start,
+            initial *= self._unit / unit
+        run = self._optimize(
+            springs.objective(CoulombKernel(0.0), charge, 0.5, springs.lengths),
+            initial,
             unit,
             unit * unit,
         )

@@ -11,11 +11,11 @@ from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._stress import symmetric_product
 
 from .._docstrings.decorators import documented, public
-from .._landmarks.calibration import LEAST_PROBE, Probe, calibrate
-from .._landmarks.placement import Basis
+from .._landmarks.calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate
+from .._landmarks.placement import LandmarkMap
 from .._landmarks.selection import LandmarkRule, choose_landmarks, require_enough
 from .._landmarks.softening import choose_softening, for_new_rows
-from .._neighbors.search import NeighboursAlgorithm
+from .._neighbors.search import NeighborsAlgorithm
 from .._runtime.memory import require_memory, require_pairs
 from .._schema.state import stored
 from .._schema.validators import array, number
@@ -28,10 +28,10 @@ from .._validation.inputs import stream_blocks
 from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 
-_PROBE_ROWS = 192  # each costs as much as a landmark
+_VALIDATION_ROWS = 192  # each costs as much as a landmark
 
 
-def _probe(graph: Any, paths: Array, rows: Array, unit: float) -> Probe:
+def _validation_sample(graph: Any, paths: Array, rows: Array, unit: float) -> ValidationSample:
     """Some of the nodes, with the paths among them. A few at a time keep the memory small."""
     among = np.vstack(
         [
@@ -40,7 +40,7 @@ def _probe(graph: Any, paths: Array, rows: Array, unit: float) -> Probe:
         ]
     )
     delta = DistanceSpace(among).condensed(unit)
-    return Probe(paths[rows] / unit, Problem(len(rows), delta, unit))
+    return ValidationSample(paths[rows] / unit, Problem(len(rows), delta, unit))
 
 
 @stored("Isomap", n_iter_=number)
@@ -126,7 +126,7 @@ class Isomap(PathEmbedder):
         tol: float = 0,
         max_iter: int | None = None,
         path_method: str = "auto",
-        neighbors_algorithm: NeighboursAlgorithm = "auto",
+        neighbors_algorithm: NeighborsAlgorithm = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
         shortcuts: bool | dict[str, bool] = True,
@@ -166,14 +166,16 @@ class Isomap(PathEmbedder):
         graph = self._links(space).both_ways(space.n)
         self._paths = geodesics(graph.indptr, graph.indices, graph.data * self._unit)
         self._path_unit = 1.0
-        self._basis = scale_paths(self._paths, self.n_components, self.scaling, self._shortcuts())
-        choose_softening(self._basis, DistanceSpace(self._paths), self._shortcuts())
+        self._landmark_map = scale_paths(
+            self._paths, self.n_components, self.scaling, self._shortcuts()
+        )
+        choose_softening(self._landmark_map, DistanceSpace(self._paths), self._shortcuts())
         self.n_iter_ = 1
-        return self._basis.points * self._basis.unit
+        return self._landmark_map.points * self._landmark_map.unit
 
-    def _placing_basis(self) -> Basis:
-        def build() -> Basis:
-            return for_new_rows(self._basis, DistanceSpace(self._paths), self._taken())
+    def _placing_map(self) -> LandmarkMap:
+        def build() -> LandmarkMap:
+            return for_new_rows(self._landmark_map, DistanceSpace(self._paths), self._taken())
 
         return self._space.cached("softened basis", None, build)
 
@@ -212,9 +214,9 @@ class Isomap(PathEmbedder):
         True
         """
         n = len(self._paths)
-        unit = self._basis.unit
+        unit = self._landmark_map.unit
         means = symmetric_product(self._paths, np.ones((n, 1)), 2, 1 / unit) / n
-        Y = self._basis.points - self._basis.points.mean(axis=0)
+        Y = self._landmark_map.points - self._landmark_map.points.mean(axis=0)
         squares = 0.0
         for a, b in stream_blocks(n, n):
             centred = (means[a:b] + means.T - means.mean() - (self._paths[a:b] / unit) ** 2) / 2
@@ -320,23 +322,23 @@ class LandmarkIsomap(PathEmbedder):
         graph = self._links(space).both_ways(space.n)
         self._paths = paths = landmark_paths(graph, landmarks)
         self._path_unit = self._unit
-        self._basis = self._fit_basis(graph, rng)
-        place_rows = self._basis.distance_mapper()
-        unit = self._basis.unit
+        self._landmark_map = self._fit_landmarks(graph, rng)
+        place_rows = self._landmark_map.distance_mapper()
+        unit = self._landmark_map.unit
         places = run_blocks(
             lambda a, b: place_rows(paths[a:b] / unit)[0], stream_blocks(*paths.shape)
         )
         return np.vstack(places) * self._unit
 
-    def _fit_basis(self, graph: Any, rng: np.random.Generator) -> Basis:
+    def _fit_landmarks(self, graph: Any, rng: np.random.Generator) -> LandmarkMap:
         n = len(self._paths)
         shortcuts = self._shortcuts()
         among = self._paths[self.landmark_indices_].astype(np.float64)
         among = (among + among.T) / 2
-        basis = scale_paths(among, self.n_components, self.scaling, shortcuts)
-        if self.scaling == "classical" or n - len(among) < LEAST_PROBE:
-            return basis
-        rows = rng.permutation(np.delete(np.arange(n), self.landmark_indices_))[:_PROBE_ROWS]
-        probe = _probe(graph, self._paths, rows, basis.unit)
-        delta = DistanceSpace(among).condensed(basis.unit)
-        return calibrate(basis, delta, probe, n, shortcuts).basis
+        landmark_map = scale_paths(among, self.n_components, self.scaling, shortcuts)
+        if self.scaling == "classical" or n - len(among) < LEAST_VALIDATION_ROWS:
+            return landmark_map
+        rows = rng.permutation(np.delete(np.arange(n), self.landmark_indices_))[:_VALIDATION_ROWS]
+        validation = _validation_sample(graph, self._paths, rows, landmark_map.unit)
+        delta = DistanceSpace(among).condensed(landmark_map.unit)
+        return calibrate(landmark_map, delta, validation, n, shortcuts).landmark_map

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._docstrings.decorators import documented, public
 from .._neighbors.graph import Links, join
-from .._neighbors.search import NeighboursAlgorithm, check_count
+from .._neighbors.search import NeighborsAlgorithm, check_count
 from .._schema.state import stored
 from .._schema.validators import number
 from .._solvers.eigen import orient
@@ -117,7 +117,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
         tol: float = 1e-6,
         max_iter: int = 100,
         hessian_tol: float = 1e-4,
-        neighbors_algorithm: NeighboursAlgorithm = "auto",
+        neighbors_algorithm: NeighborsAlgorithm = "auto",
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -144,17 +144,17 @@ class LocallyLinearEmbedding(GraphEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
-    def _fewest_neighbours(self) -> int:
+    def _fewest_neighbors(self) -> int:
         d = self.n_components
         fewest = {"standard": 1, "modified": d + 1, "ltsa": d + 2, "hessian": d * (d + 3) // 2 + 1}
         return fewest[parameters.one_of("method", self.method, fewest)]
 
     def _patches(self, space: Space) -> Patches:
-        fewest = self._fewest_neighbours()
+        fewest = self._fewest_neighbors()
         if self.radius is None:
             check_count(
                 f"With method={self.method!r}, n_neighbors",
-                self._neighbour_count(space.n),
+                self._neighbor_count(space.n),
                 space.n,
                 fewest,
             )

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastembed_kernels._forces import LinearLaw
+from fastembed_kernels._forces import LinearKernel
 
 from .._docstrings.decorators import documented, public
 from .._neighbors.exact import ExactSearch
@@ -16,7 +16,7 @@ from .._spaces.samples import sample_rows
 from .._types import Array, Callback, Metric, Seed
 from .._validation import parameters
 from .base import Disconnected
-from .springs import LayoutStart, SpringEmbedder, Springs
+from .springs import LayoutInit, SpringEmbedder, Springs
 from .tau import Attempt, best_attempt
 
 _SCORED_ROWS = 2000  # whose neighbours decide between the values of tau
@@ -89,7 +89,7 @@ class LocalMDS(SpringEmbedder):
         *,
         n_neighbors: int | None = None,
         tau: float | Literal["auto"] = "auto",
-        init: LayoutStart | ArrayLike = "isomap",
+        init: LayoutInit | ArrayLike = "isomap",
         max_iter: int = 300,
         eps: float = 1e-6,
         radius: float | None = None,
@@ -136,7 +136,7 @@ class LocalMDS(SpringEmbedder):
         edges = links.undirected(n)
         unit = self._unit
         springs = Springs(edges, n, self._shortcuts())
-        start = self._start(edges, n, unit, rng)
+        initial = self._initial_map(edges, n, unit, rng)
         others = n * (n - 1) // 2 - len(edges.lengths)
         t_per_tau = len(edges.lengths) / others * float(np.median(edges.lengths)) if others else 0.0
         graph = links.csr(n, np.ones(len(links.heads)))
@@ -147,8 +147,8 @@ class LocalMDS(SpringEmbedder):
             # Repelling all pairs and giving t d back on the edges only shortens their rest length.
             t = tau * t_per_tau
             offset = float((t * edges.lengths - t * t / 4).sum())
-            objective = springs.objective(LinearLaw(0.0), t, 1.0, edges.lengths - t / 2, offset)
-            run = self._descend(objective, start, unit, unit * unit)
+            objective = springs.objective(LinearKernel(0.0), t, 1.0, edges.lengths - t / 2, offset)
+            run = self._optimize(objective, initial, unit, unit * unit)
             return Attempt(tau, run, self._overlap(graph, sample, run.point) if tau_is_auto else 0)
 
         self.tau_, run, _ = best_attempt(attempt) if tau_is_auto else attempt(float(self.tau))

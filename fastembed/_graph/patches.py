@@ -10,13 +10,13 @@ from scipy import sparse
 from fastembed_kernels._machine import run_jobs
 from fastembed_kernels._search import barycentric_weights
 
-from .._neighbors.found import Neighbours
+from .._neighbors.found import Neighbors
 from .._neighbors.graph import Links, join
 from .._spaces.features import FeatureSpace
 from .._spaces.space import Space
 from .._types import Array
 from .._validation.inputs import block_width, stream_blocks
-from .base import neighbourhood_grams
+from .base import neighborhood_grams
 
 Result = TypeVar("Result")
 
@@ -40,12 +40,12 @@ class Patches:
             yield from (points[a:b] for a, b in stream_blocks(len(points), 2 * width))
 
     def each(self, fit: Callable[[Array, Array, Array], Result]) -> list[Result]:
-        """Call `fit(points, neighbours, grams)` on every block, in parallel."""
+        """Call `fit(points, neighbors, grams)` on every block, in parallel."""
 
         def work(points: Array) -> Result:
             at = self.starts[points, None] + np.arange(self.sizes[points[0]])
-            found = Neighbours(self.tails[at], self.lengths[at])
-            grams = neighbourhood_grams(self.space, self.space.take(points), found, self.unit)
+            found = Neighbors(self.tails[at], self.lengths[at])
+            grams = neighborhood_grams(self.space, self.space.take(points), found, self.unit)
             return fit(points, found.indices, grams)
 
         return run_jobs([partial(work, points) for points in self._blocks()])
@@ -62,9 +62,9 @@ def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Any:
 def reconstruction_residual(patches: Patches, ridge: float) -> Any:
     """I - W (Roweis and Saul, 2000)."""
 
-    def fit(points: Array, neighbours: Array, grams: Array) -> Links:
+    def fit(points: Array, neighbors: Array, grams: Array) -> Links:
         weights = barycentric_weights(grams, ridge)
-        return Links(np.repeat(points, neighbours.shape[1]), neighbours.ravel(), weights.ravel())
+        return Links(np.repeat(points, neighbors.shape[1]), neighbors.ravel(), weights.ravel())
 
     n = patches.space.n
     return sparse.eye_array(n, format="csr") - join(patches.each(fit)).csr(n)
@@ -84,10 +84,10 @@ def _tangents(grams: Array, d: int) -> Array:
 def tangent_alignment(patches: Patches, d: int) -> Any:
     """The sum of the projections off each patch's affine functions (Zhang and Zha, 2004)."""
 
-    def fit(points: Array, neighbours: Array, grams: Array) -> tuple[Array, Array]:
-        k = neighbours.shape[1]
+    def fit(points: Array, neighbors: Array, grams: Array) -> tuple[Array, Array]:
+        k = neighbors.shape[1]
         tangents = _tangents(grams, d)
-        return neighbours, np.eye(k) - 1 / k - tangents @ tangents.transpose(0, 2, 1)
+        return neighbors, np.eye(k) - 1 / k - tangents @ tangents.transpose(0, 2, 1)
 
     return _assemble(patches.space.n, patches.each(fit))
 
@@ -99,13 +99,13 @@ def hessian_energy(patches: Patches, d: int) -> Any:
     """
     first, second = np.triu_indices(d)
 
-    def fit(points: Array, neighbours: Array, grams: Array) -> tuple[Array, Array]:
+    def fit(points: Array, neighbors: Array, grams: Array) -> tuple[Array, Array]:
         tangents = _tangents(grams, d)
         constant = np.ones_like(tangents[:, :, :1])
         products = tangents[:, :, first] * tangents[:, :, second]
         polynomials = np.concatenate([constant, tangents, products], axis=2)
         quadratic = np.linalg.qr(polynomials)[0][:, :, d + 1 :]
-        return neighbours, quadratic @ quadratic.transpose(0, 2, 1)
+        return neighbors, quadratic @ quadratic.transpose(0, 2, 1)
 
     return _assemble(patches.space.n, patches.each(fit))
 
@@ -114,14 +114,14 @@ def multiple_weights(patches: Patches, d: int, ridge: float, tolerance: float) -
     """Several nearly optimal weight vectors for each point (Zhang and Wang, 2007)."""
     rank = patches.space.width if isinstance(patches.space, FeatureSpace) else patches.space.n
 
-    def decompose(points: Array, neighbours: Array, grams: Array) -> tuple[Array, ...]:
+    def decompose(points: Array, neighbors: Array, grams: Array) -> tuple[Array, ...]:
         values, vectors = np.linalg.eigh(grams)
         values[:, : max(values.shape[1] - rank, 0)] = 0
         # tails[:, s - 1] is the share of the s least eigenvalues against the others.
         least = np.maximum(values, 0).cumsum(axis=1)
         tails = least[:, :-1] / np.maximum(least[:, -1:] - least[:, :-1], 1e-300)
         return (
-            np.column_stack([points, neighbours]),
+            np.column_stack([points, neighbors]),
             barycentric_weights(grams, ridge),
             vectors,
             tails,

@@ -7,12 +7,12 @@ import numpy as np
 from fastembed_kernels import geodesics
 from fastembed_kernels._machine import binary_unit, run_blocks
 
-from .._landmarks.placement import Basis
-from .._landmarks.scaling import classical_basis, stress_basis
-from .._neighbors.found import Neighbours
+from .._landmarks.placement import LandmarkMap
+from .._landmarks.scaling import classical_map, stress_map
+from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
 from .._runtime.shortcuts import Shortcuts
-from .._schema.state import stored
+from .._schema.state import held_in, stored
 from .._schema.validators import array, number, part
 from .._spaces.space import Rows
 from .._types import Array
@@ -34,34 +34,34 @@ def landmark_paths(graph: Any, landmarks: Array) -> Array:
     return out
 
 
-def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Basis:
+def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> LandmarkMap:
     if scaling == "stress":
-        basis, run = stress_basis(among, d, shortcuts)
+        landmark_map, run = stress_map(among, d, shortcuts)
         if run.reason == "stalled":
             warn(
                 "The optimisation of stress ended no better than it began, so the map is classical."
             )
-        return basis
-    return classical_basis(among, d, binary_unit(float(among[0].max())))
+        return landmark_map
+    return classical_map(among, d, binary_unit(float(among[0].max())))
 
 
 @stored(
     "PathEmbedder",
     _paths=array("rows", "landmarks"),
     _path_unit=number,
-    _basis=part(Basis, points="landmarks", axes="axes"),
+    _basis=held_in("_landmark_map", part(LandmarkMap, points="landmarks", axes="axes")),
 )
 class PathEmbedder(GraphEmbedder):
-    """`_paths` leads from each training row to each point of `_basis`, in `_path_unit`."""
+    """`_paths` leads from each training row to each point of `_landmark_map`, in `_path_unit`."""
 
     _paths: Array
     _path_unit: float
-    _basis: Basis
+    _landmark_map: LandmarkMap
 
-    def _placing_basis(self) -> Basis:
-        return self._basis
+    def _placing_map(self) -> LandmarkMap:
+        return self._landmark_map
 
-    def _place(self, rows: Rows, found: Neighbours) -> Array:
+    def _place(self, rows: Rows, found: Neighbors) -> Array:
         steps = found.distances * (self._unit / self._path_unit)
         lengths = np.full((len(steps), self._paths.shape[1]), np.inf)
         for rank in range(steps.shape[1]):
@@ -69,7 +69,8 @@ class PathEmbedder(GraphEmbedder):
                 lengths, self._paths[found.indices[:, rank]] + steps[:, rank, None], out=lengths
             )
         return (
-            self._placing_basis().distance_mapper()(lengths / self._basis.unit)[0] * self._path_unit
+            self._placing_map().distance_mapper()(lengths / self._landmark_map.unit)[0]
+            * self._path_unit
         )
 
     def _row_width(self) -> int:

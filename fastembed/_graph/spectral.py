@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._docstrings.decorators import documented, public
-from .._neighbors.found import Neighbours
+from .._neighbors.found import Neighbors
 from .._neighbors.graph import Links, describe_components, join
 from .._neighbors.search import check_count
 from .._runtime.memory import require_pairs
@@ -28,8 +28,8 @@ from .base import Disconnected, GraphEmbedder, input_float_type
 
 Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_nearest_neighbors"]
 
-_FEWEST_NEIGHBOURS = 5
-_MOST_NEIGHBOURS = 30
+_FEWEST_NEIGHBORS = 5
+_MOST_NEIGHBORS = 30
 _LEAST_DIVISOR = 0.5  # of Nystrom's formula, in multiples of a row's greatest affinity
 _NEAR = 0.05  # of a row's mean distance: within this it counts more and more as a fitted row
 _WIDE_KERNEL = (0.9, 0.95)  # eigenvalues
@@ -200,12 +200,12 @@ class SpectralEmbedding(GraphEmbedder):
         self.affinity_matrix_ = as_table(X)
         return AffinitySpace(W)
 
-    def _neighbour_count(self, n: int) -> int:
+    def _neighbor_count(self, n: int) -> int:
         if self.n_neighbors is not None and self.radius is not None:
             raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
         count = self.n_neighbors
         if count is None:  # scikit-learn's n / 10 would make a large graph dense
-            count = min(max(n // 10, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS, n)
+            count = min(max(n // 10, _FEWEST_NEIGHBORS), _MOST_NEIGHBORS, n)
         self.n_neighbors_ = parameters.whole("n_neighbors", count, 2, n, f" with n_samples={n}")
         return self.n_neighbors_ - 1
 
@@ -224,7 +224,7 @@ class SpectralEmbedding(GraphEmbedder):
             return np.exp(-self.gamma_ * space.square() ** 2)
         if callable(self.affinity):
             self._unit = space.unit()
-            self._n_neighbors = self._neighbour_count(space.n)
+            self._n_neighbors = self._neighbor_count(space.n)
             return self.affinity(space.take(slice(None)))
         links = self._links(space)
         points = np.arange(space.n, dtype=np.int32)
@@ -275,7 +275,7 @@ class SpectralEmbedding(GraphEmbedder):
         least = np.clip(divisors + self.eigenvalues_, 1e-12, _LEAST_DIVISOR)
         return sums / np.maximum(divisors + loops * self.eigenvalues_, least)
 
-    def _place(self, rows: Rows, found: Neighbours) -> Array:
+    def _place(self, rows: Rows, found: Neighbors) -> Array:
         if callable(self.affinity):  # whose weights for a new row are not known
             return super()._place(rows, found)
         counted = (found.indices != found.indices[:, :1]) | (np.arange(self._n_neighbors) == 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solvers.lbfgs import Descent
+from .._solvers.lbfgs import OptimizerRun
 
 _TAUS = (1.0, 0.1, 0.01, 0.001)
 _STRONGEST_TAU = 30.0  # for data of many dimensions; more changes little
@@ -15,7 +15,7 @@ _FAITHFUL = 0.6  # a thin map with this overlap shows data that is thin itself
 
 class Attempt(NamedTuple):
     tau: float
-    run: Descent
+    run: OptimizerRun
     overlap: float
 
     def is_needle(self) -> bool:

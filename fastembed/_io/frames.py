@@ -86,7 +86,7 @@ class Features:
         for row, text in zip(bad.tolist(), as_text(column.iloc[bad]) if len(bad) else ()):
             if not cells.is_missing(text):
                 raise no_number(self.place(row, position), text)
-            if not self.options.allows_gaps:
+            if not self.options.allows_missing:
                 raise gap(self.place(row, position), text)
         return numbers
 
@@ -95,7 +95,7 @@ class Features:
             return column
         if width := self.columns.vectors.get(position):
             rows = [
-                as_vector(cell, width, self.place(row, position), self.options.allows_gaps)
+                as_vector(cell, width, self.place(row, position), self.options.allows_missing)
                 for row, cell in enumerate(_cells_of(column))
             ]
             return np.array(rows, np.float64).reshape(len(rows), width)

@@ -25,7 +25,7 @@ class Options:
     drop_incomplete: bool = False
 
     # What the metric can take: NaN; categories, for which the values are a DataFrame; any units.
-    gaps: bool = False
+    missing: bool = False
     categories: bool = False
     any_units: bool = False
 
@@ -43,5 +43,5 @@ class Options:
         return self.distances or self.similarities or self.symmetrize
 
     @property
-    def allows_gaps(self) -> bool:
-        return self.gaps or self.drop_incomplete
+    def allows_missing(self) -> bool:
+        return self.missing or self.drop_incomplete

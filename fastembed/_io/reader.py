@@ -19,7 +19,7 @@ from .options import Options
 from .problems import FileProblem, quoted
 from .reshaping import before_transposing, transposed, without_incomplete_rows
 from .source import Source
-from .warning_signs import doubts, matrix_hint
+from .warning_signs import matrix_hint, warning_signs
 
 _RETRY_BYTES = 1 << 24  # a larger file is not worth reading again for a hint
 _LONGEST_MESSAGE = 600  # characters
@@ -54,7 +54,7 @@ def _features(source: Source | Path, options: Options) -> Table:
     if options.drop_incomplete:
         table = without_incomplete_rows(table)
     if options.trained_on is None and options.trained_width is None:
-        table.notes += doubts(table, options.any_units)
+        table.notes += warning_signs(table, options.any_units)
     return table
 
 

@@ -104,17 +104,17 @@ def wrong_length(where: str, length: int, width: int) -> FileProblem:
     )
 
 
-def check_finite(values: Array, where: str, allows_gaps: bool) -> None:
+def check_finite(values: Array, where: str, allows_missing: bool) -> None:
     if np.isinf(values).any():
         raise FileProblem(f"{where} holds an infinite number. Correct it.")
-    if not allows_gaps and np.isnan(values).any():
+    if not allows_missing and np.isnan(values).any():
         raise gap(where, "NaN")
 
 
-def as_vector(cell: Any, width: int, where: str, allows_gaps: bool) -> Array:
+def as_vector(cell: Any, width: int, where: str, allows_missing: bool) -> Array:
     """An absent vector is all NaN."""
     if is_absent(cell):
-        if not allows_gaps:
+        if not allows_missing:
             raise gap(where)
         return np.full(width, np.nan, np.float32)
     try:
@@ -126,5 +126,5 @@ def as_vector(cell: Any, width: int, where: str, allows_gaps: bool) -> Array:
     if len(values) != width:
         raise wrong_length(where, len(values), width)
     if not np.isfinite(values).all():
-        check_finite(values, where, allows_gaps)
+        check_finite(values, where, allows_missing)
     return values

@@ -116,7 +116,7 @@ def _unread_vectors(table: Table) -> str | None:
     return None
 
 
-def doubts(table: Table, any_units: bool) -> list[str]:
+def warning_signs(table: Table, any_units: bool) -> list[str]:
     with np.errstate(all="ignore"):
         if hint := _looks_like_matrix(table) or _unread_vectors(table):
             return [hint]

@@ -15,23 +15,23 @@ from .._spaces.samples import every_nth, sample_rows
 from .._types import Array
 from .._validation import parameters
 from .._validation.inputs import block_width, stream_blocks
-from .placement import Basis
+from .placement import LandmarkMap
 
-StressStart = Literal["classical_mds", "classical", "pca", "random"]
+StressInit = Literal["classical_mds", "classical", "pca", "random"]
 
 _TOLERANCE = 1e-6  # of the eigensolver; a start need not be exact
-_PIVOTS = 128  # rows from which paths stand in for missing distances
+_ROUGH_LANDMARKS = 128  # rows from which paths stand in for missing distances
 _LANDMARKS = 500
 _FEW_COLUMNS = 128  # up to which PCA of all rows is as quick as landmarks
 
 
-def landmark_mds(among: Array, d: int, unit: float = 1.0) -> Basis:
+def landmark_mds(among: Array, d: int, unit: float = 1.0) -> LandmarkMap:
     """Return the classical map of the landmarks, from which other rows can be triangulated.
 
     `among` holds the landmarks' distances in multiples of `unit`, square or condensed.
     """
     spectrum = classical_scaling(among, d, tolerance=_TOLERANCE)
-    return Basis(spectrum.points, unit, spectrum.mean_squares, None)
+    return LandmarkMap(spectrum.points, unit, spectrum.mean_squares, None)
 
 
 def _from_paths(problem: Problem, d: int) -> Array:
@@ -40,14 +40,14 @@ def _from_paths(problem: Problem, d: int) -> Array:
     # The sum of sparse matrices would drop zero distances, hence the tiny floor.
     upper = pair_graph(problem.n, problem.weights > 0, np.maximum(problem.delta, 1e-30))
     graph = upper + upper.T
-    pivots = np.unique(np.linspace(0, problem.n - 1, _PIVOTS).round().astype(int))
-    lengths = geodesics(graph.indptr, graph.indices, graph.data, pivots)
-    known = graph[pivots].toarray()
+    landmarks = np.unique(np.linspace(0, problem.n - 1, _ROUGH_LANDMARKS).round().astype(int))
+    lengths = geodesics(graph.indptr, graph.indices, graph.data, landmarks)
+    known = graph[landmarks].toarray()
     lengths = np.where(known > 0, known, lengths)
-    return landmark_mds(lengths[:, pivots], d).distance_mapper()(lengths.T)[0]
+    return landmark_mds(lengths[:, landmarks], d).distance_mapper()(lengths.T)[0]
 
 
-def classical_start(space: Any, problem: Problem, d: int) -> Array:
+def classical_init(space: Any, problem: Problem, d: int) -> Array:
     if problem.has_missing():
         return _from_paths(problem, d)
     if has_principal_axes(space):
@@ -73,18 +73,18 @@ def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
     )
 
 
-def make_starts(
+def initial_maps(
     space: Any, problem: Problem, init: Any, d: int, count: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     """The start that `init` names or gives, then random ones, `count` in all."""
     if not isinstance(init, str):
-        start = parameters.given_start(init, problem.n, d)
-        yield separate((start - start.mean(axis=0)) / problem.unit, problem)
+        initial = parameters.given_init(init, problem.n, d)
+        yield separate((initial - initial.mean(axis=0)) / problem.unit, problem)
         count -= 1
-    elif parameters.one_of("init", init, get_args(StressStart)) != "random":
-        yield separate(classical_start(space, problem, d), problem)
+    elif parameters.one_of("init", init, get_args(StressInit)) != "random":
+        yield separate(classical_init(space, problem, d), problem)
         count -= 1
     spread = float(every_nth(problem.delta, 4096).max()) / 4 if count else 0
     for _ in range(count):
-        start = rng.standard_normal((problem.n, d)) * spread
-        yield start - start.mean(axis=0)
+        initial = rng.standard_normal((problem.n, d)) * spread
+        yield initial - initial.mean(axis=0)

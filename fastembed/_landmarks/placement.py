@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fastembed_kernels._stress import Placing, make_anchors, place
+from fastembed_kernels._stress import Placing, pack_landmarks, place
 
-from .._schema.state import Stored, stored
+from .._schema.state import Stored, held_in, stored
 from .._schema.validators import array, flag, number, or_none, part, text
 from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
 from .._spaces.space import Rows, Space
@@ -48,13 +48,13 @@ def triangulation(centred: Array) -> Array:
     mean_squares=or_none(array("points")),
     weighting=or_none(text),
     float32=flag,
-    blur=number,
+    blur=held_in("softening", number),
     link=or_none(array(None, 2)),
     tolerance=or_none(number),
     correction=or_none(part(Correction, axes="axes")),
 )
 @dataclass(eq=False)
-class Basis(Stored):
+class LandmarkMap(Stored):
     """Fixed points. They, and the distances that rows are placed by, are in multiples of `unit`."""
 
     points: Array
@@ -62,7 +62,7 @@ class Basis(Stored):
     mean_squares: Array | None = None  # of each point's distances in the data, where known
     weighting: str | None = "uniform"  # None stops at classical triangulation
     float32: bool = False  # for very many rows
-    blur: float = 0.0  # the size of a basis point; see calibration.py
+    softening: float = 0.0  # the size of a basis point; see calibration.py
     link: Array | None = None  # the table of a fitted model's `tabulated_link`
     tolerance: float | None = None  # by default loose in float32, and otherwise tight
     correction: Correction | None = None
@@ -104,22 +104,36 @@ class Placer:
     point starts at that point, and minimises the very stress that the point did in the fit.
     """
 
-    def __init__(self, basis: Basis, link: Link | None, weights_of: WeightsOf | None) -> None:
-        self._basis = basis
+    def __init__(
+        self, landmark_map: LandmarkMap, link: Link | None, weights_of: WeightsOf | None
+    ) -> None:
+        self._landmark_map = landmark_map
         self._link = link
         self._weights_of = weights_of
-        self._centre = basis.points.mean(axis=0)
-        self._points = points = basis.points - self._centre
-        squares = (points**2).sum(axis=1) if basis.mean_squares is None else basis.mean_squares
+        self._centre = landmark_map.points.mean(axis=0)
+        self._points = points = landmark_map.points - self._centre
+        squares = (
+            (points**2).sum(axis=1)
+            if landmark_map.mean_squares is None
+            else landmark_map.mean_squares
+        )
         projection = triangulation(points)
-        self._anchors = make_anchors(points, projection, -(squares @ projection), basis.dtype)
-        tolerance = basis.tolerance or (LOOSE_TOLERANCE if basis.float32 else _FLOAT64_TOLERANCE)
+        self._landmarks = pack_landmarks(
+            points, projection, -(squares @ projection), landmark_map.dtype
+        )
+        tolerance = landmark_map.tolerance or (
+            LOOSE_TOLERANCE if landmark_map.float32 else _FLOAT64_TOLERANCE
+        )
         steps = _LOOSE_STEPS if tolerance == LOOSE_TOLERANCE else _TIGHT_STEPS
-        if basis.weighting is None:
+        if landmark_map.weighting is None:
             steps = 0
         unexplained = 0.0 if link is None else link.unexplained
         self._how = Placing(
-            basis.weighting == "sammon", steps, tolerance, float(basis.blur), unexplained
+            landmark_map.weighting == "sammon",
+            steps,
+            tolerance,
+            float(landmark_map.softening),
+            unexplained,
         )
         radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
         self._near = _NEAR_IN_RADII * float(np.median(radii))
@@ -141,8 +155,10 @@ class Placer:
             if disparities is not None:  # no model or correction applies from a point to itself
                 disparities[own] = distances[own]
         weights = None if self._weights_of is None else self._weights_of(nearest)
-        starts = self._points[nearest] if self._how.max_steps else None
-        return place(lower, self._anchors, self._how._replace(blur=0.0), starts, weights, upper)[0]
+        inits = self._points[nearest] if self._how.max_steps else None
+        return place(
+            lower, self._landmarks, self._how._replace(softening=0.0), inits, weights, upper
+        )[0]
 
     def _lifted(self, places: Array, distances: Array, normal: Array) -> Array:
         """Move places off a flat basis. Within its plane, no gradient would ever lead out of it."""
@@ -150,29 +166,29 @@ class Placer:
         heights = np.sqrt(np.maximum(np.nanmean(missing, axis=1), 0))
         return places + heights[:, None] * normal
 
-    def from_starts(self, distances: Array, starts: Array) -> Array:
+    def from_inits(self, distances: Array, inits: Array) -> Array:
         """Minimise each row's stress from a given start. Both are in the basis's unit."""
-        return place(distances, self._anchors, self._how, starts - self._centre)[0] + self._centre
+        return place(distances, self._landmarks, self._how, inits - self._centre)[0] + self._centre
 
     def __call__(self, distances: Array) -> tuple[Array, Array]:
         lower, upper = (
             (distances, None) if self._link is None else self._link.disparities(distances)
         )
-        starts = None
+        inits = None
         if upper is not None or self._normal is not None:
             middle = lower if upper is None else (lower + upper) / 2
-            starts = place(middle, self._anchors, self._how._replace(max_steps=0))[0]
+            inits = place(middle, self._landmarks, self._how._replace(max_steps=0))[0]
             if self._normal is not None:
-                starts = self._lifted(starts, middle, self._normal)
+                inits = self._lifted(inits, middle, self._normal)
         if self._link is None:
-            places, nearest = place(lower, self._anchors, self._how, starts)
+            places, nearest = place(lower, self._landmarks, self._how, inits)
         else:
             # Disparities hold only for pairs that count as in the fit, so weights are borrowed.
             nearest = np.nanargmin(distances, axis=1)
             weights = None if self._weights_of is None else self._weights_of(nearest)
-            places = place(lower, self._anchors, self._how, starts, weights, upper)[0]
-        if self._basis.correction is not None:
-            places = self._basis.correction(places)
+            places = place(lower, self._landmarks, self._how, inits, weights, upper)[0]
+        if self._landmark_map.correction is not None:
+            places = self._landmark_map.correction(places)
         if len(near := self._near_copies(distances, nearest)):
             places[near] = self._place_near_copies(distances[near], nearest[near])
-        return (places + self._centre) * self._basis.unit, nearest
+        return (places + self._centre) * self._landmark_map.unit, nearest

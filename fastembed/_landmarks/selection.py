@@ -5,10 +5,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fastembed_kernels._distances import TAKE_GAPS
+from fastembed_kernels._distances import TAKE_MISSING
 from fastembed_kernels._machine import index_array, run_blocks
 
-from .._spaces.features import FeatureSpace, MeasuredSpace
+from .._spaces.features import BuiltinMetricSpace, FeatureSpace
 from .._spaces.precomputed import GraphSpace
 from .._spaces.samples import sample_rows
 from .._spaces.space import Space
@@ -22,7 +22,7 @@ LandmarkRule = Literal["random", "kmeans", "maxmin"]
 
 _POOL_PER_LANDMARK = 16
 # The rough map in which the pool is cut into groups.
-_PIVOTS = 48
+_ROUGH_LANDMARKS = 48
 _STRATIFYING_AXES = 4
 _MAXMIN_ROWS = 20_000  # candidates, each of which is measured against every landmark
 _POOL_FOR_GIVEN = 1024  # given landmarks need rows only to be tried on
@@ -47,7 +47,7 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
     if isinstance(space, GraphSpace):  # which has no distances to group by
         return pool[sample_rows(len(pool), count, rng)]
     places = triangulated(
-        space, pool[sample_rows(len(pool), _PIVOTS, rng)], pool, _STRATIFYING_AXES
+        space, pool[sample_rows(len(pool), _ROUGH_LANDMARKS, rng)], pool, _STRATIFYING_AXES
     )
     chosen, groups = [], [(np.arange(len(pool)), count)]
     while groups:
@@ -63,9 +63,9 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
     return np.sort(pool[chosen])
 
 
-def has_gaps(space: Space) -> bool:
+def has_missing_values(space: Space) -> bool:
     """Whether there is NaN or inf among the features, as some metrics allow."""
-    if isinstance(space, MeasuredSpace) and space.measure.name not in TAKE_GAPS:
+    if isinstance(space, BuiltinMetricSpace) and space.metric.name not in TAKE_MISSING:
         return False
     return isinstance(space, FeatureSpace) and not np.isfinite(space.X.sum())
 
@@ -78,7 +78,7 @@ def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
         raise ValueError(
             "k-means needs features. With distances, use landmarks='maxmin' or 'random'."
         )
-    if has_gaps(space):
+    if has_missing_values(space):
         raise ValueError("k-means needs features without NaN. Use landmarks='maxmin' or 'random'.")
     rows = space.take(pool).astype(np.float64)
     rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows

@@ -13,10 +13,10 @@ from fastembed_kernels import cdist
 from .._runtime.shortcuts import Shortcuts
 from .._spaces.space import Space
 from .._types import Array
-from .calibration import smoothing_blur
+from .calibration import softening_length
 from .correction import correction_towards, radius
 from .link import Link
-from .placement import Basis
+from .placement import LandmarkMap
 
 # New rows form clumps where the root mean square error of the map's distances exceeds this share
 # of its radius, as it does for a Gaussian cloud of about 8 dimensions or more.
@@ -26,43 +26,52 @@ _MISFIT_POINTS = 32
 _CORRECTION_POINTS = 512
 
 
-def _sample(basis: Basis, space: Space, count: int) -> tuple[Array, Array]:
+def _sample(landmark_map: LandmarkMap, space: Space, count: int) -> tuple[Array, Array]:
     """Return some of the points, in random order, and their distances to all."""
     sample = np.random.default_rng(0).permutation(space.n)[:count]
-    return sample, space.distance_function(basis.unit)(space.take(sample))
+    return sample, space.distance_function(landmark_map.unit)(space.take(sample))
 
 
-def _misfit(basis: Basis, space: Space, link: Link | None) -> float:
-    sample, distances = _sample(basis, space, _MISFIT_POINTS)
-    lengths = cdist(basis.points[sample], basis.points)
+def _misfit(landmark_map: LandmarkMap, space: Space, link: Link | None) -> float:
+    sample, distances = _sample(landmark_map, space, _MISFIT_POINTS)
+    lengths = cdist(landmark_map.points[sample], landmark_map.points)
     lower, upper = (distances, None) if link is None else link.disparities(distances)
     disparities = lower if upper is None else np.clip(lengths, lower, upper)
     return float(np.sqrt(np.nanmean((lengths - disparities) ** 2)))
 
 
 def choose_softening(
-    basis: Basis, space: Space, shortcuts: Shortcuts, link: Link | None = None
+    landmark_map: LandmarkMap, space: Space, shortcuts: Shortcuts, link: Link | None = None
 ) -> None:
-    """Take the shortcut "blurred_basis" if new rows would clump. `basis` is the map of `space`."""
-    may_clump = space.n >= _FEWEST_POINTS and basis.weighting is not None
-    if may_clump and _misfit(basis, space, link) > _CLUMPS_FROM * radius(basis.points):
+    """Take the shortcut "blurred_basis" if new rows would clump. `landmark_map` is the map of `space`."""
+    may_clump = space.n >= _FEWEST_POINTS and landmark_map.weighting is not None
+    if may_clump and _misfit(landmark_map, space, link) > _CLUMPS_FROM * radius(
+        landmark_map.points
+    ):
         shortcuts.take("blurred_basis")
 
 
-def _softened(basis: Basis, space: Space, link: Link | None) -> Basis:
+def _softened(landmark_map: LandmarkMap, space: Space, link: Link | None) -> LandmarkMap:
     """Softening shrinks a map. Fitted points, placed as if they were new, give the correction."""
-    softened = replace(basis, blur=smoothing_blur(basis.points, _misfit(basis, space, link)))
-    sample, distances = _sample(basis, space, _CORRECTION_POINTS)
+    softened = replace(
+        landmark_map,
+        softening=softening_length(landmark_map.points, _misfit(landmark_map, space, link)),
+    )
+    sample, distances = _sample(landmark_map, space, _CORRECTION_POINTS)
     own = np.arange(len(sample)), sample
     distances[own] = np.nan
     distances[own] = np.nanmin(distances, axis=1)  # as near as a new row would be
-    centre = basis.points.mean(axis=0)
-    places = softened.distance_mapper(link)(distances)[0] / basis.unit - centre
-    return replace(softened, correction=correction_towards(basis.points[sample] - centre, places))
+    centre = landmark_map.points.mean(axis=0)
+    places = softened.distance_mapper(link)(distances)[0] / landmark_map.unit - centre
+    return replace(
+        softened, correction=correction_towards(landmark_map.points[sample] - centre, places)
+    )
 
 
-def for_new_rows(basis: Basis, space: Space, taken: list[str], link: Link | None = None) -> Basis:
+def for_new_rows(
+    landmark_map: LandmarkMap, space: Space, taken: list[str], link: Link | None = None
+) -> LandmarkMap:
     """Return the basis, softened if that is among the shortcuts that its fit has `taken`."""
-    if basis.blur or "blurred_basis" not in taken:
-        return basis
-    return space.cached("softened basis", None, lambda: _softened(basis, space, link))
+    if landmark_map.softening or "blurred_basis" not in taken:
+        return landmark_map
+    return space.cached("softened basis", None, lambda: _softened(landmark_map, space, link))

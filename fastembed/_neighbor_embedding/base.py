@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
-from .._base import DESCENT_RECORD, TRAINING_POINTS, SearchingEmbedder
+from .._base import OPTIMIZATION_RECORD, TRAINING_POINTS, SearchingEmbedder
 from .._runtime.running import Watcher, watching
 from .._schema.state import stored
 from .._schema.validators import array
@@ -22,7 +22,7 @@ from .._types import Array
 from .._validation import parameters
 from .graph import AffinityGraph
 from .outside import MeasurableRows
-from .placing import Refine, neighbour_mapper
+from .placing import Refine, neighbor_mapper
 
 Settings = TypeVar("Settings")
 Graph = TypeVar("Graph", bound=AffinityGraph)
@@ -48,7 +48,9 @@ class Optimizer(Protocol):
         """Return the final map of the measurable rows, and the method's own fitted attributes."""
 
 
-@stored("NeighborEmbedding", loss_iterations_=array(None), _space=TRAINING_POINTS, **DESCENT_RECORD)
+@stored(
+    "NeighborEmbedding", loss_iterations_=array(None), _space=TRAINING_POINTS, **OPTIMIZATION_RECORD
+)
 class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     _auto_recall = 0.9
     _accepts_empty = True
@@ -81,7 +83,7 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         raise NotImplementedError
 
     def _given_init(self, rows: MeasurableRows) -> Array:
-        return parameters.given_start(self.init, rows.n, self.n_components)[rows.rows]
+        return parameters.given_init(self.init, rows.n, self.n_components)[rows.rows]
 
     def _optimized(self, optimizer: Optimizer, rows: MeasurableRows) -> tuple[Array, Attributes]:
         """Run the optimiser. Return the map of all rows, and the fitted attributes."""
@@ -125,7 +127,7 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         space = self._space
         unit = space.cached("unit", None, space.unit)
         k, refine = self._placing(unit)
-        return neighbour_mapper(space, self.embedding_, self._query_search(k, unit), unit, refine)
+        return neighbor_mapper(space, self.embedding_, self._query_search(k, unit), unit, refine)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._landmarks.initialization import leading_axes
-from .._neighbors.found import Neighbours
+from .._neighbors.found import Neighbors
 from .._runtime.messages import first_few, warn
 from .._spaces.space import Rows, Space
 from .._types import Array, Sparse
@@ -64,7 +64,7 @@ class MeasurableRows:
         indptr = np.append(0, counts.cumsum())
         return type(graph)((graph.data, self.rows[graph.indices], indptr), (self.n, self.n))
 
-    def renumbered(self, found: Neighbours) -> Neighbours:
+    def renumbered(self, found: Neighbors) -> Neighbors:
         """Return lists of neighbours among all rows as lists among the measurable rows."""
         if not len(self.empty):
             return found
@@ -73,7 +73,7 @@ class MeasurableRows:
         indices = numbers[found.indices[self.rows]]
         distances = np.where(indices < 0, np.inf, found.distances[self.rows])
         order = np.argsort(distances, axis=1, kind="stable")
-        return Neighbours(*(np.take_along_axis(each, order, 1) for each in (indices, distances)))
+        return Neighbors(*(np.take_along_axis(each, order, 1) for each in (indices, distances)))
 
     def whole_map(self, Y: Array) -> Array:
         return self.of_all_rows(Y, outside(Y, 1)) if len(self.empty) else Y

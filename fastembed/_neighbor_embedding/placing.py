@@ -4,41 +4,41 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._neighbors.found import Neighbours
+from .._neighbors.found import Neighbors
 from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
 from .._spaces.space import Rows, Space
 from .._types import Array
 from .outside import new_empty_rows, outside
 
 # From new rows' neighbours and initial places to their final places.
-Refine = Callable[[Neighbours, Array], Array]
+Refine = Callable[[Neighbors, Array], Array]
 
-_START_NEIGHBOURS = 5  # a point starts at their median, and so inside one cluster
+_INIT_NEIGHBORS = 5  # a point starts at their median, and so inside one cluster
 _NEAR_COPY = 0.05  # of the distance to the next neighbour: such a row starts at the nearest
 
 
-def neighbour_mapper(
+def neighbor_mapper(
     space: Space,
     embedding: Array,
-    search: Callable[[Rows], Neighbours],
+    search: Callable[[Rows], Neighbors],
     unit: float,
     refine: Refine,
 ) -> Mapper:
-    """Start each row among its neighbours, and have `refine(neighbours, start)` move it on."""
+    """Start each row among its neighbours, and have `refine(neighbors, initial)` move it on."""
     match = space.matcher()
 
     def place(rows: Rows) -> Array:
         indices, distances = search(rows).complete(1)
         indices = np.where(indices < 0, indices[:, :1], indices)  # absent, and infinitely far
-        start = np.median(embedding[indices[:, :_START_NEIGHBOURS]], axis=1)
+        initial = np.median(embedding[indices[:, :_INIT_NEIGHBORS]], axis=1)
         near = nearest_over_next(distances) < _NEAR_COPY
-        start[near] = embedding[indices[near, 0]]
+        initial[near] = embedding[indices[near, 0]]
         if len(empty := new_empty_rows(space, rows)):
-            Y = np.repeat(outside(embedding, 1), len(start), axis=0)
-            if len(rest := np.delete(np.arange(len(start)), empty)):
-                Y[rest] = refine(Neighbours(indices[rest], distances[rest]), start[rest])
+            Y = np.repeat(outside(embedding, 1), len(initial), axis=0)
+            if len(rest := np.delete(np.arange(len(initial)), empty)):
+                Y[rest] = refine(Neighbors(indices[rest], distances[rest]), initial[rest])
         else:
-            Y = refine(Neighbours(indices, distances), start)
+            Y = refine(Neighbors(indices, distances), initial)
         matches = match(rows, indices[:, 0], distances[:, 0] * unit)
         return keep_known_places(Y, matches, embedding)
 

@@ -12,7 +12,7 @@ from .._types import Array
 from .audit import audited_recall, lost_to_rounding
 from .encoding import Encoding, quickest_encoding
 from .exact import ExactSearch
-from .found import Neighbours, Searched, empty_neighbours
+from .found import Neighbors, Searched, empty_neighbors
 from .inverted_file import CellIndex
 from .joining import all_pairs_cost, by_all_pairs, by_descent, descent_cost
 from .recall import Sample, random_sample
@@ -20,17 +20,17 @@ from .recall import Sample, random_sample
 # Rows far from all others are missed most, and a miss makes a row's last neighbour farther still.
 # So rows are mended in bands by that distance, from the farthest. These are the bands' ends.
 _BANDS = (0, 0.002, 0.01, 0.05, 0.15, 0.35, 1)
-_ALWAYS_MENDED = 3  # bands; the others only while the whole sample falls short
+_ALWAYS_REFINED = 3  # bands; the others only while the whole sample falls short
 _BAND_SAMPLE = 64
-_MENDING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
+_REFINING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
 _LEAST_COST = 5000  # nanoseconds for a row, which even the easiest search spends around its cells
 _THOROUGH_COST = 80_000  # nanoseconds for a row
 _ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
 
 
-def _mend_band(
+def _refine_band(
     index: CellIndex,
-    found: Neighbours,
+    found: Neighbors,
     band: Array,
     target: float,
     budget: float,
@@ -53,9 +53,9 @@ def _mend_band(
     found.put(band[worse], earlier.some(worse))
 
 
-def _mend(
+def _refine(
     index: CellIndex,
-    found: Neighbours,
+    found: Neighbors,
     sample: Sample,
     target: float,
     cost: float,
@@ -71,9 +71,9 @@ def _mend(
         if len(band) == 0:
             continue
         if not sample.reaches(found.distances[sample.points], target):
-            _mend_band(index, found, band, target, math.inf, rng)
-        elif number < _ALWAYS_MENDED:
-            _mend_band(index, found, band, target, _MENDING_SHARE * cost / (high - low), rng)
+            _refine_band(index, found, band, target, math.inf, rng)
+        elif number < _ALWAYS_REFINED:
+            _refine_band(index, found, band, target, _REFINING_SHARE * cost / (high - low), rng)
 
 
 def _search(
@@ -83,7 +83,7 @@ def _search(
     target: float,
     rng: np.random.Generator,
     advance: Any,
-) -> Neighbours:
+) -> Neighbors:
     of_descent = of_all_pairs = math.inf
     if encoding.can_join():
         of_descent = descent_cost(encoding, k, target)
@@ -91,7 +91,7 @@ def _search(
     index = CellIndex(encoding, rng)
     probes = index.enough_probes(sample, k, target, budget=min(of_descent, of_all_pairs))
     if probes is not None:
-        found = empty_neighbours(encoding.n, k, encoding.measure.dtype)
+        found = empty_neighbors(encoding.n, k, encoding.metric.dtype)
         index.fill(found, index.order, probes, advance)
         cost = max(index.cost(sample.points, probes), _LEAST_COST)
     elif of_all_pairs <= of_descent:
@@ -99,11 +99,11 @@ def _search(
     else:
         found = by_descent(index, sample, k, target, advance)
         cost = of_descent
-    _mend(index, found, sample, target, cost, rng)
+    _refine(index, found, sample, target, cost, rng)
     return found
 
 
-def approximate_neighbours(
+def approximate_neighbors(
     space: DenseSpace,
     k: int,
     target: float,

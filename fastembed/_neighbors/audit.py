@@ -7,14 +7,14 @@ use neither the rounded rows nor the search's kernels.
 
 import numpy as np
 
-from fastembed_kernels._distances import CompiledMeasure, Formula, pack, paired, rectangle
+from fastembed_kernels._distances import CompiledMetric, Formula, pack, paired, rectangle
 from fastembed_kernels._machine import run_blocks
 
 from .._spaces.features import DenseSpace
 from .._types import Array
 from .._validation.inputs import stream_blocks
 from .encoding import FLOAT32_ERROR, Encoding
-from .found import Neighbours
+from .found import Neighbors
 from .recall import Sample
 
 _AUDITED = 64  # of the validation sample's points; each is measured against all rows
@@ -23,13 +23,13 @@ _RESOLVED = 1e-4  # of a row's size: float32 gives a larger distance to about th
 
 def _true_reach(space: DenseSpace, points: Array, k: int, bounds: Array) -> Array:
     """Return each point's distance to its k-th neighbour, given an upper bound on that distance."""
-    measure = space.measure
-    formula = measure.formula()
-    targets = pack(measure.prepare(space.X[points]))
+    metric = space.metric
+    formula = metric.formula()
+    targets = pack(metric.prepare(space.X[points]))
 
     def closer(a: int, b: int) -> tuple[Array, Array]:
-        distances = rectangle(formula, measure.prepare(space.X[a:b]), targets)
-        if isinstance(measure, CompiledMeasure):  # an error in it must not pass for a far row
+        distances = rectangle(formula, metric.prepare(space.X[a:b]), targets)
+        if isinstance(metric, CompiledMetric):  # an error in it must not pass for a far row
             distances[np.isnan(distances)] = -np.inf
         rows, owners = np.nonzero(distances < bounds)
         others = a + rows != points[owners]
@@ -45,7 +45,7 @@ def _true_reach(space: DenseSpace, points: Array, k: int, bounds: Array) -> Arra
     return np.array([np.partition(each, k - 1)[k - 1] for each in candidates])
 
 
-def audited_recall(space: DenseSpace, sample: Sample, found: Neighbours) -> float:
+def audited_recall(space: DenseSpace, sample: Sample, found: Neighbors) -> float:
     """Return the recall of `found`, the neighbours of the sample's points.
 
     It is the sample's own estimate, less the amount by which that overstates the true recall of
@@ -68,7 +68,7 @@ def lost_to_rounding(
     encoding: Encoding,
     rows: Array,
     prepared: Array,
-    found: Neighbours,
+    found: Neighbors,
     unit: float,
 ) -> Array:
     """Return the indices of the rows whose neighbours are too close for float32 to rank them.
@@ -76,12 +76,12 @@ def lost_to_rounding(
     That happens in a tight group far from the origin, which a sample of the rows can miss.
     `prepared` holds the rows as `encoding` searched them.
     """
-    is_lossless = encoding.measure.takes_rows_as_they_are and all(
+    is_lossless = encoding.metric.takes_rows_as_they_are and all(
         np.can_cast(table.dtype, np.float32) for table in (space.X, rows)
     )
     if prepared.dtype != np.float32 or is_lossless:
         return np.empty(0, np.intp)
-    formula, measure = encoding.measure.formula(unit), space.measure
+    formula, metric = encoding.metric.formula(unit), space.metric
 
     def halves(formula: Formula, both: Array) -> Array:
         return paired(formula, both, *np.arange(len(both)).reshape(2, -1))
@@ -93,7 +93,7 @@ def lost_to_rounding(
         if len(close) == 0:
             return close
         both = np.vstack([rows[close], space.X[found.indices[close, -1]]])
-        true = halves(measure.formula(unit), measure.prepare(both))
+        true = halves(metric.formula(unit), metric.prepare(both))
         return close[~(np.abs(true - last[close - a]) <= FLOAT32_ERROR * true)]
 
     return np.concatenate(run_blocks(check, stream_blocks(*prepared.shape)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._distances import BIT_METRICS, TAKE_GAPS, Formula
+from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, Formula
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import (
     SLICE_POINTS,
@@ -81,7 +81,7 @@ def find_centres(encoding: Encoding, rng: np.random.Generator) -> Centres:
     codes = sample.codes[:cells].copy()
     # A mean is no valid row of packed bits, categories or missing values, and may be none to a
     # user's function. Then rows serve as they are.
-    has_means = encoding.measure.name not in (*BIT_METRICS, *TAKE_GAPS, "compiled")
+    has_means = encoding.metric.name not in (*BIT_METRICS, *TAKE_MISSING, "compiled")
     for _ in range(_ROUNDS if has_means else 0):
         labels = _at_codes(encoding.formula, codes).assign(sample.codes)[:, 0]
         codes[np.unique(labels)] = encoding.encode(_means(sample.rows, labels, cells)).codes

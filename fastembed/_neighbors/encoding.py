@@ -9,7 +9,7 @@ from fastembed_kernels._distances import (
     MOST_BYTE_COLUMNS,
     ByteFormula,
     Formula,
-    Measure,
+    MetricSpec,
     SquaredEuclidean,
     round_rows,
 )
@@ -26,7 +26,7 @@ from fastembed_kernels._search import (
 from .._spaces.features import DenseSpace
 from .._spaces.samples import every_nth, sample_rows
 from .._types import Array
-from .found import Neighbours, in_blocks
+from .found import Neighbors, in_blocks
 
 _SCREEN_FROM = 32  # columns; narrower rows are as quick in float32
 # Rounding to bytes may move a row by this share of the distance to its last neighbour. A row that
@@ -63,10 +63,10 @@ class Queries(NamedTuple):
 class Encoding:
     """The prepared rows are their own codes, and a search among those gives true distances."""
 
-    def __init__(self, measure: Measure, rows: Array, unit: float) -> None:
-        self.measure = measure
+    def __init__(self, metric: MetricSpec, rows: Array, unit: float) -> None:
+        self.metric = metric
         self.rows = self.codes = rows
-        self.formula: Formula = measure.formula(unit)
+        self.formula: Formula = metric.formula(unit)
         self.n = len(rows)
         self.is_sliced = suits_slices(self.formula, rows)
         self._all_codes: AnyCells | None = None
@@ -83,9 +83,9 @@ class Encoding:
         """How many to find among the codes, for k neighbours."""
         return k
 
-    def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
+    def finish(self, queries: Queries, found: Neighbors, k: int) -> Neighbors:
         """From the nearest among the codes to the k nearest, with their true distances."""
-        return Neighbours(found.indices[:, :k], found.distances[:, :k])
+        return Neighbors(found.indices[:, :k], found.distances[:, :k])
 
     @property
     def all_codes(self) -> AnyCells:
@@ -95,18 +95,18 @@ class Encoding:
                 self._all_codes = exhaustive_cells(self.formula, self.codes)
             return self._all_codes
 
-    def among_all(self, queries: Queries, k: int) -> Neighbours:
+    def among_all(self, queries: Queries, k: int) -> Neighbors:
         """The exhaustive search, for one block."""
         count = self.candidates(k, careful=True)
         found = search_block(self.formula, queries.codes, queries.own, self.all_codes, count)
-        return self.finish(queries, Neighbours(*found), k)
+        return self.finish(queries, Neighbors(*found), k)
 
-    def true_neighbours(self, points: Array, k: int) -> Neighbours:
+    def true_neighbors(self, points: Array, k: int) -> Neighbors:
         return in_blocks(lambda some: self.among_all(self.points(some), k), points, _BLOCK)
 
     def join_cost(self) -> float:
         """For a pair, in a tile."""
-        per_word = _PER_WORD_OF_BITS if self.measure.counts_bits else _PER_WORD
+        per_word = _PER_WORD_OF_BITS if self.metric.counts_bits else _PER_WORD
         return _PER_PAIR + per_word * self.codes[0].nbytes / 4
 
     def pair_cost(self) -> float:
@@ -127,7 +127,7 @@ class Screened(Encoding):
     """Rows rounded to bytes find some more candidates than are needed, and floats rank those."""
 
     def __init__(self, floats: Encoding, centre: Array) -> None:
-        super().__init__(floats.measure, floats.rows, unit=1.0)
+        super().__init__(floats.metric, floats.rows, unit=1.0)
         self._floats = floats
         self._centre = centre
         self.formula = ByteFormula()
@@ -144,16 +144,16 @@ class Screened(Encoding):
         spare = k + 16 if careful else 4 + k // 8
         return min(k + spare, self.n - 1, LARGEST_K)
 
-    def _ranked(self, queries: Queries, candidates: Array, k: int) -> Neighbours:
+    def _ranked(self, queries: Queries, candidates: Array, k: int) -> Neighbors:
         """The k nearest of each query's candidates, measured in floats."""
-        return Neighbours(*rescore(self._floats.formula, queries.rows, self.rows, candidates, k))
+        return Neighbors(*rescore(self._floats.formula, queries.rows, self.rows, candidates, k))
 
-    def _are_unsure(self, queries: Queries, found: Neighbours, ranked: Neighbours, k: int) -> Array:
+    def _are_unsure(self, queries: Queries, found: Neighbors, ranked: Neighbors, k: int) -> Array:
         reach = np.sqrt(found.distances[:, k - 1])
         # A row with k exact copies needs no second look.
         return ~(queries.errors <= _MOST_ROUNDING * reach) & (ranked.distances[:, -1] > 0)
 
-    def finish(self, queries: Queries, found: Neighbours, k: int) -> Neighbours:
+    def finish(self, queries: Queries, found: Neighbors, k: int) -> Neighbors:
         ranked = self._ranked(queries, found.indices, k)
         unsure = self._are_unsure(queries, found, ranked, k)
         if unsure.any():
@@ -166,8 +166,8 @@ class Screened(Encoding):
         """Whether bytes rank the neighbours of these points nearly as floats do."""
         count = self.candidates(k, careful=True)
 
-        def search(some: Array) -> Neighbours:
-            return Neighbours(
+        def search(some: Array) -> Neighbors:
+            return Neighbors(
                 *search_block(self.formula, self.codes[some], some, self.all_codes, count)
             )
 
@@ -183,7 +183,7 @@ class Screened(Encoding):
 
 def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, unit: float) -> bool:
     """Whether the points' nearest and last neighbours are as far in float64."""
-    found = encoding.true_neighbours(points, k)
+    found = encoding.true_neighbors(points, k)
     indices, distances = found.indices[:, [0, -1]], found.distances[:, [0, -1]]
     if (indices < 0).any():
         return False
@@ -196,8 +196,8 @@ def quickest_encoding(
 ) -> Encoding:
     """The coarsest that resolves the neighbours of a sample, well enough for a target recall."""
     points = sample_rows(space.n, _CHECKED_ROWS, rng)
-    measure = space.measure_in(np.float32)
-    encoding = Encoding(measure, space.prepared(measure), unit)
+    metric = space.metric_in(np.float32)
+    encoding = Encoding(metric, space.prepared(metric), unit)
     if encoding.rows.dtype != np.float32:
         return encoding
     suits_bytes = _SCREEN_FROM <= space.width <= MOST_BYTE_COLUMNS
@@ -207,4 +207,4 @@ def quickest_encoding(
             return screened
     if _is_faithful(encoding, space, points, k, unit):
         return encoding
-    return Encoding(space.measure, space.prepared(space.measure), unit)
+    return Encoding(space.metric, space.prepared(space.metric), unit)

@@ -23,12 +23,17 @@ from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Rows, Space
 from .._types import Array
 from .._validation.containers import dense
-from .found import Neighbours, empty_neighbours
+from .found import Neighbors, empty_neighbors
 
 _TREE_COLUMNS = 8
-_TREE_ROWS_PER_NEIGHBOUR = 100
+_TREE_ROWS_PER_NEIGHBOR = 100
 _TREE_ROWS_PER_ORTHANT = 250
-_GROWS_WITH_GAPS = (SquaredEuclidean, CityBlock, Chebyshev, Minkowski)  # so a box bounds them
+_GROWS_WITH_DIFFERENCES = (
+    SquaredEuclidean,
+    CityBlock,
+    Chebyshev,
+    Minkowski,
+)  # so a box bounds them
 _SLICED_BLOCK = 2048  # queries
 _BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 
@@ -36,14 +41,14 @@ _BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 def suits_tree(space: Space, k: int) -> bool:
     if not isinstance(space, DenseSpace) or space.width > _TREE_COLUMNS:
         return False
-    if not isinstance(space.measure.formula(), _GROWS_WITH_GAPS):
+    if not isinstance(space.metric.formula(), _GROWS_WITH_DIFFERENCES):
         return False
     # A search visits some leaves on each side in each column, and must still pass over most rows.
-    return space.n > max(_TREE_ROWS_PER_NEIGHBOUR * k, _TREE_ROWS_PER_ORTHANT * 2**space.width)
+    return space.n > max(_TREE_ROWS_PER_NEIGHBOR * k, _TREE_ROWS_PER_ORTHANT * 2**space.width)
 
 
 def has_inverted_index(space: Space) -> bool:
-    return isinstance(space, SparseSpace) and has_product_bound(space.measure.formula())
+    return isinstance(space, SparseSpace) and has_product_bound(space.metric.formula())
 
 
 def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
@@ -84,15 +89,15 @@ class ExactSearch:
             self._search = lambda rows, own: least_in_rows(distances_from(rows), k, own)
 
     def _index_features(self, space: DenseSpace, unit: float, as_tree: bool) -> None:
-        measure, k = space.measure, self.k
-        formula: Any = measure.formula(unit)
-        points = space.prepared(measure)
+        metric, k = space.metric, self.k
+        formula: Any = metric.formula(unit)
+        points = space.prepared(metric)
         if as_tree:
             tree = TreeIndex(points)
             self.block = 2048
             self.order = tree.order
             self._search = lambda rows, own: tree.search(
-                formula, measure.prepare(dense(rows)), own, k
+                formula, metric.prepare(dense(rows)), own, k
             )
         else:
             cells = exhaustive_cells(formula, points)
@@ -100,22 +105,22 @@ class ExactSearch:
             if suits_slices(formula, points):
                 self.block = _SLICED_BLOCK
             self._search = lambda rows, own: search_block(
-                formula, measure.prepare(dense(rows)), own, cells, k
+                formula, metric.prepare(dense(rows)), own, cells, k
             )
 
     def _index_sparse(self, space: Any, unit: float) -> None:
-        index = InvertedIndex(space.measure.formula(unit), space.prepare(space.X))
+        index = InvertedIndex(space.metric.formula(unit), space.prepare(space.X))
         self.block = 512
         self._search = lambda rows, own: index.search(space.prepare(rows), own, self.k)
 
-    def __call__(self, rows: Rows) -> Neighbours:
+    def __call__(self, rows: Rows) -> Neighbors:
         if isinstance(self.space, DenseSpace) and not self.space.takes(rows):
             return ExactSearch(self.space.unpacked(), self.k, self.unit)(rows)
         return self._collect(
             rows.shape[0], lambda a, b: (slice(a, b), rows[a:b], np.full(b - a, -1))
         )
 
-    def among(self, points: Array | None = None, advance: Any = None) -> Neighbours:
+    def among(self, points: Array | None = None, advance: Any = None) -> Neighbors:
         """Neighbours of the training points, or of some. A point is not its own neighbour."""
         own = np.arange(self.space.n) if points is None else points
         turn = self.order if points is None and self.order is not None else np.arange(len(own))
@@ -125,8 +130,8 @@ class ExactSearch:
             advance,
         )
 
-    def _collect(self, n: int, block: Callable[[int, int], Any], advance: Any = None) -> Neighbours:
-        found = empty_neighbours(n, self.k)
+    def _collect(self, n: int, block: Callable[[int, int], Any], advance: Any = None) -> Neighbors:
+        found = empty_neighbors(n, self.k)
 
         def work(start: int, stop: int) -> None:
             where, rows, own = block(start, stop)

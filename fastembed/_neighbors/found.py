@@ -11,13 +11,13 @@ from fastembed_kernels._machine import row_blocks, run_blocks
 from .._types import Array
 
 
-class Neighbours(NamedTuple):
+class Neighbors(NamedTuple):
     """Nearest first, ties by index. A row that a given graph leaves short ends in -1 and inf."""
 
     indices: Array
     distances: Array
 
-    def complete(self, count: int) -> "Neighbours":
+    def complete(self, count: int) -> "Neighbors":
         """These neighbours, after checking that every row has at least `count`."""
         if (short := self.indices[:, count - 1] < 0).any():
             raise ValueError(
@@ -26,28 +26,28 @@ class Neighbours(NamedTuple):
             )
         return self
 
-    def some(self, rows: Array | slice) -> "Neighbours":
-        return Neighbours(self.indices[rows], self.distances[rows])
+    def some(self, rows: Array | slice) -> "Neighbors":
+        return Neighbors(self.indices[rows], self.distances[rows])
 
-    def put(self, rows: Array | slice, found: "Neighbours") -> None:
+    def put(self, rows: Array | slice, found: "Neighbors") -> None:
         self.indices[rows] = found.indices
         self.distances[rows] = found.distances
 
 
 class Searched(NamedTuple):
-    found: Neighbours
+    found: Neighbors
     recall: float  # as measured on a sample
     exact: bool
 
 
-def empty_neighbours(n: int, k: int, dtype: Any = np.float64) -> Neighbours:
-    return Neighbours(np.empty((n, k), np.int32), np.empty((n, k), dtype))
+def empty_neighbors(n: int, k: int, dtype: Any = np.float64) -> Neighbors:
+    return Neighbors(np.empty((n, k), np.int32), np.empty((n, k), dtype))
 
 
-def in_blocks(search: Callable[[Array], Neighbours], points: Array, size: int) -> Neighbours:
+def in_blocks(search: Callable[[Array], Neighbors], points: Array, size: int) -> Neighbors:
     """Search for a few of the points at a time, in parallel."""
     parts = run_blocks(lambda a, b: search(points[a:b]), row_blocks(len(points), size))
-    return Neighbours(*map(np.concatenate, zip(*parts)))
+    return Neighbors(*map(np.concatenate, zip(*parts)))
 
 
 def as_rows(indices: Array, weights: Array, n: int) -> Any:

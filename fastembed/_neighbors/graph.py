@@ -14,7 +14,7 @@ from .._types import Array
 from .._validation import parameters
 from .bridges import shortest_bridges
 from .exact import ExactSearch
-from .found import Neighbours
+from .found import Neighbors
 
 
 class Links(NamedTuple):
@@ -55,12 +55,12 @@ def join(parts: list[Links]) -> Links:
     return Links(*map(np.concatenate, zip(*parts)))
 
 
-def _links(rows: Array, found: Neighbours, kept: Array) -> Links:
+def _links(rows: Array, found: Neighbors, kept: Array) -> Links:
     heads = np.repeat(rows.astype(np.int32), kept.sum(axis=1))
     return Links(heads, found.indices[kept], found.distances[kept].astype(np.float64))
 
 
-def links_to(found: Neighbours) -> Links:
+def links_to(found: Neighbors) -> Links:
     return _links(np.arange(len(found.indices)), found, found.indices >= 0)
 
 

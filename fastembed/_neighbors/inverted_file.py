@@ -11,7 +11,7 @@ from fastembed_kernels._search import LARGEST_K, labelled_cells, search_block
 from .._types import Array
 from .centres import find_centres
 from .encoding import Encoding, Queries
-from .found import Neighbours, in_blocks
+from .found import Neighbors, in_blocks
 from .recall import Sample
 
 _KEPT_PROBES = 12  # each point's nearest cells, which are found as it is assigned
@@ -49,14 +49,14 @@ class CellIndex:
             pairs = self.count + self._sizes[probed].sum() / len(points)
         return pairs * self.encoding.pair_cost()
 
-    def among_codes(self, queries: Queries, count: int, probes: int) -> Neighbours:
+    def among_codes(self, queries: Queries, count: int, probes: int) -> Neighbors:
         probed = self._probed(queries, probes)
         formula = self.encoding.formula
-        return Neighbours(
+        return Neighbors(
             *search_block(formula, queries.codes, queries.own, self._cells, count, probed)
         )
 
-    def search(self, queries: Queries, k: int, probes: int) -> Neighbours:
+    def search(self, queries: Queries, k: int, probes: int) -> Neighbors:
         encoding = self.encoding
         if self.is_exhaustive(probes):
             return encoding.among_all(queries, k)
@@ -67,13 +67,13 @@ class CellIndex:
             found.put(short, encoding.among_all(queries.some(short), k))
         return found
 
-    def search_points(self, points: Array, k: int, probes: int) -> Neighbours:
+    def search_points(self, points: Array, k: int, probes: int) -> Neighbors:
         """For a sample."""
         return in_blocks(
             lambda some: self.search(self.encoding.points(some), k, probes), points, _BLOCK // 4
         )
 
-    def fill(self, found: Neighbours, points: Array, probes: int, advance: Any = None) -> None:
+    def fill(self, found: Neighbors, points: Array, probes: int, advance: Any = None) -> None:
         """Search for these points, and put the results in their rows of `found`."""
         k = found.indices.shape[1]
 

@@ -16,11 +16,11 @@ from fastembed_kernels._search import (
 
 from .._types import Array
 from .encoding import Encoding
-from .found import Neighbours, empty_neighbours, in_blocks
+from .found import Neighbors, empty_neighbors, in_blocks
 from .inverted_file import CellIndex
 from .recall import Sample
 
-_START_PROBES = 6
+_INIT_PROBES = 6
 _LIST_LENGTHS = ((0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))  # up to each recall
 _MOST_SAMPLE = 32  # new and old neighbours of a point in one round
 _MOST_ROUNDS = 20
@@ -60,30 +60,30 @@ class _Joined:
         self.rank[order] = np.arange(len(order))
         self.k = k
 
-    def neighbours(self, points: Array) -> Neighbours:
+    def neighbors(self, points: Array) -> Neighbors:
         count = min(self.encoding.candidates(self.k), self.lists.length)
         ranks, distances = read_lists(self.lists, self.rank[points], count)
         indices = np.where(ranks < 0, -1, self.order[ranks]).astype(np.int32)
         by_index = np.lexsort((indices.view(np.uint32), distances))  # for ties
-        found = Neighbours(np.take_along_axis(indices, by_index, axis=1), distances)
+        found = Neighbors(np.take_along_axis(indices, by_index, axis=1), distances)
         return self.encoding.finish(self.encoding.points(points), found, self.k)
 
-    def of_all(self) -> Neighbours:
-        found = empty_neighbours(len(self.order), self.k, np.float32)
+    def of_all(self) -> Neighbors:
+        found = empty_neighbors(len(self.order), self.k, np.float32)
 
         def work(a: int, b: int) -> None:
-            found.put(self.order[a:b], self.neighbours(self.order[a:b]))
+            found.put(self.order[a:b], self.neighbors(self.order[a:b]))
 
         run_blocks(work, row_blocks(len(self.order), _BLOCK))
         return found
 
 
-def by_all_pairs(encoding: Encoding, k: int, advance: Any) -> Neighbours:
+def by_all_pairs(encoding: Encoding, k: int, advance: Any) -> Neighbors:
     lists = join_all(encoding.formula, encoding.codes, encoding.candidates(k), advance)
     return _Joined(encoding, lists, np.arange(encoding.n), k).of_all()
 
 
-def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance: Any) -> Neighbours:
+def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance: Any) -> Neighbors:
     """From each point's nearest cells, until the sample reaches the target or rounds gain little.
 
     Points are numbered cell by cell, which keeps most of a round's work in cache.
@@ -93,7 +93,7 @@ def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance:
     lists = empty_lists(encoding.n, length)
     joined = _Joined(encoding, lists, order, k)
 
-    probes = min(_START_PROBES, index.count)
+    probes = min(_INIT_PROBES, index.count)
 
     def start(a: int, b: int) -> None:
         indices, distances = index.among_codes(encoding.points(order[a:b]), length, probes)
@@ -110,7 +110,7 @@ def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance:
         if advance is not None:  # each round takes about half of what is left
             advance(remaining // 2)
             remaining -= remaining // 2
-        found = in_blocks(joined.neighbours, sample.points, _BLOCK)
+        found = in_blocks(joined.neighbors, sample.points, _BLOCK)
         if pairs <= _SPENT * busiest or sample.reaches(found.distances, target):
             break
     return joined.of_all()

@@ -16,7 +16,7 @@ from .._validation.containers import dense
 from .audit import audited_recall, lost_to_rounding
 from .encoding import Queries, quickest_encoding
 from .exact import ExactSearch
-from .found import Neighbours, empty_neighbours
+from .found import Neighbors, empty_neighbors
 from .inverted_file import CellIndex
 from .recall import random_sample
 from .search import is_worth_approximating
@@ -54,16 +54,16 @@ class _ApproximateQueries:
         self._low_contrast = float(np.quantile(contrasts, _HARD_SHARE, method="lower"))
         self._least_contrast = float(contrasts.min())
 
-    def _contrasts(self, prepared: Array, found: Neighbours) -> Array:
-        formula = self._index.encoding.measure.formula(self._unit)
+    def _contrasts(self, prepared: Array, found: Neighbors) -> Array:
+        formula = self._index.encoding.metric.formula(self._unit)
         typical = np.median(rectangle(formula, prepared, self._reference), axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.nan_to_num(typical / found.distances[:, -1], nan=np.inf)
 
-    def _exactly(self, rows: Array) -> Neighbours:
+    def _exactly(self, rows: Array) -> Neighbors:
         return query_search(self._space, self._k, self._unit, 1.0)(rows)
 
-    def _widen(self, queries: Queries, found: Neighbours, hard: Array) -> None:
+    def _widen(self, queries: Queries, found: Neighbors, hard: Array) -> None:
         """Probe ever more cells for these queries, until more cells change nothing."""
         probes = self._probes
         while len(hard) and not self._index.is_exhaustive(probes):
@@ -72,10 +72,10 @@ class _ApproximateQueries:
             found.put(hard, self._index.search(queries.some(hard), self._k, probes))
             hard = hard[found.distances[hard, -1] < before]
 
-    def _search(self, rows: Array) -> Neighbours:
+    def _search(self, rows: Array) -> Neighbors:
         """Return the neighbours, with infinite distances for rows that need the exact search."""
         index, encoding = self._index, self._index.encoding
-        queries = encoding.encode(encoding.measure.prepare(rows))
+        queries = encoding.encode(encoding.metric.prepare(rows))
         found = index.search(queries, self._k, self._probes)
         if not index.is_exhaustive(self._probes):
             contrasts = self._contrasts(queries.rows, found)
@@ -90,19 +90,19 @@ class _ApproximateQueries:
 
     def _suit_index(self, rows: Array) -> Array:
         """Which rows neither overflow the index's floats, nor fall outside its bits."""
-        measure = self._index.encoding.measure
+        metric = self._index.encoding.metric
 
         def suit(some: Array) -> bool:
-            return self._rows.takes(some) and not measure.exceeds_float32(some)
+            return self._rows.takes(some) and not metric.exceeds_float32(some)
 
         if suit(rows):
             return np.ones(len(rows), bool)
         return np.array([suit(row[None]) for row in rows])
 
-    def __call__(self, rows: Rows) -> Neighbours:
+    def __call__(self, rows: Rows) -> Neighbors:
         if not self._is_sound:
             return self._exactly(rows)
-        found = empty_neighbours(rows.shape[0], self._k)
+        found = empty_neighbors(rows.shape[0], self._k)
 
         def work(a: int, b: int) -> None:
             block = dense(rows[a:b])
@@ -119,14 +119,14 @@ class _ApproximateQueries:
 
 def query_search(
     space: Space, k: int, unit: float, recall: float | None
-) -> Callable[[Rows], Neighbours]:
+) -> Callable[[Rows], Neighbors]:
     """A function from new rows to their k nearest points, in multiples of `unit`.
 
     A recall of None is for models of version 1. They measure all pairs of sparse rows, since the
     inverted index rounds otherwise, and so could choose others among equally far rows.
     """
 
-    def build() -> Callable[[Rows], Neighbours]:
+    def build() -> Callable[[Rows], Neighbors]:
         # The index gets a space of its own, or the cache would keep itself alive.
         own = copy.copy(space)
         if recall is None:

@@ -18,7 +18,7 @@ class Sample:
 
     def __init__(self, encoding: Encoding, points: Array, k: int) -> None:
         self.points = points
-        self.reach = encoding.true_neighbours(points, k).distances[:, -1]
+        self.reach = encoding.true_neighbors(points, k).distances[:, -1]
 
     def recalls(self, distances: Array) -> Array:
         """Judged by distance, so that a tie counts as found."""

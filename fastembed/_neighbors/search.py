@@ -19,13 +19,13 @@ from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from .._validation.labels import column_labels, matched_columns, point_labels
 from .._validation.undefined_distances import naming_rows
-from .approximate import approximate_neighbours
+from .approximate import approximate_neighbors
 from .encoding import Encoding
 from .exact import ExactSearch, suits_tree
-from .found import Neighbours, Searched, empty_neighbours
+from .found import Neighbors, Searched, empty_neighbors
 from .joining import by_all_pairs
 
-NeighboursAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
+NeighborsAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
 RECALL = 0.97
 _EXACT_WORK = 1e10  # pairs times columns: a fraction of a second
 _MOST_APPROXIMATE = 0.995  # a sample cannot vouch for a higher recall
@@ -48,7 +48,7 @@ def is_worth_approximating(space: Space, k: int, recall: float) -> bool:
     if not _can_approximate(space, k, recall) or suits_tree(space, k):
         return False
     assert isinstance(space, DenseSpace)
-    words = space.width / 32 if space.measure.counts_bits else space.width
+    words = space.width / 32 if space.metric.counts_bits else space.width
     return space.n**2 * (words + 8) > _EXACT_WORK
 
 
@@ -56,31 +56,31 @@ def _can_approximate(space: Space, k: int, recall: float) -> bool:
     return isinstance(space, DenseSpace) and k <= LARGEST_K and recall <= _MOST_APPROXIMATE
 
 
-def _exactly(space: Space, k: int, unit: float, advance: Any) -> Neighbours:
+def _exactly(space: Space, k: int, unit: float, advance: Any) -> Neighbors:
     large = space.n >= _ALL_PAIRS_FROM and k <= LARGEST_K
-    if large and isinstance(space, DenseSpace) and space.measure.counts_bits:
-        measure = space.measure_in(np.float32)
-        encoding = Encoding(measure, space.prepared(measure), unit)
+    if large and isinstance(space, DenseSpace) and space.metric.counts_bits:
+        metric = space.metric_in(np.float32)
+        encoding = Encoding(metric, space.prepared(metric), unit)
         assert isinstance(encoding.formula, BitFormula)
         most_set = int(encoding.codes[:, -1].max())
         if not encoding.is_sliced and encoding.formula.ranks_in_float32(most_set):
             indices, _ = by_all_pairs(encoding, k, advance)
-            return _with_float64_distances(space.measure.formula(unit), encoding.rows, indices)
+            return _with_float64_distances(space.metric.formula(unit), encoding.rows, indices)
     return ExactSearch(space, k, unit).among(advance=advance)
 
 
-def _with_float64_distances(formula: Formula, rows: Array, indices: Array) -> Neighbours:
-    found = empty_neighbours(*indices.shape)
+def _with_float64_distances(formula: Formula, rows: Array, indices: Array) -> Neighbors:
+    found = empty_neighbors(*indices.shape)
 
     def work(a: int, b: int) -> None:
         ranked = rescore(formula, rows[a:b], rows, indices[a:b], indices.shape[1])
-        found.put(slice(a, b), Neighbours(*ranked))
+        found.put(slice(a, b), Neighbors(*ranked))
 
     run_blocks(work, stream_blocks(*rows.shape))
     return found
 
 
-def find_neighbours(
+def find_neighbors(
     space: Space,
     k: int,
     recall: float,
@@ -97,7 +97,7 @@ def find_neighbours(
     approximates = _can_approximate if at_any_size else is_worth_approximating
     with progress(verbose, "neighbours", space.n, "row") as advance:
         if (rows := kernel_space(space)) is not None and approximates(rows, k, recall):
-            searched = approximate_neighbours(rows, k, recall, unit, rng, advance, thorough)
+            searched = approximate_neighbors(rows, k, recall, unit, rng, advance, thorough)
             if searched is not None:
                 return searched
         return Searched(_exactly(space, k, unit, advance), 1.0, exact=True)
@@ -164,7 +164,7 @@ def nearest_neighbors(
             rng = parameters.generator(random_state)
             k = check_count("k", k, space.n)
             target = 1.0 if exact else recall
-            found = find_neighbours(space, k, target, rng, unit, at_any_size=exact is False).found
+            found = find_neighbors(space, k, target, rng, unit, at_any_size=exact is False).found
         else:
             rows = space.table_of(queries)
             if rows.shape[1] != space.width:

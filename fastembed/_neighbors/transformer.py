@@ -21,24 +21,24 @@ from .._validation.containers import unwrapped
 from .._validation.inputs import record_columns
 from .._validation.labels import matched_columns, matched_square, point_labels
 from .._validation.undefined_distances import naming_rows
-from .found import Neighbours, Searched, empty_neighbours
+from .found import Neighbors, Searched, empty_neighbors
 from .queries import query_search
-from .search import NeighboursAlgorithm, check_count, find_neighbours, target_recall
+from .search import NeighborsAlgorithm, check_count, find_neighbors, target_recall
 
 Mode = Literal["distance", "connectivity"]
 
 
-def _as_graph(found: Neighbours, n: int, mode: str) -> sparse.csr_matrix:
+def _as_graph(found: Neighbors, n: int, mode: str) -> sparse.csr_matrix:
     """Left in order of distance, with its zeros: scanpy reads the arrays as they stand."""
     m, k = found.indices.shape
     values = found.distances.ravel() if mode == "distance" else np.ones(m * k)
     return sparse.csr_matrix((values, found.indices.ravel(), np.arange(m + 1) * k), (m, n))
 
 
-def _with_self_first(found: Neighbours) -> Neighbours:
+def _with_self_first(found: Neighbors) -> Neighbors:
     n = len(found.indices)
     indices = np.column_stack([np.arange(n, dtype=np.int32), found.indices])
-    return Neighbours(indices, np.column_stack([np.zeros(n), found.distances]))
+    return Neighbors(indices, np.column_stack([np.zeros(n), found.distances]))
 
 
 @stored(
@@ -117,7 +117,7 @@ class KNeighborsTransformer(
         *,
         mode: Mode = "distance",
         n_neighbors: int | None = 5,
-        algorithm: NeighboursAlgorithm = "auto",
+        algorithm: NeighborsAlgorithm = "auto",
         leaf_size: int = 30,
         metric: Metric = "minkowski",
         p: float = 2,
@@ -139,7 +139,7 @@ class KNeighborsTransformer(
 
     def _target_recall(self) -> float:
         target = target_recall(self.neighbor_recall)
-        parameters.one_of("algorithm", self.algorithm, get_args(NeighboursAlgorithm))
+        parameters.one_of("algorithm", self.algorithm, get_args(NeighborsAlgorithm))
         return target if self.algorithm == "auto" else 1.0
 
     def _settle_metric(self) -> tuple[Any, dict[str, Any]]:
@@ -198,14 +198,14 @@ class KNeighborsTransformer(
         """Without each row itself."""
         space = self._space
         if k == 0:
-            return Searched(empty_neighbours(space.n, 0), 1.0, exact=True)
+            return Searched(empty_neighbors(space.n, 0), 1.0, exact=True)
         k = check_count("n_neighbors", k, space.n)
         rng = parameters.generator(self.random_state)
         with working(self.n_jobs), naming_rows(X=getattr(space, "X", None)):
-            searched = find_neighbours(space, k, self._target_recall(), rng, self._unit)
+            searched = find_neighbors(space, k, self._target_recall(), rng, self._unit)
         indices, distances = searched.found.complete(k)
         distances = np.multiply(distances, self._unit, dtype=np.float64)
-        return searched._replace(found=Neighbours(indices, distances))
+        return searched._replace(found=Neighbors(indices, distances))
 
     def _checked_rows(self, X: Data) -> Rows:
         check_is_fitted(self)
@@ -214,12 +214,12 @@ class KNeighborsTransformer(
         validate_data(self, X, reset=False, skip_check_array=True)
         return self._space.check_rows(rows)
 
-    def _of_queries(self, rows: Rows, k: int) -> Neighbours:
+    def _of_queries(self, rows: Rows, k: int) -> Neighbors:
         n = self._space.n
         k = parameters.whole("n_neighbors", k, 1, n, f" with n_samples={n}")
         with working(self.n_jobs), naming_rows(X=rows):
             found = query_search(self._space, k, self._unit, self._target_recall())(rows)
-        return Neighbours(found.complete(k).indices, found.distances * self._unit)
+        return Neighbors(found.complete(k).indices, found.distances * self._unit)
 
     def _are_training_rows(self, rows: Rows) -> bool:
         own = self._space.take(slice(None)) if rows.shape[0] == self._space.n else None
@@ -286,7 +286,7 @@ class KNeighborsTransformer(
         self.neighbor_recall_ = searched.recall
         return _as_graph(_with_self_first(searched.found), self.n_samples_fit_, self.mode)
 
-    def _neighbours(self, X: Data | None, n_neighbors: int | None) -> Neighbours:
+    def _neighbors(self, X: Data | None, n_neighbors: int | None) -> Neighbors:
         check_is_fitted(self)
         k = parameters.whole(
             "n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors
@@ -324,7 +324,7 @@ class KNeighborsTransformer(
         >>> model.kneighbors([[4]])
         (array([[1.]]), array([[2]]))
         """
-        indices, distances = self._neighbours(X, n_neighbors)
+        indices, distances = self._neighbors(X, n_neighbors)
         return (distances, indices.astype(np.intp)) if return_distance else indices.astype(np.intp)
 
     def kneighbors_graph(
@@ -355,7 +355,7 @@ class KNeighborsTransformer(
         [1, 0, 1]
         """
         parameters.one_of("mode", mode, get_args(Mode))
-        return _as_graph(self._neighbours(X, n_neighbors), self.n_samples_fit_, mode)
+        return _as_graph(self._neighbors(X, n_neighbors), self.n_samples_fit_, mode)
 
     @property
     def _n_features_out(self) -> int:

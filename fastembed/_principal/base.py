@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from fastembed_kernels._machine import run_blocks
 
-from .._base import DESCENT_RECORD, Embedder
+from .._base import OPTIMIZATION_RECORD, Embedder
 from .._docstrings.decorators import documented
 from .._runtime.memory import require_memory
 from .._runtime.running import watching
@@ -39,7 +39,7 @@ _MOST_RISE = 1.5  # of the residual, from the first round to the last
     _unit=number,
     _origin=array("features"),
     _mesh=part(Mesh, features="features", axes="axes"),
-    **DESCENT_RECORD,
+    **OPTIMIZATION_RECORD,
 )
 class PrincipalEmbedder(Embedder):
     _rank: int
@@ -55,7 +55,7 @@ class PrincipalEmbedder(Embedder):
     def _scaled(self, rows: Any) -> Array:
         return np.ascontiguousarray((dense(rows) - self._origin) / self._unit)
 
-    def _start(self, X: Array, periodic: bool) -> Array:
+    def _initial_map(self, X: Array, periodic: bool) -> Array:
         """Parameters from 0 to 1: principal components or, for a closed curve, their angle."""
         space = feature_space(X, "euclidean", {})
         assert isinstance(space, DenseSpace)
@@ -84,7 +84,7 @@ class PrincipalEmbedder(Embedder):
         bounds = Ball(centre, _FARTHEST_SWING * max(radii))
         shape = (self._nodes_per_axis,) * self._rank
         fitted = _without_far_rows(X) if periodic else slice(None)
-        U = self._start(X[fitted], periodic)
+        U = self._initial_map(X[fitted], periodic)
         losses = [np.inf]
         self.stop_reason_ = "max_iter"
         with watching(self.verbose, self.callback, type(self).__name__, max_iter) as watch:
@@ -99,8 +99,8 @@ class PrincipalEmbedder(Embedder):
                 )
                 project = self._mesh.projector()
                 parts = run_blocks(lambda a, b: project(X[a:b]), blocks)  # noqa: B023
-                places, gaps = map(np.concatenate, zip(*parts))
-                losses.append(float(gaps.sum()) * self._unit * self._unit)
+                places, residuals = map(np.concatenate, zip(*parts))
+                losses.append(float(residuals.sum()) * self._unit * self._unit)
                 if watch(self.n_iter_, losses[-1], (places * self._unit).copy):
                     self.stop_reason_ = "callback"
                     break

@@ -60,13 +60,13 @@ class Mesh(Stored):
         def project(X: Array) -> tuple[Array, Array]:
             nearest, _ = search_block(SquaredEuclidean(1.0, 2.0), X, np.full(len(X), -1), cells, 1)
             node = nearest[:, 0]
-            gaps = X - nodes[node]
-            moves = np.clip(np.einsum("ikj,ij->ik", duals[node], gaps), -1, 1)
-            gaps -= np.einsum("ik,ikj->ij", moves, tangents[node])
+            residuals = X - nodes[node]
+            moves = np.clip(np.einsum("ikj,ij->ik", duals[node], residuals), -1, 1)
+            residuals -= np.einsum("ik,ikj->ij", moves, tangents[node])
             found = places[node] + moves * steps[node]
             if self.periodic:
                 found %= self.ticks[0][-1]
-            return found, np.einsum("ij,ij->i", gaps, gaps)
+            return found, np.einsum("ij,ij->i", residuals, residuals)
 
         return project
 

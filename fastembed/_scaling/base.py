@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base import DESCENT_RECORD, TRAINING_POINTS, Embedder
+from .._base import OPTIMIZATION_RECORD, TRAINING_POINTS, Embedder
 from .._runtime.memory import require_pairs
 from .._runtime.running import watching
 from .._schema.state import stored
 from .._schema.validators import array, number
-from .._solvers.lbfgs import Descent, Objective, Watch, minimise
+from .._solvers.lbfgs import Objective, OptimizerRun, Watch, minimize_lbfgs
 from .._types import Array
 from .._validation import parameters
 
-Solver = Callable[[Objective, Array, int, float, Watch], Descent]
+Solver = Callable[[Objective, Array, int, float, Watch], OptimizerRun]
 
 
 @stored("AllPairsEmbedder", _space=TRAINING_POINTS)
@@ -28,7 +28,7 @@ class AllPairsEmbedder(Embedder):
         return self._space.square()
 
 
-@stored("StressEmbedder", stress_=number, start_stresses_=array(None), **DESCENT_RECORD)
+@stored("StressEmbedder", stress_=number, start_stresses_=array(None), **OPTIMIZATION_RECORD)
 class StressEmbedder(AllPairsEmbedder):
     _accepts_missing = True
 
@@ -43,13 +43,13 @@ class StressEmbedder(AllPairsEmbedder):
     def _solve(
         self,
         objective: Objective,
-        starts: Iterable[Array],
+        inits: Iterable[Array],
         reported: Callable[[Any], Any],
         as_map: Callable[[Array], Array],
-        solver: Solver = minimise,
+        solver: Solver = minimize_lbfgs,
     ) -> Array:
         """The best point. `reported` and `as_map` turn losses and points into the user's terms."""
-        runs: list[Descent] = []
+        runs: list[OptimizerRun] = []
         with watching(
             self.verbose, self.callback, type(self).__name__, self.max_iter * self.n_init
         ) as watch:
@@ -57,8 +57,8 @@ class StressEmbedder(AllPairsEmbedder):
             def report(iteration: int, loss: float, point: Array) -> bool:
                 return watch(iteration, float(reported(loss)), lambda: as_map(point))
 
-            for start in starts:
-                runs.append(solver(objective, start, self.max_iter, self.eps, report))
+            for initial in inits:
+                runs.append(solver(objective, initial, self.max_iter, self.eps, report))
                 if runs[-1].reason == "callback":
                     break
         best = min(runs, key=lambda run: run.losses[-1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._docstrings.decorators import documented, public
 from .._landmarks.link import Link
-from .._landmarks.placement import Basis
+from .._landmarks.placement import LandmarkMap
 from .._runtime.memory import require_pairs
 from .._schema.state import stored
 from .._schema.validators import array, either, number, part
@@ -33,7 +33,8 @@ from .base import AllPairsEmbedder
     explained_ratio_=array("axes"),
     correction_constant_=number,
     _placing=either(
-        part(Basis, points="rows", axes="axes"), part(Projection, features="features", axes="axes")
+        part(LandmarkMap, points="rows", axes="axes"),
+        part(Projection, features="features", axes="axes"),
     ),
 )
 @public()
@@ -102,12 +103,14 @@ class ClassicalMDS(AllPairsEmbedder):
         parameters.one_of("correction", self.correction, (None, "lingoes", "cailliez"))
         unit = space.unit()
         self.correction_constant_ = 0.0
-        self._placing: Basis | Projection
+        self._placing: LandmarkMap | Projection
         if has_principal_axes(space):
             spectrum, self._placing = principal_axes(space, self.n_components, unit)
         else:
             spectrum = self._scale(space, unit)
-            self._placing = Basis(spectrum.points, unit, spectrum.mean_squares, weighting=None)
+            self._placing = LandmarkMap(
+                spectrum.points, unit, spectrum.mean_squares, weighting=None
+            )
             if self.correction == "cailliez":
                 constant = self.correction_constant_ / unit
                 self._placing.link = np.array([[0, constant], [1, 1 + constant]])
@@ -132,10 +135,10 @@ class ClassicalMDS(AllPairsEmbedder):
         return classical_scaling(delta, self.n_components)
 
     def _row_width(self) -> int:
-        return self._space.n if isinstance(self._placing, Basis) else 1
+        return self._space.n if isinstance(self._placing, LandmarkMap) else 1
 
     def _mapper(self) -> Mapper:
-        if not isinstance(self._placing, Basis):
+        if not isinstance(self._placing, LandmarkMap):
             return self._placing.mapper()
         if self._placing.link is not None or self.correction_constant_ == 0:
             return self._placing.mapper(self._space)

@@ -11,14 +11,14 @@ from scipy.spatial.distance import squareform
 from .._base import Loss
 from .._docstrings.decorators import documented, public
 from .._landmarks.disparities import Ordinal, rank_pairs
-from .._landmarks.initialization import StressStart, make_starts
+from .._landmarks.initialization import StressInit, initial_maps
 from .._landmarks.link import Link, tabulated_link
-from .._landmarks.placement import Basis
+from .._landmarks.placement import LandmarkMap
 from .._landmarks.softening import choose_softening, for_new_rows
 from .._runtime.memory import require_pairs
 from .._runtime.messages import warn
 from .._runtime.running import working
-from .._schema.state import stored
+from .._schema.state import held_in, stored
 from .._schema.validators import anything, instance_of, number, part, text
 from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem, bytes_per_pair, check_weights, make_problem, precision
@@ -46,7 +46,7 @@ def _root_ratio(top: float, bottom: float) -> float:
     _model=text,
     _ties=text,
     _weights=anything,
-    _basis=part(Basis, points="rows", axes="axes"),
+    _basis=held_in("_landmark_map", part(LandmarkMap, points="rows", axes="axes")),
 )
 @public()
 @documented
@@ -128,7 +128,7 @@ class MDS(StressEmbedder):
         ties: Ties = "primary",
         metric_mds: bool = True,
         n_init: int = 1,
-        init: StressStart | ArrayLike = "classical_mds",
+        init: StressInit | ArrayLike = "classical_mds",
         max_iter: int = 300,
         eps: float = 1e-6,
         metric: Metric | bool = "euclidean",
@@ -261,18 +261,18 @@ class MDS(StressEmbedder):
         # Ranks come from float64, so that rounding makes no ties.
         problem = make_problem(space, weights, np.float64 if ranked else dtype)
         rng = parameters.generator(self.random_state)
-        starts = list(make_starts(space, problem, init, self.n_components, self.n_init, rng))
+        inits = list(initial_maps(space, problem, init, self.n_components, self.n_init, rng))
         if ranked:
-            self._basis = self._fit_ranked(problem, starts, dtype)
+            self._landmark_map = self._fit_ranked(problem, inits, dtype)
         else:
-            self._basis = self._fit_plain(problem, starts)
+            self._landmark_map = self._fit_plain(problem, inits)
         if weights is None:
-            choose_softening(self._basis, space, self._shortcuts(), self._link())
+            choose_softening(self._landmark_map, space, self._shortcuts(), self._link())
         normalized = self.normalized_stress
         if normalized == "auto":
             normalized = self._model == "ordinal"
         self.stress_ = self.stress1_ if normalized else self.raw_stress_
-        return self._basis.points * problem.unit
+        return self._landmark_map.points * problem.unit
 
     def _record(
         self, problem: Problem, raw: float, squares: float, disparity_squares: float
@@ -281,26 +281,26 @@ class MDS(StressEmbedder):
         self.relative_error_ = _root_ratio(raw, disparity_squares)
         self.stress1_ = _root_ratio(raw, squares)
 
-    def _fit_plain(self, problem: Problem, starts: list[Array]) -> Basis:
+    def _fit_plain(self, problem: Problem, inits: list[Array]) -> LandmarkMap:
         unit, total = problem.unit, problem.total
         factor = problem.weight_unit * unit * unit
-        Y = self._solve(problem.objective(), starts, lambda raw: raw * factor, lambda Y: Y * unit)
+        Y = self._solve(problem.objective(), inits, lambda raw: raw * factor, lambda Y: Y * unit)
         raw, squares, _ = problem.sums(Y)
         slope = (total + squares - raw) / (2 * total) if self._model == "ratio" and total else 1.0
         if slope != 1:
             raw = problem.stress(Y / slope)[0] * slope**2
         self._record(problem, raw, squares, total * slope**2)
         self.model_params_ = {"b": slope} if self._model == "ratio" else {}
-        return Basis(Y, unit)
+        return LandmarkMap(Y, unit)
 
-    def _fit_ranked(self, problem: Problem, starts: list[Array], dtype: Any) -> Basis:
+    def _fit_ranked(self, problem: Problem, inits: list[Array], dtype: Any) -> LandmarkMap:
         pairs = rank_pairs(problem, self._model, self.ties, dtype)
         unit = problem.unit
         problem.delta = np.empty(0)  # `pairs` has its own copy
         size = 1.0 if self._is_metric() else _root_ratio(len(pairs.delta), pairs.total) / unit
         point = self._solve(
             pairs.objective(),
-            map(pairs.rescaled, starts),
+            map(pairs.rescaled, inits),
             lambda loss: np.sqrt(loss / (pairs.total or 1.0)),
             lambda Y: Y * (size * unit),
         )
@@ -315,7 +315,7 @@ class MDS(StressEmbedder):
                 "a few tight clusters, whose sizes and gaps the ranks do not fix. Use "
                 "model='spline' or 'interval', or map each cluster on its own."
             )
-        return Basis(Y * size, unit, link=pairs.link() * [1, size])
+        return LandmarkMap(Y * size, unit, link=pairs.link() * [1, size])
 
     @property
     def disparities_(self) -> Array:
@@ -337,8 +337,10 @@ class MDS(StressEmbedder):
         """The ratio model's map is fitted to the distances themselves, and needs no link."""
         if self._model in ("absolute", "ratio"):
             return None
-        assert self._basis.link is not None
-        return tabulated_link(self._basis.link, self.stress1_**2 if self.stress1_ < 1 else 0.0)
+        assert self._landmark_map.link is not None
+        return tabulated_link(
+            self._landmark_map.link, self.stress1_**2 if self.stress1_ < 1 else 0.0
+        )
 
     def _weights_of(self, rows: Array) -> Array:
         n = self._space.n
@@ -350,5 +352,9 @@ class MDS(StressEmbedder):
 
     def _mapper(self) -> Mapper:
         link = self._link()
-        basis = for_new_rows(replace(self._basis, link=None), self._space, self._taken(), link)
-        return basis.mapper(self._space, link, None if self._weights is None else self._weights_of)
+        landmark_map = for_new_rows(
+            replace(self._landmark_map, link=None), self._space, self._taken(), link
+        )
+        return landmark_map.mapper(
+            self._space, link, None if self._weights is None else self._weights_of
+        )

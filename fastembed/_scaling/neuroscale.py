@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._base import Loss
 from .._docstrings.decorators import documented, public
-from .._landmarks.initialization import StressStart, make_starts
-from .._landmarks.selection import choose_landmarks, has_gaps
+from .._landmarks.initialization import StressInit, initial_maps
+from .._landmarks.selection import choose_landmarks, has_missing_values
 from .._runtime.memory import require_pairs
 from .._schema.state import stored
 from .._schema.validators import array, number, part
@@ -101,7 +101,7 @@ class NeuroScale(StressEmbedder):
         n_centers: int = 100,
         width: float = 0.5,
         n_init: int = 1,
-        init: StressStart | ArrayLike = "classical_mds",
+        init: StressInit | ArrayLike = "classical_mds",
         max_iter: int = 300,
         eps: float = 1e-6,
         metric: Metric = "euclidean",
@@ -158,7 +158,11 @@ class NeuroScale(StressEmbedder):
         rng = parameters.generator(self.random_state)
         require_pairs(space.n, bytes_per_pair(dtype, weights), "NeuroScale")
         problem = make_problem(space, weights, dtype)
-        how = "kmeans" if isinstance(space, FeatureSpace) and not has_gaps(space) else "maxmin"
+        how = (
+            "kmeans"
+            if isinstance(space, FeatureSpace) and not has_missing_values(space)
+            else "maxmin"
+        )
         self.center_indices_ = choose_landmarks(
             space, how, parameters.whole("n_centers", self.n_centers, 2), rng
         )
@@ -182,11 +186,11 @@ class NeuroScale(StressEmbedder):
             loss, gradient = problem.stress(left @ W)
             return loss, left.T @ gradient
 
-        starts = make_starts(space, problem, self.init, self.n_components, self.n_init, rng)
+        inits = initial_maps(space, problem, self.init, self.n_components, self.n_init, rng)
         factor = problem.weight_unit * self._unit * self._unit
         best = self._solve(
             Objective(evaluate, float(np.min(whole.scaling)), whole.floor),
-            (left.T @ start for start in starts),
+            (left.T @ initial for initial in inits),
             lambda loss: loss * factor,
             lambda W: left @ W * self._unit,
         )

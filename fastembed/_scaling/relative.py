@@ -7,17 +7,17 @@ from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import binary_unit
 
-from .._base import DESCENT_RECORD, Embedder
+from .._base import OPTIMIZATION_RECORD, Embedder
 from .._docstrings.decorators import documented, public
-from .._landmarks.calibration import LEAST_PROBE, Probe, calibrate
-from .._landmarks.initialization import StressStart
-from .._landmarks.placement import Basis, Weighting
-from .._landmarks.scaling import classical_basis, stress_basis
+from .._landmarks.calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate
+from .._landmarks.initialization import StressInit
+from .._landmarks.placement import LandmarkMap, Weighting
+from .._landmarks.scaling import classical_map, stress_map
 from .._landmarks.selection import LandmarkRule, choose_landmarks, draw_pool, require_enough
 from .._landmarks.softening import choose_softening, for_new_rows
 from .._runtime.memory import require_pairs
 from .._runtime.shortcuts import Shortcuts
-from .._schema.state import stored
+from .._schema.state import held_in, stored
 from .._schema.validators import array, part
 from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem
@@ -28,16 +28,16 @@ from .._validation import parameters
 # The basis is mapped on its own: mapping it inside a larger sample raises the error.
 _USUAL_LANDMARKS = 384
 _MANY_LANDMARKS = 1536  # where the usual number fixes a row's place only weakly
-_PROBE_ROWS = 1024  # on which a basis is tried; see calibration.py
+_VALIDATION_ROWS = 1024  # on which a basis is tried; see calibration.py
 
 
 @stored(
     "BasisEmbedder",
     landmark_indices_=array("landmarks"),
     _space=part(Space, points="landmarks", features="features"),
-    _basis=part(Basis, points="landmarks", axes="axes"),
+    _basis=held_in("_landmark_map", part(LandmarkMap, points="landmarks", axes="axes")),
 )
-class BasisEmbedder(Embedder):
+class LandmarkEmbedder(Embedder):
     def _landmark_count(self) -> Any:
         return self.n_landmarks
 
@@ -54,7 +54,9 @@ class BasisEmbedder(Embedder):
         self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
         return self._space.condensed()
 
-    def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
+    def _fit_landmarks(
+        self, space: Space, pool: Array, rows: int, rng: np.random.Generator
+    ) -> LandmarkMap:
         """A mapped basis, ready to place this many rows."""
         raise NotImplementedError
 
@@ -63,21 +65,21 @@ class BasisEmbedder(Embedder):
         rng = parameters.generator(self.random_state)
         if pool is None:
             pool = self._draw_pool(space.n, rng)
-        self._basis = self._fit_basis(space, pool, max(space.n, total_rows), rng)
+        self._landmark_map = self._fit_landmarks(space, pool, max(space.n, total_rows), rng)
         if self._space.n == max(space.n, total_rows):  # no rows were left to calibrate it on
-            choose_softening(self._basis, self._space, self._shortcuts())
+            choose_softening(self._landmark_map, self._space, self._shortcuts())
         return self._map_rows(space.take, space.n, self.n_components)
 
     def _mapper(self) -> Mapper:
         is_full_map = len(getattr(self, "embedding_", ())) == self._space.n
         taken = self._taken() if is_full_map else []
-        return for_new_rows(self._basis, self._space, taken).mapper(self._space)
+        return for_new_rows(self._landmark_map, self._space, taken).mapper(self._space)
 
 
 @stored("LandmarkMDS")
 @public()
 @documented
-class LandmarkMDS(BasisEmbedder):
+class LandmarkMDS(LandmarkEmbedder):
     """Classical scaling of a few landmarks, and triangulation of all other rows from them.
 
     Time is linear in the rows, and a memory-mapped input is streamed.
@@ -135,15 +137,17 @@ class LandmarkMDS(BasisEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
+    def _fit_landmarks(
+        self, space: Space, pool: Array, rows: int, rng: np.random.Generator
+    ) -> LandmarkMap:
         delta = self._choose(space, pool, self.n_landmarks, rng)
-        return classical_basis(delta, self.n_components, binary_unit(delta.max()))
+        return classical_map(delta, self.n_components, binary_unit(delta.max()))
 
 
-@stored("RelativeMDS", **DESCENT_RECORD)
+@stored("RelativeMDS", **OPTIMIZATION_RECORD)
 @public()
 @documented
-class RelativeMDS(BasisEmbedder):
+class RelativeMDS(LandmarkEmbedder):
     """MDS of a basis of landmarks; each other row then minimises its own stress against it.
 
     The error is close to that of full MDS, the time is linear in the rows, and a memory-mapped
@@ -198,7 +202,7 @@ class RelativeMDS(BasisEmbedder):
         n_landmarks: int | Literal["auto"] = "auto",
         landmarks: LandmarkRule | ArrayLike = "random",
         weighting: Weighting = "uniform",
-        init: StressStart | ArrayLike = "classical_mds",
+        init: StressInit | ArrayLike = "classical_mds",
         max_iter: int = 300,
         metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
@@ -225,8 +229,10 @@ class RelativeMDS(BasisEmbedder):
     def _landmark_count(self) -> Any:
         return _USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
 
-    def _map_basis(self, delta: Array, shortcuts: Shortcuts, rng: np.random.Generator) -> Basis:
-        basis, run = stress_basis(
+    def _map_landmarks(
+        self, delta: Array, shortcuts: Shortcuts, rng: np.random.Generator
+    ) -> LandmarkMap:
+        landmark_map, run = stress_map(
             delta,
             self.n_components,
             shortcuts,
@@ -239,16 +245,18 @@ class RelativeMDS(BasisEmbedder):
         self.loss_curve_ = np.array(run.losses)
         self.stop_reason_ = run.reason
         self.n_iter_ = max(len(run.losses) - 1, 1)
-        return basis
+        return landmark_map
 
-    def _probe(self, space: Space, pool: Array, unit: float, rng: np.random.Generator) -> Any:
+    def _validation_sample(
+        self, space: Space, pool: Array, unit: float, rng: np.random.Generator
+    ) -> Any:
         """Rows of the pool that are no landmarks, or None if there are too few."""
         others = np.setdiff1d(pool, self.landmark_indices_)
-        if len(others) < LEAST_PROBE:
+        if len(others) < LEAST_VALIDATION_ROWS:
             return None
-        rows = rng.permutation(others)[:_PROBE_ROWS]
+        rows = rng.permutation(others)[:_VALIDATION_ROWS]
         among = space.subset(rows).condensed(unit)
-        return Probe(
+        return ValidationSample(
             self._space.distance_function(unit)(space.take(rows)),
             Problem(len(rows), among, unit, sammon=self.weighting == "sammon"),
         )
@@ -258,17 +266,21 @@ class RelativeMDS(BasisEmbedder):
         chosen = isinstance(self.landmarks, str) and isinstance(self.init, str)
         return chosen and parameters.is_auto(self.n_landmarks) and self.stop_reason_ != "callback"
 
-    def _fit_basis(self, space: Space, pool: Array, rows: int, rng: np.random.Generator) -> Basis:
+    def _fit_landmarks(
+        self, space: Space, pool: Array, rows: int, rng: np.random.Generator
+    ) -> LandmarkMap:
         parameters.one_of("weighting", self.weighting, get_args(Weighting))
         for count in (self._landmark_count(), _MANY_LANDMARKS):
             self.shortcuts_.clear()
             shortcuts = self._shortcuts()
             delta = self._choose(space, pool, count, rng)
-            basis = self._map_basis(delta, shortcuts, rng)
-            probe = self._probe(space, pool, basis.unit, rng)
-            if probe is None:
+            landmark_map = self._map_landmarks(delta, shortcuts, rng)
+            validation = self._validation_sample(space, pool, landmark_map.unit, rng)
+            if validation is None:
                 break
-            basis, flat = calibrate(basis, delta / basis.unit, probe, rows, shortcuts)
+            landmark_map, flat = calibrate(
+                landmark_map, delta / landmark_map.unit, validation, rows, shortcuts
+            )
             if not (flat and self._may_grow()):
                 break
-        return basis
+        return landmark_map

@@ -10,10 +10,10 @@ from fastembed_kernels._machine import COINCIDENT, binary_unit, finite_matrix, r
 from fastembed_kernels._stress import stress_pass
 
 from .._docstrings.decorators import documented
-from .._landmarks.placement import Basis, Weighting
+from .._landmarks.placement import LandmarkMap, Weighting
 from .._runtime.running import working
 from .._solvers.jitter import separate
-from .._solvers.lbfgs import Descent, Objective, minimise
+from .._solvers.lbfgs import Objective, OptimizerRun, minimize_lbfgs
 from .._solvers.problem import Problem
 from .._spaces.precomputed import DistanceSpace
 from .._types import Array
@@ -40,7 +40,7 @@ def _place_singly(points: Array, distances: Array, weighting: str) -> Array:
     Other minima are mostly mirror images in a plane near which the points lie, or lie on another
     side of the nearest point. So the further starts are along the points' principal axes.
     """
-    placer = Basis(points, 1.0, weighting=weighting).distance_mapper()
+    placer = LandmarkMap(points, 1.0, weighting=weighting).distance_mapper()
     best, nearest = placer(distances)
     least = _stresses(best, points, distances, weighting)
     centred = points - points.mean(axis=0)
@@ -49,8 +49,8 @@ def _place_singly(points: Array, distances: Array, weighting: str) -> Array:
     around_nearest = (points[nearest] + shortest * axis for axis in (*axes, *-axes))
     heights = np.einsum("ij,kj->ki", best - points.mean(axis=0), axes)
     mirrored = [best - 2 * height[:, None] * axis for height, axis in zip(heights, axes)]
-    for starts in (*mirrored, *around_nearest):
-        Y = placer.from_starts(distances, starts)
+    for inits in (*mirrored, *around_nearest):
+        Y = placer.from_inits(distances, inits)
         stresses = _stresses(Y, points, distances, weighting)
         better = stresses < least * (1 - _CLEARLY) - _CLEARLY**2
         best[better], least[better] = Y[better], stresses[better]
@@ -66,8 +66,8 @@ def _place_in_turn(fixed: Array, to_fixed: Array, among: Array, weighting: str) 
 
 
 def _place_jointly(
-    start: Array, fixed: Array, to_fixed: Array, among: Array, sammon: bool
-) -> Descent:
+    initial: Array, fixed: Array, to_fixed: Array, among: Array, sammon: bool
+) -> OptimizerRun:
     """With the new points first, their pairs are the first rows of one condensed triangle."""
     m, n = to_fixed.shape
     rows = np.hstack([among, to_fixed])
@@ -82,11 +82,11 @@ def _place_jointly(
         return result.stress, result.gradient[:m]
 
     if m > 1:
-        start = separate(start, Problem(m, DistanceSpace(rows[:, :m]).condensed(), 1.0))
+        initial = separate(initial, Problem(m, DistanceSpace(rows[:, :m]).condensed(), 1.0))
     objective = Objective(
         evaluate, 0.5 / np.maximum(degrees.sum(axis=1, keepdims=True), 1e-300), 1e-30
     )
-    return minimise(objective, start, 1000, 1e-10, lambda *_: False)
+    return minimize_lbfgs(objective, initial, 1000, 1e-10, lambda *_: False)
 
 
 @documented
@@ -155,16 +155,16 @@ def relative_mapping(
                 )
             among = inner.square() / unit
             # Placed singly, points can fall on the wrong sides of flat or few fixed points.
-            starts = [Y]
+            inits = [Y]
             if m <= _MOST_IN_TURN:
-                starts.append(_place_in_turn(points, distances, among, weighting))
+                inits.append(_place_in_turn(points, distances, among, weighting))
             runs = (
-                _place_jointly(start, points, distances, among, weighting == "sammon")
-                for start in starts
+                _place_jointly(initial, points, distances, among, weighting == "sammon")
+                for initial in inits
             )
             Y = min(runs, key=lambda run: run.losses[-1]).point
         if weighting == "sammon":  # a distance of 0 has infinite weight
             nearest = np.nanargmin(distances, axis=1)
-            twins = distances[np.arange(m), nearest] == 0
-            Y[twins] = points[nearest[twins]]
+            duplicates = distances[np.arange(m), nearest] == 0
+            Y[duplicates] = points[nearest[duplicates]]
     return Y * unit + centre

@@ -10,13 +10,20 @@ from fastembed_kernels._stress import newton_direction, stress_pass
 
 from .._base import Loss
 from .._docstrings.decorators import documented, public
-from .._landmarks.initialization import StressStart, make_starts
-from .._landmarks.placement import Basis
+from .._landmarks.initialization import StressInit, initial_maps
+from .._landmarks.placement import LandmarkMap
 from .._landmarks.softening import choose_softening, for_new_rows
 from .._runtime.memory import require_pairs
-from .._schema.state import stored
+from .._schema.state import held_in, stored
 from .._schema.validators import part
-from .._solvers.lbfgs import Descent, Objective, Watch, line_search, minimise, resting_reason
+from .._solvers.lbfgs import (
+    Objective,
+    OptimizerRun,
+    Watch,
+    line_search,
+    minimize_lbfgs,
+    resting_reason,
+)
 from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
 from .._solvers.tight_groups import TightGroups
@@ -35,13 +42,13 @@ def _iterate_newton(
     max_iter: int,
     eps: float,
     watch: Watch,
-) -> Descent:
+) -> OptimizerRun:
     """Sammon's step, shortened until it helps, or a majorisation step where that does better."""
     loss, gradient = objective.evaluate(point)
     losses = [loss]
     for iteration in range(1, max_iter + 1):
         if loss <= objective.floor:
-            return Descent(point, losses, resting_reason(objective, losses, gradient))
+            return OptimizerRun(point, losses, resting_reason(objective, losses, gradient))
         found = None
         for direction in (propose(point), -objective.scaling * gradient):
             trial = line_search(
@@ -52,17 +59,17 @@ def _iterate_newton(
             if found is not None and loss - found[1] > _GOOD_GAIN * loss:
                 break
         if found is None:
-            return Descent(point, losses, resting_reason(objective, losses, gradient))
+            return OptimizerRun(point, losses, resting_reason(objective, losses, gradient))
         point, loss, gradient = found
         losses.append(loss)
         if watch(iteration, loss, point):
-            return Descent(point, losses, "callback")
+            return OptimizerRun(point, losses, "callback")
         if losses[-2] - loss <= eps * loss:
-            return Descent(point, losses, "converged")
-    return Descent(point, losses, "max_iter")
+            return OptimizerRun(point, losses, "converged")
+    return OptimizerRun(point, losses, "max_iter")
 
 
-@stored("Sammon", _basis=part(Basis, points="rows", axes="axes"))
+@stored("Sammon", _basis=held_in("_landmark_map", part(LandmarkMap, points="rows", axes="axes")))
 @public()
 @documented
 class Sammon(StressEmbedder):
@@ -122,7 +129,7 @@ class Sammon(StressEmbedder):
         solver: SolverName = "auto",
         step: float = 0.35,
         n_init: int = 1,
-        init: StressStart | ArrayLike = "classical_mds",
+        init: StressInit | ArrayLike = "classical_mds",
         max_iter: int = 300,
         eps: float = 1e-5,
         metric: Metric = "euclidean",
@@ -186,28 +193,28 @@ class Sammon(StressEmbedder):
             at = stress_pass(
                 problem.delta, groups.expand(Z), problem.weights, sammon=True, curvature=True
             )
-            return self.step * groups.for_twins(newton_direction, at.gradient, at.curvature)
+            return self.step * groups.for_duplicates(newton_direction, at.gradient, at.curvature)
 
-        def newton(objective: Objective, *rest: Any) -> Descent:
+        def newton(objective: Objective, *rest: Any) -> OptimizerRun:
             return _iterate_newton(objective, propose, *rest)
 
         rng = parameters.generator(self.random_state)
-        starts = make_starts(space, problem, self.init, self.n_components, self.n_init, rng)
+        inits = initial_maps(space, problem, self.init, self.n_components, self.n_init, rng)
         best = self._solve(
             groups.objective(),
-            map(groups.reduce, starts),
+            map(groups.reduce, inits),
             lambda loss: loss / total,
             lambda Z: groups.expand(Z) * problem.unit,
-            newton if self.solver == "newton" else minimise,
+            newton if self.solver == "newton" else minimize_lbfgs,
         )
         self.stress_ = float(self.loss_curve_[-1])
-        self._basis = Basis(groups.expand(best), problem.unit, weighting="sammon")
+        self._landmark_map = LandmarkMap(groups.expand(best), problem.unit, weighting="sammon")
         if weights is None:
-            choose_softening(self._basis, space, self._shortcuts())
-        return self._basis.points * problem.unit
+            choose_softening(self._landmark_map, space, self._shortcuts())
+        return self._landmark_map.points * problem.unit
 
     def _loss(self) -> Loss:
         return Loss("Sammon stress", self.stress_, sums_up=False)
 
     def _mapper(self) -> Mapper:
-        return for_new_rows(self._basis, self._space, self._taken()).mapper(self._space)
+        return for_new_rows(self._landmark_map, self._space, self._taken()).mapper(self._space)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._docstrings.decorators import documented
-from .._landmarks.initialization import StressStart
+from .._landmarks.initialization import StressInit
 from .._types import Callback, Data, Seed
 from .mds import MDS, Model, Ties
 
@@ -17,7 +17,7 @@ def smacof(
     *,
     metric: bool = True,
     n_components: int = 2,
-    init: StressStart | ArrayLike | None = None,
+    init: StressInit | ArrayLike | None = None,
     weights: Data | None = None,
     return_n_iter: bool = False,
     model: Model = "absolute",

@@ -1,6 +1,6 @@
 """The declared state of a fitted model and of its parts, for saved files and for pickles.
 
-`@stored("Name", key=kind, ...)` gives a class its name in the format, and lists what it keeps
+`@stored("Name", key=validator, ...)` gives a class its name in the format, and lists what it keeps
 beyond what its bases list. The names and the keys are the format: changing one needs an entry in
 migrations.py. The class itself is free to move or be renamed, and so is the attribute behind a key,
 through `held_in`. An estimator's parameters, and whatever a user attaches, keep their own names.
@@ -14,13 +14,13 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from .migrations import FORMAT_VERSION, migrated
 
 Sizes: TypeAlias = dict[str, Any]
-Kind: TypeAlias = Callable[[Any, Sizes], bool]
+Validator: TypeAlias = Callable[[Any, Sizes], bool]
 Class = TypeVar("Class", bound=type)
 _VERSION_KEY = "_format_version"  # in a pickle; those of version 1 lack it
 
 
 class Field(NamedTuple):
-    kind: Kind
+    validator: Validator
     attribute: str | None = None  # the key itself by default
     required: bool = True
 
@@ -29,13 +29,14 @@ _DECLARED: dict[type, dict[str, Field]] = {}
 _FORMAT_NAMES: dict[type, str] = {}
 
 
-def stored(name: str, /, **kinds: Kind | Field) -> Callable[[Class], Class]:
+def stored(name: str, /, **validators: Validator | Field) -> Callable[[Class], Class]:
     """Declare a class's name in the format, and the keys that it adds to those of its bases."""
 
     def declare(cls: Class) -> Class:
         _FORMAT_NAMES[cls] = name
         _DECLARED[cls] = {
-            key: kind if isinstance(kind, Field) else Field(kind) for key, kind in kinds.items()
+            key: validator if isinstance(validator, Field) else Field(validator)
+            for key, validator in validators.items()
         }
         if cls.__module__ != "fastembed":  # a public class is pickled by its public name
             copyreg.pickle(cls, _pickled_by_format_name)
@@ -63,13 +64,13 @@ def format_name(cls: type) -> str | None:
     return _FORMAT_NAMES.get(cls)
 
 
-def optional(kind: Kind) -> Field:
+def optional(validator: Validator) -> Field:
     """A key that only some fits, or only some releases, write."""
-    return Field(kind, required=False)
+    return Field(validator, required=False)
 
 
-def held_in(attribute: str, kind: Kind) -> Field:
-    return Field(kind, attribute)
+def held_in(attribute: str, validator: Validator) -> Field:
+    return Field(validator, attribute)
 
 
 def stored_classes() -> dict[str, Any]:
@@ -149,6 +150,6 @@ def check_state(instance: Any, sizes: Sizes | None = None) -> Sizes:
     for key, field in fields_of(type(instance)).items():
         if key not in state and field.required:
             raise ValueError(f"its {name} lacks {key}")
-        if key in state and not field.kind(state[key], sizes):
+        if key in state and not field.validator(state[key], sizes):
             raise ValueError(f"{key} does not fit the rest of its {name}")
     return sizes

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .state import Kind, Sizes, check_state
+from .state import Sizes, Validator, check_state
 
 
 def agrees(sizes: Sizes, name: str | int | None, count: int) -> bool:
@@ -24,7 +24,7 @@ def anything(value: Any, sizes: Sizes) -> bool:
     return True
 
 
-def instance_of(*classes: type) -> Kind:
+def instance_of(*classes: type) -> Validator:
     return lambda value, sizes: isinstance(value, classes)
 
 
@@ -33,11 +33,11 @@ text = instance_of(str)
 flag = instance_of(bool)
 
 
-def size(name: str) -> Kind:
+def size(name: str) -> Validator:
     return lambda value, sizes: isinstance(value, int) and agrees(sizes, name, value)
 
 
-def count_up_to(name: str) -> Kind:
+def count_up_to(name: str) -> Validator:
     return lambda value, sizes: isinstance(value, int) and 0 < value <= sizes[name]
 
 
@@ -47,23 +47,23 @@ def _has_shape(value: Any, shape: tuple[str | int | None, ...], sizes: Sizes) ->
     return all(agrees(sizes, name, count) for name, count in zip(shape, value.shape))
 
 
-def array(*shape: str | int | None) -> Kind:
+def array(*shape: str | int | None) -> Validator:
     return lambda value, sizes: isinstance(value, np.ndarray) and _has_shape(value, shape, sizes)
 
 
-def sparse_matrix(*shape: str | int | None) -> Kind:
+def sparse_matrix(*shape: str | int | None) -> Validator:
     return lambda value, sizes: sparse.issparse(value) and _has_shape(value, shape, sizes)
 
 
-def either(*kinds: Kind) -> Kind:
-    return lambda value, sizes: any(kind(value, sizes) for kind in kinds)
+def either(*validators: Validator) -> Validator:
+    return lambda value, sizes: any(validator(value, sizes) for validator in validators)
 
 
-def or_none(kind: Kind) -> Kind:
-    return lambda value, sizes: value is None or kind(value, sizes)
+def or_none(validator: Validator) -> Validator:
+    return lambda value, sizes: value is None or validator(value, sizes)
 
 
-def part(cls: type, **shared: str) -> Kind:
+def part(cls: type, **shared: str) -> Validator:
     """A stored object. `shared` maps the names of its sizes to the owner's names for them."""
 
     def fits(value: Any, sizes: Sizes) -> bool:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from fastembed_kernels._distances import Measure, points_in_triangle
+from fastembed_kernels._distances import MetricSpec, points_in_triangle
 from fastembed_kernels._machine import run_blocks
 from fastembed_kernels._stress import symmetric_product
 
 from .._runtime.messages import warn
-from .._schema.state import stored
+from .._schema.state import held_in, stored
 from .._schema.validators import array, part
 from .._spaces.features import DenseSpace
 from .._spaces.space import Space
@@ -109,45 +109,45 @@ def cailliez_constant(delta: Array) -> float:
 
 def has_principal_axes(space: Space) -> bool:
     """Whether classical scaling is PCA here, and PCA is the quicker way to it."""
-    if not isinstance(space, DenseSpace) or space.measure.name not in _EUCLIDEAN_METRICS:
+    if not isinstance(space, DenseSpace) or space.metric.name not in _EUCLIDEAN_METRICS:
         return False
     return space.width <= _FEW_COLUMNS or space.width <= min(space.n, _MOST_COLUMNS)
 
 
 @stored(
     "Projection",
-    measure=part(Measure, features="features"),
+    measure=held_in("metric", part(MetricSpec, features="features")),
     mean=array("features"),
     axes=array("axes", "features"),
 )
 class Projection(NamedTuple):
     """Principal axes, as rows, in the measure's prepared features."""
 
-    measure: Measure
+    metric: MetricSpec
     mean: Array
     axes: Array
 
     def mapper(self) -> Mapper:
         # einsum, unlike BLAS, rounds alike in every batch.
         return lambda rows: np.einsum(
-            "ij,kj->ik", self.measure.prepare(dense(rows)) - self.mean, self.axes
+            "ij,kj->ik", self.metric.prepare(dense(rows)) - self.mean, self.axes
         )
 
 
 def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Projection]:
     """PCA, streamed. The projection gives coordinates in the data's own unit."""
-    measure = space.measure
+    metric = space.metric
     blocks = stream_blocks(space.n, space.width)
     width = space.width
-    origin = measure.prepare(space.X[:1])[0]
-    sums = run_blocks(lambda a, b: (measure.prepare(space.X[a:b]) - origin).sum(axis=0), blocks)
+    origin = metric.prepare(space.X[:1])[0]
+    sums = run_blocks(lambda a, b: (metric.prepare(space.X[a:b]) - origin).sum(axis=0), blocks)
     mean = origin + sum(sums) / space.n
 
     def scatter_beside(axes: Array) -> Array:
         """Return the scatter matrix of what is left of the rows without these axes."""
 
         def of_block(a: int, b: int) -> Array:
-            centred = (measure.prepare(space.X[a:b]) - mean) / (unit * measure.scale)
+            centred = (metric.prepare(space.X[a:b]) - mean) / (unit * metric.scale)
             if axes.size:
                 centred -= centred @ axes @ axes.T
             return centred.T @ centred
@@ -161,7 +161,7 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
     values, vectors = np.empty(0), np.empty((width, 0))
     scatter = scatter_beside(vectors)
     trace = np.trace(scatter)
-    offset = space.n * np.sum((mean / (unit * measure.scale)) ** 2)
+    offset = space.n * np.sum((mean / (unit * metric.scale)) ** 2)
     rounding = _ROUNDING_BY_AXES * trace + _ROUNDING_BY_OFFSET * offset
     # A scatter matrix holds squares, and so loses an axis that is far smaller than the first.
     # Such axes come from a further pass, over the rows without the axes found so far.
@@ -174,12 +174,12 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
         if sound.all() or not sound.any():
             break
         scatter = scatter_beside(vectors)
-    axes = _padded(vectors, k).T / measure.scale
-    project = Projection(measure, mean, np.ascontiguousarray(axes)).mapper()
+    axes = _padded(vectors, k).T / metric.scale
+    project = Projection(metric, mean, np.ascontiguousarray(axes)).mapper()
     points = np.vstack(run_blocks(lambda a, b: project(space.X[a:b]), blocks)) / unit
     signs = orient(points)
     spectrum = Spectrum(points * signs, _padded(values, k), 0.0, trace, np.empty(0))
-    return spectrum, Projection(measure, mean, np.ascontiguousarray(axes * signs[:, None]))
+    return spectrum, Projection(metric, mean, np.ascontiguousarray(axes * signs[:, None]))
 
 
 def warn_of_flat_axes(spectrum: Spectrum) -> None:

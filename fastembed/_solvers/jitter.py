@@ -27,24 +27,24 @@ def jittered(
     return Y + scale * noise
 
 
-def separate(start: Array, problem: Problem) -> Array:
+def separate(initial: Array, problem: Problem) -> Array:
     """Part points that start on one spot, where stress has no gradient to do it.
 
     The nudge is a function of a point's distances, so it is repeatable and twins stay together.
     """
-    size = float(np.abs(start).max())
-    rounded = np.round(start / (size or 1.0), _SAME_SPOT)
+    size = float(np.abs(initial).max())
+    rounded = np.round(initial / (size or 1.0), _SAME_SPOT)
     order = np.lexsort(rounded.T)
     crowded = order[in_runs((rounded[order[1:]] == rounded[order[:-1]]).all(axis=1))]
     if len(crowded) == 0:
-        return start
-    mixing = np.random.default_rng(0).standard_normal((start.shape[1], problem.n))
+        return initial
+    mixing = np.random.default_rng(0).standard_normal((initial.shape[1], problem.n))
     mixing /= np.sqrt(problem.n)
-    start = start.copy()
+    initial = initial.copy()
     distances = DistanceSpace(problem.delta)
-    start[crowded] = rounded[crowded] * size
+    initial[crowded] = rounded[crowded] * size
     for a, b in row_blocks(len(crowded), 64):
-        start[crowded[a:b]] += _JITTER * np.einsum(
+        initial[crowded[a:b]] += _JITTER * np.einsum(
             "ij,kj->ik", distances.take(crowded[a:b]), mixing
         )
-    return start
+    return initial

@@ -26,7 +26,7 @@ class Objective:
     floor: float = -np.inf  # a loss this low is zero, up to rounding
 
 
-class Descent(NamedTuple):
+class OptimizerRun(NamedTuple):
     point: Array
     losses: list[float]  # at the start, then after each iteration
     reason: str  # "converged", "stalled", "max_iter" or "callback"
@@ -93,17 +93,17 @@ def resting_reason(objective: Objective, losses: list[float], gradient: Array) -
     return "converged" if promised_gain <= _AT_REST * abs(loss) else "stalled"
 
 
-def minimise(
-    objective: Objective, start: Array, max_iter: int, eps: float, watch: Watch
-) -> Descent:
+def minimize_lbfgs(
+    objective: Objective, initial: Array, max_iter: int, eps: float, watch: Watch
+) -> OptimizerRun:
     """Stops when two iterations running each gain less than `eps` times the loss, or none can."""
-    point = start
+    point = initial
     memory = deque[Pair](maxlen=_MEMORY)
     loss, gradient = objective.evaluate(point)
     losses, small_gains = [loss], 0
     while len(losses) <= max_iter:
         if loss <= objective.floor or small_gains == _SMALL_GAINS:
-            return Descent(point, losses, resting_reason(objective, losses, gradient))
+            return OptimizerRun(point, losses, resting_reason(objective, losses, gradient))
         direction = _direction(gradient, objective.scaling, memory)
         tries = _TRIES_WITH_MEMORY if memory else _HALVINGS
         found = line_search(objective, point, loss, direction, _dot(gradient, direction), tries)
@@ -122,5 +122,5 @@ def minimise(
         point, loss, gradient = found
         losses.append(loss)
         if watch(len(losses) - 1, loss, point):
-            return Descent(point, losses, "callback")
-    return Descent(point, losses, "converged" if small_gains == _SMALL_GAINS else "max_iter")
+            return OptimizerRun(point, losses, "callback")
+    return OptimizerRun(point, losses, "converged" if small_gains == _SMALL_GAINS else "max_iter")

@@ -145,8 +145,10 @@ def _require_connected(n: int, weights: Array) -> None:
 
 def make_problem(space: Space, weights: Any, dtype: Any, sammon: bool = False) -> Problem:
     n = space.n
-    gaps = isinstance(space, DistanceSpace) and space.missing and bool(np.isnan(space.matrix.max()))
-    if weights is None and not gaps:
+    missing = (
+        isinstance(space, DistanceSpace) and space.missing and bool(np.isnan(space.matrix.max()))
+    )
+    if weights is None and not missing:
         unit = space.unit(sample=n)  # one far row that a sample missed would overflow float32
         return Problem(n, space.condensed(unit, dtype), unit, sammon=sammon)
     delta = space.condensed()
@@ -155,7 +157,7 @@ def make_problem(space: Space, weights: Any, dtype: Any, sammon: bool = False) -
     _require_connected(n, weights)
     heaviest = float(weights.max())
     if weights.min() == heaviest:
-        problem = make_problem(space if not gaps else DistanceSpace(delta), None, dtype, sammon)
+        problem = make_problem(space if not missing else DistanceSpace(delta), None, dtype, sammon)
         problem.weight_unit = heaviest
         return problem
     delta[weights == 0] = 0  # first, so that an ignored distance cannot even set the unit

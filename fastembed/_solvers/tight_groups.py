@@ -50,12 +50,12 @@ class TightGroups:
         typical = float(np.median(sample[sample > 0])) if sample.any() else 0.0
         least = float(problem.delta.min())
         equal = max(_ROUNDING * float(np.finfo(problem.delta.dtype).eps) * typical, COINCIDENT)
-        self.twins = sparse.eye_array(problem.n, format="csr")
+        self.duplicates = sparse.eye_array(problem.n, format="csr")
         if least <= equal:
-            self.twins = _membership(problem, equal)
+            self.duplicates = _membership(problem, equal)
             problem.delta[problem.delta <= equal] = 0
             least = float(problem.delta.min(initial=np.inf, where=problem.delta > 0))
-        levels, degrees = [self.twins], [self.twins.T @ problem.degrees()]
+        levels, degrees = [self.duplicates], [self.duplicates.T @ problem.degrees()]
         reach = _LEVEL * typical
         while reach >= least:
             groups = _membership(problem, reach)
@@ -75,11 +75,11 @@ class TightGroups:
 
     def reduce(self, Y: Array) -> Array:
         """The unknowns that put each set of twins at its mean place in Y."""
-        return self._without_shifts(self.twins.T @ Y / self.twins.sum(axis=0)[:, None])
+        return self._without_shifts(self.duplicates.T @ Y / self.duplicates.sum(axis=0)[:, None])
 
-    def for_twins(self, direction: Any, *terms: Array) -> Array:
+    def for_duplicates(self, direction: Any, *terms: Array) -> Array:
         """A step that shifts no group: `direction` of each set of twins' sums of the terms."""
-        return self._without_shifts(direction(*(self.twins.T @ values for values in terms)))
+        return self._without_shifts(direction(*(self.duplicates.T @ values for values in terms)))
 
     def objective(self) -> Objective:
         def evaluate(unknowns: Array) -> tuple[float, Array]:

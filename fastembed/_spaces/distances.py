@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._distances import TAKE_GAPS, standard_name
+from fastembed_kernels._distances import TAKE_MISSING, standard_name
 from fastembed_kernels._machine import float_type
 
 from .._docstrings.decorators import documented
@@ -23,7 +23,7 @@ from .._validation.inputs import (
 from .._validation.labels import column_labels, matched_columns, matched_square
 from .._validation.undefined_distances import naming_rows
 from .features import feature_space
-from .gower import has_kinds, is_gower, mixed_space
+from .gower import gower_space, is_gower, may_have_categories
 from .precomputed import DistanceSpace, GraphSpace, graph_rows
 from .space import Space
 
@@ -36,7 +36,7 @@ def has_estimated_scales(metric: Any) -> bool:
 
 
 def takes_missing_values(metric: Any) -> bool:
-    return callable(metric) or standard_name(metric) in TAKE_GAPS
+    return callable(metric) or standard_name(metric) in TAKE_MISSING
 
 
 def is_precomputed(metric: Any) -> bool:
@@ -59,8 +59,8 @@ def make_space(
     """
     if not isinstance(params, dict | None):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
-    if is_gower(metric) and has_kinds(X):
-        return mixed_space(X, params or {})
+    if is_gower(metric) and may_have_categories(X):
+        return gower_space(X, params or {})
     if not is_precomputed(metric):
         return feature_space(as_table(X), metric, params or {}, empty)
     X = as_table(matched_square(X), vector=True)
@@ -142,8 +142,10 @@ def pairwise_distances(
                 return make_space(X, metric).square()
             return check_distance_rows(as_table(X), missing=False)
         space: Space | None = None
-        if is_gower(metric) and (has_kinds(X) or (Y is not None and has_kinds(Y))):
-            space = mixed_space(X, params) if Y is None else mixed_space(Y, params, X)
+        if is_gower(metric) and (
+            may_have_categories(X) or (Y is not None and may_have_categories(Y))
+        ):
+            space = gower_space(X, params) if Y is None else gower_space(Y, params, X)
             X, targets = space.table_of(X), space.take(slice(None))
         else:
             X = as_table(X)

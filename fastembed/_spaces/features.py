@@ -16,9 +16,9 @@ from fastembed_kernels._distances import (
     EMPTY_ROW_SIZE,
     MAY_BE_UNDEFINED,
     ON_SHARES,
-    TAKE_GAPS,
-    CompiledMeasure,
-    Measure,
+    TAKE_MISSING,
+    CompiledMetric,
+    MetricSpec,
     SparseTargets,
     are_binary,
     canonical_name,
@@ -114,56 +114,56 @@ stored(
     scale=number,
     dtype=text,
     binary=optional(flag),
-)(Measure)
+)(MetricSpec)
 
 
-@stored("MeasuredSpace", measure=part(Measure, features="features"))
+@stored("MeasuredSpace", measure=held_in("metric", part(MetricSpec, features="features")))
 @dataclass(eq=False)
-class MeasuredSpace(FeatureSpace):
+class BuiltinMetricSpace(FeatureSpace):
     """Features under a built-in metric. Sparse ones are made dense a block at a time."""
 
-    measure: Measure
+    metric: MetricSpec
 
     def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
-        check_numbers(rows, self.measure.name)
-        refuse_unsuited(rows, self.measure, empty)
+        check_numbers(rows, self.metric.name)
+        refuse_unsuited(rows, self.metric, empty)
         return rows
 
     def empty_rows(self, rows: Rows | None = None) -> Array:
-        return empty_rows(self.X if rows is None else rows, self.measure)
+        return empty_rows(self.X if rows is None else rows, self.metric)
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
-        measure, X = self.measure, self.X
+        metric, X = self.metric, self.X
         in_place = isinstance(X, np.ndarray) and X.flags.c_contiguous and X.dtype in ("f4", "f8")
-        if not (in_place and measure.takes_rows_as_they_are):
-            X = measure.prepare(dense(X[np.append(first, second)]))
+        if not (in_place and metric.takes_rows_as_they_are):
+            X = metric.prepare(dense(X[np.append(first, second)]))
             first, second = np.arange(len(X)).reshape(2, -1)
-        return paired(measure.formula(), X, first, second)
+        return paired(metric.formula(), X, first, second)
 
     def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
-        def measure(rows: Rows) -> Array:
+        def metric(rows: Rows) -> Array:
             parts = (np.arange(a, b) for a, b in stream_blocks(self.n, self.width))
-            spaces = (DenseSpace(dense(self.X[part]), self.measure) for part in parts)
+            spaces = (DenseSpace(dense(self.X[part]), self.metric) for part in parts)
             return np.hstack([space.distance_function(unit)(rows) for space in spaces]).astype(
                 dtype, copy=False
             )
 
-        return measure
+        return metric
 
 
 @stored("DenseSpace", rows=held_in("X", array("points", "features")))
 @dataclass(eq=False)
-class DenseSpace(MeasuredSpace):
-    def measure_in(self, dtype: Any) -> Measure:
+class DenseSpace(BuiltinMetricSpace):
+    def metric_in(self, dtype: Any) -> MetricSpec:
         if dtype == np.float64:
-            return self.measure
-        narrow = self.measure.for_rows(every_nth(self.X, _SCALE_ROWS), dtype)
-        return self.measure if narrow.exceeds_float32(self.X) else narrow
+            return self.metric
+        narrow = self.metric.for_rows(every_nth(self.X, _SCALE_ROWS), dtype)
+        return self.metric if narrow.exceeds_float32(self.X) else narrow
 
     def matcher(self) -> Matcher:
         """With gaps, rows can be at distance 0 and still differ, so an equal row comes first."""
         by_distance = super().matcher()
-        if self.measure.name not in TAKE_GAPS:
+        if self.metric.name not in TAKE_MISSING:
             return by_distance
 
         def key(row: Array) -> int:
@@ -183,72 +183,72 @@ class DenseSpace(MeasuredSpace):
 
     def takes(self, rows: Rows) -> bool:
         """Whether the measure can prepare these rows. If not, that of `unpacked` can."""
-        return not self.measure.binary or are_binary(dense(rows))
+        return not self.metric.binary or are_binary(dense(rows))
 
     def unpacked(self) -> "DenseSpace":
         """For Hamming distances from binary training rows to others that are not binary."""
-        return DenseSpace(self.X, replace(self.measure, binary=False))
+        return DenseSpace(self.X, replace(self.metric, binary=False))
 
-    def prepared(self, measure: Measure) -> Array:
+    def prepared(self, metric: MetricSpec) -> Array:
         if self.X.size < 1 << 20:
-            return measure.prepare(self.X)
-        first = measure.prepare(self.X[:1])
+            return metric.prepare(self.X)
+        first = metric.prepare(self.X[:1])
         out = np.empty((self.n, first.shape[1]), first.dtype)
 
         def work(a: int, b: int) -> None:
-            out[a:b] = measure.prepare(self.X[a:b])
+            out[a:b] = metric.prepare(self.X[a:b])
 
         run_blocks(work, stream_blocks(self.n, self.width))
         return out
 
     def _finished(self, distances: Array, pair_at: PairAt, dtype: Any) -> Array:
-        if self.measure.name in MAY_BE_UNDEFINED:
+        if self.metric.name in MAY_BE_UNDEFINED:
             defined(distances, pair_at)
         return distances.astype(dtype, copy=False)
 
     def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
-        measure = self.measure_in(dtype)
-        formula = measure.formula(unit)
-        panels = pack(self.prepared(measure))
+        metric = self.metric_in(dtype)
+        formula = metric.formula(unit)
+        panels = pack(self.prepared(metric))
 
-        def measure_from(rows: Rows) -> Array:
+        def distances_from(rows: Rows) -> Array:
             rows = dense(rows)
             if not self.takes(rows):
                 return self.unpacked().distance_function(unit, dtype)(rows)
             with np.errstate(over="ignore"):  # such rows are measured again below
-                distances = rectangle(formula, measure.prepare(rows), panels)
-            if measure.exceeds_float32(rows):
-                far = [i for i in range(len(rows)) if measure.exceeds_float32(rows[i : i + 1])]
+                distances = rectangle(formula, metric.prepare(rows), panels)
+            if metric.exceeds_float32(rows):
+                far = [i for i in range(len(rows)) if metric.exceeds_float32(rows[i : i + 1])]
                 distances[far] = self.distance_function(unit)(rows[far])
             return self._finished(distances, _in_rectangle(rows, self.X), dtype)
 
-        return measure_from
+        return distances_from
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
-        measure = self.measure_in(dtype)
-        distances = triangle(measure.formula(unit), self.prepared(measure))
+        metric = self.metric_in(dtype)
+        distances = triangle(metric.formula(unit), self.prepared(metric))
         return self._finished(distances, _in_triangle(self.X), dtype)
 
 
 @stored("SparseSpace", rows=held_in("X", sparse_matrix("points", "features")))
 @dataclass(eq=False)
-class SparseSpace(MeasuredSpace):
+class SparseSpace(BuiltinMetricSpace):
     """Sparse features under a metric that can keep them sparse."""
 
     def prepare(self, rows: Rows) -> Any:
         rows = sparse.csr_array(rows).astype(np.float64)
-        measure = self.measure
-        if measure.counts_bits:
+        metric = self.metric
+        if metric.counts_bits:
             rows.data = (rows.data != 0).astype(np.float64)
-        elif measure.stretch is not None and measure.name != "canberra":
-            rows.data *= measure.stretch[rows.indices]
-        if measure.name not in ("cosine", *ON_SHARES):
+        elif metric.stretch is not None and metric.name != "canberra":
+            rows.data *= metric.stretch[rows.indices]
+        if metric.name not in ("cosine", *ON_SHARES):
             return rows
         if len(empty := np.flatnonzero(abs(rows).sum(axis=1) == 0)):
             first_column = np.ones(len(empty)), (empty, np.zeros_like(empty))
             rows = rows + sparse.csr_array(first_column, rows.shape)
         counts, starts = np.diff(rows.indptr), rows.indptr[:-1]
-        if measure.name == "cosine":
+        if metric.name == "cosine":
             rows.data /= np.repeat(np.maximum.reduceat(np.abs(rows.data), starts), counts)
             rows.data /= np.repeat(np.sqrt(np.add.reduceat(rows.data**2, starts)), counts)
         else:
@@ -258,20 +258,20 @@ class SparseSpace(MeasuredSpace):
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
         return sparse_paired(
-            self.measure.formula(1.0), self.prepare(self.X[first]), self.prepare(self.X[second])
+            self.metric.formula(1.0), self.prepare(self.X[first]), self.prepare(self.X[second])
         )
 
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, self.n)
 
     def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
-        targets = SparseTargets(self.measure.formula(unit), self.prepare(self.X))
+        targets = SparseTargets(self.metric.formula(unit), self.prepare(self.X))
 
-        def measure_from(rows: Rows) -> Array:
+        def distances_from(rows: Rows) -> Array:
             distances = targets.distances_from(self.prepare(rows))
             return defined(distances, _in_rectangle(rows, self.X)).astype(dtype, copy=False)
 
-        return measure_from
+        return distances_from
 
 
 @stored("CallableSpace", metric=text, params=instance_of(dict))
@@ -290,15 +290,15 @@ class CallableSpace(FeatureSpace):
     def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         if not callable(self.metric):  # a function decides for itself what NaN means
             check_numbers(rows, self.metric)
-            refuse_unsuited(rows, Measure(self.metric, self.width))
+            refuse_unsuited(rows, MetricSpec(self.metric, self.width))
         return rows
 
-    def compiled_measure(self) -> CompiledMeasure | None:
-        def build() -> CompiledMeasure | None:
-            measure = CompiledMeasure(
+    def compiled_metric(self) -> CompiledMetric | None:
+        def build() -> CompiledMetric | None:
+            metric = CompiledMetric(
                 "compiled", self.width, function=self.metric, params=self.params
             )
-            return None if measure.callback is None else measure
+            return None if metric.callback is None else metric
 
         return self.cached("compiled", None, build)
 
@@ -317,15 +317,15 @@ class CallableSpace(FeatureSpace):
         return distances
 
     def _measure(self, A: Rows, B: Rows) -> Array:
-        if (measure := self.compiled_measure()) is None:
+        if (metric := self.compiled_metric()) is None:
             distances = self._by_scipy(scipy_distance.cdist, A, B)
         else:
-            distances = DenseSpace(dense(B), measure).distance_function()(A)
+            distances = DenseSpace(dense(B), metric).distance_function()(A)
         return defined(distances, _in_rectangle(A, B))
 
     def _some_pairs(self, first: Array, second: Array) -> Array:
-        if (measure := self.compiled_measure()) is not None:
-            return MeasuredSpace(self.X, measure)._some_pairs(first, second)
+        if (metric := self.compiled_metric()) is not None:
+            return BuiltinMetricSpace(self.X, metric)._some_pairs(first, second)
         return np.array(
             [
                 self._by_scipy(scipy_distance.cdist, a[None], b[None])[0, 0]
@@ -336,14 +336,14 @@ class CallableSpace(FeatureSpace):
     def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
         blocks = stream_blocks(self.n, self.width)
 
-        def measure(rows: Rows) -> Array:
+        def metric(rows: Rows) -> Array:
             distances = np.hstack([self._measure(rows, self.X[a:b]) for a, b in blocks])
             return (distances / unit).astype(dtype)
 
-        return measure
+        return metric
 
     def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
-        if sparse.issparse(self.X) or self.compiled_measure() is not None:
+        if sparse.issparse(self.X) or self.compiled_metric() is not None:
             return super().condensed(unit, dtype)
         distances = defined(self._by_scipy(scipy_distance.pdist, self.X), _in_triangle(self.X))
         return (distances / unit).astype(dtype)
@@ -381,7 +381,7 @@ def feature_space(X: Any, metric: Any, params: dict[str, Any], empty: bool = Fal
     if callable(name) or (name in BIT_METRICS and params.get("w") is not None):
         space = CallableSpace(X, name, params)
         space.check_rows(X)
-        if is_jitted(name) and space.compiled_measure() is None:
+        if is_jitted(name) and space.compiled_metric() is None:
             warn(
                 "The metric cannot be called from compiled code, so Python calls it for each pair, "
                 "which is slow. Compile it with numba.njit, without parallel=True, for two vectors "
@@ -390,17 +390,17 @@ def feature_space(X: Any, metric: Any, params: dict[str, Any], empty: bool = Fal
         return space
     check_numbers(X, name)
     rows: Any = _DenseRows(X) if sparse.issparse(X) else X
-    measure = settle(name, params, [rows])
-    refuse_unsuited(X, measure, empty)
+    spec = settle(name, params, [rows])
+    refuse_unsuited(X, spec, empty)
     if not sparse.issparse(X):
-        return DenseSpace(X, measure.for_rows(every_nth(X, _SCALE_ROWS), np.float64))
-    needs_zeros = measure.name in ("correlation", "haversine", "mahalanobis", *TAKE_GAPS)
-    return MeasuredSpace(X, measure) if needs_zeros else SparseSpace(X, measure)
+        return DenseSpace(X, spec.for_rows(every_nth(X, _SCALE_ROWS), np.float64))
+    needs_zeros = spec.name in ("correlation", "haversine", "mahalanobis", *TAKE_MISSING)
+    return BuiltinMetricSpace(X, spec) if needs_zeros else SparseSpace(X, spec)
 
 
 def kernel_space(space: Space) -> DenseSpace | None:
     """Return the space as dense rows that the search kernels can measure, if it has that form."""
     if isinstance(space, CallableSpace) and not sparse.issparse(space.X):
-        measure = space.compiled_measure()
-        return None if measure is None else DenseSpace(space.X, measure)
+        metric = space.compiled_metric()
+        return None if metric is None else DenseSpace(space.X, metric)
     return space if isinstance(space, DenseSpace) else None

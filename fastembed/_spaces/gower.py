@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._distances import gower_measure, standard_name
+from fastembed_kernels._distances import gower_metric, standard_name
 
 from .._schema.state import Sizes, stored
 from .._types import Array
@@ -42,7 +42,7 @@ def _as_frame(X: Any) -> Any:
     return pd.DataFrame(X).infer_objects()
 
 
-def has_kinds(X: Any) -> bool:
+def may_have_categories(X: Any) -> bool:
     """Whether a table may hold anything but numbers."""
     is_numeric_array = isinstance(X, np.ndarray) and X.dtype.kind in "iuf"
     return not (sparse.issparse(X) or is_numeric_array)
@@ -140,7 +140,7 @@ def _one_for_each_feature(value: Any, sizes: Sizes) -> bool:
 
 @stored("MixedSpace", kinds=_one_for_each_feature, levels=_one_for_each_feature)
 @dataclass(eq=False)
-class MixedSpace(DenseSpace):
+class GowerSpace(DenseSpace):
     """X holds each category as its position in its column's `levels`."""
 
     kinds: list[str]
@@ -150,7 +150,7 @@ class MixedSpace(DenseSpace):
         return _coded(_as_frame(X), self.kinds, self.levels)
 
 
-def mixed_space(X: Any, params: dict[str, Any], others: Any = None) -> MixedSpace:
+def gower_space(X: Any, params: dict[str, Any], others: Any = None) -> GowerSpace:
     """The space of X. The rows of `others` also count towards the levels and the ranges."""
 
     if params:
@@ -166,6 +166,6 @@ def mixed_space(X: Any, params: dict[str, Any], others: Any = None) -> MixedSpac
     levels = [each for _, each in described]
     codes = np.vstack([_coded(frame, kinds, levels) for frame in frames])
     check_numbers(codes, "gower")
-    measure = gower_measure([codes], np.array(kinds) == NOMINAL, np.array(kinds) == FLAG)
-    refuse_unsuited(codes, measure)
-    return MixedSpace(codes[: len(frames[0])], measure, kinds, levels)
+    metric = gower_metric([codes], np.array(kinds) == NOMINAL, np.array(kinds) == FLAG)
+    refuse_unsuited(codes, metric)
+    return GowerSpace(codes[: len(frames[0])], metric, kinds, levels)

@@ -15,7 +15,7 @@ from .._types import Array
 from .._validation.inputs import check_distance_rows
 from .space import DistanceFunction, Matcher, Rows, Space, condense
 
-_MOST_TWINS = 64  # points at distance 0 whose whole rows are compared
+_MOST_DUPLICATES = 64  # points at distance 0 whose whole rows are compared
 _ROUNDING = 1e-6  # of a distance that passed through float32
 
 
@@ -104,7 +104,7 @@ class DistanceSpace(Space):
             touching = np.flatnonzero(found >= 0)
             known = distances_from(rows[touching])
             for row in np.flatnonzero((known <= noise).sum(axis=1) > 1):
-                candidates = np.flatnonzero(known[row] <= noise)[:_MOST_TWINS]
+                candidates = np.flatnonzero(known[row] <= noise)[:_MOST_DUPLICATES]
                 gaps = np.nansum(np.abs(self.own_rows(candidates) - known[row]), axis=1)
                 found[touching[row]] = candidates[gaps.argmin()]
             return found

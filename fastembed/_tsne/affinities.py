@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._forces import neighbour_probabilities
+from fastembed_kernels._forces import neighbor_probabilities
 from fastembed_kernels._machine import run_blocks
 
 from .._neighbor_embedding.graph import symmetrized
-from .._neighbors.found import Neighbours, as_rows
+from .._neighbors.found import Neighbors, as_rows
 from .._runtime.messages import warn
 from .._runtime.shortcuts import Shortcuts
 from .._spaces.samples import every_nth
@@ -36,11 +36,11 @@ def usable_perplexity(perplexity: float, n: int) -> float:
     return usable
 
 
-def neighbour_count(perplexity: float, n: int) -> int:
+def neighbor_count(perplexity: float, n: int) -> int:
     return min(n - 1, max(int(3 * perplexity), 3))
 
 
-def _check_graph(found: Neighbours, perplexity: float) -> None:
+def _check_graph(found: Neighbors, perplexity: float) -> None:
     counts = (found.indices >= 0).sum(axis=1)
     if counts.min() < perplexity:
         raise ValueError(
@@ -57,13 +57,13 @@ def joint_probabilities(conditional: Sparse) -> Sparse:
     return joint
 
 
-def _kept(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> int:
+def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
     """How many affinities a row keeps: only the strongest, if a sample shows the rest are weak."""
     n, k = found.distances.shape
     keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT)
     if n <= MANY_ROWS or keep >= k:
         return k
-    sample = neighbour_probabilities(every_nth(found.distances, _SAMPLE), perplexity)
+    sample = neighbor_probabilities(every_nth(found.distances, _SAMPLE), perplexity)
     weak = sample[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED
     return keep if weak and shortcuts.take("dropped_affinities") else k
 
@@ -71,18 +71,18 @@ def _kept(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> int:
 def has_tied_groups(conditional: Any, perplexity: float) -> bool:
     """Whether many rows have a crowd of equally near neighbours, as repeated rows do.
 
-    `conditional` is from `neighbour_conditionals`, whose rows start with the nearest.
+    `conditional` is from `neighbor_conditionals`, whose rows start with the nearest.
     """
     p = conditional.data.reshape(conditional.shape[0], -1)
     crowd = min(max(int(perplexity / 3), 5), p.shape[1] - 1)
     return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
-def neighbour_conditionals(found: Neighbours, perplexity: float, shortcuts: Shortcuts) -> Any:
+def neighbor_conditionals(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> Any:
     """p(j | i) over each point's nearest neighbours, as CSR."""
     if (found.indices[:, -1] < 0).any():  # only a given graph leaves a row short
         _check_graph(found, perplexity)
-    p = neighbour_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
+    p = neighbor_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
     p /= p.sum(axis=1, keepdims=True)
     return as_rows(found.indices, p, len(p))
 
@@ -94,7 +94,7 @@ def all_conditionals(space: Space, perplexity: float) -> Any:
     def work(start: int, stop: int) -> Any:
         distances = distances_from(space.take(slice(start, stop)))
         distances[np.arange(stop - start), np.arange(start, stop)] = np.inf
-        p = neighbour_probabilities(distances, perplexity)
+        p = neighbor_probabilities(distances, perplexity)
         p[p < _NEGLIGIBLE] = 0
         return sparse.csr_array(p)
 

@@ -19,19 +19,19 @@ from .._spaces.space import Space
 from .._types import Array, Sparse
 from .._validation import parameters
 from .affinities import (
-    neighbour_conditionals,
-    neighbour_count,
+    neighbor_conditionals,
+    neighbor_count,
     usable_perplexity,
 )
-from .optimizer import MOMENTUM, GradientDescent, Patience, Phase, Settings, with_held_forces
+from .optimizer import MOMENTUM, GradientDescent, Patience, Phase, Settings, with_cached_gradients
 from .placing import MARGIN, FixedMap, placing
 from .repulsion import Repulsion
 from .similarity import Similarity
 
-NeighbourStart = Literal["pca", "random"]
+SNEInit = Literal["pca", "random"]
 
-_START_SPREAD = 1e-4  # so small that the first forces are those of springs
-_START_NOISE = 1e-2  # of the spread
+_INIT_SPREAD = 1e-4  # so small that the first forces are those of springs
+_INIT_JITTER = 1e-2  # of the spread
 _EARLY_ITERATIONS = 250
 _EARLY_MOMENTUM = 0.5  # with a given learning rate, as in scikit-learn
 _NO_GAIN = 1e-3  # in KL
@@ -42,15 +42,15 @@ class Probabilities(AffinityGraph):
     """The joint probabilities P, with what their values decide about the optimisation."""
 
     repulsion: Repulsion
-    can_hold: bool = False  # whether the gradient changes slowly enough to be cached
+    can_cache: bool = False  # whether the gradient changes slowly enough to be cached
 
 
-def principal_start(space: Space, d: int, rng: np.random.Generator) -> Array:
-    start = data_axes(space, d, rng)
-    start /= start[:, 0].std() or 1.0
+def pca_init(space: Space, d: int, rng: np.random.Generator) -> Array:
+    initial = data_axes(space, d, rng)
+    initial /= initial[:, 0].std() or 1.0
     # The gradient preserves any symmetry of the initialisation, such as a flat axis or a lattice's
     # stacked layers, even at a saddle point. The jitter is fixed, so that no seed is needed.
-    return jittered(start, _START_NOISE) * _START_SPREAD
+    return jittered(initial, _INIT_JITTER) * _INIT_SPREAD
 
 
 @stored(
@@ -72,13 +72,11 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
     ) -> Probabilities:
         raise NotImplementedError
 
-    def _neighbour_conditionals(
+    def _neighbor_conditionals(
         self, space: Space, perplexity: float, rng: np.random.Generator
     ) -> Sparse:
-        found = self._find_neighbours(
-            space, neighbour_count(perplexity, space.n), space.unit(), rng
-        )
-        return neighbour_conditionals(found, perplexity, self._shortcuts())
+        found = self._find_neighbors(space, neighbor_count(perplexity, space.n), space.unit(), rng)
+        return neighbor_conditionals(found, perplexity, self._shortcuts())
 
     def _patience(self) -> Patience:
         return Patience(300, 0.0)
@@ -121,18 +119,18 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
     ) -> Array:
         if not isinstance(self.init, str):
             return self._given_init(rows)
-        parameters.one_of("init", self.init, get_args(NeighbourStart))
+        parameters.one_of("init", self.init, get_args(SNEInit))
         if self.init == "random" or isinstance(rows.space, GraphSpace):
-            return rng.standard_normal((rows.space.n, self.n_components)) * _START_SPREAD
-        return principal_start(rows.space, self.n_components, rng)
+            return rng.standard_normal((rows.space.n, self.n_components)) * _INIT_SPREAD
+        return pca_init(rows.space, self.n_components, rng)
 
     def _optimizer(
-        self, graph: Probabilities, start: Array, settings: Settings, rng: np.random.Generator
+        self, graph: Probabilities, initial: Array, settings: Settings, rng: np.random.Generator
     ) -> GradientDescent:
         automatic = parameters.is_auto(self.learning_rate)
-        if graph.can_hold and automatic and self._shortcuts().take("held_forces"):
-            settings = settings._replace(phases=with_held_forces(*settings.phases))
-        return GradientDescent(graph.edges(), graph.repulsion, start, settings)
+        if graph.can_cache and automatic and self._shortcuts().take("held_forces"):
+            settings = settings._replace(phases=with_cached_gradients(*settings.phases))
+        return GradientDescent(graph.edges(), graph.repulsion, initial, settings)
 
     def _loss(self) -> Loss:
         return Loss("KL divergence", self.kl_divergence_)

@@ -44,8 +44,8 @@ def _spectrum(
     kernel = w * (share if near else 1 - share)
     floor = float(kernel[-1, -1])
     quarter = fft.dctn(kernel - floor, 1)  # the kernel is even
-    blur = [np.sinc(np.arange(half + 1) / (2 * half)) ** 8 for half in halves]
-    quarter /= blur[0][:, None] * blur[1]
+    softening = [np.sinc(np.arange(half + 1) / (2 * half)) ** 8 for half in halves]
+    quarter /= softening[0][:, None] * softening[1]
     return np.vstack([quarter, quarter[-2:0:-1]]).astype(np.float32), floor
 
 

@@ -40,12 +40,12 @@ _LONGEST_STEP = 5.0  # keeps a large learning rate from throwing points out
 _RENUMBER_AFTER = (16, 48)
 _RENUMBER_FROM = 20_000  # rows; fewer fit in cache in any order
 # Holding leaves KL about 0.04 higher, which is too large a share of a loss below this.
-_LEAST_HELD_LOSS = 1.2
+_LEAST_LOSS_TO_CACHE = 1.2
 _RESOLVE_EVERY = 8  # a multiple of every hold, so that no held force outlives a stretch
 _SPREAD_SAMPLE = 4096
 _LEAST_SPREAD = 1e-4  # that of the start
 _MOST_STRETCH = 1e3  # at one time; more would blow rounding up into forces
-_NUDGE = 1e-5  # of a coordinate: about a hundred of float32's steps
+_JITTER = 1e-5  # of a coordinate: about a hundred of float32's steps
 _STRONG_SHARE = 0.3  # of the edges; fewer, or a random sample of them, raise KL
 
 
@@ -59,7 +59,7 @@ class Phase(NamedTuple):
     repulsion_every: int = 1
     # Iterations at each end that hold nothing and have the usual momentum. A map that is let go
     # with more tears pieces off its clusters, and held forces leave the points trembling.
-    calm: int = 0
+    uncached: int = 0
     released_at: int | None = None  # the iteration at which holding was given up
 
     def record(self) -> dict[str, object]:
@@ -70,20 +70,20 @@ class Phase(NamedTuple):
 
     def at(self, age: int) -> "Phase":
         """The settings in force after `age` iterations."""
-        if self.calm <= age < self.iterations - self.calm and self.released_at is None:
+        if self.uncached <= age < self.iterations - self.uncached and self.released_at is None:
             return self
         return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
 
 
-def with_held_forces(early: Phase, late: Phase) -> list[Phase]:
+def with_cached_gradients(early: Phase, late: Phase) -> list[Phase]:
     """The longest holds that cost no quality. More momentum makes up for their drag on growth."""
 
-    def holding(phase: Phase) -> Phase:
+    def caching(phase: Phase) -> Phase:
         stiff = phase.exaggeration > 1
         # Holding the repulsion for three iterations or more raises KL.
         return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
 
-    return [holding(early), holding(late)._replace(momentum=0.9, calm=32)]
+    return [caching(early), caching(late)._replace(momentum=0.9, uncached=32)]
 
 
 class Patience(NamedTuple):
@@ -110,19 +110,19 @@ class Settings(NamedTuple):
 
 class GradientDescent:
     def __init__(
-        self, edges: Edges, repulsion: Repulsion, start: Array, settings: Settings
+        self, edges: Edges, repulsion: Repulsion, initial: Array, settings: Settings
     ) -> None:
         self.settings = settings
         self.iterations = sum(phase.iterations for phase in settings.phases)
         self.edges = edges
         self.repulsion = repulsion
-        self.Y = np.array(start, np.float32, order="C")
-        self.order = np.arange(len(start))
+        self.Y = np.array(initial, np.float32, order="C")
+        self.order = np.arange(len(initial))
         self.velocity = np.zeros_like(self.Y)
         self.gains = np.ones_like(self.Y)
         self.iteration = 0
         self.losses = dict[int, float]()
-        self._pull = np.empty_like(self.Y)
+        self._attraction = np.empty_like(self.Y)
         self._correction = np.zeros_like(self.Y)
         self._strong: Edges | None = None
         self._repelled_at = -1
@@ -167,9 +167,9 @@ class GradientDescent:
         self.velocity[:] = (self.velocity - self.velocity.mean(axis=0, dtype=np.float64)) @ stretch
         self._repelled_at = -1
 
-    def _part_coincident(self) -> None:
+    def _jitter_coincident(self) -> None:
         """Exaggeration can round a whole cluster to one point, which no force would part again."""
-        scales = _NUDGE * np.abs(self.Y).max(axis=1, keepdims=True)
+        scales = _JITTER * np.abs(self.Y).max(axis=1, keepdims=True)
         self.Y[:] = jittered(self.Y, scales, single=True)
         self._repelled_at = -1
 
@@ -190,9 +190,11 @@ class GradientDescent:
         if self.iteration in self._renumber_at and len(self.Y) > _RENUMBER_FROM:
             self._renumber()
             age = 0
-        holds = phase.attraction_every > 1
-        jobs = self._attraction_jobs(self._strong_edges() if holds else self.edges, self._pull)
-        corrects = holds and age % phase.attraction_every == 0
+        caches = phase.attraction_every > 1
+        jobs = self._attraction_jobs(
+            self._strong_edges() if caches else self.edges, self._attraction
+        )
+        corrects = caches and age % phase.attraction_every == 0
         if corrects:
             jobs = self._attraction_jobs(self.edges, self._correction) + jobs
         repels = age % phase.repulsion_every == 0
@@ -201,35 +203,35 @@ class GradientDescent:
         else:
             run_jobs(jobs)
         if repels:
-            self._push = self._latest.forces
+            self._repulsion = self._latest.forces
             self._Z = self._latest.Z
         if corrects:
-            self._correction -= self._pull
-        elif not holds:
+            self._correction -= self._attraction
+        elif not caches:
             self._correction[:] = 0
 
     def _step(self, phase: Phase) -> float:
         """Move once, and return the gradient's norm."""
         step = Step(
-            pull=4 * phase.exaggeration,
-            push=4 / self._Z,
+            attraction=4 * phase.exaggeration,
+            repulsion=4 / self._Z,
             shrink=2 * phase.compression / len(self.Y),
             rate=phase.learning_rate,
             momentum=phase.momentum,
             longest=_LONGEST_STEP,
         )
-        forces = self._pull, self._correction, self._push
+        forces = self._attraction, self._correction, self._repulsion
         squared_norm = take_step(step, *forces, self.Y, self.velocity, self.gains)
         self.iteration += 1
         return squared_norm**0.5
 
-    def _holding_hurts(self, phase: Phase, age: int) -> bool:
+    def _caching_hurts(self, phase: Phase, age: int) -> bool:
         """Called at a check. Under exaggeration the loss is not what falls, so it cannot tell."""
         if phase.at(age).attraction_every == 1 or phase.exaggeration != 1:
             return False
         loss = self.losses[self.iteration]
         rose = age >= _CHECK_EVERY and loss > self.losses[self.iteration - _CHECK_EVERY]
-        return rose or loss < _LEAST_HELD_LOSS
+        return rose or loss < _LEAST_LOSS_TO_CACHE
 
     def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
         self.losses[self.iteration] = self.divergence()
@@ -252,20 +254,20 @@ class GradientDescent:
             self.velocity[:] = 0
             self.gains[:] = 1
             if number and phase.iterations:
-                self._part_coincident()
+                self._jitter_coincident()
             best, best_at = np.inf, self.iteration
             for age in range(phase.iterations):
                 settings = phase.at(age)
                 if age and age % _RESOLVE_EVERY == 0:
                     self._keep_resolvable()
-                self._evaluate(settings, age - phase.calm)
+                self._evaluate(settings, age - phase.uncached)
                 norm = self._step(settings)
                 check = self.iteration % _CHECK_EVERY == 0
                 loss = self.divergence() if check or every_loss else np.nan
                 if check:
                     self.losses[self.iteration] = loss
                     best, best_at = min((best, best_at), (loss, self.iteration))
-                    if self._holding_hurts(phase, age):
+                    if self._caching_hurts(phase, age):
                         phase = self.schedule[number] = phase._replace(released_at=self.iteration)
                 if watch(self.iteration, loss, self.embedding):
                     return "callback"

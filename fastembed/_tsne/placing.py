@@ -8,17 +8,17 @@ from fastembed_kernels._forces import (
     BarnesHut,
     Schedule,
     attraction,
-    descend_in_tree,
     make_edges,
-    neighbour_probabilities,
+    neighbor_probabilities,
+    optimize_in_tree,
 )
 
 from .._neighbor_embedding.placing import Refine
-from .._neighbors.found import Neighbours, as_rows
+from .._neighbors.found import Neighbors, as_rows
 from .._spaces.samples import every_nth
 from .._spaces.space import Space
 from .._types import Array
-from .affinities import neighbour_count
+from .affinities import neighbor_count
 from .similarity import Similarity
 
 # A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.
@@ -50,7 +50,7 @@ class FixedMap(NamedTuple):
         return space.cached("tree", watched, lambda: BarnesHut(kernel, self.points, _THETA))
 
 
-def _descend_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Array:
+def _optimize_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Array:
     rows = as_rows(indices, p, len(fixed.points))
     edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
     similarity = fixed.similarity
@@ -69,11 +69,11 @@ def placing(space: Space, fixed: FixedMap, perplexity: float) -> tuple[int, Refi
     perplexity = min(perplexity, _PERPLEXITY)
     tree = fixed.tree(space)
 
-    def refine(found: Neighbours, start: Array) -> Array:
-        p = neighbour_probabilities(found.distances, perplexity)
+    def refine(found: Neighbors, initial: Array) -> Array:
+        p = neighbor_probabilities(found.distances, perplexity)
         p *= fixed.exaggeration
         if tree is None:
-            return _descend_exactly(fixed, found.indices, p, start)
-        return descend_in_tree(tree, found.indices, p, start, fixed.schedule, fixed.margin)
+            return _optimize_exactly(fixed, found.indices, p, initial)
+        return optimize_in_tree(tree, found.indices, p, initial, fixed.schedule, fixed.margin)
 
-    return neighbour_count(perplexity, space.n), refine
+    return neighbor_count(perplexity, space.n), refine

@@ -9,9 +9,9 @@ import numpy as np
 from fastembed_kernels._forces import (
     CAUCHY,
     SPRING,
-    EdgeLaw,
+    EdgeKernel,
     Edges,
-    Law,
+    PairKernel,
     exact_field,
     gaussian_field,
     unnormalised_divergence,
@@ -21,11 +21,11 @@ from .._types import Array
 
 
 class Similarity(NamedTuple):
-    attraction: EdgeLaw
+    attraction: EdgeKernel
     rows_per_rate: int  # the automatic learning rate is the number of rows over this
     attractive_loss: Callable[[Edges, Array], float]  # KL without its normalising term
     repulsion_of_new: Callable[[Array, Array], Array]  # from fixed and new points
-    tree_kernel: Law | None  # for Barnes-Hut sums, where they apply
+    tree_kernel: PairKernel | None  # for Barnes-Hut sums, where they apply
 
 
 def _student_repulsion(fixed: Array, Y: Array) -> Array:

@@ -13,7 +13,7 @@ from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
 from .._types import Callback, Metric, Seed
 from .affinities import all_conditionals, joint_probabilities
-from .base import NeighbourStart, Probabilities, SNEEmbedder
+from .base import Probabilities, SNEEmbedder, SNEInit
 from .repulsion import GaussianRepulsion
 from .similarity import GAUSSIAN
 
@@ -82,7 +82,7 @@ class SNE(SNEEmbedder):
         max_iter: int = 500,
         metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        init: NeighbourStart | ArrayLike = "pca",
+        init: SNEInit | ArrayLike = "pca",
         callback: Callback | None = None,
         verbose: int = 0,
         random_state: Seed = None,
@@ -111,7 +111,7 @@ class SNE(SNEEmbedder):
     ) -> Probabilities:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
-            conditional = self._neighbour_conditionals(space, perplexity, rng)
+            conditional = self._neighbor_conditionals(space, perplexity, rng)
         else:
             conditional = all_conditionals(space, perplexity)
         # The forces depend only on the symmetrised P; the loss differs from P's by a constant.

@@ -13,7 +13,7 @@ from .._spaces.space import Space
 from .._types import Callback, Metric, Seed
 from .._validation import parameters
 from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, joint_probabilities
-from .base import NeighbourStart, Probabilities, SNEEmbedder
+from .base import Probabilities, SNEEmbedder, SNEInit
 from .optimizer import Patience
 from .repulsion import CauchyRepulsion
 from .similarity import STUDENT
@@ -112,7 +112,7 @@ class TSNE(SNEEmbedder):
         min_grad_norm: float = 0.0,
         metric: Metric = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        init: NeighbourStart | ArrayLike = "pca",
+        init: SNEInit | ArrayLike = "pca",
         method: RepulsionName = "auto",
         angle: float = 0.5,
         callback: Callback | None = None,
@@ -163,11 +163,11 @@ class TSNE(SNEEmbedder):
             return Probabilities(
                 joint_probabilities(all_conditionals(space, perplexity)), repulsion
             )
-        conditional = self._neighbour_conditionals(space, perplexity, rng)
+        conditional = self._neighbor_conditionals(space, perplexity, rng)
         # Tied rows pack so tightly in the map that their forces change at every step.
-        can_hold = (
+        can_cache = (
             space.n > MANY_ROWS
             and method != "exact"
             and not has_tied_groups(conditional, perplexity)
         )
-        return Probabilities(joint_probabilities(conditional), repulsion, can_hold)
+        return Probabilities(joint_probabilities(conditional), repulsion, can_cache)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastembed_kernels._forces import UmapLaw
+from fastembed_kernels._forces import UmapKernel
 
 from .._docstrings.decorators import documented, public, with_passages
 from .._docstrings.passages import PASSAGES
@@ -30,12 +30,12 @@ from .compatibility import (
     refuse_what_is_lacking,
     translated_metric,
 )
-from .memberships import class_codes, fuzzy_graph, given_neighbours, memberships, supervised
+from .memberships import class_codes, fuzzy_graph, given_neighbors, memberships, supervised
 from .optimizer import Layout, Settings, similarity_curve
 from .placing import FixedLayout
-from .spectral_init import spanning_box, spectral_start, with_noise
+from .spectral_init import boxed_with_jitter, spanning_box, spectral_init
 
-UmapStart = Literal["spectral", "pca", "random", "auto", "recursive", "tswspectral"]
+UmapInit = Literal["spectral", "pca", "random", "auto", "recursive", "tswspectral"]
 
 # umap-learn's: the epochs up to so many rows and beyond, and the largest values of metrics.
 _FEW_ROWS = 10_000
@@ -171,7 +171,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     b: float | None = None
     n_epochs: int | None = None
     learning_rate: float = 1.0
-    init: UmapStart | ArrayLike = "spectral"
+    init: UmapInit | ArrayLike = "spectral"
     repulsion_strength: float = 1.0
     negative_sample_rate: float = 5
     set_op_mix_ratio: float = 1.0
@@ -233,9 +233,9 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         epochs = _EPOCHS_FOR_FEW if n <= _FEW_ROWS else _EPOCHS
         if self.n_epochs is not None:
             epochs = parameters.whole("n_epochs", self.n_epochs, 0)
-        law = UmapLaw(a, b, factor("repulsion_strength"))
+        kernel = UmapKernel(a, b, factor("repulsion_strength"))
         return Settings(
-            law, epochs, factor("learning_rate"), factor("negative_sample_rate"), n_neighbors
+            kernel, epochs, factor("learning_rate"), factor("negative_sample_rate"), n_neighbors
         )
 
     def _cut(self) -> float:
@@ -256,7 +256,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     def _checked_settings(self, n: int, searches: bool = True) -> Settings:
         refuse_what_is_lacking(self)
         if isinstance(self.init, str):
-            parameters.one_of("init", self.init, get_args(UmapStart))
+            parameters.one_of("init", self.init, get_args(UmapInit))
         return self._settings(n, *self._curve(), self._usable_neighbors(n) if searches else 0)
 
     def _graph(
@@ -272,9 +272,9 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         cut = self._cut()
         codes = None if y is None else class_codes(y, rows.n)[rows.rows]
         k = settings.n_neighbors - 1  # umap-learn counts the row itself
-        if (given := given_neighbours(self.precomputed_knn, rows.n, k)) is None:
+        if (given := given_neighbors(self.precomputed_knn, rows.n, k)) is None:
             unit = rows.space.unit()
-            found = self._find_neighbours(rows.space, k, unit, rng)
+            found = self._find_neighbors(rows.space, k, unit, rng)
         else:
             unit, found = 1.0, rows.renumbered(given)
         weights = memberships(found.distances, connectivity, cut / unit)
@@ -303,13 +303,13 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         if self.init == "random":
             return spanning_box(rng.random(shape))
         if self.init == "pca":
-            return with_noise(axes(), rng)
-        return spectral_start(graph.matrix, self.n_components, axes, rng)
+            return boxed_with_jitter(axes(), rng)
+        return spectral_init(graph.matrix, self.n_components, axes, rng)
 
     def _optimizer(
-        self, graph: AffinityGraph, start: Array, settings: Settings, rng: np.random.Generator
+        self, graph: AffinityGraph, initial: Array, settings: Settings, rng: np.random.Generator
     ) -> Layout:
-        return Layout(graph, start, settings, rng)
+        return Layout(graph, initial, settings, rng)
 
     def _failure_advice(self) -> str:
         return "Use the default learning_rate, repulsion_strength and negative_sample_rate."
@@ -317,7 +317,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     def _placing(self, unit: float) -> tuple[int, Refine]:
         settings = self._settings(self._space.n, self.a_, self.b_, self.n_neighbors_)
         fixed = FixedLayout(self.embedding_, settings, self.local_connectivity, self._cut() / unit)
-        return self.n_neighbors_ - 1, fixed.descend
+        return self.n_neighbors_ - 1, fixed.refine
 
 
 def map_of_graph(model: UMAP, memberships: Sparse, features: Callable[[], Space | None]) -> Array:
@@ -330,7 +330,7 @@ def map_of_graph(model: UMAP, memberships: Sparse, features: Callable[[], Space 
     settings = model._checked_settings(rows.n, searches=False)
     rng = parameters.generator(model.random_state)
     with working(model.n_jobs):
-        start = model._initial_map(rows, graph, rng, features)
-        Y, attributes = model._optimized(Layout(graph, start, settings, rng), rows)
+        initial = model._initial_map(rows, graph, rng, features)
+        Y, attributes = model._optimized(Layout(graph, initial, settings, rng), rows)
     model.__dict__.update(attributes)
     return Y

@@ -10,7 +10,7 @@ from fastembed_kernels._forces import fuzzy_memberships
 from fastembed_kernels._machine import index_array
 
 from .._neighbor_embedding.graph import symmetrized
-from .._neighbors.found import Neighbours, as_rows
+from .._neighbors.found import Neighbors, as_rows
 from .._runtime.messages import warn
 from .._spaces.samples import every_nth
 from .._types import Array, Sparse
@@ -41,7 +41,7 @@ def _refuse_similarities(values: Array, itself: Array, known: Array) -> None:
         )
 
 
-def given_neighbours(knn: Any, n: int, k: int) -> Neighbours | None:
+def given_neighbors(knn: Any, n: int, k: int) -> Neighbors | None:
     """Each row's k nearest others from `precomputed_knn`, or None if it does not hold so many."""
     if knn is None:
         return None
@@ -77,7 +77,7 @@ def given_neighbours(knn: Any, n: int, k: int) -> Neighbours | None:
     distances = np.where(absent | itself, np.inf, np.maximum(distances, 0))
     order = np.argsort(distances, axis=1, kind="stable")[:, :k]
     indices = np.take_along_axis(indices, order, axis=1).astype(np.int32)
-    return Neighbours(indices, np.take_along_axis(distances, order, axis=1))
+    return Neighbors(indices, np.take_along_axis(distances, order, axis=1))
 
 
 def memberships(

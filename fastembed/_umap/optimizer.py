@@ -8,7 +8,7 @@ from scipy import optimize, sparse
 from fastembed_kernels._distances import spatial_order
 from fastembed_kernels._forces import (
     Epoch,
-    UmapLaw,
+    UmapKernel,
     negative_pool,
     renumbered,
     run_epoch,
@@ -27,7 +27,7 @@ from .._types import Array
 _FIRST_STEP = 3.0  # times the learning rate
 _COOLING = 3
 # A spectral start squeezes clusters flat, and the full push would tear them as they swell.
-_FIRST_PUSH = 0.3
+_FIRST_REPULSION = 0.3
 _INFLATION = 0.3  # the share of the epochs over which the push grows
 # Numbering points by their place in the map keeps the edges' far ends in cache.
 _RENUMBER_FROM = 50_000  # rows
@@ -46,7 +46,7 @@ def similarity_curve(min_dist: float, spread: float) -> tuple[float, float]:
 
 
 class Settings(NamedTuple):
-    law: UmapLaw
+    kernel: UmapKernel
     epochs: int
     learning_rate: float
     negative_sample_rate: float
@@ -55,8 +55,8 @@ class Settings(NamedTuple):
     def epoch(self, number: int) -> Epoch:
         done = number / self.epochs
         step = _FIRST_STEP * self.learning_rate * (1 - done) ** _COOLING
-        push = min(_FIRST_PUSH + (1 - _FIRST_PUSH) * done / _INFLATION, 1.0)
-        return Epoch(number, step, push * self.negative_sample_rate)
+        repulsion = min(_FIRST_REPULSION + (1 - _FIRST_REPULSION) * done / _INFLATION, 1.0)
+        return Epoch(number, step, repulsion * self.negative_sample_rate)
 
 
 class _SampledLoss:
@@ -71,9 +71,9 @@ class _SampledLoss:
         self.settings = settings
 
     def _odds(self, Y: Array, first: Array, second: Array, softening: float = 0.0) -> Array:
-        gaps = Y.take(first, axis=0) - Y.take(second, axis=0)
-        squared = np.einsum("...i,...i", gaps, gaps, dtype=np.float64)
-        return self.settings.law.a * (squared + softening) ** self.settings.law.b
+        diffs = Y.take(first, axis=0) - Y.take(second, axis=0)
+        squared = np.einsum("...i,...i", diffs, diffs, dtype=np.float64)
+        return self.settings.kernel.a * (squared + softening) ** self.settings.kernel.b
 
     def __call__(self, Y: Array, rank: Array) -> float:
         """Node i is row rank[i] of Y."""
@@ -81,8 +81,8 @@ class _SampledLoss:
         edges = np.log1p(self._odds(Y, rows[self.edges.row], rank[self.edges.col]))
         others = np.log1p(1 / self._odds(Y, rows[:, None], rank[self.negatives], 1e-3))
         # A negative sample moves only one of its two points, and so counts half.
-        push = self.settings.law.repulsion * self.settings.negative_sample_rate / 2
-        total = self.edges.data @ edges + push * self.degrees @ others.mean(axis=1)
+        repulsion = self.settings.kernel.gamma * self.settings.negative_sample_rate / 2
+        total = self.edges.data @ edges + repulsion * self.degrees @ others.mean(axis=1)
         return float(total / (self.degrees.sum() or 1.0))
 
 
@@ -106,7 +106,7 @@ def _with_isolated_rows_outside(Y: Array, graph: AffinityGraph, rows: Measurable
 
 class Layout:
     def __init__(
-        self, graph: AffinityGraph, start: Array, settings: Settings, rng: np.random.Generator
+        self, graph: AffinityGraph, initial: Array, settings: Settings, rng: np.random.Generator
     ) -> None:
         self.graph = graph
         self.settings = settings
@@ -114,9 +114,9 @@ class Layout:
         self.rng = rng
         self.edges = graph.edges()
         self.degrees = graph.degrees()
-        self.Y = np.array(start, np.float32, order="C")
-        self.moments = np.zeros((2, *start.shape), np.float32)
-        self.rank = np.arange(len(start))  # each node's row in the arrays above
+        self.Y = np.array(initial, np.float32, order="C")
+        self.moments = np.zeros((2, *initial.shape), np.float32)
+        self.rank = np.arange(len(initial))  # each node's row in the arrays above
         self.iteration = 0
         self._loss = _SampledLoss(graph.matrix, self.degrees, settings)
         self.losses = dict[int, float]()
@@ -135,8 +135,8 @@ class Layout:
     def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
         return _with_isolated_rows_outside(self.embedding(), self.graph, rows), {
             "graph_": rows.whole_graph(self.graph.matrix),
-            "a_": self.settings.law.a,
-            "b_": self.settings.law.b,
+            "a_": self.settings.kernel.a,
+            "b_": self.settings.kernel.b,
             "n_neighbors_": self.settings.n_neighbors,
         }
 
@@ -149,7 +149,7 @@ class Layout:
             pool = negative_pool(self.Y, self.rng)
             epoch = settings.epoch(self.iteration)
             state = self.Y, pool, self.moments
-            run_epoch(settings.law, self.edges, self.degrees, *state, epoch, moved)
+            run_epoch(settings.kernel, self.edges, self.degrees, *state, epoch, moved)
             self.Y, moved = moved, self.Y
             self.iteration += 1
             loss = np.nan

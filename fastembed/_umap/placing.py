@@ -5,7 +5,7 @@ import numpy as np
 from fastembed_kernels._forces import make_edges, negative_pool, run_epoch
 
 from .._neighbor_embedding.outside import outside
-from .._neighbors.found import Neighbours, as_rows
+from .._neighbors.found import Neighbors, as_rows
 from .._runtime.messages import warn
 from .._types import Array
 from .memberships import memberships
@@ -28,39 +28,39 @@ class FixedLayout:
         rng = np.random.default_rng(0)
         self.pools = [negative_pool(self.points, rng, windows=1) for _ in range(_EPOCHS)]
 
-    def _best_start(self, start: Array, neighbours: Array, weights: Array) -> Array:
+    def _best_init(self, initial: Array, neighbors: Array, weights: Array) -> Array:
         """Move a row to the neighbour that attracts it best, if that is clearly better.
 
         Where a row's neighbours lie in several clusters, its few short steps cannot cross from the
         cluster of the nearest ones to the cluster that attracts it most.
         """
-        law = self.settings.law
-        around = self.points[neighbours]
+        kernel = self.settings.kernel
+        around = self.points[neighbors]
 
         def loss(Y: Array) -> Array:
-            gaps = around - Y[:, None]
-            odds = law.a * np.einsum("ijk,ijk->ij", gaps, gaps) ** law.b
+            diffs = around - Y[:, None]
+            odds = kernel.a * np.einsum("ijk,ijk->ij", diffs, diffs) ** kernel.b
             return np.einsum("ij,ij->i", weights, np.log1p(odds))
 
-        best = start.copy()
-        least = loss(start) - _CLEAR_GAIN * weights.sum(axis=1)
+        best = initial.copy()
+        least = loss(initial) - _CLEAR_GAIN * weights.sum(axis=1)
         for candidates in around.transpose(1, 0, 2)[:_CANDIDATES]:
             better = (losses := loss(candidates)) < least
             best[better], least[better] = candidates[better], losses[better]
         return best
 
-    def descend(self, found: Neighbours, start: Array) -> Array:
+    def refine(self, found: Neighbors, initial: Array) -> Array:
         weights = memberships(found.distances, self.connectivity, self.cut, typical=0.0)
         rows = as_rows(found.indices, weights, len(self.points))
         edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
         degrees = weights.sum(axis=1)
-        Y = self._best_start(np.ascontiguousarray(start, np.float32), found.indices, weights)
+        Y = self._best_init(np.ascontiguousarray(initial, np.float32), found.indices, weights)
         moved = np.empty_like(Y)
         moments = np.zeros((2, *Y.shape), np.float32)
         for number, pool in enumerate(self.pools):
             epoch = self.settings.epoch(number)
             run_epoch(
-                self.settings.law, edges, degrees, Y, pool, moments, epoch, moved, self.points
+                self.settings.kernel, edges, degrees, Y, pool, moments, epoch, moved, self.points
             )
             Y, moved = moved, Y
         if (alone := degrees == 0).any():

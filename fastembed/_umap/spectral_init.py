@@ -16,8 +16,10 @@ WIDTH = 10.0  # of each axis of a start, as in umap-learn
 _ROOM = 2.0  # times that for a spectral start, whose flat clusters must swell without colliding
 _NOISE = 1e-4  # parts the points that start on one spot
 _WEAKEST = 2e-3  # of the strongest edge; a weaker one would take an eigenvector for itself
-_PARTS_FOUND_AT = 20_000  # nodes; a larger graph is coarsened first, which keeps its parts
-_MOST_PARTS = 200  # that get a spectral start of their own; smaller ones start as a random cloud
+_COMPONENTS_FOUND_AT = 20_000  # nodes; a larger graph is coarsened first, which keeps its parts
+_MOST_COMPONENTS = (
+    200  # that get a spectral start of their own; smaller ones start as a random cloud
+)
 
 
 def spanning_box(Y: Array) -> Array:
@@ -26,36 +28,38 @@ def spanning_box(Y: Array) -> Array:
     return (Y - Y.min(axis=0)) / np.where(widths > 0, widths, 1) * WIDTH
 
 
-def with_noise(Y: Array, rng: np.random.Generator) -> Array:
+def boxed_with_jitter(Y: Array, rng: np.random.Generator) -> Array:
     return jittered(spanning_box(Y), _NOISE, rng)
 
 
-def _by_parts(
+def _by_components(
     level: Level, nodes: Array, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
 ) -> Array:
     """Each part of the graph is set at the mean of its rows on `data_axes`. Row i is nodes[i]."""
-    if np.count_nonzero(np.diff(level.graph.indptr)) > _PARTS_FOUND_AT:
+    if np.count_nonzero(np.diff(level.graph.indptr)) > _COMPONENTS_FOUND_AT:
         coarse, groups = level.coarsened()
-        Y = _by_parts(coarse, groups[nodes], d, data_axes, rng)
+        Y = _by_components(coarse, groups[nodes], d, data_axes, rng)
         return level.smoothed(Y[groups], SMOOTHINGS // 2)
-    count, parts = connected_components(level.graph, directed=False)
+    count, components = connected_components(level.graph, directed=False)
     if count == 1:
         return lowest_axes(level, d, rng)
-    sizes = np.bincount(parts[nodes])
-    sums = [np.bincount(parts[nodes], axis) for axis in data_axes().T]
+    sizes = np.bincount(components[nodes])
+    sums = [np.bincount(components[nodes], axis) for axis in data_axes().T]
     centres = spanning_box(np.column_stack(sums) / sizes[:, None])
     # Parts should not overlap, unless that would leave one too small to show its own shape.
     gaps = KDTree(centres).query(centres, [2])[0][:, 0]
     radii = np.maximum(gaps, WIDTH * (sizes / len(nodes)) ** (1 / d)) / 2
     Y = rng.uniform(-1, 1, (level.n, d))
-    for part in np.flatnonzero((sizes > len(nodes) / _MOST_PARTS) & (np.bincount(parts) > d + 1)):
-        inside = np.flatnonzero(parts == part)
+    for component in np.flatnonzero(
+        (sizes > len(nodes) / _MOST_COMPONENTS) & (np.bincount(components) > d + 1)
+    ):
+        inside = np.flatnonzero(components == component)
         own = Level(level.graph[inside][:, inside], level.masses[inside])
         Y[inside] = 2 * spanning_box(lowest_axes(own, d, rng)) / WIDTH - 1
-    return centres[parts] + radii[parts, None] * Y
+    return centres[components] + radii[components, None] * Y
 
 
-def spectral_start(
+def spectral_init(
     graph: Any, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
 ) -> Array:
     """Laplacian eigenmaps. `data_axes` gives a rough map of the rows, if the graph needs one."""
@@ -64,4 +68,4 @@ def spectral_start(
     strong.data[strong.data < _WEAKEST * strong.data.max(initial=0)] = 0
     strong.eliminate_zeros()
     level = Level(strong, strong @ np.ones(n, np.float32))
-    return _ROOM * with_noise(_by_parts(level, np.arange(n), d, data_axes, rng), rng)
+    return _ROOM * boxed_with_jitter(_by_components(level, np.arange(n), d, data_axes, rng), rng)

@@ -179,11 +179,11 @@ def _describe_asymmetry(D: Array) -> str:
     def worst(start: int, stop: int) -> tuple[float, int, int]:
         upper = D[start:stop]
         lower = D[:, start:stop].T
-        gaps = np.where(
+        diffs = np.where(
             np.isnan(upper) != np.isnan(lower), np.inf, np.nan_to_num(abs(upper - lower))
         )
-        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
-        return -gaps[i, j], start + int(i), int(j)
+        i, j = np.unravel_index(diffs.argmax(), diffs.shape)
+        return -diffs[i, j], start + int(i), int(j)
 
     _, i, j = min(run_blocks(worst, stream_blocks(*D.shape)))
     return (

@@ -48,10 +48,12 @@ def generator(random_state: Any) -> np.random.Generator:
     return np.random.default_rng(random_state)
 
 
-def given_start(init: Any, n: int, d: int) -> Array:
-    start = np.array(init, np.float64)
-    if start.shape != (n, d):
-        raise ValueError(f"init must have shape {(n, d)}, a row for each point; got {start.shape}.")
-    if not np.isfinite(start).all():
+def given_init(init: Any, n: int, d: int) -> Array:
+    initial = np.array(init, np.float64)
+    if initial.shape != (n, d):
+        raise ValueError(
+            f"init must have shape {(n, d)}, a row for each point; got {initial.shape}."
+        )
+    if not np.isfinite(initial).all():
         raise ValueError("init holds NaN or inf; give finite coordinates.")
-    return start
+    return initial

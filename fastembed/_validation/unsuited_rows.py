@@ -9,8 +9,8 @@ from fastembed_kernels._distances import (
     ANGULAR,
     ON_SHARES,
     REFUSALS,
-    TAKE_GAPS,
-    Measure,
+    TAKE_MISSING,
+    MetricSpec,
     refuse_undefined,
     undefined_rows,
 )
@@ -21,8 +21,8 @@ from .containers import dense
 from .inputs import check_finite, stream_blocks
 
 
-def _unsuited(X: Any, measure: Measure) -> Array:
-    name, columns = measure.name, measure.counted_columns
+def _unsuited(X: Any, metric: MetricSpec) -> Array:
+    name, columns = metric.name, metric.counted_columns
     if name not in REFUSALS:
         return np.empty(0, np.intp)
     if name == "cosine" and sparse.issparse(X):
@@ -36,28 +36,28 @@ def _unsuited(X: Any, measure: Measure) -> Array:
     return np.concatenate(run_blocks(find, stream_blocks(*X.shape)))
 
 
-def empty_rows(X: Any, measure: Measure) -> Array:
+def empty_rows(X: Any, metric: MetricSpec) -> Array:
     """Return the indices of the rows that the metric cannot scale to size 1.
 
     Those are rows of zeros or, under the correlation distance, constant rows.
     """
-    if measure.name in ANGULAR:
-        return _unsuited(X, measure)
-    if measure.name in ON_SHARES:
-        rows = _unsuited(X, measure)
+    if metric.name in ANGULAR:
+        return _unsuited(X, metric)
+    if metric.name in ON_SHARES:
+        rows = _unsuited(X, metric)
         return rows[abs(X[rows]).sum(axis=1) == 0]
     return np.empty(0, np.intp)
 
 
 def check_numbers(X: Any, name: str) -> None:
     """Refuse infinite values, and NaN unless the named metric takes it for a missing value."""
-    check_finite(X, allow_nan=name in TAKE_GAPS)
+    check_finite(X, allow_nan=name in TAKE_MISSING)
 
 
-def refuse_unsuited(X: Any, measure: Measure, allow_empty: bool = False) -> None:
-    if allow_empty and measure.name in ANGULAR:
+def refuse_unsuited(X: Any, metric: MetricSpec, allow_empty: bool = False) -> None:
+    if allow_empty and metric.name in ANGULAR:
         return
-    rows = _unsuited(X, measure)
+    rows = _unsuited(X, metric)
     if allow_empty and len(rows):
-        rows = np.setdiff1d(rows, empty_rows(X, measure))
-    refuse_undefined(rows, measure.name)
+        rows = np.setdiff1d(rows, empty_rows(X, metric))
+    refuse_undefined(rows, metric.name)

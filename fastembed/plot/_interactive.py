@@ -22,15 +22,15 @@ from .._validation.containers import is_distance_object
 from .._validation.labels import matched_rows
 from .._validation.undefined_distances import naming_rows
 from ..quality._assessment import PAIRS, Agreement, paired_distances, verdict
-from ..quality._neighborhoods import kept_neighbours, sampled_trustworthiness
+from ..quality._neighborhoods import kept_neighbors, sampled_trustworthiness
 from ..quality._pairing import check_same_rows
 from ..quality._stress import errors_by_point
 from ._page import Page, content
 
 # What a browser copes with, and what keeps the page to a few tens of megabytes.
 MOST_POINTS = {1: 1_000_000, 2: 1_000_000, 3: 200_000}
-MOST_WITH_NEIGHBOURS = 200_000
-_NEIGHBOURS = 10
+MOST_WITH_NEIGHBORS = 200_000
+_NEIGHBORS = 10
 _STRESS_PAIRS = 50_000_000
 _FEWEST_PARTNERS = 100  # from which a point's stress is estimated
 
@@ -51,17 +51,17 @@ def _faithfulness(data: Space, Y: Array, shown: Array, header: dict[str, Any]) -
     """Add how well each of the shown points is placed, and what the whole can be trusted for."""
     mapped = make_space(Y)
     check_same_rows(data, mapped)
-    k = min(_NEIGHBOURS, (data.n - 1) // 2)
+    k = min(_NEIGHBORS, (data.n - 1) // 2)
     has_ranks = k > 0 and _knows_all_distances(data)
-    if has_ranks and data.n > MOST_WITH_NEIGHBOURS:
+    if has_ranks and data.n > MOST_WITH_NEIGHBORS:
         header["leftOut"].append(
-            f"Above {MOST_WITH_NEIGHBOURS:,} points, the neighbours in the data are left out."
+            f"Above {MOST_WITH_NEIGHBORS:,} points, the neighbours in the data are left out."
         )
     elif has_ranks:
-        neighbours, kept = kept_neighbours(data, mapped, k, RECALL)
+        neighbors, kept = kept_neighbors(data, mapped, k, RECALL)
         header["k"] = k
         header["kept"] = kept.astype(np.uint8)
-        header["neighbours"] = content.narrowest(np.where(neighbours < 0, data.n, neighbours))
+        header["neighbors"] = content.narrowest(np.where(neighbors < 0, data.n, neighbors))
         header["about"].append(f"On average, {kept.mean():.1f} of {k} neighbours are kept.")
     if isinstance(data, GraphSpace) or len(data.empty_rows()):  # not all pairs have a distance
         return

@@ -10,7 +10,7 @@ from fastembed_kernels._search import least_in_rows, ranks
 
 from .._docstrings.decorators import documented, public
 from .._neighbors.exact import ExactSearch
-from .._neighbors.search import find_neighbours
+from .._neighbors.search import find_neighbors
 from .._runtime.running import working
 from .._solvers.jitter import jittered
 from .._spaces.distances import make_space
@@ -130,12 +130,12 @@ def _common(first: Array, second: Array) -> Array:
     return ((both[:, 1:] == both[:, :-1]) & (both[:, 1:] >= 0)).sum(axis=1)
 
 
-def kept_neighbours(data: Space, mapped: Space, k: int, recall: float) -> tuple[Array, Array]:
+def kept_neighbors(data: Space, mapped: Space, k: int, recall: float) -> tuple[Array, Array]:
     """Each point's k nearest in the data, and how many of them are its k nearest in the map."""
     rng = np.random.default_rng(0)
-    in_data = find_neighbours(data, k, recall, rng, data.unit()).found.indices
+    in_data = find_neighbors(data, k, recall, rng, data.unit()).found.indices
     mapped = _untied(data, mapped)
-    in_map = find_neighbours(mapped, k, 1.0, rng, mapped.unit()).found.indices
+    in_map = find_neighbors(mapped, k, 1.0, rng, mapped.unit()).found.indices
     return in_data, _common(in_data, in_map)
 
 
@@ -145,13 +145,13 @@ def sampled_trustworthiness(data: Space, mapped: Space, k: int) -> float:
     return float(_penalised(found, k, data.n).mean())
 
 
-def _check_neighbours(data: Space, k: int) -> None:
+def _check_neighbors(data: Space, k: int) -> None:
     if parameters.whole("n_neighbors", k) >= data.n / 2:
         raise ValueError(f"n_neighbors ({k}) should be less than n_samples / 2 ({data.n / 2}).")
 
 
 def _sampled(data: Space, k: int, sample: int | None, random_state: Seed) -> Array:
-    _check_neighbours(data, k)
+    _check_neighbors(data, k)
     count = data.n if sample is None else parameters.whole("sample", sample, 2)
     return sample_rows(data.n, count, parameters.generator(random_state))
 
@@ -346,8 +346,8 @@ def overlap_per_point(
     parameters.real("recall", recall, 0, 1, strict=True)
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
-        _check_neighbours(data, n_neighbors)
-        return kept_neighbours(data, mapped, n_neighbors, recall)[1] / n_neighbors
+        _check_neighbors(data, n_neighbors)
+        return kept_neighbors(data, mapped, n_neighbors, recall)[1] / n_neighbors
 
 
 @documented

@@ -16,8 +16,8 @@ from sklearn.preprocessing import normalize
 import fastembed
 import fastembed_kernels as kernels
 from asv_benches import corpora, data
-from asv_benches.cases import neighbour_graph
-from fastembed_kernels._distances.measure import FOLDS
+from asv_benches.cases import neighbor_graph
+from fastembed_kernels._distances.metric import FOLDS
 
 from . import peers, scores
 from .jobs import (
@@ -151,7 +151,7 @@ def _graph_rows():
     for name, make in (("Fashion", data.fashion), ("Roll", data.roll)):
         yield Row(
             f"shortest paths, {name} 10k",
-            lambda n, make=make: neighbour_graph(make(n), 10),
+            lambda n, make=make: neighbor_graph(make(n), 10),
             10_000,
             paths,
             scores.fingerprint,

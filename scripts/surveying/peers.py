@@ -19,9 +19,9 @@ from asv_benches.data import cached
 from .kinds import KINDS
 from .truth import Truth, dense
 
-GRAPH_NEIGHBOURS = 12
-_TSNE_NEIGHBOURS = 91  # scikit-learn's 3 * perplexity + 1
-_UMAP_NEIGHBOURS = 15
+GRAPH_NEIGHBORS = 12
+_TSNE_NEIGHBORS = 91  # scikit-learn's 3 * perplexity + 1
+_UMAP_NEIGHBORS = 15
 
 
 class Peer(NamedTuple):
@@ -52,7 +52,7 @@ def _tsne_input(truth: Truth) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     X = truth.X.astype(np.float64)
     start = PCA(2, random_state=0).fit_transform(normalize(X) if truth.metric == "cosine" else X)
-    return *truth.neighbours(min(_TSNE_NEIGHBOURS, truth.n - 1)), start / start[:, 0].std() * 1e-4
+    return *truth.neighbors(min(_TSNE_NEIGHBORS, truth.n - 1)), start / start[:, 0].std() * 1e-4
 
 
 def sklearn_tsne(truth: Truth) -> np.ndarray:
@@ -94,19 +94,19 @@ def ordinal_smacof(truth: Truth) -> np.ndarray:
     return _smacof(truth, metric=False)
 
 
-def graph_neighbours(n: int) -> int:
-    return min(GRAPH_NEIGHBOURS, n - 1)
+def graph_neighbors(n: int) -> int:
+    return min(GRAPH_NEIGHBORS, n - 1)
 
 
 def isomap(truth: Truth) -> np.ndarray:
-    model = manifold.Isomap(n_neighbors=graph_neighbours(truth.n), metric="precomputed")
+    model = manifold.Isomap(n_neighbors=graph_neighbors(truth.n), metric="precomputed")
     return model.fit_transform(squareform(truth.delta))
 
 
 def eigenmaps(truth: Truth) -> np.ndarray:
     model = manifold.SpectralEmbedding(
         affinity="precomputed_nearest_neighbors",
-        n_neighbors=graph_neighbours(truth.n),
+        n_neighbors=graph_neighbors(truth.n),
         random_state=0,
     )
     return model.fit_transform(squareform(truth.delta))
@@ -120,7 +120,7 @@ def features(truth: Truth) -> np.ndarray:
 
 def lle(truth: Truth) -> np.ndarray:
     model = manifold.LocallyLinearEmbedding(
-        n_neighbors=graph_neighbours(truth.n), eigen_solver="dense"
+        n_neighbors=graph_neighbors(truth.n), eigen_solver="dense"
     )
     return model.fit_transform(features(truth))
 
@@ -147,7 +147,7 @@ def umap_learn(truth: Truth) -> np.ndarray:
     """From exact neighbours, of which it counts the row itself as the first."""
     from umap import UMAP
 
-    indices, distances = truth.neighbours(min(_UMAP_NEIGHBOURS, truth.n - 1) - 1)
+    indices, distances = truth.neighbors(min(_UMAP_NEIGHBORS, truth.n - 1) - 1)
     given = (
         np.column_stack([np.arange(truth.n), indices]).astype(np.int32),
         np.column_stack([np.zeros(truth.n), distances]).astype(np.float32),

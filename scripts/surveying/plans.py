@@ -109,7 +109,7 @@ def _fitted(method: str, truth: Truth, rows: Any, params: dict[str, Any]) -> Any
     X = truth.X[rows]
     params = {"metric": truth.metric, "random_state": 0, **params}
     if method in ON_GRAPH:
-        params["n_neighbors"] = peers.graph_neighbours(truth.n)
+        params["n_neighbors"] = peers.graph_neighbors(truth.n)
     extras = {"y": truth.classes[rows]} if METHODS[method].supervised else {}
     return fit(build(method, None, X.shape[0], params), X, extras)
 

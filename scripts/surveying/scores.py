@@ -5,7 +5,7 @@ from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from .truth import NEIGHBOURS, SAMPLE, Truth
+from .truth import NEIGHBORS, SAMPLE, Truth
 
 EVENNESS_POINTS = 15_000
 
@@ -31,9 +31,9 @@ def recall(truth: Truth, Y: np.ndarray) -> float:
     """The share of a point's ten nearest in the map that are among its ten nearest in the data."""
     queries = np.arange(len(truth.near))[:, None]
     if truth.new:
-        found = KDTree(Y[truth.new :]).query(Y[: len(queries)], NEIGHBOURS)[1]
+        found = KDTree(Y[truth.new :]).query(Y[: len(queries)], NEIGHBORS)[1]
         return float(truth.near[queries, found].mean())
-    found = KDTree(Y).query(Y[: len(queries)], min(NEIGHBOURS + 1, truth.n))[1]
+    found = KDTree(Y).query(Y[: len(queries)], min(NEIGHBORS + 1, truth.n))[1]
     # Among coincident points, a point need not come first in its own list, or at all.
     others = np.argsort(found == queries, axis=1, kind="stable")[:, :-1]
     return float(truth.near[queries, np.take_along_axis(found, others, axis=1)].mean())
@@ -44,7 +44,7 @@ def evenness(Y: np.ndarray) -> float:
     Y = Y[:EVENNESS_POINTS].astype(np.float64)
     Y -= Y.mean(axis=0)
     jittered = Y + 0.1 * Y.std() * np.random.default_rng(0).standard_normal(Y.shape)
-    k = min(NEIGHBOURS + 1, len(Y))
+    k = min(NEIGHBORS + 1, len(Y))
     own, smooth = (KDTree(Z).query(Z, [k])[0].mean() for Z in (Y, jittered))
     return float(own / smooth) if smooth else 0.0
 

@@ -14,7 +14,7 @@ from .kinds import KINDS
 
 SAMPLE = 4000  # rows whose distances are scored
 QUERIES = 2000  # rows whose neighbours are scored
-NEIGHBOURS = 10
+NEIGHBORS = 10
 _BLOCK = 500
 _DIRECT_COLUMNS = 64  # wider rows are measured by products, which is far quicker
 
@@ -78,7 +78,7 @@ class Truth:
 
         Where there are new rows, they are the queries, and j counts the fitted rows.
         """
-        k = min(NEIGHBOURS, self.n - 1)
+        k = min(NEIGHBORS, self.n - 1)
         blocks = (
             block[:, self.new :] for block in self._to_others(min(self.new or self.n, QUERIES))
         )
@@ -86,7 +86,7 @@ class Truth:
             [block <= np.partition(block, k - 1)[:, k - 1 : k] * (1 + 1e-9) for block in blocks]
         )
 
-    def neighbours(self, k: int) -> tuple[np.ndarray, np.ndarray]:
+    def neighbors(self, k: int) -> tuple[np.ndarray, np.ndarray]:
         """Every row's k nearest others and their distances, nearest first."""
         indices, distances = [], []
         for block in self._to_others(self.n):

@@ -4,15 +4,15 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import pdist, squareform
 
-from .peers import features, graph_neighbours, isomap
+from .peers import features, graph_neighbors, isomap
 from .truth import Truth
 
 
-def hessian_eigenmaps(X: np.ndarray, neighbours: np.ndarray, d: int = 2) -> np.ndarray:
+def hessian_eigenmaps(X: np.ndarray, neighbors: np.ndarray, d: int = 2) -> np.ndarray:
     """Donoho and Grimes (2003). A point that is in no patch joins its own."""
     n = len(X)
-    energy, covered = np.zeros((n, n)), set(neighbours.ravel())
-    for point, patch in enumerate(neighbours):
+    energy, covered = np.zeros((n, n)), set(neighbors.ravel())
+    for point, patch in enumerate(neighbors):
         patch = patch if point in covered else np.append(patch, point)
         tangents = linalg.svd(X[patch] - X[patch].mean(axis=0), full_matrices=False)[0][:, :d]
         products = [tangents[:, a] * tangents[:, b] for a in range(d) for b in range(a, d)]
@@ -24,13 +24,13 @@ def hessian_eigenmaps(X: np.ndarray, neighbours: np.ndarray, d: int = 2) -> np.n
 
 
 def hessian(truth: Truth) -> np.ndarray:
-    return hessian_eigenmaps(features(truth), truth.neighbours(graph_neighbours(truth.n))[0])
+    return hessian_eigenmaps(features(truth), truth.neighbors(graph_neighbors(truth.n))[0])
 
 
 def springs(truth: Truth) -> np.ndarray:
     """The force layout's energy, minimised by SciPy from Isomap's map."""
     linked = np.zeros((truth.n, truth.n), bool)
-    np.put_along_axis(linked, truth.neighbours(graph_neighbours(truth.n))[0], True, axis=1)
+    np.put_along_axis(linked, truth.neighbors(graph_neighbors(truth.n))[0], True, axis=1)
     linked = squareform(linked | linked.T)
 
     def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import fastembed
 from fastembed import MDS, SNE, TSNE, Sammon
-from fastembed._solvers.lbfgs import Objective, minimise
+from fastembed._solvers.lbfgs import Objective, minimize_lbfgs
 
 from ..support import ESTIMATORS, D, cloud, make
 
@@ -66,7 +66,7 @@ def test_a_descent_that_gains_nothing_warns(model):
 
 def test_a_line_search_that_fails_at_once_is_no_convergence():
     uphill = Objective(lambda x: (float(x @ x), -2 * x), 0.5)
-    assert minimise(uphill, np.ones(2), 9, 1e-6, lambda *_: False).reason == "stalled"
+    assert minimize_lbfgs(uphill, np.ones(2), 9, 1e-6, lambda *_: False).reason == "stalled"
 
 
 def test_a_graph_can_be_checked_too(monkeypatch):
@@ -85,6 +85,6 @@ def test_a_start_beside_a_pole_is_no_convergence():
     spring_and_charge = Objective(
         lambda x: (float(x @ x / 2 + 1 / abs(x[0])), x - x / abs(x) ** 3), 0.5, 0.0
     )
-    run = minimise(spring_and_charge, np.array([1e-5]), 200, 1e-9, lambda *_: False)
+    run = minimize_lbfgs(spring_and_charge, np.array([1e-5]), 200, 1e-9, lambda *_: False)
     assert run.reason == "converged"
     assert abs(abs(run.point[0]) - 1) < 1e-3

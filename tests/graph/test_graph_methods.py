@@ -290,14 +290,14 @@ def wide_sheet():
         ("SpectralEmbedding", {"shortcuts": {"approximate_neighbors": False}}),
     ],
 )
-def test_approximate_neighbours_are_declared_sound_and_optional(
+def test_approximate_neighbors_are_declared_sound_and_optional(
     name, exact, wide_sheet, monkeypatch
 ):
     X, t = wide_sheet
     model = make(name, n_neighbors=12).fit(X)
     assert model.shortcuts_ == ["approximate_neighbors"]
     assert max(abs(spearmanr(axis, t)[0]) for axis in model.embedding_.T) > 0.99
-    monkeypatch.delattr("fastembed._neighbors.search.approximate_neighbours")
+    monkeypatch.delattr("fastembed._neighbors.search.approximate_neighbors")
     assert make(name, n_neighbors=12, **exact).fit(X).shortcuts_ == []
 
 

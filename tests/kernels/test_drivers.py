@@ -189,7 +189,7 @@ def test_exact_neighbors(metric, rng):
     X = rng.integers(0, 3, (300, 6)) + np.eye(6)[0]
     true = kernels.cdist(X, X, metric)
     for found, expected in zip(
-        kernels.exact_neighbors(X, 7, metric=metric), naive.neighbours(true, 7)
+        kernels.exact_neighbors(X, 7, metric=metric), naive.neighbors(true, 7)
     ):
         assert_array_equal(found, expected)
     indices, _ = kernels.exact_neighbors(X, 300, X[:5], metric)
@@ -236,6 +236,6 @@ def test_weighted_guttman_transform(kind, rng):
         (lambda: kernels.guttman_transform([1], np.eye(2), weights=[-1]), r"\[0\] is -1"),
     ],
 )
-def test_bad_input_to_the_neighbour_and_weight_drivers(call, message):
+def test_bad_input_to_the_neighbor_and_weight_drivers(call, message):
     with pytest.raises(ValueError, match=message):
         call()

@@ -14,11 +14,11 @@ from scipy.special import entr
 from fastembed_kernels._distances import kd_tree
 from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
-from fastembed_kernels._forces.affinities import neighbour_probabilities
+from fastembed_kernels._forces.affinities import neighbor_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
 from fastembed_kernels._forces.edges import make_edges, renumbered, strongest
 from fastembed_kernels._forces.gaussian import gaussian_field
-from fastembed_kernels._forces.pair_kernels import CAUCHY, SPRING, CoulombLaw, LinearLaw
+from fastembed_kernels._forces.pair_kernels import CAUCHY, SPRING, CoulombKernel, LinearKernel
 from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
 from fastembed_kernels._forces.step import Step, take_step
 from fastembed_kernels._machine.simd import LANES, inverse_sqrt, load, store
@@ -28,7 +28,7 @@ from fastembed_kernels._search.selection import least_in_rows
 from fastembed_kernels._stress.isotonic import isotonic
 from fastembed_kernels._stress.pairs import pair_lengths, pair_stress
 from fastembed_kernels._stress.passes import stress_pass
-from fastembed_kernels._stress.placement import Placing, make_anchors, place
+from fastembed_kernels._stress.placement import Placing, pack_landmarks, place
 from fastembed_kernels._stress.products import symmetric_product
 from fastembed_kernels._stress.ranking import sorting_order
 from fastembed_kernels._stress.scores import stress_sums
@@ -97,8 +97,8 @@ def test_isotonic_across_chunks_equals_scipy(slope, rng):
 def test_placement_ends_at_a_minimum(d, sammon):
     fixed, distances = cloud(21, 5)[:, :d], cdist(cloud(6, 5, seed=1), cloud(21, 5))
     distances[0, ::3] = np.nan
-    anchors = make_anchors(fixed, 0 * fixed, np.ones(d), np.dtype(float))
-    places, nearest = place(distances, anchors, Placing(sammon, 500, 1e-14))
+    landmarks = pack_landmarks(fixed, 0 * fixed, np.ones(d), np.dtype(float))
+    places, nearest = place(distances, landmarks, Placing(sammon, 500, 1e-14))
     assert_array_equal(nearest, np.nanargmin(distances, axis=1))
     for found_place, delta in zip(places, distances):
 
@@ -114,8 +114,8 @@ def test_placement_leaves_the_anchor_that_it_starts_on(dtype, sammon):
     fixed, wanted = cloud(37, 2), cloud(5, 2, seed=1)
     distances = cdist(wanted, fixed)
     distances[np.arange(5), distances.argmax(axis=1)] = np.nan  # so it starts on the nearest
-    anchors = make_anchors(fixed, 0 * fixed, np.zeros(2), np.dtype(dtype))
-    assert_allclose(place(distances, anchors, Placing(sammon, 500, 1e-7))[0], wanted, atol=1e-5)
+    landmarks = pack_landmarks(fixed, 0 * fixed, np.zeros(2), np.dtype(dtype))
+    assert_allclose(place(distances, landmarks, Placing(sammon, 500, 1e-7))[0], wanted, atol=1e-5)
 
 
 def test_inverse_roots_are_right_to_single_precision():
@@ -138,7 +138,7 @@ def test_least_in_rows(k, rng):
     )
     square = np.zeros((1203, 1203))
     square[:7] = table
-    for found, expected in zip(least_in_rows(table, k, np.arange(7)), naive.neighbours(square, k)):
+    for found, expected in zip(least_in_rows(table, k, np.arange(7)), naive.neighbors(square, k)):
         assert_array_equal(found, expected[:7])
 
 
@@ -153,31 +153,31 @@ def test_ranks_and_stress_sums(rng):
 @pytest.mark.parametrize("offset", [0, 1e4])
 def test_perplexity_is_reached(offset, rng):
     distances = np.sqrt(offset + rng.random((5, 60)))
-    p = neighbour_probabilities(distances, 15)
+    p = neighbor_probabilities(distances, 15)
     assert_allclose(np.exp(-(p * np.log(p + 1e-38)).sum(axis=1)), 15, 1e-4)
     assert_allclose(p, [naive.probabilities(row, 15) for row in distances], atol=1e-5)
 
 
 def test_equal_distances_share_evenly():
     assert_allclose(
-        neighbour_probabilities(np.array([[0, 0, 0, 0], [1, 1, 1, np.inf]]), 2),
+        neighbor_probabilities(np.array([[0, 0, 0, 0], [1, 1, 1, np.inf]]), 2),
         [[0.25] * 4, [1 / 3] * 3 + [0]],
     )
 
 
 @pytest.mark.parametrize("law", ["linear", "coulomb", "cauchy"])
-def test_fields(law):
+def test_fields(kernel):
     Y, probes = cloud(301, 2), cloud(9, 2, seed=1)
     compiled = {
-        "linear": LinearLaw(),
-        "coulomb": CoulombLaw(),
+        "linear": LinearKernel(),
+        "coulomb": CoulombKernel(),
         "cauchy": CAUCHY,
-    }[law]
+    }[kernel]
     tree = BarnesHut(compiled, Y, 1e-9)
     for field in (exact_field(compiled, Y), tree.field()):
-        assert_allclose(np.column_stack(field), np.column_stack(naive.field(law, Y)), 1e-9, 1e-9)
+        assert_allclose(np.column_stack(field), np.column_stack(naive.field(kernel, Y)), 1e-9, 1e-9)
     found = np.column_stack(exact_field(compiled, Y, probes))
-    assert_allclose(found, np.column_stack(naive.field(law, Y, probes)), 1e-9, 1e-9)
+    assert_allclose(found, np.column_stack(naive.field(kernel, Y, probes)), 1e-9, 1e-9)
 
 
 @pytest.mark.parametrize(("d", "theta"), [(2, 0.5), (3, 1.0), (2, 5.0)])
@@ -255,9 +255,9 @@ def test_take_step(rng):
 
 def test_barycentric_weights(rng):
     X = cloud(30)
-    neighbours = naive.neighbours(D(X), 7)[0]
-    expected = [naive.barycentric_weights(x, X[near], 1e-3) for x, near in zip(X, neighbours)]
-    assert_allclose(barycentric_weights(local_grams(X, X, neighbours), 1e-3), expected)
+    neighbors = naive.neighbors(D(X), 7)[0]
+    expected = [naive.barycentric_weights(x, X[near], 1e-3) for x, near in zip(X, neighbors)]
+    assert_allclose(barycentric_weights(local_grams(X, X, neighbors), 1e-3), expected)
 
 
 def test_placement_with_starts_weights_and_ranges_of_disparities(rng):
@@ -265,11 +265,11 @@ def test_placement_with_starts_weights_and_ranges_of_disparities(rng):
     upper, weights = lower + rng.random(lower.shape), rng.random(lower.shape)
     lower[0, ::3] = upper[0, ::3] = np.nan
     starts, share = cloud(6, 2, seed=2), 0.1
-    anchors = make_anchors(fixed, 0 * fixed, np.ones(2), np.dtype(float))
-    assert_array_equal(place(lower, anchors, Placing(False, 0, 0.0), starts)[0], starts)
-    places = place(lower, anchors, Placing(False, 500, 1e-14, 0.0, share), starts, weights, upper)[
-        0
-    ]
+    landmarks = pack_landmarks(fixed, 0 * fixed, np.ones(2), np.dtype(float))
+    assert_array_equal(place(lower, landmarks, Placing(False, 0, 0.0), starts)[0], starts)
+    places = place(
+        lower, landmarks, Placing(False, 500, 1e-14, 0.0, share), starts, weights, upper
+    )[0]
     for found, low, high, w in zip(places, lower, upper, weights):
 
         def stress(y, low=low, high=high, w=w):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import fastembed_kernels as kernels
-from fastembed_kernels._distances.measure import METRICS
+from fastembed_kernels._distances.metric import METRICS
 
 from .. import naive
 

@@ -11,7 +11,7 @@ from fastembed_kernels._distances.bit_rows import BIT_METRICS, bit_formula, pack
 from fastembed_kernels._distances.byte_rows import ByteFormula, round_rows
 from fastembed_kernels._distances.dense import pack, rectangle
 from fastembed_kernels._distances.formulas import Euclidean
-from fastembed_kernels._forces.new_points import Schedule, descend_in_tree
+from fastembed_kernels._forces.new_points import Schedule, optimize_in_tree
 from fastembed_kernels._forces.pair_kernels import CAUCHY
 from fastembed_kernels._forces.repulsion import BarnesHut
 from fastembed_kernels._search.bit_centres import bit_centres, nearest_bit_centres
@@ -59,7 +59,7 @@ def test_all_pairs_once(columns, k, rng, monkeypatch):
     X = rng.random((333, columns)) < 0.3
     lists = join_all(bit_formula("jaccard", columns, np.float32(1)), pack_bits(X), k)
     indices, distances = read_lists(lists, slice(None), k)
-    expected = naive.neighbours(cdist(X, X, "jaccard").astype(np.float32), k)
+    expected = naive.neighbors(cdist(X, X, "jaccard").astype(np.float32), k)
     assert_array_equal(indices, expected[0])
     assert_allclose(distances, expected[1], 1e-6)
 
@@ -146,6 +146,6 @@ def test_descent_of_new_points(theta, margin, tolerance, rng):
     indices, p = np.argsort(D(fixed))[:20, :7], rng.dirichlet(np.ones(7), 20)
     start = fixed[:20] + np.float32(0.3)
     tree = BarnesHut(CAUCHY, fixed, theta)
-    found = descend_in_tree(tree, indices, p, start, Schedule(30, 0.6, 0.8), margin)
+    found = optimize_in_tree(tree, indices, p, start, Schedule(30, 0.6, 0.8), margin)
     expected = naive.place_new_points(fixed, indices, p, start.astype(float), 30, 0.6, 0.8)
     assert_allclose(found, expected, atol=tolerance)

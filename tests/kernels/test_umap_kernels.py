@@ -23,7 +23,7 @@ def test_memberships(connectivity, rng):
     assert_allclose(found, naive.fuzzy_memberships(distances, connectivity), atol=1e-5)
 
 
-def test_memberships_of_equal_and_absent_neighbours():
+def test_memberships_of_equal_and_absent_neighbors():
     distances = np.array([[0, 0, 0, 0], [0, 0, 1, 2], [2, 2, 2, 2], [1] + [np.inf] * 3])
     found = fuzzy_memberships(distances, 2.0, 1.0, 1.0)
     assert found.tolist() == [[1, 1, 1, 1], [1, 1, 1, 0], [1, 1, 1, 1], [1, 0, 0, 0]]

@@ -109,9 +109,9 @@ LAWS = {
 }
 
 
-def field(law, Y, probes=None):
+def field(kernel, Y, probes=None):
     gaps, d = gaps_and_lengths(Y if probes is None else probes, Y)
-    energy, strength = LAWS[law](d)
+    energy, strength = LAWS[kernel](d)
     if probes is None:
         np.fill_diagonal(energy, 0)
     return (strength[..., None] * gaps).sum(axis=1), energy.sum(axis=1)
@@ -180,7 +180,7 @@ def joint_probabilities(D, perplexity):
     return (P + P.T) / 2
 
 
-def neighbours(D, k):
+def neighbors(D, k):
     """Of the points among themselves: never the point itself, and ties by index."""
     order = np.argsort(D + np.diag(np.full(len(D), np.inf)), axis=1, kind="stable")[:, :k]
     return order, np.take_along_axis(D, order, axis=1)
@@ -188,7 +188,7 @@ def neighbours(D, k):
 
 def ranks(D):
     result = np.zeros(D.shape, int)
-    np.put_along_axis(result, neighbours(D, len(D) - 1)[0], np.arange(1, len(D)), axis=1)
+    np.put_along_axis(result, neighbors(D, len(D) - 1)[0], np.arange(1, len(D)), axis=1)
     return result
 
 
@@ -254,7 +254,7 @@ def descent_round(D, indices):
     met = np.zeros((n, n), bool)
     met[np.arange(n)[:, None], indices] = True
     linked = (met | met.T).astype(int)
-    return neighbours(np.where(met | (linked @ linked > 0), D, np.inf), k)
+    return neighbors(np.where(met | (linked @ linked > 0), D, np.inf), k)
 
 
 def place_new_points(fixed, indices, p, Y, iterations, momentum, rate):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastembed
 from fastembed._neighbors import approximate, encoding
-from fastembed._neighbors.search import find_neighbours
+from fastembed._neighbors.search import find_neighbors
 from fastembed._spaces.distances import make_space
 from fastembed_kernels._machine.pool import threads
 
@@ -92,7 +92,7 @@ def test_each_search_on_each_kind_of_row(name, kind, plan, rng):
     for count in (1, 3):
         with threads(count):
             results.append(
-                find_neighbours(space, 15, 0.9, np.random.default_rng(0), at_any_size=True)
+                find_neighbors(space, 15, 0.9, np.random.default_rng(0), at_any_size=True)
             )
     assert ran == ([] if name == "cells" else [name, name])
     (indices, distances), recall, exact = results[0]
@@ -102,7 +102,7 @@ def test_each_search_on_each_kind_of_row(name, kind, plan, rng):
     assert true >= 0.9 and abs(recall - true) < 0.02
 
 
-def test_rare_and_scattered_rows_get_their_neighbours(rng, monkeypatch):
+def test_rare_and_scattered_rows_get_their_neighbors(rng, monkeypatch):
     X = clusters(rng, 20, 4, count=40, n=24_000)
     X[:200] = 4 * rng.normal(size=(200, 20))
     X[200:300] = clusters(rng, 20, 4, count=10, n=100)
@@ -113,7 +113,7 @@ def test_rare_and_scattered_rows_get_their_neighbours(rng, monkeypatch):
         return each[:200].mean(), each[200:300].mean(), each[300:].mean()
 
     assert min(found()) >= 0.96
-    monkeypatch.setattr(approximate, "_ALWAYS_MENDED", 0)
+    monkeypatch.setattr(approximate, "_ALWAYS_REFINED", 0)
     assert min(found()) < 0.93
 
 

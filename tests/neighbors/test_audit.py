@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import fastembed
 from fastembed._neighbors import encoding, queries
-from fastembed._neighbors.search import find_neighbours
+from fastembed._neighbors.search import find_neighbors
 from fastembed._spaces.distances import make_space
 
 from .test_approximate import clusters, recalls
@@ -33,11 +33,11 @@ def broken_bytes(monkeypatch):
 def test_the_recall_check_does_not_share_the_searchs_arithmetic(broken_bytes, rng):
     X = clusters(rng, 64, 1, n=3000)
     space = make_space(X)
-    loose = find_neighbours(space, 15, 0.2, rng, at_any_size=True)
+    loose = find_neighbors(space, 15, 0.2, rng, at_any_size=True)
     true = recalls(X, loose.found.indices, "euclidean", slice(None)).mean()
     assert not loose.exact and true < 0.8
     assert abs(loose.recall - true) < 0.08
-    assert find_neighbours(space, 15, 0.9, rng, at_any_size=True).exact
+    assert find_neighbors(space, 15, 0.9, rng, at_any_size=True).exact
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_an_index_that_fails_the_check_is_not_used(broken_bytes, always_approxim
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "cosine"])
-def test_a_small_far_group_gets_its_true_neighbours(metric, always_approximate, rng, monkeypatch):
+def test_a_small_far_group_gets_its_true_neighbors(metric, always_approximate, rng, monkeypatch):
     X = rng.normal(size=(4010, 8)) @ rng.normal(size=(8, 40))
     X[-30:] += 1.7e9
     monkeypatch.setattr(encoding, "_is_faithful", lambda *_: True)  # as if its sample missed them

@@ -72,7 +72,7 @@ def test_in_a_pipeline():
     assert_same_axes(pipeline.transform(NEW), manifold.Isomap(n_neighbors=10).fit(X).transform(NEW))
 
 
-def test_the_number_of_neighbours_may_be_left_to_each_call():
+def test_the_number_of_neighbors_may_be_left_to_each_call():
     model = fastembed.KNeighborsTransformer(n_neighbors=None).fit(X)
     assert model.kneighbors(NEW, 3)[1].shape == (len(NEW), 3)
     with pytest.raises(ValueError, match="n_neighbors must be"):

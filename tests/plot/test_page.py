@@ -197,7 +197,7 @@ def test_a_report_has_scores_and_the_files_row_numbers(browser, tmp_path, monkey
 
 def test_in_a_notebook_a_large_map_says_what_it_leaves_out(browser, tmp_path, monkeypatch):
     monkeypatch.setitem(_interactive.MOST_POINTS, 2, 500)
-    monkeypatch.setattr(_interactive, "MOST_WITH_NEIGHBOURS", 400)
+    monkeypatch.setattr(_interactive, "MOST_WITH_NEIGHBORS", 400)
     monkeypatch.setattr(content, "_MOST_CHARACTERS", 10_000)
     data = pd.DataFrame(X).assign(story=[f"{i} " + "word " * 9 for i in range(N)])
     page = fastembed.plot.interactive(Y, data=data, color=np.clip(X / 40, 0, 1))

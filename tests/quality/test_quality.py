@@ -53,7 +53,7 @@ def test_standard_errors_match_the_spread_over_seeds(score, sample):
 
 
 @pytest.mark.parametrize("k", [1, 5, 40])
-def test_neighbour_scores_equal_scikit_learn(k):
+def test_neighbor_scores_equal_scikit_learn(k):
     curves = quality.neighbor_curves(X, Y, n_neighbors=40)
     assert_allclose(
         [quality.trustworthiness(X, Y, n_neighbors=k), curves.trustworthiness[k - 1]],
@@ -70,7 +70,7 @@ def test_neighbour_scores_equal_scikit_learn(k):
         trustworthiness(X, Y, n_neighbors=k, metric="cosine"),
     )
     shared = np.mean(
-        [len(set(a) & set(b)) / k for a, b in zip(*(naive.neighbours(D(Z), k)[0] for Z in (X, Y)))]
+        [len(set(a) & set(b)) / k for a, b in zip(*(naive.neighbors(D(Z), k)[0] for Z in (X, Y)))]
     )
     assert_allclose([quality.neighbor_overlap(X, Y, n_neighbors=k), curves.overlap[k - 1]], shared)
 

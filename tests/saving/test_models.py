@@ -124,7 +124,7 @@ def test_version_1_pickles_and_their_files_place_rows_as_they_did(name, tmp_path
 def test_a_corrected_basis_is_saved(tmp_path):
     wide = cloud(1000, 300)
     model = fastembed.RelativeMDS(n_landmarks=100, random_state=0).fit(wide)
-    assert model._basis.correction.centres is not None
+    assert model._landmark_map.correction.centres is not None
     assert_array_equal(reloaded(model, tmp_path).transform(wide), model.embedding_)
 
 

@@ -110,7 +110,8 @@ def test_a_pickle_holds_keys_and_its_version():
 def test_each_moved_name_is_served():
     for old, home in MOVED.items():
         module, _, name = old.rpartition(".")
-        assert getattr(import_module(module), name) is getattr(import_module(home), name)
+        new_module, _, new_name = home.rpartition(".")
+        assert getattr(import_module(module), name) is getattr(import_module(new_module), new_name)
     with pytest.raises(ModuleNotFoundError):
         import_module("fastembed._scaling.never")
 

@@ -130,7 +130,7 @@ def test_wide_data_gives_a_smooth_cloud(n):
 def test_a_far_row_is_not_stretched_with_the_cloud():
     X = wide(5000)
     model = RelativeMDS(n_landmarks=200, random_state=0).fit(X)
-    assert model._basis.correction.factor > 1.05
+    assert model._landmark_map.correction.factor > 1.05
     far = X[:1] + 20
     assert_allclose(
         cdist(model.transform(far), model.embedding_).mean(), cdist(far, X).mean(), 0.02

@@ -10,7 +10,7 @@ from sklearn import metrics
 import fastembed
 import fastembed_kernels
 from fastembed_kernels._distances.bit_rows import BIT_METRICS
-from fastembed_kernels._distances.measure import METRICS
+from fastembed_kernels._distances.metric import METRICS
 
 from .. import naive
 from ..support import IN_SCIPY, D, cloud, for_scipy, make
@@ -65,10 +65,10 @@ def test_conversions():
 
 
 @pytest.mark.parametrize("metric", METRICS)
-def test_exact_neighbours_under_every_metric(metric, rng):
+def test_exact_neighbors_under_every_metric(metric, rng):
     X = rng.integers(0, 4, (150, 5)) + np.eye(5)[0] * 4
     X = X[:, :2] / 5 if metric == "haversine" else X
-    expected = naive.neighbours(fastembed.pairwise_distances(X, metric=metric), 20)
+    expected = naive.neighbors(fastembed.pairwise_distances(X, metric=metric), 20)
     for found, wanted in zip(fastembed.nearest_neighbors(X, 20, metric=metric), expected):
         assert_array_equal(found, wanted)
 
@@ -77,7 +77,7 @@ def test_exact_neighbours_under_every_metric(metric, rng):
 @pytest.mark.parametrize("levels", [3, 10**6])
 def test_tree_search_breaks_ties_by_index(metric, levels, rng):
     X = rng.integers(0, levels, (2100, 3))
-    expected = naive.neighbours(distance.cdist(X, X, metric), 9)
+    expected = naive.neighbors(distance.cdist(X, X, metric), 9)
     indices, distances = fastembed.nearest_neighbors(X, 9, metric=metric)
     assert_array_equal(indices, expected[0])
     assert_allclose(distances, expected[1])
@@ -85,7 +85,7 @@ def test_tree_search_breaks_ties_by_index(metric, levels, rng):
 
 def test_other_inputs_and_queries():
     X, queries = cloud(), cloud(5, seed=1)
-    expected = naive.neighbours(D(X), 4)[0]
+    expected = naive.neighbors(D(X), 4)[0]
     for form, metric in (
         (sparse.csr_array(X), "euclidean"),
         (D(X), "precomputed"),
@@ -139,9 +139,9 @@ def test_metrics_that_only_scikit_learn_has(rng):
     ],
 )
 def test_rows_that_a_metric_cannot_take(metric, X, message):
-    for measure in (fastembed.pairwise_distances, fastembed_kernels.pdist):
+    for spec in (fastembed.pairwise_distances, fastembed_kernels.pdist):
         with pytest.raises(ValueError, match=message):
-            measure(np.array(X), metric=metric)
+            spec(np.array(X), metric=metric)
 
 
 @pytest.mark.parametrize("metric", BIT_METRICS)

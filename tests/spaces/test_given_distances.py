@@ -35,7 +35,7 @@ def test_widened_distances_from_products_are_accepted():
 
 
 @pytest.mark.parametrize("name", ["UMAP", "TSNE", "Isomap", "LocallyLinearEmbedding"])
-def test_an_infinite_distance_means_no_neighbour(name):
+def test_an_infinite_distance_means_no_neighbor(name):
     whole = D(X)
     near = whole <= np.sort(whole)[:, 30:31]
     cut = np.where(near | near.T, whole, np.inf)
@@ -72,7 +72,7 @@ def test_an_infinite_radius_keeps_every_edge_of_a_graph(name):
 
 
 @pytest.mark.parametrize("first", [0, 1], ids=["with itself", "without"])
-def test_similarities_of_neighbours_are_refused(first):
+def test_similarities_of_neighbors_are_refused(first):
     products = UNIT @ UNIT.T + 2
     indices = np.argsort(-products, axis=1)[:, first:30]
     values = np.take_along_axis(products, indices, axis=1)

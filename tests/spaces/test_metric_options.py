@@ -98,7 +98,7 @@ def test_a_compiled_metric_is_called_from_the_kernels(metric, params, no_scipy):
             fastembed.pairwise_distances(NEW, form(X), metric, **params), expected, 1e-6
         )
     found = fastembed.nearest_neighbors(X, 4, metric=metric, metric_params=params)[0]
-    assert_array_equal(found, naive.neighbours(distance.cdist(X, X, "cityblock"), 4)[0])
+    assert_array_equal(found, naive.neighbors(distance.cdist(X, X, "cityblock"), 4)[0])
 
 
 def test_a_python_metric_may_return_a_gradient():
@@ -147,4 +147,4 @@ def test_a_compiled_metric_that_fails_is_reported(metric, value, exact):
 def test_a_parallel_metric_is_left_to_python():
     metric = numba.njit(parallel=True)(lambda a, b: np.abs(a - b).sum())
     with pytest.warns(UserWarning, match="Python calls it"):
-        assert features.feature_space(X, metric, {}).compiled_measure() is None
+        assert features.feature_space(X, metric, {}).compiled_metric() is None

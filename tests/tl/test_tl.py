@@ -133,7 +133,7 @@ def test_embed_records_umaps_curve(cells):
     assert_allclose([params["a"], params["b"]], [1.57694, 0.89506], 1e-3)
 
 
-def test_a_cell_is_not_its_own_neighbour_in_a_stored_graph(cells):
+def test_a_cell_is_not_its_own_neighbor_in_a_stored_graph(cells):
     store_graph(cells)
     cells.obsp["neighbors_d"] = fastembed.KNeighborsTransformer(n_neighbors=15).fit_transform(
         LATENT

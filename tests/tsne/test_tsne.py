@@ -16,8 +16,8 @@ from fastembed._spaces.distances import make_space
 from fastembed._tsne.affinities import (
     all_conditionals,
     joint_probabilities,
-    neighbour_conditionals,
-    neighbour_count,
+    neighbor_conditionals,
+    neighbor_count,
 )
 from fastembed._tsne.repulsion import CauchyRepulsion
 
@@ -28,8 +28,8 @@ DIGITS, CLASSES = load_digits(return_X_y=True)
 
 
 def conditionals(space, perplexity, shortcuts=True):
-    found = ExactSearch(space, neighbour_count(perplexity, space.n)).among()
-    return neighbour_conditionals(found, perplexity, Shortcuts(shortcuts))
+    found = ExactSearch(space, neighbor_count(perplexity, space.n)).among()
+    return neighbor_conditionals(found, perplexity, Shortcuts(shortcuts))
 
 
 def as_dense(conditional):

@@ -46,7 +46,7 @@ def test_curve_is_umap_learns(min_dist, spread, expected):
     assert_allclose((model.a_, model.b_), expected, 1e-3)
 
 
-def test_each_way_to_give_neighbours_gives_one_graph():
+def test_each_way_to_give_neighbors_gives_one_graph():
     indices, distances = fastembed.nearest_neighbors(X, 20)
     with_self = np.c_[np.arange(120), indices], np.c_[np.zeros(120), distances], None
     stored = sparse.csr_array((distances.ravel(), indices.ravel(), np.arange(121) * 20))
@@ -101,7 +101,7 @@ def test_parts_and_repeated_rows_stay_together():
     assert (blobs[fastembed.nearest_neighbors(Y, 30)[0]] == blobs[:, None]).all()
 
 
-def test_rows_without_neighbours_are_set_outside():
+def test_rows_without_neighbors_are_set_outside():
     rows = np.vstack([X, X[:1] + 100])
     with pytest.warns(UserWarning, match=r"1 of the rows \(120\) have no edge"):
         model = UMAP(disconnection_distance=20, random_state=0).fit(rows)
@@ -113,11 +113,11 @@ def test_rows_without_neighbours_are_set_outside():
 
 
 def test_coarsened_start_spans_the_lowest_eigenvectors(rng, monkeypatch):
-    monkeypatch.setattr(start, "_PARTS_FOUND_AT", 400)
+    monkeypatch.setattr(start, "_COMPONENTS_FOUND_AT", 400)
     W = UMAP(n_epochs=0).fit(rng.random((900, 2)) * [1.4, 1]).graph_
     degrees = np.diag(W.toarray().sum(axis=1))
     exact = linalg.eigh(degrees - W.toarray(), degrees, subset_by_index=(1, 2))[1]
-    found = start.spectral_start(W, 2, None, rng)
+    found = start.spectral_init(W, 2, None, rng)
     assert np.cos(linalg.subspace_angles(exact, found - found.mean(axis=0))).min() > 0.95
 
 

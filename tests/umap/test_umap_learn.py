@@ -42,7 +42,7 @@ def test_every_parameter_is_taken_at_its_default():
         (BITS, None, {"metric": "jaccard"}),
     ],
 )
-def test_the_graph_of_the_same_neighbours(rows, y, params):
+def test_the_graph_of_the_same_neighbors(rows, y, params):
     k = params.get("n_neighbors", 15) - 1
     indices, distances = fastembed.nearest_neighbors(rows, k, metric=params.get("metric", "l2"))
     n = len(rows)

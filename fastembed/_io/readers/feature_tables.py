@@ -128,12 +128,12 @@ class _CarefulReader:
         for at in np.flatnonzero(~np.isfinite(numbers)).tolist():
             if not cells.is_missing(written[at]):
                 raise no_number(self._place(line, self.scalars[at]), written[at])
-            if not self.options.allows_gaps:
+            if not self.options.allows_missing:
                 raise gap(self._place(line, self.scalars[at]), written[at])
         for column, found in self.vectors.items():
             length = self.layout.columns.vectors[column]
             where = self._place(line, column)
-            found.append(as_vector(row[column], length, where, self.options.allows_gaps))
+            found.append(as_vector(row[column], length, where, self.options.allows_missing))
         for column, texts in self.text.items():
             texts.append(row[column])
         self.numbers.append(numbers)

@@ -269,10 +269,10 @@ class Dataset:
 
 def _copy_vectors(lists: Any, features: Features, position: int, first: int, out: Array) -> None:
     width = out.shape[1]
-    allows_gaps = features.options.allows_gaps
+    allows_missing = features.options.allows_missing
     lengths = np.nan_to_num(lists.value_lengths().to_numpy(zero_copy_only=False))
     whole = lengths == width
-    if (wrong := ~whole & ((lengths > 0) | (not allows_gaps))).any():
+    if (wrong := ~whole & ((lengths > 0) | (not allows_missing))).any():
         row = int(wrong.argmax())
         where = features.place(first + row, position)
         raise wrong_length(where, int(lengths[row]), width) if lengths[row] else gap(where)
@@ -284,8 +284,8 @@ def _copy_vectors(lists: Any, features: Features, position: int, first: int, out
         block[:] = np.nan
         block[whole] = values
     if not np.isfinite(block).all():
-        row = int((np.isinf(block) if allows_gaps else ~np.isfinite(block)).any(axis=1).argmax())
-        check_finite(block[row], features.place(first + row, position), allows_gaps)
+        row = int((np.isinf(block) if allows_missing else ~np.isfinite(block)).any(axis=1).argmax())
+        check_finite(block[row], features.place(first + row, position), allows_missing)
 
 
 def plan(dataset: Dataset, options: Options) -> tuple[Columns, Roles]:

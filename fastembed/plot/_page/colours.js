@@ -72,7 +72,7 @@ function byColumn(map, column) {
   return bySteps(Float64Array.from({ length: map.n }, (_, i) => numbers[codeOf(column, i)]), VIRIDIS);
 }
 
-function byKeptNeighbours(map) {
+function byKeptNeighbors(map) {
   const entries = Array.from({ length: map.k + 1 }, (_, kept) => ({
     name: `${kept} of ${map.k}`,
     colour: rampColour(GOOD_TO_BAD, 1 - kept / map.k),
@@ -95,7 +95,7 @@ function colourings(map) {
     offer("their own colours", () => ({ ...withCounts(map.palette.codes, entries()), dark: true }));
   }
   for (const column of map.columns) offer(column.name, () => byColumn(map, column));
-  if (map.kept) offer("neighbours kept", () => byKeptNeighbours(map));
+  if (map.kept) offer("neighbours kept", () => byKeptNeighbors(map));
   if (map.stress) offer("share of the stress", () => byStress(map));
   return choices;
 }

@@ -123,13 +123,13 @@ class Panel {
   }
 
   pick(i) {
-    const { neighbours, k, n } = this.map;
+    const { neighbors, k, n } = this.map;
     if (i === null) {
       byId("search").value = "";
       return this.select(null);
     }
-    if (!neighbours) return this.select([i], "1 point", i);
-    const nearest = neighbours.subarray(i * k, (i + 1) * k).filter((j) => j < n);
+    if (!neighbors) return this.select([i], "1 point", i);
+    const nearest = neighbors.subarray(i * k, (i + 1) * k).filter((j) => j < n);
     return this.select([i, ...nearest], `This point and its ${nearest.length} nearest in the data`, i);
   }
 
@@ -161,7 +161,7 @@ async function start() {
   const map = await unpack(byId("content").textContent);
   const panel = new Panel(map);
   await panel.recolour();
-  const clicking = map.neighbours ? " Click a point to see its neighbours in the data." : "";
+  const clicking = map.neighbors ? " Click a point to see its neighbours in the data." : "";
   byId("status").textContent = panel.view.hint + clicking;
 }
 

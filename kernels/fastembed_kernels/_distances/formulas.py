@@ -41,8 +41,8 @@ class Fold(NamedTuple):
 
 class SquaredEuclidean(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
-        gap = a - b
-        return sums[0] + gap * gap, sums[1]
+        diff = a - b
+        return sums[0] + diff * diff, sums[1]
 
 
 class Euclidean(SquaredEuclidean):
@@ -75,11 +75,11 @@ class Minkowski(Fold):
     """Sums (gap / largest gap so far)**p, which cannot overflow for any p."""
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
-        gap = magnitude(a - b)
+        diff = magnitude(a - b)
         largest = sums[1]
-        top = maximum(gap, largest)
-        term = _raise_fraction(where(top > 0.0, minimum(gap, largest) / top, 0.0), self.parameter)
-        return where(gap > largest, sums[0] * term + 1.0, sums[0] + term), top
+        top = maximum(diff, largest)
+        term = _raise_fraction(where(top > 0.0, minimum(diff, largest) / top, 0.0), self.parameter)
+        return where(diff > largest, sums[0] * term + 1.0, sums[0] + term), top
 
     def finish(self, sums: Sums) -> Vector:
         return exp(log(maximum(sums[0], 1.0)) / self.parameter) * sums[1] * self.factor
@@ -153,9 +153,9 @@ class NanEuclidean(Fold):
     """The root mean square gap over the features that both rows have, or NaN if there are none."""
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
-        gap = a - b
-        known = gap == gap
-        return where(known, sums[0] + gap * gap, sums[0]), where(known, sums[1] + 1.0, sums[1])
+        diff = a - b
+        known = diff == diff
+        return where(known, sums[0] + diff * diff, sums[0]), where(known, sums[1] + 1.0, sums[1])
 
     def finish(self, sums: Sums) -> Vector:
         return sqrt(sums[0] / sums[1]) * self.factor
@@ -168,10 +168,10 @@ class Gower(Fold):
     """
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
-        gap = magnitude(a - b)
-        known = gap == gap
-        weight = where(known, like(gap, 1.0), where(a == b, like(gap, _NEXT_TO_NOTHING), 0.0))
-        return where(known, sums[0] + minimum(gap, 1.0), sums[0]), sums[1] + weight
+        diff = magnitude(a - b)
+        known = diff == diff
+        weight = where(known, like(diff, 1.0), where(a == b, like(diff, _NEXT_TO_NOTHING), 0.0))
+        return where(known, sums[0] + minimum(diff, 1.0), sums[0]), sums[1] + weight
 
     def finish(self, sums: Sums) -> Vector:
         return sums[0] / sums[1] * self.factor

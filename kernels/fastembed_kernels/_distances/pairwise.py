@@ -13,7 +13,7 @@ from .._machine.pool import threads
 from .dense import pack, rectangle, triangle
 from .formulas import Euclidean
 from .matrices import pairs_at
-from .measure import TAKE_GAPS, KernelMetric, Measure, canonical_name, settle
+from .metric import TAKE_MISSING, KernelMetric, MetricSpec, canonical_name, settle
 from .row_changes import REFUSALS, refuse_undefined, undefined_rows
 from .tiles import one_pair
 
@@ -55,26 +55,26 @@ def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> N
 
 def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
     metric = canonical_name(metric)
-    table = finite_matrix(rows, name, allow_nan=metric in TAKE_GAPS)
+    table = finite_matrix(rows, name, allow_nan=metric in TAKE_MISSING)
     if metric in REFUSALS:
         refuse_undefined(undefined_rows(table, metric), metric)
     return table
 
 
-def measure_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
-    measure = settle(metric, params, parts)
-    if not isinstance(columns := measure.counted_columns, slice):
+def metric_for(metric: str, params: dict[str, Any], parts: list[Array]) -> MetricSpec:
+    spec = settle(metric, params, parts)
+    if not isinstance(columns := spec.counted_columns, slice):
         for part in parts:
-            refuse_undefined(undefined_rows(part[:, columns], measure.name), measure.name)
+            refuse_undefined(undefined_rows(part[:, columns], spec.name), spec.name)
     dtype = float_type(*parts)
-    return min((measure.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
+    return min((spec.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
 
 
-def _refuse_disjoint(distances: Array, measure: Measure, pair_at: Callable[[int], Any]) -> None:
-    if measure.name in TAKE_GAPS and np.isnan(distances.max(initial=0)):
+def _refuse_disjoint(distances: Array, metric: MetricSpec, pair_at: Callable[[int], Any]) -> None:
+    if metric.name in TAKE_MISSING and np.isnan(distances.max(initial=0)):
         i, j = pair_at(int(np.isnan(distances).argmax()))
         raise ValueError(
-            f"Rows {i} and {j} have no column that both know, so their {measure.name} distance is "
+            f"Rows {i} and {j} have no column that both know, so their {metric.name} distance is "
             "undefined. Drop one of them, or fill in some values."
         )
 
@@ -122,10 +122,10 @@ def pdist(
     array([3., 4., 5.])
     """
     X = checked_rows(X, "X", metric)
-    measure = measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
+    spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
     with threads(n_jobs):
-        distances = triangle(measure.formula(), measure.prepare(X))
-    _refuse_disjoint(distances, measure, lambda at: pairs_at(np.array([at]), len(X))[0])
+        distances = triangle(spec.formula(), spec.prepare(X))
+    _refuse_disjoint(distances, spec, lambda at: pairs_at(np.array([at]), len(X))[0])
     return distances.astype(float_type(X), copy=False)
 
 
@@ -177,8 +177,8 @@ def cdist(
     XA, XB = checked_rows(XA, "XA", metric), checked_rows(XB, "XB", metric)
     if XA.shape[1] != XB.shape[1]:
         raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
-    measure = measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
+    spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
     with threads(n_jobs):
-        distances = rectangle(measure.formula(), measure.prepare(XA), pack(measure.prepare(XB)))
-    _refuse_disjoint(distances, measure, lambda at: divmod(at, len(XB)))
+        distances = rectangle(spec.formula(), spec.prepare(XA), pack(spec.prepare(XB)))
+    _refuse_disjoint(distances, spec, lambda at: divmod(at, len(XB)))
     return distances.astype(float_type(XA, XB), copy=False)

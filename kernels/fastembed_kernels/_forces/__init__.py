@@ -1,14 +1,22 @@
 """Forces between the points of a map: along edges, and among all pairs by a tree or a grid."""
 
-from .affinities import neighbour_probabilities
+from .affinities import neighbor_probabilities
 from .attraction import attraction, attraction_jobs, unnormalised_divergence
 from .edges import Edges, make_edges, renumbered, strongest
 from .epoch import Epoch, negative_pool, run_epoch
 from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
 from .memberships import fuzzy_memberships
-from .new_points import Schedule, descend_in_tree
-from .pair_kernels import CAUCHY, SPRING, CoulombLaw, EdgeLaw, Law, LinearLaw, UmapLaw
+from .new_points import Schedule, optimize_in_tree
+from .pair_kernels import (
+    CAUCHY,
+    SPRING,
+    CoulombKernel,
+    EdgeKernel,
+    LinearKernel,
+    PairKernel,
+    UmapKernel,
+)
 from .repulsion import BarnesHut, all_pairs_field, exact_field
 from .step import Step, take_step
 
@@ -16,27 +24,27 @@ __all__ = [
     "CAUCHY",
     "SPRING",
     "BarnesHut",
-    "CoulombLaw",
-    "EdgeLaw",
+    "CoulombKernel",
+    "EdgeKernel",
     "Edges",
     "Epoch",
     "Frame",
-    "Law",
-    "LinearLaw",
+    "LinearKernel",
+    "PairKernel",
     "Schedule",
     "Step",
-    "UmapLaw",
+    "UmapKernel",
     "all_pairs_field",
     "attraction",
     "attraction_jobs",
-    "descend_in_tree",
     "exact_field",
     "extent",
     "fuzzy_memberships",
     "gaussian_field",
     "make_edges",
     "negative_pool",
-    "neighbour_probabilities",
+    "neighbor_probabilities",
+    "optimize_in_tree",
     "read_forces",
     "renumbered",
     "run_epoch",

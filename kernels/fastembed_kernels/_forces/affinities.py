@@ -68,7 +68,7 @@ def _calibrate(distances: Array, perplexity: float, work: Array, out: Array) -> 
             out[i, j] = work[1, j] / mass
 
 
-def neighbour_probabilities(distances: Array, perplexity: float, keep: int | None = None) -> Array:
+def neighbor_probabilities(distances: Array, perplexity: float, keep: int | None = None) -> Array:
     """p[i, j] proportional to exp(-beta_i distances[i, j]^2), each row with that perplexity.
 
     An infinite distance gets 0. Returns the first `keep` columns, as float32.
@@ -140,4 +140,4 @@ def perplexity_affinities(
     largest = distances.max(axis=1, where=known, initial=0, keepdims=True)
     distances /= np.where(largest > 0, largest, 1)
     with threads(n_jobs):
-        return neighbour_probabilities(distances, perplexity)
+        return neighbor_probabilities(distances, perplexity)

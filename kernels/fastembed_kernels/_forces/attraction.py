@@ -22,7 +22,7 @@ from .._machine.simd import (
     where,
 )
 from .edges import Edges, edge_blocks
-from .pair_kernels import CAUCHY, EdgeLaw, pull_of
+from .pair_kernels import CAUCHY, EdgeKernel, attraction_of
 
 
 def even_columns(Y: Array) -> Array:
@@ -42,16 +42,16 @@ def _edge_terms(
     read_ahead(edges.indices, at)
     read_ahead(edges.weights, at)
     x, y = gather_pairs(ends, width, edges.indices, at, 0)
-    gap0, gap1 = Y[i, 0] - x, Y[i, 1] - y
-    squared = gap0 * gap0 + gap1 * gap1
+    diff0, diff1 = Y[i, 0] - x, Y[i, 1] - y
+    squared = diff0 * diff0 + diff1 * diff1
     for axis in range(2, axes(dim), 2):
         more = gather_pairs(ends, width, edges.indices, at, axis)
         for side in range(2):
-            gap = Y[i, axis + side] - more[side]
-            squared += gap * gap
-            store(extra_axes, (0, axis + side, 0), gap)
+            diff = Y[i, axis + side] - more[side]
+            squared += diff * diff
+            store(extra_axes, (0, axis + side, 0), diff)
     weights = where(lanes_between(0, edges.indptr[i + 1] - at), load(edges.weights, at), 0.0)
-    return weights, squared, gap0, gap1
+    return weights, squared, diff0, diff1
 
 
 @worker
@@ -60,7 +60,7 @@ def _attract(
     Y: Array,
     ends: Array,
     dim: Dimension,
-    law: EdgeLaw,
+    kernel: EdgeKernel,
     rows: Block,
     extra_axes: Array,
     out: Array,
@@ -70,9 +70,9 @@ def _attract(
         for axis in range(2, axes(dim)):
             store(extra_axes, (1, axis, 0), f0)
         for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
-            weights, squared, gap0, gap1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
-            strength = pull_of(law, weights, squared)
-            f0, f1 = f0 + strength * gap0, f1 + strength * gap1
+            weights, squared, diff0, diff1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
+            strength = attraction_of(kernel, weights, squared)
+            f0, f1 = f0 + strength * diff0, f1 + strength * diff1
             for axis in range(2, axes(dim)):
                 force = strength * load(extra_axes, (0, axis, 0))
                 store(extra_axes, (1, axis, 0), load(extra_axes, (1, axis, 0)) + force)
@@ -103,7 +103,7 @@ def _scratch_for(Y: Array) -> Array:
 
 
 def attraction_job(
-    edges: Edges, Y: Array, law: EdgeLaw, out: Array, ends: Array | None = None
+    edges: Edges, Y: Array, kernel: EdgeKernel, out: Array, ends: Array | None = None
 ) -> Callable[[Block], None]:
     """A function that fills a block of the rows of `out` with the result of `attraction`."""
     dim = dimension(Y.shape[1])
@@ -111,26 +111,28 @@ def attraction_job(
     far_ends = points if ends is None else even_columns(ends)
 
     def work(rows: Block) -> None:
-        _attract(edges, points, far_ends, dim, law, rows, _scratch_for(points), out)
+        _attract(edges, points, far_ends, dim, kernel, rows, _scratch_for(points), out)
 
     return work
 
 
 def attraction_jobs(
-    edges: Edges, Y: Array, law: EdgeLaw, out: Array, ends: Array | None = None
+    edges: Edges, Y: Array, kernel: EdgeKernel, out: Array, ends: Array | None = None
 ) -> list[Job]:
     """Jobs that together fill `out` with the result of `attraction`."""
-    work = attraction_job(edges, Y, law, out, ends)
+    work = attraction_job(edges, Y, kernel, out, ends)
     return [partial(work, rows) for rows in edge_blocks(edges)]
 
 
-def attraction(edges: Edges, Y: Array, law: EdgeLaw = CAUCHY, ends: Array | None = None) -> Array:
+def attraction(
+    edges: Edges, Y: Array, kernel: EdgeKernel = CAUCHY, ends: Array | None = None
+) -> Array:
     """F[i] = sum_j p_ij w_ij (Y[i] - ends[j]), where w is the law's pull.
 
     Y and F have shape (n, d). `ends` is Y by default.
     """
     out = np.empty(Y.shape, Y.dtype)
-    run_jobs(attraction_jobs(edges, Y, law, out, ends))
+    run_jobs(attraction_jobs(edges, Y, kernel, out, ends))
     return out
 
 

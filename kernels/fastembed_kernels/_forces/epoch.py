@@ -24,7 +24,7 @@ from .._machine.simd import (
 )
 from .attraction import attraction_job
 from .edges import Edges, edge_blocks
-from .pair_kernels import UmapLaw, push_of
+from .pair_kernels import UmapKernel, repulsion_of
 
 WINDOW = WIDE_BYTES // 4  # points; about as many as sampling meets in an epoch
 _MOST_WINDOWS = 128  # so that the pool stays in the first cache
@@ -50,8 +50,8 @@ def negative_pool(Y: Array, rng: np.random.Generator, windows: int | None = None
 
 
 @worker
-def _add_pushes(
-    law: UmapLaw,
+def _add_repulsion(
+    kernel: UmapKernel,
     Y: Array,
     pool: Array,
     dim: Dimension,
@@ -63,16 +63,16 @@ def _add_pushes(
     """Turn `forces` from the attraction's gradient into the whole force."""
     at = rows[0] * WINDOW % pool.shape[1]
     for i in range(rows[0], rows[1]):
-        gap = Y[i, 0] - load_wide(pool, (0, at))
-        squared = gap * gap
+        diff = Y[i, 0] - load_wide(pool, (0, at))
+        squared = diff * diff
         for axis in range(1, axes(dim)):
-            gap = Y[i, axis] - load_wide(pool, (axis, at))
-            squared += gap * gap
-        strength = push_of(law, squared) * (rate * degrees[i])
+            diff = Y[i, axis] - load_wide(pool, (axis, at))
+            squared += diff * diff
+        strength = repulsion_of(kernel, squared) * (rate * degrees[i])
         for axis in range(axes(dim)):
-            push = total(strength * (Y[i, axis] - load_wide(pool, (axis, at))))
+            repulsion = total(strength * (Y[i, axis] - load_wide(pool, (axis, at))))
             # An edge is sampled from each of its ends, and both times it moves both.
-            forces[i, axis] = push - (forces[i, axis] + forces[i, axis])
+            forces[i, axis] = repulsion - (forces[i, axis] + forces[i, axis])
         at = at + WINDOW if at + WINDOW < pool.shape[1] else 0
 
 
@@ -92,7 +92,7 @@ def _move(Y: Array, means: Array, squares: Array, step: np.float32, forces: Arra
 
 
 def run_epoch(
-    law: UmapLaw,
+    kernel: UmapKernel,
     edges: Edges,
     degrees: Array,
     Y: Array,
@@ -106,7 +106,7 @@ def run_epoch(
 
     `moments`, shape (2, n, d), starts as zeros and is updated. Arrays are C-contiguous float32.
     """
-    law = UmapLaw._make(map(np.float32, law))
+    kernel = UmapKernel._make(map(np.float32, kernel))
     Y = frozen(Y)
     degrees = frozen(degrees)
     dim = dimension(Y.shape[1])
@@ -115,11 +115,11 @@ def run_epoch(
     mean_share = 1 - _MEAN_DECAY ** (epoch.number + 1)
     square_share = 1 - _SQUARE_DECAY ** (epoch.number + 1)
     step = np.float32(epoch.step * square_share**0.5 / mean_share)
-    attract = attraction_job(edges, Y, law, out, ends)
+    attract = attraction_job(edges, Y, kernel, out, ends)
 
     def work(a: int, b: int) -> None:
         attract((a, b))
-        _add_pushes(law, Y, pool, dim, (a, b), degrees, rate, out)
+        _add_repulsion(kernel, Y, pool, dim, (a, b), degrees, rate, out)
         means, squares = moments[:, a:b]
         _move(Y[a:b].ravel(), means.ravel(), squares.ravel(), step, out[a:b].ravel())
 

@@ -15,8 +15,8 @@ def _squared_distances(Y: Array, targets: Array, i: int, own: int, n: int, row: 
     for j in range(0, len(row), LANES):
         squared = splat(Y, 0.0)
         for axis in range(len(Y)):
-            gap = targets[axis, i] - load(Y, (axis, j))
-            squared += gap * gap
+            diff = targets[axis, i] - load(Y, (axis, j))
+            squared += diff * diff
         store(row, j, squared)
     for j in range(n, len(row)):
         row[j] = np.inf

@@ -14,7 +14,7 @@ from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
 from .._machine.jit import Array, Dimension, axes, helper, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, total
-from .pair_kernels import Law
+from .pair_kernels import PairKernel
 from .repulsion import BarnesHut, Field, Sources, act
 from .walks import list_sources
 
@@ -38,15 +38,15 @@ def _attraction(ends: Array, dim: Dimension, Y: Array, i: int, axis: int) -> flo
     for j in range(0, ends.shape[1], LANES):
         squared = splat(ends, 1.0)
         for other in range(axes(dim)):
-            gap = Y[i, other] - load(ends, (other, j))
-            squared += gap * gap
+            diff = Y[i, other] - load(ends, (other, j))
+            squared += diff * diff
         force += load(ends, (axes(dim), j)) / squared * (Y[i, axis] - load(ends, (axis, j)))
     return total(force)
 
 
 @worker
-def _descend(
-    law: Law,
+def _optimize(
+    kernel: PairKernel,
     theta: float,
     tree: Tree,
     cells: Array,
@@ -61,7 +61,7 @@ def _descend(
     Y: Array,
 ) -> None:
     field, box, ends, velocity = scratch
-    rule = theta * theta, law.softening
+    rule = theta * theta, kernel.softening
     for i in range(len(Y)):
         for j in range(indices.shape[1]):
             for axis in range(axes(dim)):
@@ -77,7 +77,7 @@ def _descend(
                     box[0, axis] = Y[i, axis] - margin
                     box[1, axis] = Y[i, axis] + margin
                 count = list_sources(rule, tree, cells, dim, box, sources.bodies)
-            act(law, sources, count, dim, Y, i, field)
+            act(kernel, sources, count, dim, Y, i, field)
             for axis in range(axes(dim)):
                 repulsion = field.forces[i, axis] / field.energies[i]
                 gradient = _attraction(ends, dim, Y, i, axis) - repulsion
@@ -86,7 +86,7 @@ def _descend(
                 Y[i, axis] += velocity[i, axis]
 
 
-def descend_in_tree(
+def optimize_in_tree(
     tree: BarnesHut, indices: Array, p: Array, start: Array, schedule: Schedule, margin: float
 ) -> Array:
     """From `start`, shape (m, d). Row i has the probabilities p[i] of the points indices[i]."""
@@ -99,8 +99,8 @@ def descend_in_tree(
         field = Field(np.empty((b - a, d), dtype), np.empty(b - a))
         ends = aligned_zeros((d + 1, padded_to_lanes(p.shape[1])), dtype)
         scratch = _Scratch(field, np.zeros((2, d), dtype), ends, np.zeros((b - a, d), dtype))
-        neighbours = tree.Y, indices[a:b], p[a:b]
-        _descend(*tree.walk, tree.sources(), *neighbours, schedule, float(margin), scratch, Y[a:b])
+        neighbors = tree.Y, indices[a:b], p[a:b]
+        _optimize(*tree.walk, tree.sources(), *neighbors, schedule, float(margin), scratch, Y[a:b])
 
     run_blocks(work, blocks_for(m, 300 * schedule.iterations))
     return Y

@@ -17,7 +17,7 @@ _LARGEST_FORCE = 4.0
 _TOUCHING = 1e-12  # the least squared distance, by which it is safe to divide
 
 
-class Law(NamedTuple):
+class PairKernel(NamedTuple):
     """A cell is opened when its diagonal^2 >= theta^2 (softening + distance^2)."""
 
     softening: float = 0.0
@@ -26,25 +26,25 @@ class Law(NamedTuple):
         raise NotImplementedError
 
 
-class CauchyLaw(Law):
+class CauchyKernel(PairKernel):
     """t-SNE: energy w = 1 / (1 + d^2), strength w^2."""
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
         w = 1.0 / (1.0 + squared)
         return w, w * w
 
-    def pull(self, weights: Vector, squared: Vector) -> Vector:
+    def attraction(self, weights: Vector, squared: Vector) -> Vector:
         return weights / (1.0 + squared)
 
 
-class SpringLaw(Law):
+class SpringKernel(PairKernel):
     """SNE's edges, whose strength is their weight. Their sum is a product with the Laplacian."""
 
-    def pull(self, weights: Vector, squared: Vector) -> Vector:
+    def attraction(self, weights: Vector, squared: Vector) -> Vector:
         return weights
 
 
-class LinearLaw(Law):
+class LinearKernel(PairKernel):
     """Local MDS: energy -d, strength 1 / d."""
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
@@ -52,7 +52,7 @@ class LinearLaw(Law):
         return (0.0 - squared) * inverse, inverse
 
 
-class CoulombLaw(Law):
+class CoulombKernel(PairKernel):
     """Force layout: energy 1 / d, strength 1 / d^3, with `softening` added to d^2."""
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
@@ -66,55 +66,55 @@ def _clipped(strength: Vector, squared: Vector) -> Vector:
     return minimum(strength, _LARGEST_FORCE * rough_power(squared, -0.5))
 
 
-class UmapLaw(NamedTuple):
+class UmapKernel(NamedTuple):
     """With q = 1 / (1 + a d^2b), an edge has the energy -log q and any other pair -log(1 - q).
 
-    The second is multiplied by `repulsion`. For float32 only.
+    The second is multiplied by `gamma`. For float32 only.
     """
 
     a: float
     b: float
-    repulsion: float
+    gamma: float
 
-    def pull(self, weights: Vector, squared: Vector) -> Vector:
+    def attraction(self, weights: Vector, squared: Vector) -> Vector:
         squared = maximum(squared, _TOUCHING)
         odds = self.a * rough_power(squared, self.b)
         return weights * _clipped(2 * self.b * odds / (squared * (1.0 + odds)), squared)
 
-    def push(self, squared: Vector) -> Vector:
+    def repulsion(self, squared: Vector) -> Vector:
         squared = maximum(squared, _TOUCHING)
         odds = self.a * rough_power(squared, self.b)
-        strength = 2 * self.b * self.repulsion / ((_UMAP_SOFTENING + squared) * (1.0 + odds))
+        strength = 2 * self.b * self.gamma / ((_UMAP_SOFTENING + squared) * (1.0 + odds))
         return _clipped(strength, squared)
 
 
-EdgeLaw = CauchyLaw | SpringLaw | UmapLaw
-CAUCHY = CauchyLaw(1.0)
-SPRING = SpringLaw()
+EdgeKernel = CauchyKernel | SpringKernel | UmapKernel
+CAUCHY = CauchyKernel(1.0)
+SPRING = SpringKernel()
 
 
-def terms_of(law: Law, squared: Vector) -> tuple[Vector, Vector]:
-    return law.terms(squared)
+def terms_of(kernel: PairKernel, squared: Vector) -> tuple[Vector, Vector]:
+    return kernel.terms(squared)
 
 
 @chosen_by_type(terms_of)
-def _terms_of(law: Any, squared: Any) -> Any:
-    return law.instance_class.terms
+def _terms_of(kernel: Any, squared: Any) -> Any:
+    return kernel.instance_class.terms
 
 
-def pull_of(law: EdgeLaw, weights: Vector, squared: Vector) -> Vector:
-    return law.pull(weights, squared)
+def attraction_of(kernel: EdgeKernel, weights: Vector, squared: Vector) -> Vector:
+    return kernel.attraction(weights, squared)
 
 
-@chosen_by_type(pull_of)
-def _pull_of(law: Any, weights: Any, squared: Any) -> Any:
-    return law.instance_class.pull
+@chosen_by_type(attraction_of)
+def _attraction_of(kernel: Any, weights: Any, squared: Any) -> Any:
+    return kernel.instance_class.attraction
 
 
-def push_of(law: UmapLaw, squared: Vector) -> Vector:
-    return law.push(squared)
+def repulsion_of(kernel: UmapKernel, squared: Vector) -> Vector:
+    return kernel.repulsion(squared)
 
 
-@chosen_by_type(push_of)
-def _push_of(law: Any, squared: Any) -> Any:
-    return law.instance_class.push
+@chosen_by_type(repulsion_of)
+def _repulsion_of(kernel: Any, squared: Any) -> Any:
+    return kernel.instance_class.repulsion

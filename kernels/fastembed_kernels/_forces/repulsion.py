@@ -12,7 +12,7 @@ from .._machine.arrays import aligned_empty, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, signed, subroutine, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, store, total
-from .pair_kernels import Law, terms_of
+from .pair_kernels import PairKernel, terms_of
 from .walks import Walk, empty_walk, list_lane, walk_together
 
 
@@ -35,33 +35,33 @@ def _sources(d: int, n: int, dtype: Any) -> Sources:
 
 @subroutine
 def act(
-    law: Law, sources: Sources, count: int, dim: Dimension, Y: Array, i: int, field: Field
+    kernel: PairKernel, sources: Sources, count: int, dim: Dimension, Y: Array, i: int, field: Field
 ) -> None:
     """Sum the first `count` sources' action on Y[i]. Zeros must follow them."""
     bodies, extra_axes = sources
     d = axes(dim)
-    energy = f0 = f1 = f2 = gap1 = gap2 = splat(bodies, 0.0)
+    energy = f0 = f1 = f2 = diff1 = diff2 = splat(bodies, 0.0)
     for axis in range(3, d):
         store(extra_axes, (axis, 0), energy)
     for j in range(0, count, LANES):
-        gap0 = Y[i, 0] - load(bodies, (0, j))
-        squared = gap0 * gap0
+        diff0 = Y[i, 0] - load(bodies, (0, j))
+        squared = diff0 * diff0
         if d > 1:
-            gap1 = Y[i, 1] - load(bodies, (1, j))
-            squared += gap1 * gap1
+            diff1 = Y[i, 1] - load(bodies, (1, j))
+            squared += diff1 * diff1
         if d > 2:
-            gap2 = Y[i, 2] - load(bodies, (2, j))
-            squared += gap2 * gap2
+            diff2 = Y[i, 2] - load(bodies, (2, j))
+            squared += diff2 * diff2
         for axis in range(3, d):
-            gap = Y[i, axis] - load(bodies, (axis, j))
-            squared += gap * gap
-        potential, strength = terms_of(law, squared)
+            diff = Y[i, axis] - load(bodies, (axis, j))
+            squared += diff * diff
+        potential, strength = terms_of(kernel, squared)
         energy += load(bodies, (d, j)) * potential
         strength *= load(bodies, (d, j))
-        f0, f1, f2 = f0 + strength * gap0, f1 + strength * gap1, f2 + strength * gap2
+        f0, f1, f2 = f0 + strength * diff0, f1 + strength * diff1, f2 + strength * diff2
         for axis in range(3, d):
-            gap = Y[i, axis] - load(bodies, (axis, j))
-            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + strength * gap)
+            diff = Y[i, axis] - load(bodies, (axis, j))
+            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + strength * diff)
     field.energies[i], field.forces[i, 0] = total(energy), total(f0)
     if d > 1:
         field.forces[i, 1] = total(f1)
@@ -73,7 +73,7 @@ def act(
 
 @worker
 def _exact_rows(
-    law: Law,
+    kernel: PairKernel,
     sources: Sources,
     n: int,
     dim: Dimension,
@@ -85,7 +85,7 @@ def _exact_rows(
     for i in range(rows[0], rows[1]):
         if inside:
             sources.bodies[axes(dim), i] = 0  # no point acts on itself
-        act(law, sources, n, dim, Y, i, field)
+        act(kernel, sources, n, dim, Y, i, field)
         if inside:
             sources.bodies[axes(dim), i] = 1
 
@@ -94,7 +94,7 @@ def _empty_field(Y: Array) -> Field:
     return Field(np.empty(Y.shape, Y.dtype), np.empty(len(Y)))
 
 
-def exact_field(law: Law, Y: Array, probes: Array | None = None) -> Field:
+def exact_field(kernel: PairKernel, Y: Array, probes: Array | None = None) -> Field:
     """The action of the points Y on each other or, if given, on the points `probes`."""
     n, d = Y.shape
     targets = frozen(Y if probes is None else probes, Y.dtype)
@@ -105,7 +105,7 @@ def exact_field(law: Law, Y: Array, probes: Array | None = None) -> Field:
     def work(start: int, stop: int) -> None:
         sources = _sources(d, n, Y.dtype)
         sources.bodies[:, : n + LANES] = bodies
-        _exact_rows(law, sources, n, dimension(d), targets, probes is None, (start, stop), field)
+        _exact_rows(kernel, sources, n, dimension(d), targets, probes is None, (start, stop), field)
 
     run_blocks(work, blocks_for(len(targets), n * d / 8, most=32))
     return field
@@ -133,7 +133,7 @@ def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
 
 @worker
 def _leaf_rows(
-    law: Law,
+    kernel: PairKernel,
     theta: float,
     tree: Tree,
     cells: Array,
@@ -144,7 +144,7 @@ def _leaf_rows(
     Y: Array,
     field: Field,
 ) -> None:
-    rule = theta * theta, law.softening
+    rule = theta * theta, kernel.softening
     for first in range(0, len(leaves), LANES):
         batch = leaves[first : first + LANES]
         walk_together(rule, tree, cells, dim, batch, walk)
@@ -153,14 +153,14 @@ def _leaf_rows(
             start = tree.spans[leaf, START]
             for slot in range(tree.spans[leaf, STOP] - start):
                 sources.bodies[axes(dim), slot] = 0
-                act(law, sources, count, dim, Y, signed(tree.order[start + slot]), field)
+                act(kernel, sources, count, dim, Y, signed(tree.order[start + slot]), field)
                 sources.bodies[axes(dim), slot] = 1
 
 
 class BarnesHut:
     """A tree over the points Y. The points of a leaf share one list of what acts on them."""
 
-    def __init__(self, law: Law, Y: Array, theta: float) -> None:
+    def __init__(self, kernel: PairKernel, Y: Array, theta: float) -> None:
         self.Y = frozen(Y)
         tree = build_tree(Y)
         dim = dimension(Y.shape[1])
@@ -169,7 +169,7 @@ class BarnesHut:
         if Y.shape[1] == 1:  # forces mostly cancel on a line, so each must be more exact
             theta /= 3
         self.tree = tree
-        self.walk = (law, float(theta), tree, cells, dim)
+        self.walk = (kernel, float(theta), tree, cells, dim)
 
     def sources(self) -> Sources:
         return _sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
@@ -190,8 +190,8 @@ class BarnesHut:
         return field
 
 
-def all_pairs_field(law: Law, Y: Array, theta: float) -> Field:
+def all_pairs_field(kernel: PairKernel, Y: Array, theta: float) -> Field:
     """Exact for theta = 0 or over three dimensions; otherwise by the tree."""
     if theta == 0 or Y.shape[1] > 3 or len(Y) == 0:
-        return exact_field(law, Y)
-    return BarnesHut(law, Y, theta).field()
+        return exact_field(kernel, Y)
+    return BarnesHut(kernel, Y, theta).field()

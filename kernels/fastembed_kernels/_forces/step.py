@@ -17,8 +17,8 @@ _LEAST_GAIN = np.float32(0.01)
 class Step(NamedTuple):
     """gradient = pull * (attraction + correction) - push * repulsion + shrink * y"""
 
-    pull: float
-    push: float
+    attraction: float
+    repulsion: float
     shrink: float
     rate: float
     momentum: float
@@ -37,7 +37,7 @@ def _take_step(
 ) -> float:
     norm = 0.0
     for c in range(len(Y)):
-        gradient = step.pull * (attraction[c] + correction[c]) - step.push * repulsion[c]
+        gradient = step.attraction * (attraction[c] + correction[c]) - step.repulsion * repulsion[c]
         gradient += step.shrink * Y[c]
         downhill = gradient * velocity[c] < 0
         shrunk = max(gains[c] * _GAIN_DECAY, _LEAST_GAIN)

@@ -12,7 +12,7 @@ from .._machine.jit import Array
 from .._machine.pool import threads
 from .edges import make_edges
 from .epoch import Epoch, negative_pool, run_epoch
-from .pair_kernels import UmapLaw
+from .pair_kernels import UmapKernel
 
 
 def _check_numbers(kind: type, **values: Any) -> None:
@@ -123,10 +123,10 @@ def umap_epoch(
         edges = make_edges(indptr, indices, weights, np.float32)
         degrees = np.add.reduceat(edges.weights, indptr[:-1])
         degrees[np.diff(indptr) == 0] = 0
-        law = UmapLaw(a, b, repulsion_strength)
+        kernel = UmapKernel(a, b, repulsion_strength)
         pool = negative_pool(Y, np.random.default_rng([seed, epoch]))
         run_epoch(
-            law, edges, degrees, Y, pool, moments, Epoch(epoch, step, negative_sample_rate), out
+            kernel, edges, degrees, Y, pool, moments, Epoch(epoch, step, negative_sample_rate), out
         )
     if not (np.isfinite(out).all() and np.isfinite(moments).all()):
         raise ValueError(

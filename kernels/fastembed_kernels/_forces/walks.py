@@ -132,8 +132,8 @@ def walk_together(
         squared = splat(cells, softening)
         for axis in range(d):
             below = load(walk.boxes, (0, axis, 0)) - cells[at, axis]
-            gap = maximum(maximum(below, cells[at, axis] - load(walk.boxes, (1, axis, 0))), 0.0)
-            squared += gap * gap
+            diff = maximum(maximum(below, cells[at, axis] - load(walk.boxes, (1, axis, 0))), 0.0)
+            squared += diff * diff
         after = tree.spans[at, AFTER]
         outside = lanes & ~bits((own >= node) & (own < after))  # a leaf opens its ancestors
         far = outside & bits(squared * theta_squared >= cells[at, d + 1])

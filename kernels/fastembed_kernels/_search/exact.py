@@ -5,8 +5,8 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._distances.measure import KernelMetric
-from .._distances.pairwise import checked_rows, measure_for
+from .._distances.metric import KernelMetric
+from .._distances.pairwise import checked_rows, metric_for
 from .._machine.arrays import float_type
 from .._machine.jit import Array
 from .._machine.pool import row_blocks, run_blocks, threads
@@ -80,10 +80,10 @@ def exact_neighbors(
     most = min(n - 1 if queries is None else n, LARGEST_K)
     if not isinstance(k, numbers.Integral) or not 1 <= k <= most:
         raise ValueError(f"k must be a whole number from 1 to {most} for {n} rows; got {k!r}.")
-    measure = measure_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, tables)
-    formula = measure.formula()
-    rows = measure.prepare(tables[0])
-    Q = rows if queries is None else measure.prepare(tables[1])
+    spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, tables)
+    formula = spec.formula()
+    rows = spec.prepare(tables[0])
+    Q = rows if queries is None else spec.prepare(tables[1])
     own = np.arange(m) if queries is None else np.full(m, -1)
     indices = np.empty((m, k), np.int32)
     distances = np.empty((m, k), float_type(*tables))

@@ -9,25 +9,25 @@ from .._machine.jit import Array, unsigned, worker
 
 
 @worker
-def _grams(centres: Array, X: Array, neighbours: Array, gaps: Array, out: Array) -> None:
-    k, features = gaps.shape
+def _grams(centres: Array, X: Array, neighbors: Array, diffs: Array, out: Array) -> None:
+    k, features = diffs.shape
     for i in range(len(centres)):
         for a in range(k):
-            row = unsigned(neighbours[i, a])
+            row = unsigned(neighbors[i, a])
             for f in range(features):
-                gaps[a, f] = np.float64(X[row, f]) - centres[i, f]
+                diffs[a, f] = np.float64(X[row, f]) - centres[i, f]
             for b in range(a + 1):
                 product = 0.0
                 for f in range(features):
-                    product += gaps[a, f] * gaps[b, f]
+                    product += diffs[a, f] * diffs[b, f]
                 out[i, a, b] = out[i, b, a] = product
 
 
-def local_grams(centres: Array, X: Array, neighbours: Array) -> Array:
+def local_grams(centres: Array, X: Array, neighbors: Array) -> Array:
     """G[i, a, b] = (X[neighbours[i, a]] - centres[i]) . (X[neighbours[i, b]] - centres[i])"""
-    count, k = neighbours.shape
-    out, gaps = np.empty((count, k, k)), np.empty((k, X.shape[1]))
-    _grams(frozen(centres, np.float64), frozen(X), frozen(neighbours, np.int32), gaps, out)
+    count, k = neighbors.shape
+    out, diffs = np.empty((count, k, k)), np.empty((k, X.shape[1]))
+    _grams(frozen(centres, np.float64), frozen(X), frozen(neighbors, np.int32), diffs, out)
     return out
 
 

@@ -3,7 +3,7 @@
 from .isotonic import isotonic
 from .pairs import pair_lengths, pair_stress
 from .passes import stress_pass
-from .placement import Placing, make_anchors, place
+from .placement import Placing, pack_landmarks, place
 from .products import symmetric_product
 from .ranking import sorting_order
 from .scores import StressSums, stress_sums
@@ -13,8 +13,8 @@ __all__ = [
     "Placing",
     "StressSums",
     "isotonic",
-    "make_anchors",
     "newton_direction",
+    "pack_landmarks",
     "pair_lengths",
     "pair_stress",
     "place",

@@ -16,7 +16,7 @@ _CHUNK = 1 << 17  # values that one thread pools, within its cache
 
 
 @helper
-def _push(pools: Array, count: int, end: float, mass: float, amount: float) -> int:
+def _repulsion(pools: Array, count: int, end: float, mass: float, amount: float) -> int:
     """Add a pool (end, weight, weighted sum) and merge backwards until the means rise."""
     while count > 0 and pools[count - 1, 2] * mass >= amount * pools[count - 1, 1]:
         count -= 1
@@ -37,7 +37,7 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
             weight = 1.0 if weights is None else weights[e]
             mass += weight
             amount += weight * values[e]
-        runs = _push(coarse, runs, stop, mass, amount)
+        runs = _repulsion(coarse, runs, stop, mass, amount)
     count, start = 0, 0
     for run in range(runs):
         stop = int(coarse[run, 0])
@@ -49,10 +49,10 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
             mass += weight
             amount += weight * values[e]
             if height < 0:
-                count = _push(pools, count, e + 1.0, mass, amount)
+                count = _repulsion(pools, count, e + 1.0, mass, amount)
                 mass, amount = 0.0, 0.0
         if mass > 0:
-            count = _push(pools, count, stop, mass, amount)
+            count = _repulsion(pools, count, stop, mass, amount)
         start = stop
     return count
 
@@ -61,7 +61,7 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
 def _merge_pools(pools: Array) -> int:
     count = 0
     for p in range(len(pools)):
-        count = _push(pools, count, pools[p, 0], pools[p, 1], pools[p, 2])
+        count = _repulsion(pools, count, pools[p, 0], pools[p, 1], pools[p, 2])
     return count
 
 

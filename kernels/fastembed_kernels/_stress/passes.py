@@ -64,26 +64,26 @@ def _sixteen_pairs(
         weight = load_between(weights, at, lanes[0], lanes[1])
     if sammon:
         weight = where(delta > COINCIDENT, weight / delta, 0.0)
-    gap0 = y0 - load(Y, (0, j))
-    gap1 = y1 - load(Y, (1, j)) if axes(dim) > 1 else splat(Y, 0.0)
-    squared = gap0 * gap0 + gap1 * gap1
+    diff0 = y0 - load(Y, (0, j))
+    diff1 = y1 - load(Y, (1, j)) if axes(dim) > 1 else splat(Y, 0.0)
+    squared = diff0 * diff0 + diff1 * diff1
     for axis in range(2, axes(dim)):
-        gap = Y[axis, i] - load(Y, (axis, j))
-        squared += gap * gap
+        diff = Y[axis, i] - load(Y, (axis, j))
+        squared += diff * diff
     inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
     excess = squared * inverse - delta
     tension = weight * (1.0 - delta * inverse)
     for axis in range(axes(dim)):
-        gap = gap0 if axis == 0 else gap1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
-        store(slopes, (axis, j), load(slopes, (axis, j)) - tension * gap)
+        diff = diff0 if axis == 0 else diff1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
+        store(slopes, (axis, j), load(slopes, (axis, j)) - tension * diff)
         if axis > 1:
-            _add(own, axis, 0, tension * gap)
+            _add(own, axis, 0, tension * diff)
         if bends is not None:
-            cosine = gap * inverse
+            cosine = diff * inverse
             bend = tension + weight * delta * inverse * cosine * cosine
             _add(own, axis, LANES, bend)
             _add(bends, axis, j, bend)
-    slope0, slope1 = slope0 + tension * gap0, slope1 + tension * gap1
+    slope0, slope1 = slope0 + tension * diff0, slope1 + tension * diff1
     stress += weight * excess * excess
     if bends is not None:
         mass += delta

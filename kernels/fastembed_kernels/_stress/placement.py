@@ -30,7 +30,7 @@ _FIRST_STEP = 1.7
 _LONGEST_STEP = 64.0
 
 
-class Anchors(NamedTuple):
+class Landmarks(NamedTuple):
     """A row starts at `origin + projection @ delta**2`. Both matrices are laid out by axis."""
 
     points: Array
@@ -42,7 +42,7 @@ class Placing(NamedTuple):
     sammon: bool
     max_steps: int
     tolerance: float  # stop once a step gains less than this share of the row's stress
-    blur: float = 0.0  # an anchor's distance counts as hypot(distance, blur)
+    softening: float = 0.0  # an anchor's distance counts as hypot(distance, blur)
     # With `Extras.upper`: the squared Stress-1, s, of a non-metric fit. A distance d in the map
     # has the target t = clip(d / (1 - s), D, upper), and the stress (d - t)^2 + s (upper^2 - t^2).
     unexplained: float = 0.0
@@ -56,8 +56,8 @@ class Extras(NamedTuple):
     upper: Array  # the disparity of a tied distance lies between D[i, j] and upper[i, j]
 
 
-def make_anchors(points: Array, projection: Array, origin: Array, dtype: np.dtype) -> Anchors:
-    return Anchors(by_axis(points, dtype), by_axis(projection, dtype), frozen(origin, np.float64))
+def pack_landmarks(points: Array, projection: Array, origin: Array, dtype: np.dtype) -> Landmarks:
+    return Landmarks(by_axis(points, dtype), by_axis(projection, dtype), frozen(origin, np.float64))
 
 
 @helper
@@ -123,15 +123,15 @@ def _evaluate(
     y0, y1 = splat(points, state[0, 0]), splat(points, state[0, second])
     for axis in range(2, axes(dim)):
         store(extra_axes, (axis, 0), splat(points, 0.0))
-    least = max(how.blur**2, COINCIDENT)  # an anchor under the row has no gap, and so no pull
+    least = max(how.softening**2, COINCIDENT)  # an anchor under the row has no gap, and so no pull
     for j in range(0, points.shape[1], LANES):
-        gap0, gap1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
-        squared = gap0 * gap0 + least
+        diff0, diff1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
+        squared = diff0 * diff0 + least
         if second:
-            squared += gap1 * gap1
+            squared += diff1 * diff1
         for axis in range(2, axes(dim)):
-            gap = state[0, axis] - load(points, (axis, j))
-            squared += gap * gap
+            diff = state[0, axis] - load(points, (axis, j))
+            squared += diff * diff
         inverse = inverse_sqrt(squared)
         length, target, weight = squared * inverse, load(terms, (0, j)), load(terms, (1, j))
         if len(terms) > 2:
@@ -142,11 +142,11 @@ def _evaluate(
         weighted = weight * excess
         stress += weighted * excess
         tension = weighted * inverse
-        s0 += tension * gap0
-        s1 += tension * gap1
+        s0 += tension * diff0
+        s1 += tension * diff1
         for axis in range(2, axes(dim)):
-            gap = state[0, axis] - load(points, (axis, j))
-            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + tension * gap)
+            diff = state[0, axis] - load(points, (axis, j))
+            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + tension * diff)
     state[1, second], state[1, 0] = total(s1), total(s0)
     for axis in range(2, axes(dim)):
         state[1, axis] = total(load(extra_axes, (axis, 0)))
@@ -154,7 +154,7 @@ def _evaluate(
 
 
 @helper
-def _descend(
+def _optimize(
     terms: Array,
     points: Array,
     dim: Dimension,
@@ -200,7 +200,7 @@ def _descend(
 def _place_rows(
     D: Array,
     extras: Extras,
-    anchors: Anchors,
+    landmarks: Landmarks,
     dim: Dimension,
     how: Placing,
     scratch: tuple[Array, Array, Array],
@@ -210,7 +210,7 @@ def _place_rows(
     nearest: Array,
 ) -> None:
     terms, state, extra_axes = scratch
-    points, projection, origin = anchors
+    points, projection, origin = landmarks
     for i in range(start, stop):
         mass, nearest[i], complete = _load_row(D, i, how.sammon, terms)
         if len(extras.weights) or len(extras.upper):
@@ -224,14 +224,14 @@ def _place_rows(
                 extras.starts[i, axis] if len(extras.starts) else place
             )
         if mass > 0:
-            _descend(terms, points, dim, mass, how, state, extra_axes)
+            _optimize(terms, points, dim, mass, how, state, extra_axes)
         for axis in range(axes(dim)):
             out[i, axis] = state[2, axis]
 
 
 def place(
     D: Array,
-    anchors: Anchors,
+    landmarks: Landmarks,
     how: Placing,
     starts: Array | None = None,
     weights: Array | None = None,
@@ -242,8 +242,8 @@ def place(
     `Extras` describes the optional arrays. Returns the places, shape (rows, d), and each row's
     nearest anchor.
     """
-    d, padded = anchors.points.shape
-    D = frozen(D, anchors.points.dtype)
+    d, padded = landmarks.points.shape
+    D = frozen(D, landmarks.points.dtype)
     absent = np.empty((0, 0))
     extras = Extras(
         frozen(absent if starts is None else starts, np.float64),
@@ -255,7 +255,7 @@ def place(
         terms = aligned_zeros((2 if upper is None else 3, padded), D.dtype)
         extra_axes = aligned_zeros((d, LANES), D.dtype)
         scratch = terms, np.zeros((4, d)), extra_axes
-        _place_rows(D, extras, anchors, dimension(d), how, scratch, start, stop, out, nearest)
+        _place_rows(D, extras, landmarks, dimension(d), how, scratch, start, stop, out, nearest)
 
     run_blocks(work, free_blocks(len(D), 5 * padded))
     return out, nearest

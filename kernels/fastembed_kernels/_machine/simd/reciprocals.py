@@ -36,10 +36,10 @@ def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     y = _estimate(context, builder, "rcp", x)
     if y is None:
         return builder.fdiv(one, x, flags=FLAGS)
-    gap = builder.fsub(one, builder.fmul(x, y, flags=FLAGS), flags=FLAGS)
+    diff = builder.fsub(one, builder.fmul(x, y, flags=FLAGS), flags=FLAGS)
     for _ in range(1 if x.type.element == ir.FloatType() else 2):
-        y = builder.fadd(builder.fmul(y, gap, flags=FLAGS), y, flags=FLAGS)
-        gap = builder.fmul(gap, gap, flags=FLAGS)
+        y = builder.fadd(builder.fmul(y, diff, flags=FLAGS), y, flags=FLAGS)
+        diff = builder.fmul(diff, diff, flags=FLAGS)
     return y
 
 
@@ -53,6 +53,6 @@ def inverse_sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     half = builder.fmul(x, constant(x.type, 0.5), flags=FLAGS)
     for _ in range(1 if single else 2):  # each Newton step doubles the estimate's good bits
         square = builder.fmul(builder.fmul(half, y, flags=FLAGS), y, flags=FLAGS)
-        gap = builder.fsub(constant(x.type, 0.5), square, flags=FLAGS)
-        y = builder.fadd(builder.fmul(y, gap, flags=FLAGS), y, flags=FLAGS)
+        diff = builder.fsub(constant(x.type, 0.5), square, flags=FLAGS)
+        y = builder.fadd(builder.fmul(y, diff, flags=FLAGS), y, flags=FLAGS)
     return y

@@ -111,10 +111,10 @@ _PARAMETERS = {
     "seuclidean": {"V"},
 }
 _NORMALISED = (*ANGULAR, *ON_SHARES)  # each row is scaled to size 1, in float64
-TAKE_GAPS = ("gower", "nan_euclidean")
-_ONLY_FLOAT64 = ("haversine", *TAKE_GAPS)
+TAKE_MISSING = ("gower", "nan_euclidean")
+_ONLY_FLOAT64 = ("haversine", *TAKE_MISSING)
 _UNITLESS = (*_NORMALISED, *BIT_METRICS, "braycurtis", "canberra")
-MAY_BE_UNDEFINED = ("braycurtis", *TAKE_GAPS)  # between opposite rows, and disjoint ones
+MAY_BE_UNDEFINED = ("braycurtis", *TAKE_MISSING)  # between opposite rows, and disjoint ones
 _LARGEST_IN_FLOAT32 = 2.0**54  # a million squares of this size still sum within its range
 _LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would underflow
 # Values whose largest lies between the first two sizes have safe squares. Others are brought to
@@ -127,7 +127,7 @@ _SINGULAR = 1e-13  # a correlation matrix's least eigenvalue over its largest
 
 
 @dataclass(frozen=True)
-class Measure:
+class MetricSpec:
     """A metric with every parameter settled. `prepare` treats each row on its own."""
 
     name: str
@@ -205,7 +205,7 @@ class Measure:
         stretch = 1.0 if self.stretch is None else float(np.abs(self.stretch).max())
         return max(top, -bottom) * stretch * self.scale > _LARGEST_IN_FLOAT32
 
-    def for_rows(self, sample: Array, dtype: Any) -> "Measure":
+    def for_rows(self, sample: Array, dtype: Any) -> "MetricSpec":
         """This metric, set to compute in `dtype`, where that is safe, on rows like `sample`."""
         narrows = dtype == np.float32 and not np.can_cast(sample.dtype, np.float32)
         if self.name in _ONLY_FLOAT64:
@@ -225,7 +225,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class CompiledMeasure(Measure):
+class CompiledMetric(MetricSpec):
     """A user's Numba function as a metric. It is built when needed, and never stored."""
 
     function: Any = None
@@ -242,7 +242,7 @@ class CompiledMeasure(Measure):
     def takes_rows_as_they_are(self) -> bool:
         return False
 
-    def for_rows(self, sample: Array, dtype: Any) -> Measure:
+    def for_rows(self, sample: Array, dtype: Any) -> MetricSpec:
         """Narrow to float32 only if that keeps the rows apart, since they cannot be shifted."""
         sample = sample.astype(np.float64)
         with np.errstate(over="ignore"):
@@ -316,7 +316,7 @@ def _whitening(parts: list[Array], inverse: Any) -> Array:
     return np.ascontiguousarray((vectors / np.sqrt(values)).T * standardise)
 
 
-def gower_measure(parts: list[Array], nominal: Any = False, flags: Any = False) -> Measure:
+def gower_metric(parts: list[Array], nominal: Any = False, flags: Any = False) -> MetricSpec:
     """Columns are scaled by their range, except for the codes of categories and for flags.
 
     `nominal` and `flags` are masks. A flag is marked by a stretch of 0.
@@ -328,7 +328,7 @@ def gower_measure(parts: list[Array], nominal: Any = False, flags: Any = False) 
             least = np.fmin(least, np.fmin.reduce(part[a:b]))
             most = np.fmax(most, np.fmax.reduce(part[a:b]))
     ranges = np.where((most > least) & ~np.asarray(nominal), most - least, 1.0)
-    return Measure("gower", columns, 1.0, np.nan_to_num(least), np.where(flags, 0.0, 1 / ranges))
+    return MetricSpec("gower", columns, 1.0, np.nan_to_num(least), np.where(flags, 0.0, 1 / ranges))
 
 
 def standard_name(metric: Any) -> Any:
@@ -344,7 +344,7 @@ def canonical_name(metric: Any) -> str:
     return name
 
 
-def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
+def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> MetricSpec:
     """Check a metric's parameters, and estimate the absent ones from the rows in `parts`."""
     name = canonical_name(metric)
     columns = parts[0].shape[1]
@@ -363,7 +363,7 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
         )
     if name == "gower":
         are_flags = all(getattr(part, "dtype", None) == np.bool_ for part in parts)
-        return gower_measure(parts, flags=are_flags)
+        return gower_metric(parts, flags=are_flags)
     if name == "minkowski":
         name = {1.0: "cityblock", 2.0: "euclidean", math.inf: "chebyshev"}.get(power, name)
     if "w" in params:
@@ -372,7 +372,7 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
         if name in _UNITLESS:  # a shift would change these distances
             if not stretch.any():
                 raise ValueError(f"The {name} distance needs a weight above 0 in w.")
-            return Measure(name, columns, power, None, stretch)
+            return MetricSpec(name, columns, power, None, stretch)
     elif name == "seuclidean":
         variances = params["V"] if "V" in params else mean_and_spread(parts, full=False)[1]
         stretch = _inverse_deviations(_per_column(variances, "V", columns))
@@ -380,7 +380,7 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> Measure:
         stretch = _whitening(parts, params.get("VI"))
     else:
         binary = name == "hamming" and all(_hold_only_bits(part) for part in parts)
-        return Measure(name, columns, power, binary=binary)
+        return MetricSpec(name, columns, power, binary=binary)
     # Any row serves as the origin; it keeps a large offset out of the products.
     shift = parts[0][0].astype(np.float64) if len(parts[0]) else None
-    return Measure(name, columns, power, shift, stretch)
+    return MetricSpec(name, columns, power, shift, stretch)
