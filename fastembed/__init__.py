@@ -22,7 +22,7 @@ _HOMES = {
     "symmetrize": "fastembed._spaces.distances",
     "to_dissimilarities": "fastembed._spaces.distances",
 }
-# Each public module, and the optional package without which it cannot be imported.
+# This maps each public module to the optional package that it needs.
 _MODULES = {"distributed": "dask", "plot": "matplotlib", "quality": None, "tl": None}
 # Qdrant's package has the same import name. BERTopic and others try to import its classes, and go
 # on without them only after a ModuleNotFoundError.
@@ -48,7 +48,7 @@ def __getattr__(name: str) -> object:
         return _import_module(f".{name}", __name__)
     if name == "__all__":
         return list(_exports())
-    if name == "_restore":  # through which pickles rebuild private classes
+    if name == "_restore":  # Pickles rebuild private classes through this function.
         return _import_module("._saving.pickles", __name__).restore_function()
     if name in _QDRANT_CLASSES:
         raise ModuleNotFoundError(

@@ -1,11 +1,13 @@
-"""The scikit-learn protocol, once for all methods."""
+"""The base classes that implement scikit-learn's estimator protocol for every method."""
 
 import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fastembed_kernels._machine import run_blocks
@@ -16,7 +18,6 @@ from ._neighbors.queries import query_search
 from ._neighbors.search import RECALL, find_neighbors, target_recall
 from ._runtime.messages import for_caller, warn
 from ._runtime.running import progress, working
-from ._runtime.shortcuts import Shortcuts
 from ._schema.state import Stored, optional, stored
 from ._schema.validators import anything, array, instance_of, number, or_none, part, size, text
 from ._solvers.collapse import has_collapsed
@@ -24,25 +25,27 @@ from ._solvers.new_rows import Mapper
 from ._spaces.distances import is_precomputed, make_space, takes_missing_values
 from ._spaces.features import FeatureSpace
 from ._spaces.space import Rows, Space
-from ._types import Array, Data
+from ._types import Array, Data, Metric, Parameters
 from ._validation import parameters
 from ._validation.containers import unwrapped
 from ._validation.inputs import block_width, looks_like_distances, record_columns, stream_blocks
 from ._validation.labels import Labels, matched_columns, matched_pairs, matched_square, point_labels
+from ._validation.shortcuts import Shortcuts
 from ._validation.undefined_distances import naming_rows
 
-# Saved state that many methods have: all the training points, and the record of a descent.
+# Many methods save these two things: all the training points, and the record of an optimisation.
 TRAINING_POINTS = part(Space, points="rows", features="features")
 OPTIMIZATION_RECORD = {"loss_curve_": array(None), "stop_reason_": text, "n_iter_": number}
 SQUARE_FEATURES = "The features look like a matrix of distances"
 
 
 class Loss(NamedTuple):
-    """The figure that a fit minimised, as its user would quote it."""
+    """The value of the loss that a fit minimised, under the name that users know it by."""
 
     name: str
     value: float
-    sums_up: bool = True  # if not, a summary gives it after the score that all methods share
+    # If this is false, the command's summary gives the common quality score first.
+    sums_up: bool = True
 
 
 @stored(
@@ -55,24 +58,29 @@ class Loss(NamedTuple):
     _space=part(Space, features="features"),
 )
 class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """A subclass gives `_fit`, which returns the map, and `_mapper`, which places new rows."""
+    """The base of all estimators. A subclass implements `_fit` and, for new rows, `_mapper`."""
 
     _accepts_missing = False
     _accepts_graph = False
-    _accepts_empty = False  # rows that the metric cannot normalise, which go outside the map
+    # If this is true, rows that the metric cannot normalise are placed outside the map.
+    _accepts_empty = False
     _space: Space
-    _labels: Labels  # of a distance matrix, by which new rows' columns go
-    shortcuts: Any = True  # for the methods that have no such parameter
+    # The labels of a distance matrix, to which the columns of new rows are matched.
+    _labels: Labels
+    shortcuts: Any = True  # This default serves the methods that have no such parameter.
 
     def _shortcuts(self) -> Shortcuts:
-        """During a fit. What it takes is added to `shortcuts_`."""
+        """Return the shortcuts that this fit may take.
+
+        Those that it takes are added to `shortcuts_`.
+        """
         return Shortcuts(self.shortcuts, self.shortcuts_)
 
     def _taken(self) -> list[str]:
         """Return the shortcuts that the fit took. Models of format version 1 do not list them."""
         return getattr(self, "shortcuts_", [])
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+    def _metric(self) -> tuple[Metric, Parameters | None]:
         return self.metric, self.metric_params
 
     def _read(self, X: Any) -> Space:
@@ -84,17 +92,17 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
             empty=self._accepts_empty,
         )
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         raise NotImplementedError
 
     def _mapper(self) -> Mapper:
         raise NotImplementedError
 
     def _row_width(self) -> int:
-        """The numbers that a mapper holds for each row, which set the size of a block."""
+        """Return how many numbers a mapper holds per row, which sets the size of a block."""
         return self._space.n
 
-    def _dtype(self, space: Space) -> Any:
+    def _dtype(self, space: Space) -> DTypeLike:
         return np.float64
 
     def _check_components(self) -> None:
@@ -102,7 +110,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
     def _begin(self) -> None:
         self._check_components()
-        self.__dict__.pop("embedding_", None)  # a failed fit leaves no half-fitted model
+        self.__dict__.pop("embedding_", None)  # A failed fit must not leave a half-fitted model.
         self.shortcuts_ = Shortcuts(self.shortcuts).taken
 
     def _run(self, X: Any, **extras: Any) -> Self:
@@ -244,7 +252,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         return self.embedding_.shape[1]
 
     def _get_fitted_attr_html(self, *arguments: Any, **options: Any) -> Any:
-        """For notebooks. scikit-learn reads every attribute, which would build the lazy ones."""
+        """Describe only stored attributes in a notebook. scikit-learn would compute lazy ones."""
         stored = BaseEstimator()
         vars(stored).update(vars(self))
         table = stored._get_fitted_attr_html(*arguments, **options)
@@ -254,7 +262,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "embedding_")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         given = is_precomputed(self._metric()[0])
         tags.input_tags.pairwise = tags.input_tags.positive_only = given
@@ -266,11 +274,12 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
 @stored("SearchingEmbedder", neighbor_recall_=optional(number), _query_recall=or_none(number))
 class SearchingEmbedder(Embedder):
-    """A method that starts from each row's nearest neighbours."""
+    """The base of the methods that begin by finding each row's nearest neighbours."""
 
     _accepts_graph = True
-    _auto_recall = RECALL  # the least at which the survey finds no loss
-    _needs_rare_links = False  # whether a few edges between clusters shape the whole map
+    _auto_recall = RECALL  # This is the lowest recall at which the survey finds no loss of quality.
+    # This is true if a few edges between clusters determine the whole map.
+    _needs_rare_links = False
 
     def _wants_exact_search(self) -> bool:
         return not self._shortcuts().allows("approximate_neighbors")
@@ -282,7 +291,7 @@ class SearchingEmbedder(Embedder):
     def _begin(self) -> None:
         super()._begin()
         self.neighbor_recall_ = 1.0
-        # Only a few neighbours place a new row, so each counts for more than in a fit.
+        # Only a few neighbours place a new row, so each matters more than it does in a fit.
         self._query_recall = self._target_recall(auto=RECALL)
 
     def _find_neighbors(
@@ -318,7 +327,7 @@ def _finite(Y: Array) -> Array:
 
 
 def effective_metric(model: Embedder) -> dict[str, Any]:
-    """The `metric` and `metric_params` that a model's parameters come to."""
+    """Return the `metric` and `metric_params` that a model uses, after resolving its aliases."""
     metric, params = model._metric()
     return {"metric": metric, "metric_params": params}
 
@@ -333,15 +342,16 @@ def own_loss(model: Embedder) -> Loss | None:
 
 
 def for_unnamed_rows(model: Any, **settings: Any) -> Any:
-    """A shallow copy of a model or pipeline, for arrays whose columns are already in order.
+    """Return a shallow copy of a model or pipeline that accepts arrays without column names.
 
-    Our estimators take all the `settings`, and other steps those for which they have a parameter.
+    This package's estimators take all the `settings`. Other steps take those that are their
+    parameters.
     """
     if hasattr(model, "steps"):
         steps = [(name, for_unnamed_rows(step, **settings)) for name, step in model.steps]
         model = copy.copy(model)
         model.steps = steps
-    elif hasattr(model, "transform"):  # and not a pipeline's "passthrough"
+    elif hasattr(model, "transform"):  # This excludes a pipeline's "passthrough".
         model = copy.copy(model)
         attributes = vars(model)
         attributes.pop("feature_names_in_", None)

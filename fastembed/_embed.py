@@ -1,4 +1,4 @@
-"""From a method's name to its estimator and its map."""
+"""Build and fit the estimator of a method that is given by its name."""
 
 import inspect
 from importlib import import_module
@@ -8,7 +8,7 @@ from ._docstrings.decorators import Documented, with_passages
 from ._docstrings.passages import PASSAGES
 from ._methods import AUTO_LARGE, AUTO_SMALL, METHODS, Method, methods_that_are
 from ._table import Table
-from ._types import Array, Data
+from ._types import Array, Data, Parameters
 from ._validation.containers import is_distance_object
 
 if TYPE_CHECKING:
@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 else:
     MethodName = Literal[("auto", *METHODS)]
 
-_HARMLESS = ("random_state", "verbose")  # dropped for a method that has no use for them
-# The most rows for which all pairs take only seconds: with a built-in metric, and with a callable.
+_HARMLESS = ("random_state", "verbose")  # These are dropped for a method that has no use for them.
+# Full MDS takes only seconds up to these numbers of rows, with a built-in metric and with a
+# callable.
 _FULL_MDS_ROWS = 10_000
 _FULL_MDS_ROWS_CALLABLE = 1_000
 
@@ -37,8 +38,8 @@ def row_count(X: Any) -> int:
     return len(X) if isinstance(X, list | tuple) else 0
 
 
-def resolve(method: str, X: Any, params: dict[str, Any]) -> str:
-    """The method that "auto" stands for: full MDS while that is quick, and relative MDS beyond."""
+def resolve(method: str, X: Any, params: Parameters) -> str:
+    """Resolve "auto" to full MDS while that is quick, and to relative MDS for more rows."""
     if method != "auto":
         if not isinstance(method, str) or method not in METHODS:
             raise ValueError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
@@ -48,7 +49,8 @@ def resolve(method: str, X: Any, params: dict[str, Any]) -> str:
     if set(params) & (large - small):
         return AUTO_LARGE
     if set(params) & (small - large) or params.get("metric") == "precomputed":
-        return AUTO_SMALL  # given distances are already quadratic, and may have gaps
+        # Precomputed distances are already quadratic in size, and may have missing values.
+        return AUTO_SMALL
     most = _FULL_MDS_ROWS_CALLABLE if callable(params.get("metric")) else _FULL_MDS_ROWS
     return AUTO_SMALL if row_count(X) <= most else AUTO_LARGE
 
@@ -61,8 +63,8 @@ class UnknownParameter(TypeError):
         self.name = name
 
 
-def build(name: str, n_components: int | None, rows: int, params: dict[str, Any]) -> Any:
-    """The method's estimator, for a table of so many rows. None leaves it its own axes."""
+def build(name: str, n_components: int | None, rows: int, params: Parameters) -> Any:
+    """Return the method's estimator for so many rows. `n_components=None` keeps its default."""
     method = METHODS[name]
     cls = _class_of(name)
     known = parameters_of(name)
@@ -85,8 +87,8 @@ def build(name: str, n_components: int | None, rows: int, params: dict[str, Any]
     return cls(**params)
 
 
-def fit(model: Any, X: Any, extras: dict[str, Any]) -> Any:
-    """`extras` are arguments of `fit`: classes or weights."""
+def fit(model: Any, X: Any, extras: Parameters) -> Any:
+    """Fit a model. `extras` holds further arguments of its `fit`, such as classes or weights."""
     if "weights" in extras and "weights" not in inspect.signature(model.fit).parameters:
         raise TypeError(f"Only the methods {', '.join(methods_that_are('weighted'))} take weights.")
     return model.fit(X, **extras)

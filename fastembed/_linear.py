@@ -1,8 +1,9 @@
-"""Linear baselines from scikit-learn."""
+"""Linear baselines, computed by scikit-learn."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ._base import Embedder
@@ -11,14 +12,15 @@ from ._runtime.messages import for_caller
 from ._schema.state import stored
 from ._schema.validators import array
 from ._solvers.new_rows import Mapper
-from ._spaces.features import SparseSpace
-from ._spaces.space import Rows
-from ._types import Array
+from ._spaces.features import FeatureSpace, SparseSpace
+from ._spaces.space import Rows, Space
+from ._types import Array, Metric, Parameters, Seed
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import block_width
 
-_RESOLVED = 1e-10  # of the largest variance or squared mean
+# A variance below this share of the largest variance or squared mean is lost to rounding.
+_RESOLVED = 1e-10
 
 
 def _independent_components(X: Array, d: int, seed: int) -> tuple[Array, Array]:
@@ -43,7 +45,7 @@ def _independent_components(X: Array, d: int, seed: int) -> tuple[Array, Array]:
 
 @stored(
     "Linear",
-    embedding_=array(None, "axes"),  # without rows in a preparation
+    embedding_=array(None, "axes"),  # It has no rows when the model is part of a Preparation.
     mean_=array("features"),
     components_=array("axes", "features"),
 )
@@ -55,7 +57,7 @@ class Linear(Embedder):
         n_components: int | None = None,
         *,
         method: str = "pca",
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -63,20 +65,21 @@ class Linear(Embedder):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+    def _metric(self) -> tuple[Metric, Parameters | None]:
         return "euclidean", None
 
     def _check_components(self) -> None:
         if self.n_components is not None:
             super()._check_components()
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         return self._run(X, y=y)
 
-    def _fit(self, space: Any, y: Any = None) -> Array:
+    def _fit(self, space: Space, y: ArrayLike | None = None) -> Array:
         from sklearn.decomposition import PCA
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
+        assert isinstance(space, FeatureSpace)
         X = space.X
         most = min(space.n, space.width)
         seed = int(parameters.generator(self.random_state).integers(2**31))
@@ -98,7 +101,8 @@ class Linear(Embedder):
             require_memory(24.0 * space.n * space.width, self.method, "method 'pca' or 'landmark'")
             X = dense(X)
         X = X.astype(np.float64, copy=False)
-        ends_are_equal = abs(X[[0]] - X[[-1]]).max() == 0  # spares most data the full test
+        # This cheap test spares most data the full one.
+        ends_are_equal = abs(X[[0]] - X[[-1]]).max() == 0
         if ends_are_equal and (X.max(axis=0) != X.min(axis=0)).sum() == 0:
             raise ValueError(f"All rows are equal, so {self.method} has no axes to find.")
         if self.method == "lda":
@@ -110,7 +114,8 @@ class Linear(Embedder):
         else:
             model = PCA(d, random_state=seed).fit(X)
             if not sparse.issparse(X):
-                # The quick solver squares the uncentred values, and loses a far smaller axis.
+                # The fast solver squares the uncentred values, and so loses an axis of much smaller
+                # variance.
                 variances = model.explained_variance_
                 if variances[-1] < _RESOLVED * (variances[0] + model.mean_ @ model.mean_):
                     model = PCA(d, svd_solver="full").fit(X)
@@ -129,7 +134,7 @@ class Linear(Embedder):
         origin = np.einsum("j,kj->k", self.mean_, self.components_)
 
         def project(rows: Rows) -> Array:
-            if sparse.issparse(rows):  # centring would fill in the zeros
+            if sparse.issparse(rows):  # Centring a sparse matrix would fill in its zeros.
                 return rows @ axes - origin
             return np.einsum("ij,kj->ik", np.ascontiguousarray(rows - self.mean_), self.components_)
 

@@ -1,7 +1,7 @@
-"""The one table of methods.
+"""The table of methods.
 
-The package's exports, `embed`, the command line, `warmup`, the survey and the asv suite follow
-from it. It imports nothing heavy, for the sake of `--help`, and nothing from the package, so that
+The package's exports, `embed`, the command line, `warmup`, the survey and the asv suite are derived
+from it. It imports nothing heavy, so that `--help` is quick, and nothing from the package, so that
 asv can read it beside any installed commit.
 """
 
@@ -9,39 +9,41 @@ from typing import Any, Literal, NamedTuple
 
 
 class Option(NamedTuple):
-    """A flag of `fastembed embed` for a parameter. Its help names the methods that list it."""
+    """A flag of `fastembed embed` that sets a parameter. Its help names the methods with it."""
 
     flag: str
     parameter: str
-    kind: type | None  # bool is a switch, and None a Python literal or a word
+    kind: type | None  # bool makes a switch, and None accepts a Python literal or a word.
     help: str
 
 
 class Trial(NamedTuple):
-    """A fit on random rows that reaches kernels which a small fit with the defaults does not."""
+    """A fit on random rows by which `warmup` compiles kernels that a small default fit misses."""
 
     rows: int
     params: dict[str, Any] = {}
 
 
 class Method(NamedTuple):
-    estimator: str  # its module in this package, and its class
-    keeps: Literal["distances", "neighbors"]  # by which its map is scored
+    estimator: str  # "module.Class" within this package
+    keeps: Literal["distances", "neighbors"]  # Its map is scored by how well it preserves these.
     options: tuple[Option, ...] = ()
-    suite: str | None = "Manifold"  # the asv suite whose sizes suit it
+    suite: str | None = "Manifold"  # The sizes of this asv suite suit the method.
     warmup: tuple[Trial, ...] = ()
-    fixed: dict[str, Any] = {}  # parameters that the name stands for
-    neighbors: int | None = None  # by name, in place of the class's default
+    fixed: dict[str, Any] = {}  # The name of the method implies these parameters.
+    # This replaces the class's default `n_neighbors` when the method is called by name.
+    neighbors: int | None = None
     exported: bool = True
-    weighted: bool = False  # `fit` takes weights on the pairs
-    supervised: bool = False  # `fit` needs classes
-    own_axes: bool = False  # it may give fewer axes than the default two
-    distributed: bool = False  # it can be fitted on a sample of a Dask collection
-    along_sheet: bool = False  # its distances are the data's, as measured along a curve or sheet
+    weighted: bool = False  # Its `fit` takes weights on the pairs.
+    supervised: bool = False  # Its `fit` needs classes.
+    own_axes: bool = False  # It may return fewer axes than the default two.
+    distributed: bool = False  # It can be fitted on a sample of a Dask collection.
+    # It preserves geodesic distances, measured along a curve or a surface.
+    along_sheet: bool = False
 
     @property
     def has_unit(self) -> bool:
-        """Whether lengths in its map are in the data's unit."""
+        """Tell whether lengths in the map are in the unit of the data."""
         return self.keeps == "distances" or self.along_sheet
 
     @property
@@ -72,7 +74,8 @@ _PERPLEXITY = Option("--perplexity", "perplexity", float, "the effective number 
 
 _FLOAT32_PASSES = (Trial(1100),)
 _TREE_REPULSION = (Trial(3000),)
-_SOUND_GRAPH = 12  # neighbours; scikit-learn's 5, which the classes keep, seldom gives one
+# The classes keep scikit-learn's 5 neighbours, which seldom give a well-connected graph.
+_SOUND_GRAPH = 12
 
 METHODS = {
     "classical": Method(
@@ -176,7 +179,8 @@ METHODS = {
         suite="Tsne",
         warmup=(
             Trial(80, {"method": "barnes_hut"}),
-            Trial(21_000, {"max_iter": 26, "perplexity": 2}),  # the grid, held forces, renumbering
+            # This reaches the FFT grid, the cached gradients and the reordering of points.
+            Trial(21_000, {"max_iter": 26, "perplexity": 2}),
         ),
     ),
     "sne": Method("_tsne.sne.SNE", "neighbors", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
@@ -190,8 +194,9 @@ METHODS = {
         ),
         suite="Tsne",
         warmup=(
-            Trial(80, {"n_components": 5}),  # as BERTopic has it
-            Trial(51_000, {"n_epochs": 13, "n_neighbors": 3, "init": "random"}),  # renumbering
+            Trial(80, {"n_components": 5}),  # BERTopic asks for five components.
+            # This reaches the reordering of points.
+            Trial(51_000, {"n_epochs": 13, "n_neighbors": 3, "init": "random"}),
         ),
     ),
     "pca": Method(
@@ -210,11 +215,11 @@ METHODS = {
         own_axes=True,
     ),
 }
-# What "auto" stands for: the first while all pairs are quick, and the second beyond.
+# "auto" stands for the first of these while all pairs are affordable, and for the second beyond.
 AUTO_SMALL = "mds"
 AUTO_LARGE = "relative"
 
-# Each estimator's class name, and its module.
+# This maps the name of each estimator class to its module.
 ESTIMATORS = {method.class_name: method.module for method in METHODS.values()}
 OPTIONS = list(dict.fromkeys(option for method in METHODS.values() for option in method.options))
 

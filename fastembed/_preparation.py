@@ -1,8 +1,9 @@
-"""The scaling and reduction that can precede any method."""
+"""The standardisation and PCA that can precede any method."""
 
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import StandardScaler
@@ -13,6 +14,7 @@ from ._runtime.messages import for_caller
 from ._runtime.running import working
 from ._schema.state import Stored, optional, stored
 from ._schema.validators import array, part, size
+from ._types import Matrix
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import as_table, check_finite, stream_blocks
@@ -32,14 +34,14 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
         self.standardize = standardize
         self.pca = pca
 
-    def _scaled(self, X: Any) -> Any:
+    def _scaled(self, X: Matrix) -> Matrix:
         if not self.standardize:
             return X
-        if sparse.issparse(X):
+        if not isinstance(X, np.ndarray):
             return X.multiply(1 / self.deviations_).tocsr()
         return (X - self.mean_) / self.deviations_
 
-    def _fit_scales(self, X: Any) -> None:
+    def _fit_scales(self, X: Matrix) -> None:
         scaler = StandardScaler(with_mean=False)
         if sparse.issparse(X):
             scaler.fit(X.astype(np.float64, copy=False))
@@ -52,13 +54,13 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
         self.deviations_ = scaler.scale_
 
     def feeds(self, model: Embedder) -> bool:
-        """Whether each chosen step is fitted, and gives the columns that `model` takes."""
+        """Tell whether each chosen step is fitted, and outputs the columns that `model` takes."""
         if self.standardize and not {"mean_", "deviations_"} <= vars(self).keys():
             return False
         width = self.n_features_in_ if self.pca is None else len(self.reduction_.components_)
         return bool(width == model.n_features_in_)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
         X = as_table(X)
         self.n_features_in_ = X.shape[1]
         with working(None):
@@ -68,7 +70,8 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
         if self.pca is not None:
             axes = min(parameters.whole(for_caller("pca", "--pca"), self.pca), *X.shape)
             self.reduction_ = Linear(axes, random_state=0).fit(self._scaled(X))
-            self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()  # not worth saving
+            # The projected training rows are not worth saving.
+            self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()
         return self
 
     def transform(self, X: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What reading a file gives."""
+"""The Table that reading a file returns."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,10 +10,10 @@ from ._types import Array
 
 
 class LeftOut(NamedTuple):
-    """What is needed to write a row for each of the file's, after some were dropped."""
+    """A record of the dropped rows, so that the output can have a row for each row of the file."""
 
-    kept: Array  # a mask
-    text: dict[str, Array]  # of all rows
+    kept: Array  # a mask over all rows of the file
+    text: dict[str, Array]  # the carried columns of all rows
 
 
 @public()
@@ -52,24 +52,26 @@ class Table:
     (['Ash', 'Elm'], ['east', 'north'], (2, 2))
     """
 
-    values: Array | Any  # or one of SciPy's sparse arrays, which have no types
+    # It may also be one of SciPy's sparse arrays, which have no type annotations.
+    values: Array | Any
     distances: bool = False
     columns: list[str] | None = None
     text: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     color: str | None = None
     _top_similarity: float | None = field(default=None, repr=False, init=False)
-    _first_index: int | None = field(default=None, repr=False, init=False)  # in a libsvm file
+    # 0 or 1, for a libsvm file.
+    _first_index: int | None = field(default=None, repr=False, init=False)
     _left_out: LeftOut | None = field(default=None, repr=False, init=False)
 
     @property
     def labels(self) -> list[str] | None:
-        """A name for each row, or None."""
+        """The name of each row, or None if the rows have no names."""
         return [str(label) for label in next(iter(self.text.values()))] if self.text else None
 
 
 def reading_recipe(table: Table, label: str | None) -> dict[str, Any]:
-    """What a saved model must remember of its training file, to read new rows alike."""
+    """Return what a saved model must record about its training file to read new rows alike."""
     return {
         "columns": table.columns,
         "labels": table.labels if table.distances else None,
@@ -84,7 +86,7 @@ def top_similarity_of(table: Table) -> float | None:
 
 
 def with_all_rows(table: Table, Y: Array) -> tuple[Array, dict[str, Array]]:
-    """The map and the text for each row of the file, with NaN where a row was left out."""
+    """Return the map and the text for every row of the file, with NaN for dropped rows."""
     if table._left_out is None:
         return Y, table.text
     kept, text = table._left_out
@@ -94,5 +96,5 @@ def with_all_rows(table: Table, Y: Array) -> tuple[Array, dict[str, Array]]:
 
 
 def rows_in_file(table: Table) -> Array | None:
-    """Where each row stands among the file's, if some were left out."""
+    """Return the position of each row in the file, or None if no row was dropped."""
     return None if table._left_out is None else np.flatnonzero(table._left_out.kept)

@@ -1,4 +1,4 @@
-"""The types that public signatures share."""
+"""Type aliases and protocols that are shared across the package."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, csr_matrix
 
 
 class SparseMatrix(Protocol):
@@ -15,11 +16,13 @@ class SparseMatrix(Protocol):
 
 
 Array: TypeAlias = NDArray[Any]
-# One of SciPy's sparse arrays or matrices, for which SciPy ships no types.
-Sparse: TypeAlias = Any
-# Features or distances. DataFrames and scikit-bio's matrices count as array-like.
+Sparse: TypeAlias = csr_array | csr_matrix
+Matrix: TypeAlias = Array | Sparse  # a validated table of numbers
+Parameters: TypeAlias = dict[str, Any]  # keyword arguments of an estimator or a metric
+Advance: TypeAlias = Callable[[int], object]  # It advances a progress bar by so many units.
+# Data are features or distances. DataFrames and scikit-bio's matrices count as array-like.
 Data: TypeAlias = ArrayLike | SparseMatrix
-# Spelt out, since importing the kernels' own list would load Numba.
+# The names are repeated here, since importing the kernels' own list would load Numba.
 MetricName: TypeAlias = Literal[
     "braycurtis",
     "canberra",
@@ -50,6 +53,6 @@ MetricName: TypeAlias = Literal[
 ]
 Metric: TypeAlias = MetricName | Callable[..., float]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
-# From the iteration, the loss and the map, to whether the run should stop.
+# A callback takes the iteration, the loss and the map, and returns whether the run should stop.
 Callback: TypeAlias = Callable[[int, float, Array], object]
 FilePath: TypeAlias = str | PathLike[str]

@@ -30,7 +30,7 @@ Collection: TypeAlias = "dask.array.Array | dask.dataframe.DataFrame"
 
 
 def _as_array(X: Any, columns: Any = None) -> Any:
-    """A Dask array with whole rows in each block."""
+    """Convert X to a Dask array in which each block holds whole rows."""
     if hasattr(X, "to_dask_array"):
         if absent := [
             name for name in ([] if columns is None else columns) if name not in X.columns
@@ -61,7 +61,7 @@ def _take(block: Array, rows: Array) -> Array:
 
 
 def _gather(X: Any, rows: Array) -> Array:
-    """These rows, in ascending order. Only they travel."""
+    """Fetch the rows at these ascending positions. No other rows are transferred."""
     edges = np.cumsum([0, *X.chunks[0]])
     cuts = rows.searchsorted(edges)
     parts = [
@@ -76,10 +76,10 @@ def _gather(X: Any, rows: Array) -> Array:
 def fit(
     X: Collection, method: MethodName = "relative", n_components: int = 2, **params: Any
 ) -> LandmarkEmbedder:
-    """Fit a model here, on a basis drawn from all partitions of X.
+    """Fit a model in this process, on landmarks drawn from all partitions of X.
 
-    It is the model that the same seed gives in memory, except that max-min landmarks and a
-    metric's variances come from a sample.
+    It is the model that the same seed gives in memory, except that max-min landmarks and a metric's
+    variances come from a sample.
 
     Parameters
     ----------
@@ -114,7 +114,8 @@ def fit(
     if n < 2:
         raise ValueError(f"A map needs at least 2 rows; got n_samples={n}.")
     fit_on_sample(model, n, partial(_gather, X))
-    if columns and all(isinstance(name, str) for name in columns):  # scikit-learn's rule
+    # Scikit-learn records feature names under the same condition.
+    if columns and all(isinstance(name, str) for name in columns):
         model.feature_names_in_ = np.array(columns, object)
     return model
 
@@ -147,7 +148,8 @@ def transform(model: Embedder | Pipeline, X: Collection) -> "dask.array.Array":
     X = _as_array(X, getattr(model, "feature_names_in_", None))
     if X.shape[1] != model.n_features_in_:
         raise ValueError(f"X has {X.shape[1]} columns, but the model takes {model.n_features_in_}.")
-    # As one node of the graph, the model reaches each worker once, and outlives a lost worker.
+    # As a single node of the task graph, the model is sent to each worker once and survives a lost
+    # worker.
     shipped = _dask.delayed(for_one_core(model), traverse=False)
     return X.map_blocks(
         place_block, shipped, chunks=(X.chunks[0], (empty.shape[1],)), dtype=empty.dtype, meta=empty

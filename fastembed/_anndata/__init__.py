@@ -1,1 +1,1 @@
-"""What `fastembed.tl` runs on: the features and graphs in an AnnData."""
+"""The implementation of `fastembed.tl`, which maps the features and graphs in an AnnData."""

@@ -14,14 +14,14 @@ from .._neighbors.search import nearest_neighbors
 from .._runtime.messages import warn
 from .._runtime.running import working
 from .._tsne.base import SNEEmbedder, pca_init
-from .._types import Array
+from .._types import Array, Parameters, Sparse
 from .._umap.estimator import UMAP, map_of_graph
 from .._umap.memberships import given_memberships
 from .._validation import parameters
 from .sources import AnnData, Source
 
 _NEAREST = "nearest_neighbors"
-# Given one of these, UMAP has to make a graph of its own.
+# Any of these parameters makes UMAP build a graph of its own.
 _GRAPH_PARAMETERS = {
     "disconnection_distance",
     "local_connectivity",
@@ -34,24 +34,24 @@ _GRAPH_PARAMETERS = {
 }
 
 
-def _holds_enough(model: Any, graph: Any) -> bool:
+def _holds_enough(model: Any, graph: Sparse) -> bool:
     n = graph.shape[0]
     owners = np.repeat(np.arange(n), np.diff(graph.indptr))
     fewest = np.bincount(owners[owners != graph.indices], minlength=n).min()
-    if isinstance(model, SNEEmbedder):  # scanpy's n_neighbors counts the cell itself
+    if isinstance(model, SNEEmbedder):  # scanpy's n_neighbors counts the cell itself.
         return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
     if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
         return False
     k = model._neighbor_count(n)
     if fewest < k:
         return False
-    # Only features can bridge the parts of a graph that falls apart.
+    # Only features can join the connected components of a disconnected graph.
     links = as_rows(nearest_neighbors(graph, k, metric="precomputed")[0], np.ones((n, k)), n)
     return bool(connected_components(links, directed=False)[0] == 1)
 
 
 def _takes_distances(model: Any, source: Source, named: bool) -> bool:
-    """Whether to fit on the stored graph of distances: if it is named, or holds enough."""
+    """Tell whether to fit on the stored distances: if they are named, or have enough neighbours."""
     if not isinstance(model, SearchingEmbedder) or isinstance(model, UMAP):
         return False
     if named or not source.has_graph("distances"):
@@ -60,9 +60,9 @@ def _takes_distances(model: Any, source: Source, named: bool) -> bool:
     return hasattr(graph, "tocsr") and _holds_enough(model, graph.tocsr())
 
 
-def _from_distances(model: Any, source: Source, extras: dict[str, Any]) -> Array:
+def _from_distances(model: Any, source: Source, extras: Parameters) -> Array:
     if isinstance(model, SNEEmbedder) and isinstance(model.init, str) and model.init == "pca":
-        with working(model.n_jobs):  # a graph alone has no principal axes
+        with working(model.n_jobs):  # A graph without features has no principal axes.
             if (space := source.space()) is not None:
                 rng = parameters.generator(model.random_state)
                 model.init = pca_init(space, model.n_components, rng)
@@ -79,11 +79,11 @@ def _has_known_metric(model: Any) -> bool:
 
 
 def cell_map(
-    source: Source, name: str, d: int | None, params: dict[str, Any], named: bool
+    source: Source, name: str, d: int | None, params: Parameters, named: bool
 ) -> tuple[Array, Any, dict[str, Any]]:
-    """The map, its estimator, and a record of what it was made from.
+    """Return the map, its estimator, and a record of what it was made from.
 
-    A graph that the caller has `named` is used whatever its size.
+    A graph that the caller has `named` is used whatever its number of neighbours.
     """
     needs_own_graph = bool(_GRAPH_PARAMETERS & params.keys())
     params = dict(params)
@@ -92,7 +92,7 @@ def cell_map(
         if extras["y"] not in source.adata.obs:
             raise ValueError(f"y={extras['y']!r} is not a column of adata.obs.")
         extras["y"] = source.adata.obs[extras["y"]]
-    # A stored graph's metric is no concern of a method that has none.
+    # The metric of a stored graph does not apply to a method that takes no metric.
     if source.graph_key is None or "metric" in parameters_of(name):
         params["metric"] = source.metric
         if source.metric_params:
@@ -117,16 +117,16 @@ def cell_map(
 
 
 def fitted_parameters(model: Any) -> dict[str, Any]:
-    """Return those that scanpy's later steps read, as `scanpy.tl.ingest` does."""
+    """Return the fitted parameters that later steps, such as `scanpy.tl.ingest`, read."""
     return {"a": model.a_, "b": model.b_} if isinstance(model, UMAP) else {}
 
 
 def store(
-    adata: AnnData, name: str, key_added: str | None, copy: bool, Y: Array, params: dict[str, Any]
+    adata: AnnData, name: str, key_added: str | None, copy: bool, Y: Array, params: Parameters
 ) -> AnnData | None:
     adata = adata.copy() if copy else adata
     adata.obsm[key_added or f"X_{name}"] = Y
-    writable = (str, int, float, np.number, np.bool_)  # to an .h5ad file
+    writable = (str, int, float, np.number, np.bool_)  # An .h5ad file can store these types.
     kept = {key: value for key, value in params.items() if isinstance(value, writable)}
     adata.uns[key_added or name] = {"params": kept}
     return adata if copy else None

@@ -1,4 +1,4 @@
-"""What scanpy keeps in an AnnData, read by its attributes alone: features, graphs and starts."""
+"""Read features, graphs and initial coordinates from an AnnData, without importing anndata."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,11 +15,11 @@ from .._types import Array
 from .._validation import parameters
 
 DEFAULT_GRAPH = "neighbors"
-_AXES = 50  # scanpy maps up to so many variables as they are, and beyond that their PCA
+_AXES = 50  # scanpy maps up to this many variables directly, and their PCA if there are more.
 
 
 class AnnData(Protocol):
-    """The attributes of anndata's class that are used."""
+    """The attributes of anndata's class that this package uses."""
 
     X: Any
     obs: Any
@@ -31,7 +31,7 @@ class AnnData(Protocol):
     def copy(self) -> Self: ...
 
 
-def check_anndata(adata: Any) -> None:
+def check_anndata(adata: object) -> None:
     if not all(hasattr(adata, name) for name in ("obs", "var", "obsm", "obsp", "uns")):
         raise TypeError(
             f"adata must be an AnnData, not {type(adata).__name__}. For a table, use "
@@ -40,9 +40,10 @@ def check_anndata(adata: Any) -> None:
 
 
 def _in_memory(X: Any) -> Any:
-    if hasattr(X, "to_memory"):  # a sparse matrix in an .h5ad file that is open in backed mode
+    # This is a sparse matrix in an .h5ad file that is open in backed mode.
+    if hasattr(X, "to_memory"):
         return X.to_memory()
-    if hasattr(X, "compute"):  # a Dask array, whose blocks may be sparse
+    if hasattr(X, "compute"):  # This is a Dask array, whose blocks may be sparse.
         X = X.compute()
     return X if sparse.issparse(X) or hasattr(X, "columns") else np.asarray(X)
 
@@ -63,7 +64,7 @@ def _principal_axes(adata: AnnData, count: int) -> Array:
 
 
 def representation(adata: AnnData, use_rep: str | None, n_pcs: int | None) -> Any:
-    """The features that scanpy would choose."""
+    """Return the features that scanpy would choose."""
     if n_pcs is not None:
         parameters.whole("n_pcs", n_pcs, 0)
     if use_rep == "X" or (use_rep is None and (n_pcs == 0 or len(adata.var) <= _AXES)):
@@ -84,7 +85,7 @@ def representation(adata: AnnData, use_rep: str | None, n_pcs: int | None) -> An
 
 @dataclass
 class Source:
-    """What is mapped: the cells' features under a metric, and perhaps their stored graph."""
+    """The input of a map: the cells' features, a metric, and perhaps their stored graph."""
 
     adata: AnnData
     use_rep: str | None
@@ -98,14 +99,14 @@ class Source:
         return representation(self.adata, self.use_rep, self.n_pcs)
 
     def space(self) -> Space | None:
-        """For a start. A graph needs no features, and may outlive those that it was made from."""
+        """Return the features for an initialisation, or None if only the graph is left."""
         try:
             return make_space(self.features, self.metric, self.metric_params, empty=True)
         except (TypeError, ValueError):
             return None
 
     def graph_name(self, kind: str) -> str:
-        """`kind` is "connectivities" or "distances"."""
+        """Return the key in `obsp` of the "connectivities" or the "distances"."""
         usual = kind if self.graph_key == DEFAULT_GRAPH else f"{self.graph_key}_{kind}"
         return str(self.adata.uns[self.graph_key].get(f"{kind}_key", usual))
 
@@ -124,7 +125,7 @@ class Source:
 def choose_source(
     adata: AnnData, use_rep: str | None, n_pcs: int | None, metric: Any, neighbors_key: str | None
 ) -> Source:
-    """The stored graph and what it was made from, unless the caller names other features."""
+    """Choose the stored graph and its features, unless the caller names other features."""
     key = neighbors_key or DEFAULT_GRAPH
     own_choice = any(value is not None for value in (use_rep, n_pcs, metric))
     if key != DEFAULT_GRAPH and own_choice:
@@ -151,12 +152,12 @@ def choose_source(
 
 
 def _plain(value: Any) -> Any:
-    """Old .h5ad files hold a single value as an array."""
+    """Unwrap a scalar, which old .h5ad files store as an array."""
     return value.item() if isinstance(value, np.ndarray) else value
 
 
 def paga_init(adata: AnnData, rng: np.random.Generator) -> Array:
-    """Each cell starts near its group's place in the plot of scanpy's PAGA graph."""
+    """Initialise each cell near the position of its group in scanpy's PAGA plot."""
     if "pos" not in adata.uns.get("paga", {}):
         raise ValueError("init_pos='paga' needs uns['paga']['pos']. Run scanpy.pl.paga first.")
     places = np.asarray(adata.uns["paga"]["pos"], np.float64)

@@ -1,4 +1,4 @@
-"""The `fastembed` command. Heavy libraries load only once the arguments are understood."""
+"""The `fastembed` command. Heavy libraries are imported only after the arguments are parsed."""
 
 import gc
 import importlib
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("fastembed: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
+    except BrokenPipeError:  # The reader of the pipe, such as `head`, has closed it.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
@@ -54,9 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run_as_program() -> int:
-    """`main` in a process of our own, where the garbage collector can be kept from idle work.
+    """Run `main` as the whole process, with the garbage collector held back.
 
-    Sweeping the libraries' objects, as they load and again at exit, takes a fifth of a short run.
+    Scanning the libraries' objects, during import and again at exit, takes a fifth of a short run.
     """
     gc.set_threshold(200_000)
     status = main()

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+from argparse import ArgumentParser
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -31,7 +32,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"fastembed: error: {message}. See '{self.prog} --help'.\n")
 
 
-def _add_text_options(parser: Any) -> Any:
+def _add_text_options(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("reading the input")
     supervised = ", ".join(methods_that_are("supervised"))
     group.add_argument(
@@ -64,7 +65,7 @@ def _add_text_options(parser: Any) -> Any:
     return group
 
 
-def _add_input_options(parser: Any) -> None:
+def _add_input_options(parser: ArgumentParser) -> None:
     group = _add_text_options(parser)
     group.add_argument("--distances", action="store_true", help="the input is a distance matrix")
     group.add_argument(
@@ -98,7 +99,7 @@ def _add_input_options(parser: Any) -> None:
     group.add_argument("--p", type=float, metavar="P", help="the power of --metric minkowski")
 
 
-def _add_output_options(parser: Any) -> None:
+def _add_output_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", help=".csv, .tsv, .npy or .parquet (default: CSV on standard output)"
     )
@@ -112,7 +113,7 @@ def _add_output_options(parser: Any) -> None:
     )
 
 
-def _add_method_options(parser: Any) -> None:
+def _add_method_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the method's parameters")
     for option in OPTIONS:
         users = [name for name, method in METHODS.items() if option in method.options]

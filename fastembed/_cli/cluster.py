@@ -1,4 +1,4 @@
-"""embed and transform with --scheduler: a folder of Parquet files in, and one out."""
+"""The commands embed and transform with --scheduler, which read and write Parquet folders."""
 
 import os
 import time
@@ -17,6 +17,7 @@ from .._methods import AUTO_LARGE, METHODS, methods_that_are
 from .._runtime.extras import require
 from .._runtime.messages import option
 from .._saving.archive import write_archive
+from .._types import Parameters
 from . import steps
 from .cluster_files import Folder, lazy_features, write_folder
 from .console import Console
@@ -77,7 +78,7 @@ def _open_folder(path: str, options: Options, console: Console) -> Folder:
     return folder
 
 
-def embed_folder(arguments: Namespace, params: dict[str, Any], console: Console) -> None:
+def embed_folder(arguments: Namespace, params: Parameters, console: Console) -> None:
     _check(arguments)
     check_paths([arguments.input], model=arguments.save, folder=arguments.output)
     method: Any = AUTO_LARGE if arguments.method == "auto" else arguments.method

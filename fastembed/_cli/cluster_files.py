@@ -1,4 +1,4 @@
-"""A folder of Parquet files on a Dask cluster, read just as the local commands read it."""
+"""Read a folder of Parquet files on a Dask cluster, exactly as the local commands do."""
 
 import os
 import shutil
@@ -23,7 +23,7 @@ from .._types import Array
 
 
 class Folder:
-    """It travels to the workers, which each read some of its parts."""
+    """A description of the folder. It is sent to the workers, which each read some of its parts."""
 
     def __init__(self, path: str, options: Options) -> None:
         self.path = path
@@ -35,7 +35,7 @@ class Folder:
         self.feature_names = self.roles.feature_names(self.columns)
 
     def describe(self) -> str:
-        """Also warns of what the first rows suggest."""
+        """Describe the data in one line, and warn of problems that its first rows suggest."""
         with naming(self.path):
             first = self.dataset.head(self.roles.features + self.roles.carried)
             table = Features(self.columns, self.options).table(first, self.roles)
@@ -74,7 +74,7 @@ def _call(folder: Folder, method: str, number: int, *arguments: Any) -> Any:
 
 
 def _tasks(folder: Folder, method: str, arguments: list[tuple[Any, ...]]) -> list[Any]:
-    """One call for each part. The folder is one node of the graph, and so is sent only once."""
+    """Return one task per part. The folder is a single node of the graph, so it is sent once."""
     delayed = require("dask", "dask").delayed
     shipped = delayed(folder, traverse=False)
     return [delayed(_call)(shipped, method, at, *each) for at, each in enumerate(arguments)]
@@ -94,7 +94,7 @@ def lazy_features(folder: Folder) -> Any:
 
 def rename_folder(draft: Path, target: Path) -> None:
     try:
-        if target.exists():  # Windows will not replace even an empty folder
+        if target.exists():  # Windows will not replace even an empty folder.
             target.rmdir()
         os.replace(draft, target)
     except OSError as error:
@@ -104,7 +104,7 @@ def rename_folder(draft: Path, target: Path) -> None:
 
 
 def write_folder(path: str, folder: Folder, model: Any, preparation: Any) -> None:
-    """The folder gets its name only once every partition is in it."""
+    """Write the map under a temporary name, and rename the folder once it is complete."""
     dask = require("dask", "dask")
     target = Path(path).resolve()
     draft = draft_beside(target)

@@ -1,13 +1,13 @@
-"""Messages on standard error."""
+"""Print messages on standard error."""
 
 import sys
-from typing import Any, Self
+from typing import Self
 
 from numba.core import event
 
 
 class Console(event.Listener):
-    """Prints the summary, and says so once if Numba starts to compile."""
+    """Print the summary, and say once that Numba has started to compile."""
 
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
@@ -18,13 +18,13 @@ class Console(event.Listener):
         if not self.quiet:
             print(text, file=sys.stderr, flush=True)
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         if not self.compiling:
             self.compiling = True
             self.say("Compiling kernels for this first run; later runs skip this.")
 
-    def on_end(self, _: Any) -> None:
-        """Nothing to do."""
+    def on_end(self, _: object) -> None:
+        """Ignore the end of a compilation."""
 
     def __enter__(self) -> Self:
         event.register("numba:compile", self)

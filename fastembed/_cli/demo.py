@@ -1,4 +1,4 @@
-"""fastembed demo"""
+"""The command `fastembed demo`."""
 
 import time
 from argparse import Namespace
@@ -20,7 +20,7 @@ _SIDE = 4
 
 
 def colour_patches(count: int) -> Any:
-    """Patches of scikit-learn's two photographs and of their mirror images, as (count, 4, 4, 3)."""
+    """Return (count, 4, 4, 3) patches of scikit-learn's two photographs and their mirror images."""
     photographs = [
         side for image in load_sample_images().images for side in (image, image[:, ::-1])
     ]
@@ -55,7 +55,7 @@ def run(arguments: Namespace, console: Console) -> None:
     seconds = time.perf_counter() - start
     error = quality.relative_error(X, Y, sample=500_000, n_jobs=arguments.jobs)
     figure = pictures.new_figure(10, 6)
-    ax = figure.add_subplot(facecolor="#3b2a6b")  # a colour that neither photograph has
+    ax = figure.add_subplot(facecolor="#3b2a6b")  # Neither photograph has this colour.
     colours = patches.reshape(n, -1, 3).mean(axis=1, dtype=np.float32) / 255
     title = f"{n:,} patches of two photographs, each in its own colour"
     plot.embedding(Y, color=colours, title=title, ax=ax)

@@ -1,4 +1,4 @@
-"""Checks, before the long work, that each output can be written and would destroy no input."""
+"""Check before the work starts that each output can be written and would destroy no input."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ from .pictures import check_picture
 def _is_standard_input(path: Path) -> bool:
     try:
         return path.is_file() and os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
-    except (AttributeError, OSError, ValueError):  # it is closed, or no file
+    except (AttributeError, OSError, ValueError):  # The stream is closed, or is not a file.
         return False
 
 

@@ -1,4 +1,4 @@
-"""fastembed embed"""
+"""The command `fastembed embed`."""
 
 import re
 import time
@@ -16,6 +16,7 @@ from .._io.writer import write_map
 from .._methods import OPTIONS, methods_that_are
 from .._saving.archive import write_archive
 from .._table import Table, reading_recipe, with_all_rows
+from .._types import Parameters
 from . import steps
 from .console import Console
 from .destinations import check_paths
@@ -35,7 +36,7 @@ def method_parameters(arguments: Namespace) -> dict[str, Any]:
     )
 
 
-def _build(method: str, dim: int | None, rows: int, params: dict[str, Any]) -> Any:
+def _build(method: str, dim: int | None, rows: int, params: Parameters) -> Any:
     try:
         return build(method, dim, rows, params)
     except UnknownParameter as error:
@@ -80,7 +81,8 @@ def run(arguments: Namespace, console: Console) -> None:
     model = _build(
         method, arguments.dim, X.shape[0], params | {"verbose": int(console.shows_progress)}
     )
-    warnings.filterwarnings("ignore", re.escape(SQUARE_FEATURES))  # the reader has said so
+    # The reader has already given this warning.
+    warnings.filterwarnings("ignore", re.escape(SQUARE_FEATURES))
     start = time.perf_counter()
     Y = fit(model, X, extras).embedding_
     seconds = time.perf_counter() - start

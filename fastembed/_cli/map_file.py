@@ -1,4 +1,4 @@
-"""Reading a map back, with its rows matched to those of its data."""
+"""Read a map back, and match its rows to those of its data."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from .._validation.containers import dense
 
 
 def _read(path: str) -> Table:
-    """With only the axes as features, where the file names them."""
+    """Read a map file, taking only the axes as features if the file names them."""
     table = read_file(path, Options(missing=True))
     names = table.columns or []
     others = [name for name in names if not re.fullmatch(r"dim\d+", name)]
@@ -30,7 +30,7 @@ def _keys(columns: list[Array]) -> list[tuple[str, ...]]:
 
 
 def _order(found: list[Any], wanted: list[Any], path: str) -> Any:
-    """Where each of the data's rows stands in the map."""
+    """Return the position in the map of each row of the data."""
     if found == wanted:
         return slice(None)
     position = {key: at for at, key in enumerate(found)}
@@ -53,13 +53,13 @@ def _order(found: list[Any], wanted: list[Any], path: str) -> Any:
 
 
 def read_map(path: str, data: Table) -> Array:
-    """Without the blank rows that --drop-incomplete leaves."""
+    """Read a map in the order of its data, without the blank rows that --drop-incomplete leaves."""
     table = _read(path)
     Y = np.asarray(dense(table.values))
     placed = ~np.isnan(Y).all(axis=1)
     if not (shared := [name for name in data.text if carried_name(name) in table.text]):
         return Y[placed]
-    # The first column that the two share is enough, if it tells the rows apart.
+    # The first column that the two files share is enough, if its values are unique.
     if len(set(data.text[shared[0]])) == len(data.text[shared[0]]):
         shared = shared[:1]
     found = _keys([table.text[carried_name(name)][placed] for name in shared])

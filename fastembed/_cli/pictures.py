@@ -1,4 +1,4 @@
-"""The commands' pictures and pages."""
+"""Draw the pictures and pages of the commands."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,7 +32,7 @@ def check_picture(path: str) -> None:
 
 
 def new_figure(width: float, height: float) -> Any:
-    """Without pyplot, which would look for a screen."""
+    """Create a figure without pyplot, which would look for a display."""
     from matplotlib.figure import Figure
 
     return Figure((width, height), dpi=130, layout="constrained")
@@ -44,7 +44,7 @@ def save_figure(figure: Any, path: str) -> None:
 
 
 def _colour_column(table: Table, most: int = _MOST_CLASSES) -> str | None:
-    """The column that was asked for, or else the first that looks like classes."""
+    """Return the column that was asked for, or else the first that looks like classes."""
     if table.color is not None:
         return table.color
     for name, column in table.text.items():

@@ -1,4 +1,4 @@
-"""fastembed report"""
+"""The command `fastembed report`."""
 
 import base64
 import io
@@ -21,7 +21,7 @@ from .console import Console
 from .destinations import check_paths
 from .map_file import read_map
 
-_EXACT_ROWS = 10_000  # more are scored from samples, which take a few seconds
+_EXACT_ROWS = 10_000  # Larger maps are scored on samples, which takes a few seconds.
 _SAMPLED_PAIRS = 1_000_000
 _SAMPLED_POINTS = 500
 _TITLES = {
@@ -37,7 +37,7 @@ _NO_UNIT = "The map is not in the data's unit, so only --all-scores gives its st
 class Report(NamedTuple):
     scores: list[tuple[str, str]]
     verdict: str
-    distances: tuple[Any, Any]  # of some pairs, in the data and in the map
+    distances: tuple[Any, Any]  # the distances of some pairs, in the data and in the map
     has_unit: bool
     curves: Any
 
@@ -66,7 +66,8 @@ def _assess(arguments: Namespace, X: Any, Y: Any, table: Table, metric: dict[str
             (_TITLES[key], _figure(each, each.standard_error)) for key, each in found.items()
         ]
     curves = trust = None
-    if len(Y) > 2 and not (table.distances and np.isnan(X.max())):  # ranks need every distance
+    # Rank-based scores need every distance.
+    if len(Y) > 2 and not (table.distances and np.isnan(X.max())):
         most = min(30, (len(Y) - 1) // 2)
         curves = quality.neighbor_curves(
             X, Y, n_neighbors=most, sample=_SAMPLED_POINTS if sampled else None, **options
@@ -101,7 +102,7 @@ def _draw_sheet(path: str, Y: Any, table: Table, report: Report) -> None:
 
 
 def _diagrams(report: Report) -> list[tuple[str, str]]:
-    """For a page: each one's description and its data URL."""
+    """Return the description and the data URL of each diagram for a page."""
     from .. import plot
     from ..plot._diagnostics import draw_shepard
 

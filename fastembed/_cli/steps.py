@@ -18,7 +18,7 @@ from .._table import Table, top_similarity_of
 from .console import Console
 
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
-# Moving the columns' means to 0 changes none of these distances.
+# Centring the columns changes none of these distances.
 _SHIFT_INVARIANT = (
     None,
     "chebyshev",
@@ -38,7 +38,7 @@ def _given_metric(arguments: Namespace) -> Any:
 
 
 def reading_options(arguments: Namespace, metric: Any = None) -> Options:
-    """The flags, and what follows from the metric: the given one, or that of the flags."""
+    """Return the reading options that follow from the flags and from the metric."""
     names = (field.name for field in fields(Options))
     flags = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
     name = standard_name(metric or _given_metric(arguments))
@@ -53,7 +53,7 @@ def reading_options(arguments: Namespace, metric: Any = None) -> Options:
 def training_options(
     arguments: Namespace, model: Any, preparation: Preparation | None, recipe: dict[str, Any]
 ) -> Options:
-    """How to read new rows as the training rows were read."""
+    """Return the options that read new rows as the training rows were read."""
     wanted = (
         recipe.get("columns")
         or recipe.get("labels")

@@ -1,4 +1,4 @@
-"""The line that `fastembed embed` ends on."""
+"""The summary line that `fastembed embed` prints last."""
 
 from typing import Any
 
@@ -8,22 +8,22 @@ from .. import quality
 from .._base import effective_metric, own_loss, training_space
 from .._methods import METHODS, Method
 from .._spaces.precomputed import GraphSpace
-from .._types import Array
+from .._types import Array, Parameters
 
-# The scores are sampled to take a moment beside the fit.
+# The scores of larger maps are sampled, so that they take little time beside the fit.
 _EXACT_UP_TO = 3000  # rows
 _SAMPLED_PAIRS = 500_000
 _SAMPLED_POINTS = 1000
 _NEIGHBORS = 10
 
 
-def _neighbor_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
+def _neighbor_error(X: Any, Y: Array, options: Parameters) -> str:
     k = min(_NEIGHBORS, (len(Y) - 1) // 2)
     score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=_SAMPLED_POINTS, **options)
     return f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
 
 
-def _distance_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
+def _distance_error(X: Any, Y: Array, options: Parameters) -> str:
     sample = None if len(Y) <= _EXACT_UP_TO else _SAMPLED_PAIRS
     error = quality.relative_error(X, Y, sample=sample, **options)
     margin = f" (sampled, +-{error.standard_error:.5f})" if error.standard_error else ""
@@ -31,7 +31,7 @@ def _distance_error(X: Any, Y: Array, options: dict[str, Any]) -> str:
 
 
 def _describe_error(method: Method, model: Any, X: Any) -> str:
-    """The method's own loss where it has one, and otherwise a score of what it tries to keep."""
+    """Describe the method's own loss if it has one, and otherwise a score of what it preserves."""
     loss = own_loss(model)
     if loss is not None and loss.sums_up:
         title = loss.name if loss.name.endswith("error") else f"error ({loss.name})"
@@ -56,7 +56,7 @@ def summary(name: str, model: Any, X: Any, seconds: float) -> str:
     n, d = model.embedding_.shape
     error = _describe_error(method, model, X)
     line = f"{name}: {n:,} points to {d}-D in {seconds:.2f} s, {error}"
-    # For the others, running all the iterations is the usual way to end.
+    # The other methods normally end by running all their iterations.
     if method.keeps == "distances" and getattr(model, "stop_reason_", None) == "max_iter":
         line += "; stopped at --max-iter"
     return line

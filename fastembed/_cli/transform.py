@@ -1,4 +1,4 @@
-"""fastembed transform"""
+"""The command `fastembed transform`."""
 
 import time
 from argparse import Namespace

@@ -1,4 +1,4 @@
-"""fastembed warmup: run every kernel once, on inputs just large enough to reach it."""
+"""The command `fastembed warmup`, which runs every kernel once on a small input."""
 
 import time
 import warnings
@@ -23,7 +23,7 @@ from .._neighbors.recall import random_sample
 from .._neighbors.search import RECALL, nearest_neighbors
 from .._runtime.running import progress
 from .._spaces.distances import make_space, pairwise_distances
-from .._types import Array
+from .._types import Array, Parameters
 from .console import Console
 
 _SMALL = Trial(80)
@@ -34,7 +34,7 @@ def _rows(trial: Trial) -> Array:
 
 
 def _kernel_jobs() -> Iterator[Callable[[], Any]]:
-    """The public kernels and functions."""
+    """Yield a job for each public kernel and function."""
     small = _rows(_SMALL)
     n = len(small)
     for dtype in (np.float64, np.float32):
@@ -44,7 +44,7 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
             options: dict[str, Any] = {"metric": metric, "metric_params": params}
             rows = X[:, :2] if metric == "haversine" else X
             yield partial(kernels.pdist, rows, options["metric"], **params)
-            if dtype == np.float64:  # as every exact search is
+            if dtype == np.float64:  # Every exact search runs in float64.
                 yield partial(nearest_neighbors, rows, 3, **options)
         for Y in (X[:, :2], X[:, :3]):
             yield partial(kernels.sammon_step, kernels.pdist(X), Y)
@@ -57,7 +57,7 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
 
 
 def _search_jobs() -> Iterator[Callable[[], Any]]:
-    """The searches of large data, for the common metrics."""
+    """Yield a job for each search of large data, for the common metrics."""
     rng = np.random.default_rng(0)
     wide = rng.normal(size=(2100, 40))
     yield partial(nearest_neighbors, wide[:, :12], 3, exact=False)
@@ -68,7 +68,7 @@ def _search_jobs() -> Iterator[Callable[[], Any]]:
 
 
 def _each_search(X: Array, metric: str) -> None:
-    """Which of them a table gets depends on its size, so a small one is made to take each."""
+    """Force a small table through each search, since normally its size selects one."""
     rng = np.random.default_rng(0)
     space: Any = make_space(X, metric)
     encoding = quickest_encoding(space, 3, 1.0, rng)
@@ -76,14 +76,12 @@ def _each_search(X: Array, metric: str) -> None:
     by_all_pairs(encoding, 3, None)
 
 
-def _fit(
-    name: str, d: int | None, X: Array, params: dict[str, Any], weighted: bool = False
-) -> None:
+def _fit(name: str, d: int | None, X: Array, params: Parameters, weighted: bool = False) -> None:
     n = len(X)
     extras: dict[str, Array] = {}
     if METHODS[name].supervised:
         extras["y"] = np.arange(n) % 4
-    if weighted:  # some are 0, for missing pairs
+    if weighted:  # Some weights are 0, which marks a missing pair.
         extras["weights"] = np.random.default_rng(0).random(n * (n - 1) // 2).round(1)
     if "max_iter" in parameters_of(name):
         params = {"max_iter": 1} | params
@@ -91,7 +89,7 @@ def _fit(
 
 
 def _method_jobs() -> Iterator[Callable[[], Any]]:
-    """Each method in 2 and 3 dimensions, and on each dtype of features and of distances."""
+    """Yield a job for each method in 2 and 3 dimensions, and for each dtype of its input."""
     for name, method in METHODS.items():
         known = parameters_of(name)
         for d in (2, 3) if "n_components" in known else (None,):

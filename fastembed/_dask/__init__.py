@@ -1,1 +1,1 @@
-"""What `fastembed.distributed` runs on."""
+"""The implementation of `fastembed.distributed`."""

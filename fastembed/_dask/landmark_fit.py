@@ -1,4 +1,4 @@
-"""Fitting a basis to rows that lie elsewhere, of which only a sample is fetched."""
+"""Fit a landmark method to distributed rows, of which only a sample is fetched."""
 
 from collections.abc import Callable
 
@@ -13,11 +13,11 @@ from .._spaces.space import Rows
 from .._types import Array
 from .._validation import parameters
 
-_VARIANCE_ROWS = 20_000  # from which a metric's variances are estimated
+_VARIANCE_ROWS = 20_000  # A metric's variances are estimated from this many rows.
 
 
 def fit_on_sample(model: LandmarkEmbedder, n: int, fetch: Callable[[Array], Array]) -> None:
-    """Fit as on all n rows. `fetch` gives the rows at some ascending positions."""
+    """Fit as if all n rows were in memory. `fetch` returns the rows at ascending positions."""
     seed = model.random_state
     landmarks = model.landmarks
     rng = parameters.generator(seed)
@@ -28,7 +28,7 @@ def fit_on_sample(model: LandmarkEmbedder, n: int, fetch: Callable[[Array], Arra
         if has_estimated_scales(model.metric):
             rows = np.union1d(rows, sample_rows(n, _VARIANCE_ROWS, rng))
         model.landmarks = rows.searchsorted(chosen)
-    # Going on with the same generator repeats the choices of a fit in memory.
+    # Continuing with the same generator repeats the random choices of a fit in memory.
     model.random_state = rng
     model._run(fetch(rows), total_rows=n, pool=rows.searchsorted(pool))
     model.random_state = seed
@@ -37,5 +37,5 @@ def fit_on_sample(model: LandmarkEmbedder, n: int, fetch: Callable[[Array], Arra
 
 
 def landmark_rows(model: LandmarkEmbedder) -> Rows:
-    """The only training rows that such a model keeps."""
+    """Return the landmarks, which are the only training rows that such a model keeps."""
     return model._space.take(slice(None))

@@ -1,4 +1,4 @@
-"""Placing rows in a task of a scheduler, which supplies the parallelism."""
+"""Place rows inside a Dask task, where the scheduler supplies the parallelism."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._types import Array
 
 
 def no_places(model: Any) -> Array:
-    """An array like the model's results, without rows. A pipeline's last step makes the map."""
+    """Return an empty array with the dtype and columns of the model's output."""
     last = model[-1] if isinstance(model, Pipeline) else model
     if not hasattr(last, "embedding_"):
         raise ValueError("Give a fitted fastembed model.")
@@ -20,7 +20,7 @@ def no_places(model: Any) -> Array:
 
 
 def for_one_core(model: Any) -> Any:
-    """A copy of a model or pipeline that is quiet and serial, and takes blocks without names."""
+    """Return a silent, serial copy of a model or pipeline that accepts unnamed columns."""
     return for_unnamed_rows(model, n_jobs=1, verbose=0, callback=None)
 
 

@@ -1,4 +1,4 @@
-"""Docstrings that stand alone in `help`, without repeating their common text in the source."""
+"""Decorators that insert shared passages, so that each docstring stands alone in `help`."""
 
 import re
 import textwrap
@@ -18,13 +18,13 @@ def with_passages(thing: Documented, passages: dict[str, str]) -> Documented:
         indent, name = line.groups()
         return textwrap.indent(textwrap.dedent(passages[name]).strip(), indent)
 
-    if thing.__doc__ is not None:  # `python -OO` drops them
+    if thing.__doc__ is not None:  # `python -OO` drops docstrings.
         thing.__doc__ = _PLACEHOLDER.sub(passage, thing.__doc__)
     return thing
 
 
 def documented(thing: Documented) -> Documented:
-    """Fill in the passages of shared_text.py."""
+    """Insert the shared passages of passages.py into a docstring."""
     return with_passages(thing, PASSAGES)
 
 

@@ -3,6 +3,7 @@
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastembed_kernels._distances import MetricSpec
 from fastembed_kernels._machine import float_type
@@ -24,7 +25,7 @@ from .._validation.containers import dense
 from .._validation.inputs import block_width
 
 Disconnected = Literal["bridge", "raise"]
-_RIDGE = 1e-3  # of a barycentre's fit, as LLE has it by default
+_RIDGE = 1e-3  # This regularises the barycentric weights, as in LLE by default.
 _NEAR_COPY = 0.005  # of a row's distance to its next neighbour
 
 
@@ -33,7 +34,7 @@ def _is_plain_euclidean(metric: MetricSpec) -> bool:
 
 
 def neighborhood_grams(space: Space, rows: Rows, found: Neighbors, unit: float) -> Array:
-    """Inner products of the vectors from each row to its neighbours, shape (rows, k, k)."""
+    """Return the Gram matrices of the vectors from each row to its neighbours, as (rows, k, k)."""
     indices, distances = found
     if isinstance(space, DenseSpace) and _is_plain_euclidean(space.metric):
         used, local = np.unique(indices, return_inverse=True)
@@ -45,12 +46,14 @@ def neighborhood_grams(space: Space, rows: Rows, found: Neighbors, unit: float) 
     between = (
         space.paired(np.repeat(indices, k), np.tile(indices, k).ravel()).reshape(count, k, k) / unit
     )
-    if isinstance(space, GraphSpace):  # absent distances become paths within the neighbourhood
+    # Absent distances are replaced by paths within the neighbourhood.
+    if isinstance(space, GraphSpace):
         paths = np.minimum(between, distances[:, :, None] + distances[:, None, :])
         for via in range(k):
             np.minimum(paths, paths[:, :, via, None] + paths[:, None, via, :], out=paths)
         between = np.where(np.isfinite(between), between, paths)
-    # The law of cosines. Other metrics can make the result indefinite, so it is clipped.
+    # The law of cosines gives the inner products. Non-Euclidean metrics can make the result
+    # indefinite, so its eigenvalues are clipped.
     values, vectors = np.linalg.eigh(
         (distances[:, :, None] ** 2 + distances[:, None, :] ** 2 - between**2) / 2
     )
@@ -65,7 +68,7 @@ def neighborhood_grams(space: Space, rows: Rows, found: Neighbors, unit: float) 
     _n_neighbors=count_up_to("rows"),
 )
 class GraphEmbedder(SearchingEmbedder):
-    """By default a new row keeps its barycentric place among its neighbours."""
+    """A graph method. By default a new row goes to the barycentre of its neighbours."""
 
     _needs_rare_links = True
     _default_neighbors: int
@@ -138,7 +141,7 @@ class GraphEmbedder(SearchingEmbedder):
 
     @property
     def nbrs_(self) -> Any:
-        """scikit-learn's NearestNeighbors, fitted on the training rows when asked for."""
+        """scikit-learn's NearestNeighbors, fitted on the training rows when it is asked for."""
         from sklearn.neighbors import NearestNeighbors
 
         rows = self._space.take(slice(None))
@@ -154,6 +157,6 @@ class GraphEmbedder(SearchingEmbedder):
         return search.fit(rows)
 
 
-def input_float_type(space: Space) -> Any:
-    """float32 for float32 features, as scikit-learn's Isomap and SpectralEmbedding give."""
+def input_float_type(space: Space) -> DTypeLike:
+    """Return float32 for float32 features, as scikit-learn's Isomap and SpectralEmbedding do."""
     return float_type(space.X) if isinstance(space, FeatureSpace) else np.float64

@@ -16,12 +16,14 @@ from .._schema.validators import array, number
 from .._solvers.jitter import jittered
 from .._solvers.lbfgs import minimize_lbfgs
 from .._spaces.features import feature_space
+from .._spaces.space import Space
 from .._types import Array, Callback, Metric, Seed
 from .._validation import parameters
 from .base import Disconnected
 from .springs import THETA, LayoutInit, SpringEmbedder, Springs
 
-# Untangling: the repulsion is blunted over these many spacings of the points, in turn.
+# To untangle the initial map, the repulsion is softened by each of these multiples of the points'
+# spacing in turn.
 _SOFTENINGS = (8, 2)
 _UNTANGLING_STEPS = 100
 
@@ -118,7 +120,7 @@ class ForceLayout(SpringEmbedder):
 
     @staticmethod
     def _best_size(springs: Springs, charge: float, Y: Array) -> Array:
-        """Y times the s that minimises the energy, a s^2 / 2 - b s + c / s."""
+        """Return Y times the factor s that minimises the energy, a s^2 / 2 - b s + c / s."""
         lengths = np.empty(len(springs.lengths))
         a = pair_lengths(springs.pairs, None, Y, lengths)
         b = float(lengths @ springs.lengths)
@@ -126,7 +128,9 @@ class ForceLayout(SpringEmbedder):
         return Y * np.roots([a, -b, 0, -c]).real.max()
 
     def _untangled(self, springs: Springs, charge: float, Y: Array) -> Array:
-        """Points cannot pass each other under 1 / d, so a start first settles with it blunted."""
+        """Optimise with a softened repulsion first, since points cannot pass each other under 1 /
+        d.
+        """
         spacing = float(Y.std()) / len(Y) ** (1 / Y.shape[1])
         steps = min(self.max_iter, _UNTANGLING_STEPS)
         with watching(self.verbose, None, "untangling", len(_SOFTENINGS) * steps) as watch:
@@ -140,16 +144,19 @@ class ForceLayout(SpringEmbedder):
 
     @staticmethod
     def _with_jitter(springs: Springs, charge: float, Y: Array, rng: np.random.Generator) -> Array:
-        """Blunted repulsion lets equal rows meet. Under 1 / d no step is then short enough."""
-        balance = np.cbrt(charge / springs.degrees)  # where two equal rows come to rest
+        """Jitter duplicates that the softened repulsion let meet.
+
+        Under 1 / d no step would be short enough.
+        """
+        balance = np.cbrt(charge / springs.degrees)  # Two duplicates come to rest at this distance.
         nearest = ExactSearch(feature_space(Y, "euclidean", {}), 1).among().distances
         return np.where(nearest < balance / 10, jittered(Y, balance, rng), Y)
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         n = space.n
         rng = parameters.generator(self.random_state)
         edges = self._links(space).undirected(n)
-        unit = max(self._unit, 1.0)  # repulsion keeps the map from being much smaller than 1
+        unit = max(self._unit, 1.0)  # Repulsion keeps the map from being much smaller than 1.
         charge = 1 / unit / unit / unit
         rescaled = edges._replace(lengths=edges.lengths * (self._unit / unit))
         springs = Springs(rescaled, n, self._shortcuts())

@@ -3,7 +3,8 @@
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
+from sklearn.utils import Tags
 
 from fastembed_kernels import geodesics
 from fastembed_kernels._distances import standard_name
@@ -22,17 +23,17 @@ from .._schema.validators import array, number
 from .._solvers.problem import Problem
 from .._spaces.precomputed import DistanceSpace
 from .._spaces.space import Space
-from .._types import Array, Metric, Seed
+from .._types import Array, Metric, Parameters, Seed, Sparse
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 
-_VALIDATION_ROWS = 192  # each costs as much as a landmark
+_VALIDATION_ROWS = 192  # Each costs as much as a landmark.
 
 
-def _validation_sample(graph: Any, paths: Array, rows: Array, unit: float) -> ValidationSample:
-    """Some of the nodes, with the paths among them. A few at a time keep the memory small."""
+def _validation_sample(graph: Sparse, paths: Array, rows: Array, unit: float) -> ValidationSample:
+    """Return some nodes with the paths among them, found a few at a time to save memory."""
     among = np.vstack(
         [
             geodesics(graph.indptr, graph.indices, graph.data, rows[a:b])[:, rows]
@@ -47,7 +48,7 @@ def _validation_sample(graph: Any, paths: Array, rows: Array, unit: float) -> Va
 @public()
 @documented
 class Isomap(PathEmbedder):
-    """Isomap: scale the shortest paths along a graph of neighbours.
+    """Isomap: classical scaling of the shortest paths along a graph of neighbours.
 
     It unrolls a curved sheet. Time and memory are quadratic in the rows; `LandmarkIsomap` is
     linear.
@@ -150,12 +151,12 @@ class Isomap(PathEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+    def _metric(self) -> tuple[Metric, Parameters | None]:
         if standard_name(self.metric) == "minkowski":
             return self.metric, {"p": self.p, **(self.metric_params or {})}
         return self.metric, self.metric_params
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         parameters.one_of("scaling", self.scaling, get_args(Scaling))
         require_pairs(
             space.n,
@@ -179,7 +180,7 @@ class Isomap(PathEmbedder):
 
         return self._space.cached("softened basis", None, build)
 
-    def _dtype(self, space: Space) -> Any:
+    def _dtype(self, space: Space) -> DTypeLike:
         return input_float_type(space)
 
     @property
@@ -196,7 +197,7 @@ class Isomap(PathEmbedder):
 
     @documented
     def reconstruction_error(self) -> float:
-        """How far the map's inner products are from those of the paths.
+        """Return how far the map's inner products are from those of the shortest paths.
 
         Returns
         -------
@@ -223,7 +224,7 @@ class Isomap(PathEmbedder):
             squares += float(((centred - Y[a:b] @ Y.T) ** 2).sum())
         return squares**0.5 / n * unit * unit
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
@@ -311,7 +312,7 @@ class LandmarkIsomap(PathEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         parameters.one_of("scaling", self.scaling, get_args(Scaling))
         rng = parameters.generator(self.random_state)
         self.landmark_indices_ = landmarks = choose_landmarks(
@@ -330,7 +331,7 @@ class LandmarkIsomap(PathEmbedder):
         )
         return np.vstack(places) * self._unit
 
-    def _fit_landmarks(self, graph: Any, rng: np.random.Generator) -> LandmarkMap:
+    def _fit_landmarks(self, graph: Sparse, rng: np.random.Generator) -> LandmarkMap:
         n = len(self._paths)
         shortcuts = self._shortcuts()
         among = self._paths[self.landmark_indices_].astype(np.float64)

@@ -165,13 +165,13 @@ class LocallyLinearEmbedding(GraphEmbedder):
                 f"Row {sizes.argmin()} has {sizes.min()} neighbours, and method={self.method!r} "
                 f"needs {fewest}. Raise the radius, or give a denser graph."
             )
-        if self.method in ("hessian", "ltsa"):  # a point in no patch would be free to go anywhere
+        if self.method in ("hessian", "ltsa"):  # A point in no patch would be free to go anywhere.
             memberships = np.bincount(links.tails, minlength=space.n)
             strays = np.flatnonzero(memberships == 0).astype(np.int32)
             links = join([links, Links(strays, strays, np.zeros(len(strays)))])
         return Patches(space, links, self._unit)
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         d = check_count("n_components", self.n_components, space.n)
         ridge = parameters.real("reg", self.reg)
         patches = self._patches(space)

@@ -13,13 +13,14 @@ from .._schema.state import stored
 from .._schema.validators import number
 from .._spaces.features import feature_space
 from .._spaces.samples import sample_rows
-from .._types import Array, Callback, Metric, Seed
+from .._spaces.space import Space
+from .._types import Array, Callback, Metric, Seed, Sparse
 from .._validation import parameters
 from .base import Disconnected
 from .springs import LayoutInit, SpringEmbedder, Springs
 from .tau import Attempt, best_attempt
 
-_SCORED_ROWS = 2000  # whose neighbours decide between the values of tau
+_SCORED_ROWS = 2000  # The neighbours of so many rows decide between the values of tau.
 
 
 @stored("LocalMDS", tau_=number, stress_=number)
@@ -120,13 +121,15 @@ class LocalMDS(SpringEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
-    def _overlap(self, graph: Any, sample: Array, Y: Array) -> float:
-        """The share of the sample's neighbours in the map that are its neighbours in the data."""
+    def _overlap(self, graph: Sparse, sample: Array, Y: Array) -> float:
+        """Return the share of the sample's neighbours in the map that are its neighbours in the
+        data.
+        """
         k = graph.nnz // len(Y) or 1
         near = ExactSearch(feature_space(Y, "euclidean", {}), k, few=True).among(sample).indices
         return float(graph[np.repeat(sample, k), near.ravel()].mean())
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         tau_is_auto = parameters.is_auto(self.tau)
         if not tau_is_auto:
             parameters.real("tau", self.tau)
@@ -142,9 +145,11 @@ class LocalMDS(SpringEmbedder):
         graph = links.csr(n, np.ones(len(links.heads)))
         sample = sample_rows(n, _SCORED_ROWS, rng)
 
-        # Each tau starts afresh: going on from the last one's map twists it.
+        # Each tau starts from the same initial map. Continuing from the previous result would twist
+        # the map.
         def attempt(tau: float) -> Attempt:
-            # Repelling all pairs and giving t d back on the edges only shortens their rest length.
+            # All pairs repel, and the edges get the term t d back, which only shortens their rest
+            # length.
             t = tau * t_per_tau
             offset = float((t * edges.lengths - t * t / 4).sum())
             objective = springs.objective(LinearKernel(0.0), t, 1.0, edges.lengths - t / 2, offset)

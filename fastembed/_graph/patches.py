@@ -1,4 +1,4 @@
-"""Fits on each point's neighbourhood, and the matrices that the variants of LLE make of them."""
+"""Fits on each point's neighbourhood, and the matrices that the variants of LLE build from them."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 
 class Patches:
-    """The points' neighbourhoods, in blocks of equal size, so that each block is one array."""
+    """The points' neighbourhoods, grouped by their size so that each block is one array."""
 
     def __init__(self, space: Space, links: Links, unit: float) -> None:
         self.space = space
@@ -60,7 +60,7 @@ def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Any:
 
 
 def reconstruction_residual(patches: Patches, ridge: float) -> Any:
-    """I - W (Roweis and Saul, 2000)."""
+    """Return I - W, where W reconstructs each point from its neighbours (Roweis and Saul, 2000)."""
 
     def fit(points: Array, neighbors: Array, grams: Array) -> Links:
         weights = barycentric_weights(grams, ridge)
@@ -71,18 +71,21 @@ def reconstruction_residual(patches: Patches, ridge: float) -> Any:
 
 
 def _tangents(grams: Array, d: int) -> Array:
-    """Each patch's leading principal coordinates, as orthonormal columns: (patches, k, d)."""
+    """Return each patch's leading principal coordinates, orthonormal, as (patches, k, d)."""
     k = grams.shape[1]
     grams = grams - grams.mean(axis=1, keepdims=True)
     grams -= grams.mean(axis=2, keepdims=True)
-    # Sending the constant to the bottom keeps it out of the tangents of a flat patch.
+    # Giving the constant vector the lowest eigenvalue keeps it out of the tangents of a flat patch.
     sizes = np.trace(grams, axis1=1, axis2=2)[:, None, None]
     vectors = np.linalg.eigh(grams / np.where(sizes > 0, sizes, 1) - 1 / k)[1]
     return vectors[:, :, max(k - d, 1) :]
 
 
 def tangent_alignment(patches: Patches, d: int) -> Any:
-    """The sum of the projections off each patch's affine functions (Zhang and Zha, 2004)."""
+    """Return LTSA's matrix: the sum of the projections off each patch's affine functions.
+
+    The source is Zhang and Zha (2004).
+    """
 
     def fit(points: Array, neighbors: Array, grams: Array) -> tuple[Array, Array]:
         k = neighbors.shape[1]
@@ -93,9 +96,10 @@ def tangent_alignment(patches: Patches, d: int) -> Any:
 
 
 def hessian_energy(patches: Patches, d: int) -> Any:
-    """The sum of H' H, where H estimates a function's Hessian (Donoho and Grimes, 2003).
+    """Return the sum of H' H, where H estimates a function's Hessian (Donoho and Grimes, 2003).
 
-    H is the d (d + 1) / 2 products of tangent coordinates, made orthonormal after the affine terms.
+    H consists of the d (d + 1) / 2 products of tangent coordinates, orthonormalised after the
+    affine terms.
     """
     first, second = np.triu_indices(d)
 
@@ -111,13 +115,16 @@ def hessian_energy(patches: Patches, d: int) -> Any:
 
 
 def multiple_weights(patches: Patches, d: int, ridge: float, tolerance: float) -> Any:
-    """Several nearly optimal weight vectors for each point (Zhang and Wang, 2007)."""
+    """Return modified LLE's matrix, from several nearly optimal weight vectors for each point.
+
+    The source is Zhang and Wang (2007).
+    """
     rank = patches.space.width if isinstance(patches.space, FeatureSpace) else patches.space.n
 
     def decompose(points: Array, neighbors: Array, grams: Array) -> tuple[Array, ...]:
         values, vectors = np.linalg.eigh(grams)
         values[:, : max(values.shape[1] - rank, 0)] = 0
-        # tails[:, s - 1] is the share of the s least eigenvalues against the others.
+        # tails[:, s - 1] is the sum of the s least eigenvalues over the sum of the others.
         least = np.maximum(values, 0).cumsum(axis=1)
         tails = least[:, :-1] / np.maximum(least[:, -1:] - least[:, :-1], 1e-300)
         return (

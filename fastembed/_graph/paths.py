@@ -1,6 +1,6 @@
 """Maps of a graph's shortest paths: what Isomap and landmark Isomap share."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -11,19 +11,19 @@ from .._landmarks.placement import LandmarkMap
 from .._landmarks.scaling import classical_map, stress_map
 from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
-from .._runtime.shortcuts import Shortcuts
 from .._schema.state import held_in, stored
 from .._schema.validators import array, number, part
 from .._spaces.space import Rows
-from .._types import Array
+from .._types import Array, Sparse
 from .._validation.inputs import stream_blocks
+from .._validation.shortcuts import Shortcuts
 from .base import GraphEmbedder
 
 Scaling = Literal["classical", "stress"]
 
 
-def landmark_paths(graph: Any, landmarks: Array) -> Array:
-    """Path lengths from every node to the landmarks, shape (n, landmarks), in float32."""
+def landmark_paths(graph: Sparse, landmarks: Array) -> Array:
+    """Return the path lengths from every node to the landmarks, as (n, landmarks) float32."""
     paths = geodesics(graph.indptr, graph.indices, graph.data, landmarks)
     out = np.empty(paths.shape[::-1], np.float32)
 
@@ -52,7 +52,7 @@ def scale_paths(among: Array, d: int, scaling: str, shortcuts: Shortcuts) -> Lan
     _basis=held_in("_landmark_map", part(LandmarkMap, points="landmarks", axes="axes")),
 )
 class PathEmbedder(GraphEmbedder):
-    """`_paths` leads from each training row to each point of `_landmark_map`, in `_path_unit`."""
+    """`_paths` holds the path lengths from each training row to each landmark, in `_path_unit`."""
 
     _paths: Array
     _path_unit: float

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from sklearn.utils import Tags
 
 from .._docstrings.decorators import documented, public
 from .._neighbors.found import Neighbors
@@ -21,7 +23,7 @@ from .._solvers.nullspace import lowest_eigenpairs
 from .._spaces.distances import make_space
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Rows, Space
-from .._types import Array, Data, Metric, Seed
+from .._types import Array, Data, Metric, Parameters, Seed, Sparse
 from .._validation import parameters
 from .._validation.inputs import as_table, check_finite, require_square
 from .base import Disconnected, GraphEmbedder, input_float_type
@@ -30,8 +32,11 @@ Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_neare
 
 _FEWEST_NEIGHBORS = 5
 _MOST_NEIGHBORS = 30
-_LEAST_DIVISOR = 0.5  # of Nystrom's formula, in multiples of a row's greatest affinity
-_NEAR = 0.05  # of a row's mean distance: within this it counts more and more as a fitted row
+# This bounds the divisor of Nystrom's formula, in multiples of a row's greatest affinity.
+_LEAST_DIVISOR = 0.5
+# Within this share of its mean distance from a fitted row, a row counts more and more as a copy of
+# it.
+_NEAR = 0.05
 _WIDE_KERNEL = (0.9, 0.95)  # eigenvalues
 _FAINT_DEGREE = 1e-9  # of the sum of all degrees
 _FAINT_ENTRY = 1e-3  # of a unit eigenvector
@@ -39,7 +44,7 @@ _FAINT_ROUNDS = 20
 _GIVEN = ("precomputed", "precomputed_nearest_neighbors")
 
 
-def _check_affinities(W: Any) -> Any:
+def _check_affinities(W: Sparse) -> Sparse:
     W = as_table(W)
     check_finite(W)
     W = sparse.csr_array(W, dtype=np.float64, copy=True)
@@ -49,7 +54,7 @@ def _check_affinities(W: Any) -> Any:
     return W
 
 
-def _generalised(vectors: Array, eigenvalues: Array, W: Any, degrees: Array) -> Array:
+def _generalised(vectors: Array, eigenvalues: Array, W: Sparse, degrees: Array) -> Array:
     """Turn eigenvectors of the normalised Laplacian into solutions of L v = lambda D v.
 
     That divides by the roots of the degrees. For a far row, whose degree is tiny, it would magnify
@@ -61,7 +66,7 @@ def _generalised(vectors: Array, eigenvalues: Array, W: Any, degrees: Array) -> 
     walk = W[rows]
     walk.data /= np.repeat(degrees[rows], np.diff(walk.indptr))
     V[rows] = np.where(noisy, 0, V[rows])
-    for _ in range(_FAINT_ROUNDS if noisy.any() else 0):  # far rows may depend on each other
+    for _ in range(_FAINT_ROUNDS if noisy.any() else 0):  # Far rows may depend on each other.
         V[rows] = np.divide(walk @ V, 1 - eigenvalues, V[rows], where=noisy)
     return V
 
@@ -187,7 +192,7 @@ class SpectralEmbedding(GraphEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+    def _metric(self) -> tuple[Metric, Parameters | None]:
         return "precomputed" if self.affinity in _GIVEN else self.metric, self.metric_params
 
     def _read(self, X: Any) -> Space:
@@ -204,16 +209,16 @@ class SpectralEmbedding(GraphEmbedder):
         if self.n_neighbors is not None and self.radius is not None:
             raise ValueError("Both n_neighbors and radius are provided; set one of them to None.")
         count = self.n_neighbors
-        if count is None:  # scikit-learn's n / 10 would make a large graph dense
+        if count is None:  # scikit-learn's n / 10 would make a large graph dense.
             count = min(max(n // 10, _FEWEST_NEIGHBORS), _MOST_NEIGHBORS, n)
         self.n_neighbors_ = parameters.whole("n_neighbors", count, 2, n, f" with n_samples={n}")
         return self.n_neighbors_ - 1
 
     def _disconnected(self, space: Space) -> str:
-        """A given graph cannot be bridged, so it is treated as given affinities are."""
+        """Leave a given graph disconnected, as given affinities are, since it cannot be bridged."""
         return "leave" if isinstance(space, GraphSpace) else super()._disconnected(space)
 
-    def _affinities(self, space: Any) -> Any:
+    def _affinities(self, space: Space) -> Any:
         if self.affinity == "precomputed":
             return self.affinity_matrix_
         if self.affinity == "rbf":
@@ -232,7 +237,7 @@ class SpectralEmbedding(GraphEmbedder):
         W = links.csr(space.n, np.full(len(links.heads), 0.5))
         return sparse.csr_matrix(W + W.T)
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         d = check_count("n_components", self.n_components, space.n)
         self.affinity_matrix_ = self._affinities(space)
         W = _check_affinities(self.affinity_matrix_)
@@ -242,8 +247,9 @@ class SpectralEmbedding(GraphEmbedder):
             W = (W + W.T) / 2
         heads = np.repeat(np.arange(space.n), np.diff(W.indptr))
         W.data[heads == W.indices] = 0
-        count, labels = connected_components(W, connection="strong")  # quicker, and W is symmetric
-        if count > 1:  # affinities give no distances to bridge by
+        # This is faster, and W is symmetric.
+        count, labels = connected_components(W, connection="strong")
+        if count > 1:  # Affinities give no distances to bridge by.
             if super()._disconnected(space) == "raise":
                 raise ValueError(f"{describe_components(labels)} Add affinities between them.")
             warn(
@@ -262,7 +268,7 @@ class SpectralEmbedding(GraphEmbedder):
             self.affinity_matrix_ = self.affinity_matrix_.astype(self._dtype(space), copy=False)
         return vectors * orient(vectors)
 
-    def _dtype(self, space: Space) -> Any:
+    def _dtype(self, space: Space) -> DTypeLike:
         return input_float_type(space)
 
     def _extend(self, sums: Array, degrees: Array, loops: Array | float) -> Array:
@@ -276,7 +282,7 @@ class SpectralEmbedding(GraphEmbedder):
         return sums / np.maximum(divisors + loops * self.eigenvalues_, least)
 
     def _place(self, rows: Rows, found: Neighbors) -> Array:
-        if callable(self.affinity):  # whose weights for a new row are not known
+        if callable(self.affinity):  # Its weights for a new row are not known.
             return super()._place(rows, found)
         counted = (found.indices != found.indices[:, :1]) | (np.arange(self._n_neighbors) == 0)
         sums = (self.embedding_[found.indices] * counted[:, :, None]).sum(axis=1, dtype=np.float64)
@@ -320,7 +326,7 @@ class SpectralEmbedding(GraphEmbedder):
 
         return place
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

@@ -11,7 +11,6 @@ from .._base import OPTIMIZATION_RECORD
 from .._landmarks.initialization import landmark_mds
 from .._neighbors.graph import Links
 from .._runtime.running import watching
-from .._runtime.shortcuts import Shortcuts
 from .._schema.state import stored
 from .._solvers.jitter import jittered
 from .._solvers.lbfgs import Objective, OptimizerRun, minimize_lbfgs
@@ -19,19 +18,22 @@ from .._spaces.samples import sample_rows
 from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
+from .._validation.shortcuts import Shortcuts
 from .base import GraphEmbedder
 from .paths import landmark_paths
 
 LayoutInit = Literal["isomap", "random"]
 
-_EXACT_UP_TO = 2500  # rows; beyond, the tree is much quicker
-THETA = 0.4  # Barnes-Hut's angle
+_EXACT_UP_TO = 2500  # Beyond so many rows, the tree is much faster.
+THETA = 0.4  # the opening angle of Barnes-Hut
 _INIT_JITTER = 1e-2  # of a typical edge
 _INIT_LANDMARKS = 30
 
 
 class Springs:
-    """stiffness * sum over edges of (d - rest length)^2 + charge * sum over pairs of law(d)."""
+    """The energy stiffness * sum over edges of (d - rest length)^2 + charge * sum over pairs of
+    kernel(d).
+    """
 
     def __init__(self, edges: Links, n: int, shortcuts: Shortcuts) -> None:
         self.lengths = edges.lengths
@@ -48,7 +50,7 @@ class Springs:
             pair_lengths(self.pairs, None, Y, lengths)
             stress, gradient = pair_stress(self.pairs, lengths, rest, None, Y)
             forces, energies = all_pairs_field(kernel, Y, self.theta)
-            repulsion = charge * float(energies.sum()) / 2  # each pair counts at both ends
+            repulsion = charge * float(energies.sum()) / 2  # Each pair was counted at both ends.
             return stiffness * stress + repulsion + offset, stiffness * gradient - charge * forces
 
         floor = 0.0 if isinstance(kernel, CoulombKernel) else -np.inf
@@ -63,7 +65,7 @@ class SpringEmbedder(GraphEmbedder):
         return super()._links(space)
 
     def _initial_map(self, edges: Links, n: int, unit: float, rng: np.random.Generator) -> Array:
-        """In `unit`, as the edges are. A little noise parts points that would start on one spot."""
+        """Return the initial map in the edges' `unit`. Jitter separates coincident points."""
         shape = (n, self.n_components)
         typical = float(edges.lengths.mean()) or 1.0
         if not isinstance(self.init, str):

@@ -1,4 +1,4 @@
-"""Choosing tau, the strength of Local MDS's repulsion, from the maps that it gives."""
+"""The choice of tau, the strength of Local MDS's repulsion, by the maps that it gives."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,9 +8,9 @@ import numpy as np
 from .._solvers.lbfgs import OptimizerRun
 
 _TAUS = (1.0, 0.1, 0.01, 0.001)
-_STRONGEST_TAU = 30.0  # for data of many dimensions; more changes little
-_NEEDLE = 0.2  # a map's second axis over its first: below this, it is hard to read
-_FAITHFUL = 0.6  # a thin map with this overlap shows data that is thin itself
+_STRONGEST_TAU = 30.0  # This suits data of many dimensions. A larger value changes little.
+_NEEDLE = 0.2  # A map whose second axis is below this share of its first is hard to read.
+_FAITHFUL = 0.6  # A thin map with this overlap of neighbours shows data that is thin itself.
 
 
 class Attempt(NamedTuple):
@@ -19,7 +19,10 @@ class Attempt(NamedTuple):
     overlap: float
 
     def is_needle(self) -> bool:
-        """Strong repulsion stretches a graph along its weakest cut, whatever the data's shape."""
+        """Tell whether the map is too thin.
+
+        Strong repulsion stretches any graph along its weakest cut.
+        """
         Y = self.run.point
         spreads = np.linalg.svd(Y - Y.mean(axis=0), compute_uv=False)
         thin = len(spreads) > 1 and spreads[1] < _NEEDLE * spreads[0]
@@ -30,7 +33,9 @@ class Attempt(NamedTuple):
 
 
 def best_attempt(attempt: Callable[[float], Attempt]) -> Attempt:
-    """The best overlap among maps that are no needle, or among all if every one is."""
+    """Return the attempt with the best overlap among the maps that are not too thin, or else among
+    all.
+    """
     attempts = []
     for tau in _TAUS:
         attempts.append(attempt(tau))
@@ -41,7 +46,8 @@ def best_attempt(attempt: Callable[[float], Attempt]) -> Attempt:
     if not stronger and not best.is_needle():
         last = attempt(_STRONGEST_TAU)
     elif stronger and stronger[-1].overlap > best.overlap:
-        # The next stronger repulsion lost only as a needle, so one in between may beat both.
+        # The next stronger repulsion lost only because its map is too thin, so one in between may
+        # beat both.
         last = attempt((best.tau * stronger[-1].tau) ** 0.5)
     else:
         return best

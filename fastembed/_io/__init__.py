@@ -1,1 +1,1 @@
-"""Reading data and writing maps."""
+"""Read data from files, and write maps to files."""

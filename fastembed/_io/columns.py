@@ -1,4 +1,4 @@
-"""Which columns are features, and which are carried along as text."""
+"""Decide which columns are features, and which are carried to the output as text."""
 
 import re
 from collections import Counter
@@ -32,7 +32,7 @@ def _is_no_measurement(name: str) -> bool:
 
 
 def numbered(count: int) -> list[str]:
-    """The names of columns that have none."""
+    """Return default names for columns that have none."""
     return [f"column {c + 1}" for c in range(count)]
 
 
@@ -49,7 +49,7 @@ def unique_names(names: Sequence[str]) -> list[str]:
 
 
 def find(names: list[str], wanted: Sequence[str | int]) -> list[int]:
-    """Positions of columns given by name, by number from 1, or as a range of numbers like "2-5"."""
+    """Return the positions of columns given by name, by number from 1, or as a range like "2-5"."""
     found = []
     known = {name: position for position, name in enumerate(names)} if wanted else {}
     for item in wanted:
@@ -67,15 +67,18 @@ def find(names: list[str], wanted: Sequence[str | int]) -> list[int]:
 
 @dataclass
 class Columns:
-    """What a table's first rows show of its columns, which go by position."""
+    """The types of a table's columns, inferred from its first rows and keyed by position."""
 
     names: list[str]
-    present: list[int]  # those that are not empty
-    numeric: dict[int, Any] = field(default_factory=dict)  # with their first values
-    flags: set[int] = field(default_factory=set)  # the numeric ones that hold true and false
-    vectors: dict[int, int] = field(default_factory=dict)  # with their widths
-    repeating: set[int] = field(default_factory=set)  # text that could be categories
-    row_names: Collection[int] = ()  # which the file marks as such
+    present: list[int]  # the columns that are not empty
+    # Each numeric column maps to its first values.
+    numeric: dict[int, Any] = field(default_factory=dict)
+    flags: set[int] = field(default_factory=set)  # These numeric columns hold true and false.
+    # Each column of vectors maps to their length.
+    vectors: dict[int, int] = field(default_factory=dict)
+    # These text columns repeat a value, so they may be categories.
+    repeating: set[int] = field(default_factory=set)
+    row_names: Collection[int] = ()  # The file marks these columns as row names.
 
     def add_text(self, position: int, known_cells: Sequence[Any]) -> None:
         if len(set(map(str, known_cells))) < len(known_cells):
@@ -84,7 +87,7 @@ class Columns:
 
 class Roles(NamedTuple):
     features: list[int]
-    carried: list[int]  # the label first
+    carried: list[int]  # The label column comes first.
     color: int | None
     notes: list[str]
 
@@ -109,7 +112,7 @@ def _are_anonymous(names: Sequence[str]) -> bool:
 
 
 def _like_training(columns: Columns, options: Options, notes: list[str]) -> Options:
-    """By name, unless only one of the two files has names: then the usual rules apply."""
+    """Select the model's training columns by name, or as usual if either file has no names."""
     names = columns.names
     wanted = list(options.trained_on or ())
     known = set(names)
@@ -190,7 +193,7 @@ def assign_roles(columns: Columns, options: Options) -> Roles:
     if not features:
         raise _no_features(columns)
     left_out = ignored | columns.vectors.keys()
-    # Categories are carried as well, since they can colour the map.
+    # Categorical features are also carried as text, since they can colour the map.
     left_out |= {c for c in features if c in columns.numeric or not options.categories}
     if options.columns is not None and not columns.vectors.keys() & set(features):
         left_out |= {
@@ -203,7 +206,7 @@ def assign_roles(columns: Columns, options: Options) -> Roles:
 
 
 def joined(parts: list[Any], options: Options) -> Any:
-    """Feature columns and blocks of them, side by side. With categories, a DataFrame."""
+    """Concatenate feature columns into an array, or a DataFrame if some are categories."""
     if options.categories:
         import pandas as pd
 

@@ -1,4 +1,4 @@
-"""The one table of file formats. Each has a sign of its own; only text with none is delimited."""
+"""The table of file formats. Each has a signature, and text that matches none is delimited."""
 
 import re
 import zipfile
@@ -15,11 +15,11 @@ from .text.cells import is_number
 
 
 class Start(NamedTuple):
-    """What a format is told by."""
+    """The beginning of a file, from which its format is detected."""
 
     raw: bytes
-    text: str  # empty if the file is no text
-    members: list[str]  # of a zip archive
+    text: str  # It is empty if the file is binary.
+    members: list[str]  # the names in a zip archive
 
 
 Sign = Callable[[Start], object]
@@ -28,9 +28,11 @@ Sign = Callable[[Start], object]
 class Format(NamedTuple):
     name: str
     sign: Sign
-    reader: str | None = None  # its module in this folder, and its function; imported when needed
-    instead: str = "Export the table as CSV, Parquet or .npy."  # where there is no reader
-    has_matrices: bool = True  # if not, its sign is not looked for in a file of distances
+    # This is "module.function" in the readers package, and is imported on first use.
+    reader: str | None = None
+    # This advice is shown for a format that has no reader.
+    instead: str = "Export the table as CSV, Parquet or .npy."
+    has_matrices: bool = True  # If this is false, a file of distances is not tested for the format.
 
 
 def _bytes(pattern: bytes) -> Sign:
@@ -42,7 +44,7 @@ def _text(pattern: str) -> Sign:
 
 
 def _whole_lines(start: Start, count: int) -> list[str]:
-    """Without blank ones and comments. The last may have been cut, unless it is the only one."""
+    """Return the first complete lines, without blank lines and comments."""
     lines = start.text.split("\n", 200)
     return [line for line in lines[:-1] or lines if line.strip() and line[0] != "#"][:count]
 
@@ -52,7 +54,8 @@ def _is_json(start: Start) -> bool:
     if re.match(rf"\s*(\[\s*)?{key}|\s*\[\s*\[\s*-?\d[^\]\s,]*\s*,", start.text):
         return True
     lines = _whole_lines(start, 2)
-    if len(lines) == 2 and re.fullmatch(rf"{key}.*\}}", lines[1]):  # below a line that is no JSON
+    # The first line is not JSON, but the second is.
+    if len(lines) == 2 and re.fullmatch(rf"{key}.*\}}", lines[1]):
         return True
     return bool(lines) and all(
         re.fullmatch(r"\s*\[[-+\d.eE\s]+,[^\[\]]*\]\s*", each) for each in lines
@@ -60,7 +63,7 @@ def _is_json(start: Start) -> bool:
 
 
 def _is_libsvm(start: Start) -> bool:
-    """A label and at least two pairs in some row, since one pair may be a time of day."""
+    """Require a label and two index:value pairs in some row, since one pair may be a time."""
     rows = [line.partition("#")[0].split()[:20] for line in _whole_lines(start, 20)]
     pairs = [[re.fullmatch(r"(\d+|qid):[-+.\w]+", cell) for cell in row[1:]] for row in rows]
     fitting = sum(map(all, pairs))
@@ -162,7 +165,7 @@ def _reader_of_folder(folder: Path) -> str:
 
 
 def read_by_format(source: Source | Path, options: Options) -> Table:
-    """A path is a folder."""
+    """Detect the format of a file, or of a folder given as a Path, and read it."""
     if isinstance(source, Path):
         reader = _reader_of_folder(source)
     elif (reader := (found := format_of(source, options)).reader) is None:  # type: ignore[assignment]

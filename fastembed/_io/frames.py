@@ -1,4 +1,4 @@
-"""Tables of features whose columns have types, as those of Parquet, JSON and ARFF do."""
+"""Read tables of features whose columns have types, as those of Parquet, JSON and ARFF do."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from .problems import FileProblem, gap, no_number, place
 from .text import cells
 from .vectors import as_vector, is_absent, vector_width
 
-HEAD = 200  # rows, from which the columns' roles are told
+HEAD = 200  # The types of the columns are inferred from this many rows.
 
 
 def _cells_of(column: pd.Series) -> list[Any]:
@@ -59,7 +59,7 @@ def as_text(column: Any) -> Array:
 
 
 class Features:
-    """Turns feature columns into numbers. Messages count rows from `first_row`."""
+    """Convert feature columns to numbers. Error messages count rows from `first_row`."""
 
     def __init__(
         self, columns: Columns, options: Options, first_row: int = 0, lines: Sequence[int] = ()
@@ -91,7 +91,7 @@ class Features:
         return numbers
 
     def _feature(self, column: Any, position: int) -> Any:
-        if isinstance(column, np.ndarray):  # vectors that are loaded already
+        if isinstance(column, np.ndarray):  # The vectors are already loaded.
             return column
         if width := self.columns.vectors.get(position):
             rows = [
@@ -115,7 +115,7 @@ class Features:
 
 
 def read_frame(frame: pd.DataFrame, options: Options, lines: Sequence[int] = ()) -> Table:
-    """`lines` are those of the file on which the rows stand."""
+    """Convert a DataFrame to a Table. `lines` gives the line of the file that each row is on."""
     columns = survey_frame(frame.iloc[:HEAD])
     roles = assign_roles(columns, options)
     data = {c: frame.iloc[:, c] for c in (*roles.features, *roles.carried)}

@@ -1,4 +1,4 @@
-"""How the reading of a file can be steered."""
+"""The options that control how a file is read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Options:
-    """The first group are the arguments of `read`."""
+    """The arguments of `read`, followed by settings that the command line derives."""
 
     columns: Sequence[str | int] | None = None
     ignore: Sequence[str | int] = ()
@@ -24,22 +24,23 @@ class Options:
     transpose: bool = False
     drop_incomplete: bool = False
 
-    # What the metric can take: NaN; categories, for which the values are a DataFrame; any units.
+    # These say whether the metric accepts NaN, categories (in a DataFrame), and columns of mixed
+    # units.
     missing: bool = False
     categories: bool = False
     any_units: bool = False
 
-    never_features: Sequence[str] = ()  # columns that the format reserves
+    never_features: Sequence[str] = ()  # The format reserves these columns.
 
-    # For new rows of a saved model: what it was fitted on.
+    # When new rows are read for a saved model, these describe its training file.
     trained_on: Sequence[str] | None = None
     trained_label: str | None = None
     trained_width: int | None = None
-    trained_first_index: int | None = None  # of a libsvm file
+    trained_first_index: int | None = None  # 0 or 1, for a libsvm file
 
     @property
     def matrix(self) -> bool:
-        """Whether the file is of pairs of points, and not of their features."""
+        """Tell whether the file holds values for pairs of points rather than features."""
         return self.distances or self.similarities or self.symmetrize
 
     @property

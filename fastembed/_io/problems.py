@@ -1,4 +1,4 @@
-"""The error for a fault in a file, in words that stay short whatever the file holds."""
+"""Errors about the content of a file. Their messages stay short whatever the file holds."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from .._runtime.messages import option, shortened
 
 
 class FileProblem(ValueError):
-    """A fault in a file's content."""
+    """The content of a file cannot be read as it stands."""
 
 
 def quoted(text: Any) -> str:
@@ -46,7 +46,7 @@ def no_sheet(wanted: str | None, names: Sequence[str]) -> FileProblem:
 
 @contextlib.contextmanager
 def as_damage(format_name: str) -> Iterator[None]:
-    """Around another library's reader, which damage makes raise errors of every kind."""
+    """Report any error of another library's reader as damage, which can raise every kind."""
     try:
         yield
     except (FileProblem, MemoryError, ImportError, PermissionError):

@@ -1,4 +1,4 @@
-"""`read`: one entry for every kind of file."""
+"""The function `read`, which is the entry point for every kind of file."""
 
 import contextlib
 import re
@@ -21,12 +21,12 @@ from .reshaping import before_transposing, transposed, without_incomplete_rows
 from .source import Source
 from .warning_signs import matrix_hint, warning_signs
 
-_RETRY_BYTES = 1 << 24  # a larger file is not worth reading again for a hint
+_RETRY_BYTES = 1 << 24  # A larger file is not read a second time just to improve an error message.
 _LONGEST_MESSAGE = 600  # characters
 
 
 def _reads_as_distances(source: Source | Path, options: Options) -> bool:
-    """Whether a file that fails as features is a triangle, or a matrix with gaps."""
+    """Tell whether a file that fails as features is a triangular or incomplete distance matrix."""
     try:
         if isinstance(source, Path) or len(source.head(_RETRY_BYTES)) == _RETRY_BYTES:
             return False
@@ -46,7 +46,8 @@ def _features(source: Source | Path, options: Options) -> Table:
         )
     except FileProblem as fault:
         if _reads_as_distances(source, options):
-            cause = str(fault).partition(". ")[0].removesuffix(".")  # its advice would mislead
+            # The advice in the rest of the message would mislead.
+            cause = str(fault).partition(". ")[0].removesuffix(".")
             raise FileProblem(f"{cause}. {matrix_hint('distances')}") from None
         raise
     if options.transpose:
@@ -79,7 +80,7 @@ def _top_similarity(table: Table, given: float | None) -> float:
 
 
 def _finish_matrix(table: Table, options: Options) -> None:
-    # These load Numba and scikit-learn, which reading a table of features can do without.
+    # These imports load Numba and scikit-learn, which a table of features does not need.
     from scipy.spatial.distance import squareform
 
     from .._spaces import distances as matrix_tools
@@ -123,7 +124,7 @@ def _finish_matrix(table: Table, options: Options) -> None:
 
 @contextlib.contextmanager
 def naming(path: Any) -> Iterator[None]:
-    """Say which file a fault is in."""
+    """Prefix the name of the file to any error about its content."""
     name = "standard input" if str(path) == "-" else str(path)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Changes to a table of features once it is read: its transpose, and the loss of rows with gaps."""
+"""Transpose a table of features after it is read, or drop its rows with missing values."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,7 @@ from .readers.arrays import array_table
 
 
 def before_transposing(options: Options) -> Options:
-    """The file's rows are the model's columns, so they are matched to those afterwards."""
+    """Defer matching to a model's columns, because those are the rows of the file."""
     if options.color is not None:
         raise ValueError(
             f"{option('color')} names a column, and {option('transpose', True)} makes the columns "
@@ -37,7 +37,7 @@ def transposed(table: Table, options: Options) -> Table:
 
 
 def _gaps(values: Any) -> tuple[Array, Array]:
-    """The row and the column of each."""
+    """Return the row and the column of each missing value."""
     if sparse.issparse(values):
         entries = values.tocoo()
         unknown = np.isnan(entries.data)

@@ -1,4 +1,4 @@
-"""From a path or standard input to bytes or text, whatever the compression and encoding."""
+"""Open a path or standard input as bytes or text, whatever its compression and encoding."""
 
 import bz2
 import codecs
@@ -44,7 +44,7 @@ def check_unpacked_size(size: float) -> None:
 
 
 class Source:
-    """Can be opened many times. A pipe is read into memory for that."""
+    """An input that can be opened repeatedly. A pipe is read into memory to allow that."""
 
     def __init__(self, path: Any = None, content: bytes | None = None) -> None:
         self.path = None
@@ -64,7 +64,7 @@ class Source:
             self._check_size()
 
     def _check_size(self) -> None:
-        """Unpack a part, until its ratio shows that the whole fits or that it does not."""
+        """Decompress a part, until its compression ratio shows whether the whole fits in memory."""
         packed = self.path.stat().st_size if self.path else len(self._content or b"")
         unpacked = 0
         with as_damage("compressed"), self._raw() as raw, self._unpack(raw) as stream:  # type: ignore[misc]
@@ -97,7 +97,7 @@ class Source:
                     raise
 
     def head(self, size: int) -> bytes:
-        """The whole content for a size of -1."""
+        """Return the first `size` bytes, or all of them if `size` is -1."""
         with self.open() as stream:
             return stream.read(size)
 
@@ -107,7 +107,7 @@ class Source:
             yield text
 
     def guess_encoding(self) -> str | None:
-        """None for what is no text."""
+        """Return the likeliest encoding, or None for a binary file."""
         start = self.head(4096)
         for mark, encoding in _MARKS.items():
             if start.startswith(mark):
@@ -123,7 +123,7 @@ class Source:
         return None
 
     def first_lines(self, encoding: str | None) -> str:
-        """Enough to tell a format by, with plain line ends. Empty for what is no text."""
+        """Return enough text to detect the format, with Unix line ends, or "" for a binary file."""
         if (encoding := encoding or self.guess_encoding()) is None:
             return ""
         try:
@@ -138,7 +138,7 @@ class Source:
 def decoded(
     parse: Callable[[Source, str, Options], Table], source: Source, options: Options
 ) -> Table:
-    """Parse text in the encoding that is given, marked or likeliest."""
+    """Parse text in the given encoding, or in that of its byte order mark, or the likeliest."""
     encoding = options.encoding or source.guess_encoding()
     if encoding is None:
         raise FileProblem(
@@ -152,7 +152,7 @@ def decoded(
             raise FileProblem(
                 f"the text is not valid {encoding}. Name its encoding with {option('encoding')}."
             ) from None
-    # Code pages agree on digits, so a wrong guess can garble labels but never the map.
+    # All code pages agree on digits, so a wrong guess can garble labels but never the map.
     try:
         encoding = "cp1252"
         table = parse(source, "cp1252", options)

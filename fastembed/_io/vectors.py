@@ -1,4 +1,4 @@
-"""Cells that hold a whole vector: as a list, or as text that JSON, NumPy or PostgreSQL wrote."""
+"""Parse cells that hold a whole vector, as a list or as text from JSON, NumPy or PostgreSQL."""
 
 import re
 from collections import Counter
@@ -16,7 +16,8 @@ _NUMBER = r"(?:np\.\w+\()?[-+]?(?:\.?\d|nan\b|inf|null\b)"
 _OPENING = r"(?:array\(|tensor\()?[\[{]+\s*"
 _START = re.compile(_OPENING + _NUMBER, re.IGNORECASE)
 _WHOLE = re.compile(rf"{_OPENING}([^\[\]{{}}]*+)[\]}}]+(?:,[^\[\]]*\)|\))?")
-_SCALAR_TYPE = re.compile(r"np\.\w+\(([^()]*)\)")  # as NumPy 2 prints a list of its numbers
+# NumPy 2 prints its scalars like this inside a list.
+_SCALAR_TYPE = re.compile(r"np\.\w+\(([^()]*)\)")
 _ONLY_NUMBERS = re.compile(r"[-+\d.,eE\s]*+")
 IN_TEXT = re.compile(rf'"?{_OPENING}{_NUMBER}[^\[\]{{}}"]*+[\]}}]+(?:, dtype=\w+)?\)?"?')
 PIECE = re.compile(r"[\[{]+\s*[-+]?[\d.][-+\d.eE]*,?|[-+]?[\d.][-+\d.eE]*[\]}]+")
@@ -27,7 +28,7 @@ def _items(body: str) -> list[str]:
 
 
 def _from_text(text: str) -> Array:
-    """Raises ValueError, with the end of a sentence about the cell."""
+    """Parse a vector. The message of a ValueError completes a sentence about the cell."""
     if not (whole := _WHOLE.fullmatch(text.strip())):
         raise ValueError(f"holds {quoted(text)}, which is no whole vector. Correct it.")
     body = whole[1]
@@ -45,7 +46,7 @@ def _from_text(text: str) -> Array:
 
 
 def from_list(cell: Any) -> Array | None:
-    """A list of numbers, perhaps as text, and of None as an array; None for any other list."""
+    """Convert a list of numbers, numeric strings and None to an array. Return None otherwise."""
     if isinstance(cell, np.ndarray) and cell.dtype.kind in "biuf":
         return cell if cell.ndim == 1 else None
     kinds = set(map(type, cell))
@@ -58,7 +59,7 @@ def from_list(cell: Any) -> Array | None:
 
 
 def _length_and_wholeness(cell: Any) -> tuple[int, bool] | None:
-    """None unless the cell is meant as a vector, even a spoilt one."""
+    """Return the length of a vector, even a damaged one, and whether it is all integers."""
     if isinstance(cell, list | np.ndarray):
         values = from_list(cell)
     elif isinstance(cell, str) and _START.match(cell):
@@ -84,9 +85,9 @@ def is_absent(cell: Any) -> bool:
 
 
 def vector_width(cells: Iterable[Any]) -> int | None:
-    """The usual length of a column's vectors, from its first cells; None if it is no such column.
+    """Return the usual length of the vectors in a column, or None if it does not hold vectors.
 
-    Lists of whole numbers that vary in length are tokens or tags, and not vectors.
+    Lists of integers that vary in length are tokens or tags, and do not count as vectors.
     """
     known = [cell for cell in cells if not is_absent(cell)]
     found = list(filter(None, map(_length_and_wholeness, known)))
@@ -112,7 +113,7 @@ def check_finite(values: Array, where: str, allows_missing: bool) -> None:
 
 
 def as_vector(cell: Any, width: int, where: str, allows_missing: bool) -> Array:
-    """An absent vector is all NaN."""
+    """Convert a cell to a vector of the given length. A missing vector becomes all NaN."""
     if is_absent(cell):
         if not allows_missing:
             raise gap(where)

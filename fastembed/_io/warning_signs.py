@@ -1,4 +1,4 @@
-"""Signs that a table of features, though well formed, would give a map of the wrong thing."""
+"""Detect well-formed tables of features that would probably give a map of the wrong thing."""
 
 import re
 from typing import Any
@@ -13,9 +13,9 @@ from .._types import Array
 from .columns import numbered
 from .problems import abridge
 
-_DECISIVE = 0.98  # of the variance
-_SAME = 0.999  # the correlation of columns that say the same, as a gene's start and end do
-_MOST_ALIKE = 3  # more such columns are the data's own shape, as in a spectrum
+_DECISIVE = 0.98  # A column that holds this share of the variance dominates the map.
+_SAME = 0.999  # Columns this highly correlated are near copies, as the start and end of a gene are.
+_MOST_ALIKE = 3  # More correlated columns than this are real structure, as in a spectrum.
 _FRACTION = re.compile(r"-?\d\.\d+")
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 1_000_000
@@ -35,7 +35,7 @@ def _looks_like_pairs(table: Table) -> bool:
     first, second = (column[:1000].tolist() for column in list(table.text.values())[:2])
     names = set(first) | set(second)
     pairs = set(zip(first, second))
-    # With a header, two columns of other names are more likely the factors of an experiment.
+    # With a header, two columns that share no values are more likely the factors of an experiment.
     related = len(set(first) & set(second)) > 1 or list(table.text)[:2] == numbered(2)
     return related and len(names) <= len(pairs) == len(first)
 
@@ -62,7 +62,7 @@ def _looks_like_matrix(table: Table) -> str | None:
 
 
 def _sample(values: Any) -> tuple[Array, Array]:
-    """Some rows as floats, and the positions of the columns in them."""
+    """Return a dense sample of the rows, and the original positions of its columns."""
     n, width = values.shape
     if not sparse.issparse(values):
         count = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // width, 20))

@@ -1,4 +1,4 @@
-"""Writing a map: the carried columns first, then the coordinates."""
+"""Write a map, with the carried columns first and the coordinates last."""
 
 import re
 from pathlib import Path
@@ -20,7 +20,7 @@ def axis_names(d: int) -> list[str]:
 
 
 def carried_name(name: str) -> str:
-    """Keeps a carried column from clashing with an axis."""
+    """Rename a carried column if its name would clash with that of an axis."""
     return f"input_{name}" if re.fullmatch(r"dim\d+", name) else name
 
 
@@ -36,7 +36,7 @@ def check_output(path: str) -> None:
 
 
 def _as_cell(text: str, delimiter: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a label as a formula."""
+    """Quote a cell. A leading apostrophe keeps a spreadsheet from running it as a formula."""
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text
     if delimiter in text or '"' in text or "\n" in text or "\r" in text or ";" in text:
@@ -45,7 +45,7 @@ def _as_cell(text: str, delimiter: str) -> str:
 
 
 def without_guard(cell: str) -> str:
-    """A label as it was before `_as_cell` gave it an apostrophe."""
+    """Remove the apostrophe that `_as_cell` added to a label."""
     return cell[1:].strip() if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
 
 
@@ -64,14 +64,14 @@ def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> No
         blank = np.isnan(Y[rows, 0])
         block[blank, len(text) :] = ""
         template = "".join([blank_line if is_blank else line for is_blank in blank.tolist()])
-        # One format call for the whole block is thrice as fast as pandas.
+        # One format call for the whole block is three times as fast as pandas.
         stream.write((template % tuple(block.ravel())).encode(errors="replace"))
 
 
 def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:
-    """To standard output if there is no path. An .npy file holds only the coordinates.
+    """Write a map to a file, or to standard output if `path` is None.
 
-    A row of NaN has no place, and is blank in text.
+    An .npy file holds only the coordinates. A row of NaN is written as blank cells in text.
     """
     if path is None:
         with standard_output() as stream:

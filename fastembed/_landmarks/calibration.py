@@ -1,8 +1,8 @@
-"""How rows are placed against a basis, settled by trying it on rows outside the basis.
+"""Choose the settings for placing rows against landmarks, by trying them on other rows.
 
-Where the data has many dimensions, a row's stress is almost the same all over the map. Small things
-then decide its place: the hollows between basis points, which gather rows into false clumps, and
-the tolerance, which can stop a row where it started. Neither can be told from the number of rows.
+In high-dimensional data the stress of a row is almost constant over the map, so small effects
+decide its coordinates. Local minima between the landmarks gather rows into false clusters, and a
+loose tolerance stops a row at its initial position. The number of rows predicts neither effect.
 """
 
 from dataclasses import replace
@@ -12,23 +12,24 @@ import numpy as np
 
 from fastembed_kernels import pdist
 
-from .._runtime.shortcuts import Shortcuts
 from .._solvers.problem import Problem
 from .._types import Array
+from .._validation.shortcuts import Shortcuts
 from .correction import best_factor, fit_correction, radius
 from .placement import FLOAT32_TOLERANCE, LOOSE_TOLERANCE, LandmarkMap
 
-LEAST_VALIDATION_ROWS = 100  # rows; fewer form no clumps, and measure nothing
-_QUICK_FROM = 20_000  # rows; fewer are placed in a moment anyway
-_MOST_SOFTENING = 4  # gaps between basis points
-# A blur may raise the stress by this times the squared relative error: the worse the fit, the more
-# clumps there are to be rid of. That is 2% for equal distances and 0.5% for a sheet or a helix.
+LEAST_VALIDATION_ROWS = 100  # Fewer rows form no clumps, and measure nothing.
+_QUICK_FROM = 20_000  # Fewer rows are placed in a moment anyway.
+_MOST_SOFTENING = 4  # times the typical spacing of the landmarks
+# Softening may raise the stress by this factor times the squared relative error, because a worse
+# fit has more clumps to remove. That comes to 2% for equal distances, and 0.5% for a sheet or a
+# helix.
 _SOFTENING_PRICE = 0.12
 _MOST_DRIFT = 0.0125  # of the map's radius, for each axis
 
 
 class ValidationSample(NamedTuple):
-    """Rows outside the basis, in random order. Distances are in the basis's unit."""
+    """Rows that are not landmarks, in random order. Distances are in the landmark map's unit."""
 
     to_landmarks: Array
     among: Problem
@@ -39,21 +40,24 @@ class ValidationSample(NamedTuple):
 
 class Calibration(NamedTuple):
     landmark_map: LandmarkMap
-    flat: bool  # whether a row's stress says little about its place, so more landmarks would help
+    # Whether a row's stress barely depends on its place, so that more landmarks would help.
+    flat: bool
 
 
 def softening_length(points: Array, misfit: float) -> float:
-    """A size for the basis points that keeps them from punching holes in a dense map.
+    """Return a softening length that keeps landmarks from clearing holes in a dense map.
 
-    A point pushes away with full force the rows that lie close to it in the map but not in the
-    data. The worse the fit, the more such rows there are; a perfect fit needs no blur.
+    A landmark repels with full force the rows that lie close to it in the map but not in the data.
+    The worse the fit, the more such rows there are. A perfect fit needs no softening.
     """
     gap = 2 * radius(points) / len(points) ** (1 / points.shape[1])
     return min(misfit / 3, _MOST_SOFTENING * gap)
 
 
 def _softened(landmark_map: LandmarkMap, delta: Array, validation: ValidationSample) -> LandmarkMap:
-    """With the widest blur that, once corrected for, costs the probe little stress."""
+    """Return the map with the largest softening that, once corrected, adds little stress to the
+    sample.
+    """
     problem = validation.among
     centre = landmark_map.points.mean(axis=0)
     rim = float(np.linalg.norm(landmark_map.points - centre, axis=1).max())
@@ -77,7 +81,10 @@ def calibrate(
     rows: int,
     shortcuts: Shortcuts,
 ) -> Calibration:
-    """Set the basis to place this many rows. `delta` is among its points, in its unit."""
+    """Choose the softening, tolerance and precision with which to place this many rows.
+
+    `delta` holds the landmarks' condensed distances, in the landmark map's unit.
+    """
     if shortcuts.allows("blurred_basis"):
         landmark_map = _softened(landmark_map, delta, validation)
         if landmark_map.softening:

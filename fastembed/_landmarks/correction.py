@@ -1,4 +1,4 @@
-"""A smooth correction for the way in which a blurred basis shrinks and bends a map."""
+"""A smooth correction for the way in which softening shrinks and bends a map."""
 
 from typing import NamedTuple
 
@@ -10,16 +10,18 @@ from .._schema.validators import array, either, number, or_none
 from .._solvers.problem import Problem
 from .._types import Array
 
-_BENT_FROM = 1.05  # a blur that shrinks the map by less does so evenly
-_REACH = 1.25  # rims; a stretch that faded at the rim itself would crowd it
-_GUTTMAN_STEPS = 2  # more would go on to fit the sample's noise
+_BENT_FROM = 1.05  # Softening that shrinks the map by less than this factor does so evenly.
+# This multiplies the landmarks' greatest radius. A stretch that faded at that radius itself would
+# crowd the rim.
+_REACH = 1.25
+_GUTTMAN_STEPS = 2  # More steps would fit the sample's noise.
 _ROWS_PER_BUMP = 16
 _BUMP_WIDTH = 0.5  # of the map's radius
-_RIDGE = 0.1  # keeps bumps that overlap from cancelling with huge shifts
+_RIDGE = 0.1  # The ridge keeps overlapping bumps from cancelling each other with huge shifts.
 
 
 def radius(points: Array) -> float:
-    """The root mean square distance from the centre."""
+    """Return the root mean square distance from the centre."""
     return float(np.sqrt(points.var(axis=0).sum()))
 
 
@@ -37,11 +39,16 @@ def _bumps(places: Array, centres: Array, width: float) -> Array:
     shifts=or_none(array("axes", "bumps")),
 )
 class Correction(NamedTuple):
-    """A stretch from the centre, then a sum of Gaussian shifts. Both fade far outside the basis."""
+    """A stretch from the centre, followed by a sum of Gaussian shifts.
+
+    Both fade far outside the map.
+    """
 
     factor: float
-    reach: float  # the full factor holds up to what becomes this radius, and none from twice it
-    origin: Array | float = 0.0  # where the centre of the placed rows lies before the stretch
+    # The full factor applies up to this radius after the stretch, and no stretch from twice that
+    # radius.
+    reach: float
+    origin: Array | float = 0.0  # the centre of the placed rows before the stretch
     centres: Array | None = None
     width: float = 0.0
     shifts: Array | None = None  # (axes, centres)
@@ -55,22 +62,23 @@ class Correction(NamedTuple):
             places[far] = centred[far] * (1 + gains / radii[far])[:, None]
         if self.centres is None or self.shifts is None:
             return places
-        # einsum, unlike BLAS, rounds alike in every batch.
+        # Unlike BLAS, einsum rounds a row the same way in every batch.
         return places + np.einsum(
             "ij,kj->ik", _bumps(places, self.centres, self.width), self.shifts
         )
 
 
 def best_factor(problem: Problem, Y: Array) -> float:
-    """The multiple of Y that has the least stress."""
+    """Return the factor on Y that minimises the stress."""
     sums = problem.sums(Y)
     return 1 - sums.overshoot / sums.squares if sums.squares > 0 else 1.0
 
 
 def fit_correction(problem: Problem, centred: Array, rim: float) -> Correction | None:
-    """From a placed sample, in random order, to where full MDS of the sample would take it.
+    """Return the correction that moves a placed sample towards full MDS of that sample.
 
-    `rim` is the greatest distance of a basis point from the centre.
+    The sample must be in random order. `rim` is the greatest distance of a landmark from the
+    centre.
     """
     factor = best_factor(problem, centred)
     if factor <= 1 or rim == 0:

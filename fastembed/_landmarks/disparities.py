@@ -7,6 +7,7 @@ out at every evaluation, so the solver minimises Stress-1 over the map alone.
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.interpolate import BSpline
 from scipy.optimize import nnls
 
@@ -22,7 +23,8 @@ from .._types import Array
 
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
 _NOISY_BITS = 12  # of float64's 52, which leaves twelve digits
-# The test for a degenerate solution. Three values, each on the edge of two bins, fill six.
+# These define a degenerate solution. Three distinct values fill at most six bins, if each lies on
+# the edge of two.
 _NEAR_PERFECT = 0.01  # Stress-1
 _LEAST_TO_CLUSTER = 6  # rows
 _BINS = 25
@@ -31,9 +33,9 @@ _NEARLY_ALL = 0.95
 
 
 class RankedPairs:
-    """The known pairs in order of distance. A subclass gives the regression."""
+    """The known pairs, sorted by distance. A subclass supplies the regression."""
 
-    def __init__(self, problem: Problem, dtype: Any) -> None:
+    def __init__(self, problem: Problem, dtype: DTypeLike) -> None:
         self.n = problem.n
         self.total = problem.total
         self.scaling = 0.5 / problem.degrees()
@@ -58,14 +60,19 @@ class RankedPairs:
         return {}
 
     def fit(self, Y: Array) -> tuple[float, float]:
-        """Returns the weighted sums of squares of the map's distances and of the disparities."""
+        """Fit the disparities to Y.
+
+        Return the weighted sums of squares of its distances and of those.
+        """
         return pair_lengths(self.pairs, self.weights, Y, self.lengths), self._regress()
 
     def residual(self, Y: Array, scale: float = 1.0) -> tuple[float, Array]:
         return pair_stress(self.pairs, self.lengths, self.disparities, self.weights, Y, scale)
 
     def _evaluate(self, Y: Array) -> tuple[float, Array]:
-        """Stress-1 squared, times sum w delta^2 so that it is scaled like raw stress."""
+        """Return Stress-1 squared and its gradient, times sum w delta^2 so that they scale like raw
+        stress.
+        """
         squares, explained = self.fit(Y)
         if explained <= 0:
             return (self.total, np.zeros_like(Y))
@@ -79,18 +86,20 @@ class RankedPairs:
         return Objective(self._evaluate, self.scaling, floor)
 
     def rescaled(self, Y: Array) -> Array:
-        """Y at the size where it best fits disparities that are as large as the distances."""
+        """Return Y scaled to best fit disparities that are as large as the distances."""
         squares, explained = self.fit(Y)
         return Y * (np.sqrt(self.total * explained) / squares) if squares > 0 else Y
 
     def link(self) -> Array:
-        """The fitted function at the origin and at up to a thousand quantiles of the distances."""
+        """Return the fitted function at the origin and at up to a thousand quantiles of the
+        distances.
+        """
         at = np.unique(np.linspace(0, len(self.delta) - 1, 1000).astype(np.int64))
         known, group = np.unique(self.delta[at], return_inverse=True)
         table = np.column_stack(
             [known, np.bincount(group, self.disparities[at]) / np.bincount(group)]
         )
-        if not known[-1] > 0:  # all rows are equal
+        if not known[-1] > 0:  # All rows are equal.
             return np.array([[0.0, 0.0], [1.0, 0.0]])
         return np.vstack([[0, 0], table[known > 0]])
 
@@ -101,9 +110,10 @@ class RankedPairs:
 
 
 def _round_last_bits(delta: Array) -> None:
-    """Make ties of distances that differ only by rounding, which would otherwise set their ranks.
+    """Round distances so that those which differ only by rounding error become ties.
 
-    Most pairs of sparse rows, for one, are at cosine distance 1, give or take the last bit.
+    Otherwise rounding would decide their ranks. Most pairs of sparse rows, for example, are at
+    cosine distance 1, give or take the last bit.
     """
     bits = delta.view(np.int64)
     bits += 1 << (_NOISY_BITS - 1)
@@ -111,9 +121,11 @@ def _round_last_bits(delta: Array) -> None:
 
 
 class Ordinal(RankedPairs):
-    """Any non-decreasing function. Primary ties may get unequal disparities; secondary may not."""
+    """Monotone regression. Tied distances may get unequal disparities under the primary approach
+    only.
+    """
 
-    def __init__(self, problem: Problem, dtype: Any, ties: str) -> None:
+    def __init__(self, problem: Problem, dtype: DTypeLike, ties: str) -> None:
         super().__init__(problem, dtype)
         _round_last_bits(self.delta)
         same = self.delta[1:] == self.delta[:-1]
@@ -121,7 +133,7 @@ class Ordinal(RankedPairs):
         self.tied = in_runs(same)
         self.starts = np.flatnonzero(~np.append(False, same)[self.tied])
         self.sizes = np.diff(self.starts, append=len(self.tied))
-        # Whole groups of ties, a few tens of thousands of pairs at a time.
+        # A block holds whole groups of ties, with a few tens of thousands of pairs in all.
         cuts = np.unique(self.starts.searchsorted(np.arange(0, len(self.tied), 1 << 16)))
         cuts = cuts[cuts < len(self.starts)].tolist()
         self.blocks = list(zip(cuts, [*cuts[1:], len(self.starts)]))
@@ -143,7 +155,7 @@ class Ordinal(RankedPairs):
     def _sort_ties(self, first: int, last: int) -> None:
         at = self._members(first, last)
         lengths = self.lengths[at]
-        # One sort does for all groups, once each is lifted clear of the one before.
+        # One sort serves all groups, once each is offset beyond the one before it.
         groups = np.repeat(
             np.arange(last - first) * 2.0 * float(lengths.max()), self.sizes[first:last]
         )
@@ -165,13 +177,16 @@ class Ordinal(RankedPairs):
         if self.primary:
             run_blocks(self._sort_ties, self.blocks)
             return isotonic(self.lengths, self.weights, self.disparities)
-        # Equal neighbours always end in one pool, so averaging first is all that it takes.
+        # Equal adjacent values always end in one pool, so it is enough to average each group of
+        # ties first.
         self.disparities[:] = self.lengths
         run_blocks(self._average_ties, self.blocks)
         return isotonic(self.disparities, self.weights, self.disparities)
 
     def is_degenerate(self, stress1: float) -> bool:
-        """A near-perfect fit in which nearly all the map's distances take two or three values."""
+        """Tell whether the fit is nearly perfect only because the map's distances take two or three
+        values.
+        """
         if stress1 > _NEAR_PERFECT or self.n < _LEAST_TO_CLUSTER or not self.lengths.max() > 0:
             return False
         counts, _ = np.histogram(every_nth(self.lengths, 100_000), _BINS)
@@ -180,18 +195,19 @@ class Ordinal(RankedPairs):
 
 
 class Smooth(RankedPairs):
-    """A non-negative mix of a constant and rising splines of delta or, for "log", of log(delta).
+    """Regression on a constant and monotone splines of delta or, for "log", of log(delta).
 
-    The interval and log models are splines of degree 1 without inner knots. All are polynomials
-    between knots, so a few moments of each block of pairs give the normal equations.
+    The coefficients are non-negative. The interval and log models are splines of degree 1 without
+    inner knots. All are polynomials between knots, so a few moments of each block of pairs give the
+    normal equations.
     """
 
-    def __init__(self, problem: Problem, dtype: Any, model: str) -> None:
+    def __init__(self, problem: Problem, dtype: DTypeLike, model: str) -> None:
         super().__init__(problem, dtype)
         self.model = model
         self.degree = 2 if model == "spline" else 1
         x = self.delta
-        if model == "log":  # a zero counts as the least positive distance
+        if model == "log":  # A distance of 0 counts as the least positive one.
             first_positive = x.searchsorted(0, "right")
             least = x[first_positive] if first_positive < len(x) else 1.0
             x = np.log(np.maximum(x, least))
@@ -257,5 +273,5 @@ class Smooth(RankedPairs):
         return {"a": (self.mix[0] - slope * low) * unit, "b": slope}
 
 
-def rank_pairs(problem: Problem, model: str, ties: str, dtype: Any) -> RankedPairs:
+def rank_pairs(problem: Problem, model: str, ties: str, dtype: DTypeLike) -> RankedPairs:
     return Ordinal(problem, dtype, ties) if model == "ordinal" else Smooth(problem, dtype, model)

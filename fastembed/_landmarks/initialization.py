@@ -1,9 +1,10 @@
-"""Starting maps for the iterative methods. Those for stress are in the problem's unit."""
+"""Initial maps for the iterative methods. Those for stress are in the problem's unit."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastembed_kernels import geodesics
 from fastembed_kernels._machine import run_blocks
@@ -12,6 +13,7 @@ from .._solvers.classical_axes import classical_scaling, has_principal_axes, pri
 from .._solvers.jitter import separate
 from .._solvers.problem import Problem, pair_graph
 from .._spaces.samples import every_nth, sample_rows
+from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
 from .._validation.inputs import block_width, stream_blocks
@@ -19,10 +21,10 @@ from .placement import LandmarkMap
 
 StressInit = Literal["classical_mds", "classical", "pca", "random"]
 
-_TOLERANCE = 1e-6  # of the eigensolver; a start need not be exact
-_ROUGH_LANDMARKS = 128  # rows from which paths stand in for missing distances
+_TOLERANCE = 1e-6  # An initialisation needs no exact eigenvectors.
+_ROUGH_LANDMARKS = 128  # Shortest paths from so many rows stand in for missing distances.
 _LANDMARKS = 500
-_FEW_COLUMNS = 128  # up to which PCA of all rows is as quick as landmarks
+_FEW_COLUMNS = 128  # Up to so many columns, PCA of all rows is as fast as landmark MDS.
 
 
 def landmark_mds(among: Array, d: int, unit: float = 1.0) -> LandmarkMap:
@@ -35,9 +37,9 @@ def landmark_mds(among: Array, d: int, unit: float = 1.0) -> LandmarkMap:
 
 
 def _from_paths(problem: Problem, d: int) -> Array:
-    """Landmark scaling, with each missing distance taken as a shortest path of known ones."""
+    """Return landmark MDS in which each missing distance is the shortest path along known ones."""
     assert problem.weights is not None
-    # The sum of sparse matrices would drop zero distances, hence the tiny floor.
+    # Adding sparse matrices would drop distances of 0, so they are raised to a tiny value.
     upper = pair_graph(problem.n, problem.weights > 0, np.maximum(problem.delta, 1e-30))
     graph = upper + upper.T
     landmarks = np.unique(np.linspace(0, problem.n - 1, _ROUGH_LANDMARKS).round().astype(int))
@@ -47,7 +49,7 @@ def _from_paths(problem: Problem, d: int) -> Array:
     return landmark_mds(lengths[:, landmarks], d).distance_mapper()(lengths.T)[0]
 
 
-def classical_init(space: Any, problem: Problem, d: int) -> Array:
+def classical_init(space: Space, problem: Problem, d: int) -> Array:
     if problem.has_missing():
         return _from_paths(problem, d)
     if has_principal_axes(space):
@@ -55,8 +57,8 @@ def classical_init(space: Any, problem: Problem, d: int) -> Array:
     return classical_scaling(problem.delta, d, tolerance=_TOLERANCE).points
 
 
-def triangulated(space: Any, landmarks: Array, rows: Array, d: int) -> Array:
-    """Landmark scaling of some rows, at an arbitrary size."""
+def triangulated(space: Space, landmarks: Array, rows: Array, d: int) -> Array:
+    """Return landmark MDS of some rows, at an arbitrary scale."""
     among = space.subset(landmarks)
     unit = among.unit()
     mapper = landmark_mds(among.condensed(unit), d, unit).mapper(among)
@@ -64,8 +66,8 @@ def triangulated(space: Any, landmarks: Array, rows: Array, d: int) -> Array:
     return np.vstack(run_blocks(lambda a, b: mapper(space.take(rows[a:b])), blocks)) / unit
 
 
-def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
-    """Classical scaling in linear time, at an arbitrary size: PCA, or from landmarks."""
+def leading_axes(space: Space, d: int, rng: np.random.Generator) -> Array:
+    """Return classical scaling in linear time, at an arbitrary scale, by PCA or by landmark MDS."""
     if has_principal_axes(space) and space.width <= _FEW_COLUMNS:
         return principal_axes(space, d, space.unit())[0].points
     return triangulated(
@@ -74,9 +76,14 @@ def leading_axes(space: Any, d: int, rng: np.random.Generator) -> Array:
 
 
 def initial_maps(
-    space: Any, problem: Problem, init: Any, d: int, count: int, rng: np.random.Generator
+    space: Space,
+    problem: Problem,
+    init: str | ArrayLike | None,
+    d: int,
+    count: int,
+    rng: np.random.Generator,
 ) -> Iterator[Array]:
-    """The start that `init` names or gives, then random ones, `count` in all."""
+    """Yield `count` initial maps: the one that `init` names or gives, and then random ones."""
     if not isinstance(init, str):
         initial = parameters.given_init(init, problem.n, d)
         yield separate((initial - initial.mean(axis=0)) / problem.unit, problem)

@@ -1,10 +1,11 @@
-"""A mapped basis, and the placing of other rows against it."""
+"""A map of landmarks, and the placing of other rows among them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.spatial.distance import cdist
 
 from fastembed_kernels._stress import Placing, pack_landmarks, place
@@ -18,25 +19,29 @@ from .correction import Correction
 from .link import Link, tabulated_link
 
 Weighting = Literal["uniform", "sammon"]
-# From indices of basis points to the weights of their pairs with all the points, a row for each.
+# Given indices of landmarks, this returns the weights of their pairs with all landmarks.
 WeightsOf = Callable[[Array], Array]
 
-# A row stops once a step gains less than such a share of its stress.
+# A row stops once a step lowers its stress by less than such a share.
 LOOSE_TOLERANCE = 1e-3
 FLOAT32_TOLERANCE = 1e-7
 _FLOAT64_TOLERANCE = 1e-13
-# The most steps of a row, under the loose tolerance and the others.
+# These limit a row's steps, under the loose tolerance and under the others.
 _LOOSE_STEPS = 60
 _TIGHT_STEPS = 500
-# A row is a near copy of a basis point if their distance is within the first share of the basis's
-# median radius, and within the second share of the row's distance to the next point.
+# A row is a near copy of a landmark if their distance is within the first share of the map's median
+# radius, and within the second share of the row's distance to the next landmark.
 _NEAR_IN_RADII = 0.02
 _NEAR_OF_NEXT = 0.2
-_FLAT = 1e-7  # a basis's extent in a direction, over its greatest extent
+# Landmarks are flat in a direction in which they extend less than this share of their greatest
+# extent.
+_FLAT = 1e-7
 
 
 def triangulation(centred: Array) -> Array:
-    """A row's place is (delta^2 - mean squares) @ this (de Silva and Tenenbaum, 2004)."""
+    """Return T such that (delta^2 - mean squares) @ T is a row's place (de Silva and Tenenbaum,
+    2004).
+    """
     projection = np.linalg.pinv(centred, rcond=_FLAT).T / -2
     return projection - projection.mean(axis=0)
 
@@ -55,26 +60,33 @@ def triangulation(centred: Array) -> Array:
 )
 @dataclass(eq=False)
 class LandmarkMap(Stored):
-    """Fixed points. They, and the distances that rows are placed by, are in multiples of `unit`."""
+    """The landmarks' places, and the settings by which other rows are placed among them.
+
+    The places, and the distances that rows are placed by, are in multiples of `unit`.
+    """
 
     points: Array
     unit: float
-    mean_squares: Array | None = None  # of each point's distances in the data, where known
-    weighting: str | None = "uniform"  # None stops at classical triangulation
+    mean_squares: Array | None = None  # each landmark's mean squared distance in the data, if known
+    # With None, a row stays where classical triangulation puts it.
+    weighting: str | None = "uniform"
     float32: bool = False  # for very many rows
-    softening: float = 0.0  # the size of a basis point; see calibration.py
+    softening: float = 0.0  # see calibration.py
     link: Array | None = None  # the table of a fitted model's `tabulated_link`
-    tolerance: float | None = None  # by default loose in float32, and otherwise tight
+    tolerance: float | None = None  # By default it is loose in float32, and otherwise tight.
     correction: Correction | None = None
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> DTypeLike:
         return np.float32 if self.float32 else np.float64
 
     def distance_mapper(
         self, link: Link | None = None, weights_of: WeightsOf | None = None
     ) -> "Placer":
-        """`link` replaces the stored one. `weights_of` gives the weights that a fit was given."""
+        """Return a function that places rows by their distances to the landmarks.
+
+        `link` replaces the stored one, and `weights_of` gives the weights that the fit was given.
+        """
         if link is None and self.link is not None:
             link = tabulated_link(self.link)
         return Placer(self, link, weights_of)
@@ -82,7 +94,7 @@ class LandmarkMap(Stored):
     def mapper(
         self, space: Space, link: Link | None = None, weights_of: WeightsOf | None = None
     ) -> Mapper:
-        """Place rows by their distances to the points of `space`, which are this basis."""
+        """Return a function that places rows. `space` must hold exactly the landmarks."""
         distances_from = space.distance_function(self.unit, self.dtype)
         place_rows = self.distance_mapper(link, weights_of)
         match = space.matcher()
@@ -98,10 +110,10 @@ class LandmarkMap(Stored):
 
 
 class Placer:
-    """Maps distances from the basis to places, in the data's unit, and to the nearest points.
+    """A function from distances to places, in the data's unit, and to each row's nearest landmark.
 
-    A row's stress can have several minima, and softening moves them. So a near copy of a basis
-    point starts at that point, and minimises the very stress that the point did in the fit.
+    A row's stress can have several minima, and softening moves them. So a near copy of a landmark
+    starts at that landmark, and minimises the same stress that the landmark did in the fit.
     """
 
     def __init__(
@@ -152,7 +164,7 @@ class Placer:
             (distances, None) if self._link is None else self._link.disparities(distances)
         )
         for disparities in (lower, upper):
-            if disparities is not None:  # no model or correction applies from a point to itself
+            if disparities is not None:  # No model or correction applies from a point to itself.
                 disparities[own] = distances[own]
         weights = None if self._weights_of is None else self._weights_of(nearest)
         inits = self._points[nearest] if self._how.max_steps else None
@@ -161,13 +173,16 @@ class Placer:
         )[0]
 
     def _lifted(self, places: Array, distances: Array, normal: Array) -> Array:
-        """Move places off a flat basis. Within its plane, no gradient would ever lead out of it."""
+        """Move places off the plane of flat landmarks, since no gradient would lead out of it."""
         missing = distances**2 - cdist(places, self._points) ** 2
         heights = np.sqrt(np.maximum(np.nanmean(missing, axis=1), 0))
         return places + heights[:, None] * normal
 
     def from_inits(self, distances: Array, inits: Array) -> Array:
-        """Minimise each row's stress from a given start. Both are in the basis's unit."""
+        """Minimise each row's stress from a given initial place.
+
+        Both are in the landmark map's unit.
+        """
         return place(distances, self._landmarks, self._how, inits - self._centre)[0] + self._centre
 
     def __call__(self, distances: Array) -> tuple[Array, Array]:
@@ -183,7 +198,8 @@ class Placer:
         if self._link is None:
             places, nearest = place(lower, self._landmarks, self._how, inits)
         else:
-            # Disparities hold only for pairs that count as in the fit, so weights are borrowed.
+            # The disparities hold only for pairs that are weighted as in the fit, so a new row
+            # takes the weights of its nearest landmark.
             nearest = np.nanargmin(distances, axis=1)
             weights = None if self._weights_of is None else self._weights_of(nearest)
             places = place(lower, self._landmarks, self._how, inits, weights, upper)[0]

@@ -1,4 +1,4 @@
-"""From the distances among landmarks to a basis: by classical scaling, or by stress."""
+"""Mapping the landmarks from their distances, by classical scaling or by stress."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,17 +7,17 @@ from fastembed_kernels._machine import binary_unit
 from fastembed_kernels._stress import symmetric_product
 
 from .._runtime.running import watching
-from .._runtime.shortcuts import Shortcuts
 from .._solvers.classical_axes import classical_scaling, warn_of_flat_axes
 from .._solvers.lbfgs import OptimizerRun, minimize_lbfgs
 from .._solvers.problem import make_problem, precision
 from .._solvers.tight_groups import TightGroups
 from .._spaces.precomputed import DistanceSpace
 from .._types import Array, Callback
+from .._validation.shortcuts import Shortcuts
 from .initialization import StressInit, initial_maps
 from .placement import LandmarkMap
 
-# The defaults of `MDS` and `Sammon`.
+# These are the defaults of `MDS` and `Sammon`.
 _MAX_ITER = 300
 _EPS = {"uniform": 1e-6, "sammon": 1e-5}
 
@@ -29,7 +29,7 @@ def classical_map(matrix: Array, d: int, unit: float) -> LandmarkMap:
 
 
 def _fitted_map(matrix: Array, Y: Array, weighting: str) -> LandmarkMap:
-    """The basis of a map Y that was fitted by stress to a square or condensed matrix."""
+    """Return the landmark map for Y, which was fitted by stress to a square or condensed matrix."""
     n = len(Y)
     unit = binary_unit(float(matrix.max()))
     mean_squares = symmetric_product(matrix, np.ones((n, 1)), 2, 1 / unit)[:, 0] / n

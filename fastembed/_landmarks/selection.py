@@ -1,8 +1,9 @@
-"""Choosing the rows that stand for the rest."""
+"""The choice of landmarks: stratified at random, by k-means, or by max-min."""
 
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fastembed_kernels._distances import TAKE_MISSING
@@ -21,15 +22,15 @@ from .initialization import triangulated
 LandmarkRule = Literal["random", "kmeans", "maxmin"]
 
 _POOL_PER_LANDMARK = 16
-# The rough map in which the pool is cut into groups.
+# The pool is cut into strata in a rough map, with so many landmarks and axes.
 _ROUGH_LANDMARKS = 48
 _STRATIFYING_AXES = 4
-_MAXMIN_ROWS = 20_000  # candidates, each of which is measured against every landmark
-_POOL_FOR_GIVEN = 1024  # given landmarks need rows only to be tried on
+_MAXMIN_ROWS = 20_000  # So many candidates are each measured against every landmark.
+_POOL_FOR_GIVEN = 1024  # If the landmarks are given, the pool serves only as a validation sample.
 
 
-def draw_pool(n: int, how: Any, count: Any, rng: np.random.Generator) -> Array:
-    """The random sample of rows from which landmarks are chosen."""
+def draw_pool(n: int, how: str | ArrayLike, count: Any, rng: np.random.Generator) -> Array:
+    """Return the random sample of rows from which landmarks are chosen."""
     if not isinstance(how, str):
         return sample_rows(n, _POOL_FOR_GIVEN, rng)
     parameters.one_of("landmarks", how, get_args(LandmarkRule))
@@ -39,12 +40,12 @@ def draw_pool(n: int, how: Any, count: Any, rng: np.random.Generator) -> Array:
 
 
 def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
-    """A random row from each of `count` compact groups of equal size.
+    """Return one random row from each of `count` compact strata of equal size.
 
-    Every row is as likely as in a plain sample, but no region gets more than its share by chance,
-    which halves the error that a small basis adds.
+    Every row is as likely as in a plain sample, but no region gets more than its share by chance.
+    That halves the error that a small set of landmarks adds.
     """
-    if isinstance(space, GraphSpace):  # which has no distances to group by
+    if isinstance(space, GraphSpace):  # A graph has no distances to stratify by.
         return pool[sample_rows(len(pool), count, rng)]
     places = triangulated(
         space, pool[sample_rows(len(pool), _ROUGH_LANDMARKS, rng)], pool, _STRATIFYING_AXES
@@ -64,14 +65,14 @@ def _stratified(space: Space, pool: Array, count: int, rng: np.random.Generator)
 
 
 def has_missing_values(space: Space) -> bool:
-    """Whether there is NaN or inf among the features, as some metrics allow."""
+    """Tell whether the features hold NaN or inf, as some metrics allow."""
     if isinstance(space, BuiltinMetricSpace) and space.metric.name not in TAKE_MISSING:
         return False
     return isinstance(space, FeatureSpace) and not np.isfinite(space.X.sum())
 
 
 def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
-    """For each k-means cluster of a sample, the member nearest its centre."""
+    """Return the member nearest to the centre of each k-means cluster of the pool."""
     from sklearn.cluster import KMeans
 
     if not isinstance(space, FeatureSpace):
@@ -83,13 +84,14 @@ def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
     rows = space.take(pool).astype(np.float64)
     rows = rows - rows[0] if isinstance(rows, np.ndarray) else rows
     rows = rows / (abs(rows).max() or 1.0)
-    if not isinstance(rows, np.ndarray):  # scikit-learn wants 32-bit indices
+    if not isinstance(rows, np.ndarray):  # scikit-learn needs 32-bit indices.
         rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
-    # Starting from distinct rows: more centres than those would only draw a warning.
+    # k-means starts from distinct rows. More centres than there are such rows would only draw a
+    # warning.
     distinct = np.unique(np.round(rows @ rng.random(rows.shape[1]), 10), return_index=True)[1]
     seeds = dense(rows[rng.permutation(np.sort(distinct))[:count]])
     kmeans = KMeans(len(seeds), init=seeds, n_init=1, max_iter=10, random_state=0)
-    # One OpenMP thread: more would change the rounding, and hang in a forked child.
+    # More than one OpenMP thread would change the rounding, and would hang in a forked child.
     with threadpool_limits(1, "openmp"):
         kmeans.fit(rows)
     labels = kmeans.labels_
@@ -100,14 +102,17 @@ def _kmeans(space: Space, pool: Array, count: int, rng: np.random.Generator) -> 
     gap = np.concatenate(gaps)
     least = np.full(count, np.inf)
     np.minimum.at(least, labels, gap)
-    # A pair is equally far from its centre, and rounding should not choose between the two.
+    # The two members of a pair are equally far from their centre, and rounding should not choose
+    # between them.
     central = np.flatnonzero(gap <= least[labels] * 1.001)
     chosen = pool[central[np.unique(labels[central], return_index=True)[1]]]
     return np.sort(np.append(chosen, np.setdiff1d(pool, chosen)[: count - len(chosen)]))
 
 
 def _farthest_of_each_block(space: Space, known: Array) -> Array:
-    """Candidates that a sample would miss: in each block of rows, those farthest from `known`."""
+    """Return the rows of each block that are farthest from `known`, which a random sample would
+    miss.
+    """
     distances_from = space.subset(known).distance_function()
     blocks = stream_blocks(space.n, max(len(known), space.width))
     each = max(1, _MAXMIN_ROWS // (4 * len(blocks)))
@@ -122,7 +127,7 @@ def _farthest_of_each_block(space: Space, known: Array) -> Array:
 
 
 def _maxmin(space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
-    """Each landmark is the row farthest from those before it."""
+    """Return landmarks of which each is the row farthest from those before it."""
     if isinstance(space, GraphSpace):
         raise ValueError(
             "Max-min needs all distances. With a sparse graph, use landmarks='random'."
@@ -149,9 +154,13 @@ def require_enough(count: int, n: int, axes: int) -> None:
 
 
 def choose_landmarks(
-    space: Space, how: Any, count: Any, rng: np.random.Generator, pool: Array | None = None
+    space: Space,
+    how: str | ArrayLike,
+    count: Any,
+    rng: np.random.Generator,
+    pool: Array | None = None,
 ) -> Array:
-    """Row indices. `how` is "random", "kmeans", "maxmin" or the indices themselves."""
+    """Return the landmarks' row indices. `how` is "random", "kmeans", "maxmin" or the indices."""
     if not isinstance(how, str):
         indices = np.array(index_array(how, "landmarks", space.n), np.int64)
         if len(np.unique(indices)) < max(len(indices), 2):

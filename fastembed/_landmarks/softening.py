@@ -10,9 +10,9 @@ import numpy as np
 
 from fastembed_kernels import cdist
 
-from .._runtime.shortcuts import Shortcuts
 from .._spaces.space import Space
 from .._types import Array
+from .._validation.shortcuts import Shortcuts
 from .calibration import softening_length
 from .correction import correction_towards, radius
 from .link import Link
@@ -43,7 +43,7 @@ def _misfit(landmark_map: LandmarkMap, space: Space, link: Link | None) -> float
 def choose_softening(
     landmark_map: LandmarkMap, space: Space, shortcuts: Shortcuts, link: Link | None = None
 ) -> None:
-    """Take the shortcut "blurred_basis" if new rows would clump. `landmark_map` is the map of `space`."""
+    """Take the shortcut "blurred_basis" if new rows would clump in this map of all of `space`."""
     may_clump = space.n >= _FEWEST_POINTS and landmark_map.weighting is not None
     if may_clump and _misfit(landmark_map, space, link) > _CLUMPS_FROM * radius(
         landmark_map.points
@@ -52,7 +52,7 @@ def choose_softening(
 
 
 def _softened(landmark_map: LandmarkMap, space: Space, link: Link | None) -> LandmarkMap:
-    """Softening shrinks a map. Fitted points, placed as if they were new, give the correction."""
+    """Return the softened map, with a correction from fitted points that are placed as if new."""
     softened = replace(
         landmark_map,
         softening=softening_length(landmark_map.points, _misfit(landmark_map, space, link)),
@@ -71,7 +71,7 @@ def _softened(landmark_map: LandmarkMap, space: Space, link: Link | None) -> Lan
 def for_new_rows(
     landmark_map: LandmarkMap, space: Space, taken: list[str], link: Link | None = None
 ) -> LandmarkMap:
-    """Return the basis, softened if that is among the shortcuts that its fit has `taken`."""
+    """Return the map, softened if that is among the shortcuts that its fit has `taken`."""
     if landmark_map.softening or "blurred_basis" not in taken:
         return landmark_map
     return space.cached("softened basis", None, lambda: _softened(landmark_map, space, link))

@@ -10,11 +10,14 @@ from .._spaces.space import Rows, Space
 from .._types import Array
 from .outside import new_empty_rows, outside
 
-# From new rows' neighbours and initial places to their final places.
+# Such a function maps the neighbours and initial coordinates of new rows to their final
+# coordinates.
 Refine = Callable[[Neighbors, Array], Array]
 
-_INIT_NEIGHBORS = 5  # a point starts at their median, and so inside one cluster
-_NEAR_COPY = 0.05  # of the distance to the next neighbour: such a row starts at the nearest
+# A new row is initialised at the median of this many neighbours, which lies inside one cluster.
+_INIT_NEIGHBORS = 5
+# A row is initialised at its nearest neighbour if that is this much closer than the second nearest.
+_NEAR_COPY = 0.05
 
 
 def neighbor_mapper(
@@ -24,12 +27,13 @@ def neighbor_mapper(
     unit: float,
     refine: Refine,
 ) -> Mapper:
-    """Start each row among its neighbours, and have `refine(neighbors, initial)` move it on."""
+    """Return a mapper that initialises each row among its neighbours and then calls `refine`."""
     match = space.matcher()
 
     def place(rows: Rows) -> Array:
         indices, distances = search(rows).complete(1)
-        indices = np.where(indices < 0, indices[:, :1], indices)  # absent, and infinitely far
+        # A missing neighbour has an infinite distance, so any valid index will do.
+        indices = np.where(indices < 0, indices[:, :1], indices)
         initial = np.median(embedding[indices[:, :_INIT_NEIGHBORS]], axis=1)
         near = nearest_over_next(distances) < _NEAR_COPY
         initial[near] = embedding[indices[near, 0]]

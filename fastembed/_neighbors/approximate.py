@@ -2,13 +2,12 @@
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
 from .._spaces.features import DenseSpace
 from .._spaces.samples import sample_rows
-from .._types import Array
+from .._types import Advance, Array
 from .audit import audited_recall, lost_to_rounding
 from .encoding import Encoding, quickest_encoding
 from .exact import ExactSearch
@@ -17,15 +16,17 @@ from .inverted_file import CellIndex
 from .joining import all_pairs_cost, by_all_pairs, by_descent, descent_cost
 from .recall import Sample, random_sample
 
-# Rows far from all others are missed most, and a miss makes a row's last neighbour farther still.
-# So rows are mended in bands by that distance, from the farthest. These are the bands' ends.
+# The neighbours of isolated rows are missed most often, and a miss makes a row's k-th neighbour
+# look farther still. So rows are refined in bands by that distance, from the farthest. These are
+# the bands' limits, as shares of the rows.
 _BANDS = (0, 0.002, 0.01, 0.05, 0.15, 0.35, 1)
-_ALWAYS_REFINED = 3  # bands; the others only while the whole sample falls short
+# The other bands are refined only while the whole validation sample falls short.
+_ALWAYS_REFINED = 3
 _BAND_SAMPLE = 64
-_REFINING_SHARE = 0.2  # of the search's cost, that each of the first bands may add
-_LEAST_COST = 5000  # nanoseconds for a row, which even the easiest search spends around its cells
+_REFINING_SHARE = 0.2  # Each of the first bands may add this share of the search's cost.
+_LEAST_COST = 5000  # Even the easiest search spends so many nanoseconds for each row.
 _THOROUGH_COST = 80_000  # nanoseconds for a row
-_ALL_PAIRS_PREMIUM = 1.2  # which is worth paying for nearly full recall
+_ALL_PAIRS_PREMIUM = 1.2  # Nearly full recall is worth this much more time.
 
 
 def _refine_band(
@@ -36,7 +37,7 @@ def _refine_band(
     budget: float,
     rng: np.random.Generator,
 ) -> None:
-    """Probe more cells for these rows: enough for the target, or what `budget` buys for each."""
+    """Probe more cells, enough for the target recall, or as many as `budget` allows."""
     k = found.indices.shape[1]
     sample = Sample(index.encoding, band[sample_rows(len(band), _BAND_SAMPLE, rng)], k)
     before = sample.recalls(found.distances[sample.points]).mean()
@@ -64,7 +65,7 @@ def _refine(
     n = len(found.indices)
     if len(short := np.flatnonzero(found.indices[:, -1] < 0)):
         index.fill(found, short, index.count)
-    # Positions in the index's order, so that a band's rows want the same cells in turn.
+    # A band keeps the index's order, so that consecutive rows probe the same cells.
     farthest_first = np.argsort(-found.distances[index.order, -1], kind="stable")
     for number, (low, high) in enumerate(itertools.pairwise(_BANDS)):
         band = index.order[np.sort(farthest_first[int(low * n) : int(high * n)])]
@@ -82,7 +83,7 @@ def _search(
     k: int,
     target: float,
     rng: np.random.Generator,
-    advance: Any,
+    advance: Advance | None,
 ) -> Neighbors:
     of_descent = of_all_pairs = math.inf
     if encoding.can_join():
@@ -109,13 +110,13 @@ def approximate_neighbors(
     target: float,
     unit: float,
     rng: np.random.Generator,
-    advance: Any,
+    advance: Advance | None,
     thorough: bool = False,
 ) -> Searched | None:
     """Return None if exact search is as fast, recall falls short, or distances are not finite.
 
-    What cells and descent miss most are the few links between clusters. A `thorough` search
-    measures all pairs instead, while that takes only seconds.
+    The inverted file and NN-descent most often miss the few links between clusters. A `thorough`
+    search measures all pairs instead, as long as that takes only seconds.
     """
     encoding = quickest_encoding(space, k, unit, rng, target)
     if encoding.is_quick_exactly():

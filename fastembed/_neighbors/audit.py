@@ -17,8 +17,9 @@ from .encoding import FLOAT32_ERROR, Encoding
 from .found import Neighbors
 from .recall import Sample
 
-_AUDITED = 64  # of the validation sample's points; each is measured against all rows
-_RESOLVED = 1e-4  # of a row's size: float32 gives a larger distance to about three digits
+_AUDITED = 64  # So many points of the validation sample are measured against all rows.
+# Float32 resolves a distance above this share of a row's size to about three digits.
+_RESOLVED = 1e-4
 
 
 def _true_reach(space: DenseSpace, points: Array, k: int, bounds: Array) -> Array:
@@ -29,7 +30,8 @@ def _true_reach(space: DenseSpace, points: Array, k: int, bounds: Array) -> Arra
 
     def closer(a: int, b: int) -> tuple[Array, Array]:
         distances = rectangle(formula, metric.prepare(space.X[a:b]), targets)
-        if isinstance(metric, CompiledMetric):  # an error in it must not pass for a far row
+        # An error in the user's function must not pass for a distant row.
+        if isinstance(metric, CompiledMetric):
             distances[np.isnan(distances)] = -np.inf
         rows, owners = np.nonzero(distances < bounds)
         others = a + rows != points[owners]

@@ -17,8 +17,9 @@ from .exact import ExactSearch
 
 Bridge = tuple[float, int, int]  # its length and its two ends
 
-_FEW_QUERIES = 500  # too few to repay building a tree
-_MOST_COMPONENTS = 256  # that are linked in pairs; smaller ones first join their nearest
+_FEW_QUERIES = 500  # Fewer queries do not repay building a tree.
+# So many components are linked in pairs. Any smaller ones first join their nearest.
+_MOST_COMPONENTS = 256
 _NARROW_GAP = 0.2  # of the larger component's diameter
 _DIAMETER_ROWS = 256
 
@@ -71,7 +72,7 @@ def _between_all(space: Space, labels: Array, unit: float) -> list[Bridge]:
 
 
 def _diameter(space: Space, members: Array) -> float:
-    """Estimate it by two sweeps: to the farthest member, and from that to its farthest."""
+    """Estimate a component's diameter by two sweeps: to its farthest member, and back."""
     members = every_nth(members, _DIAMETER_ROWS)
     end = members[space.paired(np.full_like(members, members[0]), members).argmax()]
     return float(space.paired(np.full_like(members, end), members).max())
@@ -86,8 +87,9 @@ def shortest_bridges(space: Space, labels: Array, unit: float) -> tuple[Array, A
         label: _diameter(space, np.flatnonzero(labels == label)) / unit
         for label in np.unique(labels)
     }
-    groups = np.arange(labels.max() + 1)  # of components that are pieces of one manifold
-    for length, head, tail in candidates:  # Kruskal's algorithm, on the narrow gaps
+    # A group holds the components that are pieces of one manifold.
+    groups = np.arange(labels.max() + 1)
+    for length, head, tail in candidates:  # This is Kruskal's algorithm, on the narrow gaps only.
         first, second = labels[head], labels[tail]
         is_narrow = length < _NARROW_GAP * max(diameters[first], diameters[second])
         if is_narrow and groups[first] != groups[second]:

@@ -20,21 +20,23 @@ from fastembed_kernels._search import (
 from .._types import Array
 from .encoding import Encoding
 
-_LEAST_CELL = 96  # rows, on average; smaller cells would be mostly padding
+_LEAST_CELL = 96  # Cells with fewer rows, on average, would be mostly padding.
 _LEAST_SLICED_CELL = 2 * SLICE_POINTS
-_CELLS_PER_ROOT = 2.5  # times the root of the rows, which balances the centres against the cells
+# This times the square root of the rows balances the cost of the centres against that of the cells.
+_CELLS_PER_ROOT = 2.5
 _SAMPLE_PER_CELL = 24
 _SAMPLE_PER_SLICED_CELL = 128
-_ROUNDS = 4  # the cells need only be compact, not optimal
+_ROUNDS = 4  # The cells need only be compact, not optimal.
 _BLOCK = 1024
 
 
 class Centres(NamedTuple):
     cells: int
-    nearest: Callable[[Array, int], Array]  # from codes and a count to so many cells for each
+    # Returns the given number of nearest cells for each code.
+    nearest: Callable[[Array, int], Array]
 
     def assign(self, codes: Array, count: int = 1) -> Array:
-        """`nearest`, for many rows."""
+        """Return the `count` nearest cells of many rows, in parallel."""
         blocks = row_blocks(len(codes), _BLOCK)
         return np.concatenate(run_blocks(lambda a, b: self.nearest(codes[a:b], count), blocks))
 
@@ -44,7 +46,7 @@ def _at_codes(formula: Formula, centres: Array) -> Centres:
 
     def nearest(codes: Array, count: int) -> Array:
         found = nearest_centres(formula, codes, packed, count)
-        # A row whose distances overflow has no nearest, and takes the first cells.
+        # A row whose distances overflow has no nearest centre, so it takes the first cells.
         found[found[:, -1] < 0] = np.arange(count)
         return found
 
@@ -52,7 +54,7 @@ def _at_codes(formula: Formula, centres: Array) -> Centres:
 
 
 def _means(rows: Array, labels: Array, count: int) -> Array:
-    """Of the cells that have members."""
+    """Return the mean row of each cell that has members."""
     sizes = np.bincount(labels, minlength=count)
     ones = np.ones(len(rows), rows.dtype)
     members = sparse.csc_array((ones, labels, np.arange(len(rows) + 1)), (count, len(rows)))
@@ -79,8 +81,8 @@ def find_centres(encoding: Encoding, rng: np.random.Generator) -> Centres:
     if encoding.is_sliced:
         return _of_bits(sample.codes, cells)
     codes = sample.codes[:cells].copy()
-    # A mean is no valid row of packed bits, categories or missing values, and may be none to a
-    # user's function. Then rows serve as they are.
+    # A mean is not a valid row of packed bits, categories or missing values, and may not be one to
+    # a user's function. In those cases, sampled rows serve as the centres.
     has_means = encoding.metric.name not in (*BIT_METRICS, *TAKE_MISSING, "compiled")
     for _ in range(_ROUNDS if has_means else 0):
         labels = _at_codes(encoding.formula, codes).assign(sample.codes)[:, 0]

@@ -1,4 +1,4 @@
-"""The form in which dense rows are searched: floats, packed bits, or bytes that screen floats."""
+"""The encodings in which dense rows are searched: floats, packed bits, or quantised bytes."""
 
 import threading
 from typing import NamedTuple
@@ -28,40 +28,41 @@ from .._spaces.samples import every_nth, sample_rows
 from .._types import Array
 from .found import Neighbors, in_blocks
 
-_SCREEN_FROM = 32  # columns; narrower rows are as quick in float32
-# Rounding to bytes may move a row by this share of the distance to its last neighbour. A row that
+_SCREEN_FROM = 32  # Rows of fewer columns are searched as fast in float32.
+# Quantising to bytes may move a row by this share of the distance to its k-th neighbour. A row that
 # it moves further is searched in floats.
 _MOST_ROUNDING = 0.25
 _MOST_UNSURE = 0.01  # of the rows
-# The share of the true neighbours that the usual candidates may miss, or if it is more, this part
-# of what the whole search may miss.
+# The screening by bytes may miss this share of the true neighbours or, if that is more, the
+# following fraction of what the whole search may miss.
 _MOST_MISSED = 0.005
 _SCREEN_PART = 1 / 7
 _CHECKED_ROWS = 100
 FLOAT32_ERROR = 1e-4  # of a neighbour's distance
 _BLOCK = 64  # queries that pass over all points together
-# Rough times in nanoseconds: for a pair, and for each 32 bits of its rows. They are constants, so
-# that no choice depends on a clock or a processor.
+# These are rough times in nanoseconds, for a pair and for each 32 bits of its rows. They are
+# constants, so that no choice depends on a clock or a processor.
 _PER_PAIR = 0.2
 _PER_WORD = 0.035
 _PER_WORD_OF_BITS = 0.06
 _PER_SLICED_PANEL = 40
 _PER_SLICE = 2
-_CELLS_OVERHEAD = 40_000  # for each row: to make cells, choose among them, and mend the result
+# This is the time for each row to build the cells, choose among them and refine the result.
+_CELLS_OVERHEAD = 40_000
 
 
 class Queries(NamedTuple):
-    rows: Array  # prepared
+    rows: Array  # as the metric has prepared them
     codes: Array
-    own: Array  # the point that each one is, or -1
-    errors: Array  # how far encoding has moved each
+    own: Array  # each query's index among the training points, or -1
+    errors: Array  # the norm of each query's quantisation error
 
     def some(self, which: Array | slice) -> "Queries":
         return Queries(*(part[which] for part in self))
 
 
 class Encoding:
-    """The prepared rows are their own codes, and a search among those gives true distances."""
+    """The plain encoding, in which the prepared rows are the codes and give true distances."""
 
     def __init__(self, metric: MetricSpec, rows: Array, unit: float) -> None:
         self.metric = metric
@@ -73,30 +74,30 @@ class Encoding:
         self._lock = threading.Lock()
 
     def encode(self, rows: Array) -> Queries:
-        """From prepared rows."""
+        """Turn prepared rows into queries."""
         return Queries(rows, rows, np.full(len(rows), -1), np.zeros(len(rows)))
 
     def points(self, own: Array) -> Queries:
         return self.encode(self.rows[own])._replace(own=own)
 
     def candidates(self, k: int, careful: bool = False) -> int:
-        """How many to find among the codes, for k neighbours."""
+        """Return how many candidates to find among the codes, in order to get k neighbours."""
         return k
 
     def finish(self, queries: Queries, found: Neighbors, k: int) -> Neighbors:
-        """From the nearest among the codes to the k nearest, with their true distances."""
+        """Turn the candidates into the k nearest neighbours, with their true distances."""
         return Neighbors(found.indices[:, :k], found.distances[:, :k])
 
     @property
     def all_codes(self) -> AnyCells:
-        """Packed for the exhaustive search, when that is first needed."""
+        """Return the codes packed for the exhaustive search. They are packed on first use."""
         with self._lock:
             if self._all_codes is None:
                 self._all_codes = exhaustive_cells(self.formula, self.codes)
             return self._all_codes
 
     def among_all(self, queries: Queries, k: int) -> Neighbors:
-        """The exhaustive search, for one block."""
+        """Search all points for one block of queries."""
         count = self.candidates(k, careful=True)
         found = search_block(self.formula, queries.codes, queries.own, self.all_codes, count)
         return self.finish(queries, Neighbors(*found), k)
@@ -105,12 +106,12 @@ class Encoding:
         return in_blocks(lambda some: self.among_all(self.points(some), k), points, _BLOCK)
 
     def join_cost(self) -> float:
-        """For a pair, in a tile."""
+        """Return the rough time of one pair in a local join, in nanoseconds."""
         per_word = _PER_WORD_OF_BITS if self.metric.counts_bits else _PER_WORD
         return _PER_PAIR + per_word * self.codes[0].nbytes / 4
 
     def pair_cost(self) -> float:
-        """For a query and a point of a cell."""
+        """Return the rough time of one query against one point of a cell, in nanoseconds."""
         if not self.is_sliced:
             return self.join_cost()
         set_bits = float(every_nth(self.codes, _CHECKED_ROWS)[:, -1].mean())
@@ -124,7 +125,7 @@ class Encoding:
 
 
 class Screened(Encoding):
-    """Rows rounded to bytes find some more candidates than are needed, and floats rank those."""
+    """An encoding in which quantised bytes find a few extra candidates, and floats rerank them."""
 
     def __init__(self, floats: Encoding, centre: Array) -> None:
         super().__init__(floats.metric, floats.rows, unit=1.0)
@@ -145,12 +146,12 @@ class Screened(Encoding):
         return min(k + spare, self.n - 1, LARGEST_K)
 
     def _ranked(self, queries: Queries, candidates: Array, k: int) -> Neighbors:
-        """The k nearest of each query's candidates, measured in floats."""
+        """Return the k nearest of each query's candidates, measured in floats."""
         return Neighbors(*rescore(self._floats.formula, queries.rows, self.rows, candidates, k))
 
     def _are_unsure(self, queries: Queries, found: Neighbors, ranked: Neighbors, k: int) -> Array:
         reach = np.sqrt(found.distances[:, k - 1])
-        # A row with k exact copies needs no second look.
+        # A row with k exact duplicates needs no second search.
         return ~(queries.errors <= _MOST_ROUNDING * reach) & (ranked.distances[:, -1] > 0)
 
     def finish(self, queries: Queries, found: Neighbors, k: int) -> Neighbors:
@@ -163,7 +164,7 @@ class Screened(Encoding):
         return ranked
 
     def resolves(self, points: Array, k: int, target: float) -> bool:
-        """Whether bytes rank the neighbours of these points nearly as floats do."""
+        """Tell whether bytes rank the neighbours of these points nearly as floats do."""
         count = self.candidates(k, careful=True)
 
         def search(some: Array) -> Neighbors:
@@ -182,7 +183,7 @@ class Screened(Encoding):
 
 
 def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, unit: float) -> bool:
-    """Whether the points' nearest and last neighbours are as far in float64."""
+    """Tell whether float64 confirms the distances to the points' first and k-th neighbours."""
     found = encoding.true_neighbors(points, k)
     indices, distances = found.indices[:, [0, -1]], found.distances[:, [0, -1]]
     if (indices < 0).any():
@@ -194,7 +195,7 @@ def _is_faithful(encoding: Encoding, space: DenseSpace, points: Array, k: int, u
 def quickest_encoding(
     space: DenseSpace, k: int, unit: float, rng: np.random.Generator, target: float = 1.0
 ) -> Encoding:
-    """The coarsest that resolves the neighbours of a sample, well enough for a target recall."""
+    """Return the coarsest encoding that ranks a sample's neighbours well enough for the target."""
     points = sample_rows(space.n, _CHECKED_ROWS, rng)
     metric = space.metric_in(np.float32)
     encoding = Encoding(metric, space.prepared(metric), unit)

@@ -1,7 +1,7 @@
 """Exact nearest neighbours in any space."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from fastembed_kernels._search import (
 from .._spaces.features import DenseSpace, SparseSpace
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Rows, Space
-from .._types import Array
+from .._types import Advance, Array, Sparse
 from .._validation.containers import dense
 from .found import Neighbors, empty_neighbors
 
@@ -33,7 +33,7 @@ _GROWS_WITH_DIFFERENCES = (
     CityBlock,
     Chebyshev,
     Minkowski,
-)  # so a box bounds them
+)  # so that a bounding box gives a lower bound
 _SLICED_BLOCK = 2048  # queries
 _BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 
@@ -43,15 +43,16 @@ def suits_tree(space: Space, k: int) -> bool:
         return False
     if not isinstance(space.metric.formula(), _GROWS_WITH_DIFFERENCES):
         return False
-    # A search visits some leaves on each side in each column, and must still pass over most rows.
+    # A search visits some leaves on each side in each column. The tree pays off only if that still
+    # skips most rows.
     return space.n > max(_TREE_ROWS_PER_NEIGHBOR * k, _TREE_ROWS_PER_ORTHANT * 2**space.width)
 
 
-def has_inverted_index(space: Space) -> bool:
+def has_inverted_index(space: Space) -> TypeGuard[SparseSpace]:
     return isinstance(space, SparseSpace) and has_product_bound(space.metric.formula())
 
 
-def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
+def _in_graph(rows: Sparse, k: int, own: Array) -> tuple[Array, Array]:
     counts = np.diff(rows.indptr)
     owner = np.repeat(np.arange(len(counts)), counts)
     slots = np.arange(rows.nnz) - rows.indptr[owner]
@@ -65,7 +66,9 @@ def _in_graph(rows: Any, k: int, own: Array) -> tuple[Array, Array]:
 
 
 class ExactSearch:
-    """The k nearest training points to any rows, in multiples of `unit`."""
+    """A search for the k nearest training points to any rows, with distances in multiples of
+    `unit`.
+    """
 
     def __init__(
         self, space: Space, k: int, unit: float = 1.0, few: bool = False, inverted: bool = True
@@ -74,7 +77,7 @@ class ExactSearch:
         self.space = space
         self.k = k
         self.unit = unit
-        self.order: Array | None = None  # in which neighbouring queries follow each other
+        self.order: Array | None = None  # an order in which consecutive queries are close
         self._search: Callable[[Rows, Array], tuple[Array, Array]]
         if isinstance(space, DenseSpace) and k <= LARGEST_K:
             self._index_features(space, unit, not few and suits_tree(space, k))
@@ -108,7 +111,7 @@ class ExactSearch:
                 formula, metric.prepare(dense(rows)), own, cells, k
             )
 
-    def _index_sparse(self, space: Any, unit: float) -> None:
+    def _index_sparse(self, space: SparseSpace, unit: float) -> None:
         index = InvertedIndex(space.metric.formula(unit), space.prepare(space.X))
         self.block = 512
         self._search = lambda rows, own: index.search(space.prepare(rows), own, self.k)
@@ -120,8 +123,11 @@ class ExactSearch:
             rows.shape[0], lambda a, b: (slice(a, b), rows[a:b], np.full(b - a, -1))
         )
 
-    def among(self, points: Array | None = None, advance: Any = None) -> Neighbors:
-        """Neighbours of the training points, or of some. A point is not its own neighbour."""
+    def among(self, points: Array | None = None, advance: Advance | None = None) -> Neighbors:
+        """Return the neighbours of all training points, or of some.
+
+        A point is not its own neighbour.
+        """
         own = np.arange(self.space.n) if points is None else points
         turn = self.order if points is None and self.order is not None else np.arange(len(own))
         return self._collect(
@@ -130,7 +136,9 @@ class ExactSearch:
             advance,
         )
 
-    def _collect(self, n: int, block: Callable[[int, int], Any], advance: Any = None) -> Neighbors:
+    def _collect(
+        self, n: int, block: Callable[[int, int], Any], advance: Advance | None = None
+    ) -> Neighbors:
         found = empty_neighbors(n, self.k)
 
         def work(start: int, stop: int) -> None:

@@ -1,24 +1,25 @@
 """The result of a search."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from fastembed_kernels._machine import row_blocks, run_blocks
 
-from .._types import Array
+from .._types import Array, Sparse
 
 
 class Neighbors(NamedTuple):
-    """Nearest first, ties by index. A row that a given graph leaves short ends in -1 and inf."""
+    """Neighbour lists, nearest first with ties by index. A short list is padded with -1 and inf."""
 
     indices: Array
     distances: Array
 
     def complete(self, count: int) -> "Neighbors":
-        """These neighbours, after checking that every row has at least `count`."""
+        """Return these neighbours, after checking that every row has at least `count`."""
         if (short := self.indices[:, count - 1] < 0).any():
             raise ValueError(
                 f"A row of the graph has {(self.indices[short.argmax()] >= 0).sum()} neighbours, "
@@ -40,7 +41,7 @@ class Searched(NamedTuple):
     exact: bool
 
 
-def empty_neighbors(n: int, k: int, dtype: Any = np.float64) -> Neighbors:
+def empty_neighbors(n: int, k: int, dtype: DTypeLike = np.float64) -> Neighbors:
     return Neighbors(np.empty((n, k), np.int32), np.empty((n, k), dtype))
 
 
@@ -50,8 +51,8 @@ def in_blocks(search: Callable[[Array], Neighbors], points: Array, size: int) ->
     return Neighbors(*map(np.concatenate, zip(*parts)))
 
 
-def as_rows(indices: Array, weights: Array, n: int) -> Any:
-    """One CSR row for each row of neighbours. Absent neighbours must have the weight 0."""
+def as_rows(indices: Array, weights: Array, n: int) -> Sparse:
+    """Return a CSR matrix with a row for each list. Absent neighbours must have the weight 0."""
     m, k = weights.shape
     starts = np.arange(m + 1, dtype=np.int32 if 2 * weights.size < 2**31 else np.int64) * k
     return sparse.csr_array(

@@ -1,6 +1,6 @@
 """The neighbour graph that every graph method starts from."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from .._runtime.memory import require_memory
 from .._runtime.messages import first_few, warn
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Array
+from .._types import Array, Sparse
 from .._validation import parameters
 from .bridges import shortest_bridges
 from .exact import ExactSearch
@@ -18,13 +18,13 @@ from .found import Neighbors
 
 
 class Links(NamedTuple):
-    """Directed edges. They are plain arrays, as sparse arithmetic would drop those of length 0."""
+    """Directed edges, kept as plain arrays, as sparse arithmetic would drop those of length 0."""
 
     heads: Array
     tails: Array
     lengths: Array
 
-    def csr(self, n: int, values: Array | None = None) -> Any:
+    def csr(self, n: int, values: Array | None = None) -> Sparse:
         return sparse.csr_array(
             (self.lengths if values is None else values, (self.heads, self.tails)), (n, n)
         )
@@ -33,7 +33,10 @@ class Links(NamedTuple):
         return Links(self.tails, self.heads, self.lengths)
 
     def undirected(self, n: int) -> "Links":
-        """Each edge once, from its lower end. Of two different lengths, the shorter counts."""
+        """Return each edge once, from its lower index.
+
+        Of two different lengths, the shorter counts.
+        """
         lower = np.minimum(self.heads, self.tails)
         upper = np.maximum(self.heads, self.tails)
         keys = lower.astype(np.int64) * n + upper
@@ -46,7 +49,7 @@ class Links(NamedTuple):
             np.minimum.reduceat(self.lengths[order], firsts),
         )
 
-    def both_ways(self, n: int) -> Any:
+    def both_ways(self, n: int) -> Sparse:
         once = self.undirected(n)
         return join([once, once.turned()]).csr(n)
 
@@ -65,7 +68,7 @@ def links_to(found: Neighbors) -> Links:
 
 
 def links_within(space: Space, radius: float, unit: float) -> Links:
-    """Ask for ever more neighbours of the rows whose last one was still inside the radius."""
+    """Return all edges up to `radius`, asking for more neighbours until each row has them all."""
     if radius != np.inf:
         radius = parameters.real("radius", radius, strict=True)
     rows = np.arange(space.n)
@@ -92,7 +95,10 @@ def describe_components(labels: Array) -> str:
 
 
 def connected(space: Space, links: Links, disconnected: str, unit: float, setting: str) -> Links:
-    """The links, with any bridges that they need. Raising `setting` would give more links."""
+    """Return the links, with bridges if the graph is disconnected.
+
+    `setting` names the parameter that the user could raise to get more links.
+    """
     count, labels = connected_components(links.csr(space.n), directed=False)
     if count == 1 or disconnected == "leave":
         return links

@@ -1,23 +1,24 @@
 """An inverted file (IVF): rows grouped into k-means cells, of which a query probes the nearest."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks
 from fastembed_kernels._search import LARGEST_K, labelled_cells, search_block
 
-from .._types import Array
+from .._types import Advance, Array
 from .centres import find_centres
 from .encoding import Encoding, Queries
 from .found import Neighbors, in_blocks
 from .recall import Sample
 
-_KEPT_PROBES = 12  # each point's nearest cells, which are found as it is assigned
+# So many nearest cells of each point are remembered when it is assigned to its own.
+_KEPT_PROBES = 12
 _LEAST_BLOCKS = 8
 _BLOCK = 512  # queries
-_SLICED_BLOCK = 8192  # each reads only some of a panel, so it takes more to repay fetching it
+# A query reads only some of a sliced panel, so more queries are needed to repay fetching it.
+_SLICED_BLOCK = 8192
 
 
 class CellIndex:
@@ -30,7 +31,8 @@ class CellIndex:
         labels = self._nearest[:, 0]
         self._sizes = np.bincount(labels, minlength=self.count)
         self._cells = labelled_cells(encoding.formula, encoding.codes, labels, self.count)
-        self.order = np.argsort(labels, kind="stable")  # in which rows want the same cells
+        # In this order, consecutive rows probe the same cells.
+        self.order = np.argsort(labels, kind="stable")
 
     def _probed(self, queries: Queries, probes: int) -> Array:
         if probes <= self._nearest.shape[1] and queries.own.min() >= 0:
@@ -38,11 +40,11 @@ class CellIndex:
         return self._centres.nearest(queries.codes, probes)
 
     def is_exhaustive(self, probes: int) -> bool:
-        """Whether so many probes are better spent on all cells."""
+        """Tell whether searching all cells is about as fast as so many probes."""
         return probes > min(self.count // 2, LARGEST_K)
 
     def cost(self, points: Array, probes: int) -> float:
-        """Of a search like those of these points, in rough nanoseconds."""
+        """Return the rough time of a search for a point like these, in nanoseconds."""
         pairs = float(self.encoding.n)
         if not self.is_exhaustive(probes):
             probed = self._probed(self.encoding.points(points), probes)
@@ -68,12 +70,14 @@ class CellIndex:
         return found
 
     def search_points(self, points: Array, k: int, probes: int) -> Neighbors:
-        """For a sample."""
+        """Return the neighbours of a few training points, such as a validation sample."""
         return in_blocks(
             lambda some: self.search(self.encoding.points(some), k, probes), points, _BLOCK // 4
         )
 
-    def fill(self, found: Neighbors, points: Array, probes: int, advance: Any = None) -> None:
+    def fill(
+        self, found: Neighbors, points: Array, probes: int, advance: Advance | None = None
+    ) -> None:
         """Search for these points, and put the results in their rows of `found`."""
         k = found.indices.shape[1]
 
@@ -94,7 +98,9 @@ class CellIndex:
     def enough_probes(
         self, sample: Sample, k: int, target: float, budget: float = math.inf, least: int = 4
     ) -> int | None:
-        """The fewest that reach the target on the sample, or None if they cost too much."""
+        """Return the fewest probes that reach the target on the sample, or None if they exceed
+        `budget`.
+        """
 
         def suffices(probes: int) -> bool:
             if self.is_exhaustive(probes):

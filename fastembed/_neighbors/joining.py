@@ -1,6 +1,4 @@
-"""Searches that measure a pair once for both its ends: of all pairs, or by NN-descent."""
-
-from typing import Any
+"""Searches that measure each pair once for both its ends: over all pairs, or by NN-descent."""
 
 import numpy as np
 
@@ -14,43 +12,50 @@ from fastembed_kernels._search import (
     read_lists,
 )
 
-from .._types import Array
+from .._types import Advance, Array
 from .encoding import Encoding
 from .found import Neighbors, empty_neighbors, in_blocks
 from .inverted_file import CellIndex
 from .recall import Sample
 
 _INIT_PROBES = 6
-_LIST_LENGTHS = ((0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))  # up to each recall
+# (highest target recall, list length).
+_LIST_LENGTHS = ((0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))
 _MOST_SAMPLE = 32  # new and old neighbours of a point in one round
 _MOST_ROUNDS = 20
-_SPENT = 0.05  # of the busiest round's pairs; a round with fewer gains too little for its cost
+# Stop when a round measures less than this share of the busiest round's pairs, since it then gains
+# too little.
+_SPENT = 0.05
 _BLOCK = 512
-# Rough times in nanoseconds for each entry of a list, over all rounds: to keep it, and in pairs.
+# For each entry of a list, over all rounds: the rough nanoseconds to maintain it, and the number of
+# pairs that it causes to be measured.
 _PER_ENTRY = 700
 _PAIRS_PER_ENTRY = 300
 _PER_ENTRY_OF_ALL = 500  # in the search of all pairs
 
 
 def _list_length(encoding: Encoding, k: int, target: float) -> int:
-    """Long lists find what short ones miss, and cost in proportion."""
+    """Return the length of NN-descent's lists.
+
+    Longer ones raise the recall, and cost in proportion.
+    """
     least = next(length for most, length in _LIST_LENGTHS if target <= most)
     return min(max(encoding.candidates(k), least), encoding.n - 1)
 
 
 def descent_cost(encoding: Encoding, k: int, target: float) -> float:
-    """For each point."""
+    """Return the rough time of NN-descent for each point, in nanoseconds."""
     length = min(_list_length(encoding, k, target), 2 * _MOST_SAMPLE)
     return length * (_PER_ENTRY + _PAIRS_PER_ENTRY * encoding.join_cost())
 
 
 def all_pairs_cost(encoding: Encoding, k: int) -> float:
-    """For each point."""
+    """Return the rough time of the search over all pairs for each point, in nanoseconds."""
     return encoding.n / 2 * encoding.join_cost() + _PER_ENTRY_OF_ALL * k
 
 
 class _Joined:
-    """Lists over the points in another order."""
+    """Neighbour lists over renumbered points, read back in the original numbering."""
 
     def __init__(self, encoding: Encoding, lists: Lists, order: Array, k: int) -> None:
         self.encoding = encoding
@@ -64,7 +69,8 @@ class _Joined:
         count = min(self.encoding.candidates(self.k), self.lists.length)
         ranks, distances = read_lists(self.lists, self.rank[points], count)
         indices = np.where(ranks < 0, -1, self.order[ranks]).astype(np.int32)
-        by_index = np.lexsort((indices.view(np.uint32), distances))  # for ties
+        # Ties go by the original index.
+        by_index = np.lexsort((indices.view(np.uint32), distances))
         found = Neighbors(np.take_along_axis(indices, by_index, axis=1), distances)
         return self.encoding.finish(self.encoding.points(points), found, self.k)
 
@@ -78,15 +84,18 @@ class _Joined:
         return found
 
 
-def by_all_pairs(encoding: Encoding, k: int, advance: Any) -> Neighbors:
+def by_all_pairs(encoding: Encoding, k: int, advance: Advance | None) -> Neighbors:
     lists = join_all(encoding.formula, encoding.codes, encoding.candidates(k), advance)
     return _Joined(encoding, lists, np.arange(encoding.n), k).of_all()
 
 
-def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance: Any) -> Neighbors:
-    """From each point's nearest cells, until the sample reaches the target or rounds gain little.
+def by_descent(
+    index: CellIndex, sample: Sample, k: int, target: float, advance: Advance | None
+) -> Neighbors:
+    """Run NN-descent until the validation sample reaches the target, or rounds gain little.
 
-    Points are numbered cell by cell, which keeps most of a round's work in cache.
+    The lists are initialised from each point's nearest cells. Points are numbered cell by cell,
+    which keeps most of a round's work in cache.
     """
     encoding, order = index.encoding, index.order
     length = _list_length(encoding, k, target)
@@ -107,7 +116,7 @@ def by_descent(index: CellIndex, sample: Sample, k: int, target: float, advance:
     for number in range(_MOST_ROUNDS):
         pairs = descent_round(formula, rows, lists, min(3 * length // 4, _MOST_SAMPLE), number)
         busiest = max(busiest, pairs)
-        if advance is not None:  # each round takes about half of what is left
+        if advance is not None:  # Each round takes about half of the time that is left.
             advance(remaining // 2)
             remaining -= remaining // 2
         found = in_blocks(joined.neighbors, sample.points, _BLOCK)

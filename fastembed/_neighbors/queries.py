@@ -21,23 +21,23 @@ from .inverted_file import CellIndex
 from .recall import random_sample
 from .search import is_worth_approximating
 
-_HARD_SHARE = 0.1  # of the training rows; a query that looks as hard gets more probes
+_HARD_SHARE = 0.1  # A query that looks as hard as this share of the training rows gets more probes.
 _MORE_PROBES = 4  # times as many, in each round
-_REFERENCE_ROWS = 32  # whose median distance from a query is its distance to a typical row
+_REFERENCE_ROWS = 32  # A query's median distance to so many rows is its distance to a typical row.
 _BLOCK = 512
 
 
 class _ApproximateQueries:
-    """A row's result depends on that row alone, and not on its batch.
+    """An index for new rows, in which a row's result does not depend on its batch.
 
-    The number of probes is tuned on training rows, and a query that is unlike them needs more. It
-    shows by a distant k-th neighbour, or by a low relative contrast (He, Kumar and Chang, 2012):
-    its distance to a typical row over the distance to its k-th neighbour.
+    The number of probes is tuned on training rows, and a query that is unlike them needs more. Such
+    a query has a distant k-th neighbour, or a low relative contrast (He, Kumar and Chang, 2012),
+    which is its distance to a typical row over the distance to its k-th neighbour.
     """
 
     def __init__(self, space: Space, rows: DenseSpace, k: int, unit: float, recall: float) -> None:
         """`rows` is `space` in the form that the kernels search."""
-        rng = np.random.default_rng(0)  # the same index for every copy of a model
+        rng = np.random.default_rng(0)  # Every copy of a model builds the same index.
         self._space = space
         self._rows = rows
         self._k = k
@@ -89,7 +89,9 @@ class _ApproximateQueries:
         return found
 
     def _suit_index(self, rows: Array) -> Array:
-        """Which rows neither overflow the index's floats, nor fall outside its bits."""
+        """Return a mask of the rows that neither overflow the index's floats nor fall outside its
+        bits.
+        """
         metric = self._index.encoding.metric
 
         def suit(some: Array) -> bool:
@@ -120,14 +122,16 @@ class _ApproximateQueries:
 def query_search(
     space: Space, k: int, unit: float, recall: float | None
 ) -> Callable[[Rows], Neighbors]:
-    """A function from new rows to their k nearest points, in multiples of `unit`.
+    """Return a function from new rows to their k nearest points, with distances in multiples of
+    `unit`.
 
-    A recall of None is for models of version 1. They measure all pairs of sparse rows, since the
-    inverted index rounds otherwise, and so could choose others among equally far rows.
+    Models of format version 1 have a recall of None. They measure all pairs of sparse rows, since
+    the inverted index rounds differently, and so could choose others among equally distant rows.
     """
 
     def build() -> Callable[[Rows], Neighbors]:
-        # The index gets a space of its own, or the cache would keep itself alive.
+        # The index gets a copy of the space. Otherwise the space's cache would hold a reference to
+        # the space.
         own = copy.copy(space)
         if recall is None:
             return ExactSearch(own, k, unit, inverted=False)

@@ -9,19 +9,22 @@ from .._types import Array
 from .encoding import Encoding
 
 _SAMPLE = 512
-_STANDARD_ERRORS = 2  # by which a sample must clear the target
-_TIE = 1 + 2e-6  # float32's rounding must not turn a tie into a miss
+_STANDARD_ERRORS = 2  # The sample's mean must exceed the target by so many standard errors.
+_TIE = 1 + 2e-6  # float32's rounding must not turn a tie into a miss.
 
 
 class Sample:
-    """Some of the points, with the true distance to each one's k-th neighbour."""
+    """A validation sample, with the exact distance from each to its k-th neighbour."""
 
     def __init__(self, encoding: Encoding, points: Array, k: int) -> None:
         self.points = points
         self.reach = encoding.true_neighbors(points, k).distances[:, -1]
 
     def recalls(self, distances: Array) -> Array:
-        """Judged by distance, so that a tie counts as found."""
+        """Return the recall of each sampled point.
+
+        It is judged by distance, so a tie counts as found.
+        """
         return (distances <= _TIE * self.reach[:, None]).mean(axis=1)
 
     def reaches(self, distances: Array, target: float) -> bool:

@@ -1,4 +1,4 @@
-"""Choosing between the exact and the approximate search."""
+"""Choose between the exact and the approximate search for nearest neighbours."""
 
 from typing import Any, Literal
 
@@ -14,7 +14,7 @@ from .._runtime.running import progress, working
 from .._spaces.distances import is_precomputed, make_space
 from .._spaces.features import DenseSpace, kernel_space
 from .._spaces.space import Space
-from .._types import Array, Data, Metric, Seed
+from .._types import Advance, Array, Data, Metric, Seed
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from .._validation.labels import column_labels, matched_columns, point_labels
@@ -27,13 +27,14 @@ from .joining import by_all_pairs
 
 NeighborsAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
 RECALL = 0.97
-_EXACT_WORK = 1e10  # pairs times columns: a fraction of a second
-_MOST_APPROXIMATE = 0.995  # a sample cannot vouch for a higher recall
-_ALL_PAIRS_FROM = 2000  # rows of bits; fewer do not repay compiling another kernel
+# Pairs times columns. An exact search of this size takes a fraction of a second.
+_EXACT_WORK = 1e10
+_MOST_APPROXIMATE = 0.995  # A validation sample is too small to confirm a higher recall.
+_ALL_PAIRS_FROM = 2000  # Fewer binary rows than this do not repay compiling the all-pairs kernel.
 
 
-def target_recall(setting: Any, auto: float = RECALL) -> float:
-    """From an estimator's `neighbor_recall`."""
+def target_recall(setting: float | str, auto: float = RECALL) -> float:
+    """Return the recall that an estimator's `neighbor_recall` asks for."""
     if parameters.is_auto(setting):
         return auto
     return parameters.real("neighbor_recall", setting, 0, 1, strict=True)
@@ -44,7 +45,7 @@ def check_count(name: str, k: Any, n: int, low: int = 1) -> int:
 
 
 def is_worth_approximating(space: Space, k: int, recall: float) -> bool:
-    """Whether an exact search would be slow, and another is possible."""
+    """Tell whether an exact search would be slow and the metric has an approximate one."""
     if not _can_approximate(space, k, recall) or suits_tree(space, k):
         return False
     assert isinstance(space, DenseSpace)
@@ -56,7 +57,7 @@ def _can_approximate(space: Space, k: int, recall: float) -> bool:
     return isinstance(space, DenseSpace) and k <= LARGEST_K and recall <= _MOST_APPROXIMATE
 
 
-def _exactly(space: Space, k: int, unit: float, advance: Any) -> Neighbors:
+def _exactly(space: Space, k: int, unit: float, advance: Advance | None) -> Neighbors:
     large = space.n >= _ALL_PAIRS_FROM and k <= LARGEST_K
     if large and isinstance(space, DenseSpace) and space.metric.counts_bits:
         metric = space.metric_in(np.float32)
@@ -86,11 +87,11 @@ def find_neighbors(
     recall: float,
     rng: np.random.Generator,
     unit: float = 1.0,
-    verbose: Any = 0,
+    verbose: int = 0,
     at_any_size: bool = False,
     thorough: bool = False,
 ) -> Searched:
-    """Each training point's k nearest others, exactly wherever that is quick."""
+    """Return the k nearest other points of each training point, exactly where that is quick."""
     require_memory(
         12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours"
     )

@@ -1,10 +1,11 @@
-"""scikit-learn's KNeighborsTransformer, on our search."""
+"""A counterpart of scikit-learn's KNeighborsTransformer that uses this package's search."""
 
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fastembed_kernels._distances import standard_name
@@ -29,7 +30,7 @@ Mode = Literal["distance", "connectivity"]
 
 
 def _as_graph(found: Neighbors, n: int, mode: str) -> sparse.csr_matrix:
-    """Left in order of distance, with its zeros: scanpy reads the arrays as they stand."""
+    """Return a CSR graph in order of distance and with explicit zeros, which scanpy relies on."""
     m, k = found.indices.shape
     values = found.distances.ravel() if mode == "distance" else np.ones(m * k)
     return sparse.csr_matrix((values, found.indices.ravel(), np.arange(m + 1) * k), (m, n))
@@ -195,7 +196,7 @@ class KNeighborsTransformer(
         return self
 
     def _among_training_rows(self, k: int) -> Searched:
-        """Without each row itself."""
+        """Return the neighbours of each training row, not counting the row itself."""
         space = self._space
         if k == 0:
             return Searched(empty_neighbors(space.n, 0), 1.0, exact=True)
@@ -228,7 +229,10 @@ class KNeighborsTransformer(
         return (rows != own).nnz == 0 if sparse.issparse(rows) else np.array_equal(rows, own)
 
     def _entries(self) -> int:
-        """In a row of the graph. As in scikit-learn, distances have one more: the row itself."""
+        """Return the entries per row.
+
+        As in scikit-learn, a distance graph also lists the row itself.
+        """
         k = parameters.whole("n_neighbors", self.n_neighbors)
         return k + 1 if self.mode == "distance" else k
 
@@ -364,7 +368,7 @@ class KNeighborsTransformer(
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_space")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = is_precomputed(self.metric)
         tags.input_tags.allow_nan = takes_missing_values(self.metric)

@@ -1,7 +1,5 @@
 """Principal curves and surfaces (Hastie and Stuetzle, 1989): project, smooth, repeat."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,18 +16,19 @@ from .._solvers.new_rows import Mapper
 from .._spaces.features import DenseSpace, feature_space
 from .._spaces.samples import every_nth
 from .._spaces.space import Space
-from .._types import Array, Data
+from .._types import Array, Data, Matrix, Metric, Parameters
 from .._validation import parameters
 from .._validation.containers import dense
 from .._validation.inputs import as_table, check_finite, stream_blocks
 from .mesh import Mesh, arc_lengths
 from .smoother import Ball, Smoother
 
-# In radii of the data. The spline coefficients at a plane's corners already reach 1.8.
+# The spline's coefficients must lie within so many radii of the data. Those at a plane's corners
+# already reach 1.8.
 _FARTHEST_SWING = 3.0
 _FAR = 4.0  # times the radius that holds nine tenths of the rows
 _CENTRE_ROWS = 4096
-_MOST_RISE = 1.5  # of the residual, from the first round to the last
+_MOST_RISE = 1.5  # The residual may rise by this factor from the first round to the last.
 
 
 @stored(
@@ -45,18 +44,20 @@ class PrincipalEmbedder(Embedder):
     _rank: int
     _nodes_per_axis: int
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+    def _metric(self) -> tuple[Metric, Parameters | None]:
         return "euclidean", None
 
     def _splines(self) -> tuple[int, bool]:
         """Return the number of splines for each parameter, and whether they are periodic."""
         raise NotImplementedError
 
-    def _scaled(self, rows: Any) -> Array:
+    def _scaled(self, rows: Matrix) -> Array:
         return np.ascontiguousarray((dense(rows) - self._origin) / self._unit)
 
     def _initial_map(self, X: Array, periodic: bool) -> Array:
-        """Parameters from 0 to 1: principal components or, for a closed curve, their angle."""
+        """Return parameters from 0 to 1: the principal components or, for a closed curve, their
+        angle.
+        """
         space = feature_space(X, "euclidean", {})
         assert isinstance(space, DenseSpace)
         scores = principal_axes(space, 2, 1.0)[0].points
@@ -78,7 +79,7 @@ class PrincipalEmbedder(Embedder):
         self._origin = dense(space.take(slice(1)))[0].astype(np.float64)
         X = self._scaled(space.take(slice(None)))
         blocks = stream_blocks(space.n, 2 * space.width, most=4096)
-        self._space = space.subset(np.arange(1))  # new rows are only checked against it
+        self._space = space.subset(np.arange(1))  # One row is kept, only to check new rows against.
         centre = X.mean(axis=0)
         radii = run_blocks(lambda a, b: np.linalg.norm(X[a:b] - centre, axis=1).max(), blocks)
         bounds = Ball(centre, _FARTHEST_SWING * max(radii))
@@ -114,7 +115,7 @@ class PrincipalEmbedder(Embedder):
         return places * self._unit
 
     def _has_stalled(self) -> bool:
-        """Smoothing need not lower the residual at every step, so a small rise is no fault."""
+        """Tell whether the residual rose much. Smoothing need not lower it at every step."""
         rounding = 1e-9 * self._unit * self._unit
         return bool(self.loss_curve_[-1] > _MOST_RISE * self.loss_curve_[0] + rounding)
 
@@ -130,7 +131,7 @@ class PrincipalEmbedder(Embedder):
 
     @documented
     def inverse_transform(self, X: Data) -> Array:
-        """The points of the curve or surface at these places in the map.
+        """Return the points of the curve or surface at these places in the map.
 
         Parameters
         ----------
@@ -161,7 +162,7 @@ class PrincipalEmbedder(Embedder):
 
 
 def _without_far_rows(X: Array) -> Array | slice:
-    """Select the rows that a closed curve is fitted to. It has no end to reach out with."""
+    """Select the rows that a closed curve is fitted to. It has no end to reach a far row."""
     radii = np.linalg.norm(X - np.median(every_nth(X, _CENTRE_ROWS), axis=0), axis=1)
     near = radii <= (_FAR * np.quantile(radii, 0.9) or np.inf)
     return slice(None) if near.all() else near

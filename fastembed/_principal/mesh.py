@@ -16,7 +16,7 @@ from .._types import Array
 
 
 def _at_each_node(by_axis: list[Array]) -> Array:
-    """From a value for each tick of each axis to a row of values for each node."""
+    """Turn a value for each tick of each axis into a row of values for each node."""
     return np.stack(np.meshgrid(*by_axis, indexing="ij"), axis=-1).reshape(-1, len(by_axis))
 
 
@@ -34,16 +34,20 @@ def _nodes_at_ticks(nodes: Any, sizes: Sizes) -> bool:
 @stored("Mesh", ticks=_ticks_of_each_axis, nodes=_nodes_at_ticks, periodic=flag)
 @dataclass(eq=False)
 class Mesh(Stored):
-    """Points of a curve or surface at a grid of parameters. A closed curve ends on its first."""
+    """The points of a curve or surface at a grid of parameters.
+
+    A closed curve ends on its first point.
+    """
 
     ticks: list[Array]
     nodes: Array  # (*grid, features)
     periodic: bool
 
     def projector(self) -> Callable[[Array], tuple[Array, Array]]:
-        """A function from rows to the parameters of their projections, and their squared gaps.
+        """Return a function from rows to the parameters of their projections and their squared
+        residuals.
 
-        It finds the nearest node, then moves along that node's tangents by at most one cell.
+        It finds the nearest node, and then moves along that node's tangents by at most one cell.
         """
         rank = len(self.ticks)
         features = self.nodes.shape[-1]
@@ -79,7 +83,9 @@ class Mesh(Stored):
 
 
 def arc_lengths(nodes: Array, axis: int) -> Array:
-    """The distance along one axis of the grid, averaged over the other, and strictly rising."""
+    """Return the strictly increasing arc length along one axis of the grid, averaged over the
+    other.
+    """
     lengths = np.linalg.norm(np.diff(np.moveaxis(nodes, axis, 0), axis=0), axis=-1)
     lengths = lengths.reshape(len(lengths), -1).mean(axis=1)
     return np.append(0, np.maximum(lengths, 1e-12).cumsum())

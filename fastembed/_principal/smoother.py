@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -11,14 +11,14 @@ from scipy.optimize import brentq
 
 from fastembed_kernels._machine import run_blocks
 
-from .._types import Array
+from .._types import Array, Sparse
 from .._validation.inputs import stream_blocks
 
 _DEGREE = 3
 # A value is far if it lies beyond these quantiles by more than so many times their distance.
 _TAIL = 0.1
 _FENCE = 2.0
-# The range of the log of the penalty's weight: from no smoothing to a straight line.
+# The logarithm of the penalty's weight runs between these, from no smoothing to a straight line.
 _SLACKEST = -12.0
 _STIFFEST = 16.0
 
@@ -56,7 +56,7 @@ class _Splines:
         rows = np.eye(self.size)
         if self._periodic:
             rows = np.vstack([rows, rows[:order]])
-        elif order == 2:  # the corner at the start of a line costs nothing
+        elif order == 2:  # The corner at the start of a line is not penalised.
             rows = rows[self._lines[0] :][: self._inner]
         return np.diff(rows, order, axis=0)
 
@@ -96,7 +96,7 @@ class Smoother:
         self._U = U
         self._splines = [_Splines(u, size, periodic) for u in U.T]
         self.size = math.prod(each.size for each in self._splines)
-        # Bending energy: f_uu^2, or f_uu^2 + 2 f_uv^2 + f_vv^2.
+        # The penalty is the bending energy: f_uu^2, or f_uu^2 + 2 f_uv^2 + f_vv^2.
         orders = [(1, [2])] if len(U.T) == 1 else [(1, [2, 0]), (2, [1, 1]), (1, [0, 2])]
         terms = (
             weight**0.5 * reduce(np.kron, map(_Splines.differences, self._splines, each))
@@ -104,13 +104,13 @@ class Smoother:
         )
         self.penalty = sum(term.T @ term for term in terms)
 
-    def on_grid(self, count: int) -> Any:
+    def on_grid(self, count: int) -> Sparse:
         """Return the design matrix at a grid with `count` nodes on each axis."""
         axes = np.meshgrid(*(each.nodes(count) for each in self._splines), indexing="ij")
         return self.design(np.column_stack([axis.ravel() for axis in axes]))
 
-    def design(self, U: Array) -> Any:
-        """The splines' values at the parameters U, as a sparse matrix."""
+    def design(self, U: Array) -> Sparse:
+        """Return the splines' values at the parameters U, as a sparse matrix."""
 
         def cross(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
             columns = a[0][:, :, None] * self._splines[-1].size + b[0][:, None, :]
@@ -121,7 +121,7 @@ class Smoother:
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(U), self.size))
 
     def fit(self, X: Array, df: float, bounds: Ball) -> Array:
-        """The coefficients of the smooth of X over U whose hat matrix has the trace `df`.
+        """Return the coefficients of the smooth of X whose hat matrix has the trace `df`.
 
         Rows in a few tight groups cannot use that many degrees of freedom, and the smooth would
         swing wildly between them. It is stiffened until its coefficients lie within `bounds`.

@@ -11,9 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .._types import FilePath
+
 
 def _is_stream(path: Path) -> bool:
-    """A device or pipe, which must be written to and not replaced."""
+    """Tell whether the path is a device or pipe, which must be written to and not replaced."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
@@ -21,7 +23,7 @@ def draft_beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.part")
 
 
-def check_destination(path: Any) -> None:
+def check_destination(path: FilePath) -> None:
     """Fail now, if writing would fail after the work."""
     if _is_stream(Path(path)):
         return
@@ -41,7 +43,9 @@ def check_destination(path: Any) -> None:
 
 @contextlib.contextmanager
 def naming_destination(name: Any) -> Iterator[None]:
-    """The system's errors in writing, such as a full disk, name no file or only the draft."""
+    """Name the destination in a system error, such as a full disk, which names no file or the
+    draft.
+    """
     try:
         yield
     except OSError as error:
@@ -74,7 +78,7 @@ class _CompleteWrites(io.RawIOBase):
         left = whole = memoryview(content).cast("B")
         while left:
             written = self._stream.write(left)
-            if written is None:  # a non-blocking pipe is full
+            if written is None:  # A non-blocking pipe is full.
                 select.select([], [self._stream], [])
             left = left[written:]
         return len(whole)
@@ -92,7 +96,7 @@ def standard_output() -> Iterator[Any]:
 
 def print_lines(*lines: str) -> None:
     """Print to standard output, and raise an error if not all of the text could be written."""
-    if not hasattr(sys.stdout, "buffer"):  # a host has redirected it to a text stream
+    if not hasattr(sys.stdout, "buffer"):  # A host has redirected it to a text stream.
         return print(*lines, sep="\n")
     text = "".join(line + os.linesep for line in lines)
     with standard_output() as stream:
@@ -100,8 +104,8 @@ def print_lines(*lines: str) -> None:
 
 
 @contextlib.contextmanager
-def writing(path: Any) -> Iterator[Any]:
-    """A binary stream whose content takes the place of `path` only once it is complete."""
+def writing(path: FilePath) -> Iterator[Any]:
+    """Yield a binary stream whose content replaces `path` only once it is complete."""
     check_destination(path)
     if _is_stream(Path(path)):
         with naming_destination(path), open(path, "wb") as stream:

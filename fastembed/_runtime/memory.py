@@ -8,7 +8,8 @@ import re
 from pathlib import Path
 
 _WORTH_CHECKING = 1e8  # bytes
-# The files of cgroups 2 and 1: the limit, the use, and the statistics of reclaimable file pages.
+# For cgroups 2 and 1, these name the limit, the usage, and the statistics of reclaimable file
+# pages.
 _VERSIONS = (
     ("memory.max", "memory.current", r"^(?:in)?active_file (\d+)"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", r"^total_(?:in)?active_file (\d+)"),
@@ -16,7 +17,7 @@ _VERSIONS = (
 
 
 def _used(group: Path, usage_file: str, reclaimable: str) -> int:
-    """What the group holds, less the cached files that the system would drop to make room."""
+    """Return the memory that the group uses, less the cached files that the system could drop."""
     used = 0
     with contextlib.suppress(OSError, ValueError):
         used = int((group / usage_file).read_text())
@@ -32,14 +33,14 @@ def _left_in_container() -> float:
     left = math.inf
     for group in control_groups("memory"):
         for limit_file, usage_file, reclaimable in _VERSIONS:
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+            with contextlib.suppress(OSError, ValueError):  # The file is absent, or says "max".
                 limit = int((group / limit_file).read_text())
                 left = min(left, max(limit - _used(group, usage_file, reclaimable), 0))
     return left
 
 
 class _WindowsMemory(ctypes.Structure):
-    """MEMORYSTATUSEX"""
+    """The structure MEMORYSTATUSEX of the Windows API."""
 
     _fields_ = (
         ("length", ctypes.c_uint32),
@@ -64,7 +65,7 @@ def _left_on_machine() -> float:
 
 
 def _left_of_address_space() -> float:
-    """Under `ulimit -v`, as batch systems set it."""
+    """Return the bytes that are left under `ulimit -v`, which batch systems set."""
     with contextlib.suppress(OSError):
         limit = re.search(r"address space +(\d+)", Path("/proc/self/limits").read_text())
         used = limit and re.search(r"VmSize:\s*(\d+)", Path("/proc/self/status").read_text())

@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-# The frames between a user's call and ours. scikit-learn wraps `transform`, and runs pipelines.
+# These packages' frames lie between a user's call and ours. scikit-learn wraps `transform`, and
+# runs pipelines.
 _LIBRARIES = ("fastembed", "sklearn", "joblib", "contextlib")
 _on_command_line = contextvars.ContextVar("on_command_line", default=False)
 
@@ -24,7 +25,7 @@ def warn(message: str) -> None:
 
 @contextlib.contextmanager
 def on_command_line() -> Iterator[None]:
-    """Within this, messages name flags in place of arguments."""
+    """Make messages name flags in place of arguments, within this context."""
     token = _on_command_line.set(True)
     try:
         yield
@@ -37,7 +38,7 @@ def for_caller(in_python: str, as_flag: str) -> str:
 
 
 def option(name: str, value: bool | str | None = None) -> str:
-    """An argument of `read`, or the flag of the same name, with a value if one is given."""
+    """Spell an argument of `read`, or the flag of the same name, with a value if one is given."""
     flag = name.replace("_", "-")
     if value is None:
         return for_caller(f"the {name} argument", f"--{flag}")
@@ -52,7 +53,7 @@ def first_few(items: Any, count: int) -> str:
 
 
 def shortened(text: str, longest: int) -> str:
-    """Without its middle, since names often differ only at their ends."""
+    """Shorten a text by cutting out its middle, since names often differ only at their ends."""
     if len(text) <= longest:
         return text
     tail = longest // 3

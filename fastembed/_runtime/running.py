@@ -25,7 +25,7 @@ def _blas() -> ThreadpoolController:
 
 @functools.cache
 def _blas_limited_by_thread() -> ThreadpoolController:
-    """MKL and OpenMP builds keep a limit for each calling thread, not one for the process."""
+    """Return the BLAS libraries that keep a limit per calling thread: MKL and OpenMP builds."""
     paths = [
         library["filepath"]
         for library in _blas().info()
@@ -55,7 +55,7 @@ class _SerialBlas:
         self.lock = threading.Lock()
         self.users = 0
         self.keeper = ThreadPoolExecutor(1, thread_name_prefix="fastembed-blas")
-        if self.limit is not None:  # forked in the middle of a call
+        if self.limit is not None:  # The process was forked in the middle of a call.
             with self.limit:
                 self.limit = None
 
@@ -71,7 +71,7 @@ class _SerialBlas:
     def _ask_keeper(self, action: Callable[[], None]) -> None:
         try:
             future = self.keeper.submit(action)
-        except RuntimeError:  # the interpreter is shutting down
+        except RuntimeError:  # The interpreter is shutting down.
             return action()
         return future.result()
 
@@ -122,9 +122,9 @@ def interruptibly(call: Callable[[], Result]) -> Result:
 
 @contextlib.contextmanager
 def progress(
-    verbose: Any, name: str, total: int, unit: str = "it"
+    verbose: int, name: str, total: int, unit: str = "it"
 ) -> Iterator[Callable[[int], Any] | None]:
-    """Yields a function that advances a bar on standard error, or None if not verbose."""
+    """Yield a function that advances a progress bar on standard error, or None if not verbose."""
     if not verbose:
         yield None
         return
@@ -138,8 +138,8 @@ Watcher = Callable[[int, float, Callable[[], Array]], bool]
 
 
 @contextlib.contextmanager
-def watching(verbose: Any, callback: Callback | None, name: str, total: int) -> Iterator[Watcher]:
-    """Yields `watch(iteration, loss, get_embedding)`, which is true once the user asks to stop."""
+def watching(verbose: int, callback: Callback | None, name: str, total: int) -> Iterator[Watcher]:
+    """Yield `watch(iteration, loss, get_embedding)`, which returns true once asked to stop."""
     if callback is not None and not callable(callback):
         raise ValueError("callback must be None or a function of (iteration, loss, embedding).")
     with progress(verbose, name, total) as advance:

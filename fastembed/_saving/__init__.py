@@ -1,1 +1,1 @@
-"""Saved models, and pickles that name modules which have moved."""
+"""Save and load models, and open pickles that name modules which have moved."""

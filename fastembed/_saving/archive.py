@@ -1,4 +1,4 @@
-"""Saved models: a zip of header.json and .npy arrays. Opening one runs no code from it."""
+"""The file of a saved model is a zip of header.json and .npy arrays. Opening it runs no code."""
 
 import contextlib
 import json
@@ -26,7 +26,7 @@ FORMAT = "fastembed-model"
 def write_archive(
     path: Any, model: Any, preparation: Preparation | None, recipe: dict[str, Any]
 ) -> None:
-    """`recipe` tells the command line how the training file was read."""
+    """Write a model. `recipe` tells the command line how the training file was read."""
     if not isinstance(model, Embedder) or not hasattr(model, "embedding_"):
         raise ValueError(
             "Only a fitted fastembed estimator can be saved; "
@@ -49,7 +49,7 @@ def write_archive(
 
 
 def _unpack(archive: zipfile.ZipFile, header: Any) -> tuple[Any, Preparation | None, Any]:
-    # Importing an estimator declares it and its parts.
+    # Importing an estimator's module registers the classes that it stores.
     import_module(ESTIMATORS[header["model"]["object"]])
     decode = Decoder(archive, header["format_version"])
     model = decode(header["model"])
@@ -63,7 +63,7 @@ def _unpack(archive: zipfile.ZipFile, header: Any) -> tuple[Any, Preparation | N
 
 
 def read_archive(path: Any) -> tuple[Any, Preparation | None, dict[str, Any]]:
-    # Opened first, so that a missing or forbidden file is reported as such.
+    # The file is opened first, so that a missing or forbidden one is reported as such.
     source = contextlib.nullcontext(path) if hasattr(path, "read") else open(path, "rb")  # noqa: SIM115
     try:
         with source as stream, zipfile.ZipFile(stream) as archive:
@@ -74,7 +74,7 @@ def read_archive(path: Any) -> tuple[Any, Preparation | None, dict[str, Any]]:
                 return _unpack(archive, header)
     except MemoryError:
         raise
-    except Exception as error:  # damage makes the zip and .npy readers raise errors of every kind
+    except Exception as error:  # Damage can make the zip and .npy readers raise any kind of error.
         raise ValueError(
             f"{path} is not a fastembed model, or is truncated or damaged ({error}). "
             "Save the model again."

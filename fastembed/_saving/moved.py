@@ -1,12 +1,12 @@
-"""Old pickles name each class by its module. This hook serves the modules that no longer exist."""
+"""An import hook for modules that no longer exist, which old pickles still name."""
 
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# Each name as a release pickled it, and its name now. New pickles name no private module, so this
-# table needs a change only when one of its targets moves.
+# This maps each name that a release pickled to its current name. New pickles name no private
+# module, so the table changes only when one of its targets moves.
 MOVED = {
     "fastembed._core.distances.pairwise_distances": "fastembed.pairwise_distances",
     "fastembed._core.distances.symmetrize": "fastembed.symmetrize",
@@ -66,7 +66,7 @@ MOVED = {
 
 
 class _MovedModules:
-    """An import hook. It stands last, so it is asked only about modules that were not found."""
+    """An import hook. It comes last, so it is asked only about modules that were not found."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name.startswith("fastembed") and any(old.startswith(f"{name}.") for old in MOVED):
@@ -74,7 +74,7 @@ class _MovedModules:
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """The default module will do."""
+        """Use Python's default module object."""
 
     def exec_module(self, module: ModuleType) -> None:
         for old, home in MOVED.items():

@@ -11,7 +11,7 @@ from .._schema.state import _restore
 
 @functools.cache
 def restore_function() -> Callable[..., object]:
-    """Declare every stored class, since a pickle may ask for any of them."""
+    """Register every stored class, since a pickle may ask for any of them."""
     for module in ESTIMATORS.values():
         import_module(module)
     return _restore

@@ -1,4 +1,4 @@
-"""Between a model's state and JSON, with the arrays kept apart as members of a zip archive."""
+"""Convert a model's state to and from JSON, with its arrays as members of a zip archive."""
 
 import zipfile
 from typing import Any
@@ -13,12 +13,13 @@ from .._validation.containers import check_sparse
 
 class Encoder:
     def __init__(self) -> None:
-        self.arrays: dict[int, Any] = {}  # by identity, so that a shared array is stored once
+        # Arrays are keyed by identity, so that a shared one is stored once.
+        self.arrays: dict[int, Any] = {}
 
     def _object(self, value: Any) -> Any:
         state = {}
         for key, item in state_of(value).items():
-            # These steer a fit and play no part in a fitted model.
+            # These only control a fit, and play no part in a fitted model.
             is_generator = isinstance(item, np.random.RandomState | np.random.Generator)
             state[key] = None if key == "callback" or is_generator else self(item)
         return {"object": format_name(type(value)), "state": state}
@@ -68,11 +69,13 @@ class Decoder:
         try:
             with self._archive.open(member) as stream:
                 values = np.lib.format.read_array(stream, allow_pickle=False)
-                # The checksum is tested at the member's end, so the array must reach it.
+                # The zip checksum is tested at the end of a member, so the array must be read to
+                # that end.
                 if stream.read(1):
                     raise ValueError(f"{member} is longer than its shape")
         except MemoryError:
-            if self._archive.testzip() is None:  # the shape is true, and no damage
+            # The archive is intact, so the array really is that large.
+            if self._archive.testzip() is None:
                 raise
             raise ValueError(f"{member} fails its checksum") from None
         return values

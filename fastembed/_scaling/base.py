@@ -1,4 +1,4 @@
-"""What the estimators on all pairs share. For stress: several starts, of which the best is kept."""
+"""What the estimators on all pairs share. The stress methods keep the best of several runs."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -23,7 +23,7 @@ class AllPairsEmbedder(Embedder):
 
     @property
     def dissimilarity_matrix_(self) -> Array:
-        """The n x n distances among the training rows, made when asked for."""
+        """The n x n distances among the training rows, computed when they are asked for."""
         require_pairs(len(self.embedding_), 16, "dissimilarity_matrix_", "nearest_neighbors")
         return self._space.square()
 
@@ -48,7 +48,10 @@ class StressEmbedder(AllPairsEmbedder):
         as_map: Callable[[Array], Array],
         solver: Solver = minimize_lbfgs,
     ) -> Array:
-        """The best point. `reported` and `as_map` turn losses and points into the user's terms."""
+        """Run the solver from each initial map, and return the best point.
+
+        `reported` and `as_map` turn losses and points into the user's terms.
+        """
         runs: list[OptimizerRun] = []
         with watching(
             self.verbose, self.callback, type(self).__name__, self.max_iter * self.n_init
@@ -64,6 +67,7 @@ class StressEmbedder(AllPairsEmbedder):
         best = min(runs, key=lambda run: run.losses[-1])
         self.start_stresses_ = reported(np.array([run.losses[-1] for run in runs]))
         self.loss_curve_ = reported(np.array(best.losses))
-        self.n_iter_ = max(len(best.losses) - 1, 1)  # finding that no step helps is an iteration
+        # Finding that no step helps counts as an iteration.
+        self.n_iter_ = max(len(best.losses) - 1, 1)
         self.stop_reason_ = "callback" if runs[-1].reason == "callback" else best.reason
         return best.point

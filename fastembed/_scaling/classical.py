@@ -22,6 +22,7 @@ from .._solvers.classical_axes import (
 )
 from .._solvers.new_rows import Mapper
 from .._spaces.precomputed import DistanceSpace
+from .._spaces.space import Space
 from .._types import Array, Metric
 from .._validation import parameters
 from .base import AllPairsEmbedder
@@ -99,7 +100,7 @@ class ClassicalMDS(AllPairsEmbedder):
         self.correction = correction
         self.n_jobs = n_jobs
 
-    def _fit(self, space: Any) -> Array:
+    def _fit(self, space: Space) -> Array:
         parameters.one_of("correction", self.correction, (None, "lingoes", "cailliez"))
         unit = space.unit()
         self.correction_constant_ = 0.0
@@ -119,7 +120,7 @@ class ClassicalMDS(AllPairsEmbedder):
         self.explained_ratio_ = spectrum.eigenvalues / (spectrum.trace or 1.0)
         return spectrum.points * unit
 
-    def _scale(self, space: Any, unit: float) -> Spectrum:
+    def _scale(self, space: Space, unit: float) -> Spectrum:
         if isinstance(space, DistanceSpace) and self.correction is None:
             return classical_scaling(space.matrix, self.n_components, unit)
         require_pairs(space.n, 8, "ClassicalMDS", "LandmarkMDS (method 'landmark')")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy.spatial.distance import squareform
 
 from .._base import Loss
@@ -23,14 +23,16 @@ from .._schema.validators import anything, instance_of, number, part, text
 from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem, bytes_per_pair, check_weights, make_problem, precision
 from .._spaces.precomputed import DistanceSpace
-from .._types import Array, Callback, Data, Metric, Seed
+from .._spaces.space import Space
+from .._types import Array, Callback, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .base import StressEmbedder
 
 Model = Literal["absolute", "ratio", "interval", "log", "spline", "ordinal"]
 
 Ties = Literal["primary", "secondary"]
-_RANKING_BYTES = 32  # for each pair: its ends, distance, length and disparity, and the sort
+# Each pair needs its ends, distance, length and disparity, and room for the sort.
+_RANKING_BYTES = 32
 
 
 def _root_ratio(top: float, bottom: float) -> float:
@@ -214,10 +216,12 @@ class MDS(StressEmbedder):
         """
         return self.fit(X, y, init, weights).embedding_
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
-        metric = "euclidean" if isinstance(self.metric, bool | np.bool_) else self.metric
-        older = self.dissimilarity not in (None, "deprecated")
-        return self.dissimilarity if older else metric, self.metric_params
+    def _metric(self) -> tuple[Metric, Parameters | None]:
+        if self.dissimilarity is not None and self.dissimilarity != "deprecated":
+            return self.dissimilarity, self.metric_params
+        if isinstance(self.metric, bool | np.bool_):
+            return "euclidean", self.metric_params
+        return self.metric, self.metric_params
 
     def _loss(self) -> Loss:
         if self._model == "absolute":
@@ -247,7 +251,9 @@ class MDS(StressEmbedder):
             )
         return "ordinal"
 
-    def _fit(self, space: Any, init: Any = None, weights: Any = None) -> Array:
+    def _fit(
+        self, space: Space, init: str | ArrayLike | None = None, weights: Data | None = None
+    ) -> Array:
         self._check_solver()
         self._model = self._check_model()
         self._ties = self.ties
@@ -258,7 +264,7 @@ class MDS(StressEmbedder):
         if ranked:
             size = bytes_per_pair(np.float64, weights) + _RANKING_BYTES
         require_pairs(space.n, size, "MDS")
-        # Ranks come from float64, so that rounding makes no ties.
+        # Ranks come from float64, so that rounding creates no ties.
         problem = make_problem(space, weights, np.float64 if ranked else dtype)
         rng = parameters.generator(self.random_state)
         inits = list(initial_maps(space, problem, init, self.n_components, self.n_init, rng))
@@ -293,7 +299,7 @@ class MDS(StressEmbedder):
         self.model_params_ = {"b": slope} if self._model == "ratio" else {}
         return LandmarkMap(Y, unit)
 
-    def _fit_ranked(self, problem: Problem, inits: list[Array], dtype: Any) -> LandmarkMap:
+    def _fit_ranked(self, problem: Problem, inits: list[Array], dtype: DTypeLike) -> LandmarkMap:
         pairs = rank_pairs(problem, self._model, self.ties, dtype)
         unit = problem.unit
         problem.delta = np.empty(0)  # `pairs` has its own copy
@@ -334,7 +340,10 @@ class MDS(StressEmbedder):
         return squareform(fitted * problem.unit, checks=False)
 
     def _link(self) -> Link | None:
-        """The ratio model's map is fitted to the distances themselves, and needs no link."""
+        """Return the fitted link.
+
+        The ratio model's map fits the distances themselves, and needs none.
+        """
         if self._model in ("absolute", "ratio"):
             return None
         assert self._landmark_map.link is not None

@@ -17,7 +17,7 @@ from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
 from .._spaces.features import FeatureSpace
 from .._spaces.space import Space
-from .._types import Array, Callback, Data, Metric, Seed
+from .._types import Array, Callback, Data, Matrix, Metric, Seed
 from .._validation import parameters
 from .base import StressEmbedder
 
@@ -151,7 +151,7 @@ class NeuroScale(StressEmbedder):
         """
         return self._run(X, weights=weights)
 
-    def _fit(self, space: Any, weights: Any = None) -> Array:
+    def _fit(self, space: Space, weights: Data | None = None) -> Array:
         self._check_solver()
         parameters.real("width", self.width)
         dtype = precision(space.n, self.eps, self._shortcuts())
@@ -212,7 +212,7 @@ class NeuroScale(StressEmbedder):
     def _mapper(self) -> Mapper:
         distances_from = self._centres.distance_function(self._unit)
 
-        def evaluate(rows: Any) -> Array:
+        def evaluate(rows: Matrix) -> Array:
             hidden = np.ascontiguousarray(
                 np.hypot(distances_from(rows), self._width) - self._hidden_mean
             )

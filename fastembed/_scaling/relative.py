@@ -1,4 +1,4 @@
-"""Scaling in linear time: map a basis, then place every other row against it."""
+"""Scaling in linear time: map some landmarks, and then place every other row among them."""
 
 from typing import Any, Literal, get_args
 
@@ -16,7 +16,6 @@ from .._landmarks.scaling import classical_map, stress_map
 from .._landmarks.selection import LandmarkRule, choose_landmarks, draw_pool, require_enough
 from .._landmarks.softening import choose_softening, for_new_rows
 from .._runtime.memory import require_pairs
-from .._runtime.shortcuts import Shortcuts
 from .._schema.state import held_in, stored
 from .._schema.validators import array, part
 from .._solvers.new_rows import Mapper
@@ -24,11 +23,12 @@ from .._solvers.problem import Problem
 from .._spaces.space import Space
 from .._types import Array, Callback, Metric, Seed
 from .._validation import parameters
+from .._validation.shortcuts import Shortcuts
 
-# The basis is mapped on its own: mapping it inside a larger sample raises the error.
+# The landmarks are mapped on their own. Mapping them inside a larger sample raises the error.
 _USUAL_LANDMARKS = 384
-_MANY_LANDMARKS = 1536  # where the usual number fixes a row's place only weakly
-_VALIDATION_ROWS = 1024  # on which a basis is tried; see calibration.py
+_MANY_LANDMARKS = 1536  # These are used where the usual number fixes a row's place only weakly.
+_VALIDATION_ROWS = 1024  # see calibration.py
 
 
 @stored(
@@ -42,7 +42,7 @@ class LandmarkEmbedder(Embedder):
         return self.n_landmarks
 
     def _draw_pool(self, n: int, rng: np.random.Generator) -> Array:
-        """The only rows, with any given landmarks, that the model is made from."""
+        """Return the only rows, besides any given landmarks, that the model is made from."""
         return draw_pool(n, self.landmarks, self._landmark_count(), rng)
 
     def _choose(self, space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
@@ -51,22 +51,22 @@ class LandmarkEmbedder(Embedder):
         count = len(self.landmark_indices_)
         require_enough(count, space.n, self.n_components)
         require_pairs(count, 16, "Mapping the landmarks", "a smaller n_landmarks")
-        self._space = space.subset(self.landmark_indices_)  # the model keeps only these rows
+        self._space = space.subset(self.landmark_indices_)  # The model keeps only these rows.
         return self._space.condensed()
 
     def _fit_landmarks(
         self, space: Space, pool: Array, rows: int, rng: np.random.Generator
     ) -> LandmarkMap:
-        """A mapped basis, ready to place this many rows."""
+        """Return the map of the landmarks, calibrated to place this many rows."""
         raise NotImplementedError
 
-    def _fit(self, space: Any, total_rows: int = 0, pool: Array | None = None) -> Array:
-        """Where `space` is only a sample, the caller gives the data set's size and its own pool."""
+    def _fit(self, space: Space, total_rows: int = 0, pool: Array | None = None) -> Array:
+        """If `space` is only a sample, the caller gives the size of the whole data and the pool."""
         rng = parameters.generator(self.random_state)
         if pool is None:
             pool = self._draw_pool(space.n, rng)
         self._landmark_map = self._fit_landmarks(space, pool, max(space.n, total_rows), rng)
-        if self._space.n == max(space.n, total_rows):  # no rows were left to calibrate it on
+        if self._space.n == max(space.n, total_rows):  # No rows were left to calibrate on.
             choose_softening(self._landmark_map, self._space, self._shortcuts())
         return self._map_rows(space.take, space.n, self.n_components)
 
@@ -148,7 +148,7 @@ class LandmarkMDS(LandmarkEmbedder):
 @public()
 @documented
 class RelativeMDS(LandmarkEmbedder):
-    """MDS of a basis of landmarks; each other row then minimises its own stress against it.
+    """MDS of some landmarks, against which each other row then minimises its own stress.
 
     The error is close to that of full MDS, the time is linear in the rows, and a memory-mapped
     input is streamed.
@@ -250,7 +250,7 @@ class RelativeMDS(LandmarkEmbedder):
     def _validation_sample(
         self, space: Space, pool: Array, unit: float, rng: np.random.Generator
     ) -> Any:
-        """Rows of the pool that are no landmarks, or None if there are too few."""
+        """Return a sample of the pool rows that are not landmarks, or None if they are too few."""
         others = np.setdiff1d(pool, self.landmark_indices_)
         if len(others) < LEAST_VALIDATION_ROWS:
             return None
@@ -262,7 +262,10 @@ class RelativeMDS(LandmarkEmbedder):
         )
 
     def _may_grow(self) -> bool:
-        """Given landmarks, or a start with a row for each, fix the size of the basis."""
+        """Tell whether more landmarks may be taken.
+
+        Given landmarks or a given init fix their number.
+        """
         chosen = isinstance(self.landmarks, str) and isinstance(self.init, str)
         return chosen and parameters.is_auto(self.n_landmarks) and self.stop_reason_ != "callback"
 

@@ -21,10 +21,8 @@ from .._validation import parameters
 from .._validation.inputs import as_table, check_distances, stream_blocks
 from .._validation.labels import matched_columns, matched_pairs, row_labels
 
-_CLEARLY = (
-    1e-9  # the share by which another minimum must be lower, so that rounding decides nothing
-)
-_MOST_IN_TURN = 200  # new points; each costs a call of its own
+_CLEARLY = 1e-9  # another minimum must be lower by this share
+_MOST_IN_TURN = 200  # Each new point costs a call of its own.
 
 
 def _stresses(Y: Array, points: Array, distances: Array, weighting: str) -> Array:
@@ -35,10 +33,10 @@ def _stresses(Y: Array, points: Array, distances: Array, weighting: str) -> Arra
 
 
 def _place_singly(points: Array, distances: Array, weighting: str) -> Array:
-    """Return each row's place of least stress among the minima that several starts lead to.
+    """Return each row's place of least stress among the minima that several initial places lead to.
 
     Other minima are mostly mirror images in a plane near which the points lie, or lie on another
-    side of the nearest point. So the further starts are along the points' principal axes.
+    side of the nearest point. So the further initial places are along the points' principal axes.
     """
     placer = LandmarkMap(points, 1.0, weighting=weighting).distance_mapper()
     best, nearest = placer(distances)
@@ -68,7 +66,10 @@ def _place_in_turn(fixed: Array, to_fixed: Array, among: Array, weighting: str) 
 def _place_jointly(
     initial: Array, fixed: Array, to_fixed: Array, among: Array, sammon: bool
 ) -> OptimizerRun:
-    """With the new points first, their pairs are the first rows of one condensed triangle."""
+    """Minimise the new points' joint stress.
+
+    The new points are numbered first, so their pairs are the first rows of one condensed triangle.
+    """
     m, n = to_fixed.shape
     rows = np.hstack([among, to_fixed])
     delta = np.concatenate([row[i + 1 :] for i, row in enumerate(rows)])
@@ -163,7 +164,7 @@ def relative_mapping(
                 for initial in inits
             )
             Y = min(runs, key=lambda run: run.losses[-1]).point
-        if weighting == "sammon":  # a distance of 0 has infinite weight
+        if weighting == "sammon":  # A distance of 0 has infinite weight.
             nearest = np.nanargmin(distances, axis=1)
             duplicates = distances[np.arange(m), nearest] == 0
             Y[duplicates] = points[nearest[duplicates]]

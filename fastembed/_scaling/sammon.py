@@ -27,12 +27,14 @@ from .._solvers.lbfgs import (
 from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
 from .._solvers.tight_groups import TightGroups
+from .._spaces.space import Space
 from .._types import Array, Callback, Data, Metric, Seed
 from .._validation import parameters
 from .base import StressEmbedder
 
 SolverName = Literal["auto", "majorize", "newton"]
-_GOOD_GAIN = 1e-3  # of the loss; after a smaller gain, the majorisation step is tried too
+# After a smaller relative decrease of the loss, the majorisation step is tried too.
+_GOOD_GAIN = 1e-3
 
 
 def _iterate_newton(
@@ -43,7 +45,9 @@ def _iterate_newton(
     eps: float,
     watch: Watch,
 ) -> OptimizerRun:
-    """Sammon's step, shortened until it helps, or a majorisation step where that does better."""
+    """Iterate Sammon's step, shortened until it helps, or a majorisation step where that does
+    better.
+    """
     loss, gradient = objective.evaluate(point)
     losses = [loss]
     for iteration in range(1, max_iter + 1):
@@ -179,7 +183,7 @@ class Sammon(StressEmbedder):
         """
         return self._run(X, weights=weights)
 
-    def _fit(self, space: Any, weights: Any = None) -> Array:
+    def _fit(self, space: Space, weights: Data | None = None) -> Array:
         self._check_solver()
         parameters.one_of("solver", self.solver, get_args(SolverName))
         parameters.real("step", self.step, strict=True)

@@ -34,7 +34,7 @@ def smacof(
     metric_params: dict[str, Any] | None = None,
     dissimilarity: Literal["precomputed"] | None = None,
 ) -> tuple[Any, ...]:
-    """`MDS` of a distance matrix, as a function like scikit-learn's.
+    """Run `MDS` on a distance matrix, as scikit-learn's function of this name does.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ class Change(NamedTuple):
     added: dict[str, Any] = {}  # with the value that keeps an old model's behaviour
 
 
-# For each version, the changes that lead to the next, by the format name of the class concerned.
+# For each version, this lists the changes that lead to the next, by the format name of the class.
 MIGRATIONS: dict[int, dict[str, Change]] = {
     1: {
         "Basis": Change({"quick": "float32"}, added={"tolerance": None, "correction": None}),

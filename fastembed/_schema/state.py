@@ -16,7 +16,7 @@ from .migrations import FORMAT_VERSION, migrated
 Sizes: TypeAlias = dict[str, Any]
 Validator: TypeAlias = Callable[[Any, Sizes], bool]
 Class = TypeVar("Class", bound=type)
-_VERSION_KEY = "_format_version"  # in a pickle; those of version 1 lack it
+_VERSION_KEY = "_format_version"  # Pickles have this key, except those of version 1.
 
 
 class Field(NamedTuple):
@@ -38,7 +38,7 @@ def stored(name: str, /, **validators: Validator | Field) -> Callable[[Class], C
             key: validator if isinstance(validator, Field) else Field(validator)
             for key, validator in validators.items()
         }
-        if cls.__module__ != "fastembed":  # a public class is pickled by its public name
+        if cls.__module__ != "fastembed":  # A public class is pickled by its public name.
             copyreg.pickle(cls, _pickled_by_format_name)
         return cls
 
@@ -65,7 +65,7 @@ def format_name(cls: type) -> str | None:
 
 
 def optional(validator: Validator) -> Field:
-    """A key that only some fits, or only some releases, write."""
+    """Declare a key that only some fits, or only some releases, write."""
     return Field(validator, required=False)
 
 
@@ -74,7 +74,7 @@ def held_in(attribute: str, validator: Validator) -> Field:
 
 
 def stored_classes() -> dict[str, Any]:
-    """Those that have been imported, by the name under which a file holds them."""
+    """Return the declared classes that have been imported, by their names in the format."""
     return {name: cls for cls, name in list(_FORMAT_NAMES.items())}
 
 
@@ -86,15 +86,16 @@ def fields_of(cls: type) -> dict[str, Field]:
 
 
 class Stored:
-    """Makes pickles hold the declared keys, and pass through the migrations.
+    """A base that makes pickles hold the declared keys, and pass through the migrations.
 
-    A class without this base, such as a named tuple, must keep its fields as they are.
+    Old pickles of a class without this base, such as a named tuple, need its fields to keep their
+    order.
     """
 
     _derived: tuple[str, ...] = ()  # attributes that `_restored` makes again
 
     def _restored(self) -> None:
-        """Called once the attributes are back."""
+        """Rebuild the derived attributes. This is called once the stored ones are back."""
 
     def __getstate__(self) -> dict[str, Any]:
         return state_of(self) | {_VERSION_KEY: FORMAT_VERSION}

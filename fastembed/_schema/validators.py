@@ -1,4 +1,4 @@
-"""The kinds of value that a saved state declares. Each is a check on a loaded value.
+"""Validators for the values that a saved state declares.
 
 The kernels index arrays without a check, so shapes must agree. Sizes have names, as in
 `array("rows", "axes")`, and a name must stand for one size throughout an object.
@@ -14,13 +14,16 @@ from .state import Sizes, Validator, check_state
 
 
 def agrees(sizes: Sizes, name: str | int | None, count: int) -> bool:
-    """A name takes the first count that it meets, which must be above 0. None allows any."""
+    """Tell whether a count agrees with a named size.
+
+    A name takes the first count that it meets, which must be above 0. None allows any count.
+    """
     if isinstance(name, str):
         return count > 0 and sizes.setdefault(name, count) == count
     return name in (None, count)
 
 
-def anything(value: Any, sizes: Sizes) -> bool:
+def anything(value: object, sizes: Sizes) -> bool:
     return True
 
 
@@ -64,7 +67,10 @@ def or_none(validator: Validator) -> Validator:
 
 
 def part(cls: type, **shared: str) -> Validator:
-    """A stored object. `shared` maps the names of its sizes to the owner's names for them."""
+    """Return a validator of a stored object.
+
+    `shared` maps the names of its sizes to the owner's names.
+    """
 
     def fits(value: Any, sizes: Sizes) -> bool:
         if not isinstance(value, cls):

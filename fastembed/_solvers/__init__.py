@@ -1,1 +1,1 @@
-"""What several families of methods share: descent, eigensolvers, landmarks, placing and starts."""
+"""Solvers that several families of methods share: L-BFGS, eigensolvers and coarsening."""

@@ -1,6 +1,6 @@
 """Classical scaling (Torgerson, 1952; Gower, 1966): the top eigenvectors of -J D^2 J / 2."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
@@ -21,20 +21,23 @@ from .eigen import ARPACK_SEED, Operator, orient, top_eigenpairs
 from .new_rows import Mapper
 
 NEGLIGIBLE = 1e-11  # of the largest eigenvalue
-_NOT_EUCLIDEAN = 1e-6  # likewise: a negative eigenvalue that rounding does not explain
-_RESOLVED = 1e-9  # of a scatter matrix's largest eigenvalue; a smaller one is inaccurate
-# The variance that rounding leaves, as shares of the total variance and of the squared mean.
+# Rounding does not explain a negative eigenvalue beyond this share of the largest.
+_NOT_EUCLIDEAN = 1e-6
+# A scatter matrix gives an eigenvalue below this share of its largest only inaccurately.
+_RESOLVED = 1e-9
+# Rounding leaves this much variance, as shares of the total variance and of the squared mean.
 _ROUNDING_BY_AXES = 1e-25
 _ROUNDING_BY_OFFSET = 1e-31
 _EUCLIDEAN_METRICS = ("euclidean", "seuclidean", "mahalanobis")
-# PCA costs the square of the columns for each row, and the other way the square of the rows.
+# PCA takes time quadratic in the columns, and scaling the distances takes time quadratic in the
+# rows.
 _FEW_COLUMNS = 64
 _MOST_COLUMNS = 2048
 _DENSE_CAILLIEZ_UP_TO = 200  # rows
 
 
 class Spectrum(NamedTuple):
-    """In the unit that was asked for."""
+    """The result of classical scaling, in the unit that was asked for."""
 
     points: Array
     eigenvalues: Array
@@ -66,7 +69,10 @@ def _significant(values: Array) -> Array:
 def classical_scaling(
     matrix: Array, k: int, unit: float = 1.0, tolerance: float = 1e-10
 ) -> Spectrum:
-    """Scale a square or condensed matrix. An axis without a positive eigenvalue is all zeros."""
+    """Return classical scaling of a square or condensed matrix.
+
+    An axis without a positive eigenvalue is all zeros.
+    """
     n = _count(matrix)
     values, vectors, least = top_eigenpairs(
         _double_centred(matrix, 2, unit), n, min(k, n), tolerance
@@ -79,14 +85,14 @@ def classical_scaling(
 
 
 def lingoes_constant(delta: Array) -> float:
-    """The least c for which sqrt(delta^2 + 2 c) is Euclidean (Lingoes, 1971)."""
+    """Return the least c for which sqrt(delta^2 + 2 c) is Euclidean (Lingoes, 1971)."""
     apply = _double_centred(delta, 2, 1.0)
     values, _, least = top_eigenpairs(lambda V: -apply(V), _count(delta), 1)
     return float(values[0]) if values[0] > NEGLIGIBLE * -least else 0.0
 
 
 def cailliez_constant(delta: Array) -> float:
-    """The least c for which delta + c is Euclidean (Cailliez, 1983)."""
+    """Return the least c for which delta + c is Euclidean (Cailliez, 1983)."""
     if lingoes_constant(delta) == 0:
         return 0.0
     n = _count(delta)
@@ -107,8 +113,8 @@ def cailliez_constant(delta: Array) -> float:
     return float(values.real[0])
 
 
-def has_principal_axes(space: Space) -> bool:
-    """Whether classical scaling is PCA here, and PCA is the quicker way to it."""
+def has_principal_axes(space: Space) -> TypeGuard[DenseSpace]:
+    """Tell whether classical scaling equals PCA in this space, and PCA is the faster way to it."""
     if not isinstance(space, DenseSpace) or space.metric.name not in _EUCLIDEAN_METRICS:
         return False
     return space.width <= _FEW_COLUMNS or space.width <= min(space.n, _MOST_COLUMNS)
@@ -121,21 +127,21 @@ def has_principal_axes(space: Space) -> bool:
     axes=array("axes", "features"),
 )
 class Projection(NamedTuple):
-    """Principal axes, as rows, in the measure's prepared features."""
+    """Principal axes, one in each row, in the features as the metric prepares them."""
 
     metric: MetricSpec
     mean: Array
     axes: Array
 
     def mapper(self) -> Mapper:
-        # einsum, unlike BLAS, rounds alike in every batch.
+        # Unlike BLAS, einsum rounds a row the same way in every batch.
         return lambda rows: np.einsum(
             "ij,kj->ik", self.metric.prepare(dense(rows)) - self.mean, self.axes
         )
 
 
 def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Projection]:
-    """PCA, streamed. The projection gives coordinates in the data's own unit."""
+    """Return PCA, computed a block of rows at a time. The projection gives the data's own unit."""
     metric = space.metric
     blocks = stream_blocks(space.n, space.width)
     width = space.width
@@ -152,7 +158,7 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
                 centred -= centred @ axes @ axes.T
             return centred.T @ centred
 
-        # Sixteen blocks at a time bound the memory that the partial sums take.
+        # Taking sixteen blocks at a time bounds the memory of the partial sums.
         scatter = np.zeros((width, width))
         for first in range(0, len(blocks), 16):
             scatter += sum(run_blocks(of_block, blocks[first : first + 16]))

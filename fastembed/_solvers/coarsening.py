@@ -12,14 +12,15 @@ from scipy.sparse.csgraph import connected_components
 
 from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks
 
-from .._types import Array
+from .._types import Array, Sparse
 from .eigen import orient
 
 _DENSE_UP_TO = 300  # nodes
-_CHAIN_DOUBLINGS = 3  # a chain of more than 2**3 partners is long
+_CHAIN_DOUBLINGS = 3  # A chain of more than 2**3 partners counts as long.
 _CUT_SHARE = 0.25  # of the links in long chains
 SMOOTHINGS = 4
-_SMOOTHING_SHARE = 0.7  # of the way to the neighbours' mean; the whole way would oscillate
+# A node moves this share of the way to its neighbours' mean. Going all the way would oscillate.
+_SMOOTHING_SHARE = 0.7
 _BLOCK_EDGES = 500_000
 
 
@@ -39,7 +40,7 @@ def _with_short_chains(partners: Array) -> Array:
 
 
 class Level(NamedTuple):
-    """A graph whose nodes stand for groups of rows. A mass is the sum of those rows' degrees."""
+    """A graph whose nodes are groups of rows. A node's mass is the sum of its rows' degrees."""
 
     graph: Any
     masses: Array
@@ -51,8 +52,8 @@ class Level(NamedTuple):
     def _blocks(self, rows: int) -> list[tuple[int, int]]:
         return row_blocks(rows, ceil_div(rows, 1 + self.graph.nnz // _BLOCK_EDGES))
 
-    def _rows(self, start: int, stop: int) -> Any:
-        """Without the copy that SciPy's slice makes."""
+    def _rows(self, start: int, stop: int) -> Sparse:
+        """Return some rows of the graph, without the copy that SciPy's slicing makes."""
         indptr = self.graph.indptr[start : stop + 1]
         edges = slice(indptr[0], indptr[-1])
         rows = sparse.csr_array((stop - start, self.n), dtype=np.float32)
@@ -61,7 +62,9 @@ class Level(NamedTuple):
         return rows
 
     def _partners(self, start: int, stop: int) -> Array:
-        """The neighbour of whose mass each node holds most, or else the node itself."""
+        """For each node i, return the neighbour j that maximises weight[i, j] / mass[j], or i if it
+        has none.
+        """
         rows = self._rows(start, stop)
         counts = np.diff(rows.indptr)
         firsts = rows.indptr[:-1][counts > 0]
@@ -73,7 +76,7 @@ class Level(NamedTuple):
         return partners
 
     def coarsened(self) -> tuple["Level", Array]:
-        """Join each node to its partner. Returns the graph of the groups, and each node's group."""
+        """Merge each node with its partner. Return the coarser graph, and each node's group."""
         graph, n = self.graph, self.n
         one_each = np.arange(n + 1, dtype=np.int32)
         partners = _with_short_chains(np.concatenate(run_blocks(self._partners, self._blocks(n))))
@@ -100,9 +103,9 @@ class Level(NamedTuple):
 
 
 def lowest_axes(level: Level, d: int, rng: np.random.Generator) -> Array:
-    """Roughly, the lowest d solutions of L v = lambda diag(masses) v, after the constant one.
+    """Approximate the lowest d solutions of L v = lambda diag(masses) v, after the constant one.
 
-    The graph is connected, so each coarsening roughly halves it, or does better.
+    The graph must be connected. Each coarsening then at least roughly halves it.
     """
     if level.n > max(_DENSE_UP_TO, 4 * d):
         coarse, groups = level.coarsened()

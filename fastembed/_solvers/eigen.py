@@ -17,8 +17,8 @@ Operator = Callable[[Array], Array]
 ARPACK_SEED = {"rng": 0} if "rng" in inspect.signature(eigs).parameters else {}
 _MOST_PRODUCTS = 2000
 _DENSE_UP_TO = 64  # rows
-_BASIS_VECTORS = 96  # before a restart, which keeps the better half
-_TIED = 1e-9  # of a coordinate: extremes this close may differ only by rounding
+_BASIS_VECTORS = 96  # A restart, which keeps the better half, comes at so many vectors.
+_TIED = 1e-9  # Extreme coordinates that agree to this share may differ only by rounding.
 
 
 class Eigenpairs(NamedTuple):
@@ -28,8 +28,9 @@ class Eigenpairs(NamedTuple):
 
 
 def _extend(basis: Array, block: Array) -> Array:
-    """Orthonormal columns that add the span of `block` to that of `basis`."""
-    for _ in range(5):  # until a round removes little, so that rounding has left nothing
+    """Return orthonormal columns that add the span of `block` to that of `basis`."""
+    # Repeat until a round removes little, which shows that rounding has left nothing behind.
+    for _ in range(5):
         block, sizes = np.linalg.qr(block - basis @ (basis.T @ block))
         if 0.5 < np.abs(np.diagonal(sizes)).min() <= np.abs(sizes).max() < 1.01:
             break
@@ -39,12 +40,13 @@ def _extend(basis: Array, block: Array) -> Array:
 def top_eigenpairs(
     apply: Operator, n: int, k: int, tolerance: float = 1e-10, block: int = 4
 ) -> Eigenpairs:
-    """Block Lanczos with thick restarts. A block of k or more finds repeated eigenvalues.
+    """Return the k algebraically largest eigenpairs, by block Lanczos with thick restarts.
 
-    "Largest" is algebraic. Residuals end below `tolerance` times the operator's norm.
+    A block of k or more vectors finds repeated eigenvalues. The residuals end below `tolerance`
+    times the operator's norm.
     """
     width = ceil_div(k, block) * block
-    if n <= max(_DENSE_UP_TO, 8 * width):  # the basis would soon span everything
+    if n <= max(_DENSE_UP_TO, 8 * width):  # The Krylov basis would soon span the whole space.
         values, vectors = np.linalg.eigh(apply(np.eye(n)))
         return Eigenpairs(values[::-1][:k], vectors[:, ::-1][:, :k], float(values[0]))
     most = min(max(_BASIS_VECTORS, 6 * width), n - width)
@@ -59,12 +61,13 @@ def top_eigenpairs(
         images[:, new] = apply(basis[:, new])
         size += width
         small[new, :size] = images[:, new].T @ basis[:, :size]
-        values, mixes = np.linalg.eigh(small[:size, :size])  # reads the lower triangle
+        values, mixes = np.linalg.eigh(small[:size, :size])  # This reads only the lower triangle.
         least = min(least, values[0])
         values, mixes = values[::-1], mixes[:, ::-1]
         vectors = basis[:, :size] @ mixes[:, :width]
         fresh = images[:, :size] @ mixes[:, :width] - vectors * values[:width]
-        # What lies inside the basis is the operator's own rounding, which no step can remove.
+        # The residual's part inside the basis is the operator's own rounding error, which no step
+        # can remove.
         fresh -= basis[:, :size] @ (basis[:, :size].T @ fresh)
         residual = np.linalg.norm(fresh[:, :k], axis=0).max()
         if residual <= tolerance * max(values[0], -least):
@@ -81,11 +84,11 @@ def top_eigenpairs(
 
 
 def orient(Y: Array) -> Array:
-    """The sign of each axis that makes its coordinate of largest magnitude positive."""
+    """Return the sign for each axis that makes its coordinate of largest magnitude positive."""
     top = Y.max(axis=0)
     bottom = Y.min(axis=0)
     signs = np.where(top >= -bottom, 1.0, -1.0)
-    # On a symmetric axis the first of the extreme rows decides, not rounding.
+    # On a symmetric axis the first of the extreme rows decides, so that rounding does not.
     for axis in np.flatnonzero(np.abs(top + bottom) < _TIED * top):
         extreme = np.abs(Y[:, axis]) > top[axis] * (1 - 2 * _TIED)
         signs[axis] = np.sign(Y[extreme.argmax(), axis])

@@ -28,9 +28,10 @@ def jittered(
 
 
 def separate(initial: Array, problem: Problem) -> Array:
-    """Part points that start on one spot, where stress has no gradient to do it.
+    """Separate points that coincide in an initial map, where stress has no gradient to do it.
 
-    The nudge is a function of a point's distances, so it is repeatable and twins stay together.
+    The jitter is a function of a point's distances, so it is repeatable and duplicates stay
+    together.
     """
     size = float(np.abs(initial).max())
     rounded = np.round(initial / (size or 1.0), _SAME_SPOT)

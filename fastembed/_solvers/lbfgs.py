@@ -10,20 +10,26 @@ import numpy as np
 from .._types import Array
 
 _MEMORY = 8  # pairs of a step and the gradient's change over it
-_HALVINGS = 12  # tries of a line search
-_TRIES_WITH_MEMORY = 4  # after these, the memory is taken to mislead, and is dropped
-_SUFFICIENT_DECREASE = 1e-4  # Armijo's condition: this share of the gain that the slope promises
-_LEAST_CURVATURE = 1e-10  # a cosine; a flatter pair would make the Hessian's estimate singular
-_SMALL_GAINS = 2  # running, to stop
-_NEARLY_EXACT = 1e6  # times the floor: rounding can defeat the line search below this loss
-_AT_REST = 1e-3  # of the loss: a gradient that promises no more is that of a minimum
+_HALVINGS = 12  # A line search tries at most so many step lengths.
+# After so many failed tries, the memory is taken to be misleading, and is cleared.
+_TRIES_WITH_MEMORY = 4
+# Armijo's condition asks for this share of the decrease that the slope promises.
+_SUFFICIENT_DECREASE = 1e-4
+# A pair whose step and gradient change have a smaller cosine would make the Hessian's estimate
+# singular.
+_LEAST_CURVATURE = 1e-10
+_SMALL_GAINS = 2  # So many consecutive small decreases end the run.
+_NEARLY_EXACT = 1e6  # Below this multiple of the floor, rounding can defeat the line search.
+# A gradient that promises to lower the loss by less than this share is taken for that of a minimum.
+_AT_REST = 1e-3
 
 
 @dataclass
 class Objective:
-    evaluate: Callable[[Array], tuple[float, Array]]  # the loss and its gradient
-    scaling: Array | float  # -scaling * gradient is a sound step, such as the Guttman transform's
-    floor: float = -np.inf  # a loss this low is zero, up to rounding
+    evaluate: Callable[[Array], tuple[float, Array]]  # returns the loss and its gradient
+    # The preconditioner: -scaling * gradient is a sound step, such as the Guttman transform's.
+    scaling: Array | float
+    floor: float = -np.inf  # A loss this low is zero, up to rounding.
 
 
 class OptimizerRun(NamedTuple):
@@ -41,7 +47,7 @@ def _dot(a: Array, b: Array) -> float:
 
 
 def _direction(gradient: Array, scaling: Array | float, memory: deque[Pair]) -> Array:
-    """The two-loop recursion."""
+    """Return the search direction, by the two-loop recursion."""
     direction, shares = -gradient, []
     for step, change, curvature in reversed(memory):
         shares.append(_dot(step, direction) / curvature)
@@ -72,19 +78,21 @@ def line_search(
         trial_loss, gradient = objective.evaluate(trial)
         if trial_loss < loss + _SUFFICIENT_DECREASE * length * slope:
             return trial, trial_loss, gradient
-        # Go to the minimum of the parabola through what is known: a tenth to a half of the way.
+        # Go to the minimum of the interpolating parabola, but between a tenth and a half of the
+        # way.
         bulge = trial_loss - loss - length * slope
         share = -slope * length / (2 * bulge) if 0 < bulge < np.inf else 0.0
         length *= min(max(share, 0.1), 0.5)
-        # Near a pole the slope promises far more than there is to gain, and halving is too slow.
+        # Near a singularity the slope promises far more than there is to gain, and halving would be
+        # too slow.
         length = min(length, 2 * (loss - objective.floor) / -slope)
     return None
 
 
 def resting_reason(objective: Objective, losses: list[float], gradient: Array) -> str:
-    """Why a descent that can gain no more has ended.
+    """Return why a run that can make no more progress has ended.
 
-    One that never moved has converged only if its start was exact or already at a minimum.
+    A run that never moved has converged only if its initial point was exact or already a minimum.
     """
     loss = losses[-1]
     if len(losses) > 1 or loss <= _NEARLY_EXACT * objective.floor:
@@ -96,7 +104,11 @@ def resting_reason(objective: Objective, losses: list[float], gradient: Array) -
 def minimize_lbfgs(
     objective: Objective, initial: Array, max_iter: int, eps: float, watch: Watch
 ) -> OptimizerRun:
-    """Stops when two iterations running each gain less than `eps` times the loss, or none can."""
+    """Minimise the objective from an initial point.
+
+    Stop when the relative decrease of the loss is below `eps` for two consecutive iterations, or
+    when no step lowers the loss.
+    """
     point = initial
     memory = deque[Pair](maxlen=_MEMORY)
     loss, gradient = objective.evaluate(point)
@@ -108,7 +120,7 @@ def minimize_lbfgs(
         tries = _TRIES_WITH_MEMORY if memory else _HALVINGS
         found = line_search(objective, point, loss, direction, _dot(gradient, direction), tries)
         if found is None:
-            if not memory:  # not even the plain step helps
+            if not memory:  # Not even the preconditioned gradient step helps.
                 small_gains = _SMALL_GAINS
             memory.clear()
             continue

@@ -1,4 +1,4 @@
-"""What every way of placing new rows shares."""
+"""What all ways of placing new rows share."""
 
 from collections.abc import Callable
 
@@ -9,12 +9,13 @@ from .._types import Array
 
 _EQUALLY_FAR = 1.001
 
-# From new rows to their places, shape (rows, axes). A place must not depend on the other rows.
+# A mapper returns the places of new rows, with shape (rows, axes). A row's place must not depend on
+# the other rows.
 Mapper = Callable[[Rows], Array]
 
 
 def keep_known_places(Y: Array, matches: Array, embedding: Array) -> Array:
-    """Put the rows that are training points, by `Space.matcher`, at their fitted places."""
+    """Put the rows that `Space.matcher` found among the training points at their fitted places."""
     Y[matches >= 0] = embedding[matches[matches >= 0]]
     return Y
 

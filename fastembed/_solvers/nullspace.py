@@ -12,20 +12,21 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
 from .._runtime.messages import warn
 from .._runtime.running import interruptibly
-from .._types import Array
+from .._types import Array, Sparse
 from .eigen import ARPACK_SEED, Operator, top_eigenpairs
 
 _RESIDUAL = 1e-8  # of the matrix's norm
-# Likewise. The first just keeps the factor regular, and parts the tiniest eigenvalues; the others
-# serve where those are so much smaller than the next that they drown them.
+# These are the shifts for shift-invert, relative to the matrix norm. The smallest only prevents a
+# singular factorisation, and so separates the tiniest eigenvalues best. The larger ones serve where
+# those are so much smaller than the next that they swamp them.
 _SHIFTS = (1e-14, 1e-9, 1e-5)
 _TWO_LEVELS_FROM = 5000  # nodes
-_GROUP_SIZE = 8  # nodes for each one of the coarse graph
+_GROUP_SIZE = 8  # So many nodes make one node of the coarse graph.
 _DENSE_UP_TO = 200  # nodes
 _MOST_LOBPCG_STEPS = 60
 _WEAK_EDGE = 1e-3  # of the matrix's norm
-# The cost of factoring, in products with the matrix. From the first, Lanczos's method is quicker.
-# From the second, even the coarse graph is too costly to factor.
+# These are costs of factorising, in products with the matrix. From the first, Lanczos's method is
+# faster. From the second, even the coarse graph is too costly to factorise.
 _LANCZOS_FROM = 3000
 _TWO_LEVELS_UP_TO = 200_000
 
@@ -33,9 +34,10 @@ Solver = Callable[[], Array | None]
 
 
 def _factor(matrix: Any, pivoting: float) -> Any:
-    """A symmetric ordering with diagonal pivots fills in far less than SuperLU's default.
+    """Return a sparse LU factorisation.
 
-    Its default panels are also too wide for factors as sparse as these.
+    A symmetric ordering with diagonal pivots fills in far less than SuperLU's default. Its default
+    panels are also too wide for factors as sparse as these.
     """
     matrix = sparse.csc_matrix(matrix)
     options = {"SymmetricMode": True}
@@ -54,19 +56,20 @@ def _top_of_inverse(solve: Operator, null: Array, k: int) -> Array:
     ).vectors
 
 
-def _by_dense(M: Any, null: Array, k: int, norm: float) -> Array:
-    lifted = M.toarray() + 2 * norm * np.outer(null, null)  # the null vector goes to the top
+def _by_dense(M: Sparse, null: Array, k: int, norm: float) -> Array:
+    # This moves the null vector's eigenvalue to the top.
+    lifted = M.toarray() + 2 * norm * np.outer(null, null)
     return linalg.eigh(lifted, subset_by_index=(0, k - 1))[1]
 
 
-def _by_shifting(M: Any, null: Array, k: int, shift: float) -> Array:
+def _by_shifting(M: Sparse, null: Array, k: int, shift: float) -> Array:
     return _top_of_inverse(_factor(M + shift * sparse.eye_array(len(null)), 0.0).solve, null, k)
 
 
 def _by_root(A: Any, null: Array, k: int) -> Array | None:
-    """For M = A' A with A 1 = 0, factor A: it is much sparser, and far better conditioned.
+    """Solve M = A' A, with A 1 = 0, by factorising A, which is sparser and far better conditioned.
 
-    A + e e' is regular if the graph has one closed class and e picks a node in it.
+    A + e e' is non-singular if the graph has one closed class and e picks a node in it.
     """
     count, labels = connected_components(A, connection="strong")
     heads, tails = A.nonzero()
@@ -87,7 +90,7 @@ def _by_root(A: Any, null: Array, k: int) -> Array | None:
     )
 
 
-def _by_lanczos(M: Any, null: Array, k: int, norm: float) -> Array:
+def _by_lanczos(M: Sparse, null: Array, k: int, norm: float) -> Array:
     n = len(null)
     lifted = LinearOperator(
         (n, n), lambda v: M @ v + norm * (null @ v) * null + norm * v, dtype=float
@@ -105,9 +108,9 @@ def _by_lanczos(M: Any, null: Array, k: int, norm: float) -> Array:
     )[1]
 
 
-def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
-    """LOBPCG (Knyazev, 2001), started and preconditioned by a graph of small groups of nodes."""
-    order = reverse_cuthill_mckee(M, symmetric_mode=True)  # keeps the products in cache
+def _by_two_levels(M: Sparse, null: Array, k: int, norm: float) -> Array:
+    """Solve by LOBPCG (Knyazev, 2001), initialised and preconditioned on a coarsened graph."""
+    order = reverse_cuthill_mckee(M, symmetric_mode=True)  # This order keeps the products in cache.
     M = M[order][:, order]
     null = null[order]
     n = len(null)
@@ -124,7 +127,7 @@ def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
     steps = itertools.count()
 
     def precondition(residuals: Array) -> Array:
-        if next(steps) == _MOST_LOBPCG_STEPS:  # LOBPCG's own limit would give a warning
+        if next(steps) == _MOST_LOBPCG_STEPS:  # Reaching LOBPCG's own limit would give a warning.
             raise RuntimeError("not converged")
         V = damping * residuals
         left = _without(coarse_null, refine.T @ (residuals - M @ V))
@@ -144,17 +147,18 @@ def _by_two_levels(M: Any, null: Array, k: int, norm: float) -> Array:
     return vectors[np.argsort(order)][:, np.argsort(values)]
 
 
-def _iterative_solvers(M: Any, null: Array, k: int, norm: float) -> list[Solver]:
-    """What is worth trying on a Laplacian before factoring it.
+def _iterative_solvers(M: Sparse, null: Array, k: int, norm: float) -> list[Solver]:
+    """Return the iterative solvers that are worth trying on a Laplacian before factorising it.
 
-    A level of a breadth-first search separates the graph, and factoring costs its cube. Graphs with
-    wide levels are well connected, which is just when Lanczos's method is quick.
+    A level of a breadth-first search separates the graph, and factorising costs the cube of its
+    size. Graphs with wide levels are well connected, which is just when Lanczos's method is fast.
     """
     sizes = abs(M)
     hops = dijkstra(sizes, indices=0, unweighted=True)
     widest_level = np.bincount(hops[np.isfinite(hops)].astype(int)).max()
     cost = float(widest_level) ** 3 / (M.nnz or 1)
-    # Groups ignore weights, so they could hide a weak edge, and the eigenvector that it makes.
+    # The coarsening ignores weights, so it could hide a weak edge and the eigenvector that the edge
+    # causes.
     even = np.isfinite(hops).all() and sizes.data.min() > _WEAK_EDGE * norm
     large = len(null) > max(_TWO_LEVELS_FROM, 200 * k)
     solvers: list[Solver] = []
@@ -166,12 +170,13 @@ def _iterative_solvers(M: Any, null: Array, k: int, norm: float) -> list[Solver]
 
 
 def lowest_eigenpairs(
-    M: Any, null: Array, k: int, root: Any = None, laplacian: bool = False
+    M: Sparse, null: Array, k: int, root: Any = None, laplacian: bool = False
 ) -> tuple[Array, Array]:
-    """k eigenvalues, ascending, with unit eigenvectors orthogonal to `null`.
+    """Return the k lowest eigenvalues, ascending, with unit eigenvectors orthogonal to `null`.
 
-    `root` is an A with M = A' A, if there is one. Only a Laplacian's eigenvalues lie far enough
-    apart for an iteration. Each solver's residual is checked before its result is accepted.
+    `root` is a matrix A with M = A' A, if there is one. Only a Laplacian's eigenvalues lie far
+    enough apart for an iterative solver. Each solver's residual is checked before its result is
+    accepted.
     """
     n = len(null)
     null = null / np.linalg.norm(null)
@@ -187,7 +192,8 @@ def lowest_eigenpairs(
     for solve in solvers:
         try:
             vectors = solve()
-        except (ArpackError, RuntimeError, ValueError):  # not converged, or singular
+        # The solver did not converge, or the matrix is singular.
+        except (ArpackError, RuntimeError, ValueError):
             continue
         if vectors is None or not np.isfinite(vectors).all():
             continue

@@ -1,10 +1,11 @@
-"""Distances and weights made ready for the stress solver."""
+"""Distances and weights, prepared for the stress solver."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -13,14 +14,15 @@ from fastembed_kernels._machine import COINCIDENT, binary_unit
 from fastembed_kernels._stress import stress_pass, symmetric_product
 
 from .._runtime.messages import first_few
-from .._runtime.shortcuts import Shortcuts
 from .._spaces.precomputed import DistanceSpace
 from .._spaces.space import Space, condense
-from .._types import Array
+from .._types import Array, Data, Sparse
+from .._validation.containers import dense
 from .._validation.inputs import as_table
+from .._validation.shortcuts import Shortcuts
 from .lbfgs import Objective
 
-_FLOAT32_FROM = 1000  # rows; fewer are quick anyway
+_FLOAT32_FROM = 1000  # Fewer rows are fast anyway.
 _FLOAT32_LEAST_EPS = 1e-7  # float32 resolves the stress to about 1e-8
 _WEIGHT_BYTES = 40
 
@@ -40,24 +42,25 @@ class Problem:
     unit: float
     weights: Array | None = None  # in multiples of weight_unit
     weight_unit: float = 1.0
-    sammon: bool = False  # divides each weight by its distance
+    sammon: bool = False  # whether each weight is divided by its distance
 
     def stress(self, Y: Array) -> tuple[float, Array]:
         return stress_pass(self.delta, Y, self.weights, sammon=self.sammon)[:2]
 
     @cached_property
     def total(self) -> float:
-        """sum w delta^2, which is the stress of a map with all points on one spot."""
+        """Return sum w delta^2, which is the stress of a map with all points on one spot."""
         return self.stress(np.zeros((self.n, 2)))[0]
 
     def sums(self, Y: Array) -> MapSums:
         stress, gradient = self.stress(Y)
-        # Y . gradient is twice the overshoot, which gives the sums without another pass.
+        # The product of Y and the gradient is twice the overshoot, which gives the sums without
+        # another pass.
         overshoot = float(np.vdot(Y, gradient)) / 2
         return MapSums(stress, self.total - stress + 2 * overshoot, overshoot)
 
     def degrees(self) -> Array:
-        """Each point's sum of weights, times n / (n - 1), so that it is n without weights."""
+        """Return each point's sum of weights, times n / (n - 1) so that it is n without weights."""
         n = self.n
         ones = np.ones((self.n, 1))
         if self.weights is None:
@@ -72,7 +75,7 @@ class Problem:
         return np.where(sums > 0, sums, 1.0) * (n / (n - 1))
 
     def floor(self) -> float:
-        """The stress that rounding alone gives."""
+        """Return the stress that rounding errors alone would give."""
         return (4 * float(np.finfo(self.delta.dtype).eps)) ** 2 * self.total
 
     def objective(self) -> Objective:
@@ -82,21 +85,21 @@ class Problem:
         return self.weights is not None and not self.weights.all()
 
 
-def precision(n: int, eps: float, shortcuts: Shortcuts) -> Any:
-    """float32 halves a pass's time and memory."""
+def precision(n: int, eps: float, shortcuts: Shortcuts) -> DTypeLike:
+    """Return the type for the distances. float32 halves the time and memory of a pass."""
     pays = n > _FLOAT32_FROM and eps >= _FLOAT32_LEAST_EPS
     return np.float32 if pays and shortcuts.take("float32") else np.float64
 
 
-def bytes_per_pair(dtype: Any, weights: Any) -> int:
-    """The peak memory of a problem. Weights are checked and scaled in float64."""
+def bytes_per_pair(dtype: DTypeLike, weights: Data | None) -> int:
+    """Return a problem's peak memory for each pair. Weights are checked and scaled in float64."""
     return np.dtype(dtype).itemsize + (0 if weights is None else _WEIGHT_BYTES)
 
 
-def check_weights(weights: Any, n: int) -> Array:
-    """A new condensed array."""
+def check_weights(weights: Data | None, n: int) -> Array:
+    """Check the weights of the pairs, and return them as a new condensed array."""
     table = as_table(weights, vector=True)
-    table = table.toarray() if sparse.issparse(table) else table
+    table = dense(table)
     if table.shape not in ((n, n), (n * (n - 1) // 2,)):
         raise ValueError(
             f"weights must have one value for each pair: shape {(n, n)} or, condensed, "
@@ -119,8 +122,8 @@ def check_weights(weights: Any, n: int) -> Array:
     return upper
 
 
-def pair_graph(n: int, chosen: Array, values: Array) -> Any:
-    """The chosen pairs of a condensed matrix as an upper-triangular CSR matrix."""
+def pair_graph(n: int, chosen: Array, values: Array) -> Sparse:
+    """Return the chosen pairs of a condensed matrix as an upper-triangular CSR matrix."""
     positions = np.flatnonzero(chosen)
     starts = np.append(
         positions.searchsorted(triangle_offsets(n) + np.arange(n) + 1), len(positions)
@@ -131,7 +134,8 @@ def pair_graph(n: int, chosen: Array, values: Array) -> Any:
 
 
 def _require_connected(n: int, weights: Array) -> None:
-    if np.count_nonzero(weights) > (n - 1) * (n - 2) // 2:  # too many edges to be in two parts
+    # A graph with so many edges must be connected.
+    if np.count_nonzero(weights) > (n - 1) * (n - 2) // 2:
         return
     count, labels = connected_components(pair_graph(n, weights > 0, weights), directed=False)
     if count > 1:
@@ -143,13 +147,16 @@ def _require_connected(n: int, weights: Array) -> None:
         )
 
 
-def make_problem(space: Space, weights: Any, dtype: Any, sammon: bool = False) -> Problem:
+def make_problem(
+    space: Space, weights: Data | None, dtype: DTypeLike, sammon: bool = False
+) -> Problem:
     n = space.n
     missing = (
         isinstance(space, DistanceSpace) and space.missing and bool(np.isnan(space.matrix.max()))
     )
     if weights is None and not missing:
-        unit = space.unit(sample=n)  # one far row that a sample missed would overflow float32
+        # All rows count, since one far row that a sample missed would overflow float32.
+        unit = space.unit(sample=n)
         return Problem(n, space.condensed(unit, dtype), unit, sammon=sammon)
     delta = space.condensed()
     weights = np.ones(len(delta)) if weights is None else check_weights(weights, n)
@@ -160,7 +167,8 @@ def make_problem(space: Space, weights: Any, dtype: Any, sammon: bool = False) -
         problem = make_problem(space if not missing else DistanceSpace(delta), None, dtype, sammon)
         problem.weight_unit = heaviest
         return problem
-    delta[weights == 0] = 0  # first, so that an ignored distance cannot even set the unit
+    # This comes first, so that an ignored distance cannot even set the unit.
+    delta[weights == 0] = 0
     unit = binary_unit(float(delta.max()))
     delta /= unit
     weights /= heaviest

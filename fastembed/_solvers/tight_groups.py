@@ -1,8 +1,8 @@
-"""Unknowns in which Sammon's stress can be descended although some rows are almost equal.
+"""A parametrisation in which Sammon's stress can be minimised although some rows are almost equal.
 
 A pair's weight is one over its distance. Two almost equal rows therefore hold each other in place:
-either alone can take only a tiny step, and the descent stalls. So each tight group also gets a
-shift of its own, which stretches none of its stiff pairs and can take a long step.
+either alone can take only a tiny step, and the optimisation stalls. So each tight group also gets a
+translation of its own, which stretches none of its stiff pairs and can take a long step.
 """
 
 from dataclasses import replace
@@ -15,16 +15,17 @@ from scipy.sparse.csgraph import connected_components
 from fastembed_kernels._machine import COINCIDENT
 
 from .._spaces.samples import every_nth
-from .._types import Array
+from .._types import Array, Sparse
 from .lbfgs import Objective
 from .problem import Problem, pair_graph
 
-_LEVEL = 1e-2  # each level's groups are this much tighter than the last one's
-_ROUNDING = 8  # times the precision: a map cannot show a smaller share of the typical distance
+_LEVEL = 1e-2  # Each level's groups are tighter than the last level's by this factor.
+# A map cannot show distances below this multiple of the precision times the typical distance.
+_ROUNDING = 8
 
 
-def _membership(problem: Problem, reach: float) -> Any:
-    """A matrix of points by groups, in which pairs within `reach` share a group."""
+def _membership(problem: Problem, reach: float) -> Sparse:
+    """Return a matrix of points by groups, in which pairs within `reach` share a group."""
     close = problem.delta <= reach
     if problem.weights is not None:
         close &= problem.weights > 0
@@ -34,14 +35,15 @@ def _membership(problem: Problem, reach: float) -> Any:
 
 
 def _degrees_beyond(problem: Problem, reach: float) -> Array:
-    """A distance of 0 has no weight, so this leaves out the pairs within `reach`."""
+    """Return the points' degrees without the pairs within `reach`, whose distances are set to 0."""
     return replace(problem, delta=np.where(problem.delta > reach, problem.delta, 0)).degrees()
 
 
 class TightGroups:
-    """The unknowns are a place for each set of twins, then a shift for each tight group.
+    """The unknowns are a place for each set of duplicates, and then a translation for each tight
+    group.
 
-    Twins are rows that are equal up to rounding. Their distances in `problem` are set to 0.
+    Duplicates are rows that are equal up to rounding. Their distances in `problem` are set to 0.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -74,11 +76,13 @@ class TightGroups:
         return np.pad(places, [(0, len(self._scaling) - len(places)), (0, 0)])
 
     def reduce(self, Y: Array) -> Array:
-        """The unknowns that put each set of twins at its mean place in Y."""
+        """Return the unknowns that put each set of duplicates at its mean place in Y."""
         return self._without_shifts(self.duplicates.T @ Y / self.duplicates.sum(axis=0)[:, None])
 
     def for_duplicates(self, direction: Any, *terms: Array) -> Array:
-        """A step that shifts no group: `direction` of each set of twins' sums of the terms."""
+        """Return a step that translates no group: `direction` of the terms, summed over each set of
+        duplicates.
+        """
         return self._without_shifts(direction(*(self.duplicates.T @ values for values in terms)))
 
     def objective(self) -> Objective:

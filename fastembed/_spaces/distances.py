@@ -1,4 +1,4 @@
-"""From a user's input to a space, and the public functions on distance matrices."""
+"""The conversion of a user's input to a space, and the public functions on distance matrices."""
 
 from typing import Any, Literal, get_args
 
@@ -11,7 +11,7 @@ from fastembed_kernels._machine import float_type
 from .._docstrings.decorators import documented
 from .._runtime.memory import require_memory
 from .._runtime.running import working
-from .._types import Array, Data, Metric
+from .._types import Array, Data, Matrix, Metric, Parameters
 from .._validation import parameters
 from .._validation.inputs import (
     as_table,
@@ -39,14 +39,14 @@ def takes_missing_values(metric: Any) -> bool:
     return callable(metric) or standard_name(metric) in TAKE_MISSING
 
 
-def is_precomputed(metric: Any) -> bool:
+def is_precomputed(metric: object) -> bool:
     return isinstance(metric, str) and metric == "precomputed"
 
 
 def make_space(
     X: Any,
     metric: Any = "euclidean",
-    params: dict[str, Any] | None = None,
+    params: Parameters | None = None,
     *,
     missing: bool = False,
     graph: bool = False,
@@ -93,7 +93,7 @@ def _without_infinite_pairs(D: Array) -> GraphSpace:
     return GraphSpace(graph_rows(D))
 
 
-def _stacked(A: Any, B: Any) -> Any:
+def _stacked(A: Any, B: Any) -> Matrix:
     if sparse.issparse(A) or sparse.issparse(B):
         return sparse.vstack([sparse.csr_array(A), sparse.csr_array(B)])
     return np.vstack([A, B])
@@ -108,7 +108,7 @@ def pairwise_distances(
     n_jobs: int | None = None,
     **params: Any,
 ) -> Array:
-    """The matrix of distances from the rows of X to those of Y, or among those of X.
+    """Return the matrix of distances from the rows of X to those of Y, or among those of X.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
+from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.spatial import distance as scipy_distance
 
@@ -46,7 +47,7 @@ from .._schema.validators import (
     sparse_matrix,
     text,
 )
-from .._types import Array
+from .._types import Array, Matrix, Parameters, Sparse
 from .._validation.containers import dense
 from .._validation.inputs import check_finite, stream_blocks
 from .._validation.undefined_distances import PairAt, defined
@@ -54,7 +55,7 @@ from .._validation.unsuited_rows import check_numbers, empty_rows, refuse_unsuit
 from .samples import every_nth
 from .space import DistanceFunction, Matcher, Rows, Space
 
-_SCALE_ROWS = 256  # enough to find the centre and the size of the values
+_SCALE_ROWS = 256  # So many rows are enough to find the centre and the size of the values.
 
 
 def _in_rectangle(A: Rows, B: Rows) -> PairAt:
@@ -140,7 +141,9 @@ class BuiltinMetricSpace(FeatureSpace):
             first, second = np.arange(len(X)).reshape(2, -1)
         return paired(metric.formula(), X, first, second)
 
-    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
+    def distance_function(
+        self, unit: float = 1.0, dtype: DTypeLike = np.float64
+    ) -> DistanceFunction:
         def metric(rows: Rows) -> Array:
             parts = (np.arange(a, b) for a, b in stream_blocks(self.n, self.width))
             spaces = (DenseSpace(dense(self.X[part]), self.metric) for part in parts)
@@ -154,14 +157,14 @@ class BuiltinMetricSpace(FeatureSpace):
 @stored("DenseSpace", rows=held_in("X", array("points", "features")))
 @dataclass(eq=False)
 class DenseSpace(BuiltinMetricSpace):
-    def metric_in(self, dtype: Any) -> MetricSpec:
+    def metric_in(self, dtype: DTypeLike) -> MetricSpec:
         if dtype == np.float64:
             return self.metric
         narrow = self.metric.for_rows(every_nth(self.X, _SCALE_ROWS), dtype)
         return self.metric if narrow.exceeds_float32(self.X) else narrow
 
     def matcher(self) -> Matcher:
-        """With gaps, rows can be at distance 0 and still differ, so an equal row comes first."""
+        """Prefer an equal row. With missing values, rows can be at distance 0 and still differ."""
         by_distance = super().matcher()
         if self.metric.name not in TAKE_MISSING:
             return by_distance
@@ -182,11 +185,13 @@ class DenseSpace(BuiltinMetricSpace):
         return match
 
     def takes(self, rows: Rows) -> bool:
-        """Whether the measure can prepare these rows. If not, that of `unpacked` can."""
+        """Tell whether the metric can prepare these rows. If not, that of `unpacked` can."""
         return not self.metric.binary or are_binary(dense(rows))
 
     def unpacked(self) -> "DenseSpace":
-        """For Hamming distances from binary training rows to others that are not binary."""
+        """Return a space for Hamming distances from binary training rows to rows that are not
+        binary.
+        """
         return DenseSpace(self.X, replace(self.metric, binary=False))
 
     def prepared(self, metric: MetricSpec) -> Array:
@@ -201,12 +206,14 @@ class DenseSpace(BuiltinMetricSpace):
         run_blocks(work, stream_blocks(self.n, self.width))
         return out
 
-    def _finished(self, distances: Array, pair_at: PairAt, dtype: Any) -> Array:
+    def _finished(self, distances: Array, pair_at: PairAt, dtype: DTypeLike) -> Array:
         if self.metric.name in MAY_BE_UNDEFINED:
             defined(distances, pair_at)
         return distances.astype(dtype, copy=False)
 
-    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
+    def distance_function(
+        self, unit: float = 1.0, dtype: DTypeLike = np.float64
+    ) -> DistanceFunction:
         metric = self.metric_in(dtype)
         formula = metric.formula(unit)
         panels = pack(self.prepared(metric))
@@ -215,7 +222,7 @@ class DenseSpace(BuiltinMetricSpace):
             rows = dense(rows)
             if not self.takes(rows):
                 return self.unpacked().distance_function(unit, dtype)(rows)
-            with np.errstate(over="ignore"):  # such rows are measured again below
+            with np.errstate(over="ignore"):  # Rows that overflow are measured again below.
                 distances = rectangle(formula, metric.prepare(rows), panels)
             if metric.exceeds_float32(rows):
                 far = [i for i in range(len(rows)) if metric.exceeds_float32(rows[i : i + 1])]
@@ -224,7 +231,7 @@ class DenseSpace(BuiltinMetricSpace):
 
         return distances_from
 
-    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+    def condensed(self, unit: float = 1.0, dtype: DTypeLike = np.float64) -> Array:
         metric = self.metric_in(dtype)
         distances = triangle(metric.formula(unit), self.prepared(metric))
         return self._finished(distances, _in_triangle(self.X), dtype)
@@ -264,7 +271,9 @@ class SparseSpace(BuiltinMetricSpace):
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, self.n)
 
-    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
+    def distance_function(
+        self, unit: float = 1.0, dtype: DTypeLike = np.float64
+    ) -> DistanceFunction:
         targets = SparseTargets(self.metric.formula(unit), self.prepare(self.X))
 
         def distances_from(rows: Rows) -> Array:
@@ -288,7 +297,7 @@ class CallableSpace(FeatureSpace):
     params: dict[str, Any]
 
     def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
-        if not callable(self.metric):  # a function decides for itself what NaN means
+        if not callable(self.metric):  # A function decides for itself what NaN means.
             check_numbers(rows, self.metric)
             refuse_unsuited(rows, MetricSpec(self.metric, self.width))
         return rows
@@ -312,7 +321,7 @@ class CallableSpace(FeatureSpace):
             with _one_caller:
                 return function(*arrays, partial(_without_gradient, metric, self.params))
         distances = function(*arrays, metric.replace("simple_matching", "hamming"), **self.params)
-        # Of checked rows, only equal ones give NaN: 0 / 0, or the root of a rounded 0.
+        # Among checked rows, only equal ones give NaN, from 0 / 0 or from the root of a rounded 0.
         distances[np.isnan(distances)] = 0
         return distances
 
@@ -333,7 +342,9 @@ class CallableSpace(FeatureSpace):
             ]
         )
 
-    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
+    def distance_function(
+        self, unit: float = 1.0, dtype: DTypeLike = np.float64
+    ) -> DistanceFunction:
         blocks = stream_blocks(self.n, self.width)
 
         def metric(rows: Rows) -> Array:
@@ -342,7 +353,7 @@ class CallableSpace(FeatureSpace):
 
         return metric
 
-    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+    def condensed(self, unit: float = 1.0, dtype: DTypeLike = np.float64) -> Array:
         if sparse.issparse(self.X) or self.compiled_metric() is not None:
             return super().condensed(unit, dtype)
         distances = defined(self._by_scipy(scipy_distance.pdist, self.X), _in_triangle(self.X))
@@ -352,9 +363,7 @@ class CallableSpace(FeatureSpace):
 _one_caller = threading.RLock()
 
 
-def _without_gradient(
-    metric: Callable[..., Any], params: dict[str, Any], a: Array, b: Array
-) -> Any:
+def _without_gradient(metric: Callable[..., Any], params: Parameters, a: Array, b: Array) -> Any:
     """A metric written for umap-learn may return the distance and its gradient."""
     result = metric(a, b, **params)
     return result[0] if isinstance(result, tuple) else result
@@ -363,7 +372,7 @@ def _without_gradient(
 class _DenseRows:
     """A sparse matrix whose rows come out dense, for estimating a metric's parameters."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Sparse) -> None:
         self.X = X
         self.shape = X.shape
         self.dtype = X.dtype
@@ -375,8 +384,8 @@ class _DenseRows:
         return self.X[rows].toarray() if isinstance(rows, slice) else self[rows : rows + 1][0]
 
 
-def feature_space(X: Any, metric: Any, params: dict[str, Any], empty: bool = False) -> FeatureSpace:
-    """`empty` allows rows that a metric such as the cosine distance cannot normalise."""
+def feature_space(X: Matrix, metric: Any, params: Parameters, empty: bool = False) -> FeatureSpace:
+    """Return the space of these features. `empty` allows rows that the metric cannot normalise."""
     name = metric if callable(metric) else canonical_name(metric)
     if callable(name) or (name in BIT_METRICS and params.get("w") is not None):
         space = CallableSpace(X, name, params)

@@ -1,4 +1,4 @@
-"""Tables that mix numbers, categories and gaps, under Gower's distance (1971).
+"""Tables that mix numbers, categories and missing values, under Gower's distance (1971).
 
 The kinds of column are those of R's cluster::daisy. A number counts by its share of the column's
 range, and so does the rank of an ordered category. Other categories are equal or not. A flag counts
@@ -15,7 +15,7 @@ from scipy import sparse
 from fastembed_kernels._distances import gower_metric, standard_name
 
 from .._schema.state import Sizes, stored
-from .._types import Array
+from .._types import Array, Parameters
 from .._validation.containers import unwrapped
 from .._validation.inputs import as_table
 from .._validation.unsuited_rows import check_numbers, refuse_unsuited
@@ -25,7 +25,7 @@ NUMBER, FLAG, NOMINAL, ORDERED = "number", "flag", "nominal", "ordered"
 _UNSEEN = -1.0  # the code of a category that no training row has
 
 
-def is_gower(metric: Any) -> bool:
+def is_gower(metric: object) -> bool:
     return standard_name(metric) == "gower"
 
 
@@ -43,7 +43,7 @@ def _as_frame(X: Any) -> Any:
 
 
 def may_have_categories(X: Any) -> bool:
-    """Whether a table may hold anything but numbers."""
+    """Tell whether a table may hold anything but numbers."""
     is_numeric_array = isinstance(X, np.ndarray) and X.dtype.kind in "iuf"
     return not (sparse.issparse(X) or is_numeric_array)
 
@@ -150,8 +150,8 @@ class GowerSpace(DenseSpace):
         return _coded(_as_frame(X), self.kinds, self.levels)
 
 
-def gower_space(X: Any, params: dict[str, Any], others: Any = None) -> GowerSpace:
-    """The space of X. The rows of `others` also count towards the levels and the ranges."""
+def gower_space(X: Any, params: Parameters, others: Any = None) -> GowerSpace:
+    """Return the space of X. The rows of `others` also count towards the levels and the ranges."""
 
     if params:
         raise TypeError(f"Metric 'gower' has no parameter {min(params)!r}; it takes none.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from fastembed_kernels._distances import points_in_triangle, triangle_offsets
@@ -11,12 +12,12 @@ from fastembed_kernels._machine import binary_unit
 
 from .._schema.state import Sizes, stored
 from .._schema.validators import agrees, array, flag, sparse_matrix
-from .._types import Array
+from .._types import Array, Matrix, Sparse
 from .._validation.inputs import check_distance_rows
 from .space import DistanceFunction, Matcher, Rows, Space, condense
 
-_MOST_DUPLICATES = 64  # points at distance 0 whose whole rows are compared
-_ROUNDING = 1e-6  # of a distance that passed through float32
+_MOST_DUPLICATES = 64  # The whole rows of at most so many points at distance 0 are compared.
+_ROUNDING = 1e-6  # the relative error of a distance that passed through float32
 
 
 def _square_or_condensed(matrix: Any, sizes: Sizes) -> bool:
@@ -33,7 +34,7 @@ def _columns_of_points(columns: Any, sizes: Sizes) -> bool:
     return bool(columns.min() >= 0 and columns.max() < sizes["features"])
 
 
-def _graph_of_points(graph: Any, sizes: Sizes) -> bool:
+def _graph_of_points(graph: Sparse, sizes: Sizes) -> bool:
     square = sparse_matrix("points", "points")(graph, sizes)
     return square and agrees(sizes, "features", sizes["points"])
 
@@ -80,14 +81,16 @@ class DistanceSpace(Space):
     def subset(self, indices: Array) -> Space:
         return DistanceSpace(self.paired(indices[:, None], indices), self.missing, indices)
 
-    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
+    def distance_function(
+        self, unit: float = 1.0, dtype: DTypeLike = np.float64
+    ) -> DistanceFunction:
         columns = slice(None) if self.columns is None else self.columns
         return lambda rows: np.divide(rows[:, columns], unit, dtype=np.float64).astype(
             dtype, copy=False
         )
 
-    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
-        with np.errstate(over="ignore"):  # only pairs of weight 0 can be that far out of scale
+    def condensed(self, unit: float = 1.0, dtype: DTypeLike = np.float64) -> Array:
+        with np.errstate(over="ignore"):  # Only pairs of weight 0 can be that far out of scale.
             if self.matrix.ndim == 1:
                 out = np.empty(len(self.matrix), dtype)
                 return np.multiply(self.matrix, np.float64(1 / unit), out=out)
@@ -95,7 +98,9 @@ class DistanceSpace(Space):
         return out
 
     def matcher(self) -> Matcher:
-        """Distinct points can be at distance 0 here, so among several the whole row decides."""
+        """Distinct points can be at distance 0 here, so among several of them the whole row
+        decides.
+        """
         noise = np.nanmax(np.diagonal(self.matrix), initial=0) if self.matrix.ndim == 2 else 0
         distances_from = self.distance_function()
 
@@ -112,12 +117,12 @@ class DistanceSpace(Space):
         return match
 
 
-def graph_rows(D: Any) -> Any:
+def graph_rows(D: Matrix) -> Sparse:
     """Return checked distances as CSR, without the infinite ones, which mean "no neighbour".
 
     Every other cell of a dense matrix is a distance, its zeros too.
     """
-    if sparse.issparse(D):
+    if not isinstance(D, np.ndarray):
         if (finite := D.data != np.inf).all():
             return check_distance_rows(D, missing=False)
         indptr = np.append(0, finite.cumsum())[D.indptr]
@@ -148,7 +153,7 @@ class GraphSpace(Space):
         return binary_unit(float(self.graph.data.max(initial=0)))
 
     def paired(self, first: Array, second: Array) -> Array:
-        """inf where neither point lists the other."""
+        """Return the pairs' distances, with inf where neither point lists the other."""
         graph = self.graph
         out = np.where(first == second, 0.0, np.inf)
         marked = sparse.csr_array(
@@ -159,9 +164,9 @@ class GraphSpace(Space):
         return out
 
     def matcher(self) -> Matcher:
-        """A graph need not list a point as its own neighbour, so rows are recognised whole."""
+        """Match rows as a whole, since a graph need not list a point as its own neighbour."""
 
-        def keys(rows: Any) -> list[int]:
+        def keys(rows: Sparse) -> list[int]:
             indices, values = rows.indices.astype(np.int64), rows.data.astype(np.float64)
             spans = zip(rows.indptr[:-1], rows.indptr[1:])
             return [hash((indices[a:b].tobytes(), values[a:b].tobytes())) for a, b in spans]

@@ -6,10 +6,10 @@ from .._types import Array
 
 
 def sample_rows(n: int, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` distinct rows, in ascending order."""
+    """Return up to `count` distinct random indices below n, in ascending order."""
     return np.arange(n) if count >= n else np.sort(rng.choice(n, count, replace=False))
 
 
 def every_nth(values: Array, most: int) -> Array:
-    """An evenly spaced sample of at most `most` rows, as a view."""
+    """Return an evenly spaced sample of at most `most` rows, as a view."""
     return values[:: 1 + values.shape[0] // most]

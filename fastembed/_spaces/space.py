@@ -1,10 +1,11 @@
-"""The training points and the way to measure among them, whatever form they came in."""
+"""The training points and their metric, whatever form they came in."""
 
 import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastembed_kernels._distances import triangle_offsets
 from fastembed_kernels._machine import binary_unit, run_blocks
@@ -14,18 +15,19 @@ from .._types import Array
 from .._validation.inputs import as_table, stream_blocks
 from .samples import every_nth
 
-# Points to measure from: feature rows or, with a precomputed metric, rows of distances.
+# These are points to measure from: rows of features or, with a precomputed metric, rows of
+# distances.
 Rows: TypeAlias = Any
 DistanceFunction: TypeAlias = Callable[[Rows], Array]
-# From rows, their nearest training points and the distances to those, to the training point that
-# each row is, or -1.
+# A matcher returns the index of the training point equal to each query, or -1. It is given the
+# queries, their nearest training points and the distances to those.
 Matcher: TypeAlias = Callable[[Rows, Array, Array], Array]
 Built = TypeVar("Built")
 
 
 @stored("Space")
 class Space(Stored):
-    """n points. Where a method takes `unit`, it gives distances in multiples of that unit."""
+    """A set of n points. A method that takes `unit` gives distances in multiples of that unit."""
 
     n: int
     width: int  # the columns of a row
@@ -39,7 +41,10 @@ class Space(Stored):
         self.__post_init__()
 
     def cached(self, name: str, key: object, build: Callable[[], Built]) -> Built:
-        """What `build` gave, unless `key` has changed. Copies and saved spaces start afresh."""
+        """Return what `build` gave, and call it again if `key` has changed.
+
+        Copies start with no cache.
+        """
         lock, entries = vars(self).setdefault("_cache", (threading.RLock(), {}))
         with lock:
             if name not in entries or entries[name][0] != key:
@@ -47,11 +52,11 @@ class Space(Stored):
             return entries[name][1]
 
     def take(self, indices: slice | Array) -> Rows:
-        """Some of the training points as rows."""
+        """Return some of the training points as rows."""
         raise NotImplementedError
 
     def table_of(self, X: Any) -> Rows:
-        """New rows as numbers, from any container."""
+        """Return new rows as a table of numbers, from any container."""
         return as_table(X)
 
     def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
@@ -63,28 +68,33 @@ class Space(Stored):
         return np.empty(0, np.intp)
 
     def subset(self, indices: Array) -> "Space":
-        """Some of the points. Its distance functions take the same rows as this space's."""
+        """Return a space of some of the points.
+
+        Its distance functions take the same rows as this one's.
+        """
         raise NotImplementedError
 
-    def distance_function(self, unit: float = 1.0, dtype: Any = np.float64) -> DistanceFunction:
-        """A function from rows to their distances to all n points, shape (rows, n)."""
+    def distance_function(
+        self, unit: float = 1.0, dtype: DTypeLike = np.float64
+    ) -> DistanceFunction:
+        """Return a function from rows to their distances to all n points, with shape (rows, n)."""
         raise NotImplementedError
 
     def paired(self, first: Array, second: Array) -> Array:
-        """The distance from point first[i] to point second[i]."""
+        """Return the distance from each point first[i] to the point second[i]."""
         raise NotImplementedError
 
     def matcher(self) -> Matcher:
         return lambda rows, nearest, distances: np.where(distances == 0, nearest, -1)
 
     def own_rows(self, indices: slice | Array) -> Array:
-        """Distances from some of the points to all."""
+        """Return the distances from some of the points to all."""
         return self.distance_function()(self.take(indices))
 
     def blocks(self) -> list[tuple[int, int]]:
         return stream_blocks(self.n, max(self.n, self.width))
 
-    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+    def condensed(self, unit: float = 1.0, dtype: DTypeLike = np.float64) -> Array:
         distances_from = self.distance_function(unit)
         return condense(self.n, lambda a, b: distances_from(self.take(slice(a, b))), dtype)
 
@@ -92,14 +102,14 @@ class Space(Stored):
         return self.own_rows(slice(None))
 
     def unit(self, sample: int = 4096) -> float:
-        """A power of two near the largest distance. Solvers work in it, to be free of scale."""
+        """Return a power of two near the largest distance. Solvers use it as their unit."""
         others = every_nth(np.arange(1, self.n), sample)
         distances = self.paired(np.zeros_like(others), others)
         return binary_unit(float(np.nanmax(distances, initial=0)))
 
 
-def condense(n: int, square_rows: Callable[[int, int], Array], dtype: Any) -> Array:
-    """The upper triangle of a matrix that is made a block of rows at a time."""
+def condense(n: int, square_rows: Callable[[int, int], Array], dtype: DTypeLike) -> Array:
+    """Return the upper triangle of a matrix that is computed a block of rows at a time."""
     out = np.empty(n * (n - 1) // 2, dtype)
     offsets = triangle_offsets(n).tolist()
 

@@ -1,4 +1,4 @@
-"""From distances to the symmetric probabilities P that SNE and t-SNE fit."""
+"""The symmetric probabilities P that SNE and t-SNE fit, computed from distances."""
 
 import math
 from typing import Any
@@ -12,20 +12,22 @@ from fastembed_kernels._machine import run_blocks
 from .._neighbor_embedding.graph import symmetrized
 from .._neighbors.found import Neighbors, as_rows
 from .._runtime.messages import warn
-from .._runtime.shortcuts import Shortcuts
 from .._spaces.samples import every_nth
 from .._spaces.space import Space
 from .._types import Sparse
+from .._validation.shortcuts import Shortcuts
 
-# Beyond this many rows, the weakest links are dropped, and slowly changing forces are reused.
+# Beyond this many rows, the weakest affinities are dropped, and parts of the gradient are cached.
 MANY_ROWS = 5000
 _KEPT_PER_PERPLEXITY = 1.2
-_MOST_DROPPED = 0.25  # of the probability; rows without ties lose about 0.1
+# At most this share of the probability may be dropped. Rows without ties lose about 0.1.
+_MOST_DROPPED = 0.25
 _MOST_TIED = 0.02  # of the rows
 _SAMPLE = 2000  # rows
 _FEWEST_KEPT = 15
 _TIED = 0.99  # of the nearest neighbour's probability
-_NEGLIGIBLE = 1e-12  # has no effect on the map, and subnormal numbers are slow
+# Smaller probabilities have no effect on the map, and subnormal numbers are slow.
+_NEGLIGIBLE = 1e-12
 
 
 def usable_perplexity(perplexity: float, n: int) -> float:
@@ -58,7 +60,9 @@ def joint_probabilities(conditional: Sparse) -> Sparse:
 
 
 def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
-    """How many affinities a row keeps: only the strongest, if a sample shows the rest are weak."""
+    """Return how many affinities a row keeps: only the strongest, if a sample shows the rest are
+    weak.
+    """
     n, k = found.distances.shape
     keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT)
     if n <= MANY_ROWS or keep >= k:
@@ -68,27 +72,28 @@ def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
     return keep if weak and shortcuts.take("dropped_affinities") else k
 
 
-def has_tied_groups(conditional: Any, perplexity: float) -> bool:
-    """Whether many rows have a crowd of equally near neighbours, as repeated rows do.
+def has_tied_groups(conditional: Sparse, perplexity: float) -> bool:
+    """Tell whether many rows have a crowd of equally near neighbours, as duplicates do.
 
-    `conditional` is from `neighbor_conditionals`, whose rows start with the nearest.
+    `conditional` must come from `neighbor_conditionals`, whose rows start with the nearest.
     """
     p = conditional.data.reshape(conditional.shape[0], -1)
     crowd = min(max(int(perplexity / 3), 5), p.shape[1] - 1)
     return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
-def neighbor_conditionals(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> Any:
-    """p(j | i) over each point's nearest neighbours, as CSR."""
-    if (found.indices[:, -1] < 0).any():  # only a given graph leaves a row short
+def neighbor_conditionals(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> Sparse:
+    """Return p(j | i) over each point's nearest neighbours, as a CSR matrix."""
+    # Only a precomputed graph can leave a row short of neighbours.
+    if (found.indices[:, -1] < 0).any():
         _check_graph(found, perplexity)
     p = neighbor_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
     p /= p.sum(axis=1, keepdims=True)
     return as_rows(found.indices, p, len(p))
 
 
-def all_conditionals(space: Space, perplexity: float) -> Any:
-    """p(j | i) over all points, as CSR."""
+def all_conditionals(space: Space, perplexity: float) -> Sparse:
+    """Return p(j | i) over all points, as a CSR matrix."""
     distances_from = space.distance_function(space.unit())
 
     def work(start: int, stop: int) -> Any:

@@ -1,4 +1,4 @@
-"""What t-SNE and SNE share: the start, the phases of the descent, and its record."""
+"""What t-SNE and SNE share: the initialisation, the optimisation's phases, and their record."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -30,7 +30,7 @@ from .similarity import Similarity
 
 SNEInit = Literal["pca", "random"]
 
-_INIT_SPREAD = 1e-4  # so small that the first forces are those of springs
+_INIT_SPREAD = 1e-4  # At this size the first forces are linear, like those of springs.
 _INIT_JITTER = 1e-2  # of the spread
 _EARLY_ITERATIONS = 250
 _EARLY_MOMENTUM = 0.5  # with a given learning rate, as in scikit-learn
@@ -139,7 +139,8 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         return "Use the default learning_rate and init, less exaggeration or more max_iter."
 
     def _has_stalled(self) -> bool:
-        # A given map is rightly left with a higher KL by exaggeration, which has another goal.
+        # With exaggeration the optimiser has another goal, so it may rightly raise the KL of a
+        # given map.
         reshaped = not isinstance(self.init, str) and self.schedule_[-1]["exaggeration"] != 1
         if self.stop_reason_ == "callback" or reshaped or self._initial_divergence < _NO_GAIN:
             return False

@@ -1,7 +1,7 @@
-"""Convolving a grid of B-spline charges with w = 1 / (1 + r^2).
+"""The convolution of a grid of B-spline charges with w = 1 / (1 + r^2).
 
 A plain FFT must pad the grid to four times its area. For a wide grid the kernel is split instead,
-as in multilevel summation (Skeel, Tezcan and Hardy, 2002): the near part vanishes beyond a short
+as in multilevel summation (Skeel, Tezcan and Hardy, 2002). The near part vanishes beyond a short
 reach and needs little padding, and the far part is smooth enough for a much coarser grid.
 """
 
@@ -16,7 +16,7 @@ from fastembed_kernels._machine import ceil_div
 
 from .._types import Array
 
-_MARGIN = 4  # nodes that keep the periodic kernel's seam away from every pair
+_MARGIN = 4  # So many extra nodes keep the periodic kernel's wrap-around away from every pair.
 _COARSER = 4
 _REACH = 5 * _COARSER  # of the near part, in fine nodes
 _SPLIT_FROM = 128 * 128  # nodes
@@ -25,7 +25,7 @@ Part = Callable[[Array], Array]
 
 
 def _half_period(nodes: int) -> int:
-    """Sizes grow in steps of at least 6%, so that a spectrum serves many iterations."""
+    """Return half the FFT's size. Sizes grow by at least 6%, so a spectrum is reused often."""
     step = 1 << max(nodes.bit_length() - 4, 0)
     return fft.next_fast_len(ceil_div(nodes, step) * step, real=True)
 
@@ -33,25 +33,26 @@ def _half_period(nodes: int) -> int:
 def _spectrum(
     halves: tuple[int, ...], spacing: float, reach: float, near: bool
 ) -> tuple[Array, float]:
-    """The transform of a part of w less its floor, over the spline's transform squared; the floor.
+    """Return the spectrum of the near or far part of w, and a constant that was taken out of it.
 
-    A constant has no gradient, and taking it out keeps a tiny map's forces above float32's noise.
+    The spectrum is divided by the square of the B-spline's. A constant has no gradient, and taking
+    it out keeps a tiny map's forces above float32's noise.
     """
     across, along = ((np.arange(half + 1) * spacing) ** 2 for half in halves)
     w = 1 / (1 + across[:, None] + along)
-    # With this share near, the far part inside the reach is w's cubic Taylor polynomial in r^2.
+    # With this split, the far part inside the reach is the cubic Taylor polynomial of w in r^2.
     share = np.maximum(1 - 1 / (w * (1 + reach**2)), 0) ** 4
     kernel = w * (share if near else 1 - share)
     floor = float(kernel[-1, -1])
-    quarter = fft.dctn(kernel - floor, 1)  # the kernel is even
-    softening = [np.sinc(np.arange(half + 1) / (2 * half)) ** 8 for half in halves]
-    quarter /= softening[0][:, None] * softening[1]
+    quarter = fft.dctn(kernel - floor, 1)  # The kernel is even, so a cosine transform suffices.
+    spline_spectra = [np.sinc(np.arange(half + 1) / (2 * half)) ** 8 for half in halves]
+    quarter /= spline_spectra[0][:, None] * spline_spectra[1]
     return np.vstack([quarter, quarter[-2:0:-1]]).astype(np.float32), floor
 
 
 @lru_cache(maxsize=8)
 def _refinement(nodes: int) -> tuple[Any, Any]:
-    """The matrix that writes coarse B-splines as sums of fine ones, and its transpose."""
+    """Return the matrix that writes coarse B-splines as sums of fine ones, and its transpose."""
     box = np.ones(_COARSER)
     taps = np.convolve(np.convolve(box, box), np.convolve(box, box)) / _COARSER**3
     coarse = np.arange((nodes + len(taps) - 2) // _COARSER + 1)
@@ -64,7 +65,7 @@ def _refinement(nodes: int) -> tuple[Any, Any]:
 
 
 class Convolution:
-    """The potential is the sum of `parts`, plus `floor` times the total charge."""
+    """The potential is the sum of the results of `parts`, plus `floor` times the total charge."""
 
     def __init__(self) -> None:
         self._spectrum = lru_cache(maxsize=4)(_spectrum)
@@ -79,7 +80,7 @@ class Convolution:
         kernel, floor = self._spectrum(halves, spacing, reach, near)
         if not near:
             self.floor = floor
-        # Axis by axis, which skips the rows that are all padding.
+        # Transforming one axis at a time skips the rows that are all padding.
         waves = fft.fft(fft.rfft(charges, 2 * halves[1]), 2 * halves[0], axis=0)
         waves *= kernel
         waves = fft.ifft(waves, axis=0, overwrite_x=True)[:rows]
@@ -92,7 +93,7 @@ class Convolution:
         return up @ (right @ potential).T
 
     def parts(self, shape: tuple[int, int], spacing: float) -> list[Part]:
-        """Functions of the charges that can run at the same time."""
+        """Return functions of the charges that can run at the same time."""
         if shape[0] * shape[1] < _SPLIT_FROM or min(shape) < 2 * _REACH:
             return [partial(self._by_fft, spacing, 0.0, False)]
         return [partial(self._by_fft, spacing, _REACH * spacing, True), partial(self._far, spacing)]

@@ -16,12 +16,12 @@ from fastembed_kernels._machine import Job, run_jobs
 from .._types import Array
 from .convolution import Convolution
 
-SPACING = 0.4  # of the nodes, where the kernel's width is 1
-_LEAST_NODES = 32  # across the map: a small map gets a finer grid
+SPACING = 0.4  # The nodes are so far apart, where the kernel's width is 1.
+_LEAST_NODES = 32  # At least so many nodes span the map, so a small map gets a finer grid.
 
 
 class Grid:
-    """Call `frame`, then `field`, on the same points."""
+    """The interpolation grid. Call `frame` and then `field`, on the same points."""
 
     def __init__(self) -> None:
         self._convolution = Convolution()
@@ -31,9 +31,11 @@ class Grid:
         left, bottom, right, top = extent(Y)
         widest = max(right - left, top - bottom, 1e-12)
         self.spacing = SPACING / 2 ** max(0, math.ceil(math.log2(_LEAST_NODES * SPACING / widest)))
-        if top == bottom:  # a line has few nodes, and every point has the same error across it
+        # A line needs few nodes, and needs a finer grid because every point has the same error
+        # across it.
+        if top == bottom:
             self.spacing /= 4
-        # Whole multiples of 16, so that the shape seldom changes.
+        # The sides are whole multiples of 16, so that the shape seldom changes.
         rows, columns = (
             int(width / self.spacing + 4) // 16 * 16 + 16 for width in (right - left, top - bottom)
         )
@@ -42,7 +44,7 @@ class Grid:
         return float(rows) * columns
 
     def field(self, Y: Array, others: Sequence[Job] = ()) -> tuple[Array, float]:
-        """The forces and Z. The other jobs run beside the FFTs."""
+        """Return the repulsive forces and Z. The `others` are jobs to run beside the FFTs."""
         n = len(Y)
         charges = spread_charges(Y, self._frame, self.shape)
         parts = self._convolution.parts(self.shape, self.spacing)
@@ -51,5 +53,5 @@ class Grid:
         potential = np.ascontiguousarray(sum(rest, first))
         forces = read_forces(Y, self._frame, potential)
         total = float(np.einsum("ij,ij->i", charges, potential).sum(dtype=np.float64))
-        # Each point's w with itself is 1, and is no part of Z.
+        # Each point's w with itself is 1, and is not part of Z.
         return forces, total + self._convolution.floor * n * n - n

@@ -1,9 +1,10 @@
 """Gradient descent on KL(P, Q), in phases.
 
-Most of the gradient changes slowly, so a phase may hold parts of it for some iterations. Only each
-point's strongest edges are then followed at every step. Scaled up, they are as stiff as all its
-edges, which keeps the descent stable; what they get wrong is measured now and then, and added. The
-resting points are therefore those of the true gradient.
+Most of the gradient changes slowly, so a phase may cache parts of it for some iterations. Only each
+point's strongest edges are then evaluated at every step. Rescaled, they are as stiff as all its
+edges, which keeps the optimisation stable. Their error is measured by a full pass every few
+iterations, and added as a correction. The stationary points are therefore those of the true
+gradient.
 """
 
 import itertools
@@ -32,21 +33,23 @@ from .._types import Array
 from .repulsion import Repulsion
 
 MOMENTUM = 0.8
-_CHECK_EVERY = 50  # iterations from one measure of the loss to the next
-_LONGEST_STEP = 5.0  # keeps a large learning rate from throwing points out
-# Numbering points by their place in the map keeps the edges' far ends in cache. It is done once in
-# each phase, so many iterations in: when the start has sorted itself into clusters, and
-# when those have spread out after exaggeration.
+_CHECK_EVERY = 50  # iterations between evaluations of the loss
+_LONGEST_STEP = 5.0  # This limit keeps a large learning rate from throwing points out of the map.
+# Numbering the points by their place in the map keeps the edges' far ends in cache. It is done once
+# in each phase, after so many iterations: when clusters have formed, and when they have spread out
+# after exaggeration.
 _RENUMBER_AFTER = (16, 48)
-_RENUMBER_FROM = 20_000  # rows; fewer fit in cache in any order
-# Holding leaves KL about 0.04 higher, which is too large a share of a loss below this.
+_RENUMBER_FROM = 20_000  # Fewer rows fit in cache in any order.
+# Cached gradients leave KL about 0.04 higher, which is too large a share of a loss below this.
 _LEAST_LOSS_TO_CACHE = 1.2
-_RESOLVE_EVERY = 8  # a multiple of every hold, so that no held force outlives a stretch
+# This must be a multiple of each gradient-cache interval, because rescaling invalidates the cache.
+_RESOLVE_EVERY = 8
 _SPREAD_SAMPLE = 4096
-_LEAST_SPREAD = 1e-4  # that of the start
-_MOST_STRETCH = 1e3  # at one time; more would blow rounding up into forces
-_JITTER = 1e-5  # of a coordinate: about a hundred of float32's steps
-_STRONG_SHARE = 0.3  # of the edges; fewer, or a random sample of them, raise KL
+_LEAST_SPREAD = 1e-4  # that of the initialisation
+_MOST_STRETCH = 1e3  # A larger stretch at one time would magnify rounding errors into forces.
+_JITTER = 1e-5  # This share of a coordinate is about a hundred ulps of float32.
+# With a smaller share of the edges, or a random sample of them, KL ends higher.
+_STRONG_SHARE = 0.3
 
 
 class Phase(NamedTuple):
@@ -55,12 +58,13 @@ class Phase(NamedTuple):
     learning_rate: float
     momentum: float
     compression: float
-    attraction_every: int = 1  # iterations from one pass over all edges to the next
+    attraction_every: int = 1  # iterations between passes over all edges
     repulsion_every: int = 1
-    # Iterations at each end that hold nothing and have the usual momentum. A map that is let go
-    # with more tears pieces off its clusters, and held forces leave the points trembling.
+    # So many iterations at each end cache nothing, and have the usual momentum. High momentum just
+    # after early exaggeration splits clusters, and cached gradients leave the final points
+    # oscillating.
     uncached: int = 0
-    released_at: int | None = None  # the iteration at which holding was given up
+    released_at: int | None = None  # the iteration at which caching was given up
 
     def record(self) -> dict[str, object]:
         """Return the phase as `schedule_` shows it, under the keys that were released."""
@@ -69,32 +73,37 @@ class Phase(NamedTuple):
         }
 
     def at(self, age: int) -> "Phase":
-        """The settings in force after `age` iterations."""
+        """Return the settings that apply after `age` iterations of this phase."""
         if self.uncached <= age < self.iterations - self.uncached and self.released_at is None:
             return self
         return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
 
 
 def with_cached_gradients(early: Phase, late: Phase) -> list[Phase]:
-    """The longest holds that cost no quality. More momentum makes up for their drag on growth."""
+    """Return the phases with the longest cache intervals that cost no quality.
+
+    Caching slows the map's growth, and more momentum in the late phase makes up for that.
+    """
 
     def caching(phase: Phase) -> Phase:
         stiff = phase.exaggeration > 1
-        # Holding the repulsion for three iterations or more raises KL.
+        # Caching the repulsion for three iterations or more raises KL.
         return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
 
     return [caching(early), caching(late)._replace(momentum=0.9, uncached=32)]
 
 
 class Patience(NamedTuple):
-    """When to stop early, in the last phase."""
+    """The criteria for stopping early, which apply in the last phase."""
 
     iterations: int
     min_grad_norm: float
 
 
 def _principal_spreads(Y: Array) -> tuple[Array, Array, Array]:
-    """The centre, the standard deviations along the principal axes, ascending, and those axes."""
+    """Return the centre, the standard deviations along the principal axes (ascending), and those
+    axes.
+    """
     centre = Y.mean(axis=0, dtype=np.float64)
     centred = Y - centre
     variances, axes = np.linalg.eigh(centred.T @ centred / len(Y))
@@ -153,10 +162,12 @@ class GradientDescent:
     def _keep_resolvable(self) -> None:
         """Stop a map that shrinks under exaggeration from falling below float32's resolution.
 
-        So small a map feels forces that are linear in its coordinates, so stretching it loses
-        nothing. Each principal axis is stretched on its own, or all would end as the slowest one.
+        In so small a map the forces are linear in the coordinates, so stretching it loses nothing.
+        Each principal axis is stretched on its own, or all would converge to the one that shrinks
+        most slowly.
         """
-        # A sample is enough to see that all is well, but not to stretch by.
+        # A sample can show that no stretch is needed, but the stretch itself is computed from all
+        # rows.
         for rows in (every_nth(self.Y, _SPREAD_SAMPLE), self.Y):
             centre, spreads, axes = _principal_spreads(rows)
             if spreads[0] >= _LEAST_SPREAD:
@@ -168,7 +179,9 @@ class GradientDescent:
         self._repelled_at = -1
 
     def _jitter_coincident(self) -> None:
-        """Exaggeration can round a whole cluster to one point, which no force would part again."""
+        """Jitter the map, since exaggeration can round a cluster to one point that no force would
+        separate.
+        """
         scales = _JITTER * np.abs(self.Y).max(axis=1, keepdims=True)
         self.Y[:] = jittered(self.Y, scales, single=True)
         self._repelled_at = -1
@@ -186,7 +199,7 @@ class GradientDescent:
         self._repelled_at = self.iteration
 
     def _evaluate(self, phase: Phase, age: int) -> None:
-        """Bring the forces up to date, as far as is due after holding for `age` iterations."""
+        """Recompute those parts of the gradient whose cache has expired after `age` iterations."""
         if self.iteration in self._renumber_at and len(self.Y) > _RENUMBER_FROM:
             self._renumber()
             age = 0
@@ -211,7 +224,7 @@ class GradientDescent:
             self._correction[:] = 0
 
     def _step(self, phase: Phase) -> float:
-        """Move once, and return the gradient's norm."""
+        """Take one step, and return the gradient's norm."""
         step = Step(
             attraction=4 * phase.exaggeration,
             repulsion=4 / self._Z,
@@ -226,7 +239,10 @@ class GradientDescent:
         return squared_norm**0.5
 
     def _caching_hurts(self, phase: Phase, age: int) -> bool:
-        """Called at a check. Under exaggeration the loss is not what falls, so it cannot tell."""
+        """Tell whether caching should stop.
+
+        Under exaggeration KL is not the objective, so it cannot tell.
+        """
         if phase.at(age).attraction_every == 1 or phase.exaggeration != 1:
             return False
         loss = self.losses[self.iteration]

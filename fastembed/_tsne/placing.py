@@ -21,12 +21,13 @@ from .._types import Array
 from .affinities import neighbor_count
 from .similarity import Similarity
 
-# A new point pulls on nothing, so a wide neighbourhood would only drag it between clusters.
+# A new point attracts nothing, so a wide neighbourhood would only drag it between clusters.
 _PERPLEXITY = 5.0
 _SCHEDULE = Schedule(iterations=60, momentum=0.6, rate=0.8)
 _TREE_FROM = 5000  # fixed points
 _THETA = 0.5
-MARGIN = 0.5  # how far a point may move before the tree is walked again; the kernel's width is 1
+# A point may move this far before its interaction list is rebuilt. The kernel's width is 1.
+MARGIN = 0.5
 _WATCHED_ROWS = 256
 
 
@@ -41,7 +42,10 @@ class FixedMap(NamedTuple):
         return _SCHEDULE._replace(rate=_SCHEDULE.rate / max(self.exaggeration, 1.0))
 
     def tree(self, space: Space) -> BarnesHut | None:
-        """Built once, and again if the user has since moved the map, as by flipping an axis."""
+        """Return the map's tree.
+
+        It is rebuilt if the user has moved the map, as by flipping an axis.
+        """
         n, d = self.points.shape
         kernel = self.similarity.tree_kernel
         if kernel is None or d > 3 or n <= _TREE_FROM:

@@ -1,4 +1,4 @@
-"""The all-pairs half of the gradient, by whichever way is quickest for the map as it stands."""
+"""The repulsive half of the gradient, by whichever method is fastest for the current map."""
 
 import math
 from collections.abc import Sequence
@@ -13,23 +13,23 @@ from .._types import Array
 from .grid import Grid
 from .similarity import GAUSSIAN, STUDENT
 
-# Rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
+# These are rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
 _PER_PAIR = 0.16
 _PER_TREE_POINT = 220.0
 _PER_NODE = 11.0
 _GRID_OVERHEAD = 200_000.0
 _PER_GRID_POINT = 10
-_MOST_NODES = 1e6  # of a grid that was asked for
+_MOST_NODES = 1e6  # even if the user asked for the grid
 
 
 class Repelled(NamedTuple):
     forces: Array
-    Z: float  # by which the forces are divided
+    Z: float  # the normaliser, by which the forces are divided
     log_term: float  # the repulsion's part of the loss
 
 
 class CauchyRepulsion:
-    """t-SNE's. A call also runs the `others`, jobs that can share the threads with it."""
+    """t-SNE's repulsion. A call also runs the `others`, which are jobs that share its threads."""
 
     similarity = STUDENT
 
@@ -48,7 +48,7 @@ class CauchyRepulsion:
             costs["barnes_hut"] = _PER_TREE_POINT * n * (3 if d == 3 else 1)
         if d <= 2 and (self.method == "fft" or min(costs.values()) > _GRID_OVERHEAD):
             nodes = self.grid.frame(Y)
-            # One stray point can make the grid far too wide; then the tree steps in.
+            # One stray point can make the grid far too wide. The tree is then used instead.
             if self.method == "fft" and nodes <= max(_MOST_NODES, 20 * n):
                 return "fft"
             costs["fft"] = _PER_NODE * nodes + _GRID_OVERHEAD + _PER_GRID_POINT * n
@@ -72,7 +72,7 @@ class CauchyRepulsion:
 
 
 class GaussianRepulsion:
-    """SNE's. Here n plays the part of Z, and the mean of log(n Z_i) that of log Z."""
+    """SNE's repulsion, in which n plays the part of Z, and the mean of log(n Z_i) that of log Z."""
 
     similarity = GAUSSIAN
     used = "exact"

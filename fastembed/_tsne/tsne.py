@@ -164,7 +164,7 @@ class TSNE(SNEEmbedder):
                 joint_probabilities(all_conditionals(space, perplexity)), repulsion
             )
         conditional = self._neighbor_conditionals(space, perplexity, rng)
-        # Tied rows pack so tightly in the map that their forces change at every step.
+        # Duplicates pack so tightly in the map that their forces change at every step.
         can_cache = (
             space.n > MANY_ROWS
             and method != "exact"

@@ -87,7 +87,7 @@ def refuse_what_is_lacking(model: OtherOptions) -> None:
 
 
 def described_options() -> str:
-    """Their entries in a docstring."""
+    """Return the docstring entries of these options."""
     return "\n".join(
         f"{option.name} : {getattr(option.type, '__name__', option.type)}, "
         f"default={option.default!r}\n    {option.metadata['text']}"
@@ -96,7 +96,7 @@ def described_options() -> str:
 
 
 def translated_metric(metric: Any, keywords: Any, params: Any) -> tuple[Any, Any]:
-    """`metric` and `metric_kwds` in SciPy's terms."""
+    """Return `metric` and `metric_kwds` in SciPy's terms."""
     if not isinstance(keywords, dict | None):
         raise ValueError(f"metric_kwds must be a dict or None; got {keywords!r}.")
     if keywords and params:

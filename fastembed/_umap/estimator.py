@@ -22,7 +22,7 @@ from .._schema.state import stored
 from .._schema.validators import number, sparse_matrix
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Array, Callback, Data, Metric, Seed, Sparse
+from .._types import Array, Callback, Data, Metric, Parameters, Seed, Sparse
 from .._validation import parameters
 from .compatibility import (
     OtherOptions,
@@ -37,12 +37,12 @@ from .spectral_init import boxed_with_jitter, spanning_box, spectral_init
 
 UmapInit = Literal["spectral", "pca", "random", "auto", "recursive", "tswspectral"]
 
-# umap-learn's: the epochs up to so many rows and beyond, and the largest values of metrics.
+# These follow umap-learn: the epochs for few and for many rows, and the metrics' largest values.
 _FEW_ROWS = 10_000
 _EPOCHS_FOR_FEW = 500
 _EPOCHS = 200
 _FARTHEST = {"correlation": 2.0, "cosine": 2.0, "dice": 1.0, "jaccard": 1.0}
-# Beyond these, forces overflow float32.
+# Beyond these limits, the forces overflow float32.
 _MOST_A = 1e12
 _MOST_B = 8.0
 _MOST_FACTOR = 1e6
@@ -63,8 +63,8 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     """Uniform manifold approximation and projection, which keeps neighbours and shows clusters.
 
     It takes the place of umap-learn's class. Each row is tied to its nearest neighbours by fuzzy
-    memberships. In the map those ties pull, and all other rows push. The sizes of clusters, and
-    the gaps between them, mean little.
+    memberships. In the map those edges attract, and all other rows repel. The sizes of clusters,
+    and the gaps between them, mean little.
 
     Parameters
     ----------
@@ -212,7 +212,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         """
         return self._run(X, y=y)
 
-    def _metric(self) -> tuple[Any, dict[str, Any] | None]:
+    def _metric(self) -> tuple[Metric, Parameters | None]:
         return translated_metric(self.metric, self.metric_kwds, self.metric_params)
 
     def _curve(self) -> tuple[float, float]:
@@ -271,7 +271,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         target_weight = parameters.real("target_weight", self.target_weight, 0, 1)
         cut = self._cut()
         codes = None if y is None else class_codes(y, rows.n)[rows.rows]
-        k = settings.n_neighbors - 1  # umap-learn counts the row itself
+        k = settings.n_neighbors - 1  # umap-learn counts the row itself.
         if (given := given_neighbors(self.precomputed_knn, rows.n, k)) is None:
             unit = rows.space.unit()
             found = self._find_neighbors(rows.space, k, unit, rng)
@@ -288,7 +288,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         rng: np.random.Generator,
         features: Callable[[], Space | None] | None = None,
     ) -> Array:
-        """`features` gives the rows' space where `rows` has only a graph. It may be costly."""
+        """Return the initial map. Where `rows` has only a graph, `features` gives their space."""
         assert graph is not None
         shape = rows.space.n, self.n_components
 

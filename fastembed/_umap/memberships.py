@@ -1,9 +1,10 @@
-"""From neighbours, and perhaps classes, to UMAP's symmetric graph of fuzzy memberships."""
+"""UMAP's symmetric graph of fuzzy memberships, built from neighbours and any classes."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fastembed_kernels._forces import fuzzy_memberships
@@ -17,7 +18,7 @@ from .._types import Array, Sparse
 from .._validation.containers import check_sparse
 from .._validation.inputs import refuse_similarities
 
-# umap-learn's: an edge is multiplied by exp(-penalty) if an end has no class, or another class.
+# As in umap-learn, an edge is multiplied by exp(-penalty) if an end has no class, or another class.
 _UNLABELLED_PENALTY = 1.0
 _OTHER_CLASS_PENALTY = 2.5  # divided by 1 - target_weight
 _FEWEST_TO_SHOW_ORDER = 3  # neighbours
@@ -25,7 +26,7 @@ _SAMPLE = 100_000  # rows
 
 
 def _refuse_similarities(values: Array, itself: Array, known: Array) -> None:
-    """An index of inner products lists the nearest first too, but with falling values."""
+    """Refuse similarities. An index of inner products lists its values in falling order."""
     others = known & ~itself
     means = values.sum(axis=1, where=others) / np.maximum(others.sum(axis=1), 1)
     own = values.max(axis=1, where=itself & known, initial=0)
@@ -42,7 +43,7 @@ def _refuse_similarities(values: Array, itself: Array, known: Array) -> None:
 
 
 def given_neighbors(knn: Any, n: int, k: int) -> Neighbors | None:
-    """Each row's k nearest others from `precomputed_knn`, or None if it does not hold so many."""
+    """Return each row's k nearest others from `precomputed_knn`, or None if it has fewer."""
     if knn is None:
         return None
     if not isinstance(knn, tuple | list) or len(knn) not in (2, 3):
@@ -58,7 +59,7 @@ def given_neighbors(knn: Any, n: int, k: int) -> Neighbors | None:
     absent = indices == -1
     index_array(np.where(absent, 0, indices).ravel(), "precomputed_knn[0].flat", n)
     itself = indices == np.arange(n)[:, None]
-    # Rounding leaves a row a little below 0 from itself, and from its equals.
+    # Rounding can make a row's distance to itself, or to its duplicates, slightly negative.
     noise = 1e-6 * distances.max(initial=0, where=np.isfinite(distances))
     if (bad := ~(distances >= -noise) & ~absent).any():
         row, column = np.argwhere(bad)[0]
@@ -83,9 +84,9 @@ def given_neighbors(knn: Any, n: int, k: int) -> Neighbors | None:
 def memberships(
     distances: Array, connectivity: float, cut: float, typical: float | None = None
 ) -> Array:
-    """Those of a row sum to log2 of the number of its neighbours, itself among them.
+    """Return memberships that sum to log2 of the number of a row's neighbours, counting the row.
 
-    A neighbour as far as `cut` gets none.
+    A neighbour at the distance `cut` or beyond gets the membership 0.
     """
     distances = np.where(distances < cut, distances, np.inf) if cut < np.inf else distances
     count = distances.shape[1] + 1
@@ -107,8 +108,8 @@ def fuzzy_graph(indices: Array, weights: Array, union_share: float) -> Sparse:
     return _joined(as_rows(indices, weights, len(indices)), union_share)
 
 
-def given_memberships(graph: Any, name: str) -> Any:
-    """Any square matrix of strengths, made symmetric, without loops and with 1 as its largest."""
+def given_memberships(graph: Sparse, name: str) -> Sparse:
+    """Turn a square matrix of strengths into a symmetric graph without loops, scaled to 1."""
     if sparse.issparse(graph):
         check_sparse(graph)
     edges = sparse.coo_array(graph, dtype=np.float64)
@@ -121,8 +122,8 @@ def given_memberships(graph: Any, name: str) -> Any:
     return halves + halves.T
 
 
-def class_codes(y: Any, n: int) -> Array:
-    """A number for each class, and -1 for -1 or a missing value."""
+def class_codes(y: ArrayLike, n: int) -> Array:
+    """Return a code for each row's class, with -1 for the label -1 and for missing values."""
     classes = y.to_numpy() if hasattr(y, "to_numpy") else np.asarray(y, getattr(y, "dtype", object))
     if classes.shape not in ((n,), (n, 1)):
         raise ValueError(
@@ -133,8 +134,8 @@ def class_codes(y: Any, n: int) -> Array:
     return np.where(np.isin(codes, unlabelled), -1, codes)
 
 
-def supervised(graph: Any, codes: Array, target_weight: float) -> Any:
-    """Weaken the edges between classes, then bring each row's strongest back to 1."""
+def supervised(graph: Sparse, codes: Array, target_weight: float) -> Sparse:
+    """Weaken the edges between classes, and rescale each row so that its strongest edge is 1."""
     counts = np.diff(graph.indptr)
     heads, tails = np.repeat(codes, counts), codes[graph.indices]
     apart = _OTHER_CLASS_PENALTY / (1 - target_weight) if target_weight < 1 else np.inf

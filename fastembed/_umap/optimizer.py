@@ -1,6 +1,6 @@
-"""From UMAP's graph and a start to the map."""
+"""UMAP's optimisation, from the graph and an initial map."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -20,25 +20,26 @@ from .._neighbor_embedding.outside import MeasurableRows, outside
 from .._runtime.messages import first_few, warn
 from .._runtime.running import Watcher
 from .._spaces.samples import every_nth
-from .._types import Array
+from .._types import Array, Sparse
 
 # The step falls as the cube of the share of epochs left. Long steps let clusters pass through each
 # other, and many short ones let each point find its place among its neighbours.
 _FIRST_STEP = 3.0  # times the learning rate
 _COOLING = 3
-# A spectral start squeezes clusters flat, and the full push would tear them as they swell.
+# A spectral initialisation squeezes clusters flat, and full repulsion would tear them as they
+# expand.
 _FIRST_REPULSION = 0.3
-_INFLATION = 0.3  # the share of the epochs over which the push grows
+_INFLATION = 0.3  # the share of the epochs over which the repulsion grows
 # Numbering points by their place in the map keeps the edges' far ends in cache.
 _RENUMBER_FROM = 50_000  # rows
-_RENUMBER_AFTER = 12  # epochs, by when the start has sorted itself into clusters
+_RENUMBER_AFTER = 12  # After so many epochs, clusters have formed.
 _LOSS_ROWS = 2000
 _LOSS_NEGATIVES = 32
 _LOSS_EVERY = 50  # epochs
 
 
 def similarity_curve(min_dist: float, spread: float) -> tuple[float, float]:
-    """The a and b that bring 1 / (1 + a d^2b) nearest to exp(-max(d - min_dist, 0) / spread)."""
+    """Return the a and b that fit 1 / (1 + a d^2b) to exp(-max(d - min_dist, 0) / spread)."""
     d = np.linspace(0, 3, 300)  # in multiples of the spread
     wanted = np.exp(-np.maximum(d - min_dist / spread, 0))
     (a, b), _ = optimize.curve_fit(lambda d, a, b: 1 / (1 + a * d ** (2 * b)), d, wanted)
@@ -60,9 +61,9 @@ class Settings(NamedTuple):
 
 
 class _SampledLoss:
-    """The loss that the forces descend, for each unit of weight, on one sample throughout."""
+    """UMAP's loss for each unit of weight, estimated on the same sample throughout a fit."""
 
-    def __init__(self, graph: Any, degrees: Array, settings: Settings) -> None:
+    def __init__(self, graph: Sparse, degrees: Array, settings: Settings) -> None:
         self.rows = every_nth(np.arange(len(degrees)), _LOSS_ROWS)
         self.edges = sparse.coo_array(graph[self.rows])
         self.degrees = degrees[self.rows]
@@ -76,7 +77,7 @@ class _SampledLoss:
         return self.settings.kernel.a * (squared + softening) ** self.settings.kernel.b
 
     def __call__(self, Y: Array, rank: Array) -> float:
-        """Node i is row rank[i] of Y."""
+        """Return the loss of Y, in which node i is the row rank[i]."""
         rows = rank[self.rows]
         edges = np.log1p(self._odds(Y, rows[self.edges.row], rank[self.edges.col]))
         others = np.log1p(1 / self._odds(Y, rows[:, None], rank[self.negatives], 1e-3))

@@ -1,4 +1,4 @@
-"""New points in a fixed UMAP: each feels the forces that a fitted point would, on its own."""
+"""New points in a fixed UMAP. Each follows, on its own, the forces that a fitted point would."""
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from .memberships import memberships
 from .optimizer import Settings
 
 _EPOCHS = 30
-_STEP_SHARE = 0.03  # of a fit's, since a new point starts among its neighbours
-_CANDIDATES = 14  # nearest neighbours, at whose places a row may start
+# This is a share of a fit's step, since a new point starts among its neighbours.
+_STEP_SHARE = 0.03
+_CANDIDATES = 14  # A row may start at the place of one of so many nearest neighbours.
 _CLEAR_GAIN = 0.3  # in attractive loss, for each unit of membership
 
 
@@ -24,7 +25,8 @@ class FixedLayout:
         self.settings = settings._replace(epochs=_EPOCHS, learning_rate=rate)
         self.connectivity = connectivity
         self.cut = cut
-        # With one window, all rows meet the same points, wherever they stand in their batch.
+        # With one window, every row gets the same negative samples, wherever it stands in its
+        # batch.
         rng = np.random.default_rng(0)
         self.pools = [negative_pool(self.points, rng, windows=1) for _ in range(_EPOCHS)]
 

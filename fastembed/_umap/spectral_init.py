@@ -1,7 +1,6 @@
 """UMAP's spectral initialisation, with each connected component laid out on its own."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,20 +9,20 @@ from scipy.spatial import KDTree
 
 from .._solvers.coarsening import SMOOTHINGS, Level, lowest_axes
 from .._solvers.jitter import jittered
-from .._types import Array
+from .._types import Array, Sparse
 
-WIDTH = 10.0  # of each axis of a start, as in umap-learn
-_ROOM = 2.0  # times that for a spectral start, whose flat clusters must swell without colliding
-_NOISE = 1e-4  # parts the points that start on one spot
-_WEAKEST = 2e-3  # of the strongest edge; a weaker one would take an eigenvector for itself
-_COMPONENTS_FOUND_AT = 20_000  # nodes; a larger graph is coarsened first, which keeps its parts
-_MOST_COMPONENTS = (
-    200  # that get a spectral start of their own; smaller ones start as a random cloud
-)
+WIDTH = 10.0  # Each axis of an initial map has this width, as in umap-learn.
+# A spectral initialisation is so much wider, since its flat clusters must expand without colliding.
+_ROOM = 2.0
+_NOISE = 1e-4  # This separates points that would start on one spot.
+_WEAKEST = 2e-3  # An edge below this share of the strongest would take an eigenvector for itself.
+# A graph of more nodes is coarsened first, which keeps its connected components.
+_COMPONENTS_FOUND_AT = 20_000
+_MOST_COMPONENTS = 200  # smaller components start as a random cloud
 
 
 def spanning_box(Y: Array) -> Array:
-    """Each axis from 0 to WIDTH."""
+    """Return Y with each axis rescaled to run from 0 to WIDTH."""
     widths = np.ptp(Y, axis=0)
     return (Y - Y.min(axis=0)) / np.where(widths > 0, widths, 1) * WIDTH
 
@@ -35,7 +34,10 @@ def boxed_with_jitter(Y: Array, rng: np.random.Generator) -> Array:
 def _by_components(
     level: Level, nodes: Array, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
 ) -> Array:
-    """Each part of the graph is set at the mean of its rows on `data_axes`. Row i is nodes[i]."""
+    """Lay out each connected component around the mean of its rows on `data_axes`.
+
+    Row i of the data belongs to the node nodes[i].
+    """
     if np.count_nonzero(np.diff(level.graph.indptr)) > _COMPONENTS_FOUND_AT:
         coarse, groups = level.coarsened()
         Y = _by_components(coarse, groups[nodes], d, data_axes, rng)
@@ -46,7 +48,7 @@ def _by_components(
     sizes = np.bincount(components[nodes])
     sums = [np.bincount(components[nodes], axis) for axis in data_axes().T]
     centres = spanning_box(np.column_stack(sums) / sizes[:, None])
-    # Parts should not overlap, unless that would leave one too small to show its own shape.
+    # Components should not overlap, unless that would leave one too small to show its own shape.
     gaps = KDTree(centres).query(centres, [2])[0][:, 0]
     radii = np.maximum(gaps, WIDTH * (sizes / len(nodes)) ** (1 / d)) / 2
     Y = rng.uniform(-1, 1, (level.n, d))
@@ -60,9 +62,12 @@ def _by_components(
 
 
 def spectral_init(
-    graph: Any, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
+    graph: Sparse, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
 ) -> Array:
-    """Laplacian eigenmaps. `data_axes` gives a rough map of the rows, if the graph needs one."""
+    """Return rough Laplacian eigenmaps.
+
+    `data_axes` gives a map of the rows, for a disconnected graph.
+    """
     n = graph.shape[0]
     strong = sparse.csr_array(graph, copy=True)
     strong.data[strong.data < _WEAKEST * strong.data.max(initial=0)] = 0

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
+from .._types import Array, Matrix
 
 
-def dense(rows: Any) -> Array:
-    return rows.toarray() if sparse.issparse(rows) else rows
+def dense(rows: Matrix) -> Array:
+    return rows if isinstance(rows, np.ndarray) else rows.toarray()
 
 
 def is_distance_object(X: Any) -> bool:
-    """scikit-bio's DistanceMatrix, or anything else with its `data`, `ids` and `to_data_frame`."""
+    """Tell whether X has the `data`, `ids` and `to_data_frame` of scikit-bio's DistanceMatrix."""
     return all(hasattr(type(X), name) for name in ("data", "ids", "to_data_frame"))
 
 
@@ -31,7 +31,9 @@ def _stacked(cells: Array) -> Array:
 
 
 def unwrapped(X: Any) -> Any:
-    """The table in a scikit-bio matrix or in a column of vectors; anything else as it is."""
+    """Return the table inside a scikit-bio matrix or a column of vectors, and anything else as it
+    is.
+    """
     if is_distance_object(X):
         return X.to_data_frame()
     shape = getattr(X, "shape", None)
@@ -47,12 +49,13 @@ def unwrapped(X: Any) -> Any:
 
 
 def check_sparse(X: Any) -> None:
-    """SciPy trusts a matrix's indices as it converts it, so they are checked as they stand."""
+    """Check a sparse matrix's indices as they stand, since SciPy trusts them in a conversion."""
     try:
         if X.format in ("csr", "csc", "bsr"):
             if (np.diff(X.indptr) < 0).any():
                 raise ValueError("indptr must not fall")
-            copy.copy(X).check_format(full_check=True)  # which may replace the arrays
+            # The check may replace the arrays, so it gets a copy.
+            copy.copy(X).check_format(full_check=True)
         elif X.format == "coo":
             sparse.coo_array((X.data, X.coords), X.shape)
     except ValueError as error:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
@@ -11,7 +12,7 @@ from fastembed_kernels._distances import pairs_at, points_in_triangle, scan_squa
 from fastembed_kernels._machine import Block, float_type, row_blocks, run_blocks
 
 from .._runtime.messages import for_caller
-from .._types import Array
+from .._types import Array, Matrix
 from .containers import check_sparse, unwrapped
 
 _MISSING = "Only MDS and Sammon accept NaN, as a missing distance."
@@ -22,18 +23,21 @@ _FLOAT32_NOISE = 16 * float(np.finfo(np.float32).eps)
 
 
 def stream_blocks(n: int, width: int, most: int = 1 << 30) -> list[Block]:
-    """Blocks of rows that stay near the cache when each row holds `width` numbers."""
+    """Return blocks of rows that roughly fit in cache, when each row holds `width` numbers."""
     rows = max(_BLOCK_NUMBERS // max(width, 1), _LEAST_BLOCK_ROWS)
     return row_blocks(n, min(rows, most))
 
 
 def block_width(columns: int) -> int:
-    """What a row counts for in a block. A very wide table is sparse, and holds far less."""
+    """Return the width that a row counts for in a block.
+
+    A very wide table is sparse, and holds less.
+    """
     return min(columns, _WIDEST_DENSE)
 
 
-def as_table(X: Any, vector: bool = False) -> Any:
-    """A numeric array or canonical CSR matrix, copied only if need be. `vector` allows 1-D."""
+def as_table(X: Any, vector: bool = False) -> Matrix:
+    """Return an array or canonical CSR matrix, copied only if needed. `vector` allows 1-D."""
     X = unwrapped(X)
     if sparse.issparse(X):
         check_sparse(X)
@@ -54,8 +58,8 @@ def as_table(X: Any, vector: bool = False) -> Any:
     return np.asarray(X)
 
 
-def _first_cell(X: Any, is_bad: Any) -> tuple[int, int] | None:
-    if sparse.issparse(X):
+def _first_cell(X: Matrix, is_bad: Any) -> tuple[int, int] | None:
+    if not isinstance(X, np.ndarray):
         bad = np.flatnonzero(is_bad(X.data))
         if len(bad) == 0:
             return None
@@ -76,7 +80,7 @@ def _spell(value: float) -> str:
     return "NaN" if np.isnan(value) else f"{value:g}"
 
 
-def check_finite(X: Any, name: str = "X", allow_nan: bool = False) -> None:
+def check_finite(X: Matrix, name: str = "X", allow_nan: bool = False) -> None:
     is_bad = np.isinf if allow_nan else lambda block: ~np.isfinite(block)
     if X.dtype.kind == "f" and (cell := _first_cell(X, is_bad)):
         value = X[cell]
@@ -89,7 +93,7 @@ def check_finite(X: Any, name: str = "X", allow_nan: bool = False) -> None:
 
 
 def _tool(function: str, argument: str) -> str:
-    """A function on matrices, or the argument of `read` that applies it."""
+    """Name a function on matrices, with the argument of `read` or the flag that applies it."""
     return for_caller(f"fastembed.{function} (or {argument}=True in read)", f"--{argument}")
 
 
@@ -139,17 +143,19 @@ def _rounding(greatest: float) -> float:
     return _FLOAT32_NOISE * max(greatest, min(100 * greatest, 1.0)) if greatest < np.inf else 0.0
 
 
-def _precision_of(D: Array) -> Any:
+def _precision_of(D: Array) -> DTypeLike:
     """Return float32 for a matrix whose fractions were evidently computed in it."""
     some = D[:4][np.abs(D[:4]) < np.finfo(np.float32).max]
     are_narrow = (some.astype(np.float32) == some).all() and (some * 256 % 1).any()
     return np.float32 if are_narrow else D.dtype
 
 
-def check_distance_rows(D: Any, missing: bool) -> Any:
-    """Distances from some points to others, with tiny negative values set to 0."""
+def check_distance_rows(D: Matrix, missing: bool) -> Any:
+    """Check distances from some points to others, and return them with tiny negative values set to
+    0.
+    """
     D = D.astype(float_type(D), copy=False)
-    values = D.data if sparse.issparse(D) else D
+    values = D if isinstance(D, np.ndarray) else D.data
     least = values.min(initial=0)
     greatest = values.max(initial=0)
     if least >= 0 and greatest < np.inf:
@@ -159,7 +165,7 @@ def check_distance_rows(D: Any, missing: bool) -> Any:
     slack = _rounding(greatest) if least < 0 else 0.0
     if cell := _first_cell(D, lambda block: _is_bad_distance(block, missing, slack)):
         _refuse_distance(*cell, D[cell], missing)
-    if least < 0 and sparse.issparse(D):  # the zeros must stay stored
+    if least < 0 and not isinstance(D, np.ndarray):  # The zeros must stay stored.
         return sparse.csr_array((np.maximum(D.data, 0), D.indices, D.indptr), D.shape)
     return np.maximum(D, 0) if least < 0 else D
 
@@ -193,7 +199,7 @@ def _describe_asymmetry(D: Array) -> str:
     )
 
 
-def require_square(D: Any) -> None:
+def require_square(D: Matrix) -> None:
     if D.ndim != 2 or D.shape[0] != D.shape[1]:
         raise ValueError(
             "A precomputed matrix must be square (or condensed), but this one has shape "
@@ -201,8 +207,8 @@ def require_square(D: Any) -> None:
         )
 
 
-def looks_like_distances(X: Any) -> bool:
-    """Whether features are square and symmetric, with zeros on the diagonal and none below 0."""
+def looks_like_distances(X: Matrix) -> bool:
+    """Tell whether features are square, symmetric and non-negative, with zeros on the diagonal."""
     if sparse.issparse(X) or not 2 < X.shape[0] == X.shape[1]:
         return False
     edge = np.array(X[:64], np.float64)
@@ -213,7 +219,7 @@ def looks_like_distances(X: Any) -> bool:
 
 
 def check_distances(D: Array, missing: bool) -> Array:
-    """A square or condensed distance matrix, as C-contiguous floats."""
+    """Check a square or condensed distance matrix, and return it as C-contiguous floats."""
     D = D.astype(float_type(D), copy=False)
     if D.ndim == 1:
         return _check_condensed(np.ascontiguousarray(D), missing)
@@ -227,7 +233,8 @@ def check_distances(D: Array, missing: bool) -> Array:
     if scan.least < 0 or scan.greatest == np.inf or (scan.missing and not missing):
         D = check_distance_rows(D, missing)
     diagonal = np.nan_to_num(np.diagonal(D))
-    # Both halves come from the same products, so they agree better than either is right.
+    # Both halves come from the same products, so they agree with each other better than with the
+    # truth.
     faults = [_describe_asymmetry(D)] if scan.asymmetry > max(noise / 16, rounding) else []
     noise = max(noise, rounding)
     if diagonal.max() > noise:
@@ -249,6 +256,6 @@ def record_columns(estimator: Any, X: Any, width: int) -> None:
     """Set scikit-learn's `n_features_in_` and, if X names its columns, `feature_names_in_`."""
     vars(estimator).pop("feature_names_in_", None)
     shape = getattr(X, "shape", None) or np.asarray(X).shape
-    if len(shape) != 1:  # condensed distances have no columns
+    if len(shape) != 1:  # Condensed distances have no columns.
         validate_data(estimator, X, skip_check_array=True)
     estimator.n_features_in_ = width

@@ -11,7 +11,8 @@ Labels = list[str] | None
 
 
 def _labels(axis: Any) -> Labels:
-    # As text, since a CSV file gives numbers for the row labels and strings for the columns'.
+    # Labels are compared as text, since a CSV file gives numbers for the rows and strings for the
+    # columns.
     return None if axis is None or callable(axis) else [str(label) for label in axis]
 
 
@@ -24,18 +25,18 @@ def column_labels(table: Any) -> Labels:
 
 
 def _only_counts(labels: list[str]) -> bool:
-    """0, 1, 2, ... is what a table has that was given no labels."""
+    """Tell whether the labels are 0, 1, 2, ..., which a table has if it was given none."""
     return all(label == str(position) for position, label in enumerate(labels))
 
 
 def point_labels(table: Any) -> Labels:
-    """The labels of a matrix of pairs, in the order of its points."""
+    """Return the labels of a matrix of pairs, in the order of its points."""
     columns = column_labels(matched_square(table))
     return row_labels(table) if columns is None or _only_counts(columns) else columns
 
 
 def _order(given: Labels, wanted: Labels) -> Array | None:
-    """Where each wanted label stands, if the given ones are the same in another order."""
+    """Return the position of each wanted label, if the given labels are a permutation of them."""
     if given is None or wanted is None or given == wanted:
         return None
     position = {label: at for at, label in enumerate(given)}
@@ -64,7 +65,7 @@ def matched_columns(table: Any, wanted: Labels) -> Any:
 
 
 def matched_rows(table: Any, like: Any) -> Any:
-    """The table with its rows in the order of those of `like`."""
+    """Return the table with its rows in the order of those of `like`."""
     given = row_labels(table)
     if given is None or _only_counts(given):
         return table
@@ -73,20 +74,21 @@ def matched_rows(table: Any, like: Any) -> Any:
 
 
 def matched_square(table: Any) -> Any:
-    """A matrix of pairs, with its columns in the order of its rows."""
+    """Return a matrix of pairs with its columns in the order of its rows."""
     columns = column_labels(table)
     rows = row_labels(table)
     order = _order(columns, rows)
     if columns is None or rows is None or order is None:
         return table
-    # An axis that only counts may never have been labelled. A diagonal of zeros then says so.
+    # An axis labelled 0, 1, 2, ... may never have been given labels. A diagonal of zeros confirms
+    # that.
     if (_only_counts(rows) or _only_counts(columns)) and not np.diagonal(table).any():
         return table
     return _with_columns(table, order)
 
 
 def matched_pairs(table: Any, like: Any) -> Any:
-    """A matrix of pairs, with both axes in the order of the rows of `like`."""
+    """Return a matrix of pairs with both axes in the order of the rows of `like`."""
     if column_labels(table) is None:
         return table
     return matched_columns(matched_rows(matched_square(table), like), row_labels(like))

@@ -16,13 +16,16 @@ PairAt = Callable[[int], tuple[Any, Any]]
 
 
 class UndefinedDistanceError(ValueError):
-    """Carries the two rows themselves: deep in a solver, their numbers are no longer known."""
+    """This error carries the two rows themselves, since a solver does not know their indices."""
 
     rows: tuple[Any, ...] = ()
 
 
 def defined(distances: Array, pair_at: PairAt) -> Array:
-    """The distances, with rounding below 0 removed. `pair_at` gives the rows at a flat position."""
+    """Check distances, and return them with rounding errors below 0 removed.
+
+    `pair_at` gives the two rows at a flat position, for the error message.
+    """
     least = distances.min(initial=0)
     greatest = distances.max(initial=0)
     if least >= 0 and greatest < np.inf:
@@ -45,7 +48,8 @@ def _find(row: Any, tables: dict[str, Any]) -> str:
     for name, table in tables.items():
         for a, b in stream_blocks(*table.shape):
             block = dense(table[a:b])
-            same = ((block == row) | ((block != block) & (row != row))).all(axis=1)  # NaN too
+            # NaN matches NaN here.
+            same = ((block == row) | ((block != block) & (row != row))).all(axis=1)
             if same.any():
                 return f"{name}[{a + same.argmax()}]"
     return "a training row"
@@ -53,7 +57,7 @@ def _find(row: Any, tables: dict[str, Any]) -> str:
 
 @contextlib.contextmanager
 def naming_rows(**tables: Any) -> Iterator[None]:
-    """Say where in the caller's tables the rows of an undefined distance stand."""
+    """Rewrite the error of an undefined distance to say where its rows are in the input."""
     try:
         yield
     except UndefinedDistanceError as error:
@@ -61,7 +65,8 @@ def naming_rows(**tables: Any) -> Iterator[None]:
         rows = error.rows
         try:
             given = {name: as_table(table) for name, table in given.items()}
-        except (TypeError, ValueError):  # categories, among which only gaps leave no distance
+        # The tables hold categories, among which only missing values make a distance undefined.
+        except (TypeError, ValueError):
             import pandas as pd
 
             given = {name: pd.isna(np.asarray(table, object)) for name, table in given.items()}

@@ -1,7 +1,5 @@
 """Rows for which a built-in metric has no distance."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -16,12 +14,12 @@ from fastembed_kernels._distances import (
 )
 from fastembed_kernels._machine import run_blocks
 
-from .._types import Array
+from .._types import Array, Matrix
 from .containers import dense
 from .inputs import check_finite, stream_blocks
 
 
-def _unsuited(X: Any, metric: MetricSpec) -> Array:
+def _unsuited(X: Matrix, metric: MetricSpec) -> Array:
     name, columns = metric.name, metric.counted_columns
     if name not in REFUSALS:
         return np.empty(0, np.intp)
@@ -36,7 +34,7 @@ def _unsuited(X: Any, metric: MetricSpec) -> Array:
     return np.concatenate(run_blocks(find, stream_blocks(*X.shape)))
 
 
-def empty_rows(X: Any, metric: MetricSpec) -> Array:
+def empty_rows(X: Matrix, metric: MetricSpec) -> Array:
     """Return the indices of the rows that the metric cannot scale to size 1.
 
     Those are rows of zeros or, under the correlation distance, constant rows.
@@ -49,12 +47,12 @@ def empty_rows(X: Any, metric: MetricSpec) -> Array:
     return np.empty(0, np.intp)
 
 
-def check_numbers(X: Any, name: str) -> None:
+def check_numbers(X: Matrix, name: str) -> None:
     """Refuse infinite values, and NaN unless the named metric takes it for a missing value."""
     check_finite(X, allow_nan=name in TAKE_MISSING)
 
 
-def refuse_unsuited(X: Any, metric: MetricSpec, allow_empty: bool = False) -> None:
+def refuse_unsuited(X: Matrix, metric: MetricSpec, allow_empty: bool = False) -> None:
     if allow_empty and metric.name in ANGULAR:
         return
     rows = _unsuited(X, metric)

@@ -10,5 +10,5 @@ from ._maps import embedding  # noqa: E402
 
 __all__ = ["embedding", "interactive", "loss", "neighbor_curves", "scree", "shepard"]
 
-for _name in __all__:  # so that `help` and pickles show the public module
+for _name in __all__:  # This makes `help` and pickles show the public module.
     globals()[_name].__module__ = __name__

@@ -1,9 +1,10 @@
-"""From a colour column to a colour for each point, and the key that explains them."""
+"""Convert a colour column to a colour for each point, and draw its legend."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.lines import Line2D
@@ -16,7 +17,7 @@ _PLAIN, _OTHER = to_rgb("#1f5fa8"), to_rgb("0.7")
 
 
 class Colours:
-    """`color` is None, a class or a number for each point, or an (n, 3) array of RGB values."""
+    """The colours of the points, from None, a class or a number each, or an (n, 3) RGB array."""
 
     def __init__(self, color: Any, n: int) -> None:
         self.given = color is not None
@@ -35,7 +36,7 @@ class Colours:
             self.rgb = values / 255 if values.max() > 1 else values
             return
         if values.dtype.kind in "OU":
-            try:  # numbers that were carried as text
+            try:  # Numbers may have been carried as text.
                 values = np.where(values == "", "nan", values).astype(float)
             except (TypeError, ValueError):
                 values = values.astype(str)
@@ -66,7 +67,7 @@ class Colours:
         if len(names) > len(shown):
             self.classes[f"{len(names) - len(shown)} others"] = _OTHER
 
-    def draw_key(self, ax: Any, title: str | None, lettering: Lettering) -> None:
+    def draw_key(self, ax: Axes, title: str | None, lettering: Lettering) -> None:
         title = title and lettering.one(title)
         if self.scale is not None:
             ax.figure.colorbar(self.scale, ax=ax, shrink=0.7).set_label(
@@ -84,7 +85,8 @@ class Colours:
                 bbox_to_anchor=(1.01, 1),
                 frameon=False,
             )
-            # Named afterwards, since Matplotlib 3.9 drops entries that start with an underscore.
+            # The entries are named afterwards, since Matplotlib 3.9 drops those that start with an
+            # underscore.
             for text, name in zip(legend.get_texts(), lettering.many(self.classes)):
                 text.set_text(name)
             for text in (*legend.get_texts(), legend.get_title()):

@@ -1,4 +1,4 @@
-"""Pictures that say how far to trust a map."""
+"""Diagnostic plots that show how far a map can be trusted."""
 
 from typing import Any
 
@@ -20,11 +20,11 @@ from ..quality._pairing import spaces
 from ..quality._stress import relative_error
 from ._maps import axes_or_new
 
-_MOST_DOTS = 5000  # more pairs are drawn as a density
-_SCREE_PAIRS = 500_000  # sampled, which gives the error to about three digits
+_MOST_DOTS = 5000  # More pairs than this are drawn as a density.
+_SCREE_PAIRS = 500_000  # A sample of this many pairs gives the error to about three digits.
 
 
-def draw_shepard(ax: Any, delta: Array, d: Array, has_unit: bool) -> Axes:
+def draw_shepard(ax: Axes, delta: Array, d: Array, has_unit: bool) -> Axes:
     if len(d) > _MOST_DOTS:
         ax.hexbin(delta, d, gridsize=70, bins="log", mincnt=1, linewidths=0.1)
     else:

@@ -27,20 +27,21 @@ from ..quality._pairing import check_same_rows
 from ..quality._stress import errors_by_point
 from ._page import Page, content
 
-# What a browser copes with, and what keeps the page to a few tens of megabytes.
+# These limits keep the page responsive in a browser, and to a few tens of megabytes.
 MOST_POINTS = {1: 1_000_000, 2: 1_000_000, 3: 200_000}
 MOST_WITH_NEIGHBORS = 200_000
 _NEIGHBORS = 10
 _STRESS_PAIRS = 50_000_000
-_FEWEST_PARTNERS = 100  # from which a point's stress is estimated
+_FEWEST_PARTNERS = 100  # The stress of a point is estimated from at least this many other points.
 
 
 class Extras(NamedTuple):
-    """What only the command line adds."""
+    """Content of a page that only the command line adds."""
 
-    rows: Array | None = None  # each point's in its file, where some were left out
+    # This is the row of each point in its file, if some rows were dropped.
+    rows: Array | None = None
     scores: Sequence[tuple[str, str]] = ()
-    pictures: Sequence[tuple[str, str]] = ()  # a description and a data URL
+    pictures: Sequence[tuple[str, str]] = ()  # Each picture is a description and a data URL.
 
 
 def _knows_all_distances(data: Space) -> bool:
@@ -48,7 +49,7 @@ def _knows_all_distances(data: Space) -> bool:
 
 
 def _faithfulness(data: Space, Y: Array, shown: Array, header: dict[str, Any]) -> None:
-    """Add how well each of the shown points is placed, and what the whole can be trusted for."""
+    """Add a quality score for each shown point, and a verdict on the whole map."""
     mapped = make_space(Y)
     check_same_rows(data, mapped)
     k = min(_NEIGHBORS, (data.n - 1) // 2)
@@ -63,7 +64,7 @@ def _faithfulness(data: Space, Y: Array, shown: Array, header: dict[str, Any]) -
         header["kept"] = kept.astype(np.uint8)
         header["neighbors"] = content.narrowest(np.where(neighbors < 0, data.n, neighbors))
         header["about"].append(f"On average, {kept.mean():.1f} of {k} neighbours are kept.")
-    if isinstance(data, GraphSpace) or len(data.empty_rows()):  # not all pairs have a distance
+    if isinstance(data, GraphSpace) or len(data.empty_rows()):  # Some pairs have no distance.
         return
     rng = np.random.default_rng(0)
     agreement = Agreement.of(*paired_distances(data, mapped, PAIRS, rng))
@@ -83,7 +84,10 @@ def make_page(
     title: str,
     extras: Extras,
 ) -> Page:
-    """`color` names a column of `text`, or holds RGB values. `labelled`: the first names rows."""
+    """Build the page. `color` names a column of `text` or holds RGB values.
+
+    If `labelled` is true, the first column of `text` names the rows.
+    """
     rng = np.random.default_rng(0)
     shown = sample_rows(len(Y), MOST_POINTS[min(Y.shape[1], 3)], rng)
     columns = [content.column(name, cells[shown]) for name, cells in text.items()]
@@ -103,7 +107,8 @@ def make_page(
         header["about"].append("The map is a line. Heights are random, to part the points.")
     if longest := content.shorten(columns):
         header["leftOut"].append(f"Text is cut to {longest} characters, in downloads too.")
-    # The page offers: nothing, the palette if there is one, each column, and faithfulness.
+    # The page offers these colourings in order: none, the RGB palette, each column, and
+    # faithfulness.
     if isinstance(color, str):
         header["colouring"] = 1 + list(text).index(color)
     elif color is not None:

@@ -1,4 +1,4 @@
-"""Users' text as it can be drawn: on one short line, in the characters that the font has."""
+"""Prepare users' text for drawing, as one short line of characters that the font has."""
 
 from collections.abc import Iterable
 

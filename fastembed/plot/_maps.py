@@ -1,4 +1,4 @@
-"""The map itself."""
+"""Draw a map."""
 
 from collections.abc import Collection
 from typing import Any
@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.transforms import offset_copy
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 from numpy.typing import ArrayLike
@@ -25,7 +26,7 @@ _MOST_EDGES = 200_000
 _FONT = 9
 
 
-def axes_or_new(ax: Any, **options: Any) -> Any:
+def axes_or_new(ax: Axes | None, **options: Any) -> Any:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -34,12 +35,14 @@ def axes_or_new(ax: Any, **options: Any) -> Any:
 
 
 def _some(n: int, most: int) -> Array:
-    """In random order, so that no class is drawn on top of the others."""
+    """Return a sample in random order, so that no class is drawn on top of the others."""
     return np.random.default_rng(0).permutation(n)[:most]
 
 
-def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
-    """One pixel for each cell: its points' mean colour, the stronger the more there are."""
+def _draw_density(ax: Axes | Axes3D, Y: Array, colours: Colours) -> None:
+    """Draw a 2-D histogram in which a bin has its points' mean colour, and is stronger if it is
+    full.
+    """
     low = Y.min(axis=0)
     side = float(np.ptp(Y, axis=0).max()) or 1.0
     cell = side / np.clip(np.sqrt(len(Y)), 250, 600)
@@ -71,8 +74,8 @@ def _draw_density(ax: Any, Y: Array, colours: Colours) -> None:
     ax.margins(0.03)
 
 
-def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
-    """Each name takes the nearby spot where it covers least of the others and of the margin."""
+def _draw_names(ax: Axes | Axes3D, Y: Array, names: list[str]) -> None:
+    """Put each label at the nearby position that overlaps least with others and the margin."""
     solid = Y.shape[1] == 3
     ax.margins(0.05 if solid else 0.12)
     ax.figure.draw_without_rendering()
@@ -95,7 +98,7 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
         outside = np.maximum(frame[:2] - boxes[:, 0, :2], boxes[:, 0, 2:] - frame[2:]).clip(0)
         best = np.lexsort((outside.sum(axis=1), np.maximum(shared, 0).prod(axis=2).sum(axis=1)))[0]
         taken.append(tuple(boxes[best, 0]))
-        if solid:  # text in space, so that it follows when the view is turned
+        if solid:  # The text is placed in 3-D, so that it follows when the view is rotated.
             dx, dy = offsets[best]
             shifted = offset_copy(ax.transData, ax.figure, dx, dy, units="points")
             ax.text(*point, name, transform=shifted, **style)
@@ -106,8 +109,8 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
         )
 
 
-def _draw_line(ax: Any, x: Array, colours: Colours, names: list[str] | None) -> None:
-    if names is not None:  # one row for each name, in order along the axis
+def _draw_line(ax: Axes | Axes3D, x: Array, colours: Colours, names: list[str] | None) -> None:
+    if names is not None:  # Each label gets a row of its own, in order along the axis.
         order = np.argsort(x)
         ax.scatter(x[order], np.arange(len(x)), c=colours.rgb[order])
         ax.set_yticks(
@@ -133,7 +136,7 @@ def _dot_size(n: int) -> float:
     return float(np.clip(16_000 / n, 1.5, 30))
 
 
-def _draw_edges(ax: Any, Y: Array, edges: Any) -> None:
+def _draw_edges(ax: Axes | Axes3D, Y: Array, edges: Any) -> None:
     pairs = np.asarray(edges)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or Y.shape[1] == 1:
         raise ValueError("edges must have shape (edges, 2), and need a map in 2 or 3 dimensions.")
@@ -214,7 +217,8 @@ def embedding(
     if d > 1:
         ax.set_aspect("equal", adjustable="datalim")
     if d == 3:
-        ax.view_init(elev=50)  # shows more of the first two axes, which hold the most
+        # This view shows more of the first two axes, which have the most variance.
+        ax.view_init(elev=50)
     if names is not None and d > 1:
         _draw_names(ax, Y, names)
     return ax

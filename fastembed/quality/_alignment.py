@@ -1,4 +1,4 @@
-"""Lining up two maps of the same points."""
+"""The alignment of two maps of the same points."""
 
 import numpy as np
 from numpy.typing import ArrayLike

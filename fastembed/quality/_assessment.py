@@ -10,15 +10,15 @@ from .._spaces.space import Space
 from .._types import Array
 from ._stress import random_pairs
 
-PAIRS = 200_000  # from which a correlation is right to about 0.002
+PAIRS = 200_000  # So many pairs give a correlation to about 0.002.
 _STRAIN_POINTS = 700
-_SAME_SCALE = 0.06  # the share by which a map's size may miss a loss's optimum
+_SAME_SCALE = 0.06  # A map's size may miss a loss's optimum by this share.
 
 
 def paired_distances(
     data: Space, mapped: Space, most: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The known distances in the data, and those in the map, of all pairs or of a sample."""
+    """Return the known distances in the data and those in the map, for all pairs or a sample."""
     if data.n * (data.n - 1) // 2 <= most:
         first, second = np.triu_indices(data.n, 1)
     else:
@@ -35,7 +35,7 @@ def _cosine(a: Array, b: Array) -> float:
 
 
 def best_scale(delta: Array, d: Array, weights: Array | float = 1.0) -> float:
-    """The factor on the map's distances that gives the least stress."""
+    """Return the factor on the map's distances that minimises the stress."""
     unit = d.max(initial=0)
     return (
         float(np.sum(weights * delta * (d / unit)) / np.sum(weights * d * (d / unit)))
@@ -45,7 +45,7 @@ def best_scale(delta: Array, d: Array, weights: Array | float = 1.0) -> float:
 
 
 def _classical_scale(data: Space, mapped: Space, rng: np.random.Generator) -> float:
-    """The factor on the map that brings its inner products nearest to the data's."""
+    """Return the factor on the map that brings its inner products nearest to the data's."""
     points = sample_rows(data.n, _STRAIN_POINTS, rng)
     ends = np.repeat(points, len(points)), np.tile(points, len(points))
     products = []
@@ -57,11 +57,11 @@ def _classical_scale(data: Space, mapped: Space, rng: np.random.Generator) -> fl
 
 
 def is_in_the_datas_unit(data: Space, mapped: Space, delta: Array, d: Array) -> bool:
-    """Whether its size is the best for stress, Sammon's stress or classical scaling.
+    """Tell whether the map's size is the best for stress, Sammon's stress or classical scaling.
 
     A map by one of those methods has such a size, and any other only by chance.
     """
-    with np.errstate(all="ignore"):  # a scale that is NaN fits none
+    with np.errstate(all="ignore"):  # A scale that is NaN matches none.
         scales = (
             lambda: best_scale(delta, d),
             lambda: best_scale(delta, d, np.where(delta > 0, 1 / delta, 0)),
@@ -71,9 +71,9 @@ def is_in_the_datas_unit(data: Space, mapped: Space, delta: Array, d: Array) -> 
 
 
 class Agreement(NamedTuple):
-    """Of the distances in a map with those in the data."""
+    """How well the distances in a map agree with those in the data."""
 
-    scale: float  # the best
+    scale: float  # the factor on the map that gives the least stress
     error: float  # the relative error at that scale
     rank_correlation: float  # Spearman's
 

@@ -23,10 +23,10 @@ from .._validation.undefined_distances import naming_rows
 from ._pairing import Score, spaces
 
 _DATA, _MAP = range(2)
-_BLOCK_DISTANCES = 1 << 17  # which stay in cache while they are ranked
+_BLOCK_DISTANCES = 1 << 17  # So many distances stay in cache while they are ranked.
 _JITTER = 1e-12  # of the map's width
 _QUICK_SAMPLE = 200  # points
-_FEW_QUERIES = 2000  # too few to repay building a tree
+_FEW_QUERIES = 2000  # Fewer queries do not repay building a tree.
 
 
 @public("fastembed.quality")
@@ -92,7 +92,7 @@ def _untied(data: Space, mapped: Space) -> Space:
 def _cross_ranks(
     data: Space, mapped: Space, points: Array, k: int, sides: tuple[int, ...]
 ) -> list[Array]:
-    """For each side: the ranks there of each point's k nearest on the other side."""
+    """For each side, return the ranks there of each point's k nearest on the other side."""
     mapped = _untied(data, mapped)
     from_data = data.distance_function(data.unit())
     from_map = mapped.distance_function(mapped.unit())
@@ -125,13 +125,13 @@ def _mean(per_point: Array, n: int) -> Score:
 
 
 def _common(first: Array, second: Array) -> Array:
-    """How many neighbours each row has on both sides, where those stand twice in a row."""
+    """Count the neighbours that each row has on both sides. Sorted together, those appear twice."""
     both = np.sort(np.hstack([first, second]), axis=1)
     return ((both[:, 1:] == both[:, :-1]) & (both[:, 1:] >= 0)).sum(axis=1)
 
 
 def kept_neighbors(data: Space, mapped: Space, k: int, recall: float) -> tuple[Array, Array]:
-    """Each point's k nearest in the data, and how many of them are its k nearest in the map."""
+    """Return each point's k nearest in the data, and how many are also its k nearest in the map."""
     rng = np.random.default_rng(0)
     in_data = find_neighbors(data, k, recall, rng, data.unit()).found.indices
     mapped = _untied(data, mapped)

@@ -26,7 +26,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return np.divide(top, bottom, np.where(top > 0, np.inf, 0.0), where=bottom > 0)
 
 
-# From sums over all pairs, in the data's unit, to each score.
+# These turn the sums over all pairs, in the data's unit, into each score.
 _FORMULAS: dict[str, Callable[[StressSums, float], Array]] = {
     "raw_stress": lambda s, unit: s.squared_error * unit * unit,
     "relative_error": lambda s, unit: np.sqrt(_ratio(s.squared_error, s.target_squares)),
@@ -37,7 +37,7 @@ _FORMULAS: dict[str, Callable[[StressSums, float], Array]] = {
 
 
 def _sums_by_row(data: Space, mapped: Space, unit: float, others: Array | None = None) -> Array:
-    """Each point's sums over its pairs with all other points, or with `others`."""
+    """Return each point's sums over its pairs with all other points, or with `others`."""
     from_data = (data if others is None else data.subset(others)).distance_function(unit)
     from_map = (mapped if others is None else mapped.subset(others)).distance_function(unit)
     columns = np.arange(data.n) if others is None else others
@@ -58,7 +58,7 @@ def _sums_by_row(data: Space, mapped: Space, unit: float, others: Array | None =
 def errors_by_point(
     data: Space, mapped: Space, unit: float, sample: int, rng: np.random.Generator
 ) -> Array:
-    """Each point's share of the raw stress in this unit, from its pairs with a sample."""
+    """Return each point's share of the raw stress in this unit, from its pairs with a sample."""
     others = None
     partners = np.full(data.n, data.n - 1)
     if sample < data.n:
@@ -74,15 +74,15 @@ def random_pairs(n: int, count: int, rng: np.random.Generator) -> tuple[Array, A
 
 
 def _scores_from(sums: Array, unit: float) -> dict[str, Array]:
-    """Each score, for each column of sums."""
+    """Return each score, for each column of sums."""
     return {name: formula(StressSums(*sums), unit) for name, formula in _FORMULAS.items()}
 
 
 def _jackknifed(groups: Array, unit: float) -> dict[str, Score]:
-    """Scores and their standard errors, from a row of sums for each group of sampled pairs."""
+    """Return the scores with their standard errors, from the sums of each group of pairs."""
     whole = groups.sum(axis=0)[:, None]
     without_each = (whole - groups.T) * _GROUPS / (_GROUPS - 1)
-    with np.errstate(invalid="ignore"):  # a map on one spot has an infinite Stress-1
+    with np.errstate(invalid="ignore"):  # A map on one spot has an infinite Stress-1.
         scores = _scores_from(whole, unit)
         replicates = _scores_from(without_each, unit)
         return {

@@ -11,7 +11,6 @@ from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 from fastembed import SNE, TSNE, quality
 from fastembed._neighbor_embedding.graph import AffinityGraph
 from fastembed._neighbors.exact import ExactSearch
-from fastembed._runtime.shortcuts import Shortcuts
 from fastembed._spaces.distances import make_space
 from fastembed._tsne.affinities import (
     all_conditionals,
@@ -20,6 +19,7 @@ from fastembed._tsne.affinities import (
     neighbor_count,
 )
 from fastembed._tsne.repulsion import CauchyRepulsion
+from fastembed._validation.shortcuts import Shortcuts
 
 from .. import naive
 from ..support import D, cloud

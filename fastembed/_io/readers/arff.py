@@ -1,4 +1,4 @@
-"""Weka's ARFF, dense or sparse."""
+"""Read Weka's ARFF format, dense or sparse."""
 
 import re
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-# The reader behind fetch_openml. SciPy's takes no strings, no sparse rows and only ASCII.
+# This is the reader behind fetch_openml. SciPy's rejects strings, sparse rows and non-ASCII text.
 from sklearn.externals import _arff
 
 from ..._table import Table
@@ -28,7 +28,7 @@ _NUMERIC = ("NUMERIC", "REAL")
 
 
 def _declaration(attribute: re.Match[str]) -> str:
-    """The library has no dates, and would cut the fraction off a number that is declared whole."""
+    """Rewrite an attribute's type, since the library has no dates and truncates integer columns."""
     name, kind = attribute.groups()
     if re.match(r"(?i)date\b", kind):
         kind = "string"
@@ -71,7 +71,7 @@ def _of_sparse_rows(rows: list[dict[int, Any]], attributes: list[Any], options: 
     ]
     i, j, values = np.array(entries, np.float64).reshape(-1, 3).T
     matrix = sparse.csr_array((values, (i.astype(int), j.astype(int))), (len(rows), len(numeric)))
-    # A class that a row leaves out is the first one.
+    # A sparse row that omits a nominal value has the first declared one.
     text = {
         name: as_text([row.get(c, kind[0] if isinstance(kind, list) else "") for row in rows])
         for c, (name, kind) in enumerate(attributes)

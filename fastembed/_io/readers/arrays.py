@@ -1,4 +1,4 @@
-"""Binary arrays (.npy, .npz and idx), and the table of any format that gives a whole array."""
+"""Read binary arrays (.npy, .npz and idx), and turn any whole array into a Table."""
 
 import math
 import warnings
@@ -19,7 +19,8 @@ from ..source import Source
 from ..text.matrix_rows import mirrored
 
 IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
-_FRACTION = np.array([0.5])  # so that no column is taken for an id: an array's go only when named
+# A fractional sample keeps any column of an array from being taken for an id.
+_FRACTION = np.array([0.5])
 
 
 def _as_rows(values: Any) -> Any:
@@ -37,7 +38,7 @@ def array_table(
     names: Sequence[str] | None = None,
     text: dict[str, Array] | None = None,
 ) -> Table:
-    """`names` are those of the array's columns. The columns of `text` are numbered after them."""
+    """Make a Table of an array whose columns have `names`. Those of `text` come after them."""
     text = text or {}
     if values.dtype.kind not in "biuf" or values.ndim == 0 or 0 in values.shape:
         raise FileProblem(

@@ -1,4 +1,4 @@
-"""Delimited text, as features or as a matrix, and the formats that are read by way of it."""
+"""Read delimited text as features or as a matrix, and the formats that reduce to it."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from . import matrices
 def read_delimited(source: Source, options: Options) -> Table:
     if options.matrix:
         return decoded(matrices.read_text, source, options)
-    from . import feature_tables as features  # which loads pandas
+    from . import feature_tables as features  # This import loads pandas.
 
     return decoded(features.read_text, source, options)
 
@@ -25,7 +25,7 @@ def read_csv_text(text: str, options: Options) -> Table:
 
 
 def read_mothur_shared(source: Source, options: Options) -> Table:
-    """Its first three columns are the distance cutoff, the sample and the number of columns."""
+    """Read a shared file, whose first columns are the cutoff, the sample and the number of OTUs."""
     label = "Group" if options.label is None else options.label
     reserved = ("label", "numOtus")
     table = read_delimited(source, replace(options, label=label, never_features=reserved))
@@ -36,7 +36,7 @@ def read_mothur_shared(source: Source, options: Options) -> Table:
 
 
 def read_workbook(source: Source, options: Options) -> Table:
-    """Through CSV, so that titles, headers and bad cells are treated as they are there."""
+    """Read a sheet by way of CSV, so that titles, headers and bad cells are treated alike."""
     import pandas as pd
 
     require("openpyxl", "files")

@@ -1,4 +1,4 @@
-"""Tables of features in delimited text."""
+"""Read tables of features from delimited text."""
 
 import re
 import warnings
@@ -37,7 +37,8 @@ def _parse(source: Source, encoding: str, layout: Layout, as_text: list[int]) ->
     }
     with source.text(encoding) as stream:
         above = [stream.readline() for _ in range(layout.first_line - 1)]
-        # pandas is fastest given a path, and counts lines as we do unless quotes span them.
+        # pandas is fastest when given a path, and its line numbers are right unless a quoted cell
+        # spans lines.
         if source.is_plain_file and not any(line.count('"') % 2 for line in above):
             return pd.read_csv(
                 source.path, skiprows=len(above), encoding=encoding, compression=None, **options
@@ -46,18 +47,19 @@ def _parse(source: Source, encoding: str, layout: Layout, as_text: list[int]) ->
 
 
 def _has_doubtful_quotes(column: pd.Series) -> bool:
-    """Signs that pandas has joined lines, or has misread a quotation mark."""
+    """Tell whether pandas seems to have joined lines or misread a quotation mark."""
     text = "\0" + "\0".join(map(str, column.tolist()))
     return "\n" in text or "\r" in text or '\0 "' in text or ("\\" in text and '"' in text)
 
 
 def _has_huge_exponent(source: Source) -> bool:
-    """Such as the hexadecimal id 81e3104049863, on which pandas's parser crashes the process."""
+    """Look for text like the hexadecimal id 81e3104049863, on which pandas's parser crashes."""
     with source.open() as stream:
         tail = b""
         while piece := stream.read(_SCAN_BYTES):
             if b"e" in piece or b"E" in piece or b"e" in tail:
-                shape = tail + piece.translate(_SHAPES, b"\0+-")  # NUL pads the letters of UTF-16
+                # NUL bytes pad the letters of UTF-16.
+                shape = tail + piece.translate(_SHAPES, b"\0+-")
                 if _HUGE_EXPONENT in shape:
                     return True
                 tail = shape[-len(_HUGE_EXPONENT) :]
@@ -65,7 +67,7 @@ def _has_huge_exponent(source: Source) -> bool:
 
 
 def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | None:
-    """pandas's parser on a clean file; None if anything in it needs a closer look."""
+    """Parse a clean file with pandas. Return None if anything in it needs the careful reader."""
     features, carried = layout.roles[:2]
     numeric = layout.columns.numeric.keys()
     if layout.odd_quotes or set(features) & set(carried) or not set(features) <= numeric:
@@ -76,7 +78,8 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | Non
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            # Forcing text slows pandas, a dtype most of all, so words are first left to it.
+            # Forcing a column to text slows pandas down, so the first attempt lets it infer the
+            # types.
             frame = _parse(source, encoding, layout, carried if numeric & set(carried) else [])
             if any(pd.api.types.infer_dtype(frame[column]) != "string" for column in carried):
                 frame = _parse(source, encoding, layout, carried)
@@ -89,7 +92,8 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | Non
         return None
     if any(_has_doubtful_quotes(frame[c]) for c, kind in enumerate(kinds) if kind not in "biuf"):
         return None
-    values = frame[features].to_numpy(np.float64)  # with luck a view, and the frame is ours alone
+    # This may be a view, which is safe because nothing else holds the frame.
+    values = frame[features].to_numpy(np.float64)
     values.flags.writeable = True
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(values.sum()):
@@ -98,7 +102,7 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | Non
 
 
 class _CarefulReader:
-    """Takes one row at a time, so that a fault can be named by its line."""
+    """A reader that takes one row at a time, so that an error can name its line."""
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.layout = layout

@@ -1,4 +1,4 @@
-"""AnnData's .h5ad: X, a layer or an entry of obsm, with obs carried along."""
+"""Read X, a layer or an entry of obsm from AnnData's .h5ad format, and carry obs along."""
 
 import warnings
 from typing import Any
@@ -34,7 +34,7 @@ def _refuse_other_hdf5(file: Any) -> None:
 
 
 def _sheets(cells: Any, options: Options) -> dict[str, tuple[Any, Any]]:
-    """Each matrix, with the names of its columns. A name that clashes gets its group's too."""
+    """Return each matrix and its column names. A clashing name is prefixed with its group."""
     if options.matrix:
         return {name: (values, None) for name, values in cells.obsp.items()}
     sheets = {} if cells.X is None else {"X": (cells.X, cells.var_names)}

@@ -1,4 +1,4 @@
-"""JSON Lines, and a JSON list of the same records."""
+"""Read JSON Lines, or a JSON list of the same records."""
 
 import itertools
 import json
@@ -15,11 +15,11 @@ from ..source import Source, decoded
 from ..vectors import from_list
 from .delimited import read_csv_text
 
-_BARE_VECTOR = "vector"  # the name of a record that is only a list
+_BARE_VECTOR = "vector"  # This is the column name for a record that is only a list.
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """Nested objects become columns with dotted names, and lists of numbers become arrays."""
+    """Flatten nested objects into columns with dotted names, and lists of numbers into arrays."""
     if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict | list):
         value = value[0]
     if isinstance(value, dict):
@@ -50,11 +50,11 @@ def _parsed(text: str, first_line: int) -> Any:
 
 
 def _of_document(value: Any) -> list[dict[str, Any]]:
-    """One value for the whole file: a list of records, or an object that holds one."""
+    """Return the records of a single JSON value, which is a list or an object that holds one."""
     if isinstance(value, dict):
         lists = [each for each in value.values() if isinstance(each, list)]
         if len(lists) == 1 and all(isinstance(each, dict | list) for each in lists[0]):
-            value = lists[0]  # a reply such as {"model": ..., "data": [...]}
+            value = lists[0]  # An API reply such as {"model": ..., "data": [...]} has this form.
         elif len(value) > 1 and all(isinstance(each, dict | list) for each in value.values()):
             raise FileProblem(
                 "this is one JSON object, whose entries may be rows or columns. Write an object "
@@ -66,7 +66,7 @@ def _of_document(value: Any) -> list[dict[str, Any]]:
 
 
 def _records(source: Source, encoding: str) -> tuple[list[dict[str, Any]], list[int]]:
-    """Also their lines, if each has its own."""
+    """Return the records, and their line numbers if each is on a line of its own."""
     with source.text(encoding) as stream:
         lines = ((at, line) for at, line in enumerate(stream, 1) if line.strip(" \t\n\x1a"))
         start = list(itertools.islice(lines, 2))

@@ -1,6 +1,6 @@
-"""Distance matrices in text: square, triangular, PHYLIP, condensed, or as pairs.
+"""Read distance matrices from text: square, triangular, PHYLIP, condensed, or as pairs.
 
-Their rows are ragged, so the layout is told from the rows' lengths.
+The rows can be ragged, so the layout is inferred from their lengths.
 """
 
 import itertools
@@ -36,13 +36,13 @@ Matrix = tuple[Any, list[str] | None]  # the values and the labels
 
 
 def _mostly(rows: list[Row], column: int) -> bool:
-    """Whether a column holds words."""
+    """Tell whether a column holds mostly words."""
     return 2 * sum(column in row.words for row in rows) > len(rows)
 
 
 def _assemble(body: list[Row], names: list[str] | None, labelled: bool) -> Matrix | None:
-    """The matrix under one guess at header and labels; None if the rows do not fit the guess."""
-    first = 1 if labelled else 0  # the column in which the numbers start
+    """Build the matrix under one guess at its header and labels, or else return None."""
+    first = 1 if labelled else 0  # The numbers start in this column.
     if not body or (shape := find_shape(body, first)) is None:
         return None
     labels = [row.start[0] for row in body] if labelled else None
@@ -65,7 +65,7 @@ def _assemble(body: list[Row], names: list[str] | None, labelled: bool) -> Matri
 
 
 def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
-    """Labels can be numbers, so where words do not settle the matter each guess is tried."""
+    """Try each guess at header and labels that the words allow, since labels can be numbers."""
     top = rows[0]
     if header is None and top.is_text(1):
         header = True
@@ -83,7 +83,7 @@ def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
 
 
 def _pair_labels(rows: list[Row]) -> list[str]:
-    """In the order that makes the pairs a triangle, if there is one: that of the square matrix."""
+    """Return the labels in the order that makes the pairs a triangle, if such an order exists."""
     for step in (-1, 1):
         labels = list(dict.fromkeys(name for row in rows for name in row.start[:2][::step]))
         if all(name.isdecimal() for name in labels):
@@ -95,7 +95,7 @@ def _pair_labels(rows: list[Row]) -> list[str]:
 
 
 def _names_pairs(rows: list[Row]) -> bool:
-    """Whether the first two columns share their names, or pair each query with each reference."""
+    """Tell whether the first two columns share names, or pair each query with each reference."""
     if not (_mostly(rows, 0) and _mostly(rows, 1)):
         return False
     first = {row.start[0] for row in rows}
@@ -105,7 +105,7 @@ def _names_pairs(rows: list[Row]) -> bool:
 
 
 def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
-    """Further columns, such as Mash's p-values, are allowed where the first two name pairs."""
+    """Read a list of pairs. Extra columns, such as Mash's p-values, need pairs that are named."""
     if any(len(row.values) < 3 for row in rows):
         return None
     if any(row.length > 3 for row in rows) and not _names_pairs(rows):
@@ -140,7 +140,7 @@ def _as_condensed(rows: list[Row]) -> Matrix | None:
 
 
 def _joined_by_count(lines: list[Line], fixed: bool, wanted: Callable[[int], int]) -> list[Line]:
-    """Row i goes on over further lines until it has `wanted(i)` cells after its name."""
+    """Join wrapped lines until row i has `wanted(i)` cells after its name."""
     joined: list[Line] = []
     for number, (text,) in lines:
         if joined and len(joined[-1].cells) <= wanted(len(joined) - 1):
@@ -154,7 +154,7 @@ def _joined_by_count(lines: list[Line], fixed: bool, wanted: Callable[[int], int
 
 
 def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> Iterator[list[Row]]:
-    """With wrapped lines joined, for each shape: names as words, then as ten characters."""
+    """Yield each way to join wrapped lines, with names as words and then as ten characters."""
     lines = [Line(row.line, [raw[row.line - 1]]) for row in rows]
     shapes: list[Callable[[int], int]] = [
         lambda i: n,
@@ -172,15 +172,16 @@ def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> I
 
 
 def _is_plain_triangle(rows: list[Row]) -> bool:
-    """Rows of 1, 2, 3, ... numbers. In PHYLIP, the second row of a triangle is only a name."""
+    """Tell whether the rows hold 1, 2, 3, ... numbers. PHYLIP's second row would be only a name."""
     if any(row.words or row.length != count for count, row in enumerate(rows, 1)):
         return False
-    # With names that are numbers, and a diagonal, it has the same lengths but ends in zeros.
+    # A PHYLIP triangle with numeric names and a diagonal has the same lengths, but its rows end in
+    # 0.
     return any(row.values[row.length - 1] for row in rows[1:])
 
 
 def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> Matrix | None:
-    """A line with the number of points, then a labelled row for each."""
+    """Read PHYLIP's format: a line with the number of points, then a labelled row for each."""
     top, body = rows[0], rows[1:]
     if top.length != 1 or not top.start[0].isdecimal() or all(row.length < 2 for row in body):
         return None
@@ -190,7 +191,8 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
     fault = None
 
     def readings() -> Iterator[list[Row]]:
-        # "Strain 1" reads as a name and a number, and a number that ends a row is no diagonal.
+        # "Strain 1" splits into a name and a number, so a valid shape must also have a zero
+        # diagonal.
         shape = find_shape(body, 1) if len(body) == n else None
         if shape is not None and not lacks_a_row(body, 1, shape):
             yield body
@@ -211,7 +213,7 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
 
 
 def _interpret(rows: list[Row], header: bool | None) -> Matrix | None:
-    # Three numbered pairs look like a 3 x 3 matrix, but not like one with a constant diagonal.
+    # Three numbered pairs look like a 3 x 3 matrix, except that their diagonal is not constant.
     three = len(rows) == 3 and all(len(row.values) == 3 and not row.words for row in rows)
     uneven = three and len({row.values[i] for i, row in enumerate(rows)}) > 1
     if (uneven or _mostly(rows[1:] or rows, 1)) and (found := _as_pairs(rows, header)):
@@ -225,7 +227,7 @@ def label_file_of(matrix: Path) -> Path:
 
 
 def _sidecar_labels(source: Source, n: int) -> list[str] | None:
-    """PLINK's labels are a family, and an individual who is unique within it."""
+    """Read PLINK's labels, each of which is a family and an individual within it."""
     if source.path is None:
         return None
     path = label_file_of(source.path)
@@ -255,7 +257,8 @@ def _read_rows(
     comments = []
     with source.text(encoding) as stream:
         for line in splitting.split(stream, delimiter):
-            if not rows and len(line.cells) == 2 and not line.cells[0]:  # mothur indents its count
+            # Mothur indents the number of points.
+            if not rows and len(line.cells) == 2 and not line.cells[0]:
                 del line.cells[0]
             near_top = len(rows) <= _MOST_TITLE_LINES
             row = parse_row(line, decimal, len(line.cells) if near_top else 3)
@@ -269,7 +272,7 @@ def _read_rows(
 
 
 def _is_title(rows: list[Row], delimiter: str) -> bool:
-    """A header must never pass for a title: it could put the columns in another order."""
+    """Tell a title from a header. Skipping a header could put the columns in the wrong order."""
     top = rows[0]
     labels = {row.start[0] for row in rows[1:]}
     names_rows = 2 * len(labels.intersection(top.start)) > len(labels)

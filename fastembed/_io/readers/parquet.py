@@ -1,4 +1,4 @@
-"""Parquet files and folders. Vectors go from Arrow's buffers to an array, a batch at a time."""
+"""Read Parquet files and folders. Vectors are copied from Arrow's buffers one batch at a time."""
 
 import re
 from collections.abc import Iterable
@@ -27,28 +27,30 @@ pa = require("pyarrow", "files")
 pq = require("pyarrow.parquet", "files")
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
-_BATCH_NUMBERS = 1 << 18  # so that a batch is copied while it is in cache
+# A batch of this many numbers is copied while it is still in the CPU cache.
+_BATCH_NUMBERS = 1 << 18
 _PART_BYTES = 1 << 26
-_NULL_KEY = "__HIVE_DEFAULT_PARTITION__"  # as Arrow, Spark and Hive name the folder of a null
+# Arrow, Spark and Hive give this name to the folder of a null key.
+_NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 Keys = dict[str, str | None]
 
 
 class Part(NamedTuple):
-    """Some consecutive row groups of one file."""
+    """A run of consecutive row groups in one file."""
 
     place: Any  # a path, or the file's bytes
     groups: list[int]
     first_row: int
     rows: int
-    keys: Keys  # the columns that its folders' names give, as in year=2020
+    keys: Keys  # These columns come from the names of its folders, as in year=2020.
 
     def open(self) -> Any:
         return pq.ParquetFile(self.place, pre_buffer=False, buffer_size=1 << 20)
 
 
 def _natural(path: Path) -> list[list[Any]]:
-    """The key by which part.2 comes before part.10."""
+    """Return a sort key under which part.2 comes before part.10."""
     return [
         [int(piece) if at % 2 else piece for at, piece in enumerate(re.split("([0-9]+)", name))]
         for name in path.parts
@@ -56,7 +58,9 @@ def _natural(path: Path) -> list[list[Any]]:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Names that start with _ or . hold no data, by the custom of Spark and Arrow."""
+    """List the data files. By the convention of Spark and Arrow, names starting with _ or . are
+    not.
+    """
     found = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
     data = [path for path in found if not any(name[0] in "_." for name in path.parts)]
     return [folder / path for path in sorted(data, key=_natural)]
@@ -82,7 +86,7 @@ def _holds_bytes(kind: Any) -> bool:
 
 
 class Dataset:
-    """The parts of a file or folder, and the columns that they share, with any index first."""
+    """The parts of a file or folder and their common columns, with any index first."""
 
     def __init__(self, path: Path | Source) -> None:
         self.parts: list[Part] = []
@@ -136,7 +140,7 @@ class Dataset:
         index = from_pandas.get("index_columns", [])
         stored = [schema.field(name) for name in index if name in schema.names]
         others = [field for field in schema if field not in stored]
-        # An index without a name that holds whole numbers only counts the rows.
+        # An unnamed index of integers only numbers the rows.
         if len(stored) == 1 and _UNNAMED_INDEX.fullmatch(stored[0].name):
             stored = [] if pa.types.is_integer(stored[0].type) else stored
         self._range = next(
@@ -153,7 +157,7 @@ class Dataset:
         self.named_index = [f.name for f in stored if not _UNNAMED_INDEX.fullmatch(f.name)]
 
     def _counted(self) -> range:
-        """pandas stores a range of numbers as its ends."""
+        """Return the RangeIndex, of which pandas stores only the start, stop and step."""
         assert self._range is not None
         return range(self._range["start"], self._range["stop"], self._range["step"])
 
@@ -161,7 +165,7 @@ class Dataset:
         return [ROW_NAMES if _UNNAMED_INDEX.fullmatch(f.name) else f.name for f in self.fields]
 
     def arrow_columns(self, part: Part, positions: list[int], most: int | None = None) -> Any:
-        """A table of these columns, in the types that all parts share."""
+        """Read these columns of a part, cast to the types that all parts share."""
         fields = [self.fields[c] for c in positions]
         rows = min(part.rows, most or part.rows)
         with part.open() as file:
@@ -191,7 +195,7 @@ class Dataset:
         return table
 
     def frame(self, parts: list[Part], positions: list[int], most: int | None = None) -> Any:
-        """Its columns are named by their positions."""
+        """Read columns into a DataFrame in which they are named by their positions."""
         tables = []
         with as_damage("Parquet"):
             for part in parts:
@@ -202,7 +206,10 @@ class Dataset:
         return frame.set_axis(positions, axis=1)
 
     def text(self, position: int) -> Array:
-        """A carried column. Arrow spells words and whole numbers many times faster than pandas."""
+        """Read a carried column as text.
+
+        Arrow converts strings and integers much faster than pandas.
+        """
         kind = self.fields[position].type
         if not (pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string())):
             return as_text(self.frame(self.parts, [position])[position])
@@ -217,7 +224,8 @@ class Dataset:
         head = self.head(list(range(len(self.fields))))
         columns = survey_frame(head.set_axis(self.names(), axis=1), self.index)
         for c, field in enumerate(self.fields):
-            if c in columns.vectors and _lists_text(field.type):  # codes, though they are digits
+            # Lists of strings are codes, even if they are digits.
+            if c in columns.vectors and _lists_text(field.type):
                 del columns.vectors[c]
                 columns.add_text(c, as_text(head[c]).tolist())
             if self._holds_floats(c) and c not in columns.vectors and head[c].isna().all():
@@ -232,7 +240,9 @@ class Dataset:
         return _is_list(kind) and pa.types.is_floating(kind.value_type)
 
     def _fill(self, part: Part, position: int, features: Features, out: Array) -> None:
-        """`out` holds the rows of `features`, of which this part's are some."""
+        """Copy the vectors of one part into their rows of `out`, which covers all rows of
+        `features`.
+        """
         name = self.fields[position].name
         row = part.first_row - features.first_row
         stop = row + part.rows
@@ -259,7 +269,7 @@ class Dataset:
         return out
 
     def load(self, parts: list[Part], positions: list[int], features: Features) -> dict[int, Any]:
-        """A Series for each column, but an array for each that holds lists of numbers."""
+        """Return a Series for each column, or an array for a column that holds lists of numbers."""
         vectors = features.columns.vectors
         lists = {c for c in positions if c in vectors and _is_list(self.fields[c].type)}
         others = sorted(set(positions) - lists)

@@ -1,4 +1,4 @@
-"""Sparse matrices in text: Matrix Market, a 10x Genomics folder, and libsvm."""
+"""Read sparse matrices from text: Matrix Market, a 10x Genomics folder, and libsvm."""
 
 import io
 import re
@@ -25,7 +25,7 @@ _WHOLE_FIELD = re.compile(rb"(?i)\A(\S++\s++\S++\s++\S++\s++)(?:unsigned-)?integ
 
 
 def _check_entries(content: bytes, layout: str, field: str) -> None:
-    """SciPy reads as much of a line as it can and drops the rest, so that 1,5 would be 1."""
+    """Refuse malformed entries, since SciPy ignores the rest of a line and would read 1,5 as 1."""
     indices = 2 if layout == "coordinate" else 0
     values = {"pattern": 0, "complex": 2}.get(field, 1)
     entry = rb"[ \t]++".join([_WHOLE] * indices + [_REAL] * values)
@@ -47,7 +47,7 @@ def _matrix_market(source: Source) -> Any:
     content = source.head(-1)
     if (encoding := source.guess_encoding() or "utf-8") != "utf-8":
         content = content.decode(encoding, "replace").encode()
-    # SciPy's parser can run past the end of a last line that is not closed.
+    # SciPy's parser can read past the end of a last line that has no newline.
     content += b"" if content.endswith(b"\n") else b"\n"
     with as_damage("Matrix Market"):
         rows, columns, entries, layout, field, _ = mminfo(io.BytesIO(content))
@@ -90,7 +90,7 @@ def _listed(matrix: Path, count: int, *stems: str) -> list[list[str]]:
 
 
 def read_tenx(folder: Path, options: Options) -> Table:
-    """The file has a row for each gene, and the table one for each cell."""
+    """Read a 10x folder, and transpose its matrix from genes by cells to cells by genes."""
     matrices = tenx_matrices(folder)
     if len({path.name.removesuffix(".gz") for path in matrices}) > 1:
         raise FileProblem(
@@ -125,7 +125,7 @@ def _parse_libsvm(source: Source, encoding: str, options: Options) -> Table:
                 comments += [number] if "#" in line else []
                 continue
             label, *rest = written
-            if ":" in label:  # a row that has none of several labels
+            if ":" in label:  # In a multi-label file, this row has no label.
                 label, rest = "", [label, *rest]
             labels.append(label)
             body.write(" ".join(["0", *rest, "\n"]).encode())

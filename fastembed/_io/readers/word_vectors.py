@@ -1,4 +1,4 @@
-"""The text format of word2vec and fastText: a line of two counts, then a word and its vector."""
+"""Read the text format of word2vec and fastText: two counts, then a word and a vector per line."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def _parse(source: Source, encoding: str, options: Options) -> Table:
         for number, line in enumerate(stream, 2):
             if not line.strip(" \t\n\x1a"):
                 continue
-            # From the right, since a word may hold a space, or be one.
+            # The line is split from the right, since a word may contain a space or be one.
             word, *written = line.replace("\t", " ").rstrip(" \n").rsplit(" ", width)
             if len(written) < width or (" " in word and cells.is_number(word.rpartition(" ")[2])):
                 raise FileProblem(

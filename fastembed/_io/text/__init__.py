@@ -1,1 +1,1 @@
-"""The parts of reading text: splitting lines, cells, headers and the layouts of matrices."""
+"""Parse text: split its lines into cells, find its header, and recognise matrix layouts."""

@@ -1,4 +1,4 @@
-"""Cells into numbers."""
+"""Convert the text of cells to numbers."""
 
 import contextlib
 import itertools
@@ -14,7 +14,7 @@ from ..problems import FileProblem, quoted
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "?", "<na>"})
 FLAGS = {"true": "1", "false": "0"}
-_LONGEST_NUMBER = 400  # characters, which bounds the time of the patterns below
+_LONGEST_NUMBER = 400  # This limit on characters bounds the time that the patterns below can take.
 _PLAIN = re.compile(
     r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|[+-]?inf(inity)?", re.ASCII | re.IGNORECASE
 )
@@ -31,7 +31,7 @@ _DOTTED_DATE = re.compile(r"\d+\.\d+\.\d+")
 
 
 def to_number(cell: str, decimal: str) -> float | None:
-    """None unless the cell is a number, with or without separators between its thousands."""
+    """Parse a number, with or without thousands separators. Return None for anything else."""
     cell = cell.strip().replace("\u2212", "-")
     if len(cell) > _LONGEST_NUMBER:
         return None
@@ -44,8 +44,8 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 
 def to_numbers(row: list[str], decimal: str) -> Any:
-    """An array, with NaN for each cell that is not a number."""
-    if decimal == "." and "_" not in "".join(row):  # Python would read 1_0 as 10
+    """Convert cells to an array, with NaN for each cell that is not a number."""
+    if decimal == "." and "_" not in "".join(row):  # Python would read 1_0 as 10.
         with contextlib.suppress(ValueError):
             return np.array(row, np.float64)
     return np.array([to_number(cell, decimal) for cell in row], np.float64)
@@ -56,23 +56,23 @@ def is_missing(cell: str) -> bool:
 
 
 def to_category(cell: str) -> str | None:
-    """None for a gap. "None" is an answer like any other."""
+    """Return the category, or None for a missing value. The word "None" is a valid category."""
     return None if is_missing(cell) and cell.lower() != "none" else cell
 
 
 def are_flags(known: list[str]) -> bool:
-    """A stray cell must not turn such a column into text, but be reported."""
+    """Tell whether most cells are true or false. A stray cell is reported later as an error."""
     count = sum(cell.lower() in FLAGS for cell in known)
     return count > 0 and 4 * count >= 3 * len(known)
 
 
 def is_number(cell: str) -> bool:
-    """In either convention."""
+    """Tell whether a cell is a number with either a decimal point or a decimal comma."""
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 
 def is_numberlike(cell: str) -> bool:
-    """Also an amount such as $5 or 12%, which must be reported and not taken for a name."""
+    """Also accept amounts such as $5 or 12%, so that they are reported and not taken for names."""
     if len(cell) > _LONGEST_NUMBER:
         return False
     return is_number(cell) or bool(_DECORATED.fullmatch(cell) and not _DOTTED_DATE.match(cell))

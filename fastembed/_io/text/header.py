@@ -1,4 +1,4 @@
-"""Where the titles and the header of a table of features end, and its data begin."""
+"""Find where the titles and the header of a table of features end, and its data begin."""
 
 import numpy as np
 
@@ -10,19 +10,19 @@ from .splitting import Line, filled
 
 
 def _is_text_row(row: Line, numeric: list[int]) -> bool:
-    """A title, comment or header: no numbers to speak of where the other rows have them."""
+    """Tell whether a row has mostly words in the numeric columns, as a title or a header does."""
     there = [row.cells[c] for c in numeric if c < len(row.cells) and row.cells[c]]
     words = sum(not cells.is_numberlike(cell) and not cells.is_missing(cell) for cell in there)
     return not there or 2 * words > len(there) or (row.cells[0].startswith("#") and 0 in numeric)
 
 
 def _numbers_are_names(first: Line, rest: list[Line], numeric: list[int], width: int) -> bool:
-    """Whether a first row of numbers, such as years or pandas's 0, 1, 2, is a header."""
+    """Tell whether a first row of numbers, such as years or pandas's 0, 1, 2, is a header."""
     if not rest or len(first.cells) > width:
         return False
     rows_are_named = 0 not in numeric and all(row.cells[0] for row in rest)
     rows_are_numbered = all(row.cells[0].isdigit() for row in rest)
-    if len(first.cells) == width - 1 > 1:  # R leaves out the corner
+    if len(first.cells) == width - 1 > 1:  # R omits the header cell above the row names.
         return rows_are_named or (rows_are_numbered and all(map(str.isdigit, first.cells)))
     corner = first.cells[0]
     if names_rows(corner) and (corner or rows_are_named or rows_are_numbered):
@@ -31,7 +31,7 @@ def _numbers_are_names(first: Line, rest: list[Line], numeric: list[int], width:
 
 
 def _counts_columns(first: Line, rest: list[Line], numeric: list[int]) -> bool:
-    """0, 1, 2 above fractions is a header. Other evenly rising numbers may be, so the user says."""
+    """Take 0, 1, 2 above fractions for a header. Ask the user about other arithmetic sequences."""
     values = [first.cells[c] for c in numeric if c < len(first.cells)]
     if len(values) < 2 or not all(value.isascii() and value.isdigit() for value in values):
         return False
@@ -59,7 +59,7 @@ def _is_title(row: Line, numeric: list[int], width: int) -> bool:
 
 
 def _uncommented(names: list[str], width: int) -> list[str]:
-    """A header may be written as a comment, as numpy.savetxt does."""
+    """Strip the comment mark from a header, which numpy.savetxt writes as a comment."""
     if names[0] == "#":
         return names[1:] if len(names) == width + 1 else names
     return [names[0].lstrip("# "), *names[1:]]
@@ -68,7 +68,7 @@ def _uncommented(names: list[str], width: int) -> list[str]:
 def split_header(
     rows: list[Line], numeric: list[int], width: int, wanted: bool | None
 ) -> tuple[list[Line], list[str] | None, list[Line]]:
-    """The rows above the table, the header's cells, and the data."""
+    """Return the rows above the table, the cells of the header, and the rows of data."""
     start = len(rows)
     headers = []
     for position, row in enumerate(rows):
@@ -79,7 +79,8 @@ def split_header(
             break
         headers.append(position)
     if len(headers) > 1 and filled(rows[headers[-2]]) == filled(rows[headers[-1]]) > 1:
-        # Two full rows of text: the second may be data gone wrong, so it is reported as such.
+        # The second of two full rows of text may be damaged data, so it is read as data and
+        # reported.
         start = headers[-2] + 1
     above, data = rows[:start], rows[start:]
     if wanted is False or not data:

@@ -1,4 +1,4 @@
-"""The layout of a text table of features, worked out from its first lines."""
+"""Infer the layout of a text table of features from its first lines."""
 
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from . import cells, splitting
 from .header import split_header
 from .splitting import Line, filled
 
-_MOST_ROWS = 5000  # that are looked at
-_MOST_LEVELS = 12  # of answers such as 0, 1, 2 and 3+
+_MOST_ROWS = 5000  # The layout is inferred from at most this many rows.
+_MOST_LEVELS = 12  # A column of answers such as 0, 1, 2 and 3+ has at most this many levels.
 
 
 class Layout(NamedTuple):
@@ -23,8 +23,8 @@ class Layout(NamedTuple):
     first_line: int
     columns: Columns
     roles: Roles
-    spaced: bool  # delimiters are followed by spaces
-    odd_quotes: bool  # some quotation marks are plain characters, which pandas would misread
+    spaced: bool  # Delimiters are followed by spaces.
+    odd_quotes: bool  # Some quotation marks are literal characters, which pandas would misread.
 
 
 def _known(rows: list[Line], column: int) -> list[str]:
@@ -33,7 +33,7 @@ def _known(rows: list[Line], column: int) -> list[str]:
 
 
 def _numeric_columns(rows: list[Line], width: int) -> list[int]:
-    """A few bad cells must not turn a column into text, so a third of numbers is enough."""
+    """Return the columns in which over a third of the cells are numbers, to tolerate bad cells."""
     found = []
     for column in range(width):
         known = _known(rows, column)
@@ -46,7 +46,7 @@ def _numeric_columns(rows: list[Line], width: int) -> list[int]:
 
 
 def _stand_ins(rows: list[Line], width: int) -> tuple[list[Line], set[int], dict[int, int]]:
-    """The rows with a number for each flag and vector, and the columns that hold those."""
+    """Replace each boolean and vector by a number. Also return the columns that hold those."""
     body = [row for row in rows if len(row.cells) == width]
     body = body[1:] or body
     flags = set()
@@ -69,12 +69,13 @@ def _stand_ins(rows: list[Line], width: int) -> tuple[list[Line], set[int], dict
 
 
 def _column_names(header: list[str] | None, data: list[Line], width: int) -> list[str]:
-    """One for each cell of the widest row, after checking that no row has more than it should.
+    """Return a name for each cell of the widest row, and refuse a row with too many cells.
 
-    The first is empty if the header leaves it so.
+    The first name is empty if the header leaves it so.
     """
     used = min(max(map(filled, data)), width)
-    if header is not None and len(header) == width - 1 and used == width:  # R leaves out the corner
+    # R omits the header cell above the row names.
+    if header is not None and len(header) == width - 1 and used == width:
         header = ["", *header]
     expected = len(header) if header is not None and len(header) < used else width
     for row in data:
@@ -85,7 +86,9 @@ def _column_names(header: list[str] | None, data: list[Line], width: int) -> lis
 
 
 def _refuse_split_vectors(rows: list[Line]) -> None:
-    """Their ends would pass for text, and the numbers between them for all the features."""
+    """Refuse vectors that the delimiter splits, which would silently lose their first and last
+    items.
+    """
     broken = [row for row in rows if sum(bool(PIECE.fullmatch(cell)) for cell in row.cells) > 1]
     if 2 * len(broken) >= len(rows):
         raise FileProblem(
@@ -108,7 +111,7 @@ def _header_and_data(
     numeric = _numeric_columns(typical[1:] or typical, width)
     if numeric:
         above, header, data = split_header(rows, numeric, width, options.header)
-    else:  # nothing tells a header from categories, and most tables have one
+    else:  # A header cannot be told from categories, and most tables have one.
         start = rows.index(typical[0])
         above, header, data = rows[:start], None, rows[start:]
         if options.header is not False:
@@ -158,7 +161,7 @@ def survey(lines: list[str], options: Options) -> Layout:
 
 
 def is_comment(row: Any, among_numbers: bool = True) -> bool:
-    """In a table without numbers, a row that fills its second cell is data."""
+    """Tell whether a row is a comment. In a table without numbers, one with two cells is data."""
     if not row[0].startswith("#") or cells.is_missing(row[0]):
         return False
     if not among_numbers:

@@ -1,10 +1,11 @@
-"""Rows of a distance file, and the square or triangle that they fill."""
+"""The rows of a distance file, and the square or triangle that they fill."""
 
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._types import Matrix
 from ..problems import FileProblem, quoted
 from . import cells
 from .splitting import Line
@@ -12,18 +13,18 @@ from .splitting import Line
 
 class Row(NamedTuple):
     line: int
-    values: Any  # NaN where the cell is no number
-    words: dict[int, str]  # the cells that are neither numbers nor missing
-    start: list[str]  # only the first few cells stay as text, to spare memory
+    values: Any  # It is NaN where the cell is not a number.
+    words: dict[int, str]  # These cells are neither numbers nor missing values.
+    start: list[str]  # Only the first few cells are kept as text, to save memory.
 
     @property
     def length(self) -> int:
-        """Without the empty cells at the end."""
+        """Return the number of cells, not counting empty ones at the end."""
         known = np.flatnonzero(~np.isnan(self.values))
         return max(known[-1] + 1 if len(known) else 0, max(self.words, default=-1) + 1)
 
     def is_text(self, first: int = 0) -> bool:
-        """Whether words outnumber numbers, from column `first` on."""
+        """Tell whether words outnumber numbers, from column `first` on."""
         return sum(c >= first for c in self.words) > np.isfinite(self.values[first:]).sum()
 
     def numbers(self, first: int, index: int, stop: int | None = None) -> Any:
@@ -49,12 +50,13 @@ def parse_row(line: Line, decimal: str, keep: int) -> Row:
 
 
 class Shape(NamedTuple):
-    side: str  # "square", "lower" or "upper"; a triangle padded with empty cells is a square
-    gap: int  # 1 if the diagonal is left out
+    # This is "square", "lower" or "upper". A triangle padded with empty cells counts as square.
+    side: str
+    gap: int  # It is 1 if the diagonal is omitted, and 0 otherwise.
 
 
 def find_shape(rows: list[Row], first: int) -> Shape | None:
-    """How the cells from column `first` on fill a matrix."""
+    """Return the shape that the cells from column `first` on form, or None if they form none."""
     m = len(rows)
     order = np.arange(len(rows))
     written = np.array([len(row.values) for row in rows]) - first
@@ -71,7 +73,7 @@ def find_shape(rows: list[Row], first: int) -> Shape | None:
 
 
 def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
-    """A triangle without its diagonal may omit its empty row. Its edge is then no diagonal."""
+    """Tell whether a triangle omits its diagonal and its empty row, judging by its edge."""
     if shape.side == "square" or shape.gap:
         return False
     if shape.side == "lower":
@@ -83,7 +85,7 @@ def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
 
 def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Any:
     n, gap = len(rows) + short, shape.gap + short
-    top = 1 if short and shape.side == "lower" else 0  # the omitted row is then the first
+    top = 1 if short and shape.side == "lower" else 0  # The omitted row is then the first.
     D = np.full((n, n), np.nan)
     for i, row in enumerate(rows):
         at = i + gap if shape.side == "upper" else 0
@@ -92,8 +94,8 @@ def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Any:
     return D
 
 
-def mirrored(D: Any) -> Any:
-    """A matrix of which one triangle is blank or all zeros, completed from the other."""
+def mirrored(D: Matrix) -> Any:
+    """Complete a matrix by symmetry if one of its triangles is blank or all zeros."""
     for side in (D, D.T):
         if not any(np.nan_to_num(side[i, i + 1 :]).any() for i in range(len(D))):
             if np.nan_to_num(np.tril(side, -1)).any():
@@ -103,7 +105,7 @@ def mirrored(D: Any) -> Any:
 
 
 def _as_r_spells(name: str) -> str:
-    """R rewrites column names: "7-Up" becomes "X7.Up"."""
+    """Normalise a name as R does with column names, where "7-Up" becomes "X7.Up"."""
     return re.sub(r"^X(?=[\d.])", "", re.sub(r"[^\w.]", ".", name))
 
 
@@ -112,8 +114,8 @@ def _are_numbered(names: list[str]) -> bool:
     return any(names == [f"{text}{i + first}" for i in range(len(names))] for text, first in styles)
 
 
-def match_columns(D: Any, rows: list[str], columns: list[str]) -> Any:
-    """The matrix with its columns in the order of its rows."""
+def match_columns(D: Matrix, rows: list[str], columns: list[str]) -> Any:
+    """Reorder the columns of a matrix to match the labels of its rows."""
     for spell in (str, _as_r_spells, str.casefold):
         wanted, given = list(map(spell, rows)), list(map(spell, columns))
         if wanted == given:

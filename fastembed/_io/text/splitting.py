@@ -1,7 +1,7 @@
-"""Text into rows of cells: quotation marks, and the choice of a delimiter.
+"""Split text into rows of cells, handling quotation marks and choosing a delimiter.
 
-The csv module takes any quotation mark at the start of a cell to open a quoted one. In files of
-words and titles it is often just a character, and would then swallow the rows that follow.
+The csv module assumes that a quotation mark at the start of a cell opens a quoted cell. In files of
+words and titles it is often a literal character, and the module would swallow the next rows.
 """
 
 import re
@@ -18,7 +18,7 @@ _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "comma": ","
 _SAMPLE_ROWS = 20
 _SAMPLE_CHARACTERS = 30_000
 _MOST_SAMPLE_LINES = 20_000
-# Inside quotation marks, another is doubled or, as R's write.table has it, follows a backslash.
+# Inside a quoted cell, a quotation mark is doubled or, in R's write.table, follows a backslash.
 _DOUBLED = r'"((?:[^"]++|"")*+)'
 _ESCAPED = r'"((?:[^"\\]++|\\"|\\)*+)'
 _STILL_OPEN = re.compile(rf"{_DOUBLED}\Z|{_ESCAPED}\Z")
@@ -26,7 +26,7 @@ _SPANS_LINES = re.compile(r'(?<![^\n,;\t|])"(?:[^"\n]++|"")*+\n(?:[^"]++|"")*+"(
 
 
 class Line(NamedTuple):
-    number: int  # from 1, of the line on which the row starts
+    number: int  # This is the line on which the row starts, counted from 1.
     cells: list[str]
 
 
@@ -45,7 +45,7 @@ class _Splitter:
         )
 
     def _peek(self, count: int) -> str | None:
-        """The line that comes so many after the next."""
+        """Return the line `count` lines after the next one, without consuming it."""
         while len(self._ahead) <= count:
             if (line := next(self._lines, None)) is None:
                 return None
@@ -58,21 +58,23 @@ class _Splitter:
         return text.split(self._delimiter)
 
     def _quoted(self, text: str, at: int) -> tuple[str, int] | None:
-        """A well-formed quoted cell that starts here, and where it ends."""
+        """Return the well-formed quoted cell that starts at `at` and its end, or None."""
         for pattern, inner_mark in self._quotings:
             if found := pattern.match(text, at):
                 return found[1].replace(inner_mark, '"'), found.end()
         return None
 
     def _is_followed_by_a_row(self, line: str) -> bool:
-        """Whether the next line has as many cells as this one, and numbers where it has them."""
+        """Tell whether the next line has as many cells as this one, with numbers in the same
+        columns.
+        """
         own = self._plain(line)
         other = self._plain(self._peek(0) or self._peek(1) or "")
         matches = [is_number(b) or is_missing(b) for a, b in zip(own[:50], other) if is_number(a)]
         return len(own) == len(other) and 2 * sum(matches) > len(matches)
 
     def _continued(self, text: str, at: int) -> str:
-        """The text with the further lines of the quoted cell that opens here, if it is one."""
+        """Append further lines to the text if a quoted cell that spans them opens at `at`."""
         if not _STILL_OPEN.match(text, at):
             return text
         if not text.startswith('"[', at) and self._is_followed_by_a_row(text):
@@ -102,7 +104,7 @@ class _Splitter:
                 text = self._continued(text, at)
                 quoted = self._quoted(text, at)
             end = self._end.search(text, quoted[1] if quoted else at)
-            assert end is not None  # the end of the text counts
+            assert end is not None  # The pattern also matches the end of the text.
             cells.append(quoted[0] if quoted else text[at : end.start()])
             if not end[0]:
                 return cells
@@ -115,12 +117,12 @@ class _Splitter:
             self._count += 1
             start = self._count
             cells = [cell.strip() for cell in self._cells(self._ahead.popleft())]
-            if any(cells) and cells != ["\x1a"]:  # DOS's end-of-file mark
+            if any(cells) and cells != ["\x1a"]:  # \x1a is the end-of-file mark of DOS.
                 yield Line(start, cells)
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[Line]:
-    """The rows that are not blank, with their cells stripped."""
+    """Yield the rows that are not blank, with their cells stripped."""
     return iter(_Splitter(lines, delimiter))
 
 
@@ -129,12 +131,12 @@ def filled(row: Line) -> int:
 
 
 def usual_width(rows: list[Line]) -> int:
-    """The commonest number of cells; of equally common ones, the one that comes last."""
+    """Return the most common number of cells. A tie goes to the width that occurs last."""
     return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
 
 
 def sample_lines(stream: Iterable[str]) -> list[str]:
-    """The first few hundred rows, or fewer of very long ones. A quoted cell is not cut."""
+    """Return the first few hundred lines, or fewer long ones, without cutting a quoted cell."""
     lines: list[str] = []
     size = rows = marks = 0
     for line in stream:
@@ -162,15 +164,15 @@ def choose_delimiter(lines: list[str], given: str | None) -> str:
                 f"The delimiter must be one character, 'tab' or 'space'; got {given!r}."
             )
         return given
-    if hint := re.fullmatch(r'"?sep=(.)"?\n?', lines[0]):  # Excel's
+    if hint := re.fullmatch(r'"?sep=(.)"?\n?', lines[0]):  # Excel writes this line.
         return hint[1]
-    # The commas and spaces in vectors and paragraphs say nothing of the table's own delimiter.
+    # Commas and spaces inside vectors and quoted text say nothing about the delimiter.
     text, vectors = IN_TEXT.subn("0", "".join(lines))
     return _likeliest_delimiter(_SPANS_LINES.sub("text", text).split("\n"), vectors > 1)
 
 
 def _likeliest_delimiter(lines: list[str], has_vectors: bool) -> str:
-    """Each candidate that splits most rows is scored by the share of numbers among its cells."""
+    """Among delimiters that split most rows, choose by the share of cells that become numbers."""
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
     body = [line[:4000] for line in lines[-60:]]
     shares = {}
@@ -184,7 +186,7 @@ def _likeliest_delimiter(lines: list[str], has_vectors: bool) -> str:
                 fit_the_first_line.add(delimiter)
     best = max(shares.values(), default=0)
     tabs_and_spaces = "\t" in shares and any(re.search(r"\d\.\d+ +\d+\.\d", line) for line in body)
-    # A rarer delimiter is there on purpose, unless it leaves most numbers unsplit.
+    # A rarer delimiter is probably deliberate, unless it leaves most numbers unsplit.
     for delimiter, share in shares.items():
         mixed_tabs = delimiter == "\t" and tabs_and_spaces
         decimal_commas = delimiter == "," and share < shares.get(WHITESPACE, 0)

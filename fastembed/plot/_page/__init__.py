@@ -36,7 +36,7 @@ class Page:
         return f"<a page of {len(self._html) / 1e6:.1f} MB; save(path) writes it>"
 
     def _repr_html_(self) -> str:
-        # In a frame of its own, the page and the notebook keep their styles and scripts apart.
+        # An iframe keeps the styles and scripts of the page and the notebook apart.
         return (
             '<iframe sandbox="allow-scripts allow-downloads" title="map" '
             f'style="width: 100%; height: 640px; border: 0" srcdoc="{html.escape(self._html)}">'

@@ -1,7 +1,8 @@
-"""What a page holds, packed as content.js unpacks it.
+"""Pack the data of a page, in the format that content.js unpacks.
 
-The format is gzip of: the arrays, each padded to four bytes; a JSON header that refers to them; and
-the header's offset. As base 64, no text in it can close the element that holds it.
+The format is the gzip of three things: the arrays, each padded to four bytes; a JSON header that
+refers to them; and the header's offset. It is encoded in base 64, so no text in it can close the
+HTML element that holds it.
 """
 
 import base64
@@ -15,8 +16,8 @@ import pandas as pd
 from ..._runtime.messages import shortened
 from ..._types import Array
 
-_MOST_CLASSES = 20  # more whole numbers than these are amounts
-_MOST_CHARACTERS = 60_000_000  # of all cells
+_MOST_CLASSES = 20  # A column with more distinct integers than this is treated as a quantity.
+_MOST_CHARACTERS = 60_000_000  # This limit is on all cells together.
 _SHORTEST_CELL = 12
 _LEVELS_PER_CHANNEL = 8
 _MOST_COLOURS = 80
@@ -41,11 +42,11 @@ def narrowest(codes: Array) -> Array:
 
 
 def places(Y: Array, rng: np.random.Generator) -> dict[str, Any]:
-    """Centred and at most 1 in size, so that float32 resolves a map in any unit."""
+    """Centre the map and scale it to at most 1, so that float32 resolves it in any unit."""
     centre = Y.min(axis=0) / 2 + Y.max(axis=0) / 2
     unit = float(abs(Y - centre).max()) or 1.0
     axes = list(((Y - centre) / unit).T)
-    if len(axes) == 1:  # a line is spread out, so that its points can be told apart
+    if len(axes) == 1:  # A 1-D map gets vertical jitter, so that its points can be told apart.
         axes.append(rng.uniform(-0.2, 0.2, len(Y)))
     return {
         "n": len(Y),
@@ -68,7 +69,7 @@ def _are_amounts(levels: list[str]) -> bool:
 
 
 def column(name: str, cells: Array) -> dict[str, Any]:
-    """Its distinct cells, and each row's among them unless all differ."""
+    """Encode a column as its distinct values and, unless all differ, a code for each row."""
     codes, distinct = pd.factorize(cells)
     levels = [str(level) for level in distinct]
     if (codes < 0).any():
@@ -80,7 +81,7 @@ def column(name: str, cells: Array) -> dict[str, Any]:
 
 
 def shorten(columns: list[dict[str, Any]]) -> int | None:
-    """Cut the longest cells until all fit a page. Returns their length, if any were cut."""
+    """Truncate the longest cells until all fit on a page. Return the length cut to, or None."""
     lengths = np.array([len(level) for each in columns for level in each["levels"]], np.int64)
     if lengths.sum() <= _MOST_CHARACTERS:
         return None
@@ -94,7 +95,7 @@ def shorten(columns: list[dict[str, Any]]) -> int | None:
 
 
 def palette(rgb: Array) -> dict[str, Any]:
-    """A few dozen colours that stand for these, of which each channel runs from 0 to 1."""
+    """Quantise RGB values between 0 and 1 to a palette of a few dozen colours."""
     steps = np.minimum(rgb * _LEVELS_PER_CHANNEL, _LEVELS_PER_CHANNEL - 1).astype(int)
     cells = np.ravel_multi_index(tuple(steps.T), (_LEVELS_PER_CHANNEL,) * 3)
     counts = np.bincount(cells)

@@ -7,16 +7,17 @@ bits that two rows have in common, which take one AND and one population count f
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from .._machine.arrays import ceil_div, frozen
-from .._machine.jit import Array, chosen_by_type
+from .._machine.jit import Array, Implementation, chosen_by_type
 from .._machine.simd import Vector, where
 
-_WHOLE_IN_FLOAT32 = 4096  # fractions up to this denominator are distinct in float32
+_WHOLE_IN_FLOAT32 = 4096  # Fractions up to this denominator are distinct in float32.
 
 
 def pack_bits(rows: Array) -> Array:
-    """Any value but 0 is true. The result is int32, of shape (n, words + 1)."""
+    """Return the rows packed as int32, with shape (n, words + 1). Any value but 0 is true."""
     packed = np.packbits(rows if rows.dtype.kind in "biu" else rows != 0, axis=1)
     words = np.zeros((len(rows), ceil_div(rows.shape[1], 32) + 1), np.int32)
     words.view(np.uint8)[:, : packed.shape[1]] = packed
@@ -25,9 +26,10 @@ def pack_bits(rows: Array) -> Array:
 
 
 class BitFormula(NamedTuple):
-    """A ratio of two sums of three counts: the bits that differ, those in both rows, and all.
+    """A boolean metric that is the ratio of two linear combinations of three counts.
 
-    `top` and `bottom` have the counts' coefficients. The factor's type sets the precision.
+    The counts are the bits that differ, the bits set in both rows, and all columns. `top` and
+    `bottom` hold their coefficients. The factor's type sets the precision.
     """
 
     factor: Any
@@ -42,7 +44,7 @@ class BitFormula(NamedTuple):
         return where(top > 0.0, top / bottom, 0.0) * self.factor
 
     def ranks_in_float32(self, most_set: int) -> bool:
-        """Whether float32 keeps unequal distances apart, among rows with so many bits set."""
+        """Tell whether float32 keeps unequal distances distinct, for rows with so many bits set."""
         differ, both, all_columns = self.bottom
         if differ == both == 0:
             return self.columns <= _WHOLE_IN_FLOAT32**2
@@ -51,7 +53,7 @@ class BitFormula(NamedTuple):
 
 
 class Yule(BitFormula):
-    """The one that is no such ratio."""
+    """Yule's dissimilarity, the one boolean metric that is not such a ratio."""
 
     def from_counts(self, both: Vector, in_a: Any, in_b: Vector) -> Vector:
         discordant = (in_a - both) * (in_b - both)
@@ -63,7 +65,7 @@ class Yule(BitFormula):
         return False
 
 
-# The coefficients of (differ, both, all), above and below the line.
+# These are the coefficients of (differ, both, all), in the numerator and in the denominator.
 _RATIOS = {
     "dice": ((1.0, 0.0, 0.0), (1.0, 2.0, 0.0)),
     "hamming": ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0)),
@@ -87,5 +89,7 @@ def from_counts(formula: BitFormula, both: Vector, in_a: Any, in_b: Vector) -> V
 
 
 @chosen_by_type(from_counts)
-def _from_counts(formula: Any, both: Any, in_a: Any, in_b: Any) -> Any:
+def _from_counts(
+    formula: types.Type, both: types.Type, in_a: types.Type, in_b: types.Type
+) -> Implementation:
     return formula.instance_class.from_counts

@@ -36,7 +36,8 @@ def _round_rows(rows: Array, centre: Array, levels: Array, terms: Array, errors:
     stored_bytes = levels.shape[1] - 4 * BYTE_TERMS
     for i in range(len(rows)):
         largest = 0
-        for c in range(width):  # as integers, since a maximum of floats is not vectorised
+        # Compare the bits as integers, since a maximum of floats is not vectorised.
+        for c in range(width):
             largest = max(largest, word_of(abs(rows[i, c] - centre[c])))
         step = float_in(np.int32(largest)) / np.float32(_LEVELS)
         inverse = np.float32(1) / step if step > 0 else np.float32(0)
@@ -57,7 +58,9 @@ def _round_rows(rows: Array, centre: Array, levels: Array, terms: Array, errors:
 
 
 def round_rows(rows: Array, centre: Array) -> tuple[Array, Array]:
-    """float32 rows as int32 words, and how far the rounding has moved each row."""
+    """Return float32 rows quantised to bytes in int32 words, and the norm of each row's rounding
+    error.
+    """
     rows = frozen(rows, np.float32)
     centre = frozen(centre, np.float32)
     words = np.empty((len(rows), ceil_div(rows.shape[1], 4) + BYTE_TERMS), np.int32)

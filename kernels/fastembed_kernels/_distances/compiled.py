@@ -9,7 +9,7 @@ import functools
 import inspect
 import operator
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numba
@@ -17,10 +17,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.errors import NumbaError
+from numba.core.typing import Signature
 from numba.extending import intrinsic, is_jitted
 
-from .._machine.jit import chosen_by_type
+from .._machine.jit import Implementation, Intrinsic, TypingContext, chosen_by_type
 from .._machine.simd import WIDE_BYTES, VectorType
 
 _I64 = ir.IntType(64)
@@ -37,7 +39,7 @@ def _distance_in(result: Any) -> Any:
 
 
 @chosen_by_type(_distance_in)
-def _distance_by_type(result: Any) -> Any:
+def _distance_by_type(result: types.Type) -> Implementation:
     """A metric written for umap-learn may return the distance and its gradient."""
     if isinstance(result, types.BaseTuple):
         return lambda result: result[0]
@@ -69,7 +71,7 @@ def _compile(function: Any, extra: tuple[Any, ...], dtype: str, takes: Any) -> A
     def measure(
         A: Any, rows: Any, count: int, B: Any, width: int, columns: int, factor: float, out: Any
     ) -> None:
-        """out[r * width + j] = factor * function(A[rows[r]], B[:, j]), for r < count, j < width."""
+        """Set out[r * width + j] = factor * function(A[rows[r]], B[:, j]), for all r and j."""
         own = np.empty((count + width, columns), takes)
         for r in range(count):
             for column in range(columns):
@@ -86,7 +88,8 @@ def _compile(function: Any, extra: tuple[Any, ...], dtype: str, takes: Any) -> A
 @functools.lru_cache(maxsize=16)
 def _cached_callback(function: Any, pickled_arguments: bytes, dtype: str) -> Any:
     extra = pickle.loads(pickled_arguments)
-    for takes in (np.dtype(dtype).type, np.float64, np.float32):  # a signature may fix the type
+    # An explicit signature may fix the type.
+    for takes in (np.dtype(dtype).type, np.float64, np.float32):
         try:
             return _compile(function, extra, dtype, takes)
         except NumbaError:
@@ -112,8 +115,13 @@ def callback(function: Callable[..., Any], params: dict[str, Any], dtype: str) -
 
 
 def _emit_call(
-    context: Any, builder: Any, signature: Any, values: Any, rows: list[Any], width: int
-) -> Any:
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: Sequence[ir.Value],
+    rows: list[Any],
+    width: int,
+) -> ir.Value:
     """Call the callback on some rows of A and on B[index]. Returns a pointer to the distances."""
     formula_type, A_type, _, B_type, index_type = signature.args
     formula, A, _, B, index = values
@@ -139,11 +147,23 @@ def _suit(formula: Any, *arrays: Any) -> bool:
 
 
 @intrinsic
-def call_on_tile(typing: Any, formula: Any, A: Any, rows: Any, panels: Any, panel: Any) -> Any:
+def call_on_tile(
+    typing: TypingContext,
+    formula: types.Type,
+    A: types.Type,
+    rows: types.Type,
+    panels: types.Type,
+    panel: types.Type,
+) -> Intrinsic | None:
     """Return the distances from some rows of A to the points of a panel, as a vector per row."""
     vector = VectorType(A.dtype, WIDE_BYTES * 8 // A.dtype.bitwidth)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         parts = zip(cgutils.unpack_tuple(builder, values[2]), signature.args[2])
         numbers = [context.cast(builder, row, kind, types.int64) for row, kind in parts]
         out = _emit_call(context, builder, signature, values, numbers, vector.lanes)
@@ -157,10 +177,22 @@ def call_on_tile(typing: Any, formula: Any, A: Any, rows: Any, panels: Any, pane
 
 
 @intrinsic
-def call_on_pair(typing: Any, formula: Any, A: Any, i: Any, B: Any, j: Any) -> Any:
+def call_on_pair(
+    typing: TypingContext,
+    formula: types.Type,
+    A: types.Type,
+    i: types.Type,
+    B: types.Type,
+    j: types.Type,
+) -> Intrinsic | None:
     """Return the distance from A[i] to B[j]."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         row = context.cast(builder, values[2], signature.args[2], types.int64)
         return builder.load(_emit_call(context, builder, signature, values, [row], 1))
 

@@ -4,9 +4,10 @@ One side is packed into panels: a few columns of the result each, stored feature
 rows of the other side are then measured against a panel at once, with every sum in a register.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
 from .._machine.jit import Array, helper, worker
@@ -15,7 +16,7 @@ from .._machine.simd import WIDE_BYTES, Vector, store, store_between
 from .matrices import triangle_offsets
 from .tiles import Formula, distance_type, four_rows, one_pair
 
-_PANEL_GROUP_BYTES = 1 << 18  # stays in the L2 cache while a block's rows pass over it
+_PANEL_GROUP_BYTES = 1 << 18  # So much stays in the L2 cache while a block's rows pass over it.
 
 
 class Panels(NamedTuple):
@@ -23,7 +24,7 @@ class Panels(NamedTuple):
     rows: int
 
 
-def panel_width(dtype: Any) -> int:
+def panel_width(dtype: DTypeLike) -> int:
     return WIDE_BYTES // np.dtype(dtype).itemsize
 
 
@@ -57,7 +58,9 @@ def _distance_rows(
     stop: int,
     out: Array,
 ) -> None:
-    """out[offsets[i] + j] = distance(A[i], point j), for all j < n or, if `upper`, for j > i."""
+    """Set out[offsets[i] + j] to the distance from A[i] to point j, for j < n or, if `upper`, j >
+    i.
+    """
     count, features, width = panels.shape
     group = max(1, _PANEL_GROUP_BYTES // (features * WIDE_BYTES))
     for first in range(start // width if upper else 0, count, group):
@@ -72,7 +75,7 @@ def _distance_rows(
 
 
 def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
-    """Distances from prepared rows to packed rows, shape (len(A), panels.rows)."""
+    """Return the distances from prepared rows to packed rows, with shape (len(A), panels.rows)."""
     A = frozen(A)
     n = panels.rows
     out = np.empty(len(A) * n, distance_type(formula, A))
@@ -85,7 +88,7 @@ def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
 
 
 def triangle(formula: Formula, A: Array) -> Array:
-    """Condensed distances among prepared rows."""
+    """Return the condensed distances among prepared rows."""
     A = frozen(A)
     n = len(A)
     out = np.empty(n * (n - 1) // 2, distance_type(formula, A))
@@ -106,7 +109,7 @@ def _paired_rows(formula: Formula, X: Array, first: Array, second: Array, out: A
 
 
 def paired(formula: Formula, X: Array, first: Array, second: Array) -> Array:
-    """The distance from prepared row first[i] to row second[i], summed in float64."""
+    """Return the distance between the prepared rows first[i] and second[i], summed in float64."""
     out = np.empty(len(first))
     _paired_rows(formula, frozen(X), frozen(first, np.int64), frozen(second, np.int64), out)
     return out

@@ -5,7 +5,9 @@ A formula is a named tuple. Its class selects the code at compile time; its fiel
 
 from typing import Any, NamedTuple
 
-from .._machine.jit import chosen_by_type, helper
+from numba import types
+
+from .._machine.jit import Implementation, chosen_by_type, helper
 from .._machine.simd import (
     Vector,
     arcsine,
@@ -21,9 +23,10 @@ from .._machine.simd import (
 )
 
 Sums = tuple[Vector, Vector]
-_MOST_MULTIPLIED = 16  # up to this power, multiplying is quicker than exp and log
+_MOST_MULTIPLIED = 16  # Up to this power, multiplying is faster than exp and log.
 _NEXT_TO_NOTHING = 1e-30
-# For small t, Jensen-Shannon's two logs cancel. Their series is sum t^2n / (n (2n - 1)).
+# For small t, the two logarithms of the Jensen-Shannon divergence cancel. Their series, sum t^2n /
+# (n (2n - 1)), is used instead.
 _SERIES_BELOW = 0.1
 _DIVERGENCE_SERIES = tuple(1 / (n * (2 * n - 1)) for n in range(7, 0, -1))
 
@@ -72,7 +75,7 @@ def _raise_fraction(x: Vector, power: float) -> Vector:
 
 
 class Minkowski(Fold):
-    """Sums (gap / largest gap so far)**p, which cannot overflow for any p."""
+    """Sums (difference / largest difference so far)**p, which cannot overflow for any p."""
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         diff = magnitude(a - b)
@@ -118,10 +121,10 @@ class Hamming(Fold):
 
 
 class JensenShannon(Fold):
-    """On rows that sum to 1.
+    """The Jensen-Shannon distance between rows that sum to 1.
 
-    With t = (a - b) / (a + b), a feature adds (a + b) / 4 times
-    (1 + t) log(1 + t) + (1 - t) log(1 - t).
+    With t = (a - b) / (a + b), a feature adds (a + b) / 4 times (1 + t) log(1 + t) + (1 - t) log(1
+    - t) to the divergence.
     """
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
@@ -143,14 +146,16 @@ class JensenShannonDivergence(JensenShannon):
 
 
 class Haversine(SquaredEuclidean):
-    """On points of the unit sphere: the arc over their chord."""
+    """The great-circle distance between points of the unit sphere, computed from their chord."""
 
     def finish(self, sums: Sums) -> Vector:
         return arcsine(minimum(sqrt(sums[0]) * 0.5, 1.0)) * (2.0 * self.factor)
 
 
 class NanEuclidean(Fold):
-    """The root mean square gap over the features that both rows have, or NaN if there are none."""
+    """The root mean square difference over the features that both rows have, or NaN if there are
+    none.
+    """
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
         diff = a - b
@@ -162,9 +167,10 @@ class NanEuclidean(Fold):
 
 
 class Gower(Fold):
-    """The mean gap, of at most 1, over the features that both rows have; NaN if there are none.
+    """Gower's distance: the mean difference, capped at 1, over the features that both rows have.
 
-    A flag that is not set is -inf, so that two of them have no gap, and count for next to nothing.
+    It is NaN if there are no such features. A flag that is not set is stored as -inf, so that two
+    of them have no difference, and get a negligible weight.
     """
 
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
@@ -191,10 +197,12 @@ def finish(formula: Fold, sums: Sums) -> Vector:
 
 
 @chosen_by_type(add_feature)
-def _add_feature(formula: Any, sums: Any, a: Any, b: Any, column: Any) -> Any:
+def _add_feature(
+    formula: types.Type, sums: types.Type, a: types.Type, b: types.Type, column: types.Type
+) -> Implementation:
     return formula.instance_class.add
 
 
 @chosen_by_type(finish)
-def _finish(formula: Any, sums: Any) -> Any:
+def _finish(formula: types.Type, sums: types.Type) -> Implementation:
     return formula.instance_class.finish

@@ -10,15 +10,17 @@ from .._machine.pool import run_blocks
 from .._machine.simd import LANES, lanes_between, load, lowest, minimum, splat, where
 
 LEAF_SIZE = 32
-# Below this depth nodes are halved by position, which bounds the depth for any input.
+# Below this depth, nodes are split into halves by position, which bounds the depth for any input.
 _DEEPEST_CUT = 64
-STACK_SIZE = _DEEPEST_CUT + 40  # 32 halvings exhaust any int32 count
-_IN_HALVES_FROM = 20_000  # points, which repay a second thread. The tree is the same.
+STACK_SIZE = _DEEPEST_CUT + 40  # Another 32 halvings exhaust any int32 count.
+_IN_HALVES_FROM = 20_000  # From so many points, two threads each build half of the same tree.
 START, STOP, AFTER = range(3)
 
 
 class Tree(NamedTuple):
-    """Nodes stand in depth-first order: node i has the children i + 1 and spans[i + 1, AFTER]."""
+    """Nodes are stored in depth-first order, so node i has the children i + 1 and spans[i + 1,
+    AFTER].
+    """
 
     points: Array  # (d, n + padding), in tree order
     order: Array  # the index of each point
@@ -33,7 +35,7 @@ def is_leaf(tree: Tree, node: int) -> bool:
 
 @helper
 def _bound(tree: Tree, dim: Dimension, node: int, start: int, stop: int) -> int:
-    """Fill in a node's box and return its longest axis."""
+    """Compute a node's bounding box, and return its longest axis."""
     longest, boxes = 0, tree.boxes
     for axis in range(axes(dim)):
         low = negated_high = splat(tree.points, np.inf)
@@ -55,7 +57,8 @@ def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut
     points = tree.points
     order = tree.order
     left = unsigned(start)
-    for j in range(unsigned(start), unsigned(stop)):  # always swapping avoids a random branch
+    # Always swapping avoids a mispredicted branch.
+    for j in range(unsigned(start), unsigned(stop)):
         below = points[axis, j] < cut
         for a in range(axes(dim)):
             points[a, j], points[a, left] = points[a, left], points[a, j]
@@ -66,9 +69,9 @@ def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut
 
 @worker
 def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
-    """Grow a tree from the start, stop and depth in stack[0], and return its number of nodes.
+    """Build a tree from the start, stop and depth in stack[0], and return its number of nodes.
 
-    If it runs out of room, the nodes that are still to grow stay on the stack.
+    If the tree runs out of room, the nodes that remain to be built stay on the stack.
     """
     spans = tree.spans
     nodes = 0
@@ -115,7 +118,7 @@ def _stack(start: int, stop: int, depth: int) -> Array:
 
 
 def _subtree(points: Array, order: Array, start: int, stop: int, depth: int) -> Tree:
-    """Its nodes are numbered from 0."""
+    """Build the tree of points start to stop, with its nodes numbered from 0."""
     tree = _with_room(points, order, 2 * (stop - start))
     nodes = _grow(tree, dimension(len(points)), _stack(start, stop, depth))
     return tree._replace(spans=tree.spans[:nodes].copy(), boxes=tree.boxes[:nodes].copy())
@@ -143,5 +146,5 @@ def build_tree(X: Array) -> Tree:
 
 
 def spatial_order(X: Array) -> Array:
-    """An order of the rows in which those that lie close follow each other."""
+    """Return an order of the rows in which nearby points are consecutive."""
     return build_tree(X).order

@@ -1,4 +1,4 @@
-"""Stored distance matrices: the condensed layout, and a scan of a square one for faults."""
+"""Stored distance matrices: the condensed layout, and a scan of a square matrix for faults."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from .._machine.arrays import frozen
 from .._machine.jit import Array, unsigned, worker
 from .._machine.pool import blocks_for, run_blocks, triangle_blocks
 
-_TILE = 64  # rows and columns; a tile and its mirror image stay in the L1 cache
+_TILE = 64  # A tile of so many rows and columns stays in the L1 cache, with its mirror image.
 
 
 def triangle_offsets(n: int) -> Array:
-    """Pair (i, j) with i < j stands at `offsets[i] + j` in a condensed matrix."""
+    """Return offsets such that pair (i, j), with i < j, is at `offsets[i] + j` when condensed."""
     i = np.arange(n, dtype=np.int64)
     return i * (2 * n - i - 3) // 2 - 1
 
@@ -36,7 +36,7 @@ def _unrank(positions: Array, n: int, pairs: Array) -> None:
 
 
 def pairs_at(positions: Array, n: int) -> Array:
-    """The (i, j) that stand at these positions of a condensed matrix."""
+    """Return the pairs (i, j) at these positions of a condensed matrix, with shape (m, 2)."""
     positions = frozen(positions, np.int64)
     pairs = np.empty((len(positions), 2), np.uint16 if n <= 1 << 16 else np.uint32)
     run_blocks(lambda a, b: _unrank(positions[a:b], n, pairs[a:b]), blocks_for(len(pairs), 4))
@@ -59,7 +59,7 @@ def _scan_rows(D: Array, start: int, stop: int) -> tuple[float, float, float, bo
             for i in range(top, min(top + _TILE, stop)):
                 for j in range(left, min(left + _TILE, n)):
                     a, b = D[unsigned(i), unsigned(j)], D[unsigned(j), unsigned(i)]
-                    if a == b and least <= a <= greatest:  # nearly always
+                    if a == b and least <= a <= greatest:  # This holds for nearly every pair.
                         continue
                     if a != a or b != b:
                         missing = True

@@ -1,7 +1,8 @@
-"""From a metric's name and parameters to a formula and a preparation of the rows.
+"""A metric's name and parameters, turned into a formula and a preparation of the rows.
 
 Cosine, correlation, standardised Euclidean and Mahalanobis distances are Euclidean distances
-between prepared rows. Differences are taken directly, so nothing cancels and none is negative.
+between prepared rows. Differences are taken directly, so nothing cancels and no distance is
+negative.
 """
 
 import functools
@@ -11,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._machine.arrays import binary_unit, frozen
 from .._machine.checks import real_array
@@ -110,15 +112,16 @@ _PARAMETERS = {
     "minkowski": {"p", "w"},
     "seuclidean": {"V"},
 }
-_NORMALISED = (*ANGULAR, *ON_SHARES)  # each row is scaled to size 1, in float64
+_NORMALISED = (*ANGULAR, *ON_SHARES)  # These scale each row to size 1, in float64.
 TAKE_MISSING = ("gower", "nan_euclidean")
 _ONLY_FLOAT64 = ("haversine", *TAKE_MISSING)
 _UNITLESS = (*_NORMALISED, *BIT_METRICS, "braycurtis", "canberra")
-MAY_BE_UNDEFINED = ("braycurtis", *TAKE_MISSING)  # between opposite rows, and disjoint ones
-_LARGEST_IN_FLOAT32 = 2.0**54  # a million squares of this size still sum within its range
-_LEAST_IN_FLOAT32 = 2.0**-36  # squares of smaller rows' differences would underflow
-# Values whose largest lies between the first two sizes have safe squares. Others are brought to
-# the third.
+# These are undefined between opposite rows, or between rows with no column in common.
+MAY_BE_UNDEFINED = ("braycurtis", *TAKE_MISSING)
+_LARGEST_IN_FLOAT32 = 2.0**54  # A million squares of this size still sum within float32's range.
+_LEAST_IN_FLOAT32 = 2.0**-36  # The squared differences of smaller rows would underflow.
+# If the largest value lies between the first two sizes, squares are safe. Otherwise the values are
+# scaled to the third size.
 _LEAST_UNSCALED = 2.0**-10
 _LARGEST_UNSCALED = 2.0**40
 _SCALED_SIZE = 2.0**20
@@ -128,7 +131,7 @@ _SINGULAR = 1e-13  # a correlation matrix's least eigenvalue over its largest
 
 @dataclass(frozen=True)
 class MetricSpec:
-    """A metric with every parameter settled. `prepare` treats each row on its own."""
+    """A metric with all its parameters fixed. `prepare` transforms each row independently."""
 
     name: str
     columns: int
@@ -144,7 +147,7 @@ class MetricSpec:
         return self.name in BIT_METRICS and (self.name != "hamming" or self.binary)
 
     def formula(self, unit: float = 1.0) -> Formula:
-        """The formula that gives distances between prepared rows, in multiples of `unit`."""
+        """Return the formula that gives distances between prepared rows, in multiples of `unit`."""
         factor = 1 / unit / self.scale
         if self.counts_bits:
             return bit_formula(self.name, self.columns, np.dtype(self.dtype).type(factor))
@@ -189,14 +192,17 @@ class MetricSpec:
             rows = rows - self.shift
         if self.stretch is not None and self.stretch.ndim == 1:
             rows = rows * self.stretch
-        elif self.stretch is not None:  # einsum, unlike BLAS, rounds alike in every batch
+        # Unlike BLAS, einsum rounds a row the same way in every batch.
+        elif self.stretch is not None:
             rows = np.einsum("ij,kj->ik", np.ascontiguousarray(rows), self.stretch)
         if self.scale != 1:
             rows = np.multiply(rows, self.scale, dtype=np.float64)
         return frozen(rows, self.dtype)
 
     def exceeds_float32(self, rows: Array) -> bool:
-        """Whether this computes in float32, and squares of these rows could overflow it."""
+        """Tell whether this metric computes in float32, and squares of these rows could overflow
+        it.
+        """
         if self.dtype != "float32" or self.name in _UNITLESS or not rows.size:
             return False
         top, bottom = float(rows.max()), float(rows.min())
@@ -205,8 +211,8 @@ class MetricSpec:
         stretch = 1.0 if self.stretch is None else float(np.abs(self.stretch).max())
         return max(top, -bottom) * stretch * self.scale > _LARGEST_IN_FLOAT32
 
-    def for_rows(self, sample: Array, dtype: Any) -> "MetricSpec":
-        """This metric, set to compute in `dtype`, where that is safe, on rows like `sample`."""
+    def for_rows(self, sample: Array, dtype: DTypeLike) -> "MetricSpec":
+        """Return this metric set to compute in `dtype`, if that is safe for rows like `sample`."""
         narrows = dtype == np.float32 and not np.can_cast(sample.dtype, np.float32)
         if self.name in _ONLY_FLOAT64:
             return self
@@ -220,7 +226,7 @@ class MetricSpec:
         in_range = size == 0 or _LEAST_UNSCALED < size < _LARGEST_UNSCALED
         scale = 1.0 if in_range else _SCALED_SIZE / binary_unit(size)
         if dtype == np.float32 and scale < 1 and _typical_size(rows) * scale < _LEAST_IN_FLOAT32:
-            dtype = np.float64  # no one scale suits both the largest row and the others
+            dtype = np.float64  # No single scale suits both the largest row and the others.
         return replace(plain, scale=scale, dtype=np.dtype(dtype).name)
 
 
@@ -242,7 +248,7 @@ class CompiledMetric(MetricSpec):
     def takes_rows_as_they_are(self) -> bool:
         return False
 
-    def for_rows(self, sample: Array, dtype: Any) -> MetricSpec:
+    def for_rows(self, sample: Array, dtype: DTypeLike) -> MetricSpec:
         """Narrow to float32 only if that keeps the rows apart, since they cannot be shifted."""
         sample = sample.astype(np.float64)
         with np.errstate(over="ignore"):
@@ -254,7 +260,7 @@ class CompiledMetric(MetricSpec):
 
 
 def _hold_only_bits(rows: Any) -> bool:
-    """Floats seldom do, and are not worth a pass to find out."""
+    """Tell whether rows of integers hold only 0 and 1. Floats seldom do, and are not checked."""
     return isinstance(rows, np.ndarray) and rows.dtype.kind != "f" and are_binary(rows)
 
 
@@ -264,13 +270,14 @@ def _typical_size(rows: Array) -> float:
 
 
 def mean_and_spread(parts: list[Array], full: bool) -> tuple[Array, Array]:
-    """The mean and the (co)variance of all rows, a block at a time."""
+    """Return the mean and the (co)variance of all rows, computed a block at a time."""
     n = sum(map(len, parts))
     if n < 2:
         raise ValueError("Variances need at least 2 rows; give V or VI instead.")
     size = (1 << 19) / parts[0].shape[1]
     blocks = [(part, slice(*block)) for part in parts for block in row_blocks(len(part), size)]
-    origin = blocks[0][0][0].astype(np.float64)  # keeps a constant column's variance exactly 0
+    # Subtracting a row keeps a constant column's variance exactly 0.
+    origin = blocks[0][0][0].astype(np.float64)
     mean = origin + sum((part[rows] - origin).sum(axis=0) for part, rows in blocks) / n
     centred = (part[rows] - mean for part, rows in blocks)
     scatter = sum(c.T @ c if full else np.einsum("ij,ij->j", c, c) for c in centred)
@@ -317,9 +324,9 @@ def _whitening(parts: list[Array], inverse: Any) -> Array:
 
 
 def gower_metric(parts: list[Array], nominal: Any = False, flags: Any = False) -> MetricSpec:
-    """Columns are scaled by their range, except for the codes of categories and for flags.
+    """Return Gower's metric, which scales each column by its range, except categories and flags.
 
-    `nominal` and `flags` are masks. A flag is marked by a stretch of 0.
+    `nominal` and `flags` are masks of the columns. A flag is marked by a stretch of 0.
     """
     columns = parts[0].shape[1]
     least, most = np.full((2, columns), np.nan)
@@ -369,7 +376,7 @@ def settle(metric: str, params: dict[str, Any], parts: list[Array]) -> MetricSpe
     if "w" in params:
         weights = _per_column(params["w"], "w", columns)
         stretch = np.where(weights > 0, weights ** (1 / _DEGREES.get(name, power)), 0)
-        if name in _UNITLESS:  # a shift would change these distances
+        if name in _UNITLESS:  # A shift would change these distances.
             if not stretch.any():
                 raise ValueError(f"The {name} distance needs a weight above 0 in w.")
             return MetricSpec(name, columns, power, None, stretch)

@@ -22,7 +22,8 @@ from .tiles import one_pair
 def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> None:
     """Fill some rows of a matrix of Euclidean distances.
 
-    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
+    nothing.
 
     Parameters
     ----------
@@ -89,7 +90,7 @@ def pdist(
     V: ArrayLike | None = None,
     VI: ArrayLike | None = None,
 ) -> Array:
-    """The distances among the rows of X, condensed, as SciPy's `pdist` gives them.
+    """Return the condensed distances among the rows of X, as SciPy's `pdist` does.
 
     Parameters
     ----------
@@ -140,7 +141,7 @@ def cdist(
     V: ArrayLike | None = None,
     VI: ArrayLike | None = None,
 ) -> Array:
-    """The distances from the rows of XA to those of XB, as SciPy's `cdist` gives them.
+    """Return the distances from the rows of XA to those of XB, as SciPy's `cdist` does.
 
     Parameters
     ----------

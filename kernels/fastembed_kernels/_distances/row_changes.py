@@ -1,4 +1,4 @@
-"""What some metrics do to each row beforehand, and the rows that they refuse."""
+"""The transformations that some metrics apply to each row, and the rows that they cannot take."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ def _normalised(rows: Array, size_of: Callable[[Array], Array]) -> Array:
     largest = np.abs(rows).max(axis=1)
     empty = largest == 0
     rows[empty, 0] = largest[empty] = 1
-    rows /= largest[:, None]  # so that the size cannot overflow
+    rows /= largest[:, None]  # This keeps the size from overflowing.
     rows /= size_of(rows)[:, None]
     rows[empty, 0] = EMPTY_ROW_SIZE
     return rows
@@ -31,7 +31,7 @@ def directions(rows: Array, name: str, stretch: Array | None = None) -> Array:
     if name == "correlation":
         constant = _are_constant(rows if stretch is None else rows[:, stretch > 0])
         rows -= np.average(rows, 1, None if stretch is None else stretch**2, keepdims=True)
-        rows[constant] = 0  # their mean may be rounded
+        rows[constant] = 0  # Their mean may have a rounding error.
     if stretch is not None:
         rows *= stretch
     return _normalised(rows, lambda rows: np.sqrt(np.einsum("ij,ij->i", rows, rows)))
@@ -62,11 +62,12 @@ def _are_no_shares(rows: Array) -> Any:
 
 
 def _are_no_places(rows: Array) -> Array:
-    return np.abs(rows[:, 0], dtype=np.float64) > math.pi / 2 + 1e-6  # float32's pole lies beyond
+    # In float32, pi / 2 is rounded upwards.
+    return np.abs(rows[:, 0], dtype=np.float64) > math.pi / 2 + 1e-6
 
 
 _DROP = "Drop them or choose another metric."
-# For each metric that some rows do not suit: how to find them, what they are, and what to do.
+# For each metric that cannot take some rows: a test for them, their description, and the advice.
 REFUSALS: dict[str, tuple[Callable[[Array], Any], str, str]] = {
     "cosine": (lambda rows: ~rows.any(axis=1), "are all zero", _DROP),
     "correlation": (_are_constant, "are constant", _DROP),
@@ -86,7 +87,7 @@ def undefined_rows(rows: Array, name: str) -> Array:
 
 
 def refuse_undefined(rows: Array, name: str) -> None:
-    """`rows` are the numbers of those that the metric does not suit."""
+    """Raise an error that names the rows with these indices, if there are any."""
     if len(rows):
         _, fault, advice = REFUSALS[name]
         listed = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")

@@ -3,15 +3,18 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from .._machine.arrays import frozen
-from .._machine.jit import Array, chosen_by_type, subroutine, worker
+from .._machine.jit import Array, Implementation, chosen_by_type, subroutine, worker
 from .._machine.pool import blocks_for, run_blocks
 from .bit_rows import BitFormula, from_counts
 from .formulas import Fold, SquaredEuclidean, add_feature, finish, no_sums
 from .tiles import Formula
 
-_CANCELLATION = 1e-3  # of |a|^2 + |b|^2: a smaller result has lost more than three digits
+# A squared distance below this share of |a|^2 + |b|^2 has lost more than three digits to
+# cancellation.
+_CANCELLATION = 1e-3
 
 
 class Csr(NamedTuple):
@@ -30,7 +33,7 @@ def csr_parts(matrix: Any) -> Csr:
 
 @subroutine
 def _merge(formula: Fold, A: Csr, i: int, B: Csr, j: int) -> float:
-    """Fold over the columns where either row is non-zero; the others add nothing to any metric."""
+    """Fold over the columns in which either row is non-zero. The others add nothing."""
     p, p_end = A.indptr[i], A.indptr[i + 1]
     q, q_end = B.indptr[j], B.indptr[j + 1]
     sums = no_sums(0.0)
@@ -66,7 +69,7 @@ def _counted_pairs(formula: BitFormula, in_a: Array, in_b: Array, both: Array) -
 def from_product(
     formula: Formula, product: float, norms: tuple[float, float], A: Csr, i: int, B: Csr, j: int
 ) -> float:
-    """The distance from A[i] to B[j], given their inner product and their squared norms."""
+    """Return the distance from A[i] to B[j], given their inner product and their squared norms."""
     raise NotImplementedError("only in compiled code")
 
 
@@ -86,7 +89,15 @@ def _from_common_bits(
 
 
 @chosen_by_type(from_product)
-def _from_product(formula: Any, product: Any, norms: Any, A: Any, i: Any, B: Any, j: Any) -> Any:
+def _from_product(
+    formula: types.Type,
+    product: types.Type,
+    norms: types.Type,
+    A: types.Type,
+    i: types.Type,
+    B: types.Type,
+    j: types.Type,
+) -> Implementation:
     counts_bits = issubclass(formula.instance_class, BitFormula)
     return _from_common_bits if counts_bits else _from_euclidean_product
 
@@ -96,7 +107,7 @@ def follows_from_products(formula: Formula) -> bool:
 
 
 def squared_norms(matrix: Any) -> Array:
-    # Stored models depend on this order of summing: its rounding ranks equally far rows.
+    # Stored models depend on this order of summation, whose rounding ranks equally distant rows.
     return np.asarray(matrix.multiply(matrix).sum(axis=1), float).ravel()
 
 
@@ -104,7 +115,7 @@ def squared_norms(matrix: Any) -> Array:
 def _product_rows(
     formula: Formula, A: Csr, B: Csr, columns: Csr, norms: Array, start: int, stop: int, out: Array
 ) -> None:
-    """The products go through B's columns, and so cost only the entries that two rows share."""
+    """Compute distances from inner products, which cost only the entries that two rows share."""
     for i in range(start, stop):
         own = 0.0
         for p in range(A.indptr[i], A.indptr[i + 1]):
@@ -144,7 +155,7 @@ class SparseTargets:
 
 
 def sparse_paired(formula: Formula, A: Any, B: Any) -> Array:
-    """The distance from A[i] to B[i]."""
+    """Return the distance from each A[i] to B[i]."""
     if isinstance(formula, BitFormula):
         out = np.asarray(A.multiply(B).sum(axis=1), float).ravel()
         _counted_pairs(formula, squared_norms(A), squared_norms(B), out)

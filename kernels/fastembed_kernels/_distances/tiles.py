@@ -3,8 +3,9 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba import types
 
-from .._machine.jit import Array, chosen_by_type, helper, unsigned
+from .._machine.jit import Array, Implementation, chosen_by_type, helper, unsigned
 from .._machine.simd import (
     LANES,
     Vector,
@@ -41,7 +42,9 @@ def _add_products(formula: Formula, sums: Vector, a: Vector, b: Vector) -> Vecto
 
 
 @chosen_by_type(_add_products)
-def _add_products_by_type(formula: Any, sums: Any, a: Any, b: Any) -> Any:
+def _add_products_by_type(
+    formula: types.Type, sums: types.Type, a: types.Type, b: types.Type
+) -> Implementation:
     if issubclass(formula.instance_class, BitFormula):
         return lambda formula, sums, a, b: add_common_bits(sums, a, b)
     return lambda formula, sums, a, b: add_byte_products(sums, a, b)
@@ -58,7 +61,9 @@ def _products_from(
     first: int,
     model: Vector,
 ) -> Four:
-    """With as many of the panel's points as `model` has lanes, from the `first` on."""
+    """Return four rows' products with as many of a panel's points as `model` has lanes, from
+    `first`.
+    """
     r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
     s0 = s1 = s2 = s3 = like(model, 0)
     for word in range(unsigned(words)):
@@ -105,7 +110,7 @@ def _four_bit_rows(
 
 @helper
 def _byte_distance(products: Vector, A: Array, row: int, panels: Array, panel: int) -> Vector:
-    """Each sum and product is of like terms, so the result is the same from either end."""
+    """Turn products of bytes into squared distances. The arithmetic is symmetric."""
     i, at = unsigned(row), unsigned(A.shape[1] - BYTE_TERMS)
     squares = float_in(load_wide(panels, (panel, at, 0))) + float_in(A[i, at])
     steps = float_in(load_wide(panels, (panel, at + 1, 0))) * float_in(A[i, at + unsigned(1)])
@@ -129,7 +134,9 @@ def _four_byte_rows(
 def _folded_from(
     formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int, first: int, model: Vector
 ) -> Four:
-    """With as many of the panel's points as `model` has lanes, from the `first` on."""
+    """Return four rows' distances to as many of a panel's points as `model` has lanes, from
+    `first`.
+    """
     r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
     s0 = s1 = s2 = s3 = no_sums(model)
     for feature in range(A.shape[1]):
@@ -152,12 +159,14 @@ def _four_folded(formula: Fold, A: Array, rows: FourRows, panels: Array, panel: 
 
 
 def four_rows(formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:
-    """The distances from four rows of A to the points of one panel."""
+    """Return the distances from four rows of A to the points of one panel."""
     raise NotImplementedError("only in compiled code")
 
 
 @chosen_by_type(four_rows)
-def _four_rows(formula: Any, A: Any, rows: Any, panels: Any, panel: Any) -> Any:
+def _four_rows(
+    formula: types.Type, A: types.Type, rows: types.Type, panels: types.Type, panel: types.Type
+) -> Implementation:
     if issubclass(formula.instance_class, Fold):
         return _four_folded
     if formula.instance_class is CompiledFormula:
@@ -183,12 +192,14 @@ def _one_bit_pair(formula: BitFormula, A: Array, i: int, B: Array, j: int) -> fl
 
 
 def one_pair(formula: Formula, A: Array, i: int, B: Array, j: int) -> float:
-    """The distance from A[i] to B[j], in float64."""
+    """Return the distance from A[i] to B[j], in float64."""
     raise NotImplementedError("only in compiled code")
 
 
 @chosen_by_type(one_pair)
-def _one_pair(formula: Any, A: Any, i: Any, B: Any, j: Any) -> Any:
+def _one_pair(
+    formula: types.Type, A: types.Type, i: types.Type, B: types.Type, j: types.Type
+) -> Implementation:
     if formula.instance_class is CompiledFormula:
         return lambda formula, A, i, B, j: np.float64(call_on_pair(formula, A, i, B, j))
     return _one_folded if issubclass(formula.instance_class, Fold) else _one_bit_pair

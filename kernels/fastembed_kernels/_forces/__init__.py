@@ -1,4 +1,4 @@
-"""Forces between the points of a map: along edges, and among all pairs by a tree or a grid."""
+"""Attraction along a graph's edges, and repulsion among all pairs by a tree or a grid."""
 
 from .affinities import neighbor_probabilities
 from .attraction import attraction, attraction_jobs, unnormalised_divergence

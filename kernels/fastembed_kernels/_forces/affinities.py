@@ -12,18 +12,23 @@ from .._machine.jit import Array, helper, worker
 from .._machine.pool import blocks_for, run_blocks, threads
 from .._machine.simd import LANES, exp, load, splat, store, total
 
-_FAR = 1e100  # stands for inf and for padding: its probability is 0, and 0 * _FAR is no NaN
-# The search for log(beta), where the mean squared distance is 1.
+# This stands for inf and for padding. Its probability is 0, and unlike inf it gives no NaN when
+# multiplied by 0.
+_FAR = 1e100
+# These bound the search for log(beta), with the squared distances scaled to a mean of 1.
 _FIRST_LEVEL = 1.5
-_LOWEST_LEVEL = -40.0  # every probability is then equal, to the last digit
-_HIGHEST_LEVEL = 150.0  # only exact ties then share any probability
-_LONGEST_STEP = 3.0  # where the entropy is flat, Newton's step would overshoot
+_LOWEST_LEVEL = -40.0  # Below this, all probabilities are equal to the last digit.
+_HIGHEST_LEVEL = 150.0  # Above this, only exact ties share any probability.
+_LONGEST_STEP = 3.0  # Where the entropy is flat, Newton's step would overshoot.
 _ENTROPY_TOLERANCE = 1e-6
 
 
 @helper
 def _moments(work: Array, beta: float) -> tuple[float, float, float]:
-    """Put exp(-beta x) in work[1], for x = work[0]. Returns its sum and x's mean and variance."""
+    """Store exp(-beta x) in work[1], where x = work[0].
+
+    Returns the sum of those weights, and the weighted mean and variance of x.
+    """
     mass = first = second = splat(work, 0.0)
     for j in range(0, work.shape[1], LANES):
         x = load(work, (0, j))
@@ -50,7 +55,8 @@ def _calibrate(distances: Array, perplexity: float, work: Array, out: Array) -> 
         typical = typical / finite if typical > 0 else 1.0
         for j in range(work.shape[1]):
             work[0, j] = work[0, j] / typical if j < k and work[0, j] < np.inf else _FAR
-        # Newton's method on log(beta), inside a bracket. The entropy falls as beta rises.
+        # Solve for log(beta) by Newton's method, kept inside a bracket. The entropy falls as beta
+        # rises.
         level, low, high = _FIRST_LEVEL, _LOWEST_LEVEL, _HIGHEST_LEVEL
         mass = 1.0
         for _ in range(100):
@@ -69,9 +75,10 @@ def _calibrate(distances: Array, perplexity: float, work: Array, out: Array) -> 
 
 
 def neighbor_probabilities(distances: Array, perplexity: float, keep: int | None = None) -> Array:
-    """p[i, j] proportional to exp(-beta_i distances[i, j]^2), each row with that perplexity.
+    """Return p[i, j], proportional to exp(-beta_i distances[i, j]^2), at the given perplexity.
 
-    An infinite distance gets 0. Returns the first `keep` columns, as float32.
+    `distances` has shape (n, k), and an infinite one gets the probability 0. The result holds the
+    first `keep` columns, as float32.
     """
     distances = frozen(distances)
     k = distances.shape[1]

@@ -1,4 +1,4 @@
-"""The sparse half of t-SNE, SNE and UMAP: forces and energies along the affinities' edges."""
+"""The attractive forces and losses of t-SNE, SNE and UMAP, summed over the graph's edges."""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +26,7 @@ from .pair_kernels import CAUCHY, EdgeKernel, attraction_of
 
 
 def even_columns(Y: Array) -> Array:
-    """Coordinates are fetched in pairs, so an odd dimension gets a column of zeros."""
+    """Return Y with a column of zeros if its dimension is odd. Coordinates are loaded in pairs."""
     return frozen(np.hstack([Y, np.zeros_like(Y[:, :1])]) if Y.shape[1] % 2 else Y)
 
 
@@ -34,9 +34,9 @@ def even_columns(Y: Array) -> Array:
 def _edge_terms(
     edges: Edges, Y: Array, ends: Array, dim: Dimension, i: int, at: int, extra_axes: Array
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """Weights, squared lengths and the first two gaps of LANES edges.
+    """Return the weights, squared lengths and first two coordinate differences of LANES edges.
 
-    Two axes are kept in registers. The gaps on any others go to extra_axes[0].
+    Two axes stay in registers. The differences on any further axes go to extra_axes[0].
     """
     width = axes(dim) + axes(dim) % 2
     read_ahead(edges.indices, at)
@@ -105,7 +105,7 @@ def _scratch_for(Y: Array) -> Array:
 def attraction_job(
     edges: Edges, Y: Array, kernel: EdgeKernel, out: Array, ends: Array | None = None
 ) -> Callable[[Block], None]:
-    """A function that fills a block of the rows of `out` with the result of `attraction`."""
+    """Return a function that computes `attraction` for one block of the rows of `out`."""
     dim = dimension(Y.shape[1])
     points = even_columns(Y)
     far_ends = points if ends is None else even_columns(ends)
@@ -119,7 +119,7 @@ def attraction_job(
 def attraction_jobs(
     edges: Edges, Y: Array, kernel: EdgeKernel, out: Array, ends: Array | None = None
 ) -> list[Job]:
-    """Jobs that together fill `out` with the result of `attraction`."""
+    """Return jobs that together fill `out` with the result of `attraction`."""
     work = attraction_job(edges, Y, kernel, out, ends)
     return [partial(work, rows) for rows in edge_blocks(edges)]
 
@@ -127,9 +127,9 @@ def attraction_jobs(
 def attraction(
     edges: Edges, Y: Array, kernel: EdgeKernel = CAUCHY, ends: Array | None = None
 ) -> Array:
-    """F[i] = sum_j p_ij w_ij (Y[i] - ends[j]), where w is the law's pull.
+    """Return F[i] = sum_j p_ij w_ij (Y[i] - ends[j]), where w is the kernel's attraction.
 
-    Y and F have shape (n, d). `ends` is Y by default.
+    Y and F have shape (n, d). `ends` holds the points that the edges lead to, and is Y by default.
     """
     out = np.empty(Y.shape, Y.dtype)
     run_jobs(attraction_jobs(edges, Y, kernel, out, ends))
@@ -137,7 +137,7 @@ def attraction(
 
 
 def unnormalised_divergence(edges: Edges, Y: Array, cauchy: bool = True) -> float:
-    """sum p log(p / w), with w = 1 / (1 + d^2) or exp(-d^2). Adding log Z gives KL(P, Q)."""
+    """Return sum p log(p / w), with w = 1 / (1 + d^2) or exp(-d^2). Adding log Z gives KL(P, Q)."""
     dim = dimension(Y.shape[1])
     points = even_columns(Y)
 

@@ -1,8 +1,9 @@
-"""The affinities of t-SNE, SNE and UMAP as a list of edges, and ways to rearrange it."""
+"""The graph of affinities in the layout that the kernels read, and ways to rearrange it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._machine.arrays import frozen
 from .._machine.jit import Array, worker
@@ -13,14 +14,14 @@ _NANOSECONDS_PER_EDGE = 0.7
 
 
 class Edges(NamedTuple):
-    """A CSR matrix whose last two arrays end in LANES zeros, so a row may read past its end."""
+    """A CSR matrix whose indices and weights end in LANES zeros, so a load may pass the end."""
 
     indptr: Array
     indices: Array
     weights: Array
 
 
-def make_edges(indptr: Array, indices: Array, weights: Array, dtype: Any) -> Edges:
+def make_edges(indptr: Array, indices: Array, weights: Array, dtype: DTypeLike) -> Edges:
     columns = np.zeros(len(indices) + LANES, np.uint32)
     values = np.zeros(len(indices) + LANES, dtype)
     columns[:-LANES], values[:-LANES] = indices, weights
@@ -28,10 +29,10 @@ def make_edges(indptr: Array, indices: Array, weights: Array, dtype: Any) -> Edg
 
 
 def edge_blocks(edges: Edges, other_cost: float = 0.0) -> list[Block]:
-    """`other_cost` is that of a row besides its edges, in nanoseconds."""
+    """Cut the rows into blocks. `other_cost` is a row's time without its edges, in ns."""
     n = len(edges.indptr) - 1
     row_cost = other_cost + _NANOSECONDS_PER_EDGE * len(edges.indices) / max(n, 1)
-    # Many short blocks would cost a small graph more in hand-offs than they gain in balance.
+    # On a small graph, many short blocks cost more in scheduling than they gain in balance.
     return blocks_for(n, row_cost, most=16 if n < 200_000 else 64)
 
 
@@ -47,7 +48,7 @@ def _renumber(
 
 
 def renumbered(edges: Edges, order: Array) -> Edges:
-    """The same graph with old node order[i] as node i."""
+    """Return the same graph, with the old node order[i] as node i."""
     rank = np.empty(len(order), np.uint32)
     rank[order] = np.arange(len(order))
     indptr = np.concatenate([[0], np.cumsum(np.diff(edges.indptr)[order])])
@@ -62,7 +63,7 @@ def renumbered(edges: Edges, order: Array) -> Edges:
 
 @worker
 def _keep_strongest(edges: Edges, first: int, indices: Array, weights: Array) -> None:
-    """Row r of the outputs, which start as zeros, is for node first + r."""
+    """Fill row r of the outputs, which must start as zeros, for the node first + r."""
     last = weights.shape[1] - 1
     for r in range(len(weights)):
         mass, kept = 0.0, 0.0
@@ -82,7 +83,9 @@ def _keep_strongest(edges: Edges, first: int, indices: Array, weights: Array) ->
 
 
 def strongest(edges: Edges, share: float) -> Edges:
-    """About this share of the edges: each row's heaviest, scaled up to the whole row's weight."""
+    """Return about this share of the edges: each row's heaviest, rescaled to the row's total
+    weight.
+    """
     n = len(edges.indptr) - 1
     vectors_per_row = round(share * len(edges.indices) / n / LANES)
     count = LANES * max(vectors_per_row, 1)

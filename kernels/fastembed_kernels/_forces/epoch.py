@@ -1,9 +1,10 @@
-"""An epoch of UMAP by its expected forces (Damrich and Hamprecht, 2021), with Adam's step.
+"""An epoch of UMAP by its expected gradient (Damrich and Hamprecht, 2021), with Adam's step.
 
-UMAP samples edges by their weight, and for each pushes its head from a few random points. Here
-every edge pulls by its weight, and a point is pushed by its degree times the mean force from one
-window of a pool of random points. A window is contiguous, so nothing is gathered. All points move
-at once, from the last epoch's places, so the threads cannot change the result.
+As published, UMAP samples edges by their weight, and draws a few negative samples for each. Here
+every edge attracts in proportion to its weight. A point is repelled by its degree times the mean
+force from one window of a pool of negative samples. A window is contiguous in memory, so it needs
+no gathering. All points move at once, from the previous epoch's map, so the result does not depend
+on the threads.
 """
 
 from typing import NamedTuple
@@ -26,10 +27,12 @@ from .attraction import attraction_job
 from .edges import Edges, edge_blocks
 from .pair_kernels import UmapKernel, repulsion_of
 
-WINDOW = WIDE_BYTES // 4  # points; about as many as sampling meets in an epoch
-_MOST_WINDOWS = 128  # so that the pool stays in the first cache
-_NANOSECONDS_PER_ROW = 15  # besides its edges
-# Adam's (Kingma and Ba, 2015). Its memory is short, since the forces change quickly.
+# A window has about as many points as negative sampling would meet in an epoch.
+WINDOW = WIDE_BYTES // 4
+_MOST_WINDOWS = 128  # The pool should stay in the L1 cache.
+_NANOSECONDS_PER_ROW = 15  # apart from its edges
+# These are the parameters of Adam (Kingma and Ba, 2015). Its averages decay quickly, because the
+# forces change quickly.
 _MEAN_DECAY = 0.5
 _SQUARE_DECAY = 0.9
 _EPSILON = 1e-7
@@ -42,7 +45,7 @@ class Epoch(NamedTuple):
 
 
 def negative_pool(Y: Array, rng: np.random.Generator, windows: int | None = None) -> Array:
-    """Random points of the map, shape (d, windows * WINDOW). Row i meets window i mod windows."""
+    """Draw the negative samples, as (d, windows * WINDOW). Row i uses window i mod windows."""
     windows = windows or min(ceil_div(len(Y), 4), _MOST_WINDOWS)
     pool = aligned_empty((Y.shape[1], windows * WINDOW), np.float32)
     pool[:] = Y.take(rng.integers(len(Y), size=windows * WINDOW), axis=0).T
@@ -60,7 +63,7 @@ def _add_repulsion(
     rate: np.float32,
     forces: Array,
 ) -> None:
-    """Turn `forces` from the attraction's gradient into the whole force."""
+    """Add the repulsion. `forces` holds the attraction's gradient before, the net force after."""
     at = rows[0] * WINDOW % pool.shape[1]
     for i in range(rows[0], rows[1]):
         diff = Y[i, 0] - load_wide(pool, (0, at))
@@ -71,14 +74,15 @@ def _add_repulsion(
         strength = repulsion_of(kernel, squared) * (rate * degrees[i])
         for axis in range(axes(dim)):
             repulsion = total(strength * (Y[i, axis] - load_wide(pool, (axis, at))))
-            # An edge is sampled from each of its ends, and both times it moves both.
+            # The attraction counts twice: an edge is sampled from each of its ends, and each time
+            # it moves both.
             forces[i, axis] = repulsion - (forces[i, axis] + forces[i, axis])
         at = at + WINDOW if at + WINDOW < pool.shape[1] else 0
 
 
 @worker
 def _move(Y: Array, means: Array, squares: Array, step: np.float32, forces: Array) -> None:
-    """Adam's step, on flat arrays. The new places replace `forces`."""
+    """Take Adam's step, on flat arrays. The new coordinates overwrite `forces`."""
     for at in range(0, len(Y), LANES):
         left = len(Y) - at
         force = load_between(forces, at, 0, left)
@@ -102,16 +106,17 @@ def run_epoch(
     out: Array,
     ends: Array | None = None,
 ) -> None:
-    """Fill `out` with the places that follow Y. Edges lead to `ends`, which is Y by default.
+    """Fill `out` with the map after one more epoch. Edges lead to `ends`, which is Y by default.
 
-    `moments`, shape (2, n, d), starts as zeros and is updated. Arrays are C-contiguous float32.
+    Y and `out` have shape (n, d). `moments` has shape (2, n, d), starts as zeros and is updated in
+    place. All arrays are C-contiguous float32.
     """
     kernel = UmapKernel._make(map(np.float32, kernel))
     Y = frozen(Y)
     degrees = frozen(degrees)
     dim = dimension(Y.shape[1])
     rate = np.float32(epoch.negative_sample_rate / WINDOW)
-    # Means that start from 0 are too small at first, by these shares.
+    # This is Adam's bias correction, for averages that start from 0.
     mean_share = 1 - _MEAN_DECAY ** (epoch.number + 1)
     square_share = 1 - _SQUARE_DECAY ** (epoch.number + 1)
     step = np.float32(epoch.step * square_share**0.5 / mean_share)

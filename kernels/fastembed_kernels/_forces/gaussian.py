@@ -1,4 +1,6 @@
-"""SNE's repulsion, with q(j | i) = exp(-d_ij^2) / Z_i. Exact, in any dimension."""
+"""SNE's exact repulsion in any dimension, with q(j | i) = exp(-d_ij^2) / Z_i (Hinton and Roweis,
+2002).
+"""
 
 import math
 
@@ -33,7 +35,7 @@ def _normalisers(
         least, mass = splat(Y, np.inf), splat(Y, 0.0)
         for j in range(0, len(row), LANES):
             least = minimum(least, load(row, j))
-        shift = lowest(least)  # keeps a remote point's sum from underflowing
+        shift = lowest(least)  # The shift keeps a remote point's sum from underflowing.
         for j in range(0, len(row), LANES):
             mass += exp(shift - load(row, j))
         out[i] = math.log(total(mass)) - shift
@@ -65,17 +67,18 @@ def _forces(
             out[i, axis] = total(force)
 
 
-def gaussian_field(Y: Array, probes: Array | None = None) -> tuple[Array, Array]:
-    """F[i] = sum_j (q(j | i) + q(i | j)) / 2 (y_i - y_j), and log Z_i.
+def gaussian_field(Y: Array, new_points: Array | None = None) -> tuple[Array, Array]:
+    """Return F[i] = sum_j (q(j | i) + q(i | j)) / 2 (y_i - y_j), with shape (n, d), and log Z_i.
 
-    For `probes`, which are outside the map, only q(j | i) counts.
+    If `new_points` are given, the forces are on those points instead. They are not in the map, so
+    only q(j | i) counts.
     """
     columns = by_axis(Y, Y.dtype)
-    count = len(Y if probes is None else probes)
-    targets = columns if probes is None else by_axis(probes, Y.dtype)
+    count = len(Y if new_points is None else new_points)
+    targets = columns if new_points is None else by_axis(new_points, Y.dtype)
     logs = np.zeros(targets.shape[1], Y.dtype)
     out = np.empty((count, Y.shape[1]), Y.dtype)
-    shared = (columns, len(Y), targets, probes is None)
+    shared = (columns, len(Y), targets, new_points is None)
     blocks = blocks_for(count, len(Y), most=32)
 
     def row() -> Array:

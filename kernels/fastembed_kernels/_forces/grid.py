@@ -1,6 +1,7 @@
-"""Cubic B-spline transfers between points and a regular grid, for repulsion by FFT.
+"""Interpolation between points and a regular grid, for t-SNE's repulsion by FFT.
 
-Points are float32, in a plane or on a line. A line is laid along the grid's first axis.
+The scheme is that of Linderman et al. (2019), with cubic B-splines. Points are float32, in a plane
+or on a line. A line is laid along the grid's first axis.
 """
 
 import math
@@ -37,12 +38,15 @@ def _extent(Y: Array) -> tuple[float, float, float, float]:
 
 @helper
 def _cell(position: Any, size: int) -> tuple[int, Any]:
-    """The first of the four nodes that a point touches, and its place between the middle two."""
+    """Return the first of the four nodes that a point touches, and its offset between the middle
+    two.
+    """
     first = min(max(signed(position), 0), size - 4)
     return unsigned(first), position - np.float32(first)
 
 
-# The four B-splines that reach a point, and their slopes, as polynomials in its place t.
+# These are the four B-splines that reach a point, and their derivatives, as polynomials in its
+# offset t.
 _SPLINES = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]], np.float32) / 6
 _SLOPES = _SPLINES[:3] * np.array([[3], [2], [1]], np.float32)
 
@@ -83,12 +87,12 @@ def _read_forces(Y: Array, frame: Frame, potential: Array, out: Array) -> None:
 
 
 def extent(Y: Array) -> tuple[float, float, float, float]:
-    """The least x and y, then the greatest."""
+    """Return the least x and y, and then the greatest x and y."""
     return _extent(even_columns(Y))
 
 
 def spread_charges(Y: Array, frame: Frame, shape: tuple[int, int]) -> Array:
-    """A grid that holds a unit charge for each point."""
+    """Return a grid over which each point has spread a unit charge."""
     points = even_columns(Y)
 
     def work(start: int, stop: int) -> Array:
@@ -96,7 +100,7 @@ def spread_charges(Y: Array, frame: Frame, shape: tuple[int, int]) -> Array:
         _spread(points[start:stop], frame, charges)
         return charges
 
-    # Each block fills a grid of its own, which pays only with many points to a node.
+    # Each block fills a grid of its own, which pays off only with many points for each node.
     grids = 2 if len(Y) > _TWO_GRIDS_FROM else 1
     if len(Y) > math.prod(shape):
         grids = 4
@@ -107,7 +111,9 @@ def spread_charges(Y: Array, frame: Frame, shape: tuple[int, int]) -> Array:
 
 
 def read_forces(Y: Array, frame: Frame, potential: Array) -> Array:
-    """F[i] = minus half the gradient, at Y[i], of the spline with coefficients `potential`."""
+    """Return minus half the gradient, at each Y[i], of the spline with the coefficients
+    `potential`.
+    """
     points = even_columns(Y)
     forces = np.empty_like(Y)
 

@@ -14,7 +14,7 @@ _NARROWEST = 1e-3  # of the mean distance
 
 @helper
 def _reach(distances: Array, i: int, count: int, connectivity: float) -> float:
-    """The distance to row i's neighbour of rank `connectivity`, not counting those at 0."""
+    """Return rho: the distance to row i's neighbour of rank `connectivity`, not counting zeros."""
     first = 0
     while first < count and distances[i, first] == 0:
         first += 1
@@ -29,7 +29,10 @@ def _reach(distances: Array, i: int, count: int, connectivity: float) -> float:
 
 @helper
 def _width(distances: Array, i: int, count: int, reach: float, goal: float, least: float) -> float:
-    """The logarithm of the sum is convex in 1 / width, so Newton's method never overshoots."""
+    """Return sigma, the bandwidth at which row i's memberships sum to `goal`.
+
+    The logarithm of the sum is convex in 1 / sigma, so Newton's method never overshoots.
+    """
     rate = 0.0
     for _ in range(100):
         mass = slope = 0.0
@@ -40,7 +43,8 @@ def _width(distances: Array, i: int, count: int, reach: float, goal: float, leas
             slope += membership * excess
         if mass <= goal * (1 + _TOLERANCE):
             break
-        if slope == 0 or rate * least >= 1:  # those within reach are too many by themselves
+        # The neighbours within rho exceed the goal by themselves.
+        if slope == 0 or rate * least >= 1:
             return least
         rate += math.log(mass / goal) * mass / slope
     return max(1 / rate, least) if rate > 0 else np.inf
@@ -56,7 +60,8 @@ def _fill_memberships(
             summed += distances[i, count]
             count += 1
         reach = _reach(distances, i, count, connectivity)
-        mean = summed / (count + 1) if reach > 0 else typical  # the row itself is at 0
+        # The row itself counts, at distance 0.
+        mean = summed / (count + 1) if reach > 0 else typical
         width = _width(distances, i, count, reach, goal, _NARROWEST * mean)
         for j in range(count):
             excess = distances[i, j] - reach
@@ -64,11 +69,12 @@ def _fill_memberships(
 
 
 def fuzzy_memberships(distances: Array, goal: float, connectivity: float, typical: float) -> Array:
-    """m[i, j] = exp(-max(distances[i, j] - rho_i, 0) / sigma_i), each row summing to `goal`.
+    """Return m[i, j] = exp(-max(distances[i, j] - rho_i, 0) / sigma_i), with rows that sum to
+    `goal`.
 
-    Rows are sorted, and inf is an absent neighbour, which gets 0. rho_i is the distance to the
-    neighbour of rank `connectivity`. sigma_i is at least a thousandth of the row's mean distance
-    or, where rho_i is 0, of `typical`. m is float32.
+    `distances` has shape (n, k) and sorted rows. An infinite one is an absent neighbour, and gets
+    0. rho_i is the distance to the neighbour of rank `connectivity`. sigma_i is at least a
+    thousandth of the row's mean distance or, where rho_i is 0, of `typical`. The result is float32.
     """
     out = np.zeros(distances.shape, np.float32)
     settings = float(goal), float(connectivity), float(typical)

@@ -1,8 +1,8 @@
-"""t-SNE's descent for new points, each on its own, among the fixed points of a tree.
+"""Gradient descent for new t-SNE points, each on its own, among the fixed points of a tree.
 
-A point minimises its own KL divergence, whose gradient is proportional to
-sum_j p_j w_j (y - y_j) - F / Z, with F and Z summed over all fixed points. It moves little, so the
-sources that are listed for a box around it serve until it leaves that box.
+A point minimises its own KL divergence, whose gradient is proportional to sum_j p_j w_j (y - y_j) -
+F / Z, with F and Z summed over all fixed points. A point moves little, so one interaction list is
+built for a box around it, and reused until the point leaves that box.
 """
 
 from typing import NamedTuple
@@ -89,7 +89,10 @@ def _optimize(
 def optimize_in_tree(
     tree: BarnesHut, indices: Array, p: Array, start: Array, schedule: Schedule, margin: float
 ) -> Array:
-    """From `start`, shape (m, d). Row i has the probabilities p[i] of the points indices[i]."""
+    """Return the optimised places of m new points, from `start`, which has shape (m, d).
+
+    New point i has the neighbour probabilities p[i] for the fixed points indices[i].
+    """
     dtype = tree.Y.dtype
     Y = np.array(start, dtype, order="C")
     m, d = Y.shape

@@ -1,24 +1,29 @@
-"""How map points repel each other, and how edges pull them together.
+"""The kernels by which points of a map attract and repel each other.
 
-A law turns a squared distance into a strength, which is a force divided by the distance, and for
-the sums over all pairs into an energy too. Its class selects the code at compile time, as a
+A kernel turns a squared distance into a strength, which is a force divided by the distance. For the
+sums over all pairs it gives an energy too. Its class selects the code at compile time, as a
 metric's formula does.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from numba import types
 
 from .._machine.arrays import COINCIDENT
-from .._machine.jit import chosen_by_type, helper
+from .._machine.jit import Implementation, chosen_by_type, helper
 from .._machine.simd import Vector, inverse_sqrt, maximum, minimum, rough_power, where
 
-# UMAP's, as in McInnes, Healy and Melville (2018) and their implementation.
+# These are UMAP's constants, from McInnes, Healy and Melville (2018).
 _UMAP_SOFTENING = 1e-3
 _LARGEST_FORCE = 4.0
-_TOUCHING = 1e-12  # the least squared distance, by which it is safe to divide
+_TOUCHING = 1e-12  # Squared distances are raised to this, so that it is safe to divide by them.
 
 
 class PairKernel(NamedTuple):
-    """A cell is opened when its diagonal^2 >= theta^2 (softening + distance^2)."""
+    """A kernel for sums over all pairs.
+
+    Barnes-Hut opens a cell when diagonal^2 >= theta^2 (softening + distance^2).
+    """
 
     softening: float = 0.0
 
@@ -27,7 +32,7 @@ class PairKernel(NamedTuple):
 
 
 class CauchyKernel(PairKernel):
-    """t-SNE: energy w = 1 / (1 + d^2), strength w^2."""
+    """t-SNE's kernel has the energy w = 1 / (1 + d^2) and the repulsive strength w^2."""
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
         w = 1.0 / (1.0 + squared)
@@ -38,14 +43,14 @@ class CauchyKernel(PairKernel):
 
 
 class SpringKernel(PairKernel):
-    """SNE's edges, whose strength is their weight. Their sum is a product with the Laplacian."""
+    """SNE's edges are springs whose strength is their weight."""
 
     def attraction(self, weights: Vector, squared: Vector) -> Vector:
         return weights
 
 
 class LinearKernel(PairKernel):
-    """Local MDS: energy -d, strength 1 / d."""
+    """Local MDS repels with the energy -d and the strength 1 / d."""
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
         inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
@@ -53,7 +58,10 @@ class LinearKernel(PairKernel):
 
 
 class CoulombKernel(PairKernel):
-    """Force layout: energy 1 / d, strength 1 / d^3, with `softening` added to d^2."""
+    """The force layout repels with the energy 1 / d and the strength 1 / d^3.
+
+    `softening` is added to d^2 in both.
+    """
 
     def terms(self, squared: Vector) -> tuple[Vector, Vector]:
         squared = squared + self.softening
@@ -69,7 +77,7 @@ def _clipped(strength: Vector, squared: Vector) -> Vector:
 class UmapKernel(NamedTuple):
     """With q = 1 / (1 + a d^2b), an edge has the energy -log q and any other pair -log(1 - q).
 
-    The second is multiplied by `gamma`. For float32 only.
+    The second energy is multiplied by `gamma`. This kernel works in float32 only.
     """
 
     a: float
@@ -98,7 +106,7 @@ def terms_of(kernel: PairKernel, squared: Vector) -> tuple[Vector, Vector]:
 
 
 @chosen_by_type(terms_of)
-def _terms_of(kernel: Any, squared: Any) -> Any:
+def _terms_of(kernel: types.Type, squared: types.Type) -> Implementation:
     return kernel.instance_class.terms
 
 
@@ -107,7 +115,7 @@ def attraction_of(kernel: EdgeKernel, weights: Vector, squared: Vector) -> Vecto
 
 
 @chosen_by_type(attraction_of)
-def _attraction_of(kernel: Any, weights: Any, squared: Any) -> Any:
+def _attraction_of(kernel: types.Type, weights: types.Type, squared: types.Type) -> Implementation:
     return kernel.instance_class.attraction
 
 
@@ -116,5 +124,5 @@ def repulsion_of(kernel: UmapKernel, squared: Vector) -> Vector:
 
 
 @chosen_by_type(repulsion_of)
-def _repulsion_of(kernel: Any, squared: Any) -> Any:
+def _repulsion_of(kernel: types.Type, squared: types.Type) -> Implementation:
     return kernel.instance_class.repulsion

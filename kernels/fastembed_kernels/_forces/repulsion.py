@@ -1,11 +1,12 @@
-"""Sums over all pairs of map points: exact, or by Barnes and Hut (1986).
+"""Repulsion summed over all pairs of map points, exactly or by Barnes and Hut (1986).
 
-Point i gets the sum of a law's energies, and the force sum_j strength_ij (y_i - y_j).
+Point i gets the sum of the kernel's energies, and the force sum_j strength_ij (y_i - y_j).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._distances.kd_tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
 from .._machine.arrays import aligned_empty, frozen
@@ -17,7 +18,7 @@ from .walks import Walk, empty_walk, list_lane, walk_together
 
 
 class Sources(NamedTuple):
-    """What acts on a point. Rows 0 to d - 1 of `bodies` are coordinates, and row d is mass."""
+    """An interaction list. Rows 0 to d - 1 of `bodies` hold coordinates, and row d holds masses."""
 
     bodies: Array
     extra_axes: Array  # sums for the axes after the third
@@ -28,7 +29,7 @@ class Field(NamedTuple):
     energies: Array  # (n,)
 
 
-def _sources(d: int, n: int, dtype: Any) -> Sources:
+def _sources(d: int, n: int, dtype: DTypeLike) -> Sources:
     size = (n // LANES + 4) * LANES
     return Sources(aligned_empty((d + 1, size), dtype), aligned_empty((d, LANES), dtype))
 
@@ -37,7 +38,7 @@ def _sources(d: int, n: int, dtype: Any) -> Sources:
 def act(
     kernel: PairKernel, sources: Sources, count: int, dim: Dimension, Y: Array, i: int, field: Field
 ) -> None:
-    """Sum the first `count` sources' action on Y[i]. Zeros must follow them."""
+    """Sum the energy and force of the first `count` sources on Y[i]. Zeros must follow them."""
     bodies, extra_axes = sources
     d = axes(dim)
     energy = f0 = f1 = f2 = diff1 = diff2 = splat(bodies, 0.0)
@@ -84,7 +85,7 @@ def _exact_rows(
 ) -> None:
     for i in range(rows[0], rows[1]):
         if inside:
-            sources.bodies[axes(dim), i] = 0  # no point acts on itself
+            sources.bodies[axes(dim), i] = 0  # A point exerts no force on itself.
         act(kernel, sources, n, dim, Y, i, field)
         if inside:
             sources.bodies[axes(dim), i] = 1
@@ -94,10 +95,10 @@ def _empty_field(Y: Array) -> Field:
     return Field(np.empty(Y.shape, Y.dtype), np.empty(len(Y)))
 
 
-def exact_field(kernel: PairKernel, Y: Array, probes: Array | None = None) -> Field:
-    """The action of the points Y on each other or, if given, on the points `probes`."""
+def exact_field(kernel: PairKernel, Y: Array, new_points: Array | None = None) -> Field:
+    """Return the exact forces and energies of the points Y on each other, or on `new_points`."""
     n, d = Y.shape
-    targets = frozen(Y if probes is None else probes, Y.dtype)
+    targets = frozen(Y if new_points is None else new_points, Y.dtype)
     field = _empty_field(targets)
     bodies = np.zeros((d + 1, n + LANES), Y.dtype)
     bodies[:d, :n], bodies[d, :n] = Y.T, 1
@@ -105,7 +106,9 @@ def exact_field(kernel: PairKernel, Y: Array, probes: Array | None = None) -> Fi
     def work(start: int, stop: int) -> None:
         sources = _sources(d, n, Y.dtype)
         sources.bodies[:, : n + LANES] = bodies
-        _exact_rows(kernel, sources, n, dimension(d), targets, probes is None, (start, stop), field)
+        _exact_rows(
+            kernel, sources, n, dimension(d), targets, new_points is None, (start, stop), field
+        )
 
     run_blocks(work, blocks_for(len(targets), n * d / 8, most=32))
     return field
@@ -113,7 +116,7 @@ def exact_field(kernel: PairKernel, Y: Array, probes: Array | None = None) -> Fi
 
 @worker
 def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
-    """cells[node] = (centre of mass, mass, the box's squared diagonal)."""
+    """Set cells[node] to the node's centre of mass, its mass and its box's squared diagonal."""
     d = axes(dim)
     for node in range(len(cells) - 1, -1, -1):
         start, stop = tree.spans[node, START], tree.spans[node, STOP]
@@ -158,7 +161,7 @@ def _leaf_rows(
 
 
 class BarnesHut:
-    """A tree over the points Y. The points of a leaf share one list of what acts on them."""
+    """A tree over the points Y. All points of a leaf share one interaction list."""
 
     def __init__(self, kernel: PairKernel, Y: Array, theta: float) -> None:
         self.Y = frozen(Y)
@@ -166,7 +169,7 @@ class BarnesHut:
         dim = dimension(Y.shape[1])
         cells = np.empty((len(tree.spans), Y.shape[1] + 2), Y.dtype)
         _summarise(tree, dim, cells)
-        if Y.shape[1] == 1:  # forces mostly cancel on a line, so each must be more exact
+        if Y.shape[1] == 1:  # On a line the forces mostly cancel, so each must be more accurate.
             theta /= 3
         self.tree = tree
         self.walk = (kernel, float(theta), tree, cells, dim)
@@ -179,7 +182,7 @@ class BarnesHut:
         leaves = np.flatnonzero(spans[:, STOP] - spans[:, START] <= LEAF_SIZE)
         field = _empty_field(self.Y)
         theta = self.walk[1]
-        # A rough count of the sources that act on a leaf, to size the blocks by.
+        # This rough length of a leaf's interaction list only sets the size of the blocks.
         listed = min(len(self.Y), 150 / max(theta, 1e-3) ** self.Y.shape[1])
 
         def work(a: int, b: int) -> None:
@@ -191,7 +194,9 @@ class BarnesHut:
 
 
 def all_pairs_field(kernel: PairKernel, Y: Array, theta: float) -> Field:
-    """Exact for theta = 0 or over three dimensions; otherwise by the tree."""
+    """Return the forces and energies: exactly if theta is 0 or d exceeds 3, and otherwise by a
+    tree.
+    """
     if theta == 0 or Y.shape[1] > 3 or len(Y) == 0:
         return exact_field(kernel, Y)
     return BarnesHut(kernel, Y, theta).field()

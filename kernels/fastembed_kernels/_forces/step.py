@@ -15,14 +15,17 @@ _LEAST_GAIN = np.float32(0.01)
 
 
 class Step(NamedTuple):
-    """gradient = pull * (attraction + correction) - push * repulsion + shrink * y"""
+    """The first three fields multiply the terms of the gradient.
+
+    gradient = attraction * (attractive forces + correction) - repulsion * forces + shrink * y
+    """
 
     attraction: float
     repulsion: float
     shrink: float
     rate: float
     momentum: float
-    longest: float  # no coordinate moves further in one step
+    longest: float  # No coordinate moves further than this in one step.
 
 
 @worker

@@ -21,7 +21,8 @@ from .repulsion import all_pairs_field
 def tsne_repulsion_rows(Y: Array, start: int, stop: int, out: Array) -> float:
     """Fill some rows of t-SNE's repulsion, exactly, with w_ij = 1 / (1 + |y_i - y_j|^2).
 
-    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
+    nothing.
 
     Parameters
     ----------

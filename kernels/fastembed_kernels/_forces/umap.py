@@ -51,10 +51,10 @@ def umap_epoch(
 ) -> tuple[Array, Array]:
     """Move all points of a map at once, by Adam's step along UMAP's expected forces.
 
-    With s = |y_i - y_j|^2, each edge pulls point i by 2 w_ij 2ab s^(b-1) / (1 + a s^b) (y_j - y_i).
-    A random point pushes it by 2b repulsion_strength / ((0.001 + s) (1 + a s^b)) (y_i - y_j), and
-    the mean of 32 such pushes is multiplied by negative_sample_rate sum_j w_ij. Before it is
-    weighted, each force is clipped to a length of 4. Powers are right to a few per cent.
+    With s = |y_i - y_j|^2, each edge attracts point i by 2 w_ij 2ab s^(b-1) / (1 + a s^b) (y_j -
+    y_i). A negative sample repels it by 2b repulsion_strength / ((0.001 + s) (1 + a s^b)) (y_i -
+    y_j), and the mean over 32 samples is multiplied by negative_sample_rate sum_j w_ij. Before it
+    is weighted, each force is clipped to a length of 4. Powers are accurate to a few per cent.
 
     Parameters
     ----------
@@ -115,7 +115,8 @@ def umap_epoch(
     if len(indptr) != len(Y) + 1:
         raise ValueError(f"Y has {len(Y)} rows but indptr describes {len(indptr) - 1}.")
     out = np.empty(Y.shape, np.float32)
-    with threads(n_jobs), np.errstate(over="ignore"):  # an overflow shows in the result
+    # An overflow shows in the result, which is checked below.
+    with threads(n_jobs), np.errstate(over="ignore"):
         moments = _copied_moments(moments, Y.shape)
         if len(Y) == 0:
             return out, moments

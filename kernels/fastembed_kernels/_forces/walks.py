@@ -1,7 +1,8 @@
-"""Walks of a Barnes-Hut tree, which list what acts on a box: near points, and far cells.
+"""Traversals of a Barnes-Hut tree, which build the interaction list of a box.
 
-`cells[node]` holds a cell's centre of mass, its mass and its squared diagonal. A `rule` is the
-squared angle and the law's softening. The list goes to `bodies`, and zeros follow it.
+The list holds nearby points one by one, and distant cells as their centres of mass. It is written
+to `bodies`, and zeros follow it. `cells[node]` holds a cell's centre of mass, its mass and its
+squared diagonal. A `rule` is the squared opening angle and the kernel's softening.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ _FAR, _NEAR = range(2)
 @helper
 def _list_points(tree: Tree, dim: Dimension, node: int, bodies: Array, count: int) -> int:
     start = tree.spans[node, START]
-    for j in range(0, LEAF_SIZE, LANES):  # copying too many is faster than counting
+    for j in range(0, LEAF_SIZE, LANES):  # Copying too many is faster than counting.
         for axis in range(axes(dim)):
             store(bodies, (axis, count + j), load(tree.points, (axis, start + j)))
         store(bodies, (axes(dim), count + j), splat(bodies, 1.0))
@@ -47,7 +48,7 @@ def list_sources(
     box: Array,
     bodies: Array,
 ) -> int:
-    """List what acts on points in `box` that are not among the tree's own."""
+    """Build the interaction list for new points anywhere in `box`, and return its length."""
     d = axes(dim)
     theta_squared, softening = rule
     count = 0
@@ -71,14 +72,14 @@ def list_sources(
 
 
 class Walk(NamedTuple):
-    """One walk of the tree for up to LANES leaves, each in a lane."""
+    """The state of one traversal for up to LANES leaves, with one leaf in each vector lane."""
 
     leaves: Array  # (LANES,)
     boxes: Array  # (2, d, LANES)
-    stack: Array  # of a node and the lanes that reach it
+    stack: Array  # Each entry is a node and the mask of the lanes that reach it.
     noted: Array  # (2, nodes, 2): the _FAR cells and the _NEAR leaves, each with its lanes
-    counts: Array  # of those two lists
-    picked: Array  # the part of one list that is for one lane
+    counts: Array  # the lengths of those two lists
+    picked: Array  # the entries of one list that belong to one lane
 
 
 def empty_walk(tree: Tree) -> Walk:
@@ -97,7 +98,8 @@ def empty_walk(tree: Tree) -> Walk:
 def _note(walk: Walk, kind: int, node: int, lanes: int) -> None:
     at = unsigned(walk.counts[kind])
     walk.noted[kind, at, 0], walk.noted[kind, at, 1] = node, lanes
-    walk.counts[kind] += lanes != 0  # keeping it only if needed spares a random branch
+    # Always writing, and counting conditionally, avoids a mispredicted branch.
+    walk.counts[kind] += lanes != 0
 
 
 @helper
@@ -113,7 +115,7 @@ def _pick(walk: Walk, kind: int, lane: int) -> int:
 def walk_together(
     rule: tuple[float, float], tree: Tree, cells: Array, dim: Dimension, leaves: Array, walk: Walk
 ) -> None:
-    """Leaves that follow each other lie close, and so open mostly the same cells."""
+    """Traverse the tree once for several leaves. Consecutive leaves open mostly the same cells."""
     d = axes(dim)
     theta_squared, softening = rule
     for lane in range(len(leaves)):
@@ -135,7 +137,8 @@ def walk_together(
             diff = maximum(maximum(below, cells[at, axis] - load(walk.boxes, (1, axis, 0))), 0.0)
             squared += diff * diff
         after = tree.spans[at, AFTER]
-        outside = lanes & ~bits((own >= node) & (own < after))  # a leaf opens its ancestors
+        # A leaf always opens its own ancestors.
+        outside = lanes & ~bits((own >= node) & (own < after))
         far = outside & bits(squared * theta_squared >= cells[at, d + 1])
         _note(walk, _FAR, node, far)
         if after == node + 1:
@@ -150,7 +153,7 @@ def walk_together(
 def list_lane(
     tree: Tree, cells: Array, dim: Dimension, walk: Walk, lane: int, bodies: Array
 ) -> int:
-    """List the leaf's own points, those of near leaves, and then the far cells."""
+    """Build one leaf's interaction list: its own points, those of near leaves, and far cells."""
     count = _list_points(tree, dim, walk.leaves[lane], bodies, 0)
     for slot in range(_pick(walk, _NEAR, lane)):
         count = _list_points(tree, dim, walk.picked[slot], bodies, count)

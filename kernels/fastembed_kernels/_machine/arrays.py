@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .jit import Array
 from .simd import LANES
@@ -11,11 +12,12 @@ from .simd import LANES
 # Callers work in units near the largest distance. Closer points than this count as coincident.
 COINCIDENT = 1e-30
 _CACHE_LINE = 64  # bytes
-_MOST_EXPONENT = 1000  # of a unit, so that it and its reciprocal are both normal numbers
+# This bounds a unit's exponent, so that it and its reciprocal are both normal numbers.
+_MOST_EXPONENT = 1000
 
 
 def ceil_div(count: Any, size: int) -> Any:
-    """How many groups of `size` hold `count` things."""
+    """Return the number of groups of `size` that hold `count` things."""
     return (count + size - 1) // size
 
 
@@ -23,27 +25,27 @@ def padded_to_lanes(count: int) -> int:
     return ceil_div(count, LANES) * LANES
 
 
-def frozen(array: Any, dtype: Any = None) -> Array:
-    """A read-only C-contiguous view or copy: all inputs then share one compilation."""
+def frozen(array: Any, dtype: DTypeLike | None = None) -> Array:
+    """Return a read-only C-contiguous view or copy, so that all inputs share one compilation."""
     view = np.require(array, dtype, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An array that starts on a cache line, so that no vector straddles two."""
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return an array that starts on a cache line, so that no vector load straddles two."""
     raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     array = aligned_empty(shape, dtype)
     array.fill(0)
     return array
 
 
-def by_axis(points: Array, dtype: Any) -> Array:
-    """(n, d) points as (d, n) rows, zero-padded to whole vectors."""
+def by_axis(points: Array, dtype: DTypeLike) -> Array:
+    """Return (n, d) points as (d, n) rows, padded with zeros to whole vectors."""
     n, d = points.shape
     rows = aligned_zeros((d, padded_to_lanes(n)), dtype)
     rows[:, :n] = points.T
@@ -51,12 +53,12 @@ def by_axis(points: Array, dtype: Any) -> Array:
 
 
 def float_type(*arrays: Any) -> Any:
-    """float32 if all are; float64 otherwise."""
+    """Return float32 if all the arrays have that type, and otherwise float64."""
     return np.float32 if all(array.dtype == np.float32 for array in arrays) else np.float64
 
 
 def binary_unit(size: float) -> float:
-    """A power of two near `size`, or 1 for size 0. Dividing by it changes no digits."""
+    """Return a power of two near `size`, or 1 for size 0. Dividing by it changes no digits."""
     if not 0 < size < math.inf:
         return 1.0
     _, exponent = math.frexp(size)
@@ -64,5 +66,5 @@ def binary_unit(size: float) -> float:
 
 
 def in_runs(same: Array) -> Array:
-    """The positions that equal a neighbour, given whether each equals the next."""
+    """Return the positions that equal an adjacent one, given whether each equals the next."""
     return np.flatnonzero(np.append(same, False) | np.append(False, same))

@@ -37,20 +37,20 @@ def _source_file(module: Path) -> Path | None:
 
 @functools.cache
 def _source_and_imports(path: Path) -> tuple[str, set[Path]]:
-    """A file's text, and the files that its relative imports name."""
+    """Return a file's text, and the files that its relative imports name."""
     source = path.read_text(encoding="utf-8")
     modules = []
     for dots, dotted_name, names in _RELATIVE_IMPORT.findall(source):
         module = path.parents[len(dots) - 1].joinpath(*dotted_name.split("."))
         modules.append(module)
-        if module.is_dir():  # what is imported from a package may be a module of it
+        if module.is_dir():  # A name that is imported from a package may be one of its modules.
             modules += [module / name for name in re.findall(r"\w+", names)]
     return source, set(filter(None, map(_source_file, modules)))
 
 
 @functools.cache
 def source_digest(path: Path) -> str:
-    """A hash of a module and of all that it imports from its package, directly or not."""
+    """Return a hash of a module and of all that it imports from its package, directly or not."""
     sources: dict[Path, str] = {}
     pending = {path}
     while pending:
@@ -85,7 +85,7 @@ class _Folders(NamedTuple):
 
 @functools.cache
 def _folders(package: Path) -> _Folders:
-    """Numba's three places. The first writable one is used, and any that is read-only is read."""
+    """Return Numba's three cache folders. It writes to the first that it can, and reads any."""
     from numba.misc.appdirs import AppDirs
 
     name = f"{package.name}_{_short_hash(str(package))}"
@@ -105,15 +105,15 @@ def _folders(package: Path) -> _Folders:
 
 
 class KernelCache:
-    """Stands in for a dispatcher's `_cache`.
+    """A replacement for a dispatcher's `_cache`.
 
     Numba's way to store compiled code is private, and a disk can be full. So any failure here is
-    let pass: it costs only the time to compile.
+    ignored: it costs only the time to compile.
     """
 
-    cache_path = None  # a dispatcher's statistics ask for it
+    cache_path = None  # A dispatcher's statistics ask for this.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self.source = Path(function.__code__.co_filename)
         python = sys.implementation.cache_tag + getattr(sys, "abiflags", "")
         self.name = f"{self.source.stem}.{function.__name__}.{python}"

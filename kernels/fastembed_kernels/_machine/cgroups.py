@@ -8,7 +8,8 @@ MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def control_groups(controller: str) -> list[Path]:
-    """The folders of this process's group and of all above it, each of whose limits applies.
+    """Return the folders of this process's control group and of its ancestors, whose limits all
+    apply.
 
     Version 2 keeps them under the root, and version 1 under a folder for each controller.
     """

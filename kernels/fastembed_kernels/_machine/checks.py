@@ -33,7 +33,7 @@ def finite_matrix(value: Any, name: str, allow_nan: bool = False) -> Array:
 
 
 def index_array(value: Any, name: str, limit: int) -> Array:
-    """One-dimensional integers in [0, limit)."""
+    """Return a checked one-dimensional array of integers in [0, limit)."""
     array = np.asarray(value)
     if array.size == 0 and array.ndim == 1:
         return array.astype(np.int64)
@@ -46,7 +46,10 @@ def index_array(value: Any, name: str, limit: int) -> Array:
 
 
 def csr_arrays(indptr: Any, indices: Any, values: Any, name: str) -> tuple[Array, Array, Array]:
-    """A square CSR matrix with no negative or NaN values, as (int64, uint32, values as given)."""
+    """Check a square CSR matrix for negative and NaN values.
+
+    Return it as (int64, uint32, as given).
+    """
     values = real_array(values, name, 1)
     indptr = index_array(indptr, "indptr", len(values) + 1).astype(np.int64, copy=False)
     spans_values = len(indptr) > 0 and indptr[0] == 0 and indptr[-1] == len(values)

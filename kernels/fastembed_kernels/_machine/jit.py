@@ -6,19 +6,28 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba import types
+from numba.core.typing import Context, Signature
 from numba.extending import overload
 from numpy.typing import NDArray
 
 from .cache import KernelCache
 
 Array: TypeAlias = NDArray[Any]
-# Casts for compiled code. An unsigned index is not tested for being negative, which counts in a
-# hot loop; `signed` turns narrow and literal integers into one type, and so one compilation.
+# These are casts for compiled code. Numba does not test an unsigned index for being negative, which
+# saves time in a hot loop. `signed` turns narrow and literal integers into one type, so that they
+# need one compilation.
 unsigned: Any = np.uint64
 signed: Any = np.int64
+# What `chosen_by_type` selects: a plain function, which Numba then compiles.
+Implementation: TypeAlias = Callable[..., object]
+# What an intrinsic returns: its signature, and the function that emits its LLVM code.
+Intrinsic: TypeAlias = tuple[Signature, Callable[..., object]]
+TypingContext: TypeAlias = Context
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Never "nnan" or "ninf": missing pairs are NaN and unreachable nodes are inf.
+# The flags "nnan" and "ninf" must stay out, since missing pairs are NaN and unreachable nodes are
+# inf.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
@@ -29,7 +38,9 @@ _HELPER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def _refusing(function: Any) -> Any:
-    """Fails when called, and not on import, so that a host which never calls a kernel can run."""
+    """Return a stand-in that fails when called, so that a host which calls no kernel can still
+    import us.
+    """
 
     @functools.wraps(function)
     def refuse(*arguments: Any, **options: Any) -> None:
@@ -56,7 +67,7 @@ def helper(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A helper that is too long, or too seldom run, to be worth inlining."""
+    """Compile a helper that is too long, or too seldom run, to be worth inlining."""
     return numba.njit(**_HELPER_OPTIONS)(function)
 
 
@@ -82,7 +93,7 @@ def axes(dim: Dimension) -> int:
 
 
 @chosen_by_type(axes)
-def _axes(dim: Any) -> Any:
+def _axes(dim: types.Type) -> Implementation:
     if isinstance(dim, numba.types.BaseTuple):
         return lambda dim: len(dim)
     return lambda dim: dim

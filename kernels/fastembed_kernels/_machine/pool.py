@@ -21,10 +21,11 @@ Block = tuple[int, int]
 Job = Callable[[], Any]
 Setup = Callable[[], contextlib.AbstractContextManager[Any]]
 
-# Rough times in nanoseconds. A block repays its hand-off, and is short enough for Ctrl-C.
+# These are rough times in nanoseconds. A block must repay its scheduling, and be short enough for
+# Ctrl-C to work.
 _SHORTEST_BLOCK = 150_000
 _LONGEST_BLOCK = 100_000_000
-_BLOCKS_PER_HELPER = 16  # so that no thread waits long for the last one
+_BLOCKS_PER_HELPER = 16  # With several blocks each, no thread waits long for the last one.
 
 _local = threading.local()
 _executor: ThreadPoolExecutor
@@ -35,7 +36,7 @@ def _container_cores() -> float:
     cores = math.inf
     for group in control_groups("cpu"):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+            with contextlib.suppress(OSError, ValueError):  # The file is absent, or says "max".
                 text = " ".join((group / name).read_text() for name in files)
                 quota, period = map(int, text.split())
                 if quota > 0:
@@ -44,7 +45,9 @@ def _container_cores() -> float:
 
 
 def available_cores() -> int:
-    """The cores this process may use. joblib and Dask state a worker's share in the environment."""
+    """Return the cores that this process may use. joblib and Dask set a worker's share in the
+    environment.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     shares = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
     limits = [int(share) for share in shares if share.isdigit()]
@@ -90,7 +93,7 @@ def threads(n_jobs: int | None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def helpers_within(setup: Setup) -> Iterator[None]:
-    """Have each thread that helps this one do so inside `setup()`, for settings made by thread."""
+    """Make each pool thread that helps this one run inside `setup()`, for thread-local settings."""
     before = getattr(_local, "setup", contextlib.nullcontext)
     _local.setup = setup
     try:
@@ -105,14 +108,17 @@ def row_blocks(n: int, size: float) -> list[Block]:
 
 
 def blocks_for(n: int, cost_per_row: float, most: int = 256) -> list[Block]:
-    """Cut n rows into blocks worth a hand-off. The cost is in nanoseconds, roughly."""
+    """Cut n rows into blocks that are worth scheduling. The cost is in nanoseconds, roughly."""
     cost = n * cost_per_row
     count = max(min(cost // _SHORTEST_BLOCK, most), cost // _LONGEST_BLOCK, 1)
     return row_blocks(n, math.ceil(n / count))
 
 
 def free_blocks(n: int, cost_per_row: float, least_rows: int = 1) -> list[Block]:
-    """As `blocks_for`, where the cuts cannot change the result, and so may follow the threads."""
+    """Cut rows into blocks by the number of threads.
+
+    Use this only where cuts cannot change a result.
+    """
     most = _BLOCKS_PER_HELPER * (thread_count() - 1) + 1
     return blocks_for(n, cost_per_row, min(most, 1 + n // least_rows))
 
@@ -166,7 +172,8 @@ def run_blocks(
 
     helpers = []
     try:
-        with contextlib.suppress(RuntimeError):  # no new threads during interpreter shutdown
+        # No new threads can start while the interpreter shuts down.
+        with contextlib.suppress(RuntimeError):
             for _ in range(min(thread_count(), len(blocks)) - 1):
                 helpers.append(_executor.submit(assist))
         drain()

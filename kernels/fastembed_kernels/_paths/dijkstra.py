@@ -16,7 +16,10 @@ def _sift_up(keys: Array, nodes: Array, at: int, key: float, node: int) -> None:
 
 @helper
 def _remove_least(keys: Array, nodes: Array, size: int) -> None:
-    """Sink the hole at the root to the bottom, with no branch on the keys, then fill it."""
+    """Remove the heap's root.
+
+    The hole sinks to the bottom, with no branch on the keys, and is filled.
+    """
     at = 1
     while 2 * at < size:
         child = unsigned(2 * at + (keys[unsigned(2 * at + 1)] < keys[unsigned(2 * at)]))
@@ -32,7 +35,8 @@ def dijkstra_rows(
 ) -> None:
     """Fill some rows of a table of shortest paths along the directed edges of a CSR graph.
 
-    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
+    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
+    nothing.
 
     Parameters
     ----------
@@ -66,7 +70,8 @@ def dijkstra_rows(
     >>> out
     array([[0. , 1.5, 3.5]])
     """
-    # A binary heap from index 1. Outdated entries stay in it, so each edge may add one.
+    # This is a binary heap that starts at index 1. Outdated entries stay in it, so each edge may
+    # add one entry.
     keys, nodes = np.empty(len(indices) + 2), np.empty(len(indices) + 2, np.uint32)
     for r in range(start, stop):
         row = out[r]

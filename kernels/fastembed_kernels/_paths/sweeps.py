@@ -1,8 +1,9 @@
-"""Shortest paths from many sources.
+"""Shortest paths from many sources, by a vectorised Bellman-Ford algorithm.
 
-Neighbouring sources share a search as the lanes of a vector, so relaxing an edge is one addition
-and one minimum for all of them. Changed nodes are swept until none changes. The fixed point is
-Dijkstra's result to the bit, and a group that takes too many sweeps is left to Dijkstra.
+Nearby sources share one search, with a vector lane for each, so relaxing an edge takes one addition
+and one minimum for all of them. The nodes whose predecessors changed are swept until nothing
+changes. The result equals Dijkstra's to the last bit, and a group of sources that needs too many
+sweeps is left to Dijkstra's algorithm.
 """
 
 import threading
@@ -18,9 +19,12 @@ from .._machine.pool import blocks_for, row_blocks, run_blocks, threads
 from .._machine.simd import LANES, bits, load, minimum, splat, store
 from .dijkstra import dijkstra_rows
 
-_GROUP = 2 * LANES  # sources in one search; 16 are slower, and 64 only help where sources crowd
-_VISITS_PER_SOURCE = 2  # a visit to every node costs under half a search by heap
-_INWARD_EVERY = 6  # sweeps: paths mostly lead outward, and an inward one serves those that do not
+# A search has this many sources. 16 are slower, and 64 help only where sources are dense.
+_GROUP = 2 * LANES
+# Visiting every node once costs less than half of one search by Dijkstra's algorithm.
+_VISITS_PER_SOURCE = 2
+# Most paths lead away from the sources. Every sixth sweep runs inward, for those that do not.
+_INWARD_EVERY = 6
 _TILE = 64  # nodes whose lanes stay in the L1 cache
 
 
@@ -34,13 +38,14 @@ class _Graph(NamedTuple):
 def _breadth_first(
     graph: _Graph, first: int, seen: Array, mark: int, order: Array, count: int
 ) -> int:
-    """Append to order[:count] the nodes reached from those at `first` and after."""
+    """Extend order[:count] by breadth-first search from order[first:], and return the new count."""
     while first < count:
         u = order[first]
         first += 1
         for e in range(unsigned(graph.indptr[u]), unsigned(graph.indptr[u + 1])):
             v = graph.indices[e]
-            order[unsigned(count)] = v  # kept only if new, which spares a random branch
+            # Always writing, and counting only new nodes, avoids a mispredicted branch.
+            order[unsigned(count)] = v
             count += seen[v] != mark
             seen[v] = mark
     return count
@@ -57,7 +62,7 @@ def _local_order(graph: _Graph, seen: Array, order: Array) -> None:
 
 @worker
 def _copy_graph(graph: _Graph, order: Array, rank: Array, reverse: bool, copy: _Graph) -> None:
-    """Renumber a graph, and turn its edges round if asked. copy.indptr starts as zeros."""
+    """Copy a graph with renumbered nodes, perhaps reversed. copy.indptr starts as zeros."""
     for u in range(len(order)):
         for e in range(graph.indptr[order[u]], graph.indptr[order[u] + 1]):
             row = signed(rank[graph.indices[e]]) if reverse else u
@@ -83,7 +88,7 @@ def _renumbered(graph: _Graph, order: Array, rank: Array, reverse: bool) -> _Gra
 
 @worker
 def _group_sources(graph: _Graph, waiting: Array, seen: Array, queue: Array, out: Array) -> None:
-    """List the waiting nodes so that each run of _GROUP lies close together."""
+    """Order the waiting nodes so that each run of _GROUP nodes lies close together in the graph."""
     count = 0
     for seed in range(len(waiting)):
         if not waiting[seed]:
@@ -134,7 +139,10 @@ def _sweep(
     scratch: tuple[Array, Array, Array],
     table: Array,
 ) -> bool:
-    """Fill table[node, lane] for distinct sources. Returns False if that proves too slow."""
+    """Fill table[node, lane] with the paths from distinct sources.
+
+    Return False if that is too slow.
+    """
     seen, order, awake = scratch
     for v in range(len(table)):
         store(table, (v, 0), splat(table, np.inf))
@@ -147,8 +155,8 @@ def _sweep(
         _wake_successors(graph, sources[lane], awake)
     reached = _breadth_first(graph, signed(0), seen, signed(1), order, len(sources))
     budget = _VISITS_PER_SOURCE * len(sources) * (len(graph.indices) + len(table))
-    # A correction near the sources spreads to all nodes behind it, so near nodes settle first:
-    # the sweeps start short, and each goes somewhat further than the last.
+    # An improvement near the sources propagates to all nodes behind it, so near nodes should settle
+    # first. The first sweeps are therefore short, and each goes somewhat further than the last.
     unsettled = True
     sweeps = 0
     reach = _GROUP
@@ -189,7 +197,8 @@ def _by_heap(graph: _Graph, sources: Array, out: Array) -> None:
 def _from_distinct(graph: _Graph, sources: Array) -> Array:
     n = len(graph.indptr) - 1
     out = np.empty((len(sources), n))
-    # On chains and trees the heap stays tiny, and only crowded sources can beat it together.
+    # On chains and trees Dijkstra's heap stays tiny, so sweeps are faster only where sources are
+    # dense.
     thin = len(graph.indices) < 3 * n and 4 * len(sources) < n
     if thin or len(sources) < _GROUP:
         _by_heap(graph, sources, out)
@@ -203,7 +212,7 @@ def _from_distinct(graph: _Graph, sources: Array) -> Array:
     row_of[rank[sources]] = np.arange(len(sources))
     grouped = np.empty(len(sources), np.int64)
     _group_sources(graph, row_of >= 0, np.zeros(n, np.int64), np.empty(n, np.int64), grouped)
-    # In a large graph, few sources lie so far apart that they share nothing.
+    # A few sources in a large graph lie so far apart that their searches share no work.
     scattered = n > 50_000 and n > 100 * len(sources)
     local = threading.local()
     gave_up = threading.Event()
@@ -217,7 +226,8 @@ def _from_distinct(graph: _Graph, sources: Array) -> Array:
             if _sweep(graph, incoming, group, scratch, local.table):
                 _write_rows(local.table, rank, row_of[group], out)
                 return
-            gave_up.set()  # both ways give the same bits, so it does not matter who sees this
+            # Both algorithms give the same bits, so it does not matter which threads see this.
+            gave_up.set()
         lengths = np.empty((len(group), n))
         _by_heap(graph, group, lengths)
         out[row_of[group]] = lengths.take(rank, axis=1)

@@ -1,4 +1,4 @@
-"""Nearest neighbours: selection, indexes, and work on the neighbourhoods found."""
+"""Nearest neighbours: selection, indexes, and computations on the neighbourhoods found."""
 
 from .bit_centres import bit_centres, nearest_bit_centres
 from .cells import AnyCells, consecutive_cells, exhaustive_cells, labelled_cells, search_block

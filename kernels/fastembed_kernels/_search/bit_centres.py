@@ -1,7 +1,7 @@
-"""Centres of cells of boolean rows with few bits set, for spherical k-means.
+"""Spherical k-means centres for boolean rows with few bits set.
 
-A centre is its rows' mean, scaled to length 1. Its product with a row is the sum of its values in
-that row's columns, which takes one vector addition for each bit and 32 centres.
+A centre is the mean of its rows, scaled to length 1. Its product with a row is the sum of its
+values in that row's set columns, which takes one vector addition for each bit and 32 centres.
 """
 
 import math
@@ -32,7 +32,7 @@ def _count_bits(lists: Array, labels: Array, counts: Array) -> None:
 
 
 def bit_centres(rows: Array, labels: Array, cells: int) -> BitCentres:
-    """Of packed rows. A cell without any gets a centre that is far from all."""
+    """Return the centres of packed rows. A cell without rows gets a centre that is far from all."""
     counts = np.zeros((cells, 32 * (rows.shape[1] - 1) + 1), np.float32)
     _count_bits(listed_bits(rows), frozen(labels, np.int64), counts)
     counts /= np.maximum(np.linalg.norm(counts, axis=1, keepdims=True), 1)
@@ -53,7 +53,7 @@ def _cosine_distances(lists: Array, panels: Array, out: Array) -> None:
 
 
 def nearest_bit_centres(rows: Array, centres: BitCentres, count: int) -> Array:
-    """For each packed row, the `count` nearest."""
+    """Return the indices of the `count` nearest centres to each packed row."""
     distances = aligned_empty((len(rows), len(centres.panels) * _WIDTH), np.float32)
     _cosine_distances(listed_bits(rows), centres.panels, distances)
     if count == 1:

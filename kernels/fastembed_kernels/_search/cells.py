@@ -1,16 +1,17 @@
-"""Nearest neighbours in an inverted file (IVF): points in cells, of which some are probed.
+"""Nearest neighbours in an inverted file (IVF), whose points are grouped into cells.
 
-Probing every cell makes the search exact.
+A query probes some of the cells. Probing every cell makes the search exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from .._distances.dense import pack, panel_width
 from .._distances.tiles import Formula, distance_type, four_rows
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
-from .._machine.jit import Array, chosen_by_type, helper, unsigned, worker
+from .._machine.jit import Array, Implementation, chosen_by_type, helper, unsigned, worker
 from .._machine.pool import row_blocks, run_blocks
 from .._machine.simd import bits, first_bit, store
 from .selection import Buffers, collect, make_buffers, offer
@@ -24,7 +25,7 @@ from .slices import (
     suits_slices,
 )
 
-_CELL_BYTES = 1 << 17  # stays in the L2 cache
+_CELL_BYTES = 1 << 17  # A cell of this size stays in the L2 cache.
 
 
 class Cells(NamedTuple):
@@ -37,7 +38,7 @@ AnyCells = Cells | SlicedCells
 
 
 def consecutive_cells(rows: Array) -> Cells:
-    """Cells that only serve to keep an exhaustive search in cache."""
+    """Return cells of consecutive rows, which only serve to keep an exhaustive search in cache."""
     panels = pack(rows).values
     members = np.arange(len(panels) * panels.shape[2], dtype=np.int32)
     members[len(rows) :] = -1
@@ -47,7 +48,7 @@ def consecutive_cells(rows: Array) -> Cells:
 
 
 def _in_panels(order: Array, sizes: Array, width: int) -> tuple[Array, Array]:
-    """Points that come cell by cell, in panels with padding, and where each cell's panels start."""
+    """Arrange points, given cell by cell, in padded panels. Also return each cell's first panel."""
     starts = np.concatenate([[0], np.cumsum(ceil_div(sizes, width))])
     members = np.full(starts[-1] * width, -1, np.int32)
     padding_before = starts[:-1] * width - (sizes.cumsum() - sizes)
@@ -60,7 +61,8 @@ def exhaustive_cells(formula: Formula, rows: Array) -> AnyCells:
         return consecutive_cells(rows)
     order = np.argsort(rows[:, -1], kind="stable")
     members, _ = _in_panels(order, np.array([len(rows)]), SLICE_POINTS)
-    # In order of their counts, each panel would hold better neighbours than the last for long.
+    # If the panels came in the order of their bit counts, each would improve on the last for a long
+    # time, and keep the threshold loose. So they are shuffled.
     members = np.random.default_rng(0).permutation(members)
     return sliced_cells(rows, members, np.array([0, len(members)]))
 
@@ -136,8 +138,15 @@ def _scan_cell(
 
 @chosen_by_type(_scan_cell)
 def _scan_by_type(
-    formula: Any, Q: Any, own: Any, queries: Any, cells: Any, cell: Any, buffers: Any, lanes: Any
-) -> Any:
+    formula: types.Type,
+    Q: types.Type,
+    own: types.Type,
+    queries: types.Type,
+    cells: types.Type,
+    cell: types.Type,
+    buffers: types.Type,
+    lanes: types.Type,
+) -> Implementation:
     return scan_slices if cells.instance_class is SlicedCells else _scan_panels
 
 
@@ -157,7 +166,7 @@ def _search(
     # Each query's nearest cells come first, to give it a tight threshold for the others.
     rounds = (0, 1, min(4, probes.shape[1]), probes.shape[1])
     for turn in range(3):
-        # A counting sort lists the queries that want each cell.
+        # A counting sort lists the queries that probe each cell.
         for cell in range(len(ends)):
             ends[cell] = 0
         for q in range(len(Q)):
@@ -182,7 +191,10 @@ def _search(
 def search_block(
     formula: Formula, Q: Array, own: Array, cells: AnyCells, k: int, probes: Array | None = None
 ) -> tuple[Array, Array]:
-    """The k nearest to each prepared row of Q, but for point own[i], in the cells probes[i]."""
+    """Return the k nearest points to each prepared row Q[i] in the cells probes[i].
+
+    The point own[i] is left out. Without `probes`, all cells are searched.
+    """
     count = len(cells.starts) - 1
     if probes is None:
         probes = np.tile(np.arange(count, dtype=np.int32), (len(Q), 1))

@@ -1,7 +1,8 @@
-"""The few nearest of some hundreds of points, such as the centres of cells.
+"""Selection of the few nearest among some hundreds of points, such as the centres of cells.
 
-Each lane of a vector keeps the least distance that passes through it. The p-th least of those is at
-least the p-th nearest's, and nearly always close to it, so only about p points are ever sorted.
+Each lane of a vector keeps the least distance that passes through it. The p-th least of those
+minima bounds the p-th nearest distance from above, and is nearly always close to it. So only about
+p points need sorting.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ from .selection import insert_sorted
 
 @helper
 def _bound(least: Array, r: int, count: int) -> float:
-    """The count-th least of the lanes of least[r]."""
+    """Return the count-th least of the lanes of least[r]."""
     lanes = load_wide(least, (r, 0))
     bound = least.dtype.type(np.inf)
     for lane in range(least.shape[1]):
@@ -60,7 +61,9 @@ def _nearest(
 
 
 def nearest_centres(formula: Formula, Q: Array, centres: Cells, count: int) -> Array:
-    """The `count` nearest of consecutive points, for each row of Q. -1 is none at all."""
+    """Return the indices of the `count` nearest centres to each row of Q, or -1 where there is
+    none.
+    """
     width = centres.panels.shape[2]
     if 2 * count > width:
         return search_block(formula, Q, np.full(len(Q), -1), centres, count)[0]

@@ -1,8 +1,8 @@
-"""A round of NN-descent (Dong, Charikar and Li, 2011): a point's neighbours meet each other.
+"""A round of NN-descent (Dong, Charikar and Li, 2011), in which each point's neighbours are joined.
 
-Only pairs with a new entry at one end are measured, since the others have met before. The lists
-stand still while a batch of points is joined, and take its offers afterwards. Batches depend on
-the number of points alone, so the result is the same on any number of threads.
+Only pairs with a new entry at one end are measured, since the others were measured before. The
+neighbour lists do not change while a batch of points is joined, and take its updates afterwards.
+Batches depend only on the number of points, so the result is the same on any number of threads.
 """
 
 from functools import partial
@@ -20,23 +20,24 @@ from .lists import Lists, improves, index_in, insert
 
 _BLOCK = 256  # points
 _BLOCKS_IN_BATCH = 32
-_OFFERS_PER_ENTRY = 16  # room for a block's offers; any more are dropped
-_MOST_SHARES = 8  # threads that each read all links, to take those for their own points
-_AHEAD = 8  # offers whose lists are on their way from memory
+_OFFERS_PER_ENTRY = 16  # This sets the room for a block's updates. Any more are dropped.
+# Each of up to so many threads reads all links, and takes those for its own points.
+_MOST_SHARES = 8
+_AHEAD = 8  # The lists of so many coming updates are prefetched.
 _NEW, _OLD = range(2)
 
 
 class _Candidates(NamedTuple):
-    """For each point, its new and its old candidates: its own neighbours, then reverse ones."""
+    """Each point's new and old candidates: its own neighbours, and then reverse neighbours."""
 
     points: Array  # (n, 2, 2 * sample)
-    own: Array  # (n, 2): how many are its own
-    seen: Array  # (n, 2): how many reverse ones it was offered
+    own: Array  # (n, 2): the number of its own neighbours
+    seen: Array  # (n, 2): the number of reverse neighbours that it was offered
 
 
 @worker
 def _take_own(lists: Lists, candidates: _Candidates, start: int, stop: int) -> None:
-    """The nearest new entries, which become old, and the nearest old ones."""
+    """Sample each point's nearest new entries, which become old, and its nearest old entries."""
     sample = candidates.points.shape[2] // 2
     for point in range(start, stop):
         for at in range(1, 1 + lists.length):
@@ -58,7 +59,7 @@ def _random_below(limit: int, a: int, b: int) -> int:
 
 @worker
 def _take_reverse(candidates: _Candidates, seed: int, start: int, stop: int) -> None:
-    """A reservoir sample, for the points from start to stop, of those that have them as own."""
+    """Draw a reservoir sample of the reverse neighbours of the points from start to stop."""
     points, own, seen = candidates
     for source in range(len(points)):
         for age in range(2):
@@ -76,7 +77,7 @@ def _take_reverse(candidates: _Candidates, seed: int, start: int, stop: int) -> 
 
 @worker
 def _form_groups(candidates: _Candidates, start: int, groups: Groups) -> None:
-    """Each point's candidates without repeats, the new ones first."""
+    """List each point's candidates without duplicates, with the new ones first."""
     points, own, seen = candidates
     for group in range(len(groups.sizes)):
         point = start + group

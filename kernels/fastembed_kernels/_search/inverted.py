@@ -1,9 +1,10 @@
 """Exact nearest neighbours among sparse rows, through an inverted index.
 
-A query's products with all rows are summed in float32, a tile of rows at a time. Most columns are
-walked entry by entry. The few that many rows have, such as "the" in text, are stored dense and
-added by vectors, where Cauchy and Schwarz say that they could matter. Only the rows whose
-product could make them a neighbour are measured in float64.
+A query's inner products with all rows are summed in float32, one tile of rows at a time. Most
+columns are read from their posting lists. The few columns that many rows have, such as "the" in
+text, are stored dense. They are added by vector instructions, and only where the Cauchy-Schwarz
+inequality says that they could matter. Only the rows whose product could make them a neighbour are
+measured in float64.
 """
 
 import math
@@ -19,45 +20,52 @@ from .._machine.simd import LANES, bits, first_bit, like, load_wide, store
 from .product_bounds import least_product
 from .selection import Buffers, collect, make_buffers, offer, tighten
 
-_TILE = 8192  # rows, whose sums and dense columns stay in cache while the queries pass
+# The sums and dense columns of so many rows stay in cache while the queries pass over them.
+_TILE = 8192
 _STEP = 2 * LANES  # rows
 _ALL_LANES = (1 << _STEP) - 1
-_DENSE_FROM = 1 / 24  # of the rows; a column with fewer entries is quicker to walk
-_SLACK = 1e-5  # for float32's rounding in the products, which must never lose a neighbour
-_TINY = 1e-30  # likewise, for its underflow
+# A column that fewer than this share of the rows have is faster to read from its posting list.
+_DENSE_FROM = 1 / 24
+# This allows for float32's rounding in the products, which must never lose a neighbour.
+_SLACK = 1e-5
+_TINY = 1e-30  # This allows for float32's underflow.
 _ROUNDING = 1e-12  # of a squared norm in float64
-_SQUARES = 0  # the first dense column holds the rows' squared norms
+_SQUARES = 0  # The first dense column holds the rows' squared norms.
 
 
 class _Columns(NamedTuple):
-    """The rows by column, in float32 and as multiples of `unit`."""
+    """The inverted index: the rows stored by column, in float32 and as multiples of `unit`."""
 
-    starts: Array  # of each column's entries; a dense column has none
+    starts: Array  # where each column's posting list starts; a dense column's is empty
     rows: Array
     values: Array
     slots: Array  # each column's place in `dense`, or -1
     dense: Array  # (tiles, slots, _TILE)
-    # For each step of rows: their largest norm on the dense columns, and their least square.
+    # For each group of _STEP rows, these hold the largest norm on the dense columns, and the least
+    # squared norm.
     step_norms: Array
     step_squares: Array
     unit: float
     least_squares: float
-    equal_norms: bool  # up to rounding, as under the cosine
+    equal_norms: bool  # up to rounding, as under the cosine distance
 
 
 class _Scratch(NamedTuple):
     sums: Array  # (_TILE,)
-    cursors: Array  # for each entry of the queries, how far its column has been walked
+    cursors: Array  # for each entry of the queries, how far its posting list has been read
     slots: Array  # the dense columns that the query has
-    weights: Array  # and its values in them
-    query: Array  # as a dense row
-    steps: Array  # of the tile, that may hold a neighbour
-    hits: Array  # rows of the tile
+    weights: Array  # the query's values in those columns
+    query: Array  # the query as a dense row
+    steps: Array  # the tile's groups of rows that may hold a neighbour
+    hits: Array  # the tile's rows that may be neighbours
 
 
 @helper
 def _walk(columns: _Columns, Q: Csr, q: int, first: int, scratch: _Scratch) -> int:
-    """Add the products with the tile's walked columns. List the dense ones, and count them."""
+    """Add the query's products from the posting lists, for one tile.
+
+    The query's dense columns are only listed in `scratch`. Returns their number.
+    """
     count = 0
     for p in range(Q.indptr[q], Q.indptr[q + 1]):
         column = unsigned(Q.indices[p])
@@ -85,7 +93,7 @@ def _open_steps(
     bound: tuple[float, float],
     scratch: _Scratch,
 ) -> int:
-    """List the steps in which the dense columns could lift some sum to the bound."""
+    """List the groups of rows in which the dense columns could lift some product to the bound."""
     squares = np.float32(0)
     for term in range(count):
         squares += scratch.weights[term] ** 2
@@ -95,7 +103,8 @@ def _open_steps(
     for at in range(span[0], span[1], _STEP):
         step = unsigned((tile * _TILE + at) // _STEP)
         needed = least + slope * columns.step_squares[step] - norm * columns.step_norms[step]
-        scratch.steps[unsigned(found)] = at  # kept only if open, which spares a random branch
+        # Always writing, and counting conditionally, avoids a mispredicted branch.
+        scratch.steps[unsigned(found)] = at
         found += bits(load_wide(scratch.sums, at) < needed) != _ALL_LANES
     return found
 
@@ -109,7 +118,7 @@ def _scan(
     bound: tuple[float, float],
     scratch: _Scratch,
 ) -> int:
-    """Finish and clear a span of the sums, and list those that reach the bound."""
+    """Complete a span of the products, list the rows that reach the bound, and clear the span."""
     least, slope = bound
     steps = _open_steps(columns, tile, span, count, bound, scratch)
     if slope != 0:
@@ -124,7 +133,8 @@ def _scan(
             sums += (
                 load_wide(columns.dense, (tile, scratch.slots[term], at)) * scratch.weights[term]
             )
-        hits = bits(sums < least) ^ _ALL_LANES  # so that an overflow's NaN is listed
+        # The negated test also lists a NaN from an overflow.
+        hits = bits(sums < least) ^ _ALL_LANES
         while hits:
             scratch.hits[unsigned(found)] = at + first_bit(hits)
             found += 1
@@ -136,7 +146,7 @@ def _scan(
 
 @helper
 def _bound(formula: Formula, columns: _Columns, own: float, limit: float) -> tuple[float, float]:
-    """`least_product` in the index's unit, lowered by the slack."""
+    """Return `least_product` in the index's unit, lowered to allow for rounding."""
     if limit == np.inf:
         return -np.inf, 0.0
     constant, slope = least_product(formula, own, limit)
@@ -147,7 +157,8 @@ def _bound(formula: Formula, columns: _Columns, own: float, limit: float) -> tup
         return constant - slack, slope * (1 - _SLACK)
     least = constant + slope * columns.least_squares
     lowered = least - slack - _SLACK * columns.least_squares
-    # Most rows share no column with the query. They are all tied, and the first ones have won.
+    # Most rows share no column with the query. They are all tied, and ties go to the lowest
+    # indices, which were already taken.
     return max(lowered, _TINY) if least >= -_ROUNDING * own else lowered, 0.0
 
 
@@ -195,7 +206,7 @@ def _search(
 
 @worker
 def _by_value(columns: Array, width: int) -> Array:
-    """A stable argsort, by counting."""
+    """Return a stable argsort of the column indices, by a counting sort."""
     slots = np.zeros(width + 1, np.int64)
     for column in columns:
         slots[column + 1] += 1
@@ -246,11 +257,11 @@ def _by_column(B: Csr, norms: Array, width: int) -> _Columns:
 
 
 class InvertedIndex:
-    """Prepared CSR rows, under a formula that has a product bound."""
+    """An index of prepared CSR rows, for a formula whose distance bounds the inner product."""
 
     def __init__(self, formula: Formula, B: Any) -> None:
         self._formula = formula
-        # Only a table with more columns than entries is worth numbering again.
+        # Renumbering the columns pays off only if there are more columns than entries.
         self._width = B.shape[1]
         self._used = np.unique(B.indices) if self._width > B.nnz else None
         if self._used is not None:
@@ -260,7 +271,7 @@ class InvertedIndex:
         self._columns = _by_column(self._rows, self._norms, self._width)
 
     def _renumbered(self, matrix: Any) -> Csr:
-        """So that unused columns cost nothing. They all become one, after the others."""
+        """Renumber the columns so that unused ones cost nothing. They become one last column."""
         if self._used is None:
             return csr_parts(matrix)
         at = self._used.searchsorted(matrix.indices)
@@ -270,7 +281,7 @@ class InvertedIndex:
         )
 
     def search(self, Q: Any, own: Array, k: int) -> tuple[Array, Array]:
-        """The k nearest to each prepared row of Q, but for point own[i]."""
+        """Return the k nearest rows to each prepared row Q[i], leaving out the point own[i]."""
         count = Q.shape[0]
         slots = self._columns.dense.shape[1]
         scratch = _Scratch(

@@ -1,7 +1,7 @@
-"""All pairs within groups of points, each measured once and offered to the lists at both ends.
+"""Local joins: each pair in a group is measured once, and offered to the lists at both ends.
 
-Rows are of 32-bit words, and distances are float32. A group's rows are gathered
-into a panel, so scattered points are measured as fast as consecutive ones.
+Rows consist of 32-bit words, and distances are float32. A group's rows are gathered into a panel,
+so scattered points are measured as fast as consecutive ones.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,12 +18,15 @@ from .._machine.simd import LANES, bits, first_bit, load_wide, prefetch_row, sto
 from .lists import Lists, empty_lists, improves, insert, new_entry
 
 _WIDTH = 2 * LANES  # points in a panel
-_TILE_BYTES = 1 << 18  # two tiles of rows stay in the L2 cache
+_TILE_BYTES = 1 << 18  # Two tiles of rows stay in the L2 cache.
 _MOST_TILE_ROWS = 2048
 
 
 class Groups(NamedTuple):
-    """Of a group's members, each of the first `active` meets all after it, from `first` on."""
+    """Groups of points to join.
+
+    Each of a group's first `active` members is paired with every later member, from `first` on.
+    """
 
     members: Array  # (groups, capacity + _WIDTH)
     sizes: Array
@@ -32,11 +35,11 @@ class Groups(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """Entries that wait to be inserted. Without any room, they are inserted at once."""
+    """Updates that wait to be inserted. If there is no room at all, they are inserted at once."""
 
     points: Array
     entries: Array
-    filled: Array  # of one element
+    filled: Array  # one element: the number of waiting updates
 
 
 def make_groups(count: int, capacity: int, first: int = 0) -> Groups:
@@ -57,7 +60,7 @@ def _gather(rows: Array, members: Array, start: int, count: int, panel: Array) -
                 panel[0, word, lane] = rows[members[start + lane], word]
         return
     for lane in range(0, count, LANES):
-        for word in range(0, words, LANES):  # the last block overlaps the one before
+        for word in range(0, words, LANES):  # The last block overlaps the one before it.
             transpose_block(rows, members, start + lane, min(word, words - LANES), panel, lane)
 
 
@@ -85,7 +88,10 @@ def _offer_lanes(
     start: int,
     lanes: Array,
 ) -> None:
-    """lanes[0] has the distances from the point to members[start:], and lanes[1] their limits."""
+    """Offer the pairs of a point with members[start:] to the lists at both ends.
+
+    lanes[0] holds the pairs' distances, and lanes[1] the limits of those members' lists.
+    """
     for_point, for_lanes = hits
     while for_point:
         lane = first_bit(for_point)
@@ -145,7 +151,7 @@ def join_groups(
 
 
 def _rounds(tiles: int) -> Iterator[list[tuple[int, int]]]:
-    """Every pair of tiles, and each with itself. No tile is in two pairs of one round."""
+    """Yield rounds that pair every tile with itself and every other. No tile repeats in a round."""
     for total in range(tiles):
         partners = [(a, (total - a) % tiles) for a in range(tiles)]
         yield [(a, b) for a, b in partners if a <= b]
@@ -154,7 +160,7 @@ def _rounds(tiles: int) -> Iterator[list[tuple[int, int]]]:
 def join_all(
     formula: Formula, rows: Array, length: int, progress: Callable[[int], object] | None = None
 ) -> Lists:
-    """The exhaustive search, at half the cost of one from each end. `progress` counts to n."""
+    """Search exhaustively, measuring each pair once for both ends. `progress` counts up to n."""
     n = len(rows)
     lists = empty_lists(n, length)
     tile_rows = np.clip(_TILE_BYTES // rows[0].nbytes // _WIDTH, 4, _MOST_TILE_ROWS // _WIDTH)

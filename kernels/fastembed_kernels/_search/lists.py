@@ -1,8 +1,8 @@
-"""Each point's nearest found so far, in a form that pairs can be added to in any order.
+"""Each point's nearest neighbours so far, in a form that takes updates in any order.
 
-An entry is one int64: the bits of its float32 distance, then its index, then a bit that says that
-it is new. Sorted entries are thus in order of distance, with ties by index. A list keeps the least
-of all that it is offered, so the order of the offers changes nothing.
+An entry is one int64: the bits of its float32 distance, then its index, then a flag that marks it
+as new. Sorted entries are thus in order of distance, with ties by index. A list keeps the least of
+all entries that it is offered, so the order of the updates changes nothing.
 """
 
 from typing import NamedTuple
@@ -13,13 +13,15 @@ from .._machine.arrays import padded_to_lanes
 from .._machine.jit import Array, helper, signed, unsigned
 from .._machine.simd import LANES, bits, float_in, load, store, where, word_of
 
-_EMPTY = np.iinfo(np.int64).max - 1  # beyond every distance, and not new
+_EMPTY = np.iinfo(np.int64).max - 1  # This entry sorts after every distance, and is not new.
 _INDEX_BITS = 0xFFFFFFFE
 _BEFORE_ALL = -1
 
 
 class Lists(NamedTuple):
-    entries: Array  # (n, 1 + length + padding): column 0 lies before all, and the padding after
+    # The shape is (n, 1 + length + padding). Column 0 sorts before every entry, and the padding
+    # after.
+    entries: Array
     limits: Array  # each list's last distance, or inf while it has room
     length: int
 
@@ -31,7 +33,7 @@ def empty_lists(n: int, length: int) -> Lists:
 
 
 def fill_lists(lists: Lists, points: Array | slice, indices: Array, distances: Array) -> None:
-    """Start some lists from neighbours in any order, all as new. Index -1 is none."""
+    """Initialise some lists from neighbours in any order, all marked as new. Index -1 is absent."""
     distances = np.ascontiguousarray(distances, np.float32)
     entries = distances.view(np.int32).astype(np.int64) << 32 | indices.astype(np.int64) << 1 | 1
     entries = np.sort(np.where(indices < 0, _EMPTY, entries), axis=1)
@@ -41,7 +43,7 @@ def fill_lists(lists: Lists, points: Array | slice, indices: Array, distances: A
 
 
 def read_lists(lists: Lists, points: Array | slice, count: int) -> tuple[Array, Array]:
-    """The indices and distances of some points' `count` nearest, with -1 and inf for none."""
+    """Return the indices and distances of some points' `count` nearest, padded with -1 and inf."""
     entries = lists.entries[points, 1 : 1 + count]
     empty = entries == _EMPTY
     indices = ((entries & _INDEX_BITS) >> 1).astype(np.int32)
@@ -58,13 +60,13 @@ def new_entry(distance: float, index: int) -> int:
 
 @helper
 def index_in(entry: int) -> int:
-    """-1 for an empty entry."""
+    """Return the entry's index, or -1 if it is empty."""
     return -1 if entry == _EMPTY else (entry & _INDEX_BITS) >> 1
 
 
 @helper
 def improves(lists: Lists, point: int, entry: int) -> bool:
-    """Whether the entry would get into the point's list, and its index is not there yet."""
+    """Tell whether the entry is near enough for the point's list, and is not yet in it."""
     if entry >= lists.entries[unsigned(point), unsigned(lists.length)]:
         return False
     present = 0
@@ -75,7 +77,7 @@ def improves(lists: Lists, point: int, entry: int) -> bool:
 
 @helper
 def insert(lists: Lists, point: int, entry: int) -> None:
-    """Shift the greater entries up by one, a vector at a time from the end."""
+    """Insert an entry. The greater entries move up by one, a vector at a time from the end."""
     entries, row = lists.entries, unsigned(point)
     for at in range(entries.shape[1] - LANES, 0, -LANES):
         here = load(entries, (row, at))

@@ -24,7 +24,7 @@ def _grams(centres: Array, X: Array, neighbors: Array, diffs: Array, out: Array)
 
 
 def local_grams(centres: Array, X: Array, neighbors: Array) -> Array:
-    """G[i, a, b] = (X[neighbours[i, a]] - centres[i]) . (X[neighbours[i, b]] - centres[i])"""
+    """Return G[i, a, b] = (X[neighbors[i, a]] - centres[i]) . (X[neighbors[i, b]] - centres[i])."""
     count, k = neighbors.shape
     out, diffs = np.empty((count, k, k)), np.empty((k, X.shape[1]))
     _grams(frozen(centres, np.float64), frozen(X), frozen(neighbors, np.int32), diffs, out)
@@ -39,7 +39,7 @@ def _barycentres(grams: Array, ridge: float, L: Array, out: Array) -> None:
         for a in range(k):
             trace += grams[i, a, a]
         scale = 1 / trace if trace > 0 else 1.0
-        for a in range(k):  # Cholesky's factor, with the forward substitution alongside
+        for a in range(k):  # Compute Cholesky's factor, and do the forward substitution alongside.
             for b in range(a + 1):
                 rest = grams[i, a, b] * scale
                 for c in range(b):
@@ -61,7 +61,7 @@ def _barycentres(grams: Array, ridge: float, L: Array, out: Array) -> None:
 
 
 def barycentric_weights(grams: Array, ridge: float) -> Array:
-    """For each G, the w with sum 1 that minimises w' (G + ridge trace(G) I) w."""
+    """For each G, return the weights w that sum to 1 and minimise w' (G + ridge trace(G) I) w."""
     count, k, _ = grams.shape
     out = np.empty((count, k))
     _barycentres(frozen(grams, np.float64), max(float(ridge), 1e-12), np.empty((k, k)), out)

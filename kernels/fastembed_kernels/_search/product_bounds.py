@@ -1,17 +1,18 @@
-"""From a limit on the distance to the least inner product that a row within it must have."""
+"""The least inner product that a row must have with a query to lie within a given distance."""
 
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from .._distances.bit_rows import BitFormula
 from .._distances.formulas import Euclidean, SquaredEuclidean
 from .._distances.tiles import Formula
-from .._machine.jit import chosen_by_type
+from .._machine.jit import Implementation, chosen_by_type
 
 
 def least_product(formula: Formula, own: float, limit: float) -> tuple[float, float]:
-    """(a, b) such that a row within `limit` has a product of at least a + b |row|^2."""
+    """Return (a, b) such that a row within `limit` has an inner product >= a + b |row|^2."""
     raise NotImplementedError("only in compiled code")
 
 
@@ -24,7 +25,8 @@ def _for_euclidean(formula: Any, own: float, limit: float) -> tuple[float, float
 
 
 def _for_bits(formula: Any, own: float, limit: float) -> tuple[float, float]:
-    # top - limit * bottom <= 0 is linear in the counts, and differ = own + |row|^2 - 2 both.
+    # The condition top - limit * bottom <= 0 is linear in the counts, and the differing bits number
+    # own + |row|^2 - 2 both.
     ratio = limit / formula.factor
     differ = formula.top[0] - ratio * formula.bottom[0]
     both = formula.top[1] - ratio * formula.bottom[1]
@@ -36,7 +38,9 @@ def _for_bits(formula: Any, own: float, limit: float) -> tuple[float, float]:
 
 
 @chosen_by_type(least_product)
-def _least_product_by_type(formula: Any, own: Any, limit: Any) -> Any:
+def _least_product_by_type(
+    formula: types.Type, own: types.Type, limit: types.Type
+) -> Implementation:
     if issubclass(formula.instance_class, BitFormula):
         return _for_bits
     return _for_euclidean if issubclass(formula.instance_class, Euclidean) else _for_squared

@@ -6,7 +6,7 @@ from .._machine.arrays import frozen
 from .._machine.jit import Array, worker
 from .._machine.simd import LANES, bit_count, bits, lanes_between, load_between
 
-_TILE = 2048  # entries of a row, which stay in the L1 cache while each column is ranked
+_TILE = 2048  # So many entries of a row stay in the L1 cache while each column is ranked.
 
 
 @worker
@@ -30,7 +30,10 @@ def _ranks(D: Array, own: Array, columns: Array, out: Array) -> None:
 
 
 def ranks(D: Array, own: Array, columns: Array) -> Array:
-    """The rank, from 1, of D[i, columns[i, c]] in row i without column own[i]. Ties go by index."""
+    """Return the rank, from 1, of D[i, columns[i, c]] in row i without column own[i].
+
+    Ties go by index.
+    """
     out = np.zeros(columns.shape, np.int64)
     _ranks(frozen(D, np.float64), frozen(own, np.int64), frozen(columns, np.int64), out)
     return out

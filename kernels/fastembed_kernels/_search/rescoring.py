@@ -1,4 +1,4 @@
-"""True distances for the candidates that a screening has left."""
+"""The reranking of screened candidates by their true distances."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .._machine.jit import Array, worker
 from .._machine.simd import prefetch_row
 from .selection import insert_sorted
 
-_AHEAD = 4  # candidates whose rows are on their way from memory
+_AHEAD = 4  # The rows of so many coming candidates are prefetched.
 
 
 @worker
@@ -29,7 +29,7 @@ def _rescore(
 def rescore(
     formula: Formula, Q: Array, rows: Array, candidates: Array, k: int
 ) -> tuple[Array, Array]:
-    """For each row of Q, the k nearest of its candidates among `rows`. -1 is no candidate."""
+    """Return the k nearest of each query's candidates among `rows`. A candidate of -1 is absent."""
     indices = np.full((len(Q), k), -1, np.int32)
     distances = np.full((len(Q), k), np.inf)
     _rescore(formula, frozen(Q), frozen(rows), frozen(candidates, np.int32), indices, distances)

@@ -1,7 +1,7 @@
-"""Keep the k least of a stream of (distance, index) pairs. Ties go to the lower index.
+"""Selection of the k least of a stream of (distance, index) pairs, with ties by index.
 
-Candidates under a row's threshold are appended to its buffer. A full buffer is cut back by counting
-with vectors, which, unlike a heap, has no branches to mispredict.
+Candidates below a row's threshold are appended to its buffer. A full buffer is cut back by counting
+with vector instructions which, unlike a heap, has no branches to mispredict.
 """
 
 from typing import NamedTuple
@@ -14,17 +14,17 @@ from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, bit_count, bits, first_bit, load, load_between, splat, store
 
 NO_INDEX = np.iinfo(np.int32).max
-LARGEST_K = 1024  # the final sort is quadratic in k
+LARGEST_K = 1024  # The final sort takes time quadratic in k.
 
 
 class Buffers(NamedTuple):
-    """One row for each query, and a last one as scratch."""
+    """The candidates, with one row for each query and a last row as scratch space."""
 
     values: Array
     indices: Array
     counts: Array
     thresholds: Array
-    tie_indices: Array  # a candidate at the threshold needs an index below this
+    tie_indices: Array  # A candidate at exactly the threshold needs an index below this.
     k: int
 
 
@@ -43,7 +43,7 @@ def _pad(buffers: Buffers, row: int) -> None:
 
 @subroutine
 def _sort(buffers: Buffers, row: int) -> None:
-    """Leave the k least in order."""
+    """Sort a row's candidates by counting their ranks, and keep the k least."""
     values = buffers.values
     indices = buffers.indices
     count = buffers.counts[row]
@@ -68,7 +68,10 @@ def _sort(buffers: Buffers, row: int) -> None:
 
 @subroutine
 def _cut_back(buffers: Buffers, row: int) -> None:
-    """Bisect for a threshold that keeps a little over k. Ties can defeat that; then sort."""
+    """Bisect for a threshold that keeps slightly more than k candidates.
+
+    If ties prevent that, sort.
+    """
     values = buffers.values
     indices = buffers.indices
     count = buffers.counts[row]
@@ -113,7 +116,7 @@ def offer(buffers: Buffers, row: int, value: float, index: int) -> None:
 
 @helper
 def tighten(buffers: Buffers, row: int) -> None:
-    """Lower the threshold before the buffer is full, where a candidate costs more than that."""
+    """Lower the threshold before the buffer is full. That pays off where candidates are costly."""
     if buffers.counts[row] > buffers.k + buffers.k // 2:
         _cut_back(buffers, row)
 
@@ -147,7 +150,7 @@ def _least_in_rows(
 
 
 def least_in_rows(D: Array, k: int, own: Array) -> tuple[Array, Array]:
-    """The columns and values of each row's k least entries, passing over NaN and column own[i]."""
+    """Return the columns and values of each row's k least entries, skipping NaN and own[i]."""
     if k > LARGEST_K:
         D = np.array(D)
         D[np.flatnonzero(own >= 0), own[own >= 0]] = np.nan
@@ -168,7 +171,7 @@ def least_in_rows(D: Array, k: int, own: Array) -> tuple[Array, Array]:
 
 @helper
 def insert_sorted(indices: Array, distances: Array, q: int, index: int, distance: float) -> None:
-    """Add to the sorted row q, which drops its last. For candidates that mostly come in order."""
+    """Insert into the sorted row q, and drop its last entry. This suits nearly sorted input."""
     at = last = indices.shape[1] - 1
     if (distance, index) < (distances[q, last], indices[q, last]):
         while at > 0 and (distance, index) < (distances[q, at - 1], indices[q, at - 1]):

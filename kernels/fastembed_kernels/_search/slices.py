@@ -1,10 +1,10 @@
-"""Boolean rows with few bits set, such as fingerprints, searched in bit slices.
+"""The search of boolean rows with few bits set, such as fingerprints, by bit slicing.
 
-A slice holds one column of 512 points, a bit for each. A query adds up the slices of its own
-columns by carry-save adders (Harley and Seal), which count its common bits with all 512 points at
-once: vector b of the result holds bit b of every count. A comparison in the same form leaves the
-few points that have enough in common to be neighbours. Points stand in order of their number of
-bits, so that one least count suits the 32 in a word.
+A slice holds one column of 512 points, with a bit for each. A query adds up the slices of its own
+columns by carry-save adders (Harley and Seal). That counts its common bits with all 512 points at
+once: vector b of the result holds bit b of every count. A bit-sliced comparison then leaves the few
+points that have enough in common to be neighbours. Points are sorted by their number of set bits,
+so that one threshold suits all 32 points of a word.
 """
 
 from typing import NamedTuple
@@ -35,11 +35,12 @@ from .selection import Buffers, offer
 
 SLICE_POINTS = 32 * LANES
 _PLANES = 8  # bits of a count
-_MOST_WORDS = 2048  # so that a column's number fits 16 bits
+_MOST_WORDS = 2048  # A column's index must fit 16 bits.
 _GROUP = 8  # columns that are added in one step
 _FROM_ROWS = 4 * SLICE_POINTS
-_WHOLE_PANEL_FROM = 16  # queries; fetching a panel in order then beats fetching slices as needed
-_ROUNDING = 1e-3  # bits; more than float32 can lose on a count
+# From so many queries, prefetching a whole panel is faster than fetching slices as needed.
+_WHOLE_PANEL_FROM = 16
+_ROUNDING = 1e-3  # This is more than float32 can lose on a count of bits.
 
 
 class SlicedCells(NamedTuple):
@@ -70,7 +71,11 @@ def _slice(rows: Array, members: Array, slices: Array) -> None:
 
 
 def sliced_cells(rows: Array, members: Array, starts: Array) -> SlicedCells:
-    """From packed rows. In each panel of `members` the counts ascend, and padding comes last."""
+    """Build the slices of packed rows.
+
+    In each panel of `members`, the points must be sorted by their number of set bits, with the
+    padding last.
+    """
     rows = frozen(rows)
     slices = aligned_zeros((len(members), 32 * (rows.shape[1] - 1) + 1, LANES), np.int32)
     run_blocks(lambda a, b: _slice(rows, members[a:b], slices[a:b]), row_blocks(len(members), 8))
@@ -93,7 +98,9 @@ def _list_bits(rows: Array, out: Array) -> None:
 
 
 def listed_bits(rows: Array) -> Array:
-    """Packed rows as queries: each one's count, then its columns, then the empty column."""
+    """Turn packed rows into queries: each row's count, its set columns, and the empty column as
+    padding.
+    """
     longest = ceil_div(int(rows[:, -1].max(initial=0)), _GROUP) * _GROUP
     out = np.full((len(rows), 1 + longest), 32 * (rows.shape[1] - 1), np.uint16)
     _list_bits(frozen(rows), out)
@@ -101,13 +108,16 @@ def listed_bits(rows: Array) -> Array:
 
 
 def slice_scratch() -> Array:
-    """The planes of the counts, and then the points that have enough."""
+    """Return scratch space for the bit planes of the counts, and for the mask of candidates."""
     return aligned_zeros((_PLANES + 1, LANES), np.int32)
 
 
 @helper
 def _add_three(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
-    """The sum of three bits in each place: its low bit, and its carry."""
+    """Add three bits in each position, as a full adder does.
+
+    Returns the sum's low bit and its carry.
+    """
     either = a ^ b
     return either ^ c, (a & b) | (either & c)
 
@@ -144,13 +154,13 @@ def _count_common(slices: Array, panel: int, Q: Array, q: int, planes: Array) ->
 
 @helper
 def _mark_enough(formula: BitFormula, own: int, fewest: Vector, limit: float, planes: Array) -> int:
-    """Mark the points whose counts could bring them within `limit`. Returns the words with any."""
+    """Mark the points whose counts could bring them within `limit`. Return their words' mask."""
     needed = splat(planes, 0)
     if limit < np.inf:
         constant, slope = least_product(formula, np.float64(own), np.float64(limit))
         rounded_up = fewest * slope + (constant + 1 - _ROUNDING)
         needed = truncated(minimum(maximum(rounded_up, 0.0), (1 << _PLANES) - 1))
-    # From the lowest bit up: at least as much so far, unless this bit decides otherwise.
+    # Compare from the lowest bit up. The verdict so far stands, unless this bit overrules it.
     enough = splat(planes, -1)
     for plane in range(_PLANES):
         count_bit = load(planes, (plane, 0))
@@ -197,8 +207,8 @@ def scan_slices(
     buffers: Buffers,
     lanes: Array,
 ) -> None:
-    """Offer one cell's points to some of the queries, which are from `listed_bits`."""
-    planes = lanes  # as `slice_scratch` made them
+    """Offer one cell's points to some of the queries, which come from `listed_bits`."""
+    planes = lanes  # This scratch space comes from `slice_scratch`.
     for panel in range(cells.starts[cell], cells.starts[cell + 1]):
         if len(queries) >= _WHOLE_PANEL_FROM:
             prefetch_row(cells.slices, panel)

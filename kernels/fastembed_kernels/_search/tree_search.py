@@ -1,4 +1,4 @@
-"""Exact nearest neighbours in a k-d tree, for formulas that grow with each coordinate's gap."""
+"""Exact nearest neighbours in a k-d tree, for metrics that grow with each difference."""
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from .._machine.jit import Array, helper, signed, worker
 from .._machine.simd import LANES, bits, first_bit, lanes_between, like, load, splat, store
 from .selection import NO_INDEX, insert_sorted
 
-_ROUNDING_MARGIN = 1 - 1e-6  # keeps a box's distance a lower bound, in float32 too
+_ROUNDING_MARGIN = 1 - 1e-6  # This keeps the distance to a box a lower bound, in float32 too.
 
 
 @worker
 def _least_indices(tree: Tree, out: Array) -> None:
-    """Each node's least point index, with which a search passes over crowds of equal points."""
+    """Find each node's least point index, by which a search can skip crowds of duplicates."""
     for node in range(len(out) - 1, -1, -1):
         if is_leaf(tree, node):
             out[node] = NO_INDEX
@@ -82,7 +82,7 @@ def _search(
 
 
 class TreeIndex:
-    """A k-d tree over prepared rows. In `order`, rows that lie close follow each other."""
+    """A k-d tree over prepared rows. In `order`, nearby rows are consecutive."""
 
     def __init__(self, rows: Array) -> None:
         self._tree = build_tree(rows)
@@ -91,7 +91,7 @@ class TreeIndex:
         self.order = self._tree.order
 
     def search(self, formula: Fold, Q: Array, own: Array, k: int) -> tuple[Array, Array]:
-        """The k nearest to each prepared row of Q, but for point own[i]."""
+        """Return the k nearest rows to each prepared row Q[i], leaving out the point own[i]."""
         indices = np.full((len(Q), k), NO_INDEX, np.int32)
         distances = np.full((len(Q), k), np.inf, Q.dtype)
         nodes = np.empty(STACK_SIZE, np.int64)

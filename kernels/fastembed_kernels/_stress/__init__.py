@@ -1,4 +1,4 @@
-"""Stress and classical scaling: passes over pairs, regression, and placing among fixed points."""
+"""Stress and classical scaling: passes over pairs, regression, and placing among landmarks."""
 
 from .isotonic import isotonic
 from .pairs import pair_lengths, pair_stress

@@ -1,8 +1,9 @@
 """Least-squares monotone regression of long, noisy sequences.
 
 The fit is the slope of the lower convex hull of the running sum (Barlow et al., 1972). Pooling
-adjacent violators (PAVA) one value at a time mispredicts a branch on nearly every value, so a
-coarse hull is found first: points above it cannot be corners, and few others remain.
+adjacent violators (PAVA) one value at a time mispredicts a branch on nearly every value. So a
+coarse hull is found first. Points above it cannot be corners of the true hull, and few others
+remain.
 """
 
 import numpy as np
@@ -16,8 +17,8 @@ _CHUNK = 1 << 17  # values that one thread pools, within its cache
 
 
 @helper
-def _repulsion(pools: Array, count: int, end: float, mass: float, amount: float) -> int:
-    """Add a pool (end, weight, weighted sum) and merge backwards until the means rise."""
+def _add_pool(pools: Array, count: int, end: float, mass: float, amount: float) -> int:
+    """Append a pool (end, weight, weighted sum), and merge backwards until the means increase."""
     while count > 0 and pools[count - 1, 2] * mass >= amount * pools[count - 1, 1]:
         count -= 1
         mass += pools[count, 1]
@@ -37,7 +38,7 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
             weight = 1.0 if weights is None else weights[e]
             mass += weight
             amount += weight * values[e]
-        runs = _repulsion(coarse, runs, stop, mass, amount)
+        runs = _add_pool(coarse, runs, stop, mass, amount)
     count, start = 0, 0
     for run in range(runs):
         stop = int(coarse[run, 0])
@@ -49,10 +50,10 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
             mass += weight
             amount += weight * values[e]
             if height < 0:
-                count = _repulsion(pools, count, e + 1.0, mass, amount)
+                count = _add_pool(pools, count, e + 1.0, mass, amount)
                 mass, amount = 0.0, 0.0
         if mass > 0:
-            count = _repulsion(pools, count, stop, mass, amount)
+            count = _add_pool(pools, count, stop, mass, amount)
         start = stop
     return count
 
@@ -61,7 +62,7 @@ def _pool_chunk(values: Array, weights: Array | None, coarse: Array, pools: Arra
 def _merge_pools(pools: Array) -> int:
     count = 0
     for p in range(len(pools)):
-        count = _repulsion(pools, count, pools[p, 0], pools[p, 1], pools[p, 2])
+        count = _add_pool(pools, count, pools[p, 0], pools[p, 1], pools[p, 2])
     return count
 
 

@@ -1,4 +1,4 @@
-"""Solving with the Laplacian of condensed weights, by conjugate gradients."""
+"""Linear systems in the Laplacian of condensed weights, solved by conjugate gradients."""
 
 import numpy as np
 
@@ -6,14 +6,17 @@ from .._machine.jit import Array
 from .products import symmetric_product
 
 _TOLERANCE = 1e-11  # of the first residual
-_STEPS_PER_POINT = 4  # one would do without rounding
-_ROUNDING = 1e-14  # of the degrees; a direction with less curvature only shifts a whole component
+_STEPS_PER_POINT = 4  # In exact arithmetic, one step for each point would suffice.
+# A direction whose curvature is below this share of the degrees only translates a connected
+# component.
+_ROUNDING = 1e-14
 
 
 def solve_laplacian(weights: Array, right: Array) -> Array:
-    """The centred X with V X = right, shape (n, d), where V = diag(W 1) - W.
+    """Return the centred X, of shape (n, d), that solves V X = right, where V = diag(W 1) - W.
 
-    Each step lowers the quadratic whose minimum this is, so SMACOF's stress falls in any case.
+    Each step lowers SMACOF's majorising quadratic, so the stress falls even if the solver stops
+    early.
     """
     n = len(right)
     degrees = symmetric_product(weights, np.ones((n, 1)))

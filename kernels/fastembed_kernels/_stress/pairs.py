@@ -1,4 +1,4 @@
-"""Stress over a list of pairs: for graphs' edges, and for all pairs in rank order."""
+"""Stress over a list of pairs, such as a graph's edges or all pairs in the order of their ranks."""
 
 import math
 
@@ -19,7 +19,7 @@ def _lengths(pairs: Array, weights: Array | None, Y: Array, dim: Dimension, out:
             squared += (Y[i + unsigned(axis)] - Y[j + unsigned(axis)]) ** 2
         out[e] = squared
     squares = 0.0
-    for e in range(len(out)):  # on its own this loop is vectorised
+    for e in range(len(out)):  # This loop is vectorised only if it stands alone.
         out[e] = math.sqrt(out[e])
         squares += np.float64(out[e]) ** 2 * (1.0 if weights is None else weights[e])
     return squares
@@ -30,9 +30,9 @@ def _some(weights: Array | None, start: int, stop: int) -> Array | None:
 
 
 def pair_lengths(pairs: Array, weights: Array | None, Y: Array, out: Array) -> float:
-    """out[e] = |Y[pairs[e, 0]] - Y[pairs[e, 1]]|, for unsigned `pairs` of shape (m, 2).
+    """Set out[e] = |Y[pairs[e, 0]] - Y[pairs[e, 1]]|, and return sum_e w_e out[e]^2.
 
-    Returns sum_e w_e out[e]^2.
+    `pairs` holds unsigned integers, and has shape (m, 2).
     """
     pairs = frozen(pairs)
     flat = frozen(Y, out.dtype).reshape(-1)
@@ -53,7 +53,7 @@ def _springs(
     scale: float,
     Y: Array,
     dim: Dimension,
-    slopes: Array,
+    gradients: Array,
 ) -> float:
     stress = 0.0
     for e in range(len(pairs)):
@@ -65,8 +65,8 @@ def _springs(
         for axis in range(axes(dim)):
             a, b = i + unsigned(axis), j + unsigned(axis)
             force = tension * (Y[a] - Y[b])
-            slopes[a] += force
-            slopes[b] -= force
+            gradients[a] += force
+            gradients[b] -= force
     return stress
 
 
@@ -78,17 +78,21 @@ def pair_stress(
     Y: Array,
     scale: float = 1.0,
 ) -> tuple[float, Array]:
-    """sum_e w_e (lengths_e - scale * targets_e)^2 and its gradient. `lengths` are those in Y."""
+    """Return sum_e w_e (lengths_e - scale * targets_e)^2 and its gradient, of shape (n, d).
+
+    `lengths` must be the pairs' distances in Y, from `pair_lengths`.
+    """
     pairs, lengths, targets = frozen(pairs), frozen(lengths), frozen(targets)
     flat = frozen(Y, np.float64).reshape(-1)
     dim = dimension(Y.shape[1])
 
     def work(a: int, b: int) -> tuple[float, Array]:
-        slopes = np.zeros(Y.size)
+        gradients = np.zeros(Y.size)
         some = _some(weights, a, b)
-        stress = _springs(pairs[a:b], lengths[a:b], targets[a:b], some, scale, flat, dim, slopes)
-        return stress, slopes
+        stress = _springs(pairs[a:b], lengths[a:b], targets[a:b], some, scale, flat, dim, gradients)
+        return stress, gradients
 
-    most = min(max(len(pairs) // (8 * len(Y)), 2), 16)  # each block pays for its own n sums
-    stresses, slopes = zip(*run_blocks(work, blocks_for(len(pairs), 3, most)))
-    return sum(stresses), 2 * np.reshape(sum(slopes), Y.shape)
+    # Each block needs n sums of its own, so blocks should be few.
+    most = min(max(len(pairs) // (8 * len(Y)), 2), 16)
+    stresses, gradients = zip(*run_blocks(work, blocks_for(len(pairs), 3, most)))
+    return sum(stresses), 2 * np.reshape(sum(gradients), Y.shape)

@@ -1,4 +1,4 @@
-"""Stress, sum w (delta - d)^2, and its derivatives, in one pass over a condensed triangle."""
+"""The stress, sum w (delta - d)^2, and its derivatives, in one pass over condensed distances."""
 
 import math
 from typing import NamedTuple
@@ -24,11 +24,11 @@ from .._machine.simd import (
     where,
 )
 
-_LEAST_BLOCK_PAIRS = 400_000  # fewer would not repay clearing and adding the block's sums
+_LEAST_BLOCK_PAIRS = 400_000  # A smaller block would not repay clearing and adding its sums.
 _MOST_BLOCK_PAIRS = 4_000_000  # a few milliseconds
-_MOST_BLOCKS = 256  # bounds the memory of the sums
-# What a point keeps in registers: two coordinates, their slopes, its stress, and the least and
-# the sum of its distances.
+_MOST_BLOCKS = 256  # This bounds the memory of the blocks' sums.
+# A point keeps these in registers: two coordinates, their gradients, its stress, and the minimum
+# and the sum of its distances.
 Row = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector]
 
 
@@ -49,12 +49,12 @@ def _sixteen_pairs(
     j: int,
     row: Row,
     own: Array,
-    slopes: Array,
-    bends: Array | None,
+    gradients: Array,
+    curvatures: Array | None,
 ) -> Row:
-    """Add the pairs (i, j + lane) to both ends' sums. Those of i are in `row` and `own`."""
+    """Add the pairs (i, j + lane) to the sums at both ends. Those of i are in `row` and `own`."""
     distances, scale, sammon = pairs
-    y0, y1, slope0, slope1, stress, least, mass = row
+    y0, y1, gradient0, gradient1, stress, least, mass = row
     read_ahead(distances, at)
     delta = load_between(distances, at, lanes[0], lanes[1]) * scale
     if weights is None:
@@ -75,19 +75,19 @@ def _sixteen_pairs(
     tension = weight * (1.0 - delta * inverse)
     for axis in range(axes(dim)):
         diff = diff0 if axis == 0 else diff1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
-        store(slopes, (axis, j), load(slopes, (axis, j)) - tension * diff)
+        store(gradients, (axis, j), load(gradients, (axis, j)) - tension * diff)
         if axis > 1:
             _add(own, axis, 0, tension * diff)
-        if bends is not None:
+        if curvatures is not None:
             cosine = diff * inverse
-            bend = tension + weight * delta * inverse * cosine * cosine
-            _add(own, axis, LANES, bend)
-            _add(bends, axis, j, bend)
-    slope0, slope1 = slope0 + tension * diff0, slope1 + tension * diff1
+            curvature = tension + weight * delta * inverse * cosine * cosine
+            _add(own, axis, LANES, curvature)
+            _add(curvatures, axis, j, curvature)
+    gradient0, gradient1 = gradient0 + tension * diff0, gradient1 + tension * diff1
     stress += weight * excess * excess
-    if bends is not None:
+    if curvatures is not None:
         mass += delta
-    return y0, y1, slope0, slope1, stress, minimum(least, delta), mass
+    return y0, y1, gradient0, gradient1, stress, minimum(least, delta), mass
 
 
 @worker
@@ -100,13 +100,13 @@ def _stress_rows(
     start: int,
     stop: int,
     own: Array,
-    slopes: Array,
-    bends: Array | None,
+    gradients: Array,
+    curvatures: Array | None,
 ) -> tuple[float, float, float]:
-    """Half the derivatives due to the pairs i < j with start <= i < stop.
+    """Accumulate half the derivatives that are due to the pairs i < j with start <= i < stop.
 
-    Y, slopes and bends are laid out by axis. Returns the stress, min(0, least distance) and,
-    with bends, the sum of the distances.
+    Y, `gradients` and `curvatures` (the second derivatives) have one row for each axis.
+    Returns the stress, min(0, least distance) and, with `curvatures`, the sum of the distances.
     """
     stress = mass = 0.0
     zero = splat(Y, 0.0)
@@ -116,25 +116,36 @@ def _stress_rows(
         at = i * (2 * n - i - 3) // 2 - 1
         row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least, zero
         for j in range((i + 1) // LANES * LANES, n if i + 1 < n else 0, LANES):
-            if j > i and j + LANES <= n:  # constant lanes compile to plain loads
+            if j > i and j + LANES <= n:  # A constant range of lanes compiles to plain loads.
                 row = _sixteen_pairs(
-                    pairs, weights, at + j, (0, LANES), Y, dim, i, j, row, own, slopes, bends
+                    pairs,
+                    weights,
+                    at + j,
+                    (0, LANES),
+                    Y,
+                    dim,
+                    i,
+                    j,
+                    row,
+                    own,
+                    gradients,
+                    curvatures,
                 )
             else:
                 lanes = i + 1 - j, n - j
                 row = _sixteen_pairs(
-                    pairs, weights, at + j, lanes, Y, dim, i, j, row, own, slopes, bends
+                    pairs, weights, at + j, lanes, Y, dim, i, j, row, own, gradients, curvatures
                 )
-        _, _, slope0, slope1, row_stress, least, row_mass = row
+        _, _, gradient0, gradient1, row_stress, least, row_mass = row
         stress += total(row_stress)
         mass += total(row_mass)
-        store(own, (second, 0), slope1)
-        store(own, (0, 0), slope0)
+        store(own, (second, 0), gradient1)
+        store(own, (0, 0), gradient0)
         for axis in range(axes(dim)):
-            slopes[axis, i] += total(load(own, (axis, 0)))
+            gradients[axis, i] += total(load(own, (axis, 0)))
             store(own, (axis, 0), splat(Y, 0.0))
-            if bends is not None:
-                bends[axis, i] += total(load(own, (axis, LANES)))
+            if curvatures is not None:
+                curvatures[axis, i] += total(load(own, (axis, LANES)))
                 store(own, (axis, LANES), splat(Y, 0.0))
     return stress, lowest(least), mass
 
@@ -144,14 +155,14 @@ class StressPass(NamedTuple):
     gradient: Array  # (n, d)
     curvature: Array  # (n, d): the Hessian's diagonal, or empty
     valid: bool  # no distance was negative, NaN or inf
-    mass: float  # the sum of the scaled distances, where there is a curvature
+    mass: float  # the sum of the scaled distances, if the curvature was asked for
 
 
 def pass_blocks(n: int, rows: int | None = None) -> list[tuple[int, int]]:
-    """Blocks for a pass in which each block keeps its own sums for all n points."""
+    """Return the blocks for a pass in which each block keeps its own sums for all n points."""
     pairs = n * n // 2
     count = max(min(pairs // _LEAST_BLOCK_PAIRS, 16), pairs // _MOST_BLOCK_PAIRS, 1)
-    if count > 1:  # an even number keeps two threads busy to the end
+    if count > 1:  # An even number keeps two threads busy to the end.
         count += count % 2
     return triangle_blocks(n, min(count, _MOST_BLOCKS), rows)
 
@@ -166,9 +177,10 @@ def stress_pass(
     curvature: bool = False,
     rows: int | None = None,
 ) -> StressPass:
-    """Evaluate Y against `scale * delta`, in delta's dtype. `sammon` divides weights by distances.
+    """Return the stress of Y against `scale * delta` and its derivatives, in delta's dtype.
 
-    With `rows`, delta holds only the first `rows` rows of the triangle.
+    Y has shape (n, d), and `delta` and `weights` are condensed. `sammon` divides each weight by its
+    distance. If `rows` is given, delta holds only the first `rows` rows of the triangle.
     """
     n, d = Y.shape
     pairs = (frozen(delta), scale, sammon)
@@ -178,9 +190,9 @@ def stress_pass(
     def work(start: int, stop: int) -> tuple[float, float, float, Array]:
         own = aligned_zeros((d, 2 * LANES), delta.dtype)
         sums = aligned_zeros((1 + curvature, *columns.shape), delta.dtype)
-        bends = sums[1] if curvature else None
+        curvatures = sums[1] if curvature else None
         stress, least, mass = _stress_rows(
-            pairs, weights, columns, dimension(d), n, start, stop, own, sums[0], bends
+            pairs, weights, columns, dimension(d), n, start, stop, own, sums[0], curvatures
         )
         return stress, least, mass, sums
 

@@ -1,8 +1,9 @@
-"""Place rows, each on its own, among fixed anchors, from their distances to those anchors."""
+"""Relative mapping (Naud and Duch, 2000): each row minimises its own stress against landmarks."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, helper, subroutine, worker
@@ -25,13 +26,16 @@ from .._machine.simd import (
     where,
 )
 
-# In majorisation steps. Any length below 2 lowers the stress.
+# Step lengths are multiples of the majorisation step. Any multiple below 2 lowers the stress.
 _FIRST_STEP = 1.7
 _LONGEST_STEP = 64.0
 
 
 class Landmarks(NamedTuple):
-    """A row starts at `origin + projection @ delta**2`. Both matrices are laid out by axis."""
+    """Fixed points, with one row for each axis.
+
+    A new row starts at `origin + projection @ delta**2`.
+    """
 
     points: Array
     projection: Array
@@ -41,28 +45,29 @@ class Landmarks(NamedTuple):
 class Placing(NamedTuple):
     sammon: bool
     max_steps: int
-    tolerance: float  # stop once a step gains less than this share of the row's stress
-    softening: float = 0.0  # an anchor's distance counts as hypot(distance, blur)
-    # With `Extras.upper`: the squared Stress-1, s, of a non-metric fit. A distance d in the map
-    # has the target t = clip(d / (1 - s), D, upper), and the stress (d - t)^2 + s (upper^2 - t^2).
+    tolerance: float  # A row stops once a step lowers its stress by less than this share.
+    softening: float = 0.0  # A distance d to a landmark counts as hypot(d, softening).
+    # With `Extras.upper`, this is the squared Stress-1, s, of a non-metric fit. A distance d in the
+    # map then has the target t = clip(d / (1 - s), D, upper), and the stress (d - t)^2 + s (upper^2
+    # - t^2).
     unexplained: float = 0.0
 
 
 class Extras(NamedTuple):
     """Optional inputs with a row for each row of distances. An absent one has no rows."""
 
-    starts: Array  # in place of the triangulation
+    starts: Array  # initial places, instead of the triangulation
     weights: Array
-    upper: Array  # the disparity of a tied distance lies between D[i, j] and upper[i, j]
+    upper: Array  # The disparity of a tied distance lies between D[i, j] and upper[i, j].
 
 
-def pack_landmarks(points: Array, projection: Array, origin: Array, dtype: np.dtype) -> Landmarks:
+def pack_landmarks(points: Array, projection: Array, origin: Array, dtype: DTypeLike) -> Landmarks:
     return Landmarks(by_axis(points, dtype), by_axis(projection, dtype), frozen(origin, np.float64))
 
 
 @helper
 def _distances_at(D: Array, i: int, j: int) -> Vector:
-    """Lanes past the row's end count as missing."""
+    """Load LANES distances of row i. Lanes past the row's end count as missing."""
     left = D.shape[1] - j
     if left >= LANES:
         return load(D, (i, j))
@@ -71,9 +76,9 @@ def _distances_at(D: Array, i: int, j: int) -> Vector:
 
 @helper
 def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int, bool]:
-    """Fill `terms` with a row's distances and weights; NaN gets weight 0.
+    """Fill `terms` with a row's distances and weights, where NaN gets the weight 0.
 
-    Returns the weights' sum, the nearest anchor and whether all distances are known.
+    Returns the sum of the weights, the nearest landmark, and whether all distances are known.
     """
     m = D.shape[1]
     mass, least, known = splat(D, 0.0), splat(D, np.inf), splat(D, 0.0)
@@ -117,13 +122,14 @@ def _load_extras(extras: Extras, i: int, terms: Array) -> float:
 def _evaluate(
     terms: Array, points: Array, dim: Dimension, how: Placing, state: Array, extra_axes: Array
 ) -> float:
-    """The row's stress at state[0]. Half its gradient goes to state[1]."""
+    """Return the row's stress at the point state[0], and store half its gradient in state[1]."""
     stress = s0 = s1 = splat(points, 0.0)
     second = min(1, axes(dim) - 1)
     y0, y1 = splat(points, state[0, 0]), splat(points, state[0, second])
     for axis in range(2, axes(dim)):
         store(extra_axes, (axis, 0), splat(points, 0.0))
-    least = max(how.softening**2, COINCIDENT)  # an anchor under the row has no gap, and so no pull
+    # This floor gives a landmark that lies right under the row a force of 0, and not NaN.
+    least = max(how.softening**2, COINCIDENT)
     for j in range(0, points.shape[1], LANES):
         diff0, diff1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
         squared = diff0 * diff0 + least
@@ -163,10 +169,11 @@ def _optimize(
     state: Array,
     extra_axes: Array,
 ) -> None:
-    """Majorisation steps, lengthened by the secant rule (Barzilai and Borwein, 1988).
+    """Minimise the row's stress by majorisation, with the step lengths of Barzilai and Borwein
+    (1988).
 
-    state[0] is the trial point and state[2] the best so far; rows 1 and 3 are their gradients.
-    A step of length 1 never raises the stress, so a longer step that does is tried again at 1.
+    state[0] is the trial point and state[2] the best so far; rows 1 and 3 are their gradients. A
+    step of length 1 never raises the stress, so a longer step that does is tried again at length 1.
     """
     best, length = np.inf, 1.0
     for _ in range(how.max_steps):
@@ -237,10 +244,10 @@ def place(
     weights: Array | None = None,
     upper: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Minimise sum_j w_j (D[i, j] - |y - anchor_j|)^2 for each row i. NaN is missing.
+    """Minimise sum_j w_j (D[i, j] - |y - landmark_j|)^2 over y, for each row i. NaN is missing.
 
-    `Extras` describes the optional arrays. Returns the places, shape (rows, d), and each row's
-    nearest anchor.
+    D has shape (rows, landmarks), and `Extras` describes the optional arrays. Returns the places,
+    of shape (rows, d), and each row's nearest landmark.
     """
     d, padded = landmarks.points.shape
     D = frozen(D, landmarks.points.dtype)

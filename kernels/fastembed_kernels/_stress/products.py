@@ -1,4 +1,4 @@
-"""Products with a stored distance matrix, for eigensolvers."""
+"""Matrix products with a stored distance matrix, for eigensolvers."""
 
 import numpy as np
 
@@ -69,10 +69,11 @@ def _product_rows(
 
 
 def symmetric_product(matrix: Array, V: Array, power: int = 1, scale: float = 1.0) -> Array:
-    """(scale * matrix)**power @ V in float64, for a square or condensed matrix with zero diagonal.
+    """Return (scale * matrix)**power @ V in float64, where V has shape (n, k).
 
-    The power is taken entry by entry and is 1, 2 or -1 (with 1 / 0 = 0). Only the upper triangle
-    is read, once for every PRODUCT_WIDTH columns of V.
+    The matrix is square or condensed, with a zero diagonal. The power is taken entry by entry and
+    is 1, 2 or -1 (with 1 / 0 = 0). Only the upper triangle is read, once for every PRODUCT_WIDTH
+    columns of V.
     """
     n, width = V.shape
     flat = frozen(matrix).reshape(-1)

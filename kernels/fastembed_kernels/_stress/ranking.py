@@ -1,18 +1,21 @@
-"""The order of many distances, by a radix sort."""
+"""A radix argsort, for ranking many distances."""
 
 import numpy as np
 
 from .._machine.arrays import frozen, in_runs
 from .._machine.jit import Array, unsigned, worker
 
-_DIGIT_BITS = 11  # so few buckets that the end of each stays in cache
+_DIGIT_BITS = 11  # With so few buckets, the write position of each stays in cache.
 _DIGITS = 3
 _MASK = np.uint64((1 << _DIGIT_BITS) - 1)
 
 
 @worker
 def _sort_by_digit(keys: Array, shift: int, starts: Array, out: Array) -> None:
-    """A stable counting sort. `starts` holds a zero for each value of the digit, and one more."""
+    """Sort by one digit, stably.
+
+    `starts` must hold a zero for each value of the digit, and one more.
+    """
     for e in range(len(keys)):
         starts[(keys[e] >> unsigned(shift) & _MASK) + unsigned(1)] += 1
     for digit in range(1, len(starts)):
@@ -24,10 +27,11 @@ def _sort_by_digit(keys: Array, shift: int, starts: Array, out: Array) -> None:
 
 
 def sorting_order(values: Array) -> Array:
-    """A stable argsort of finite, non-negative float64, several times as fast as NumPy's.
+    """Return a stable argsort of finite, non-negative float64 values, several times as fast as
+    NumPy.
 
-    A key is a value on a coarse scale, followed by its index. Sorting the keys does nearly all, and
-    only values that share a step of the scale are then compared in full.
+    Each key is a quantised value followed by its index. Sorting the keys does nearly all the work,
+    and only values that were quantised alike are then compared in full.
     """
     index_bits = len(values).bit_length()
     steps = 2.0 ** min(_DIGITS * _DIGIT_BITS, 64 - index_bits) - 1

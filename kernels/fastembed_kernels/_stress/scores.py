@@ -9,7 +9,7 @@ from .._machine.jit import Array, worker
 
 
 class StressSums(NamedTuple):
-    """Names for the columns of `stress_sums`. delta is a target, and d a length in the map."""
+    """The columns of `stress_sums`. delta is a distance in the data, and d the one in the map."""
 
     squared_error: Array  # (delta - d)^2
     target_squares: Array  # delta^2
@@ -40,7 +40,7 @@ def _stress_sums(targets: Array, lengths: Array, out: Array) -> None:
 
 
 def stress_sums(targets: Array, lengths: Array) -> Array:
-    """For each row, the sums of `StressSums`, over the targets that are not NaN."""
+    """Return each row's `StressSums`, over the targets that are not NaN."""
     out = np.empty((len(targets), len(StressSums._fields)))
     _stress_sums(frozen(targets, np.float64), frozen(lengths, np.float64), out)
     return out

@@ -19,8 +19,8 @@ from .passes import StressPass, stress_pass
 def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> float:
     """Fill some rows of the Guttman transform, sum_j (delta_ij / d_ij) (y_i - y_j) / n.
 
-    A worker: serial, free of the GIL, callable from Numba code, and without any checks.
-    Each pair is visited from both ends, which gives every row one writer.
+    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
+    nothing. Each pair is visited from both ends, so that no two calls write to the same row.
 
     Parameters
     ----------
@@ -101,7 +101,7 @@ def _checked_pass(
 
 
 def _checked_weights(weights: ArrayLike, pairs: int) -> tuple[Array, float]:
-    """As shares of the heaviest, and that weight."""
+    """Return the weights divided by the largest of them, and that largest weight."""
     values = real_array(weights, "weights", 1)
     if len(values) != pairs:
         raise ValueError(f"weights must be condensed, with {pairs} values; it has {len(values)}.")
@@ -158,13 +158,13 @@ def guttman_transform(
         delta, centred, unit, result = _checked_pass(delta, Y, sammon=False, weights=shares)
         if shares is None:
             moved = centred - result.gradient * (unit / (2 * len(centred)))
-        else:  # the gradient is 2 (V Y - B(Y) Y)
+        else:  # The gradient is 2 (V Y - B(Y) Y).
             moved = centred - solve_laplacian(shares, result.gradient / 2) * unit
     return moved.astype(float_type(delta, np.asarray(Y))), result.stress * heaviest * unit * unit
 
 
 def newton_direction(gradient: Array, curvature: Array) -> Array:
-    """-first derivative / |second derivative|, and 0 where the second is 0."""
+    """Return -first derivative / |second derivative|, or 0 where the second derivative is 0."""
     return np.divide(-gradient, np.abs(curvature), np.zeros_like(gradient), where=curvature != 0)
 
 

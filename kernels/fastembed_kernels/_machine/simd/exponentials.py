@@ -13,14 +13,15 @@ _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 _LN2 = math.log(2)
 _SQRT2 = math.sqrt(2)
-_OCTAVE = 2.0**23  # what a doubling adds to the bits of a float32
-_BITS_OF_ONE = (127 - 0.043) * _OCTAVE  # less half the straight line's largest error
+_OCTAVE = 2.0**23  # Doubling a float32 adds this to its bits.
+# The offset halves the largest error of the linear interpolation.
+_BITS_OF_ONE = (127 - 0.043) * _OCTAVE
 _MOST_OCTAVES = 60.0
 
 
 @helper
 def exp(x: Vector) -> Vector:
-    """exp(x) = 2**n exp(r) with |r| <= ln(2) / 2, for x that does not overflow."""
+    """Return exp(x) = 2**n exp(r) with |r| <= ln(2) / 2, for x that does not overflow."""
     x = maximum(x, -800.0)
     n = nearest_integer(x * (1 / _LN2))
     r = x - n * _LN2
@@ -32,7 +33,7 @@ def exp(x: Vector) -> Vector:
 
 @helper
 def log(x: Vector) -> Vector:
-    """log(x) = n ln(2) + 2 atanh((m - 1) / (m + 1)) for positive x = 2**n m with m near 1."""
+    """Return log(x) = n ln(2) + 2 atanh((m - 1) / (m + 1)), for x = 2**n m > 0 with m near 1."""
     n = exponent(x * _SQRT2)
     m = x * power_of_two(0.0 - n)
     s = (m - 1.0) / (m + 1.0)
@@ -44,9 +45,10 @@ def log(x: Vector) -> Vector:
 
 @helper
 def rough_power(x: Vector, power: float) -> Vector:
-    """x**power for positive float32, to 3% + 3% * |power|, and kept between 2**-60 and 2**60.
+    """Return x**power for positive float32, to 3% + 3% * |power|, clipped to 2**-60 and 2**60.
 
-    Read as an integer, a float's bits are its logarithm, drawn straight between powers of two.
+    Read as an integer, a float's bits are its logarithm, interpolated linearly between powers of
+    two.
     """
     octaves = (to_float(word_of(x), np.float32(0)) - _BITS_OF_ONE) * power
     octaves = minimum(maximum(octaves, -_MOST_OCTAVES * _OCTAVE), _MOST_OCTAVES * _OCTAVE)

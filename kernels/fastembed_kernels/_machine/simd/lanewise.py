@@ -4,6 +4,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 from .vector import (
     I32,
@@ -21,65 +23,99 @@ from .vector import (
 
 
 @emits(lambda array, value: VectorType(array.dtype, LANES))
-def splat(context: Any, builder: Any, signature: Any, array: Any, value: Any) -> Any:
+def splat(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    array: ir.Value,
+    value: ir.Value,
+) -> ir.Value:
     """splat(array, value): LANES copies of `value`, in the dtype of `array`."""
     return convert(context, builder, value, signature.args[1], signature.return_type)
 
 
 @emits(lambda model, value: model)
-def like(context: Any, builder: Any, signature: Any, model: Any, value: Any) -> Any:
+def like(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    model: ir.Value,
+    value: ir.Value,
+) -> ir.Value:
     """like(model, value): the scalar `value` in the type of `model`."""
     return convert(context, builder, value, signature.args[1], signature.return_type)
 
 
 @emits(lambda vector: VectorType(types.float64, vector.lanes))
-def widen(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
-    """A vector as float64."""
+def widen(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, vector: ir.Value
+) -> ir.Value:
+    """Convert a vector to float64."""
     return builder.fpext(vector, context.get_value_type(signature.return_type))
 
 
 @emits(lambda low, high: VectorType(types.boolean, LANES))
-def lanes_between(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> Any:
-    """The mask of lanes low <= lane < high."""
+def lanes_between(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, low: ir.Value, high: ir.Value
+) -> ir.Value:
+    """Return the mask of the lanes with low <= lane < high."""
     return lane_mask(builder, LANES, low, high)
 
 
 @emits(lambda mask, a, b: common_type(a, b))
-def where(context: Any, builder: Any, signature: Any, mask: Any, *values: Any) -> Any:
+def where(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    mask: ir.Value,
+    *values: ir.Value,
+) -> ir.Value:
     return builder.select(mask, *operands(context, builder, signature.args[1:], values))
 
 
 @emits(common_type)
-def minimum(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def minimum(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """minimum(a, b): b where either is NaN."""
     a, b = operands(context, builder, signature.args, values)
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 @emits(common_type)
-def maximum(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def maximum(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """maximum(a, b): b where either is NaN."""
     a, b = operands(context, builder, signature.args, values)
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 @emits(lambda x: x)
-def magnitude(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+def magnitude(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
     return call_unary(builder, "fabs", x)
 
 
 @emits(lambda x: x)
-def sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+def sqrt(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
     return call_unary(builder, "sqrt", x)
 
 
 @emits(lambda x: x)
-def nearest_integer(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+def nearest_integer(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
     return call_unary(builder, "rint", x)
 
 
 def _float_layout(kind: Any) -> tuple[Any, int, int]:
-    """The integer type as wide as a float type, its mantissa's width and its exponent's bias."""
+    """Return the integer type as wide as a float type, its mantissa's width and its exponent's
+    bias.
+    """
     element = kind.dtype if isinstance(kind, VectorType) else kind
     integer = ir.IntType(element.bitwidth)
     if isinstance(kind, VectorType):
@@ -88,8 +124,10 @@ def _float_layout(kind: Any) -> tuple[Any, int, int]:
 
 
 @emits(lambda x: x)
-def power_of_two(context: Any, builder: Any, signature: Any, x: Any) -> Any:
-    """2**x for whole x: 0 below the range of normal numbers and inf above it."""
+def power_of_two(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
+    """Return 2**x for whole x. It is 0 below the range of normal numbers, and inf above it."""
     integer, mantissa, bias = _float_layout(signature.return_type)
     for symbol, limit in (">", -bias), ("<", bias + 1):
         limit = constant(x.type, float(limit))
@@ -99,16 +137,20 @@ def power_of_two(context: Any, builder: Any, signature: Any, x: Any) -> Any:
 
 
 @emits(lambda x: x)
-def exponent(context: Any, builder: Any, signature: Any, x: Any) -> Any:
-    """floor(log2(x)) for positive normal x."""
+def exponent(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
+    """Return floor(log2(x)) for positive normal x."""
     integer, mantissa, bias = _float_layout(signature.return_type)
     biased = builder.lshr(builder.bitcast(x, integer), constant(integer, mantissa))
     return builder.sitofp(builder.sub(biased, constant(integer, bias)), x.type)
 
 
 @emits(lambda x: x)
-def arcsine(context: Any, builder: Any, signature: Any, x: Any) -> Any:
-    """By the C library, a lane at a time."""
+def arcsine(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
+    """Return the arcsine, from the C library, one lane at a time."""
 
     def of_scalar(value: Any) -> Any:
         return call(builder, "asinf" if value.type == ir.FloatType() else "asin", value.type, value)

@@ -1,12 +1,16 @@
 """Loads, stores and prefetches."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
+from ..jit import Intrinsic, TypingContext
 from .vector import (
     I32,
     I64,
@@ -23,8 +27,15 @@ from .vector import (
 _AHEAD = 16 * LANES
 
 
-def _pointer(context: Any, builder: Any, kinds: Any, values: Any, first: Any, last: Any) -> Any:
-    """The address of `array[index]`. Elements `first` to `last` after it must exist."""
+def _pointer(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kinds: Sequence[types.Type],
+    values: Sequence[ir.Value],
+    first: ir.Value,
+    last: ir.Value,
+) -> ir.Value:
+    """Return the address of `array[index]`. The elements `first` to `last` after it must exist."""
     array_type, index_type = kinds[:2]
     if array_type.layout != "C":
         raise TypeError("vector loads and stores need C-contiguous arrays")
@@ -43,13 +54,21 @@ def _pointer(context: Any, builder: Any, kinds: Any, values: Any, first: Any, la
     return builder.gep(array.data, [offset])
 
 
-def _load(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def _load(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     vector = context.get_value_type(signature.return_type)
     pointer = _pointer(context, builder, signature.args, values, I64(0), I64(vector.count - 1))
     return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=1)
 
 
-def _masked(context: Any, builder: Any, signature: Any, vector: Any, values: Any) -> Any:
+def _masked(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    vector: ir.Value,
+    values: Sequence[ir.Value],
+) -> ir.Value:
     low, high = (
         context.cast(builder, value, kind, types.int64)
         for value, kind in zip(values[-2:], signature.args[-2:])
@@ -86,7 +105,9 @@ def load_four(*arguments: Any) -> Any:
 
 
 @emits(lambda array, index, low, high: VectorType(array.dtype, LANES))
-def load_between(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def load_between(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """load_between(array, index, low, high): only lanes low <= lane < high; the others are 0."""
     vector = context.get_value_type(signature.return_type)
     pointer, mask = _masked(context, builder, signature, vector, values)
@@ -95,7 +116,9 @@ def load_between(context: Any, builder: Any, signature: Any, *values: Any) -> An
 
 
 @emits(lambda array, index, vector: types.none if array.dtype == vector.dtype else None)
-def store(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def store(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """store(array, index, vector)"""
     vector = values[2]
     last = I64(vector.type.count - 1)
@@ -105,7 +128,9 @@ def store(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
 
 
 @emits(lambda array, index, vector, low, high: types.none if array.dtype == vector.dtype else None)
-def store_between(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def store_between(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """store_between(array, index, vector, low, high): only lanes low <= lane < high."""
     vector = values[2]
     pointer, mask = _masked(context, builder, signature, vector.type, values)
@@ -115,7 +140,13 @@ def store_between(context: Any, builder: Any, signature: Any, *values: Any) -> A
 
 
 @emits(lambda array, index: types.none)
-def read_ahead(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+def read_ahead(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    array: ir.Value,
+    index: ir.Value,
+) -> ir.Value:
     """read_ahead(array, index): start fetching the LANES elements _AHEAD after these.
 
     A loop with much arithmetic asks for memory too seldom to keep the processor's own prefetching
@@ -132,15 +163,27 @@ def read_ahead(context: Any, builder: Any, signature: Any, array: Any, index: An
 
 
 @intrinsic
-def gather_pairs(typing: Any, points: Any, width: Any, indices: Any, at: Any, axis: Any) -> Any:
-    """Columns `axis` and `axis + 1` of `points[indices[at : at + LANES]]`, as two vectors.
+def gather_pairs(
+    typing: TypingContext,
+    points: types.Type,
+    width: types.Type,
+    indices: types.Type,
+    at: types.Type,
+    axis: types.Type,
+) -> Intrinsic:
+    """Return columns `axis` and `axis + 1` of `points[indices[at : at + LANES]]`, as two vectors.
 
-    Plain loads of both coordinates at once beat the processor's gather instructions.
+    Plain loads of both coordinates at once are faster than the processor's gather instructions.
     `width` is the number of columns, which the caller may know at compile time.
     """
     vector = VectorType(points.dtype, LANES)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         rows = _pointer(context, builder, (indices, at), values[2:4], I64(0), I64(LANES - 1))
         column = context.cast(builder, values[4], axis, types.int64)
         pair = ir.IntType(2 * points.dtype.bitwidth)
@@ -161,13 +204,25 @@ def gather_pairs(typing: Any, points: Any, width: Any, indices: Any, at: Any, ax
 
 
 @emits(lambda model, array, index: VectorType(array.dtype, model.lanes))
-def load_like(context: Any, builder: Any, signature: Any, model: Any, *values: Any) -> Any:
+def load_like(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    model: ir.Value,
+    *values: ir.Value,
+) -> ir.Value:
     """load_like(model, array, index): as many elements as the vector `model` has lanes."""
     return _load(context, builder, signature.replace(args=signature.args[1:]), *values)
 
 
 @emits(lambda array, row: types.none)
-def prefetch_row(context: Any, builder: Any, signature: Any, array: Any, row: Any) -> Any:
+def prefetch_row(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    array: ir.Value,
+    row: ir.Value,
+) -> ir.Value:
     """prefetch_row(array, row): start fetching a row of a matrix."""
     kind = signature.args[0]
     matrix = context.make_array(kind)(context, builder, array)
@@ -182,7 +237,9 @@ def prefetch_row(context: Any, builder: Any, signature: Any, array: Any, row: An
 
 
 @emits(lambda rows, chosen, first, column, panels, lane: types.none)
-def transpose_block(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def transpose_block(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """transpose_block(rows, chosen, first, column, panels, lane), on a LANES x LANES block:
 
     panels[0, column + c, lane + r] = rows[chosen[first + r], column + c]

@@ -1,14 +1,19 @@
 """1 / x and 1 / sqrt(x). Each refines the processor's estimate, or else takes a portable path."""
 
-from typing import Any
-
 from llvmlite import ir
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 from .vector import FLAGS, call, call_unary, concatenate, constant, emits, has_feature, shuffle
 
 
-def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
-    """AVX-512's 14-bit estimate, which with Newton's method beats a division; None without it."""
+def _estimate(
+    context: BaseContext, builder: ir.IRBuilder, instruction: str, x: ir.Value
+) -> ir.Value:
+    """Return AVX-512's 14-bit estimate, or None without AVX-512.
+
+    Refining it is faster than dividing.
+    """
     if not has_feature(context, "avx512f") or not isinstance(x.type, ir.VectorType):
         return None
     width, kind = (16, "ps") if x.type.element == ir.FloatType() else (8, "pd")
@@ -19,8 +24,8 @@ def _estimate(context: Any, builder: Any, instruction: str, x: Any) -> Any:
     return shuffle(builder, parts[0], range(x.type.count), parts[-1])
 
 
-def _narrow_root_estimate(context: Any, builder: Any, x: Any) -> Any:
-    """AVX's 12-bit estimate of 1 / sqrt(x), in float32, which with FMA beats a division."""
+def _narrow_root_estimate(context: BaseContext, builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    """Return AVX's 12-bit estimate of 1 / sqrt(x) in float32. Refining it beats dividing."""
     available = has_feature(context, "avx") and has_feature(context, "fma")
     if not available or x.type.element != ir.FloatType():
         return None
@@ -30,8 +35,10 @@ def _narrow_root_estimate(context: Any, builder: Any, x: Any) -> Any:
 
 
 @emits(lambda x: x)
-def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
-    """1 / x to a few ulp, for finite, normal x. For 0 it is inf or NaN."""
+def reciprocal(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
+    """Return 1 / x to a few ulp, for finite, normal x. For 0 the result is inf or NaN."""
     one = constant(x.type, 1.0)
     y = _estimate(context, builder, "rcp", x)
     if y is None:
@@ -44,14 +51,16 @@ def reciprocal(context: Any, builder: Any, signature: Any, x: Any) -> Any:
 
 
 @emits(lambda x: x)
-def inverse_sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
-    """1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
+def inverse_sqrt(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
+    """Return 1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
     single = x.type.element == ir.FloatType()
     y = _estimate(context, builder, "rsqrt", x) or _narrow_root_estimate(context, builder, x)
     if y is None:
         return builder.fdiv(constant(x.type, 1.0), call_unary(builder, "sqrt", x), flags=("fast",))
     half = builder.fmul(x, constant(x.type, 0.5), flags=FLAGS)
-    for _ in range(1 if single else 2):  # each Newton step doubles the estimate's good bits
+    for _ in range(1 if single else 2):  # Each Newton step doubles the number of correct bits.
         square = builder.fmul(builder.fmul(half, y, flags=FLAGS), y, flags=FLAGS)
         diff = builder.fsub(constant(x.type, 0.5), square, flags=FLAGS)
         y = builder.fadd(builder.fmul(y, diff, flags=FLAGS), y, flags=FLAGS)

@@ -5,11 +5,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 from .vector import FLAGS, I32, I64, emits, shuffle
 
 
-def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+def _fold(builder: ir.IRBuilder, vector: ir.Value, combine: Callable[[Any, Any], Any]) -> ir.Value:
     while (half := vector.type.count // 2) > 0:
         low, high = range(half), range(half, 2 * half)
         vector = combine(shuffle(builder, vector, low), shuffle(builder, vector, high))
@@ -17,33 +19,49 @@ def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
 
 
 @emits(lambda vector: vector.dtype)
-def total(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
+def total(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, vector: ir.Value
+) -> ir.Value:
     return _fold(builder, vector, lambda a, b: builder.fadd(a, b, flags=FLAGS))
 
 
 @emits(lambda vector: vector.dtype)
-def lowest(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
+def lowest(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, vector: ir.Value
+) -> ir.Value:
     return _fold(
         builder, vector, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
     )
 
 
 @emits(lambda vector, index: vector.dtype)
-def lane(context: Any, builder: Any, signature: Any, vector: Any, index: Any) -> Any:
+def lane(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    vector: ir.Value,
+    index: ir.Value,
+) -> ir.Value:
     return builder.extract_element(vector, index)
 
 
 @emits(lambda mask: types.int64)
-def bits(context: Any, builder: Any, signature: Any, mask: Any) -> Any:
-    """A mask as an integer, lane 0 in the lowest bit."""
+def bits(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, mask: ir.Value
+) -> ir.Value:
+    """Return a mask as an integer, with lane 0 in the lowest bit."""
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
 
 
 @emits(lambda word: types.int64)
-def bit_count(context: Any, builder: Any, signature: Any, word: Any) -> Any:
+def bit_count(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, word: ir.Value
+) -> ir.Value:
     return builder.ctpop(word)
 
 
 @emits(lambda word: types.int64)
-def first_bit(context: Any, builder: Any, signature: Any, word: Any) -> Any:
+def first_bit(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, word: ir.Value
+) -> ir.Value:
     return builder.cttz(word, ir.IntType(1)(0))

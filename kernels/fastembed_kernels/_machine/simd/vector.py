@@ -1,11 +1,12 @@
 """The vector type, and the tools with which its intrinsics are written."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
@@ -47,7 +48,7 @@ def emits(result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]], Cal
     return register
 
 
-def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def call(builder: ir.IRBuilder, name: str, result: ir.Type, *values: ir.Value) -> ir.Value:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
@@ -58,16 +59,24 @@ def type_suffix(kind: Any) -> str:
     return kind.intrinsic_name
 
 
-def call_unary(builder: Any, name: str, value: Any) -> Any:
+def call_unary(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
     return call(builder, f"llvm.{name}.{type_suffix(value.type)}", value.type, value)
 
 
-def shuffle(builder: Any, vector: Any, lanes: Any, second: Any = None) -> Any:
+def shuffle(
+    builder: ir.IRBuilder, vector: ir.Value, lanes: Sequence[int], second: ir.Value = None
+) -> ir.Value:
     picks = ir.Constant(ir.VectorType(I32, len(lanes)), list(lanes))
     return builder.shuffle_vector(vector, vector if second is None else second, picks)
 
 
-def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+def convert(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    value: ir.Value,
+    source: types.Type,
+    target: types.Type,
+) -> ir.Value:
     if isinstance(source, VectorType):
         return value
     if not isinstance(target, VectorType):
@@ -81,12 +90,17 @@ def common_type(a: Any, b: Any) -> Any:
     return b if isinstance(b, VectorType) else types.unliteral(a)
 
 
-def operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+def operands(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kinds: Sequence[types.Type],
+    values: Sequence[ir.Value],
+) -> list[Any]:
     target = common_type(*kinds)
     return [convert(context, builder, v, kind, target) for v, kind in zip(values, kinds)]
 
 
-def lane_mask(builder: Any, lanes: int, low: Any, high: Any) -> Any:
+def lane_mask(builder: ir.IRBuilder, lanes: int, low: ir.Value, high: ir.Value) -> ir.Value:
     numbers = ir.Constant(ir.VectorType(I32, lanes), list(range(lanes)))
     low, high = (
         shuffle(builder, builder.insert_element(numbers, end, I32(0)), [0] * lanes)
@@ -101,13 +115,13 @@ def constant(kind: Any, value: float) -> Any:
     return ir.Constant(kind, [value] * kind.count if isinstance(kind, ir.VectorType) else value)
 
 
-def has_feature(context: Any, name: str) -> bool:
-    """Whether the processor that code is being compiled for has this feature."""
+def has_feature(context: BaseContext, name: str) -> bool:
+    """Tell whether the processor that code is being compiled for has this feature."""
     return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
-def concatenate(builder: Any, parts: list[Any]) -> Any:
-    """One vector of several, whose number is a power of two."""
+def concatenate(builder: ir.IRBuilder, parts: list[Any]) -> ir.Value:
+    """Join several vectors into one. Their number must be a power of two."""
     while len(parts) > 1:
         lanes = range(2 * parts[0].type.count)
         parts = [shuffle(builder, low, lanes, high) for low, high in zip(parts[::2], parts[1::2])]

@@ -3,11 +3,13 @@
 The integer results are the same on every processor; only the instructions differ.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 from .vector import (
     I32,
@@ -33,13 +35,15 @@ def _is_single(kind: Any) -> bool:
     return (kind.dtype if isinstance(kind, VectorType) else kind) == types.float32
 
 
-def _as(builder: Any, vector: Any, element: Any) -> Any:
-    """The same bits as lanes of another integer type."""
+def _as(builder: ir.IRBuilder, vector: ir.Value, element: ir.Value) -> ir.Value:
+    """Reinterpret a vector's bits as lanes of another integer type."""
     count = vector.type.count * vector.type.element.width // element.width
     return builder.bitcast(vector, ir.VectorType(element, count))
 
 
-def _in_registers(builder: Any, lanes: int, emit: Callable[..., Any], *vectors: Any) -> Any:
+def _in_registers(
+    builder: ir.IRBuilder, lanes: int, emit: Callable[..., object], *vectors: ir.Value
+) -> ir.Value:
     """Apply an instruction that takes exactly `lanes` words to longer vectors."""
     spans = [range(first, first + lanes) for first in range(0, vectors[0].type.count, lanes)]
     parts = [emit(*(shuffle(builder, vector, span) for vector in vectors)) for span in spans]
@@ -47,12 +51,18 @@ def _in_registers(builder: Any, lanes: int, emit: Callable[..., Any], *vectors: 
 
 
 @emits(lambda: types.boolean)
-def has_wide_registers(context: Any, builder: Any, signature: Any) -> Any:
-    """Whether eight vectors of LANES words fit in registers, with room to spare. A constant."""
+def has_wide_registers(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature
+) -> ir.Value:
+    """Tell, at compile time, whether eight vectors of LANES words fit in registers with room to
+    spare.
+    """
     return context.get_constant(types.boolean, has_feature(context, "avx512f"))
 
 
-def _byte_products(context: Any, builder: Any, sums: Any, a: Any, b: Any) -> Any:
+def _byte_products(
+    context: BaseContext, builder: ir.IRBuilder, sums: ir.Value, a: ir.Value, b: ir.Value
+) -> ir.Value:
     def by_vnni(sums: Any, a: Any, b: Any) -> Any:
         return call(builder, "llvm.x86.avx512.vpdpbusd.512", sums.type, sums, a, b)
 
@@ -78,17 +88,27 @@ def _byte_products(context: Any, builder: Any, sums: Any, a: Any, b: Any) -> Any
 
 
 @emits(lambda sums, a, b: sums)
-def add_byte_products(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+def add_byte_products(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
     """add_byte_products(sums, a, b): add each lane's four products of bytes, all below 128."""
     return _byte_products(context, builder, *values)
 
 
 @emits(lambda sums, a, b: sums)
-def add_common_bits(context: Any, builder: Any, signature: Any, sums: Any, a: Any, b: Any) -> Any:
+def add_common_bits(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    sums: ir.Value,
+    a: ir.Value,
+    b: ir.Value,
+) -> ir.Value:
     """To each lane of `sums`, add the number of bits that are set in both a and b."""
     both = builder.and_(a, b)
     if has_feature(context, "avx2") and not has_feature(context, "avx512vpopcntdq"):
-        # LLVM counts each byte by a table. Its own way from bytes to words is slow.
+        # LLVM counts each byte by a table. Its own sum from bytes to words is slow, so that is done
+        # here.
         counts = _as(builder, call_unary(builder, "ctpop", _as(builder, both, _I8)), I32)
         ones = constant(both.type, 0x01010101)
         return _byte_products(context, builder, sums, counts, ones)
@@ -96,30 +116,44 @@ def add_common_bits(context: Any, builder: Any, signature: Any, sums: Any, a: An
 
 
 @emits(lambda low, high: VectorType(low.dtype, 2 * low.lanes))
-def joined(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> Any:
-    """Two vectors as one."""
+def joined(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, low: ir.Value, high: ir.Value
+) -> ir.Value:
+    """Join two vectors into one."""
     return concatenate(builder, [low, high])
 
 
 @emits(lambda words, model: _with_element(words, model))
-def to_float(context: Any, builder: Any, signature: Any, words: Any, model: Any) -> Any:
+def to_float(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    words: ir.Value,
+    model: ir.Value,
+) -> ir.Value:
     """to_float(words, model): the integers' values, in the type of the scalar `model`."""
     return builder.sitofp(words, context.get_value_type(signature.return_type))
 
 
 @emits(lambda words: _with_element(words, types.float32))
-def float_in(context: Any, builder: Any, signature: Any, words: Any) -> Any:
-    """The float32 whose bits a word holds."""
+def float_in(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, words: ir.Value
+) -> ir.Value:
+    """Return the float32 whose bits a word holds."""
     return builder.bitcast(words, context.get_value_type(signature.return_type))
 
 
 @emits(lambda values: _with_element(values, types.int32) if _is_single(values) else None)
-def word_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """The bits of a float32. For values from 0 up, they are in the same order."""
+def word_of(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    """Return the bits of a float32. For non-negative values, the bits sort as the values do."""
     return builder.bitcast(values, context.get_value_type(signature.return_type))
 
 
 @emits(lambda values: _with_element(values, types.int32))
-def truncated(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Floats within the range of int32, rounded toward 0."""
+def truncated(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    """Round floats within the range of int32 toward 0."""
     return builder.fptosi(values, context.get_value_type(signature.return_type))

@@ -1,10 +1,8 @@
 """The approximations that a fit may take. docs/shortcuts.md describes each."""
 
-from typing import Any
-
 import numpy as np
 
-from .._validation import parameters
+from . import parameters
 
 NAMES = (
     "approximate_neighbors",
@@ -18,9 +16,11 @@ NAMES = (
 
 
 class Shortcuts:
-    """Which of them the user allows, and a record of those that a fit has taken."""
+    """The shortcuts that the user allows, and a record of those that a fit has taken."""
 
-    def __init__(self, setting: Any = True, taken: list[str] | None = None) -> None:
+    def __init__(
+        self, setting: bool | dict[str, bool] = True, taken: list[str] | None = None
+    ) -> None:
         if isinstance(setting, bool | np.bool_):
             setting = dict.fromkeys(NAMES, setting)
         if not isinstance(setting, dict):
@@ -38,7 +38,7 @@ class Shortcuts:
         return bool(self.setting.get(name, True))
 
     def take(self, name: str) -> bool:
-        """Whether the shortcut is allowed. If it is, it goes on record."""
+        """Tell whether the shortcut is allowed and, if it is, record it as taken."""
         if self.allows(name) and name not in self.taken:
             self.taken.append(name)
         return self.allows(name)
