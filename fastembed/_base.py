@@ -83,7 +83,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def _metric(self) -> tuple[Metric, Parameters | None]:
         return self.metric, self.metric_params
 
-    def _read(self, X: Any) -> Space:
+    def _read(self, X: Data) -> Space:
         return make_space(
             X,
             *self._metric(),
@@ -113,7 +113,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         self.__dict__.pop("embedding_", None)  # A failed fit must not leave a half-fitted model.
         self.shortcuts_ = Shortcuts(self.shortcuts).taken
 
-    def _run(self, X: Any, **extras: Any) -> Self:
+    def _run(self, X: Data, **extras: Any) -> Self:
         self._begin()
         X = unwrapped(X)
         given = is_precomputed(self._metric()[0])
@@ -326,7 +326,7 @@ def _finite(Y: Array) -> Array:
     return Y
 
 
-def effective_metric(model: Embedder) -> dict[str, Any]:
+def effective_metric(model: Embedder) -> Parameters:
     """Return the `metric` and `metric_params` that a model uses, after resolving its aliases."""
     metric, params = model._metric()
     return {"metric": metric, "metric_params": params}

@@ -4,6 +4,7 @@ import inspect
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
+from ._base import Embedder
 from ._docstrings.decorators import Documented, with_passages
 from ._docstrings.passages import PASSAGES
 from ._methods import AUTO_LARGE, AUTO_SMALL, METHODS, Method, methods_that_are
@@ -23,7 +24,7 @@ _FULL_MDS_ROWS = 10_000
 _FULL_MDS_ROWS_CALLABLE = 1_000
 
 
-def _class_of(name: str) -> Any:
+def _class_of(name: str) -> type[Embedder]:
     method = METHODS[name]
     return getattr(import_module(method.module), method.class_name)
 
@@ -32,13 +33,13 @@ def parameters_of(name: str) -> set[str]:
     return set(inspect.signature(_class_of(name)).parameters)
 
 
-def row_count(X: Any) -> int:
+def row_count(X: Data) -> int:
     if shape := getattr(X, "shape", None):
         return shape[0]
     return len(X) if isinstance(X, list | tuple) else 0
 
 
-def resolve(method: str, X: Any, params: Parameters) -> str:
+def resolve(method: str, X: Data, params: Parameters) -> str:
     """Resolve "auto" to full MDS while that is quick, and to relative MDS for more rows."""
     if method != "auto":
         if not isinstance(method, str) or method not in METHODS:
@@ -63,7 +64,7 @@ class UnknownParameter(TypeError):
         self.name = name
 
 
-def build(name: str, n_components: int | None, rows: int, params: Parameters) -> Any:
+def build(name: str, n_components: int | None, rows: int, params: Parameters) -> Embedder:
     """Return the method's estimator for so many rows. `n_components=None` keeps its default."""
     method = METHODS[name]
     cls = _class_of(name)
@@ -87,7 +88,7 @@ def build(name: str, n_components: int | None, rows: int, params: Parameters) ->
     return cls(**params)
 
 
-def fit(model: Any, X: Any, extras: Parameters) -> Any:
+def fit(model: Embedder, X: Data, extras: Parameters) -> Any:
     """Fit a model. `extras` holds further arguments of its `fit`, such as classes or weights."""
     if "weights" in extras and "weights" not in inspect.signature(model.fit).parameters:
         raise TypeError(f"Only the methods {', '.join(methods_that_are('weighted'))} take weights.")

@@ -14,7 +14,7 @@ from ._schema.validators import array
 from ._solvers.new_rows import Mapper
 from ._spaces.features import FeatureSpace, SparseSpace
 from ._spaces.space import Rows, Space
-from ._types import Array, Metric, Parameters, Seed
+from ._types import Array, Data, Metric, Parameters, Seed
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import block_width

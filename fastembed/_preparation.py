@@ -14,7 +14,7 @@ from ._runtime.messages import for_caller
 from ._runtime.running import working
 from ._schema.state import Stored, optional, stored
 from ._schema.validators import array, part, size
-from ._types import Matrix
+from ._types import Data, Matrix
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import as_table, check_finite, stream_blocks
@@ -60,7 +60,7 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
         width = self.n_features_in_ if self.pca is None else len(self.reduction_.components_)
         return bool(width == model.n_features_in_)
 
-    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+    def fit(self, X: Data, y: ArrayLike | None = None) -> Self:
         X = as_table(X)
         self.n_features_in_ = X.shape[1]
         with working(None):
@@ -74,7 +74,7 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
             self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Data) -> Any:
         X = as_table(X)
         if X.shape[1] != self.n_features_in_:
             raise ValueError(

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fastembed_kernels._distances import canonical_name
 
-from .._base import SearchingEmbedder, effective_metric
+from .._base import Embedder, SearchingEmbedder, effective_metric
 from .._embed import build, fit, parameters_of
 from .._neighbors.found import as_rows
 from .._neighbors.search import nearest_neighbors
@@ -34,7 +34,7 @@ _GRAPH_PARAMETERS = {
 }
 
 
-def _holds_enough(model: Any, graph: Sparse) -> bool:
+def _holds_enough(model: Embedder, graph: Sparse) -> bool:
     n = graph.shape[0]
     owners = np.repeat(np.arange(n), np.diff(graph.indptr))
     fewest = np.bincount(owners[owners != graph.indices], minlength=n).min()
@@ -50,7 +50,7 @@ def _holds_enough(model: Any, graph: Sparse) -> bool:
     return bool(connected_components(links, directed=False)[0] == 1)
 
 
-def _takes_distances(model: Any, source: Source, named: bool) -> bool:
+def _takes_distances(model: Embedder, source: Source, named: bool) -> bool:
     """Tell whether to fit on the stored distances: if they are named, or have enough neighbours."""
     if not isinstance(model, SearchingEmbedder) or isinstance(model, UMAP):
         return False
@@ -60,7 +60,7 @@ def _takes_distances(model: Any, source: Source, named: bool) -> bool:
     return hasattr(graph, "tocsr") and _holds_enough(model, graph.tocsr())
 
 
-def _from_distances(model: Any, source: Source, extras: Parameters) -> Array:
+def _from_distances(model: Embedder, source: Source, extras: Parameters) -> Array:
     if isinstance(model, SNEEmbedder) and isinstance(model.init, str) and model.init == "pca":
         with working(model.n_jobs):  # A graph without features has no principal axes.
             if (space := source.space()) is not None:
@@ -70,7 +70,7 @@ def _from_distances(model: Any, source: Source, extras: Parameters) -> Array:
     return fit(model, source.graph("distances"), extras).embedding_
 
 
-def _has_known_metric(model: Any) -> bool:
+def _has_known_metric(model: Embedder) -> bool:
     metric = effective_metric(model)["metric"]
     try:
         return callable(metric) or bool(canonical_name(metric))
@@ -116,7 +116,7 @@ def cell_map(
     return fit(model, source.features, extras).embedding_, model, of_features
 
 
-def fitted_parameters(model: Any) -> dict[str, Any]:
+def fitted_parameters(model: Embedder) -> Parameters:
     """Return the fitted parameters that later steps, such as `scanpy.tl.ingest`, read."""
     return {"a": model.a_, "b": model.b_} if isinstance(model, UMAP) else {}
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import distributed, quality
-from .._base import effective_metric
+from .._base import Embedder, effective_metric
 from .._dask.landmark_fit import landmark_rows
 from .._dask.tasks import for_one_core
 from .._io.options import Options
 from .._methods import AUTO_LARGE, METHODS, methods_that_are
+from .._preparation import Preparation
 from .._runtime.extras import require
 from .._runtime.messages import option
 from .._saving.archive import write_archive
@@ -110,7 +111,11 @@ def embed_folder(arguments: Namespace, params: Parameters, console: Console) -> 
 
 
 def transform_folder(
-    arguments: Namespace, model: Any, preparation: Any, recipe: dict[str, Any], console: Console
+    arguments: Namespace,
+    model: Embedder,
+    preparation: Preparation | None,
+    recipe: dict[str, Any],
+    console: Console,
 ) -> None:
     _check(arguments)
     check_paths([arguments.model, arguments.input], folder=arguments.output)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base import Embedder
 from .._dask.tasks import for_one_core, place_block
 from .._io.frames import Features
 from .._io.options import Options
@@ -16,6 +17,7 @@ from .._io.readers.parquet import Dataset, Part, pa, plan, pq
 from .._io.source import Source
 from .._io.warning_signs import warning_signs
 from .._io.writer import axis_names, carried_name
+from .._preparation import Preparation
 from .._runtime.destination import draft_beside
 from .._runtime.extras import require
 from .._runtime.messages import on_command_line, warn
@@ -57,7 +59,9 @@ class Folder:
             [carried_name(self.columns.names[c]) for c in self.roles.carried]
         )
 
-    def write_part(self, part: Part, model: Any, preparation: Any, path: Path) -> None:
+    def write_part(
+        self, part: Part, model: Embedder, preparation: Preparation | None, path: Path
+    ) -> None:
         X = self.values(part)
         Y = place_block(X if preparation is None else preparation.transform(X), model)
         carried = self._carried(part)
@@ -103,7 +107,9 @@ def rename_folder(draft: Path, target: Path) -> None:
         ) from None
 
 
-def write_folder(path: str, folder: Folder, model: Any, preparation: Any) -> None:
+def write_folder(
+    path: str, folder: Folder, model: Embedder, preparation: Preparation | None
+) -> None:
     """Write the map under a temporary name, and rename the folder once it is complete."""
     dask = require("dask", "dask")
     target = Path(path).resolve()

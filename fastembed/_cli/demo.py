@@ -3,7 +3,6 @@
 import time
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from sklearn.datasets import load_sample_images
@@ -11,6 +10,7 @@ from sklearn.datasets import load_sample_images
 from .. import quality
 from .._runtime.destination import print_lines
 from .._scaling.relative import RelativeMDS
+from .._types import Array
 from .._validation import parameters
 from . import pictures
 from .console import Console
@@ -19,7 +19,7 @@ from .destinations import check_paths
 _SIDE = 4
 
 
-def colour_patches(count: int) -> Any:
+def colour_patches(count: int) -> Array:
     """Return (count, 4, 4, 3) patches of scikit-learn's two photographs and their mirror images."""
     photographs = [
         side for image in load_sample_images().images for side in (image, image[:, ::-1])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import SQUARE_FEATURES, effective_metric
+from .._base import SQUARE_FEATURES, Embedder, effective_metric
 from .._embed import UnknownParameter, build, fit, resolve
 from .._io.reader import read
 from .._io.text.matrix_rows import match_columns
@@ -16,7 +16,7 @@ from .._io.writer import write_map
 from .._methods import OPTIONS, methods_that_are
 from .._saving.archive import write_archive
 from .._table import Table, reading_recipe, with_all_rows
-from .._types import Parameters
+from .._types import Array, Parameters
 from . import steps
 from .console import Console
 from .destinations import check_paths
@@ -36,7 +36,7 @@ def method_parameters(arguments: Namespace) -> dict[str, Any]:
     )
 
 
-def _build(method: str, dim: int | None, rows: int, params: Parameters) -> Any:
+def _build(method: str, dim: int | None, rows: int, params: Parameters) -> Embedder:
     try:
         return build(method, dim, rows, params)
     except UnknownParameter as error:
@@ -48,7 +48,7 @@ def _build(method: str, dim: int | None, rows: int, params: Parameters) -> Any:
         ) from None
 
 
-def _read_weights(path: str, table: Table) -> Any:
+def _read_weights(path: str, table: Table) -> Array:
     weights = read(path, symmetrize=True)
     values = np.nan_to_num(weights.values)
     own = weights.labels

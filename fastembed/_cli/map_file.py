@@ -29,7 +29,7 @@ def _keys(columns: list[Array]) -> list[tuple[str, ...]]:
     return list(zip(*([without_guard(str(cell).strip()) for cell in column] for column in columns)))
 
 
-def _order(found: list[Any], wanted: list[Any], path: str) -> Any:
+def _order(found: list[Any], wanted: list[Any], path: str) -> list[int] | slice:
     """Return the position in the map of each row of the data."""
     if found == wanted:
         return slice(None)

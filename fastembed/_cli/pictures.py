@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._runtime.destination import writing
 from .._runtime.extras import require
@@ -10,6 +10,10 @@ from .._runtime.running import working
 from .._spaces.distances import make_space
 from .._spaces.samples import every_nth
 from .._table import Table, rows_in_file
+from .._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _PAGES = (".html", ".htm")
@@ -31,14 +35,14 @@ def check_picture(path: str) -> None:
         raise ValueError(f"End the picture's name in one of {endings}; got {path}.")
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> "Figure":
     """Create a figure without pyplot, which would look for a display."""
     from matplotlib.figure import Figure
 
     return Figure((width, height), dpi=130, layout="constrained")
 
 
-def save_figure(figure: Any, path: str) -> None:
+def save_figure(figure: "Figure", path: str) -> None:
     with writing(path) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:].lower())
 
@@ -54,7 +58,7 @@ def _colour_column(table: Table, most: int = _MOST_CLASSES) -> str | None:
     return None
 
 
-def draw_map(figure: Any, cell: Any, Y: Any, table: Table, title: str) -> None:
+def draw_map(figure: "Figure", cell: Any, Y: Array, table: Table, title: str) -> None:
     from .. import plot
 
     name = _colour_column(table)
@@ -71,7 +75,7 @@ def draw_map(figure: Any, cell: Any, Y: Any, table: Table, title: str) -> None:
 
 def write_page(
     path: str,
-    Y: Any,
+    Y: Array,
     table: Table,
     title: str,
     measured: Measured | None,
@@ -93,7 +97,7 @@ def write_page(
         make_page(Y, table.text, bool(table.text), colour, space, title, extras).save(path)
 
 
-def plot_map(path: str, Y: Any, table: Table, title: str, measured: Measured | None) -> None:
+def plot_map(path: str, Y: Array, table: Table, title: str, measured: Measured | None) -> None:
     if is_page(path):
         return write_page(path, Y, table, title, measured)
     figure = new_figure(8.5, 7)

@@ -13,6 +13,7 @@ from .._methods import METHODS
 from .._runtime.destination import print_lines
 from .._runtime.running import working
 from .._table import Table
+from .._types import Array, Parameters
 from .._validation.undefined_distances import naming_rows
 from ..quality._assessment import PAIRS, Agreement, is_in_the_datas_unit, paired_distances, verdict
 from ..quality._pairing import spaces
@@ -49,7 +50,7 @@ def _figure(value: float, error: float) -> str:
     return f"{value:.6g}" + (f" +- {error:.2g}" if error else "")
 
 
-def _assess(arguments: Namespace, X: Any, Y: Any, table: Table, metric: dict[str, Any]) -> Report:
+def _assess(arguments: Namespace, X: Any, Y: Array, table: Table, metric: Parameters) -> Report:
     sampled = len(Y) > _EXACT_ROWS
     options = metric | {"random_state": arguments.seed, "n_jobs": arguments.jobs}
     with working(arguments.jobs), naming_rows(X=X):
@@ -84,7 +85,7 @@ def _assess(arguments: Namespace, X: Any, Y: Any, table: Table, metric: dict[str
     return Report(scores, verdict(agreement, trust), distances, has_unit, curves)
 
 
-def _draw_sheet(path: str, Y: Any, table: Table, report: Report) -> None:
+def _draw_sheet(path: str, Y: Array, table: Table, report: Report) -> None:
     from .. import plot
     from ..plot._diagnostics import draw_shepard
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, standard_name
 
-from .._base import effective_metric
+from .._base import Embedder, effective_metric
 from .._io.options import Options
 from .._io.problems import abridge
 from .._io.reader import read_file
@@ -51,7 +51,7 @@ def reading_options(arguments: Namespace, metric: Any = None) -> Options:
 
 
 def training_options(
-    arguments: Namespace, model: Any, preparation: Preparation | None, recipe: dict[str, Any]
+    arguments: Namespace, model: Embedder, preparation: Preparation | None, recipe: dict[str, Any]
 ) -> Options:
     """Return the options that read new rows as the training rows were read."""
     wanted = (

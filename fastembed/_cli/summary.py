@@ -1,14 +1,12 @@
 """The summary line that `fastembed embed` prints last."""
 
-from typing import Any
-
 import numpy as np
 
 from .. import quality
-from .._base import effective_metric, own_loss, training_space
+from .._base import Embedder, effective_metric, own_loss, training_space
 from .._methods import METHODS, Method
 from .._spaces.precomputed import GraphSpace
-from .._types import Array, Parameters
+from .._types import Array, Matrix, Parameters
 
 # The scores of larger maps are sampled, so that they take little time beside the fit.
 _EXACT_UP_TO = 3000  # rows
@@ -17,20 +15,20 @@ _SAMPLED_POINTS = 1000
 _NEIGHBORS = 10
 
 
-def _neighbor_error(X: Any, Y: Array, options: Parameters) -> str:
+def _neighbor_error(X: Matrix, Y: Array, options: Parameters) -> str:
     k = min(_NEIGHBORS, (len(Y) - 1) // 2)
     score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=_SAMPLED_POINTS, **options)
     return f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
 
 
-def _distance_error(X: Any, Y: Array, options: Parameters) -> str:
+def _distance_error(X: Matrix, Y: Array, options: Parameters) -> str:
     sample = None if len(Y) <= _EXACT_UP_TO else _SAMPLED_PAIRS
     error = quality.relative_error(X, Y, sample=sample, **options)
     margin = f" (sampled, +-{error.standard_error:.5f})" if error.standard_error else ""
     return f"relative error {error:.5f}{margin}"
 
 
-def _describe_error(method: Method, model: Any, X: Any) -> str:
+def _describe_error(method: Method, model: Embedder, X: Matrix) -> str:
     """Describe the method's own loss if it has one, and otherwise a score of what it preserves."""
     loss = own_loss(model)
     if loss is not None and loss.sums_up:
@@ -51,7 +49,7 @@ def _describe_error(method: Method, model: Any, X: Any) -> str:
     return score if loss is None else f"{score}, {loss.name} {loss.value:.5f}"
 
 
-def summary(name: str, model: Any, X: Any, seconds: float) -> str:
+def summary(name: str, model: Embedder, X: Matrix, seconds: float) -> str:
     method = METHODS[name]
     n, d = model.embedding_.shape
     error = _describe_error(method, model, X)

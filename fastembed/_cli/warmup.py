@@ -23,7 +23,7 @@ from .._neighbors.recall import random_sample
 from .._neighbors.search import RECALL, nearest_neighbors
 from .._runtime.running import progress
 from .._spaces.distances import make_space, pairwise_distances
-from .._types import Array, Parameters
+from .._types import Array, MetricName, Parameters
 from .console import Console
 
 _SMALL = Trial(80)
@@ -67,7 +67,7 @@ def _search_jobs() -> Iterator[Callable[[], Any]]:
     yield partial(nearest_neighbors, sparse.csr_array(wide[:80] > 0), 3, metric="jaccard")
 
 
-def _each_search(X: Array, metric: str) -> None:
+def _each_search(X: Array, metric: MetricName) -> None:
     """Force a small table through each search, since normally its size selects one."""
     rng = np.random.default_rng(0)
     space: Any = make_space(X, metric)

@@ -1,6 +1,6 @@
 """The force-directed layout."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from .._solvers.jitter import jittered
 from .._solvers.lbfgs import minimize_lbfgs
 from .._spaces.features import feature_space
 from .._spaces.space import Space
-from .._types import Array, Callback, Metric, Seed
+from .._types import Array, Callback, Metric, Parameters, Seed
 from .._validation import parameters
 from .base import Disconnected
 from .springs import THETA, LayoutInit, SpringEmbedder, Springs
@@ -94,7 +94,7 @@ class ForceLayout(SpringEmbedder):
         radius: float | None = None,
         disconnected: Disconnected = "bridge",
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         callback: Callback | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,

@@ -1,6 +1,6 @@
 """Locally linear embedding and its variants."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._schema.validators import number
 from .._solvers.eigen import orient
 from .._solvers.nullspace import lowest_eigenpairs
 from .._spaces.space import Space
-from .._types import Array, Metric, Seed
+from .._types import Array, Metric, Parameters, Seed
 from .._validation import parameters
 from .base import Disconnected, GraphEmbedder
 from .patches import (
@@ -112,7 +112,7 @@ class LocallyLinearEmbedding(GraphEmbedder):
         radius: float | None = None,
         disconnected: Disconnected = "bridge",
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         eigen_solver: str = "auto",
         tol: float = 1e-6,
         max_iter: int = 100,

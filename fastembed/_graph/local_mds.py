@@ -1,6 +1,6 @@
 """Local MDS."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from .._schema.validators import number
 from .._spaces.features import feature_space
 from .._spaces.samples import sample_rows
 from .._spaces.space import Space
-from .._types import Array, Callback, Metric, Seed, Sparse
+from .._types import Array, Callback, Metric, Parameters, Seed, Sparse
 from .._validation import parameters
 from .base import Disconnected
 from .springs import LayoutInit, SpringEmbedder, Springs
@@ -96,7 +96,7 @@ class LocalMDS(SpringEmbedder):
         radius: float | None = None,
         disconnected: Disconnected = "bridge",
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         callback: Callback | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,

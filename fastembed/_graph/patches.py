@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from .._neighbors.found import Neighbors
 from .._neighbors.graph import Links, join
 from .._spaces.features import FeatureSpace
 from .._spaces.space import Space
-from .._types import Array
+from .._types import Array, Sparse
 from .._validation.inputs import block_width, stream_blocks
 from .base import neighborhood_grams
 
@@ -51,7 +51,7 @@ class Patches:
         return run_jobs([partial(work, points) for points in self._blocks()])
 
 
-def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Any:
+def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Sparse:
     """Add up small square matrices, each on the rows and columns of its members."""
     heads = [np.repeat(members, members.shape[1]) for members, _ in parts]
     tails = [np.tile(members, members.shape[1]).ravel() for members, _ in parts]
@@ -59,7 +59,7 @@ def _assemble(n: int, parts: list[tuple[Array, Array]]) -> Any:
     return Links(*map(np.concatenate, (heads, tails, values))).csr(n)
 
 
-def reconstruction_residual(patches: Patches, ridge: float) -> Any:
+def reconstruction_residual(patches: Patches, ridge: float) -> Sparse:
     """Return I - W, where W reconstructs each point from its neighbours (Roweis and Saul, 2000)."""
 
     def fit(points: Array, neighbors: Array, grams: Array) -> Links:
@@ -81,7 +81,7 @@ def _tangents(grams: Array, d: int) -> Array:
     return vectors[:, :, max(k - d, 1) :]
 
 
-def tangent_alignment(patches: Patches, d: int) -> Any:
+def tangent_alignment(patches: Patches, d: int) -> Sparse:
     """Return LTSA's matrix: the sum of the projections off each patch's affine functions.
 
     The source is Zhang and Zha (2004).
@@ -95,7 +95,7 @@ def tangent_alignment(patches: Patches, d: int) -> Any:
     return _assemble(patches.space.n, patches.each(fit))
 
 
-def hessian_energy(patches: Patches, d: int) -> Any:
+def hessian_energy(patches: Patches, d: int) -> Sparse:
     """Return the sum of H' H, where H estimates a function's Hessian (Donoho and Grimes, 2003).
 
     H consists of the d (d + 1) / 2 products of tangent coordinates, orthonormalised after the
@@ -114,7 +114,7 @@ def hessian_energy(patches: Patches, d: int) -> Any:
     return _assemble(patches.space.n, patches.each(fit))
 
 
-def multiple_weights(patches: Patches, d: int, ridge: float, tolerance: float) -> Any:
+def multiple_weights(patches: Patches, d: int, ridge: float, tolerance: float) -> Sparse:
     """Return modified LLE's matrix, from several nearly optimal weight vectors for each point.
 
     The source is Zhang and Wang (2007).

@@ -167,7 +167,7 @@ class SpectralEmbedding(GraphEmbedder):
         radius: float | None = None,
         disconnected: Disconnected = "bridge",
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         eigen_solver: str | None = None,
         eigen_tol: float | Literal["auto"] = "auto",
         random_state: Seed = None,
@@ -195,7 +195,7 @@ class SpectralEmbedding(GraphEmbedder):
     def _metric(self) -> tuple[Metric, Parameters | None]:
         return "precomputed" if self.affinity in _GIVEN else self.metric, self.metric_params
 
-    def _read(self, X: Any) -> Space:
+    def _read(self, X: Data) -> Space:
         if not callable(self.affinity):
             parameters.one_of("affinity", self.affinity, get_args(Affinity))
         if self.affinity != "precomputed":
@@ -218,7 +218,7 @@ class SpectralEmbedding(GraphEmbedder):
         """Leave a given graph disconnected, as given affinities are, since it cannot be bridged."""
         return "leave" if isinstance(space, GraphSpace) else super()._disconnected(space)
 
-    def _affinities(self, space: Space) -> Any:
+    def _affinities(self, space: Space) -> Sparse:
         if self.affinity == "precomputed":
             return self.affinity_matrix_
         if self.affinity == "rbf":

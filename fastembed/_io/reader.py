@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -123,7 +123,7 @@ def _finish_matrix(table: Table, options: Options) -> None:
 
 
 @contextlib.contextmanager
-def naming(path: Any) -> Iterator[None]:
+def naming(path: FilePath) -> Iterator[None]:
     """Prefix the name of the file to any error about its content."""
     name = "standard input" if str(path) == "-" else str(path)
     try:
@@ -153,7 +153,7 @@ def _check(options: Options) -> None:
             raise ValueError(f"{option(name, True)} is for features, not for a distance matrix.")
 
 
-def read_file(path: Any, options: Options) -> Table:
+def read_file(path: FilePath, options: Options) -> Table:
     _check(options)
     with naming(path):
         source = Path(path) if Path(path).is_dir() and str(path) != "-" else Source(path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._runtime.destination import check_destination, standard_output, writing
 from .._runtime.extras import require
+from .._types import Array
 
 _SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -49,7 +50,7 @@ def without_guard(cell: str) -> str:
     return cell[1:].strip() if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
 
 
-def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> None:
+def _write_text(stream: Any, Y: Array, text: dict[str, Array], delimiter: str) -> None:
     names = [*map(carried_name, text), *axis_names(Y.shape[1])]
     stream.write((delimiter.join(_as_cell(name, delimiter) for name in names) + "\n").encode())
     number = "%.9g" if Y.dtype == np.float32 else "%.12g"
@@ -68,7 +69,7 @@ def _write_text(stream: Any, Y: Any, text: dict[str, Any], delimiter: str) -> No
         stream.write((template % tuple(block.ravel())).encode(errors="replace"))
 
 
-def write_map(path: str | None, Y: Any, text: dict[str, Any]) -> None:
+def write_map(path: str | None, Y: Array, text: dict[str, Array]) -> None:
     """Write a map to a file, or to standard output if `path` is None.
 
     An .npy file holds only the coordinates. A row of NaN is written as blank cells in text.

@@ -14,7 +14,7 @@ from .._runtime.running import progress, working
 from .._spaces.distances import is_precomputed, make_space
 from .._spaces.features import DenseSpace, kernel_space
 from .._spaces.space import Space
-from .._types import Advance, Array, Data, Metric, Seed
+from .._types import Advance, Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from .._validation.labels import column_labels, matched_columns, point_labels
@@ -111,7 +111,7 @@ def nearest_neighbors(
     *,
     queries: Data | None = None,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     exact: bool | None = None,
     recall: float = 0.97,
     random_state: Seed = 0,

@@ -16,7 +16,7 @@ from .._schema.state import Stored, optional, stored
 from .._schema.validators import anything, instance_of, number, or_none, part, size
 from .._spaces.distances import is_precomputed, make_space, takes_missing_values
 from .._spaces.space import Rows, Space
-from .._types import Array, Data, Metric, Seed
+from .._types import Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.containers import unwrapped
 from .._validation.inputs import record_columns
@@ -122,7 +122,7 @@ class KNeighborsTransformer(
         leaf_size: int = 30,
         metric: Metric = "minkowski",
         p: float = 2,
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         n_jobs: int | None = None,
         neighbor_recall: float | Literal["auto"] = "auto",
         random_state: Seed = 0,

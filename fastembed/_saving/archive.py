@@ -24,7 +24,7 @@ FORMAT = "fastembed-model"
 
 
 def write_archive(
-    path: Any, model: Any, preparation: Preparation | None, recipe: dict[str, Any]
+    path: FilePath, model: Any, preparation: Preparation | None, recipe: dict[str, Any]
 ) -> None:
     """Write a model. `recipe` tells the command line how the training file was read."""
     if not isinstance(model, Embedder) or not hasattr(model, "embedding_"):

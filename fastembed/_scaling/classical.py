@@ -1,6 +1,6 @@
 """Classical multidimensional scaling."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from .._solvers.classical_axes import (
 from .._solvers.new_rows import Mapper
 from .._spaces.precomputed import DistanceSpace
 from .._spaces.space import Space
-from .._types import Array, Metric
+from .._types import Array, Metric, Parameters
 from .._validation import parameters
 from .base import AllPairsEmbedder
 
@@ -90,7 +90,7 @@ class ClassicalMDS(AllPairsEmbedder):
         n_components: int = 2,
         *,
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         correction: Literal["lingoes", "cailliez"] | None = None,
         n_jobs: int | None = None,
     ) -> None:

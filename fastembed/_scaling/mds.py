@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, Literal, Self, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -134,7 +134,7 @@ class MDS(StressEmbedder):
         max_iter: int = 300,
         eps: float = 1e-6,
         metric: Metric | bool = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         dissimilarity: Metric | None = None,
         normalized_stress: bool | Literal["auto"] = "auto",
         callback: Callback | None = None,

@@ -1,6 +1,6 @@
 """NeuroScale: a radial-basis network trained on stress."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
 from .._spaces.features import FeatureSpace
 from .._spaces.space import Space
-from .._types import Array, Callback, Data, Matrix, Metric, Seed
+from .._types import Array, Callback, Data, Matrix, Metric, Parameters, Seed
 from .._validation import parameters
 from .base import StressEmbedder
 
@@ -105,7 +105,7 @@ class NeuroScale(StressEmbedder):
         max_iter: int = 300,
         eps: float = 1e-6,
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         callback: Callback | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,

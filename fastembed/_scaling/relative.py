@@ -21,7 +21,7 @@ from .._schema.validators import array, part
 from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem
 from .._spaces.space import Space
-from .._types import Array, Callback, Metric, Seed
+from .._types import Array, Callback, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.shortcuts import Shortcuts
 
@@ -123,7 +123,7 @@ class LandmarkMDS(LandmarkEmbedder):
         n_landmarks: int = 384,
         landmarks: LandmarkRule | ArrayLike = "random",
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -205,7 +205,7 @@ class RelativeMDS(LandmarkEmbedder):
         init: StressInit | ArrayLike = "classical_mds",
         max_iter: int = 300,
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         callback: Callback | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,

@@ -28,7 +28,7 @@ from .._solvers.new_rows import Mapper
 from .._solvers.problem import bytes_per_pair, make_problem, precision
 from .._solvers.tight_groups import TightGroups
 from .._spaces.space import Space
-from .._types import Array, Callback, Data, Metric, Seed
+from .._types import Array, Callback, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .base import StressEmbedder
 
@@ -137,7 +137,7 @@ class Sammon(StressEmbedder):
         max_iter: int = 300,
         eps: float = 1e-5,
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         callback: Callback | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,

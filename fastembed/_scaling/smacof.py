@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._docstrings.decorators import documented
 from .._landmarks.initialization import StressInit
-from .._types import Callback, Data, Seed
+from .._types import Callback, Data, Parameters, Seed
 from .mds import MDS, Model, Ties
 
 
@@ -31,7 +31,7 @@ def smacof(
     n_jobs: int | None = None,
     verbose: int = 0,
     shortcuts: bool | dict[str, bool] = True,
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     dissimilarity: Literal["precomputed"] | None = None,
 ) -> tuple[Any, ...]:
     """Run `MDS` on a distance matrix, as scikit-learn's function of this name does.

@@ -30,12 +30,12 @@ from .space import Space
 Conversion = Literal["subtract", "log", "sqrt"]
 
 
-def has_estimated_scales(metric: Any) -> bool:
+def has_estimated_scales(metric: Metric) -> bool:
     """Tell whether a metric takes its scales from the rows."""
     return standard_name(metric) in ("gower", "mahalanobis", "seuclidean")
 
 
-def takes_missing_values(metric: Any) -> bool:
+def takes_missing_values(metric: Metric) -> bool:
     return callable(metric) or standard_name(metric) in TAKE_MISSING
 
 
@@ -45,7 +45,7 @@ def is_precomputed(metric: object) -> bool:
 
 def make_space(
     X: Any,
-    metric: Any = "euclidean",
+    metric: Metric = "euclidean",
     params: Parameters | None = None,
     *,
     missing: bool = False,

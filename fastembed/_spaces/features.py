@@ -47,7 +47,7 @@ from .._schema.validators import (
     sparse_matrix,
     text,
 )
-from .._types import Array, Matrix, Parameters, Sparse
+from .._types import Array, Matrix, Metric, Parameters, Sparse
 from .._validation.containers import dense
 from .._validation.inputs import check_finite, stream_blocks
 from .._validation.undefined_distances import PairAt, defined
@@ -384,7 +384,9 @@ class _DenseRows:
         return self.X[rows].toarray() if isinstance(rows, slice) else self[rows : rows + 1][0]
 
 
-def feature_space(X: Matrix, metric: Any, params: Parameters, empty: bool = False) -> FeatureSpace:
+def feature_space(
+    X: Matrix, metric: Metric, params: Parameters, empty: bool = False
+) -> FeatureSpace:
     """Return the space of these features. `empty` allows rows that the metric cannot normalise."""
     name = metric if callable(metric) else canonical_name(metric)
     if callable(name) or (name in BIT_METRICS and params.get("w") is not None):

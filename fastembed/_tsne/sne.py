@@ -1,6 +1,6 @@
 """SNE."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from .._runtime.memory import require_pairs
 from .._schema.state import stored
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Callback, Metric, Seed
+from .._types import Callback, Metric, Parameters, Seed
 from .affinities import all_conditionals, joint_probabilities
 from .base import Probabilities, SNEEmbedder, SNEInit
 from .repulsion import GaussianRepulsion
@@ -81,7 +81,7 @@ class SNE(SNEEmbedder):
         learning_rate: float | Literal["auto"] = "auto",
         max_iter: int = 500,
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         init: SNEInit | ArrayLike = "pca",
         callback: Callback | None = None,
         verbose: int = 0,

@@ -1,6 +1,6 @@
 """t-SNE."""
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from .._runtime.memory import require_pairs
 from .._schema.state import stored
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Callback, Metric, Seed
+from .._types import Callback, Metric, Parameters, Seed
 from .._validation import parameters
 from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, joint_probabilities
 from .base import Probabilities, SNEEmbedder, SNEInit
@@ -111,7 +111,7 @@ class TSNE(SNEEmbedder):
         n_iter_without_progress: int = 300,
         min_grad_norm: float = 0.0,
         metric: Metric = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: Parameters | None = None,
         init: SNEInit | ArrayLike = "pca",
         method: RepulsionName = "auto",
         angle: float = 0.5,

@@ -19,7 +19,7 @@ def whole(name: str, value: object, low: int = 1, high: float = math.inf, why: s
 
 
 def real(
-    name: str, value: object, low: float = 0.0, high: float = math.inf, strict: bool = False
+    name: str, value: Any, low: float = 0.0, high: float = math.inf, strict: bool = False
 ) -> float:
     """Check and return a finite number in [low, high], or in (low, high] if `strict` is set."""
     finite = isinstance(value, numbers.Real) and math.isfinite(value)

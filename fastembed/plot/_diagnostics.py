@@ -12,7 +12,7 @@ from .._docstrings.decorators import documented
 from .._embed import MethodName, build, resolve, row_count
 from .._methods import METHODS
 from .._runtime.running import working
-from .._types import Array, Data, Metric, Seed
+from .._types import Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from ..quality._assessment import best_scale, is_in_the_datas_unit, paired_distances
 from ..quality._neighborhoods import NeighborCurves
@@ -43,7 +43,7 @@ def shepard(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int = 200_000,
     random_state: Seed = 0,
     ax: Axes | None = None,

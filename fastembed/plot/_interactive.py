@@ -17,7 +17,7 @@ from .._spaces.precomputed import GraphSpace
 from .._spaces.samples import sample_rows
 from .._spaces.space import Space
 from .._table import Table
-from .._types import Array, Data, Metric
+from .._types import Array, Data, Metric, Parameters
 from .._validation.containers import is_distance_object
 from .._validation.labels import matched_rows
 from .._validation.undefined_distances import naming_rows
@@ -161,7 +161,7 @@ def interactive(
     data: Data | Table | None = None,
     columns: Mapping[str, ArrayLike] | None = None,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     title: str | None = None,
     n_jobs: int | None = None,
 ) -> Page:

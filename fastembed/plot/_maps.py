@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._machine import finite_matrix, index_array
 
 from .._docstrings.decorators import documented
-from .._types import Array
+from .._types import Array, Parameters
 from ._colours import Colours
 from ._lettering import Lettering
 
@@ -39,7 +39,7 @@ def _some(n: int, most: int) -> Array:
     return np.random.default_rng(0).permutation(n)[:most]
 
 
-def _draw_density(ax: Axes | Axes3D, Y: Array, colours: Colours) -> None:
+def _draw_density(ax: Axes, Y: Array, colours: Colours) -> None:
     """Draw a 2-D histogram in which a bin has its points' mean colour, and is stronger if it is
     full.
     """
@@ -51,7 +51,7 @@ def _draw_density(ax: Axes | Axes3D, Y: Array, colours: Colours) -> None:
     pixels, size = rows * shape[1] + columns, shape[0] * shape[1]
     counts = np.bincount(pixels, minlength=size)
     extent = low[0], low[0] + shape[1] * cell, low[1], low[1] + shape[0] * cell
-    options = {"origin": "lower", "extent": extent, "interpolation": "antialiased"}
+    options: Parameters = {"origin": "lower", "extent": extent, "interpolation": "antialiased"}
     if colours.given:
         means = [
             np.bincount(pixels, channel, size) / np.maximum(counts, 1) for channel in colours.rgb.T
@@ -74,7 +74,7 @@ def _draw_density(ax: Axes | Axes3D, Y: Array, colours: Colours) -> None:
     ax.margins(0.03)
 
 
-def _draw_names(ax: Axes | Axes3D, Y: Array, names: list[str]) -> None:
+def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
     """Put each label at the nearby position that overlaps least with others and the margin."""
     solid = Y.shape[1] == 3
     ax.margins(0.05 if solid else 0.12)

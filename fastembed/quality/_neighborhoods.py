@@ -1,6 +1,6 @@
 """How well a map keeps neighbours (Venna and Kaski, 2001)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from .._spaces.distances import make_space
 from .._spaces.features import DenseSpace
 from .._spaces.samples import sample_rows
 from .._spaces.space import Space
-from .._types import Array, Data, Metric, Seed
+from .._types import Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.undefined_distances import naming_rows
 from ._pairing import Score, spaces
@@ -163,7 +163,7 @@ def trustworthiness(
     *,
     n_neighbors: int = 5,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -212,7 +212,7 @@ def continuity(
     *,
     n_neighbors: int = 5,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -261,7 +261,7 @@ def neighbor_overlap(
     *,
     n_neighbors: int = 10,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -310,7 +310,7 @@ def overlap_per_point(
     *,
     n_neighbors: int = 10,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     recall: float = 1.0,
     n_jobs: int | None = None,
 ) -> Array:
@@ -357,7 +357,7 @@ def neighbor_curves(
     *,
     n_neighbors: int = 30,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,

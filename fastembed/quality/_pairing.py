@@ -5,7 +5,7 @@ from typing import Any, Self
 from .._docstrings.decorators import documented, public
 from .._spaces.distances import make_space
 from .._spaces.space import Space
-from .._types import Parameters
+from .._types import Metric, Parameters
 from .._validation.labels import matched_rows
 
 
@@ -51,7 +51,7 @@ def check_same_rows(data: Space, mapped: Space) -> None:
 
 
 def spaces(
-    X: Any, Y: Any, metric: Any, params: Parameters | None, missing: bool
+    X: Any, Y: Any, metric: Metric, params: Parameters | None, missing: bool
 ) -> tuple[Space, Space]:
     data, mapped = make_space(X, metric, params, missing=missing), make_space(matched_rows(Y, X))
     check_same_rows(data, mapped)

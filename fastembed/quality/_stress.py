@@ -1,7 +1,6 @@
 """How well a map keeps distances."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from .._docstrings.decorators import documented
 from .._runtime.running import working
 from .._spaces.samples import sample_rows
 from .._spaces.space import Space
-from .._types import Array, Data, Metric, Seed
+from .._types import Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.inputs import block_width, stream_blocks
 from .._validation.undefined_distances import naming_rows
@@ -95,7 +94,7 @@ def _scores(
     X: Data,
     Y: ArrayLike,
     metric: Metric,
-    metric_params: dict[str, Any] | None,
+    metric_params: Parameters | None,
     sample: int | None,
     random_state: Seed,
     n_jobs: int | None,
@@ -120,7 +119,7 @@ def stress_scores(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -157,7 +156,7 @@ def raw_stress(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -195,7 +194,7 @@ def relative_error(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -233,7 +232,7 @@ def stress1(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -275,7 +274,7 @@ def sammon_stress(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -317,7 +316,7 @@ def rmse(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -355,7 +354,7 @@ def stress_per_point(
     X_embedded: ArrayLike,
     *,
     metric: Metric = "euclidean",
-    metric_params: dict[str, Any] | None = None,
+    metric_params: Parameters | None = None,
     sample: int | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,

@@ -5,11 +5,11 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from ..._runtime.messages import option
+from ..._types import Array
 from ..problems import FileProblem, quoted
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "?", "<na>"})
@@ -43,7 +43,7 @@ def to_number(cell: str, decimal: str) -> float | None:
     return float(cell.lower().replace("d", "e")) if _PLAIN.fullmatch(cell) else None
 
 
-def to_numbers(row: list[str], decimal: str) -> Any:
+def to_numbers(row: list[str], decimal: str) -> Array:
     """Convert cells to an array, with NaN for each cell that is not a number."""
     if decimal == "." and "_" not in "".join(row):  # Python would read 1_0 as 10.
         with contextlib.suppress(ValueError):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Matrix
+from ..._types import Array, Matrix
 from ..problems import FileProblem, quoted
 from . import cells
 from .splitting import Line
@@ -27,7 +27,7 @@ class Row(NamedTuple):
         """Tell whether words outnumber numbers, from column `first` on."""
         return sum(c >= first for c in self.words) > np.isfinite(self.values[first:]).sum()
 
-    def numbers(self, first: int, index: int, stop: int | None = None) -> Any:
+    def numbers(self, first: int, index: int, stop: int | None = None) -> Array:
         for column, word in self.words.items():
             if first <= column < (stop or len(self.values)):
                 raise FileProblem(
@@ -83,7 +83,7 @@ def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
     return bool(np.nan_to_num(edge).any() and not (edge == 1).all())
 
 
-def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Any:
+def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Array:
     n, gap = len(rows) + short, shape.gap + short
     top = 1 if short and shape.side == "lower" else 0  # The omitted row is then the first.
     D = np.full((n, n), np.nan)
@@ -94,7 +94,7 @@ def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Any:
     return D
 
 
-def mirrored(D: Matrix) -> Any:
+def mirrored(D: Matrix) -> Array:
     """Complete a matrix by symmetry if one of its triangles is blank or all zeros."""
     for side in (D, D.T):
         if not any(np.nan_to_num(side[i, i + 1 :]).any() for i in range(len(D))):
@@ -114,7 +114,7 @@ def _are_numbered(names: list[str]) -> bool:
     return any(names == [f"{text}{i + first}" for i in range(len(names))] for text, first in styles)
 
 
-def match_columns(D: Matrix, rows: list[str], columns: list[str]) -> Any:
+def match_columns(D: Matrix, rows: list[str], columns: list[str]) -> Array:
     """Reorder the columns of a matrix to match the labels of its rows."""
     for spell in (str, _as_r_spells, str.casefold):
         wanted, given = list(map(spell, rows)), list(map(spell, columns))
