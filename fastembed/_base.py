@@ -146,7 +146,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         elif self._has_stalled():
             if reason == "converged":
                 self.stop_reason_ = "stalled"
-            warn(f"The descent ended no better than it began. {self._failure_advice()}")
+            warn(f"The optimisation did not improve on the initial map. {self._failure_advice()}")
 
     def _loss(self) -> Loss | None:
         return None

@@ -57,14 +57,14 @@ class Method(NamedTuple):
 
 _MAX_ITER = Option("--max-iter", "max_iter", int, "the most iterations")
 _OPTIMIZER_OPTIONS = (
-    Option("--n-init", "n_init", int, "starts, of which the best is kept"),
+    Option("--n-init", "n_init", int, "runs from different initial maps; the best is kept"),
     _MAX_ITER,
 )
 _MODEL = Option("--model", "model", str, "absolute, ratio, interval, log, spline or ordinal")
 _TIES = Option("--ties", "ties", str, "primary or secondary, for the ordinal model")
 _LANDMARKS = (
-    Option("--landmarks", "n_landmarks", int, "size of the basis"),
-    Option("--basis", "landmarks", str, "how to choose the basis: random, kmeans or maxmin"),
+    Option("--landmarks", "n_landmarks", int, "number of landmarks"),
+    Option("--basis", "landmarks", str, "how to choose the landmarks: random, kmeans or maxmin"),
 )
 _NEIGHBORS = Option("--neighbors", "n_neighbors", int, "neighbours of each point")
 _GRAPH = (_NEIGHBORS, Option("--radius", "radius", float, "link all points this close instead"))

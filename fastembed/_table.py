@@ -24,7 +24,7 @@ class Table:
     Parameters
     ----------
     values : ndarray or sparse matrix
-        Features of shape (n, d), or square or condensed distances with NaN for gaps.
+        Features of shape (n, d), or square or condensed distances with NaN where one is missing.
     distances : bool, default=False
         Whether `values` are distances.
     columns : list of str, default=None

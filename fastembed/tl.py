@@ -98,11 +98,11 @@ def umap(
     alpha : float, default=1.0
         Multiplies the step.
     gamma : float, default=1.0
-        Multiplies the push between two points.
+        The weight of the repulsion between two points.
     negative_sample_rate : float, default=5
-        The number of random points that push a cell for each edge that pulls it.
+        The number of negative samples for each edge that attracts a cell.
     init_pos : str or array of shape (n, n_components), default="spectral"
-        The start: an entry of `obsm`, "paga", "spectral", "pca", "random" or coordinates.
+        The initial map: an entry of `obsm`, "paga", "spectral", "pca", "random" or coordinates.
     random_state : int, Generator or RandomState, default=0
         The seed. An int gives the same bits on any number of threads.
     a : float, default=None

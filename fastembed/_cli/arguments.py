@@ -60,7 +60,7 @@ def _add_text_options(parser: ArgumentParser) -> Any:
     group.add_argument(
         "--drop-incomplete",
         action="store_true",
-        help="leave rows with gaps out of the map, and blank in the output",
+        help="leave rows with missing values out of the map, and blank in the output",
     )
     return group
 

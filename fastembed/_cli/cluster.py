@@ -101,12 +101,12 @@ def embed_folder(arguments: Namespace, params: Parameters, console: Console) -> 
         if not folder.columns.vectors.keys() & set(folder.roles.features):
             model.feature_names_in_ = np.array(names, object)
         write_archive(arguments.save, model, None, {"columns": names, "label": arguments.label})
-    basis = landmark_rows(model)
-    places = for_one_core(model).transform(basis)
-    error = quality.relative_error(basis, places, **effective_metric(model))
+    landmarks = landmark_rows(model)
+    places = for_one_core(model).transform(landmarks)
+    error = quality.relative_error(landmarks, places, **effective_metric(model))
     console.say(
         f"{method}: mapped on the cluster in {seconds:.2f} s, relative error {error:.5f} on the "
-        "basis"
+        "landmarks"
     )
 
 

@@ -8,21 +8,21 @@ PASSAGES = {
     "metric": """
         metric : str or callable, default="euclidean"
             How rows are compared: a name that SciPy or scikit-learn uses, such as "cosine",
-            "cityblock" or "jaccard", "gower" for a DataFrame with categories and gaps, or a
+            "cityblock" or "jaccard", "gower" for a DataFrame with categories and NaN, or a
             function of two rows. With "precomputed", X is a square or condensed matrix of
             distances.
     """,
     "graph_metric": """
         metric : str or callable, default="euclidean"
             How rows are compared: a name that SciPy or scikit-learn uses, such as "cosine",
-            "cityblock" or "jaccard", "gower" for a DataFrame with categories and gaps, or a
+            "cityblock" or "jaccard", "gower" for a DataFrame with categories and NaN, or a
             function of two rows. With "precomputed", X is a square or condensed matrix of
             distances, or a sparse matrix of distances to neighbours.
     """,
     "stress_metric": """
         metric : str or callable, default="euclidean"
             How rows are compared: a name that SciPy or scikit-learn uses, such as "cosine",
-            "cityblock" or "jaccard", "gower" for a DataFrame with categories and gaps, or a
+            "cityblock" or "jaccard", "gower" for a DataFrame with categories and NaN, or a
             function of two rows. With "precomputed", X is a square or condensed matrix of
             distances, in which NaN marks a missing one.
     """,
@@ -72,19 +72,19 @@ PASSAGES = {
     """,
     "n_init": """
         n_init : int, default=1
-            The number of starts: `init`, then random ones. The map with the least loss is kept.
+            The number of runs, from `init` and then from random maps. The least loss is kept.
     """,
     "stress_init": """
         init : {"classical_mds", "random"} or array of shape (n, n_components)
-            The first start, by default classical scaling, which "classical" and "pca" also name.
+            The first initial map. None, "classical" and "pca" all mean classical scaling.
     """,
     "max_iter": """
         max_iter : int, default=300
-            The most iterations of one descent.
+            The maximum number of iterations of one run.
     """,
     "eps": """
         eps : float, default=1e-6
-            A descent stops when two iterations running each gain less than this share of the loss.
+            Stop when the relative decrease of the loss is below this in two successive iterations.
     """,
     "stress_model": """
         model : {"absolute", "ratio", "interval", "log", "spline", "ordinal"}
@@ -126,7 +126,7 @@ PASSAGES = {
     """,
     "disconnected": """
         disconnected : {"bridge", "raise"}, default="bridge"
-            A graph in several parts is joined by the shortest links between them, with a warning,
+            A disconnected graph is joined by the shortest links between components, with a warning,
             or else refused.
     """,
     "scaling": """
@@ -139,7 +139,7 @@ PASSAGES = {
     """,
     "layout_init": """
         init : {"isomap", "random"} or array of shape (n, n_components), default="isomap"
-            The start. "isomap" is landmark Isomap on the same graph.
+            The initial map. "isomap" is landmark Isomap on the same graph.
     """,
     "principal_stop": """
         max_iter : int, default=10
@@ -158,7 +158,7 @@ PASSAGES = {
     """,
     "tsne_init": """
         init : {"pca", "random"} or array of shape (n, n_components), default="pca"
-            The start. "pca" is classical scaling for other metrics, and random for a sparse graph.
+            The initial map. "pca" is classical scaling for other metrics, and random for a graph.
     """,
     "X": """
         X : array-like or sparse matrix of shape (n, features)
@@ -223,7 +223,7 @@ PASSAGES = {
     """,
     "start_stresses_": """
         start_stresses_ : ndarray of shape (n_init,)
-            The last loss of each start.
+            The final loss of each run.
     """,
     "dissimilarity_matrix_": """
         dissimilarity_matrix_ : ndarray of shape (n, n)

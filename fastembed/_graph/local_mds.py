@@ -37,7 +37,7 @@ class LocalMDS(SpringEmbedder):
     {n_components}
     {graph_neighbors}
     tau : float or "auto", default="auto"
-        The strength of the repulsion. "auto" makes a descent for each of 1, 0.1, 0.01 and 0.001,
+        The strength of the repulsion. "auto" makes a run for each of 1, 0.1, 0.01 and 0.001,
         and keeps the map with the best neighbour overlap among those that are not stretched to a
         needle. Where more repulsion promises a better one, it tries one value more: 30, or one
         between two of those.

@@ -14,7 +14,7 @@ from .source import Source, check_unpacked_size
 from .text.cells import is_number
 
 
-class Start(NamedTuple):
+class FileHead(NamedTuple):
     """The beginning of a file, from which its format is detected."""
 
     raw: bytes
@@ -22,12 +22,12 @@ class Start(NamedTuple):
     members: list[str]  # the names in a zip archive
 
 
-Sign = Callable[[Start], object]
+Signature = Callable[[FileHead], object]
 
 
 class Format(NamedTuple):
     name: str
-    sign: Sign
+    signature: Signature
     # This is "module.function" in the readers package, and is imported on first use.
     reader: str | None = None
     # This advice is shown for a format that has no reader.
@@ -35,25 +35,25 @@ class Format(NamedTuple):
     has_matrices: bool = True  # If this is false, a file of distances is not tested for the format.
 
 
-def _bytes(pattern: bytes) -> Sign:
-    return lambda start: re.match(pattern, start.raw, re.DOTALL)
+def _bytes(pattern: bytes) -> Signature:
+    return lambda head: re.match(pattern, head.raw, re.DOTALL)
 
 
-def _text(pattern: str) -> Sign:
-    return lambda start: re.match(pattern, start.text)
+def _text(pattern: str) -> Signature:
+    return lambda head: re.match(pattern, head.text)
 
 
-def _whole_lines(start: Start, count: int) -> list[str]:
+def _whole_lines(head: FileHead, count: int) -> list[str]:
     """Return the first complete lines, without blank lines and comments."""
-    lines = start.text.split("\n", 200)
+    lines = head.text.split("\n", 200)
     return [line for line in lines[:-1] or lines if line.strip() and line[0] != "#"][:count]
 
 
-def _is_json(start: Start) -> bool:
+def _is_json(head: FileHead) -> bool:
     key = r'\{\s*"(?:[^"\\\n]|\\.)*"\s*:'
-    if re.match(rf"\s*(\[\s*)?{key}|\s*\[\s*\[\s*-?\d[^\]\s,]*\s*,", start.text):
+    if re.match(rf"\s*(\[\s*)?{key}|\s*\[\s*\[\s*-?\d[^\]\s,]*\s*,", head.text):
         return True
-    lines = _whole_lines(start, 2)
+    lines = _whole_lines(head, 2)
     # The first line is not JSON, but the second is.
     if len(lines) == 2 and re.fullmatch(rf"{key}.*\}}", lines[1]):
         return True
@@ -62,28 +62,28 @@ def _is_json(start: Start) -> bool:
     )
 
 
-def _is_libsvm(start: Start) -> bool:
+def _is_libsvm(head: FileHead) -> bool:
     """Require a label and two index:value pairs in some row, since one pair may be a time."""
-    rows = [line.partition("#")[0].split()[:20] for line in _whole_lines(start, 20)]
+    rows = [line.partition("#")[0].split()[:20] for line in _whole_lines(head, 20)]
     pairs = [[re.fullmatch(r"(\d+|qid):[-+.\w]+", cell) for cell in row[1:]] for row in rows]
     fitting = sum(map(all, pairs))
     return any(len(row) > 1 and all(row) for row in pairs) and 4 * fitting >= 3 * len(rows)
 
 
-def _has_counts(start: Start) -> re.Match[bytes] | None:
-    return re.match(rb"\d{1,10} (\d{1,5}) ?\r?\n", start.raw)
+def _has_counts(head: FileHead) -> re.Match[bytes] | None:
+    return re.match(rb"\d{1,10} (\d{1,5}) ?\r?\n", head.raw)
 
 
-def _is_word_vectors(start: Start) -> bool:
-    if not (counts := re.match(r"\d{1,10}[ \t]([1-9]\d{0,4}) *\n(.+)", start.text)):
+def _is_word_vectors(head: FileHead) -> bool:
+    if not (counts := re.match(r"\d{1,10}[ \t]([1-9]\d{0,4}) *\n(.+)", head.text)):
         return False
     cells = counts[2].split()
     width = int(counts[1])
     return width > 1 and len(cells) > width and all(map(is_number, cells[-width:]))
 
 
-def _is_binary_word_vectors(start: Start) -> bool:
-    return bool(_has_counts(start) and re.search(rb"[\x00-\x08\x0e-\x19]", start.raw))
+def _is_binary_word_vectors(head: FileHead) -> bool:
+    return bool(_has_counts(head) and re.search(rb"[\x00-\x08\x0e-\x19]", head.raw))
 
 
 _AS_SQUARE = "Export the distances as a square CSV matrix or in PHYLIP's format."
@@ -92,10 +92,10 @@ FORMATS = (
     Format("idx", _bytes(rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x07]...."), "arrays.read_idx"),
     Format("Parquet", _bytes(rb"PAR1(\x15|[^\n]*\0)"), "parquet.read_parquet"),
     Format("HDF5", _bytes(rb"\x89HDF\r\n"), "h5ad.read_h5ad"),
-    Format("xlsx", lambda start: "xl/workbook.xml" in start.members, "delimited.read_workbook"),
+    Format("xlsx", lambda head: "xl/workbook.xml" in head.members, "delimited.read_workbook"),
     Format(
         ".npz",
-        lambda start: start.members and all(name.endswith(".npy") for name in start.members),
+        lambda head: head.members and all(name.endswith(".npy") for name in head.members),
         "arrays.read_npz",
     ),
     Format(
@@ -139,7 +139,7 @@ FORMATS = (
         has_matrices=False,
     ),
 )
-_DELIMITED = Format("delimited text", lambda start: True, "delimited.read_delimited")
+_DELIMITED = Format("delimited text", lambda head: True, "delimited.read_delimited")
 
 
 def _members(source: Source) -> list[str]:
@@ -151,9 +151,9 @@ def _members(source: Source) -> list[str]:
 def format_of(source: Source, options: Options) -> Format:
     raw = source.head(4096)
     members = _members(source) if raw.startswith(b"PK\x03\x04") else []
-    start = Start(raw, source.first_lines(options.encoding), members)
+    head = FileHead(raw, source.first_lines(options.encoding), members)
     possible = (each for each in FORMATS if each.has_matrices or not options.matrix)
-    return next((each for each in possible if each.sign(start)), _DELIMITED)
+    return next((each for each in possible if each.signature(head)), _DELIMITED)
 
 
 def _reader_of_folder(folder: Path) -> str:

@@ -10,7 +10,7 @@ from .._table import Table
 from .._types import Array
 from .columns import Columns, Roles, assign_roles, joined, unique_names
 from .options import Options
-from .problems import FileProblem, gap, no_number, place
+from .problems import FileProblem, missing_value, no_number, place
 from .text import cells
 from .vectors import as_vector, is_absent, vector_width
 
@@ -87,7 +87,7 @@ class Features:
             if not cells.is_missing(text):
                 raise no_number(self.place(row, position), text)
             if not self.options.allows_missing:
-                raise gap(self.place(row, position), text)
+                raise missing_value(self.place(row, position), text)
         return numbers
 
     def _feature(self, column: Any, position: int) -> Any:

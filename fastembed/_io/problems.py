@@ -24,7 +24,7 @@ def place(row: int, line: int | None, name: str) -> str:
     return f"row {row + 1}" + (f" (line {line})" if line else "") + f", column {quoted(name)}"
 
 
-def gap(where: str, cell: str = "") -> FileProblem:
+def missing_value(where: str, cell: str = "") -> FileProblem:
     fault = f"holds {quoted(cell)}, a missing value" if cell else "is empty"
     return FileProblem(
         f"{where} {fault}. Fill it in, leave out such rows with "

@@ -36,7 +36,7 @@ def transposed(table: Table, options: Options) -> Table:
     return result
 
 
-def _gaps(values: Any) -> tuple[Array, Array]:
+def _missing_cells(values: Any) -> tuple[Array, Array]:
     """Return the row and the column of each missing value."""
     if sparse.issparse(values):
         entries = values.tocoo()
@@ -49,7 +49,7 @@ def _gaps(values: Any) -> tuple[Array, Array]:
 
 
 def without_incomplete_rows(table: Table) -> Table:
-    rows, columns = _gaps(table.values)
+    rows, columns = _missing_cells(table.values)
     if len(rows) == 0:
         return table
     kept = np.ones(table.values.shape[0], bool)
@@ -59,11 +59,11 @@ def without_incomplete_rows(table: Table) -> Table:
     name = abridge([table.columns[worst] if table.columns else f"column {worst + 1}"])
     if not kept.any():
         raise FileProblem(
-            f"every row has a gap; {name} has {counts.max():,}. Leave out such columns with "
-            f"{option('ignore')}, or use the metric gower or nan_euclidean, which take gaps."
+            f"every row lacks a value; {name} has {counts.max():,}. Leave out such columns with "
+            f"{option('ignore')}, or use the metric gower or nan_euclidean, which allow them."
         )
     table.notes.append(
-        f"left out {(~kept).sum():,} of {len(kept):,} rows, which have gaps; "
+        f"left out {(~kept).sum():,} of {len(kept):,} rows, which have missing values; "
         f"{name} has the most, {counts.max():,}"
     )
     table._left_out = LeftOut(kept, table.text)

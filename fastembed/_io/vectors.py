@@ -9,7 +9,7 @@ import numpy as np
 
 from .._runtime.messages import option
 from .._types import Array
-from .problems import FileProblem, gap, quoted
+from .problems import FileProblem, missing_value, quoted
 from .text.cells import is_missing
 
 _NUMBER = r"(?:np\.\w+\()?[-+]?(?:\.?\d|nan\b|inf|null\b)"
@@ -109,14 +109,14 @@ def check_finite(values: Array, where: str, allows_missing: bool) -> None:
     if np.isinf(values).any():
         raise FileProblem(f"{where} holds an infinite number. Correct it.")
     if not allows_missing and np.isnan(values).any():
-        raise gap(where, "NaN")
+        raise missing_value(where, "NaN")
 
 
 def as_vector(cell: Any, width: int, where: str, allows_missing: bool) -> Array:
     """Convert a cell to a vector of the given length. A missing vector becomes all NaN."""
     if is_absent(cell):
         if not allows_missing:
-            raise gap(where)
+            raise missing_value(where)
         return np.full(width, np.nan, np.float32)
     try:
         values = from_list(cell) if isinstance(cell, list | np.ndarray) else _from_text(str(cell))

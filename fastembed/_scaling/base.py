@@ -33,7 +33,7 @@ class StressEmbedder(AllPairsEmbedder):
     _accepts_missing = True
 
     def _failure_advice(self) -> str:
-        return "Try init='random' with several starts (n_init)."
+        return "Try init='random' with several runs (n_init)."
 
     def _check_solver(self) -> None:
         parameters.whole("max_iter", self.max_iter)

@@ -172,7 +172,7 @@ class MDS(StressEmbedder):
         {X}
         {y}
         init : array-like of shape (n, n_components), default=None
-            A start, in place of the parameter of that name.
+            An initial map, in place of the parameter of that name.
         {weights}
 
         Returns
@@ -200,7 +200,7 @@ class MDS(StressEmbedder):
         {X}
         {y}
         init : array-like of shape (n, n_components), default=None
-            A start, in place of the parameter of that name.
+            An initial map, in place of the parameter of that name.
         {weights}
 
         Returns

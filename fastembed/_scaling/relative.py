@@ -157,14 +157,14 @@ class RelativeMDS(LandmarkEmbedder):
     ----------
     {n_components}
     n_landmarks : int or "auto", default="auto"
-        The size of the basis. "auto" is 384, or 1,536 if 384 fix the places of a sample only
+        The number of landmarks. "auto" is 384, or 1,536 if 384 fix the places of a sample only
         weakly, as they do for data of many dimensions. `callback` then sees both bases in turn.
     {landmarks}
     {weighting}
     init : {"classical_mds", "random"} or array of shape (n_landmarks, n_components)
-        The start for the map of the basis, by default classical scaling.
+        The initial map of the landmarks, by default classical scaling.
     max_iter : int, default=300
-        The most iterations for the map of the basis.
+        The maximum number of iterations for the map of the landmarks.
     {metric}
     {metric_params}
     {callback}
@@ -178,7 +178,7 @@ class RelativeMDS(LandmarkEmbedder):
     {embedding_}
     {landmark_indices_}
     loss_curve_ : ndarray
-        The stress of the basis, at the start and after each iteration.
+        The stress of the landmarks, initially and after each iteration.
     {descent_attributes}
     {shortcuts_}
     {input_attributes}

@@ -94,7 +94,7 @@ class Sammon(StressEmbedder):
     {stress_init}
     {max_iter}
     eps : float, default=1e-5
-        A descent stops when its iterations gain less than this share of the loss.
+        Stop when the relative decrease of the loss per iteration is below this.
     {stress_metric}
     {metric_params}
     {callback}

@@ -44,7 +44,7 @@ def smacof(
         False means the ordinal model, with the map at scikit-learn's size.
     {n_components}
     init : {"classical_mds", "random"} or array of shape (n, n_components), default=None
-        The first start, by default classical scaling. An array also sets `n_components`.
+        The first initial map, by default classical scaling. An array also sets `n_components`.
     {weights}
     return_n_iter : bool, default=False
         Whether to return the number of iterations too.

@@ -85,16 +85,16 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     b : float, default=None
         The power in that similarity. Give both `a` and `b`, or neither.
     n_epochs : int, default=None
-        The number of steps. None is 500 up to 10,000 rows, and 200 beyond. 0 gives the start.
+        The number of steps. None is 500 up to 10,000 rows, and 200 beyond. 0 skips them.
     learning_rate : float, default=1.0
         Multiplies the step, which falls to 0 over the epochs.
     init : {"spectral", "pca", "random"} or array of shape (n, n_components), default="spectral"
-        The start, of which each axis is scaled to run from 0 to 10. "pca" is classical scaling
+        The initial map, with each axis scaled to run from 0 to 10. "pca" is classical scaling
         for other metrics. umap-learn's "auto", "recursive" and "tswspectral" mean "spectral".
     repulsion_strength : float, default=1.0
-        Multiplies the push between two points, before it is clipped.
+        The weight of the repulsion between two points, applied before it is clipped.
     negative_sample_rate : float, default=5
-        The number of random points that push a row for each edge that pulls it. More costs no
+        The number of negative samples for each edge that attracts a row. More costs no
         time.
     set_op_mix_ratio : float, default=1.0
         How the two directions of an edge are joined, from their fuzzy intersection at 0 to

@@ -37,7 +37,7 @@ def defined(distances: Array, pair_at: PairAt) -> Array:
     at = int(np.argmin(good))
     error = UndefinedDistanceError(
         f"The metric gave a distance of {distances.flat[at]} between two rows. Distances must be "
-        "finite and non-negative; drop or mend these rows, or choose another metric."
+        "finite and non-negative; drop or correct these rows, or choose another metric."
     )
     error.rows = pair_at(at)
     raise error

@@ -29,7 +29,7 @@ def procrustes(reference: ArrayLike, Y: ArrayLike, *, scale: bool = True) -> tup
     moved : ndarray of shape (n, d)
         Y in its new place.
     disparity : float
-        The sum of its squared gaps to the reference, over the reference's sum of squares about
+        The sum of its squared distances to the reference, over the reference's sum of squares about
         its mean. With `scale`, that is SciPy's disparity.
 
     References

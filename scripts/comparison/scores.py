@@ -55,7 +55,7 @@ def recall_and_divergence(X, Y):
 
 
 def force_error(Y, forces):
-    """`forces` are F / Z. The exact sums are checked against a plain twin in the tests."""
+    """`forces` are F / Z. The exact sums are checked against a plain loop in the tests."""
     exact, Z = kernels.tsne_repulsion(Y.astype(float), 0)
     return {"force error": np.linalg.norm(forces - exact / Z) / np.linalg.norm(exact / Z)}
 

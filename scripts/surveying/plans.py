@@ -8,7 +8,7 @@ import numpy as np
 from fastembed._embed import build, fit, parameters_of
 from fastembed._methods import METHODS
 
-from . import peers, scores, twins
+from . import formulas, peers, scores
 from .kinds import KINDS
 from .peers import Peer
 from .truth import Truth
@@ -79,11 +79,17 @@ PLANS = {
     "landmark-isomap": Plan((8, 600, 2000, 25_000), scores.recall, 0.05, _ISOMAP),
     "lle": Plan((*_SMALL, 6000), scores.recall, 0.05, _sklearn(peers.lle), euclidean=True),
     "hessian-lle": Plan(
-        (*_SMALL, 6000), scores.recall, 0.05, (Peer("scipy", twins.hessian, 2000),), euclidean=True
+        (*_SMALL, 6000),
+        scores.recall,
+        0.05,
+        (Peer("scipy", formulas.hessian, 2000),),
+        euclidean=True,
     ),
     "laplacian": Plan((*_SMALL, 6000, 25_000), scores.recall, 0.03, _sklearn(peers.eigenmaps)),
     "local-mds": Plan((*_SMALL, 3000), scores.recall, 0.03, _ISOMAP, same_picture=False),
-    "force": Plan((8, 100, 600, 3000), scores.recall, 0.03, (Peer("scipy", twins.springs, 600),)),
+    "force": Plan(
+        (8, 100, 600, 3000), scores.recall, 0.03, (Peer("scipy", formulas.springs, 600),)
+    ),
     "curve": _principal(peers.first_axis),
     "surface": _principal(peers.pca),
     "tsne": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _TSNE),

@@ -60,7 +60,7 @@ def test_a_far_row_or_a_finished_start_raises_none(cls):
     ids=str,
 )
 def test_a_descent_that_gains_nothing_warns(model):
-    with pytest.warns(UserWarning, match="no better than it began"):
+    with pytest.warns(UserWarning, match="did not improve on the initial map"):
         assert model.fit(X).stop_reason_ in ("stalled", "max_iter")
 
 

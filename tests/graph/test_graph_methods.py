@@ -20,7 +20,7 @@ from fastembed import (
 )
 from fastembed._solvers import nullspace
 from scripts.surveying import scores
-from scripts.surveying.twins import hessian_eigenmaps
+from scripts.surveying.formulas import hessian_eigenmaps
 
 from .. import naive
 from ..support import D, assert_never_rises, assert_same_axes, cloud, make

@@ -1,4 +1,4 @@
-"""The kernels behind the estimators, each against its twin."""
+"""The kernels behind the estimators, each against its reference implementation."""
 
 from unittest.mock import Mock
 

@@ -1,4 +1,4 @@
-"""Every public kernel against its twin, over odd sizes, ties and duplicates.
+"""Every public kernel against its reference implementation, over odd sizes, ties and duplicates.
 
 tests/kernels/test_portability.py runs this file again with bounds checks and for a generic CPU.
 """

@@ -1,4 +1,4 @@
-"""The search kernels, each against its twin."""
+"""The search kernels, each against its reference implementation."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""UMAP's memberships and epoch, against their slow twins."""
+"""UMAP's memberships and epoch, against their reference implementations."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Slow, obvious twins of the kernels, written straight from the formulas."""
+"""Slow, obvious reference implementations of the kernels, written straight from the formulas."""
 
 import numpy as np
 from scipy.optimize import brentq

@@ -14,9 +14,9 @@ from . import matrices
 def read_delimited(source: Source, options: Options) -> Table:
     if options.matrix:
         return decoded(matrices.read_text, source, options)
-    from . import feature_tables as features  # This import loads pandas.
+    from . import feature_tables  # This import loads pandas.
 
-    return decoded(features.read_text, source, options)
+    return decoded(feature_tables.read_text, source, options)
 
 
 def read_csv_text(text: str, options: Options) -> Table:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._table import Table
 from ..columns import joined
 from ..options import Options
-from ..problems import FileProblem, gap, no_number, place, quoted, skipped_comments
+from ..problems import FileProblem, missing_value, no_number, place, quoted, skipped_comments
 from ..source import Source
 from ..text import cells, splitting
 from ..text.layout import Layout, is_comment, survey, too_many_cells
@@ -133,7 +133,7 @@ class _CarefulReader:
             if not cells.is_missing(written[at]):
                 raise no_number(self._place(line, self.scalars[at]), written[at])
             if not self.options.allows_missing:
-                raise gap(self._place(line, self.scalars[at]), written[at])
+                raise missing_value(self._place(line, self.scalars[at]), written[at])
         for column, found in self.vectors.items():
             length = self.layout.columns.vectors[column]
             where = self._place(line, column)

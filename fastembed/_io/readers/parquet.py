@@ -18,7 +18,7 @@ from ..._types import Array
 from ..columns import ROW_NAMES, Columns, Roles, assign_roles
 from ..frames import HEAD, Features, as_text, survey_frame
 from ..options import Options
-from ..problems import FileProblem, abridge, as_damage, gap
+from ..problems import FileProblem, abridge, as_damage, missing_value
 from ..source import Source
 from ..vectors import check_finite, wrong_length
 from . import delimited
@@ -285,7 +285,9 @@ def _copy_vectors(lists: Any, features: Features, position: int, first: int, out
     if (wrong := ~whole & ((lengths > 0) | (not allows_missing))).any():
         row = int(wrong.argmax())
         where = features.place(first + row, position)
-        raise wrong_length(where, int(lengths[row]), width) if lengths[row] else gap(where)
+        raise (
+            wrong_length(where, int(lengths[row]), width) if lengths[row] else missing_value(where)
+        )
     block = out[first : first + len(lists)]
     values = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, width)
     if whole.all():

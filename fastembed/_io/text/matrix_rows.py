@@ -52,7 +52,7 @@ def parse_row(line: Line, decimal: str, keep: int) -> Row:
 class Shape(NamedTuple):
     # This is "square", "lower" or "upper". A triangle padded with empty cells counts as square.
     side: str
-    gap: int  # It is 1 if the diagonal is omitted, and 0 otherwise.
+    no_diagonal: int  # It is 1 if the diagonal is omitted, and 0 otherwise.
 
 
 def find_shape(rows: list[Row], first: int) -> Shape | None:
@@ -64,17 +64,17 @@ def find_shape(rows: list[Row], first: int) -> Shape | None:
     if filled.max() <= m <= written.min():
         return Shape("square", 0)
     for counts in (written, filled):
-        for gap in (0, 1):
-            if (counts == order + 1 - gap).all():
-                return Shape("lower", gap)
-            if (counts == m - order - gap).all():
-                return Shape("upper", gap)
+        for no_diagonal in (0, 1):
+            if (counts == order + 1 - no_diagonal).all():
+                return Shape("lower", no_diagonal)
+            if (counts == m - order - no_diagonal).all():
+                return Shape("upper", no_diagonal)
     return None
 
 
 def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
     """Tell whether a triangle omits its diagonal and its empty row, judging by its edge."""
-    if shape.side == "square" or shape.gap:
+    if shape.side == "square" or shape.no_diagonal:
         return False
     if shape.side == "lower":
         edge = np.array([row.values[first + i] for i, row in enumerate(rows)])
@@ -84,11 +84,11 @@ def lacks_a_row(rows: list[Row], first: int, shape: Shape) -> bool:
 
 
 def fill(rows: list[Row], first: int, shape: Shape, short: bool) -> Array:
-    n, gap = len(rows) + short, shape.gap + short
+    n, no_diagonal = len(rows) + short, shape.no_diagonal + short
     top = 1 if short and shape.side == "lower" else 0  # The omitted row is then the first.
     D = np.full((n, n), np.nan)
     for i, row in enumerate(rows):
-        at = i + gap if shape.side == "upper" else 0
+        at = i + no_diagonal if shape.side == "upper" else 0
         values = row.numbers(first, i)[: n - at]
         D[top + i, at : at + len(values)] = values
     return D

@@ -77,9 +77,9 @@ def umap_epoch(
     b : float, default=0.895
         The power in that similarity.
     repulsion_strength : float, default=1.0
-        Multiplies each push before it is clipped.
+        The weight of each repulsive force, applied before it is clipped.
     negative_sample_rate : float, default=5.0
-        The number of pushes for each unit of weight.
+        The number of negative samples for each unit of edge weight.
     seed : int, default=0
         With `epoch`, chooses the random points.
     n_jobs : int, default=None
