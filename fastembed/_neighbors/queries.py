@@ -32,7 +32,8 @@ class _ApproximateQueries:
 
     The number of probes is tuned on training rows, and a query that is unlike them needs more. Such
     a query has a distant k-th neighbour, or a low relative contrast (He, Kumar and Chang, 2012),
-    which is its distance to a typical row over the distance to its k-th neighbour.
+    which is its distance to a typical row over the distance to its k-th neighbour. Or it lies
+    nearer the centre of the data than any training row, and about equally far from all cells.
     """
 
     def __init__(self, space: Space, rows: DenseSpace, k: int, unit: float, recall: float) -> None:
@@ -49,16 +50,18 @@ class _ApproximateQueries:
         found = self._index.search_points(sample.points, k, self._probes)
         self._is_sound = audited_recall(rows, sample, found) >= recall
         self._reference = pack(encoding.rows[sample_rows(rows.n, _REFERENCE_ROWS, rng)])
-        contrasts = self._contrasts(encoding.rows[sample.points], found)
+        typical, contrasts = self._contrasts(encoding.rows[sample.points], found)
+        self._least_typical = float(typical.min())
         self._far = float(np.quantile(sample.reach, 1 - _HARD_SHARE, method="lower"))
         self._low_contrast = float(np.quantile(contrasts, _HARD_SHARE, method="lower"))
         self._least_contrast = float(contrasts.min())
 
-    def _contrasts(self, prepared: Array, found: Neighbors) -> Array:
+    def _contrasts(self, prepared: Array, found: Neighbors) -> tuple[Array, Array]:
+        """Return each row's distance to a typical training row, and its relative contrast."""
         formula = self._index.encoding.metric.formula(self._unit)
         typical = np.median(rectangle(formula, prepared, self._reference), axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.nan_to_num(typical / found.distances[:, -1], nan=np.inf)
+            return typical, np.nan_to_num(typical / found.distances[:, -1], nan=np.inf)
 
     def _exactly(self, rows: Array) -> Neighbors:
         return query_search(self._space, self._k, self._unit, 1.0)(rows)
@@ -78,9 +81,10 @@ class _ApproximateQueries:
         queries = encoding.encode(encoding.metric.prepare(rows))
         found = index.search(queries, self._k, self._probes)
         if not index.is_exhaustive(self._probes):
-            contrasts = self._contrasts(queries.rows, found)
+            typical, contrasts = self._contrasts(queries.rows, found)
             # The neighbours of a query that is unlike every sampled row can be in any cell.
-            if (unlike := contrasts < self._least_contrast).any():
+            unlike = (contrasts < self._least_contrast) | (typical < self._least_typical)
+            if unlike.any():
                 found.put(unlike, encoding.among_all(queries.some(unlike), self._k))
             hard = (found.distances[:, -1] > self._far) | (contrasts < self._low_contrast)
             self._widen(queries, found, np.flatnonzero(hard & ~unlike))

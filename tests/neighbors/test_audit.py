@@ -75,3 +75,11 @@ def test_queries_unlike_the_training_rows_keep_their_recall(always_approximate, 
         reach = np.sort(cdist(new, X))[:, 14:15]
         assert (distances <= reach * 1.00001).mean() >= 0.96
         assert_array_equal(model.kneighbors(new[3:4])[1], indices[3:4])
+
+
+def test_queries_at_the_centre_of_weak_clusters_keep_their_recall(always_approximate, rng):
+    X = 0.6 * rng.normal(size=(30, 96))[np.arange(12_000) % 30] + rng.normal(size=(12_000, 96))
+    model = fastembed.KNeighborsTransformer(n_neighbors=15).fit(X[100:])
+    new = X[:100] / 10
+    reach = np.sort(cdist(new, X[100:]))[:, 14:15]
+    assert (model.kneighbors(new)[0] <= reach * 1.00001).mean() >= 0.96
