@@ -5,21 +5,29 @@ import pytest
 
 from asv_benches import data
 from fastembed._methods import METHODS
-from scripts.surveying import plans, verdict
+from scripts.surveying import exceptions, plans, verdict
 from scripts.surveying.__main__ import main
 from scripts.surveying.kinds import KINDS
 from scripts.surveying.truth import Truth
 
+pytestmark = pytest.mark.slow
+
 CASES = [
     *((method, kind, 100) for method in METHODS for kind in ("noise", "answers", "scales")),
-    *(("tsne", kind, 8) for kind, details in KINDS.items() if not details.real),
+    *(
+        ("tsne", kind, 8)
+        for kind, details in KINDS.items()
+        if not details.real and not details.new_rows
+    ),
     ("tsne", "topics", 600),
     ("relative", "topics", 600),
     ("sammon", "copies", 600),
     ("force", "copies", 100),
     ("hessian-lle", "roll", 600),
+    ("umap", "steps", 600),
+    ("mds", "alike", 600),
+    ("relative", "unlike", 600),
 ]
-CASES.remove(("umap", "answers", 100))  # where umap-learn too keeps less than classical scaling
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +35,6 @@ def only_what_the_tests_install(tmp_path, monkeypatch):
     monkeypatch.setattr(data, "CACHE", tmp_path)
     tsne = plans.PLANS["tsne"]
     monkeypatch.setitem(plans.PLANS, "tsne", tsne._replace(peers=tsne.peers[:1]))
-    monkeypatch.setitem(plans.PLANS, "umap", plans.PLANS["sne"])  # classical scaling, as a floor
 
 
 def test_every_method_has_a_plan():
@@ -37,13 +44,14 @@ def test_every_method_has_a_plan():
 @pytest.mark.parametrize(("method", "kind", "n"), CASES)
 def test_as_good_as_the_reference(method, kind, n):
     found = verdict.judge(method, Truth(kind, n))
-    assert found.excuse or not found.faults, found.summary
+    for fault in found.faults:
+        assert exceptions.exception_for(method, kind, n, fault, found.warnings), found.summary
 
 
 @pytest.mark.parametrize(
     ("spoil", "fault"),
     [
-        (lambda Y: 1.2 * Y, "error falls short"),
+        (lambda Y: 1.2 * Y, "error ("),
         (lambda Y: Y * [1, 0.01], "flat axis"),
         (lambda Y: np.round(Y / Y.std()) * Y.std(), "false clumps"),
         (lambda Y: 1 / 0, "ZeroDivisionError"),
@@ -56,3 +64,35 @@ def test_a_spoilt_map_fails(spoil, fault, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(verdict, "embed", lambda *case: spoil(plans.embed(*case)))
     assert main(arguments) == 1
     assert fault in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("changes", "passes"),
+    [
+        ({}, True),
+        ({"least_share": 0.5}, False),
+        ({"method": "sammon"}, False),
+        ({"kind": "noise"}, False),
+        ({"fault": "false clumps"}, False),
+        ({"rows": (8, 100)}, False),
+        ({"warning": "collapsed"}, False),
+    ],
+)
+def test_an_exception_excuses_only_its_own_case(changes, passes, tmp_path, monkeypatch):
+    known = exceptions.Known("ica", "cube", "flat axis", 0.005, (300, 300), "it is spoilt here")
+    monkeypatch.setattr(exceptions, "KNOWN", [known._replace(**changes)])
+    monkeypatch.setattr(verdict, "_shortfall", lambda *scores: [])
+    monkeypatch.setattr(verdict, "embed", lambda *case: plans.embed(*case) * [1, 0.01])
+    assert main(["ica", "cube", "300", "--sheets", str(tmp_path)]) == (0 if passes else 1)
+
+
+def test_an_exception_that_no_case_needs_fails(tmp_path, monkeypatch, capsys):
+    known = exceptions.Known("ica", "cube", "flat axis", 0.005, (600, 600), "it is not needed")
+    monkeypatch.setattr(exceptions, "KNOWN", [known])
+    assert main(["ica", "cube", "--sheets", str(tmp_path)]) == 1
+    assert "no case needs the exception" in capsys.readouterr().out
+
+
+def test_each_exception_covers_a_planned_case():
+    for known in exceptions.KNOWN:
+        assert any(map(known.covers, plans.PLANS[known.method].sizes_for(known.kind, []))), known

@@ -30,7 +30,55 @@ class Known(NamedTuple):
         return self.rows[0] <= n <= self.rows[1]
 
 
-KNOWN: list[Known] = []
+_MINIMA = "so few rows have many minima, and the peers differ from each other as widely"
+_DEGENERATE = "the ranks allow a degenerate solution"
+_LINE = "the data is a curve, which this loss straightens"
+_BARYCENTRE = "a barycentre of noisy neighbours regresses to the mean"
+_TIES = "tied distances are broken in another way than the reference's"
+_PROJECTION = "the straight projection stacks rows exactly, and a tie counts as kept"
+_BRIDGED = "the reference leaves components apart or links them differently"
+_SAMPLE = "the reference maps a sample that lacks the far row"
+_NO_AXES = "landmarks only approximate the axes, and here no axis stands out"
+_SPREAD = "spread of new rows"
+
+KNOWN = [
+    Known("nmds", "tfidf", "flat axis", 0, (8, 600), _DEGENERATE, "collapsed"),
+    Known("nmds", "outlier", "flat axis", 0, (100, 600), _DEGENERATE, "collapsed"),
+    Known("nmds", "answers", "false clumps", 0, (100, 600), _DEGENERATE, "degenerate"),
+    Known("landmark", "tails", "error", 0.8, (25_000, 25_000), "no landmark is a far row"),
+    Known("landmark", "outlier", "flat axis", 0.16, (25_000, 25_000), _SAMPLE),
+    Known("relative", "outlier", "flat axis", 0.15, (15_000, 25_000), _SAMPLE),
+    Known("relative", "outlier", "false clumps", 0.8, (15_000, 25_000), _SAMPLE),
+    Known("landmark-isomap", "topics", "recall", 0.7, (600, 600), _NO_AXES),
+    Known("lle", "answers", "recall", 0.7, (600, 600), _BRIDGED),
+    Known("lle", "copies", "recall", 0.8, (600, 600), _BRIDGED),
+    Known("lle", "lattice", "recall", 0.8, (600, 600), _TIES),
+    Known("lle", "alike", _SPREAD, 0.72, (600, 600), _BARYCENTRE),
+    Known("hessian-lle", "sentences", "recall", 0.55, (600, 600), "no smooth sheet", "collapsed"),
+    Known("hessian-lle", "answers", "recall", 0.6, (2000, 2000), "no smooth sheet", "collapsed"),
+    Known("hessian-lle", "alike", _SPREAD, 0.3, (2000, 2000), _BARYCENTRE),
+    Known("laplacian", "grid", "recall", 0.94, (600, 600), _TIES),
+    Known("local-mds", "steps", "flat axis", 0.15, (100, 600), _LINE),
+    Known("local-mds", "counts", "flat axis", 0.001, (600, 2000), _LINE),
+    Known("local-mds", "helix", "flat axis", 0.15, (600, 600), _LINE),
+    Known("local-mds", "alike", _SPREAD, 0.75, (600, 2000), _BARYCENTRE),
+    Known("force", "copies", "recall", 0.92, (100, 100), _BRIDGED),
+    Known("force", "scales", "recall", 0.88, (100, 100), _BRIDGED),
+    Known("force", "sorted", "recall", 0.74, (100, 100), "the two layouts reach different minima"),
+    Known("force", "counts", "flat axis", 0.06, (600, 600), _LINE),
+    Known("force", "steps", "flat axis", 0.02, (600, 600), _LINE),
+    Known("force", "alike", _SPREAD, 0.66, (600, 600), _BARYCENTRE),
+    Known("curve", "grid", "recall", 0.27, (600, 6000), _PROJECTION),
+    Known("curve", "lattice", "recall", 0.75, (6000, 6000), _PROJECTION),
+    Known("tsne", "steps", "flat axis", 0, (8, 8), _LINE),
+    Known("tsne", "sentences", "recall", 0.9, (100, 100), _MINIMA),
+    Known("tsne", "topics", "recall", 0.92, (100, 100), _MINIMA),
+    Known("tsne", "lattice", "recall", 0.9, (100, 100), _MINIMA),
+    Known("tsne", "answers", "false clumps", 0.33, (100, 100), "equal rows are drawn together"),
+    Known("sne", "lattice", "recall", 0.9, (100, 100), _PROJECTION),
+    Known("sne", "grid", "recall", 0.94, (100, 100), "the reference is the flat grid itself"),
+    Known("umap", "answers", "flat axis", 0.12, (600, 600), "three components lie in a line"),
+]
 
 
 def exception_for(method: str, kind: str, n: int, fault: Fault, warnings: str) -> Known | None:
