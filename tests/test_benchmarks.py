@@ -16,6 +16,8 @@ from scripts.comparison import judging, scores
 
 from .support import ESTIMATORS, ROOT, python
 
+pytestmark = pytest.mark.slow
+
 SUITES = [
     cls
     for module in (estimators, kernels, real)

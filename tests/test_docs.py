@@ -16,6 +16,8 @@ from fastembed._cli import main
 
 from .support import ROOT, D, python
 
+pytestmark = pytest.mark.slow
+
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 
 

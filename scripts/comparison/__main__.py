@@ -2,8 +2,8 @@
 
 Each contestant runs in a process of its own. Its time is the best of five calls, or of as many as
 start within 4 seconds if that is fewer, or within 1 if that is more. Each is warmed up first, so
-imports and compiling are left out, as is all scoring. A row passes if it has its lead over the
-first peer, at no lower quality. A peer whose map has failed gives no lead.
+imports and compiling are left out, as is all scoring. A row passes if it has its speed-up over the
+first peer, at no lower quality. A peer whose map has failed gives no speed-up.
 """
 
 import argparse
@@ -182,7 +182,7 @@ def main():
     data.fashion(_QUICK_SIZE if arguments.quick else 10**6)  # fills the data cache, untimed
     print(
         f"Data: {data.SOURCE}\nVersions: {_versions()}\n\n"
-        "| Job | Library | Time | Our lead | Quality | Target |\n|---|---|---|---|---|---|"
+        "| Job | Library | Time | Speed-up | Quality | Target |\n|---|---|---|---|---|---|"
     )
     passed = True
     for row in (ROWS[name] for name in names if name in ROWS):

@@ -21,7 +21,7 @@ from fastembed_kernels._machine.pool import thread_count
 
 from ..support import ROOT, D, cloud
 
-pytestmark = pytest.mark.filterwarnings("default::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("default::UserWarning")]
 X = cloud()
 NAMES = ["=1+1", "-...", "@x", "+y", 'a,"b"', "-3", *(f"p{i}" for i in range(54))]
 

@@ -13,6 +13,8 @@ from fastembed._cli import cluster, cluster_files, main
 
 from ..support import ROOT, cloud, python
 
+pytestmark = pytest.mark.slow
+
 X = cloud(24_000, 6)
 
 

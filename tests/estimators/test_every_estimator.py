@@ -34,6 +34,7 @@ def assert_close(a, b, tolerance=1e-4):
 
 
 @every
+@pytest.mark.slow
 def test_scikit_learn_checks(name):
     check_estimator(getattr(fastembed, name)())
 

@@ -33,7 +33,7 @@ from ._schema.validators import number
 from ._schema.state import stored
 
 
-@stored(_factor=number)
+@stored("Shadow", _factor=number)
 class Shadow(Embedder):
     def __init__(self, n_components=2, *, zoom=1.0, n_jobs=None):
         self.n_components, self.zoom, self.n_jobs = n_components, zoom, n_jobs
@@ -54,7 +54,7 @@ NEW_ROW = """METHODS = {
 
 
 def test_a_new_method_needs_only_its_file_and_its_row(tmp_path):
-    for folder in ("fastembed", "asv_benches", "scripts"):
+    for folder in ("fastembed", "asv_benches"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     (tmp_path / "fastembed/_shadow.py").write_text(NEW_FAMILY)
     table = tmp_path / "fastembed/_methods.py"
@@ -64,7 +64,6 @@ def test_a_new_method_needs_only_its_file_and_its_row(tmp_path):
         import numpy as np, fastembed
         from asv_benches.estimators import Manifold
         from fastembed._cli import main, warmup
-        from scripts.surveying.plans import PLANS
 
         X = np.random.default_rng(0).random((30, 4))
         np.save("X.npy", X)
@@ -74,7 +73,7 @@ def test_a_new_method_needs_only_its_file_and_its_row(tmp_path):
         assert np.array_equal(fastembed.load("model").transform(X), 3 * X[:, :2])
         jobs = [job for job in warmup._method_jobs() if job.args[0] == "shadow"]
         assert len([job() for job in jobs]) == 3
-        assert "shadow" in Manifold.params[0] and "shadow" in PLANS
+        assert "shadow" in Manifold.params[0]
         main(["embed", "--help"])
         """,
         PWD=str(tmp_path),

@@ -9,6 +9,8 @@ import pytest
 
 from ..support import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}]
 
 

@@ -165,7 +165,7 @@ def test_equal_distances_share_evenly():
     )
 
 
-@pytest.mark.parametrize("law", ["linear", "coulomb", "cauchy"])
+@pytest.mark.parametrize("kernel", ["linear", "coulomb", "cauchy"])
 def test_fields(kernel):
     Y, probes = cloud(301, 2), cloud(9, 2, seed=1)
     compiled = {

@@ -10,6 +10,8 @@ from fastembed._neighbors.search import find_neighbors
 from fastembed._spaces.distances import make_space
 from fastembed_kernels._machine.pool import threads
 
+pytestmark = pytest.mark.slow
+
 
 def clusters(rng, width, spread, count=20, n=6000):
     return rng.normal(size=(n, width)) + spread * rng.normal(size=(count, width)).repeat(

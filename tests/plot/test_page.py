@@ -17,6 +17,8 @@ from fastembed.plot._page import content
 from ..support import D, cloud
 from .browser import HOW_TO_GET_ONE, chromium, find_chromium, opened
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = [
     "</script><script>alert(1)</script>",
     "<img src=x onerror=alert(2)>",

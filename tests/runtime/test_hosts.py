@@ -12,6 +12,8 @@ import pytest
 
 from ..support import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 SETUP = """
 import numpy as np, fastembed, fastembed_kernels as kernels
 X = np.random.default_rng(0).random((1500, 5))

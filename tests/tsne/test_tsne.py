@@ -160,7 +160,7 @@ def test_perplexity_and_dimension_limits():
     with pytest.warns(UserWarning, match="too large for 10 rows; using 3"):
         assert TSNE().fit(cloud(10)).perplexity_ == 3
     assert quality.trustworthiness(DIGITS[:99], TSNE(40).fit_transform(DIGITS[:99])) > 0.98
-    with pytest.raises(ValueError, match="reaches n_components=2"):
+    with pytest.raises(ValueError, match="supports at most 2 components; got 3"):
         TSNE(3, method="fft").fit(cloud())
     with pytest.raises(ValueError, match="5 neighbours, too few"):
         TSNE(metric="precomputed").fit(kneighbors_graph(cloud(), 5, mode="distance"))

@@ -12,7 +12,7 @@ from sklearn.neighbors import KNeighborsClassifier
 import fastembed
 from fastembed._base import effective_metric
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(400, 6))
 REPEATED = np.vstack([X, X[:20], X[[5] * 30]])
