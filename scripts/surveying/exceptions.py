@@ -39,6 +39,7 @@ _PROJECTION = "the straight projection stacks rows exactly, and a tie counts as 
 _BRIDGED = "the reference leaves components apart or links them differently"
 _SAMPLE = "the reference maps a sample that lacks the far row"
 _NO_AXES = "landmarks only approximate the axes, and here no axis stands out"
+_APPROXIMATE = "both recalls are under 0.02, and the fit's own graph is approximate"
 _SPREAD = "spread of new rows"
 
 KNOWN = [
@@ -78,6 +79,7 @@ KNOWN = [
     Known("sne", "lattice", "recall", 0.9, (100, 100), _PROJECTION),
     Known("sne", "grid", "recall", 0.94, (100, 100), "the reference is the flat grid itself"),
     Known("umap", "answers", "flat axis", 0.12, (600, 600), "three components lie in a line"),
+    Known("umap", "unlike", "recall", 0.33, (25_000, 25_000), _APPROXIMATE),
 ]
 
 
