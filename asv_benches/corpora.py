@@ -55,20 +55,26 @@ def glosses() -> tuple[list[str], np.ndarray]:
     return texts, np.array([int(line.split()[1]) for line in lines])
 
 
-def _mean_token_vectors() -> np.ndarray:
-    texts = glosses()[0]
+def token_vectors() -> tuple:
+    """Return WordLlama's tokenizer, and its vector for each token."""
     try:
         from safetensors.numpy import load
         from tokenizers import Tokenizer
     except ImportError as error:
-        raise MissingDataError("Sentences is not built; run scripts/survey once") from error
+        raise MissingDataError("the data is not built; run scripts/survey once") from error
     weights, vocabulary = _from_wheel(
         "wordllama==0.4.0.post1",
         "wordllama/weights/l2_supercat_256.safetensors",
         "wordllama/tokenizers/l2_supercat_tokenizer_config.json",
     )
     (vectors,) = load(weights).values()
-    encoded = Tokenizer.from_buffer(vocabulary).encode_batch(texts, add_special_tokens=False)
+    return Tokenizer.from_buffer(vocabulary), vectors
+
+
+def _mean_token_vectors() -> np.ndarray:
+    texts = glosses()[0]
+    tokenizer, vectors = token_vectors()
+    encoded = tokenizer.encode_batch(texts, add_special_tokens=False)
     return np.array([vectors[text.ids].mean(axis=0, dtype=np.float32) for text in encoded])
 
 
