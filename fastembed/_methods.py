@@ -195,8 +195,8 @@ METHODS = {
         suite="Tsne",
         warmup=(
             Trial(80, {"n_components": 5}),  # BERTopic asks for five components.
-            # This reaches the reordering of points.
-            Trial(51_000, {"n_epochs": 13, "n_neighbors": 3, "init": "random"}),
+            # This reaches the kernels of a large graph.
+            Trial(100_000, {"n_epochs": 1, "n_neighbors": 3, "init": "random"}),
         ),
     ),
     "pca": Method(

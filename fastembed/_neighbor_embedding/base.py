@@ -13,19 +13,19 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
 from .._base import OPTIMIZATION_RECORD, TRAINING_POINTS, SearchingEmbedder
-from .._runtime.running import Watcher, watching
+from .._runtime.memory import release_freed_memory
+from .._runtime.running import Watcher, stage, watching
 from .._schema.state import stored
 from .._schema.validators import array
 from .._solvers.new_rows import Mapper
 from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
-from .graph import AffinityGraph
 from .outside import MeasurableRows
 from .placing import Refine, neighbor_mapper
 
 Settings = TypeVar("Settings")
-Graph = TypeVar("Graph", bound=AffinityGraph)
+Graph = TypeVar("Graph")
 Attributes = dict[str, object]
 _PLACING_ROW_WIDTH = 512  # roughly the numbers held for each new row
 
@@ -107,12 +107,18 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         rows = MeasurableRows(space)
         rows.warn_of_empty_rows()
         settings = self._checked_settings(rows.space.n)
-        initial = None if self._init_uses_graph else self._initial_map(rows, None, rng)
+
+        def initialized(graph: Graph | None) -> Array:
+            with stage(self.verbose, "initialisation"):
+                return self._initial_map(rows, graph, rng).astype(np.float32, copy=False)
+
+        initial = None if self._init_uses_graph else initialized(None)
         graph = self._graph(rows, settings, y, rng)
         if initial is None:
-            initial = self._initial_map(rows, graph, rng)
+            initial = initialized(graph)
         optimizer = self._optimizer(graph, initial, settings, rng)
-        del graph  # the optimiser keeps what it needs, in a layout of its own
+        del graph, initial  # The optimiser keeps what it needs, in a layout of its own.
+        release_freed_memory()
         Y, attributes = self._optimized(optimizer, rows)
         self.__dict__.update(attributes)
         return Y

@@ -9,6 +9,7 @@ from .._neighbors.found import Neighbors
 from .._runtime.messages import first_few, warn
 from .._spaces.space import Rows, Space
 from .._types import Array, Sparse
+from .._validation.inputs import stream_blocks
 
 _OUTSIDE = 1.15  # times the map's radius
 _EMPTY = "are empty or constant, so that the metric gives them no distance"
@@ -57,12 +58,15 @@ class MeasurableRows:
         return whole
 
     def whole_graph(self, graph: Sparse) -> Sparse:
-        """Return a graph of the measurable rows as one of all rows, in the same format."""
+        """Return a graph of the measurable rows as one of all rows, reusing its arrays."""
         if isinstance(self.rows, slice):
             return graph
         counts = self.of_all_rows(np.diff(graph.indptr)[:, None], 0)
         indptr = np.append(0, counts.cumsum())
-        return type(graph)((graph.data, self.rows[graph.indices], indptr), (self.n, self.n))
+        for a, b in stream_blocks(graph.nnz, 1):
+            graph.indices[a:b] = self.rows[graph.indices[a:b]]
+        indptr = indptr.astype(graph.indptr.dtype)
+        return type(graph)((graph.data, graph.indices, indptr), (self.n, self.n))
 
     def renumbered(self, found: Neighbors) -> Neighbors:
         """Return lists of neighbours among all rows as lists among the measurable rows."""

@@ -10,7 +10,7 @@ from .._spaces.samples import sample_rows
 from .._types import Advance, Array
 from .audit import audited_recall, lost_to_rounding
 from .encoding import Encoding, quickest_encoding
-from .exact import ExactSearch
+from .exact import neighbors_of_few
 from .found import Neighbors, Searched, empty_neighbors
 from .inverted_file import CellIndex
 from .joining import all_pairs_cost, by_all_pairs, by_descent, descent_cost
@@ -27,6 +27,18 @@ _REFINING_SHARE = 0.2  # Each of the first bands may add this share of the searc
 _LEAST_COST = 5000  # Even the easiest search spends so many nanoseconds for each row.
 _THOROUGH_COST = 80_000  # nanoseconds for a row
 _ALL_PAIRS_PREMIUM = 1.2  # Nearly full recall is worth this much more time.
+_SLOW_WORK = 4e12  # Pairs times columns. An exact search of this size takes over a minute.
+_LEAST_USABLE = 0.75  # of the target recall
+
+
+def exact_work(space: DenseSpace) -> float:
+    """Return the work of an exact search, as pairs times columns."""
+    words = space.width / 32 if space.metric.counts_bits else space.width
+    return space.n**2 * (words + 8)
+
+
+def is_slow_exactly(space: DenseSpace) -> bool:
+    return exact_work(space) > _SLOW_WORK
 
 
 def _refine_band(
@@ -115,6 +127,8 @@ def approximate_neighbors(
 ) -> Searched | None:
     """Return None if exact search is as fast, recall falls short, or distances are not finite.
 
+    Where an exact search would take minutes, a recall that is only somewhat short is accepted.
+
     The inverted file and NN-descent most often miss the few links between clusters. A `thorough`
     search measures all pairs instead, as long as that takes only seconds.
     """
@@ -131,6 +145,7 @@ def approximate_neighbors(
     if not (np.isfinite(found.distances[:, -1]).all() and found.distances[:, 0].min() >= 0):
         return None
     if len(lost := lost_to_rounding(space, encoding, space.X, encoding.rows, found, unit)):
-        found.put(lost, ExactSearch(space, k, unit).among(lost))
+        found.put(lost, neighbors_of_few(space, lost, k, unit))
     recall = audited_recall(space, sample, found.some(sample.points))
-    return Searched(found, recall, exact=False) if recall >= target else None
+    is_usable = recall >= _LEAST_USABLE * target and is_slow_exactly(space)
+    return Searched(found, recall, exact=False) if recall >= target or is_usable else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, Formula
+from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, Formula, MetricSpec
 from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import (
     SLICE_POINTS,
@@ -53,7 +53,16 @@ def _at_codes(formula: Formula, centres: Array) -> Centres:
     return Centres(len(centres), nearest)
 
 
-def _means(rows: Array, labels: Array, count: int) -> Array:
+def has_means(metric: MetricSpec) -> bool:
+    """Tell whether a mean of rows can serve as a centre. If not, sampled rows do.
+
+    A mean is not a valid row of packed bits, categories or missing values, and may not be one to a
+    user's function.
+    """
+    return metric.name not in (*BIT_METRICS, *TAKE_MISSING, "compiled")
+
+
+def means_of(rows: Array, labels: Array, count: int) -> Array:
     """Return the mean row of each cell that has members."""
     sizes = np.bincount(labels, minlength=count)
     ones = np.ones(len(rows), rows.dtype)
@@ -81,10 +90,7 @@ def find_centres(encoding: Encoding, rng: np.random.Generator) -> Centres:
     if encoding.is_sliced:
         return _of_bits(sample.codes, cells)
     codes = sample.codes[:cells].copy()
-    # A mean is not a valid row of packed bits, categories or missing values, and may not be one to
-    # a user's function. In those cases, sampled rows serve as the centres.
-    has_means = encoding.metric.name not in (*BIT_METRICS, *TAKE_MISSING, "compiled")
-    for _ in range(_ROUNDS if has_means else 0):
+    for _ in range(_ROUNDS if has_means(encoding.metric) else 0):
         labels = _at_codes(encoding.formula, codes).assign(sample.codes)[:, 0]
-        codes[np.unique(labels)] = encoding.encode(_means(sample.rows, labels, cells)).codes
+        codes[np.unique(labels)] = encoding.encode(means_of(sample.rows, labels, cells)).codes
     return _at_codes(encoding.formula, codes)

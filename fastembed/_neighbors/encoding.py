@@ -19,6 +19,7 @@ from fastembed_kernels._search import (
     AnyCells,
     exhaustive_cells,
     rescore,
+    scan_rows,
     search_block,
     suits_slices,
 )
@@ -159,8 +160,8 @@ class Screened(Encoding):
         unsure = self._are_unsure(queries, found, ranked, k)
         if unsure.any():
             again = queries.some(unsure)
-            nearest = self._floats.among_all(again._replace(codes=again.rows), k)
-            ranked.put(unsure, self._ranked(again, nearest.indices, k))
+            nearest = scan_rows(self._floats.formula, again.rows, again.own, self.rows, k)
+            ranked.put(unsure, Neighbors(*nearest))
         return ranked
 
     def resolves(self, points: Array, k: int, target: float) -> bool:

@@ -1,5 +1,6 @@
 """Exact nearest neighbours in any space."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypeGuard
 
@@ -14,6 +15,7 @@ from fastembed_kernels._search import (
     exhaustive_cells,
     has_product_bound,
     least_in_rows,
+    merge_lists,
     search_block,
     suits_slices,
 )
@@ -23,7 +25,8 @@ from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Rows, Space
 from .._types import Advance, Array, Sparse
 from .._validation.containers import dense
-from .found import Neighbors, empty_neighbors
+from .._validation.inputs import stream_blocks
+from .found import Neighbors, empty_neighbors, no_neighbors
 
 _TREE_COLUMNS = 8
 _TREE_ROWS_PER_NEIGHBOR = 100
@@ -34,6 +37,7 @@ _GROWS_WITH_DIFFERENCES = (
     Chebyshev,
     Minkowski,
 )  # so that a bounding box gives a lower bound
+_STREAMED_FROM = 1 << 23  # Points with so many numbers in all are not copied for a few queries.
 _SLICED_BLOCK = 2048  # queries
 _BLOCK_WORK = 2e9  # pairs times columns: a fraction of a second
 
@@ -63,6 +67,43 @@ def _in_graph(rows: Sparse, k: int, own: Array) -> tuple[Array, Array]:
     columns[owner, slots] = rows.indices
     picks, distances = least_in_rows(values, k, np.full(len(counts), -1))
     return np.where(picks < 0, -1, np.take_along_axis(columns, picks, axis=1)), distances
+
+
+def streamed_neighbors(
+    space: DenseSpace, rows: Array, own: Array, k: int, unit: float
+) -> Neighbors:
+    """Return each row's k nearest points, reading the points once and copying none for long.
+
+    own[i] is left out. If the space has too few points, the lists are padded.
+    """
+    metric, formula = space.metric, space.metric.formula(unit)
+    queries, everyone = metric.prepare(rows), np.arange(len(rows))
+    found, lock = no_neighbors(len(rows), k), threading.Lock()
+
+    def work(a: int, b: int) -> None:
+        cells = exhaustive_cells(formula, metric.prepare(space.X[a:b]))
+        within = search_block(formula, queries, own - a, cells, k)
+        with lock:  # Ties go by index, so the order of the merges changes nothing.
+            merge_lists(*found, everyone, np.arange(a, b), *within)
+
+    run_blocks(work, stream_blocks(space.n, space.width))
+    return found
+
+
+def neighbors_of_few(space: Space, points: Array, k: int, unit: float) -> Neighbors:
+    """Return the neighbours of some points, which are too few to repay building an index."""
+    if isinstance(space, DenseSpace) and k <= LARGEST_K and space.X.size >= _STREAMED_FROM:
+        return _finite(streamed_neighbors(space, space.X[points], points, k, unit))
+    return ExactSearch(space, k, unit, few=True).among(points)
+
+
+def _finite(found: Neighbors) -> Neighbors:
+    if not (finite := np.isfinite(found.distances[:, -1])).all():
+        raise ValueError(
+            f"Row {np.argmin(finite)} has fewer than {found.indices.shape[1]} finite distances. "
+            "Look for extreme values, or choose another metric."
+        )
+    return found
 
 
 class ExactSearch:
@@ -146,9 +187,4 @@ class ExactSearch:
             found.indices[where], found.distances[where] = self._search(rows, own)
 
         run_blocks(work, row_blocks(n, self.block), advance)
-        if not isinstance(self.space, GraphSpace) and not np.isfinite(found.distances[:, -1]).all():
-            raise ValueError(
-                f"Row {np.argmin(np.isfinite(found.distances[:, -1]))} has fewer than {self.k} "
-                "finite distances. Look for extreme values, or choose another metric."
-            )
-        return found
+        return found if isinstance(self.space, GraphSpace) else _finite(found)

@@ -45,6 +45,11 @@ def empty_neighbors(n: int, k: int, dtype: DTypeLike = np.float64) -> Neighbors:
     return Neighbors(np.empty((n, k), np.int32), np.empty((n, k), dtype))
 
 
+def no_neighbors(n: int, k: int, dtype: DTypeLike = np.float64) -> Neighbors:
+    """Return lists that hold only padding, into which others can be merged."""
+    return Neighbors(np.full((n, k), -1, np.int32), np.full((n, k), np.inf, dtype))
+
+
 def in_blocks(search: Callable[[Array], Neighbors], points: Array, size: int) -> Neighbors:
     """Search for a few of the points at a time, in parallel."""
     parts = run_blocks(lambda a, b: search(points[a:b]), row_blocks(len(points), size))

@@ -9,20 +9,24 @@ from fastembed_kernels._machine import run_blocks
 from fastembed_kernels._search import LARGEST_K, rescore
 
 from .._docstrings.decorators import documented
-from .._runtime.memory import require_memory
+from .._runtime.memory import available_memory, release_freed_memory, require_memory
+from .._runtime.messages import warn
 from .._runtime.running import progress, working
+from .._runtime.scratch import is_mapped
 from .._spaces.distances import is_precomputed, make_space
 from .._spaces.features import DenseSpace, kernel_space
+from .._spaces.samples import sample_rows
 from .._spaces.space import Space
 from .._types import Advance, Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from .._validation.labels import column_labels, matched_columns, point_labels
 from .._validation.undefined_distances import naming_rows
-from .approximate import approximate_neighbors
+from . import partitions
+from .approximate import approximate_neighbors, exact_work, is_slow_exactly
 from .encoding import Encoding
-from .exact import ExactSearch, suits_tree
-from .found import Neighbors, Searched, empty_neighbors
+from .exact import ExactSearch, neighbors_of_few, suits_tree
+from .found import Neighbors, Searched, empty_neighbors, no_neighbors
 from .joining import by_all_pairs
 
 NeighborsAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
@@ -30,7 +34,10 @@ RECALL = 0.97
 # Pairs times columns. An exact search of this size takes a fraction of a second.
 _EXACT_WORK = 1e10
 _MOST_APPROXIMATE = 0.995  # A validation sample is too small to confirm a higher recall.
+_RECALL_NOISE = 0.01  # A validation sample cannot confirm a smaller shortfall.
 _ALL_PAIRS_FROM = 2000  # Fewer binary rows than this do not repay compiling the all-pairs kernel.
+# Rows that are in memory already are partitioned only if their search would take so many bytes.
+_MOST_IN_MEMORY = 5e9
 
 
 def target_recall(setting: float | str, auto: float = RECALL) -> float:
@@ -49,8 +56,7 @@ def is_worth_approximating(space: Space, k: int, recall: float) -> bool:
     if not _can_approximate(space, k, recall) or suits_tree(space, k):
         return False
     assert isinstance(space, DenseSpace)
-    words = space.width / 32 if space.metric.counts_bits else space.width
-    return space.n**2 * (words + 8) > _EXACT_WORK
+    return exact_work(space) > _EXACT_WORK
 
 
 def _can_approximate(space: Space, k: int, recall: float) -> bool:
@@ -81,6 +87,60 @@ def _with_float64_distances(formula: Formula, rows: Array, indices: Array) -> Ne
     return found
 
 
+def _whole_search_bytes(space: DenseSpace, k: int) -> float:
+    return space.n * partitions.search_bytes(space.metric, 0, k)
+
+
+def _capacity(space: DenseSpace, k: int) -> int:
+    return partitions.capacity(space.metric, space.X.itemsize, space.n, k)
+
+
+def _needs_partitions(space: DenseSpace, k: int) -> bool:
+    # Packed bits are so much smaller than their rows that they can be searched whole.
+    if space.metric.counts_bits or space.n <= 2 * _capacity(space, k):
+        return False
+    return is_mapped(space.X) or _whole_search_bytes(space, k) > _MOST_IN_MEMORY
+
+
+def _by_partitions(
+    space: DenseSpace, k: int, recall: float, unit: float, rng: np.random.Generator, verbose: int
+) -> Searched | None:
+    """Return None if partitions would part too many neighbours, and a whole search fits."""
+    with progress(verbose, "partitioning", 3, "step") as advance:
+        step = advance or (lambda count: None)
+        points = sample_rows(space.n, partitions.VALIDATION_ROWS, rng)
+        validation = partitions.Validation(points, neighbors_of_few(space, points, k, 1.0))
+        step(1)
+        plan = partitions.plan(
+            space.take, space.metric, space.n, _capacity(space, k), validation, recall, rng
+        )
+        if plan.meeting < recall and _whole_search_bytes(space, k) < available_memory():
+            return None
+        step(1)
+        groups = partitions.partitions_of(plan, partitions.assign(plan, space.X), k)
+    found = no_neighbors(space.n, k, np.float32)
+    with progress(verbose, "neighbours", sum(map(len, groups)), "row") as advance:
+        for members, seed in zip(groups, rng.integers(2**32, size=len(groups))):
+            release_freed_memory()
+            own = DenseSpace(space.X.take(members, axis=0), space.metric)
+            partitions.merge(
+                found, members, partitions.search_partition(own, k, recall, unit, seed)
+            )
+            del own
+            if advance is not None:
+                advance(len(members))
+    return Searched(found, validation.recall(found.some(points), space.paired), exact=False)
+
+
+def warn_of_low_recall(found: float, target: float) -> None:
+    if found < target - _RECALL_NOISE:
+        warn(
+            f"The search found about {found:.0%} of the true neighbours, short of the {target:.0%} "
+            "asked for, and an exact search of so many rows would be slow. Reduce the columns by "
+            "PCA, or ask for a recall of 1 to search exactly."
+        )
+
+
 def find_neighbors(
     space: Space,
     k: int,
@@ -96,11 +156,23 @@ def find_neighbors(
         12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours"
     )
     approximates = _can_approximate if at_any_size else is_worth_approximating
+    rows = kernel_space(space)
+    if rows is not None and approximates(rows, k, recall):
+        searched = None
+        if _needs_partitions(rows, k):
+            searched = _by_partitions(rows, k, recall, unit, rng, verbose)
+        if searched is None:
+            with progress(verbose, "neighbours", space.n, "row") as advance:
+                searched = approximate_neighbors(rows, k, recall, unit, rng, advance, thorough)
+        if searched is not None:
+            warn_of_low_recall(searched.recall, recall)
+            return searched
+        if is_slow_exactly(rows) and not rows.metric.counts_bits:
+            warn(
+                "The approximate search fails on these rows, so all pairs are measured, which can "
+                "take hours. Look for extreme values, or reduce the columns by PCA."
+            )
     with progress(verbose, "neighbours", space.n, "row") as advance:
-        if (rows := kernel_space(space)) is not None and approximates(rows, k, recall):
-            searched = approximate_neighbors(rows, k, recall, unit, rng, advance, thorough)
-            if searched is not None:
-                return searched
         return Searched(_exactly(space, k, unit, advance), 1.0, exact=True)
 
 

@@ -78,6 +78,12 @@ def available_memory() -> float:
     return min(_left_on_machine(), _left_in_container(), _left_of_address_space())
 
 
+def release_freed_memory() -> None:
+    """Return freed blocks to the system. The GNU C library would keep hundreds of megabytes."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def require_memory(size: float, job: str, instead: str) -> None:
     if size > _WORTH_CHECKING and size > (free := available_memory()):
         raise MemoryError(

@@ -134,6 +134,15 @@ def progress(
         yield bar.update
 
 
+def stage(verbose: int, name: str) -> contextlib.AbstractContextManager[object]:
+    """Show the name of a stage that has no measure of its progress, while it runs."""
+    if not verbose:
+        return contextlib.nullcontext()
+    from tqdm import tqdm
+
+    return tqdm(desc=name, bar_format="{desc} ...", leave=False)
+
+
 Watcher = Callable[[int, float, Callable[[], Array]], bool]
 
 

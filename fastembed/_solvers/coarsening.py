@@ -4,16 +4,17 @@ That costs a few products with the graph, where an eigensolver needs hundreds or
 graph, many thousands. It serves where only the rough shape matters, as in an initialisation.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks
+from fastembed_kernels._machine import run_blocks
 
 from .._types import Array, Sparse
 from .eigen import orient
+from .row_blocks import edge_blocks, rows_of, stacked
 
 _DENSE_UP_TO = 300  # nodes
 _CHAIN_DOUBLINGS = 3  # A chain of more than 2**3 partners counts as long.
@@ -21,7 +22,6 @@ _CUT_SHARE = 0.25  # of the links in long chains
 SMOOTHINGS = 4
 # A node moves this share of the way to its neighbours' mean. Going all the way would oscillate.
 _SMOOTHING_SHARE = 0.7
-_BLOCK_EDGES = 500_000
 
 
 def _with_short_chains(partners: Array) -> Array:
@@ -42,30 +42,35 @@ def _with_short_chains(partners: Array) -> Array:
 class Level(NamedTuple):
     """A graph whose nodes are groups of rows. A node's mass is the sum of its rows' degrees."""
 
-    graph: Any
+    graph: Sparse
     masses: Array
+    weakest: float = 0.0  # Lighter edges are ignored.
 
     @property
     def n(self) -> int:
         return len(self.masses)
 
-    def _blocks(self, rows: int) -> list[tuple[int, int]]:
-        return row_blocks(rows, ceil_div(rows, 1 + self.graph.nnz // _BLOCK_EDGES))
-
-    def _rows(self, start: int, stop: int) -> Sparse:
-        """Return some rows of the graph, without the copy that SciPy's slicing makes."""
-        indptr = self.graph.indptr[start : stop + 1]
-        edges = slice(indptr[0], indptr[-1])
-        rows = sparse.csr_array((stop - start, self.n), dtype=np.float32)
-        rows.data, rows.indices = self.graph.data[edges], self.graph.indices[edges]
-        rows.indptr = indptr - indptr[0]
+    def _strong(self, rows: Sparse) -> Sparse:
+        if rows.data.min(initial=np.inf) >= self.weakest:
+            return rows
+        rows = rows.copy()
+        rows.data[rows.data < self.weakest] = 0
+        rows.eliminate_zeros()
         return rows
+
+    def rows(self, start: int, stop: int) -> Sparse:
+        return self._strong(rows_of(self.graph, start, stop))
+
+    def degrees(self) -> Array:
+        ones = np.ones(self.graph.shape[0], np.float32)
+        blocks = edge_blocks(self.graph)
+        return np.concatenate(run_blocks(lambda a, b: self.rows(a, b) @ ones, blocks))
 
     def _partners(self, start: int, stop: int) -> Array:
         """For each node i, return the neighbour j that maximises weight[i, j] / mass[j], or i if it
         has none.
         """
-        rows = self._rows(start, stop)
+        rows = self.rows(start, stop)
         counts = np.diff(rows.indptr)
         firsts = rows.indptr[:-1][counts > 0]
         shares = rows.data / self.masses.take(rows.indices)
@@ -79,26 +84,36 @@ class Level(NamedTuple):
         """Merge each node with its partner. Return the coarser graph, and each node's group."""
         graph, n = self.graph, self.n
         one_each = np.arange(n + 1, dtype=np.int32)
-        partners = _with_short_chains(np.concatenate(run_blocks(self._partners, self._blocks(n))))
+        partners = _with_short_chains(
+            np.concatenate(run_blocks(self._partners, edge_blocks(graph)))
+        )
         links = sparse.csr_array((np.ones(n), partners, one_each), (n, n))
         count, groups = connected_components(links, directed=False)
         members = sparse.csc_array((np.ones(n, np.float32), groups, one_each), (count, n)).tocsr()
-        columns = groups.take(graph.indices)
-        outward = graph.data * (columns != np.repeat(groups, np.diff(graph.indptr)))
-        to_groups = sparse.csr_array((outward, columns, graph.indptr), (n, count))
-        merged = run_blocks(lambda a, b: members[a:b] @ to_groups, self._blocks(count))
-        return Level(sparse.vstack(merged, format="csr"), members @ self.masses), groups
+        del links, partners
+
+        def merge(a: int, b: int) -> Sparse:
+            own = rows_of(members, a, b)
+            rows = self._strong(graph[own.indices])
+            columns = groups.take(rows.indices)
+            rows.data *= columns != np.repeat(groups.take(own.indices), np.diff(rows.indptr))
+            to_groups = sparse.csr_array((rows.data, columns, rows.indptr), (own.nnz, count))
+            sums = own.data, np.arange(own.nnz, dtype=np.int32), own.indptr
+            return sparse.csr_array(sums, (b - a, own.nnz)) @ to_groups
+
+        merged = stacked(run_blocks(merge, edge_blocks(graph, count)))
+        return Level(merged, members @ self.masses), groups
 
     def smoothed(self, V: Array, times: int) -> Array:
         V = V.astype(np.float32)
-        degrees = self.graph @ np.ones((self.n, 1), np.float32)
+        degrees = self.degrees()[:, None]
         shares = _SMOOTHING_SHARE / np.where(degrees > 0, degrees, 1)
 
         def work(a: int, b: int) -> Array:
-            return V[a:b] + shares[a:b] * (self._rows(a, b) @ V - degrees[a:b] * V[a:b])
+            return V[a:b] + shares[a:b] * (self.rows(a, b) @ V - degrees[a:b] * V[a:b])
 
         for _ in range(times):
-            V = np.vstack(run_blocks(work, self._blocks(self.n)))
+            V = np.vstack(run_blocks(work, edge_blocks(self.graph)))
         return V
 
 

@@ -34,6 +34,7 @@ from fastembed_kernels._distances import (
 from fastembed_kernels._machine import run_blocks
 
 from .._runtime.messages import warn
+from .._runtime.scratch import is_mapped, scratch_array, selected
 from .._schema.state import held_in, optional, stored
 from .._schema.validators import (
     array,
@@ -85,7 +86,7 @@ class FeatureSpace(Space):
         return self.X[indices]
 
     def subset(self, indices: Array) -> Space:
-        return replace(self, X=self.X[indices])
+        return replace(self, X=selected(self.X, indices) if is_mapped(self.X) else self.X[indices])
 
     def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         check_finite(rows)
@@ -195,10 +196,11 @@ class DenseSpace(BuiltinMetricSpace):
         return DenseSpace(self.X, replace(self.metric, binary=False))
 
     def prepared(self, metric: MetricSpec) -> Array:
-        if self.X.size < 1 << 20:
+        is_ready = self.X.dtype == metric.dtype and self.X.flags.c_contiguous
+        if self.X.size < 1 << 20 or (is_ready and metric.takes_rows_as_they_are):
             return metric.prepare(self.X)
         first = metric.prepare(self.X[:1])
-        out = np.empty((self.n, first.shape[1]), first.dtype)
+        out = scratch_array((self.n, first.shape[1]), first.dtype, is_mapped(self.X))
 
         def work(a: int, b: int) -> None:
             out[a:b] = metric.prepare(self.X[a:b])

@@ -9,8 +9,8 @@ from scipy import sparse
 from fastembed_kernels._forces import neighbor_probabilities
 from fastembed_kernels._machine import run_blocks
 
-from .._neighbor_embedding.graph import symmetrized
-from .._neighbors.found import Neighbors, as_rows
+from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, symmetrized
+from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
 from .._spaces.samples import every_nth
 from .._spaces.space import Space
@@ -52,10 +52,13 @@ def _check_graph(found: Neighbors, perplexity: float) -> None:
         )
 
 
-def joint_probabilities(conditional: Sparse) -> Sparse:
+def joint_probabilities(conditional: Sparse | DirectedGraph) -> AffinityGraph:
     """Return P = (P_j|i + P_i|j) / 2n."""
-    joint = symmetrized(conditional)
-    joint.data /= joint.data.sum(dtype=np.float64)
+    if isinstance(conditional, DirectedGraph):
+        joint = conditional.symmetrized()
+    else:
+        joint = AffinityGraph(symmetrized(conditional))
+    joint.matrix.data /= joint.matrix.data.sum(dtype=np.float64)
     return joint
 
 
@@ -72,24 +75,23 @@ def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
     return keep if weak and shortcuts.take("dropped_affinities") else k
 
 
-def has_tied_groups(conditional: Sparse, perplexity: float) -> bool:
-    """Tell whether many rows have a crowd of equally near neighbours, as duplicates do.
-
-    `conditional` must come from `neighbor_conditionals`, whose rows start with the nearest.
-    """
-    p = conditional.data.reshape(conditional.shape[0], -1)
+def has_tied_groups(conditional: DirectedGraph, perplexity: float) -> bool:
+    """Tell whether many rows have a crowd of equally near neighbours, as duplicates do."""
+    p = conditional.weights
     crowd = min(max(int(perplexity / 3), 5), p.shape[1] - 1)
     return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
-def neighbor_conditionals(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> Sparse:
-    """Return p(j | i) over each point's nearest neighbours, as a CSR matrix."""
+def neighbor_conditionals(
+    found: Neighbors, perplexity: float, shortcuts: Shortcuts
+) -> DirectedGraph:
+    """Return p(j | i) over each point's nearest neighbours."""
     # Only a precomputed graph can leave a row short of neighbours.
     if (found.indices[:, -1] < 0).any():
         _check_graph(found, perplexity)
     p = neighbor_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
     p /= p.sum(axis=1, keepdims=True)
-    return as_rows(found.indices, p, len(p))
+    return DirectedGraph(found.indices, p)
 
 
 def all_conditionals(space: Space, perplexity: float) -> Sparse:

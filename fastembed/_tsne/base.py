@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from .._base import Loss
 from .._neighbor_embedding.base import NeighborEmbedder
-from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
+from .._runtime.running import stage
 from .._schema.state import Field, stored
 from .._schema.validators import instance_of, number, text
 from .._solvers.jitter import jittered
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
-from .._types import Array, Sparse
+from .._types import Array
 from .._validation import parameters
 from .affinities import (
     neighbor_conditionals,
@@ -38,9 +39,10 @@ _NO_GAIN = 1e-3  # in KL
 
 
 @dataclass(eq=False)
-class Probabilities(AffinityGraph):
+class Probabilities:
     """The joint probabilities P, with what their values decide about the optimisation."""
 
+    joint: AffinityGraph
     repulsion: Repulsion
     can_cache: bool = False  # whether the gradient changes slowly enough to be cached
 
@@ -74,9 +76,10 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
 
     def _neighbor_conditionals(
         self, space: Space, perplexity: float, rng: np.random.Generator
-    ) -> Sparse:
+    ) -> DirectedGraph:
         found = self._find_neighbors(space, neighbor_count(perplexity, space.n), space.unit(), rng)
-        return neighbor_conditionals(found, perplexity, self._shortcuts())
+        with stage(self.verbose, "affinities"):
+            return neighbor_conditionals(found, perplexity, self._shortcuts())
 
     def _patience(self) -> Patience:
         return Patience(300, 0.0)
@@ -130,7 +133,7 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         automatic = parameters.is_auto(self.learning_rate)
         if graph.can_cache and automatic and self._shortcuts().take("held_forces"):
             settings = settings._replace(phases=with_cached_gradients(*settings.phases))
-        return GradientDescent(graph.edges(), graph.repulsion, initial, settings)
+        return GradientDescent(graph.joint, graph.repulsion, initial, settings)
 
     def _loss(self) -> Loss:
         return Loss("KL divergence", self.kl_divergence_)

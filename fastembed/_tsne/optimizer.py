@@ -18,13 +18,14 @@ from fastembed_kernels._forces import (
     Edges,
     Step,
     attraction_jobs,
-    renumbered,
+    renumber,
     strongest,
     take_step,
 )
 from fastembed_kernels._machine import Job, run_jobs
 
 from .._neighbor_embedding.base import Attributes
+from .._neighbor_embedding.graph import AffinityGraph
 from .._neighbor_embedding.outside import MeasurableRows
 from .._runtime.running import Watcher
 from .._solvers.jitter import jittered
@@ -119,14 +120,14 @@ class Settings(NamedTuple):
 
 class GradientDescent:
     def __init__(
-        self, edges: Edges, repulsion: Repulsion, initial: Array, settings: Settings
+        self, graph: AffinityGraph, repulsion: Repulsion, initial: Array, settings: Settings
     ) -> None:
         self.settings = settings
         self.iterations = sum(phase.iterations for phase in settings.phases)
-        self.edges = edges
+        self.edges = graph.edges()
         self.repulsion = repulsion
-        self.Y = np.array(initial, np.float32, order="C")
-        self.order = np.arange(len(initial))
+        self.Y = np.ascontiguousarray(initial.take(graph.order, axis=0), np.float32)
+        self.order = graph.order
         self.velocity = np.zeros_like(self.Y)
         self.gains = np.ones_like(self.Y)
         self.iteration = 0
@@ -152,11 +153,11 @@ class GradientDescent:
     def _renumber(self) -> None:
         order = spatial_order(self.Y)
         self._strong = None
-        self.edges = renumbered(self.edges, order)
-        self.Y = self.Y[order]
-        self.order = self.order[order]
-        self.velocity = self.velocity[order]
-        self.gains = self.gains[order]
+        renumber(self.edges, order)
+        self.Y = self.Y.take(order, axis=0)
+        self.order = self.order.take(order)
+        self.velocity = self.velocity.take(order, axis=0)
+        self.gains = self.gains.take(order, axis=0)
         self._repelled_at = -1
 
     def _keep_resolvable(self) -> None:

@@ -111,11 +111,14 @@ class SNE(SNEEmbedder):
     ) -> Probabilities:
         require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
-            conditional = self._neighbor_conditionals(space, perplexity, rng)
+            conditional = self._neighbor_conditionals(space, perplexity, rng).matrix()
         else:
             conditional = all_conditionals(space, perplexity)
         # The forces depend only on the symmetrised P; the loss differs from P's by a constant.
         P = joint_probabilities(conditional)
-        entropies = entr(P.data.astype(np.float32)), entr(conditional.data / np.float32(space.n))
+        entropies = (
+            entr(P.matrix.data.astype(np.float32)),
+            entr(conditional.data / np.float32(space.n)),
+        )
         joint, own = (float(terms.sum(dtype=np.float64)) for terms in entropies)
         return Probabilities(P, GaussianRepulsion(joint - own))

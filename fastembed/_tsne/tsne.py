@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._docstrings.decorators import documented, public
 from .._runtime.memory import require_pairs
+from .._runtime.running import stage
 from .._schema.state import stored
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
@@ -170,4 +171,5 @@ class TSNE(SNEEmbedder):
             and method != "exact"
             and not has_tied_groups(conditional, perplexity)
         )
-        return Probabilities(joint_probabilities(conditional), repulsion, can_cache)
+        with stage(self.verbose, "graph"):
+            return Probabilities(joint_probabilities(conditional), repulsion, can_cache)

@@ -13,14 +13,14 @@ from fastembed_kernels._forces import UmapKernel
 from .._docstrings.decorators import documented, public, with_passages
 from .._docstrings.passages import PASSAGES
 from .._neighbor_embedding.base import NeighborEmbedder
-from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
 from .._runtime.messages import warn
-from .._runtime.running import working
+from .._runtime.running import stage, working
 from .._schema.state import stored
 from .._schema.validators import number, sparse_matrix
-from .._spaces.precomputed import GraphSpace
+from .._spaces.precomputed import DistanceSpace, GraphSpace
 from .._spaces.space import Space
 from .._types import Array, Callback, Data, Metric, Parameters, Seed, Sparse
 from .._validation import parameters
@@ -30,7 +30,7 @@ from .compatibility import (
     refuse_what_is_lacking,
     translated_metric,
 )
-from .memberships import class_codes, fuzzy_graph, given_neighbors, memberships, supervised
+from .memberships import class_codes, fuzzy_graph, given_neighbors, memberships, supervise
 from .optimizer import Layout, Settings, similarity_curve
 from .placing import FixedLayout
 from .spectral_init import boxed_with_jitter, spanning_box, spectral_init
@@ -277,9 +277,15 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
             found = self._find_neighbors(rows.space, k, unit, rng)
         else:
             unit, found = 1.0, rows.renumbered(given)
-        weights = memberships(found.distances, connectivity, cut / unit)
-        graph = fuzzy_graph(found.indices, weights, union_share)
-        return AffinityGraph(graph if codes is None else supervised(graph, codes, target_weight))
+        with stage(self.verbose, "graph"):
+            weights = memberships(found.distances, connectivity, cut / unit)
+            directed = DirectedGraph(found.indices, weights)
+            del found, given, weights  # Symmetrising frees the lists, if nothing else holds them.
+            graph = fuzzy_graph(directed, union_share)
+            if codes is not None:
+                supervise(graph.matrix, codes[graph.order], target_weight)
+                graph.eliminate_zeros()
+        return graph
 
     def _initial_map(
         self,
@@ -292,19 +298,26 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         assert graph is not None
         shape = rows.space.n, self.n_components
 
-        def axes() -> Array:
+        def axes(some: Array) -> Array:
             space = features() if features else rows.space
             if space is None or isinstance(space, GraphSpace):
-                return rng.random(shape)
-            return data_axes(space, self.n_components, rng)
+                return rng.random((len(some), self.n_components))
+            if 2 * len(some) > space.n or isinstance(space, DistanceSpace):
+                return data_axes(space, self.n_components, rng)[some]
+            return data_axes(space.subset(some), self.n_components, rng)
 
         if not isinstance(self.init, str):
             return spanning_box(self._given_init(rows))
         if self.init == "random":
             return spanning_box(rng.random(shape))
         if self.init == "pca":
-            return boxed_with_jitter(axes(), rng)
-        return spectral_init(graph.matrix, self.n_components, axes, rng)
+            return boxed_with_jitter(axes(np.arange(graph.n)), rng)
+        by_node = spectral_init(
+            graph.matrix, self.n_components, lambda nodes: axes(graph.order[nodes]), rng
+        )
+        initial = np.empty(shape, np.float32)
+        initial[graph.order] = by_node
+        return initial
 
     def _optimizer(
         self, graph: AffinityGraph, initial: Array, settings: Settings, rng: np.random.Generator

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fastembed_kernels._forces import fuzzy_memberships
-from fastembed_kernels._machine import index_array
+from fastembed_kernels._machine import index_array, run_blocks
 
-from .._neighbor_embedding.graph import symmetrized
-from .._neighbors.found import Neighbors, as_rows
+from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
+from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
+from .._solvers.row_blocks import edge_blocks, rows_of
 from .._spaces.samples import every_nth
 from .._types import Array, Sparse
 from .._validation.containers import check_sparse
@@ -88,7 +89,8 @@ def memberships(
 
     A neighbour at the distance `cut` or beyond gets the membership 0.
     """
-    distances = np.where(distances < cut, distances, np.inf) if cut < np.inf else distances
+    if cut < np.inf and distances[:, -1].max() >= cut:
+        distances = np.where(distances < cut, distances, np.inf)
     count = distances.shape[1] + 1
     if typical is None:
         some = every_nth(distances, _SAMPLE)
@@ -97,15 +99,11 @@ def memberships(
     return fuzzy_memberships(distances, np.log2(count), connectivity, typical)
 
 
-def _joined(directed: Sparse, union_share: float) -> Sparse:
+def fuzzy_graph(directed: DirectedGraph, union_share: float) -> AffinityGraph:
     """Return a mix of the two directions' fuzzy union, p + q - p q, and their intersection, p q."""
-    graph = symmetrized(directed, union_share, 1 - 2 * union_share)
-    np.minimum(graph.data, 1, out=graph.data)
+    graph = directed.symmetrized(union_share, 1 - 2 * union_share)
+    np.minimum(graph.matrix.data, 1, out=graph.matrix.data)
     return graph
-
-
-def fuzzy_graph(indices: Array, weights: Array, union_share: float) -> Sparse:
-    return _joined(as_rows(indices, weights, len(indices)), union_share)
 
 
 def given_memberships(graph: Sparse, name: str) -> Sparse:
@@ -134,15 +132,30 @@ def class_codes(y: ArrayLike, n: int) -> Array:
     return np.where(np.isin(codes, unlabelled), -1, codes)
 
 
-def supervised(graph: Sparse, codes: Array, target_weight: float) -> Sparse:
-    """Weaken the edges between classes, and rescale each row so that its strongest edge is 1."""
-    counts = np.diff(graph.indptr)
-    heads, tails = np.repeat(codes, counts), codes[graph.indices]
+def supervise(graph: Sparse, codes: Array, target_weight: float) -> None:
+    """Weaken the edges between classes, in place. Those that vanish stay stored as zeros.
+
+    Each row is then rescaled so that its strongest edge is 1, and the fuzzy union is taken again.
+    """
     apart = _OTHER_CLASS_PENALTY / (1 - target_weight) if target_weight < 1 else np.inf
-    penalties = np.where(heads == tails, 0, apart)
-    penalties[(heads < 0) | (tails < 0)] = _UNLABELLED_PENALTY
-    weakened = graph.copy()
-    weakened.data *= np.exp(-penalties).astype(np.float32)
-    strongest = np.repeat(weakened.max(axis=1).toarray().ravel(), counts)
-    np.divide(weakened.data, strongest, out=weakened.data, where=strongest > 0)
-    return _joined(weakened, 1.0)
+
+    def weaken(a: int, b: int) -> Array:
+        rows = rows_of(graph, a, b)
+        counts = np.diff(rows.indptr)
+        heads, tails = np.repeat(codes[a:b], counts), codes[rows.indices]
+        penalties = np.where(heads == tails, 0, apart)
+        penalties[(heads < 0) | (tails < 0)] = _UNLABELLED_PENALTY
+        rows.data *= np.exp(-penalties).astype(np.float32)
+        strongest = np.zeros(b - a, np.float32)
+        strongest[counts > 0] = np.maximum.reduceat(rows.data, rows.indptr[:-1][counts > 0])
+        return np.where(strongest > 0, strongest, np.float32(1))
+
+    strongest = np.concatenate(run_blocks(weaken, edge_blocks(graph)))
+
+    def unite(a: int, b: int) -> None:
+        rows = rows_of(graph, a, b)
+        p = rows.data / np.repeat(strongest[a:b], np.diff(rows.indptr))
+        q = rows.data / strongest[rows.indices]
+        np.minimum(p + q - p * q, 1, out=rows.data)
+
+    run_blocks(unite, edge_blocks(graph))

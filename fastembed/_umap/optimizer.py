@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from fastembed_kernels._distances import spatial_order
 from fastembed_kernels._forces import (
     Epoch,
     UmapKernel,
     negative_pool,
-    renumbered,
     run_epoch,
 )
 
@@ -30,9 +28,6 @@ _COOLING = 3
 # expand.
 _FIRST_REPULSION = 0.3
 _INFLATION = 0.3  # the share of the epochs over which the repulsion grows
-# Numbering points by their place in the map keeps the edges' far ends in cache.
-_RENUMBER_FROM = 50_000  # rows
-_RENUMBER_AFTER = 12  # After so many epochs, clusters have formed.
 _LOSS_ROWS = 2000
 _LOSS_NEGATIVES = 32
 _LOSS_EVERY = 50  # epochs
@@ -76,19 +71,18 @@ class _SampledLoss:
         squared = np.einsum("...i,...i", diffs, diffs, dtype=np.float64)
         return self.settings.kernel.a * (squared + softening) ** self.settings.kernel.b
 
-    def __call__(self, Y: Array, rank: Array) -> float:
-        """Return the loss of Y, in which node i is the row rank[i]."""
-        rows = rank[self.rows]
-        edges = np.log1p(self._odds(Y, rows[self.edges.row], rank[self.edges.col]))
-        others = np.log1p(1 / self._odds(Y, rows[:, None], rank[self.negatives], 1e-3))
+    def __call__(self, Y: Array) -> float:
+        rows = self.rows
+        edges = np.log1p(self._odds(Y, rows[self.edges.row], self.edges.col))
+        others = np.log1p(1 / self._odds(Y, rows[:, None], self.negatives, 1e-3))
         # A negative sample moves only one of its two points, and so counts half.
         repulsion = self.settings.kernel.gamma * self.settings.negative_sample_rate / 2
         total = self.edges.data @ edges + repulsion * self.degrees @ others.mean(axis=1)
         return float(total / (self.degrees.sum() or 1.0))
 
 
-def _with_isolated_rows_outside(Y: Array, graph: AffinityGraph, rows: MeasurableRows) -> Array:
-    alone = graph.is_isolated()
+def _with_isolated_rows_outside(Y: Array, graph: Sparse, rows: MeasurableRows) -> Array:
+    alone = np.diff(graph.indptr) == 0
     if alone.all():
         raise ValueError(
             "No row has a neighbour, so there is nothing to map. Raise disconnection_distance, "
@@ -115,27 +109,23 @@ class Layout:
         self.rng = rng
         self.edges = graph.edges()
         self.degrees = graph.degrees()
-        self.Y = np.array(initial, np.float32, order="C")
+        self.Y = np.ascontiguousarray(initial.take(graph.order, axis=0), np.float32)
         self.moments = np.zeros((2, *initial.shape), np.float32)
-        self.rank = np.arange(len(initial))  # each node's row in the arrays above
         self.iteration = 0
         self._loss = _SampledLoss(graph.matrix, self.degrees, settings)
         self.losses = dict[int, float]()
 
     def embedding(self) -> Array:
-        return self.Y.take(self.rank, axis=0)
-
-    def _renumber(self) -> None:
-        order = spatial_order(self.Y)
-        self.edges = renumbered(self.edges, order)
-        self.degrees = self.degrees[order]
-        self.Y = self.Y[order]
-        self.moments = self.moments.take(order, axis=1)
-        self.rank[order] = np.arange(len(order))
+        Y = np.empty_like(self.Y)
+        Y[self.graph.order] = self.Y
+        return Y
 
     def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
-        return _with_isolated_rows_outside(self.embedding(), self.graph, rows), {
-            "graph_": rows.whole_graph(self.graph.matrix),
+        Y = self.embedding()
+        del self.moments, self.Y
+        matrix = self.graph.restored()
+        return _with_isolated_rows_outside(Y, matrix, rows), {
+            "graph_": rows.whole_graph(matrix),
             "a_": self.settings.kernel.a,
             "b_": self.settings.kernel.b,
             "n_neighbors_": self.settings.n_neighbors,
@@ -145,8 +135,6 @@ class Layout:
         settings = self.settings
         moved = np.empty_like(self.Y)
         while self.iteration < settings.epochs:
-            if self.iteration == _RENUMBER_AFTER and len(self.Y) > _RENUMBER_FROM:
-                self._renumber()
             pool = negative_pool(self.Y, self.rng)
             epoch = settings.epoch(self.iteration)
             state = self.Y, pool, self.moments
@@ -155,7 +143,7 @@ class Layout:
             self.iteration += 1
             loss = np.nan
             if every_loss or self.iteration % _LOSS_EVERY == 0 or self.iteration == settings.epochs:
-                loss = self.losses[self.iteration] = self._loss(self.Y, self.rank)
+                loss = self.losses[self.iteration] = self._loss(self.Y)
             if watch(self.iteration, loss, self.embedding):
                 return "callback"
         return "max_iter"

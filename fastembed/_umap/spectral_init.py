@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._solvers.coarsening import SMOOTHINGS, Level, lowest_axes
 from .._solvers.jitter import jittered
+from .._spaces.samples import every_nth
 from .._types import Array, Sparse
 
 WIDTH = 10.0  # Each axis of an initial map has this width, as in umap-learn.
@@ -18,7 +18,11 @@ _NOISE = 1e-4  # This separates points that would start on one spot.
 _WEAKEST = 2e-3  # An edge below this share of the strongest would take an eigenvector for itself.
 # A graph of more nodes is coarsened first, which keeps its connected components.
 _COMPONENTS_FOUND_AT = 20_000
-_MOST_COMPONENTS = 200  # smaller components start as a random cloud
+_MOST_COMPONENTS = 200  # Smaller components start as a random cloud.
+_MOST_PROJECTED = 100_000  # So many rows are enough to find where the components lie.
+
+# Such a function returns a linear map of the rows with the given indices.
+DataAxes = Callable[[Array], Array]
 
 
 def spanning_box(Y: Array) -> Array:
@@ -31,23 +35,31 @@ def boxed_with_jitter(Y: Array, rng: np.random.Generator) -> Array:
     return jittered(spanning_box(Y), _NOISE, rng)
 
 
+def _component_centres(components: Array, data_axes: DataAxes) -> Array:
+    """Return the mean of each component's rows on `data_axes`, from a sample if they are many."""
+    chosen = np.zeros(len(components), bool)
+    every_nth(chosen, _MOST_PROJECTED)[:] = True
+    some_member = np.empty(components.max() + 1, np.int32)
+    some_member[components] = np.arange(len(components), dtype=np.int32)
+    chosen[some_member] = True
+    rows = np.flatnonzero(chosen)
+    sums = [np.bincount(components[rows], axis) for axis in data_axes(rows).T]
+    return np.column_stack(sums) / np.bincount(components[rows])[:, None]
+
+
 def _by_components(
-    level: Level, nodes: Array, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
+    level: Level, nodes: Array, d: int, data_axes: DataAxes, rng: np.random.Generator
 ) -> Array:
     """Lay out each connected component around the mean of its rows on `data_axes`.
 
     Row i of the data belongs to the node nodes[i].
     """
-    if np.count_nonzero(np.diff(level.graph.indptr)) > _COMPONENTS_FOUND_AT:
-        coarse, groups = level.coarsened()
-        Y = _by_components(coarse, groups[nodes], d, data_axes, rng)
-        return level.smoothed(Y[groups], SMOOTHINGS // 2)
+    level = Level(level.rows(0, level.n), level.masses)
     count, components = connected_components(level.graph, directed=False)
     if count == 1:
         return lowest_axes(level, d, rng)
     sizes = np.bincount(components[nodes])
-    sums = [np.bincount(components[nodes], axis) for axis in data_axes().T]
-    centres = spanning_box(np.column_stack(sums) / sizes[:, None])
+    centres = spanning_box(_component_centres(components[nodes], data_axes))
     # Components should not overlap, unless that would leave one too small to show its own shape.
     gaps = KDTree(centres).query(centres, [2])[0][:, 0]
     radii = np.maximum(gaps, WIDTH * (sizes / len(nodes)) ** (1 / d)) / 2
@@ -61,16 +73,18 @@ def _by_components(
     return centres[components] + radii[components, None] * Y
 
 
-def spectral_init(
-    graph: Sparse, d: int, data_axes: Callable[[], Array], rng: np.random.Generator
-) -> Array:
-    """Return rough Laplacian eigenmaps.
-
-    `data_axes` gives a map of the rows, for a disconnected graph.
-    """
-    n = graph.shape[0]
-    strong = sparse.csr_array(graph, copy=True)
-    strong.data[strong.data < _WEAKEST * strong.data.max(initial=0)] = 0
-    strong.eliminate_zeros()
-    level = Level(strong, strong @ np.ones(n, np.float32))
-    return _ROOM * boxed_with_jitter(_by_components(level, np.arange(n), d, data_axes, rng), rng)
+def spectral_init(graph: Sparse, d: int, data_axes: DataAxes, rng: np.random.Generator) -> Array:
+    """Return rough Laplacian eigenmaps. `data_axes` is called only for a disconnected graph."""
+    level = Level(graph, np.empty(0), _WEAKEST * graph.data.max(initial=0))
+    level = level._replace(masses=level.degrees())
+    nodes = np.arange(level.n, dtype=np.int32)
+    finer = []
+    while np.count_nonzero(np.diff(level.graph.indptr)) > _COMPONENTS_FOUND_AT:
+        coarse, groups = level.coarsened()
+        finer.append((level, groups))
+        level, nodes = coarse, groups.take(nodes)
+    Y = _by_components(level, nodes, d, data_axes, rng)
+    while finer:
+        level, groups = finer.pop()
+        Y = level.smoothed(Y.take(groups, axis=0), SMOOTHINGS // 2)
+    return _ROOM * boxed_with_jitter(Y, rng)

@@ -9,7 +9,7 @@ from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._search import least_in_rows, ranks
 
 from .._docstrings.decorators import documented, public
-from .._neighbors.exact import ExactSearch
+from .._neighbors.exact import ExactSearch, neighbors_of_few
 from .._neighbors.search import find_neighbors
 from .._runtime.running import working
 from .._solvers.jitter import jittered
@@ -128,6 +128,12 @@ def _common(first: Array, second: Array) -> Array:
     """Count the neighbours that each row has on both sides. Sorted together, those appear twice."""
     both = np.sort(np.hstack([first, second]), axis=1)
     return ((both[:, 1:] == both[:, :-1]) & (both[:, 1:] >= 0)).sum(axis=1)
+
+
+def _nearest(space: Space, points: Array, k: int) -> Array:
+    if len(points) <= _FEW_QUERIES:
+        return neighbors_of_few(space, points, k, space.unit()).indices
+    return ExactSearch(space, k, space.unit()).among(points).indices
 
 
 def kept_neighbors(data: Space, mapped: Space, k: int, recall: float) -> tuple[Array, Array]:
@@ -296,10 +302,8 @@ def neighbor_overlap(
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
         points = _sampled(data, n_neighbors, sample, random_state)
-        few = len(points) <= _FEW_QUERIES
-        in_data = ExactSearch(data, n_neighbors, data.unit(), few).among(points).indices
-        mapped = _untied(data, mapped)
-        in_map = ExactSearch(mapped, n_neighbors, mapped.unit(), few).among(points).indices
+        in_data = _nearest(data, points, n_neighbors)
+        in_map = _nearest(_untied(data, mapped), points, n_neighbors)
     return _mean(_common(in_data, in_map) / n_neighbors, data.n)
 
 

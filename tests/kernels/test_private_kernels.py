@@ -16,7 +16,7 @@ from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
 from fastembed_kernels._forces.affinities import neighbor_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
-from fastembed_kernels._forces.edges import make_edges, renumbered, strongest
+from fastembed_kernels._forces.edges import make_edges, strongest
 from fastembed_kernels._forces.gaussian import gaussian_field
 from fastembed_kernels._forces.pair_kernels import CAUCHY, SPRING, CoulombKernel, LinearKernel
 from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
@@ -228,10 +228,9 @@ def test_sne_gradient_and_divergences():
     cauchy = unnormalised_divergence(edges, Y) + np.log(naive.field("cauchy", Y)[1].sum())
     assert_allclose(cauchy, naive.tsne_divergence(P, Y))
     order = np.arange(21)[::-1].copy()
-    assert_allclose(
-        attraction(renumbered(edges, order), Y[order]),
-        attraction(edges, Y)[order],
-    )
+    before = attraction(edges, Y)
+    renumber(edges, order)
+    assert_allclose(attraction(edges, Y[order]), before[order])
 
 
 @pytest.mark.parametrize(("share", "count"), [(0.3, 16), (1.5, 32)])

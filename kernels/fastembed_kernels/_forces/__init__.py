@@ -2,11 +2,12 @@
 
 from .affinities import neighbor_probabilities
 from .attraction import attraction, attraction_jobs, unnormalised_divergence
-from .edges import Edges, make_edges, renumbered, strongest
+from .edges import Edges, make_edges, renumber, strongest
 from .epoch import Epoch, negative_pool, run_epoch
 from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
 from .memberships import fuzzy_memberships
+from .neighbor_lists import locality_order, symmetric_edges
 from .new_points import Schedule, optimize_in_tree
 from .pair_kernels import (
     CAUCHY,
@@ -41,15 +42,17 @@ __all__ = [
     "extent",
     "fuzzy_memberships",
     "gaussian_field",
+    "locality_order",
     "make_edges",
     "negative_pool",
     "neighbor_probabilities",
     "optimize_in_tree",
     "read_forces",
-    "renumbered",
+    "renumber",
     "run_epoch",
     "spread_charges",
     "strongest",
+    "symmetric_edges",
     "take_step",
     "unnormalised_divergence",
 ]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._machine.arrays import aligned_empty, frozen
-from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
+from .._machine.jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
 from .._machine.pool import Block, Job, run_blocks, run_jobs
 from .._machine.simd import (
     LANES,
@@ -15,6 +15,7 @@ from .._machine.simd import (
     lanes_between,
     load,
     log,
+    prefetch,
     read_ahead,
     splat,
     store,
@@ -23,6 +24,9 @@ from .._machine.simd import (
 )
 from .edges import Edges, edge_blocks
 from .pair_kernels import CAUCHY, EdgeKernel, attraction_of
+
+_CACHED_NUMBERS = 1 << 20  # A map of more coordinates than this outgrows the cache.
+_AHEAD = 96  # edges
 
 
 def even_columns(Y: Array) -> Array:
@@ -65,7 +69,14 @@ def _attract(
     extra_axes: Array,
     out: Array,
 ) -> None:
+    is_large = ends.size > _CACHED_NUMBERS
+    width, fetched = axes(dim) + axes(dim) % 2, edges.indptr[rows[0]]
     for i in range(rows[0], rows[1]):
+        # The far ends of the coming edges are in main memory, and too scattered to be predicted.
+        while is_large and fetched < min(edges.indptr[i + 1] + _AHEAD, edges.indptr[rows[1]]):
+            for lane in range(LANES):
+                prefetch(ends, width * signed(edges.indices[unsigned(fetched + lane)]))
+            fetched += LANES
         f0 = f1 = splat(Y, 0.0)
         for axis in range(2, axes(dim)):
             store(extra_axes, (1, axis, 0), f0)

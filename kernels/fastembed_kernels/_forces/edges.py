@@ -8,9 +8,10 @@ from numpy.typing import DTypeLike
 from .._machine.arrays import frozen
 from .._machine.jit import Array, worker
 from .._machine.pool import Block, blocks_for, run_blocks
-from .._machine.simd import LANES
+from .._machine.simd import LANES, prefetch
 
 _NANOSECONDS_PER_EDGE = 0.7
+_AHEAD = 8  # So many coming rows are prefetched.
 
 
 class Edges(NamedTuple):
@@ -25,7 +26,7 @@ def make_edges(indptr: Array, indices: Array, weights: Array, dtype: DTypeLike) 
     columns = np.zeros(len(indices) + LANES, np.uint32)
     values = np.zeros(len(indices) + LANES, dtype)
     columns[:-LANES], values[:-LANES] = indices, weights
-    return Edges(frozen(indptr, np.int64), frozen(columns), frozen(values))
+    return Edges(np.array(indptr, np.int64), columns, values)
 
 
 def edge_blocks(edges: Edges, other_cost: float = 0.0) -> list[Block]:
@@ -37,28 +38,47 @@ def edge_blocks(edges: Edges, other_cost: float = 0.0) -> list[Block]:
 
 
 @worker
-def _renumber(
-    edges: Edges, order: Array, rank: Array, indptr: Array, indices: Array, weights: Array
+def _gather_rows(
+    values: Array, old_indptr: Array, order: Array, indptr: Array, names: Array | None, out: Array
 ) -> None:
+    """Copy the old row order[i] to the row i, and look its values up in any `names`."""
+    last = len(order) - 1
     for i in range(len(order)):
-        source = edges.indptr[order[i]]
+        prefetch(old_indptr, order[min(i + 2 * _AHEAD, last)])
+        coming = order[min(i + _AHEAD, last)]
+        for at in range(old_indptr[coming], old_indptr[coming + 1] + LANES, LANES):
+            prefetch(values, at)
+        source = old_indptr[order[i]]
         for at in range(indptr[i], indptr[i + 1]):
-            indices[at], weights[at] = rank[edges.indices[source]], edges.weights[source]
+            out[at] = values[source] if names is None else names[values[source]]
             source += 1
 
 
-def renumbered(edges: Edges, order: Array) -> Edges:
-    """Return the same graph, with the old node order[i] as node i."""
+def renumber(edges: Edges, order: Array) -> None:
+    """Make the old node order[i] the node i, in place. Only one array is copied at a time."""
+    order = frozen(order, np.int32)
     rank = np.empty(len(order), np.uint32)
-    rank[order] = np.arange(len(order))
-    indptr = np.concatenate([[0], np.cumsum(np.diff(edges.indptr)[order])])
-    indices, weights = np.empty_like(edges.indices), np.empty_like(edges.weights)
-    indices[-LANES:] = weights[-LANES:] = 0
-    run_blocks(
-        lambda a, b: _renumber(edges, order[a:b], rank, indptr[a : b + 1], indices, weights),
-        edge_blocks(edges),
-    )
-    return Edges(frozen(indptr), frozen(indices), frozen(weights))
+    rank[order] = np.arange(len(order), dtype=np.uint32)
+    indptr = np.zeros_like(edges.indptr)
+    np.cumsum(np.diff(edges.indptr).take(order), out=indptr[1:])
+    blocks = edge_blocks(edges)
+    spare = np.empty(edges.weights.nbytes, np.uint8)
+
+    def move(values: Array, names: Array | None) -> None:
+        out = spare.view(values.dtype)
+
+        def gather(a: int, b: int) -> None:
+            _gather_rows(values, edges.indptr, order[a:b], indptr[a : b + 1], names, out)
+
+        def copy_back(a: int, b: int) -> None:
+            values[indptr[a] : indptr[b]] = out[indptr[a] : indptr[b]]
+
+        run_blocks(gather, blocks)
+        run_blocks(copy_back, blocks)
+
+    move(edges.indices, rank)
+    move(edges.weights, None)
+    edges.indptr[:] = indptr
 
 
 @worker
@@ -95,4 +115,4 @@ def strongest(edges: Edges, share: float) -> Edges:
     run_blocks(
         lambda a, b: _keep_strongest(edges, a, tables[0][a:b], tables[1][a:b]), edge_blocks(edges)
     )
-    return Edges(frozen(np.arange(n + 1) * count, np.int64), frozen(indices), frozen(weights))
+    return Edges(np.arange(n + 1, dtype=np.int64) * count, indices, weights)

@@ -8,9 +8,10 @@ from .inverted import InvertedIndex
 from .joins import join_all
 from .lists import Lists, empty_lists, fill_lists, read_lists
 from .local_fits import barycentric_weights, local_grams
+from .merging import merge_lists
 from .product_bounds import has_product_bound
 from .ranks import ranks
-from .rescoring import rescore
+from .rescoring import rescore, scan_rows
 from .selection import LARGEST_K, least_in_rows
 from .slices import SLICE_POINTS, suits_slices
 from .tree_search import TreeIndex
@@ -34,11 +35,13 @@ __all__ = [
     "labelled_cells",
     "least_in_rows",
     "local_grams",
+    "merge_lists",
     "nearest_bit_centres",
     "nearest_centres",
     "ranks",
     "read_lists",
     "rescore",
+    "scan_rows",
     "search_block",
     "suits_slices",
 ]

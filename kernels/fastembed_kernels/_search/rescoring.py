@@ -1,4 +1,4 @@
-"""The reranking of screened candidates by their true distances."""
+"""Searches that measure one pair at a time, in rows that are not packed into panels."""
 
 import numpy as np
 
@@ -33,4 +33,26 @@ def rescore(
     indices = np.full((len(Q), k), -1, np.int32)
     distances = np.full((len(Q), k), np.inf)
     _rescore(formula, frozen(Q), frozen(rows), frozen(candidates, np.int32), indices, distances)
+    return indices, distances
+
+
+@worker
+def _scan_rows(
+    formula: Formula, Q: Array, own: Array, rows: Array, indices: Array, distances: Array
+) -> None:
+    for index in range(len(rows)):
+        for q in range(len(Q)):
+            distance = one_pair(formula, Q, q, rows, index)
+            if distance <= distances[q, -1] and index != own[q]:
+                insert_sorted(indices, distances, q, index, distance)
+
+
+def scan_rows(formula: Formula, Q: Array, own: Array, rows: Array, k: int) -> tuple[Array, Array]:
+    """Return the k nearest of all `rows` to each Q[i], without the row own[i].
+
+    For a few queries this is as fast as a search in panels, and it needs no copy of the rows.
+    """
+    indices = np.full((len(Q), k), -1, np.int32)
+    distances = np.full((len(Q), k), np.inf)
+    _scan_rows(formula, frozen(Q), frozen(own, np.int64), frozen(rows), indices, distances)
     return indices, distances

@@ -236,6 +236,22 @@ def prefetch_row(
     return context.get_dummy_value()
 
 
+@emits(lambda array, index: types.none)
+def prefetch(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    array: ir.Value,
+    index: ir.Value,
+) -> ir.Value:
+    """prefetch(array, index): start fetching one element of a contiguous array, counted flat."""
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    index = context.cast(builder, index, signature.args[1], types.int64)
+    line = builder.bitcast(builder.gep(data, [index]), ir.IntType(8).as_pointer())
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+    return context.get_dummy_value()
+
+
 @emits(lambda rows, chosen, first, column, panels, lane: types.none)
 def transpose_block(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value

@@ -1,0 +1,241 @@
+"""A search of more rows than fit in memory, one overlapping partition at a time.
+
+Each row joins the partition of its nearest k-means centre, and those of any centres that are nearly
+as near (the closure assignment of Chen et al., 2021). Each partition is searched on its own, and
+the lists of a row are merged. The four steps are `plan`, `assign`, `search_partition` and `merge`.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastembed_kernels._distances import MetricSpec, SquaredEuclidean, pack, rectangle
+from fastembed_kernels._machine import ceil_div, run_blocks
+from fastembed_kernels._search import merge_lists
+
+from .._spaces.features import DenseSpace
+from .._types import Array
+from .._validation.inputs import stream_blocks
+from .approximate import approximate_neighbors
+from .centres import has_means, means_of
+from .encoding import FLOAT32_ERROR
+from .exact import ExactSearch
+from .found import Neighbors
+
+VALIDATION_ROWS = 512
+# The search of one partition may take so many bytes or, if that is more, so many for each row of
+# the whole input. The graph needs more than that later in any case.
+LEAST_BUDGET = 480e6
+_BUDGET_PER_ROW = 100
+_LEAST_ROWS_PER_NEIGHBOR = 50  # in a partition
+_SAMPLE_PER_PARTITION = 2000  # rows, for k-means
+_SAMPLE_BYTES = 1e8
+_ROUNDS = 6  # of k-means
+_MOST_SPLITS = 8  # rounds in which the centres of oversized partitions are doubled
+_FILL = 0.9  # The plan aims at this share of the capacity, since it rests on a sample.
+_MOST_OVERLAP = 8  # partitions of one row
+# Of the pairs of neighbours that have different nearest centres, at most this share may meet in no
+# partition. If more were lost, the boundaries would show as seams in a map.
+_MOST_CUT = 0.1
+_MOST_CUT_ALWAYS_ALLOWED = 0.001  # of all pairs of neighbours
+
+
+def search_bytes(metric: MetricSpec, itemsize: int, k: int) -> float:
+    """Return the bytes for each row that a search in memory takes, with a copy of the row."""
+    is_quantised = isinstance(metric.formula(), SquaredEuclidean)
+    return metric.columns * (itemsize + (8 if is_quantised else 16)) + 600 + 40 * k
+
+
+def capacity(metric: MetricSpec, itemsize: int, n: int, k: int) -> int:
+    """Return the most rows in a partition. It depends on no machine, so a seed gives one result."""
+    budget = max(LEAST_BUDGET, _BUDGET_PER_ROW * n)
+    return max(int(budget / search_bytes(metric, itemsize, k)), _LEAST_ROWS_PER_NEIGHBOR * k)
+
+
+class Validation(NamedTuple):
+    """A sample of the rows with their exact neighbours, computed in float64."""
+
+    points: Array
+    true: Neighbors
+
+    def recall(self, found: Neighbors, paired: Callable[[Array, Array], Array]) -> float:
+        """Return the recall of `found`, the points' lists, whose distances `paired` recomputes."""
+        owners, columns = np.nonzero(found.indices >= 0)
+        distances = paired(self.points[owners], found.indices[owners, columns])
+        reach = (1 + FLOAT32_ERROR) * self.true.distances[owners, -1]
+        return np.count_nonzero(distances <= reach) / found.indices.size
+
+
+class Plan(NamedTuple):
+    metric: MetricSpec
+    centres: Array  # as the metric prepares rows
+    ratio: float  # A row joins each centre within so many times the distance to its nearest.
+    capacity: int
+    meeting: float  # the share of true neighbours that meet in some partition, on the sample
+
+
+class Memberships(NamedTuple):
+    """One entry for each partition that a row joins, in the order of the rows."""
+
+    rows: Array
+    centres: Array
+    distances: Array
+
+
+def _distances(metric: MetricSpec, centres: Array, prepared: Array) -> Array:
+    distances = rectangle(metric.formula(), prepared, pack(centres))
+    distances[np.isnan(distances)] = np.inf
+    return distances
+
+
+def _ratios(distances: Array) -> Array:
+    """Divide each row by its least entry. Entries that no row may join become inf."""
+    nearest = distances.argmin(axis=1)[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = distances / np.take_along_axis(distances, nearest, 1)
+    ratios[np.isnan(ratios)] = np.inf
+    np.put_along_axis(ratios, nearest, 0, 1)
+    return ratios
+
+
+def _limited(ratios: Array) -> Array:
+    """Keep only the _MOST_OVERLAP least ratios of each row."""
+    np.put_along_axis(ratios, ratios.argsort(axis=1, kind="stable")[:, _MOST_OVERLAP:], np.inf, 1)
+    return ratios
+
+
+def _joined(distances: Array, ratio: float) -> Array:
+    ratios = _ratios(distances)
+    joins = ratios <= ratio
+    if (crowded := joins.sum(axis=1) > _MOST_OVERLAP).any():
+        joins[crowded] = _limited(ratios[crowded]) <= ratio
+    return joins
+
+
+def _k_means(metric: MetricSpec, sample: Array, centres: Array) -> Array:
+    for _ in range(_ROUNDS if has_means(metric) else 0):
+        labels = _distances(metric, centres, sample).argmin(axis=1)
+        centres = means_of(sample, labels, len(centres))
+    return centres
+
+
+def _least_ratio(own: Array, theirs: Array, recall: float) -> tuple[float, float]:
+    """Return the least ratio at which enough neighbours meet, and the share that then meets.
+
+    `own` holds the ratios of m points, and `theirs` those of their k neighbours each.
+    """
+    pairs = np.maximum(own[:, None], theirs.reshape(len(own), -1, own.shape[1]))
+    needed = np.sort(pairs.min(axis=2), axis=None)
+    cut = max(_MOST_CUT * np.mean(needed > 0), _MOST_CUT_ALWAYS_ALLOWED)
+    enough = needed[: math.ceil((1 - min(cut, (1 - recall) / 2)) * len(needed))]
+    ratio = float(enough.max(initial=0, where=np.isfinite(enough)))
+    return ratio, float(np.mean(needed <= ratio))
+
+
+def plan(
+    fetch: Callable[[Array], Array],
+    metric: MetricSpec,
+    n: int,
+    most: int,
+    validation: Validation,
+    recall: float,
+    rng: np.random.Generator,
+) -> Plan:
+    """Choose the centres and the overlap, for partitions of at most `most` rows.
+
+    `fetch` returns the rows at some ascending positions, of which only a sample is needed.
+    """
+    count = ceil_div(3 * n, 2 * most)
+    size = max(min(_SAMPLE_PER_PARTITION * count, _SAMPLE_BYTES / 8 / metric.columns), 50 * count)
+    drawn = rng.choice(n, min(n, int(size)), replace=False)
+    parts = drawn, validation.points, validation.true.indices.ravel()
+    wanted, where = np.unique(np.concatenate(parts), return_inverse=True)
+    rows = metric.prepare(fetch(wanted))
+    in_sample, own, theirs = np.split(where, np.cumsum([len(part) for part in parts[:2]]))
+    sample = rows[in_sample]
+    centres = _k_means(metric, sample, sample[:count])
+    for _ in range(_MOST_SPLITS):
+        distances = _distances(metric, centres, rows)
+        ratios = (_limited(_ratios(distances[some])) for some in (own, theirs))
+        ratio, meeting = _least_ratio(*ratios, recall)
+        result = Plan(metric, centres, ratio, most, meeting)
+        sizes = n * _joined(distances[in_sample], ratio).mean(axis=0)
+        if not len(oversized := np.flatnonzero(sizes > _FILL * most)):
+            break
+        homes = distances[in_sample].argmin(axis=1)
+        halves = [
+            _k_means(metric, members, members[rng.choice(len(members), 2, replace=False)])
+            for centre in oversized
+            if len(members := np.unique(sample[homes == centre], axis=0)) > 1
+        ]
+        if not halves:  # Only equal rows are left in them, which `partitions_of` cuts up.
+            break
+        centres = np.vstack([np.delete(centres, oversized, axis=0), *halves])
+    return result
+
+
+def assign(plan: Plan, rows: Array, first: int = 0) -> Memberships:
+    """Return the partitions that some consecutive rows join. They are numbered from `first`."""
+
+    def work(a: int, b: int) -> Memberships:
+        distances = _distances(plan.metric, plan.centres, plan.metric.prepare(rows[a:b]))
+        joins = np.flatnonzero(_joined(distances, plan.ratio))
+        owners, centres = np.divmod(joins, len(plan.centres))
+        with np.errstate(over="ignore"):
+            lengths = distances.take(joins).astype(np.float32)
+        return Memberships((first + a + owners).astype(np.int32), centres.astype(np.int32), lengths)
+
+    blocks = stream_blocks(len(rows), 4 * max(rows.shape[1], len(plan.centres)))
+    return joined_memberships(run_blocks(work, blocks))
+
+
+def joined_memberships(parts: Iterable[Memberships]) -> Memberships:
+    return Memberships(*map(np.concatenate, zip(*parts)))
+
+
+def partitions_of(plan: Plan, memberships: Memberships, k: int) -> list[Array]:
+    """Return the rows of each partition in ascending order: more than k, and at most the capacity.
+
+    A centre with too many rows, which are then mostly equal, is cut into shells by the distance to
+    it. Small partitions are joined with each other, which only lets more neighbours meet.
+    """
+    narrow = memberships.centres.astype(np.min_scalar_type(len(plan.centres)))
+    ends = np.cumsum(np.bincount(narrow))[:-1]
+    least = min(plan.capacity // 8, _LEAST_ROWS_PER_NEIGHBOR * k)
+    room = plan.capacity - least
+    groups = []
+    for entries in np.split(narrow.argsort(kind="stable"), ends):
+        if len(entries) > room:
+            entries = entries[memberships.distances[entries].argsort(kind="stable")]
+        shells = np.array_split(entries, max(1, ceil_div(len(entries), room)))
+        groups += [np.sort(memberships.rows[shell]) for shell in shells]
+    groups.sort(key=len)
+    partitions, left = [], np.empty(0, np.int32)
+    for group in groups:
+        left = np.union1d(left, group) if len(left) else group
+        if len(left) >= least:
+            partitions.append(left)
+            left = left[:0]
+    if len(left):
+        partitions.append(np.union1d(left, partitions.pop()) if partitions else left)
+    return partitions
+
+
+def partition_recall(recall: float) -> float:
+    """Return the recall to ask of each partition. The other half of the misses is the plan's."""
+    return (1 + recall) / 2
+
+
+def search_partition(space: DenseSpace, k: int, recall: float, unit: float, seed: int) -> Neighbors:
+    """Return each row's k nearest within one partition, with distances in float32."""
+    rng = np.random.default_rng(seed)
+    searched = approximate_neighbors(space, k, partition_recall(recall), unit, rng, None)
+    found = ExactSearch(space, k, unit).among() if searched is None else searched.found
+    return Neighbors(found.indices, found.distances.astype(np.float32, copy=False))
+
+
+def merge(found: Neighbors, members: Array, within: Neighbors) -> None:
+    """Merge the lists of one partition, whose rows are `members`, into the lists of all rows."""
+    merge_lists(*found, members, members, *within)
