@@ -71,12 +71,15 @@ def _refine(
     found: Neighbors,
     sample: Sample,
     target: float,
-    cost: float,
+    cost: float | None,
     rng: np.random.Generator,
 ) -> None:
+    """Search again for the most isolated rows. Without `cost`, only while recall falls short."""
     n = len(found.indices)
     if len(short := np.flatnonzero(found.indices[:, -1] < 0)):
         index.fill(found, short, index.count)
+    if cost is None and sample.reaches(found.distances[sample.points], target):
+        return
     # A band keeps the index's order, so that consecutive rows probe the same cells.
     farthest_first = np.argsort(-found.distances[index.order, -1], kind="stable")
     for number, (low, high) in enumerate(itertools.pairwise(_BANDS)):
@@ -85,7 +88,7 @@ def _refine(
             continue
         if not sample.reaches(found.distances[sample.points], target):
             _refine_band(index, found, band, target, math.inf, rng)
-        elif number < _ALWAYS_REFINED:
+        elif number < _ALWAYS_REFINED and cost is not None:
             _refine_band(index, found, band, target, _REFINING_SHARE * cost / (high - low), rng)
 
 
@@ -96,6 +99,7 @@ def _search(
     target: float,
     rng: np.random.Generator,
     advance: Advance | None,
+    is_partition: bool,
 ) -> Neighbors:
     of_descent = of_all_pairs = math.inf
     if encoding.can_join():
@@ -112,7 +116,8 @@ def _search(
     else:
         found = by_descent(index, sample, k, target, advance)
         cost = of_descent
-    _refine(index, found, sample, target, cost, rng)
+    # The rows that look isolated in a partition are mostly those whose neighbours lie in another.
+    _refine(index, found, sample, target, None if is_partition else cost, rng)
     return found
 
 
@@ -124,6 +129,7 @@ def approximate_neighbors(
     rng: np.random.Generator,
     advance: Advance | None,
     thorough: bool = False,
+    is_partition: bool = False,
 ) -> Searched | None:
     """Return None if exact search is as fast, recall falls short, or distances are not finite.
 
@@ -141,7 +147,7 @@ def approximate_neighbors(
     if thorough and encoding.can_join() and all_pairs_cost(encoding, k) <= _THOROUGH_COST:
         found = by_all_pairs(encoding, k, advance)
     else:
-        found = _search(encoding, sample, k, target, rng, advance)
+        found = _search(encoding, sample, k, target, rng, advance, is_partition)
     if not (np.isfinite(found.distances[:, -1]).all() and found.distances[:, 0].min() >= 0):
         return None
     if len(lost := lost_to_rounding(space, encoding, space.X, encoding.rows, found, unit)):

@@ -1,8 +1,8 @@
 """A search of more rows than fit in memory, one overlapping partition at a time.
 
-Each row joins the partition of its nearest k-means centre, and those of any centres that are nearly
-as near (the closure assignment of Chen et al., 2021). Each partition is searched on its own, and
-the lists of a row are merged. The four steps are `plan`, `assign`, `search_partition` and `merge`.
+Each row joins the partitions of its few nearest k-means centres. Each partition is searched on its
+own, and the lists of a row are merged. The four steps are `plan`, `assign`, `search_partition` and
+`merge`.
 """
 
 import math
@@ -27,31 +27,32 @@ from .found import Neighbors
 VALIDATION_ROWS = 512
 # The search of one partition may take so many bytes or, if that is more, so many for each row of
 # the whole input. The graph needs more than that later in any case.
-LEAST_BUDGET = 480e6
+LEAST_BUDGET = 540e6
 _BUDGET_PER_ROW = 100
 _LEAST_ROWS_PER_NEIGHBOR = 50  # in a partition
 _SAMPLE_PER_PARTITION = 2000  # rows, for k-means
-_SAMPLE_BYTES = 1e8
+_SAMPLE_BYTES = 6e7
 _ROUNDS = 6  # of k-means
 _MOST_SPLITS = 8  # rounds in which the centres of oversized partitions are doubled
 _FILL = 0.9  # The plan aims at this share of the capacity, since it rests on a sample.
 _MOST_OVERLAP = 8  # partitions of one row
+_PLAN_SHARE = 0.3  # So many of the allowed misses may be pairs that meet in no partition.
 # Of the pairs of neighbours that have different nearest centres, at most this share may meet in no
 # partition. If more were lost, the boundaries would show as seams in a map.
 _MOST_CUT = 0.1
 _MOST_CUT_ALWAYS_ALLOWED = 0.001  # of all pairs of neighbours
 
 
-def search_bytes(metric: MetricSpec, itemsize: int, k: int) -> float:
-    """Return the bytes for each row that a search in memory takes, with a copy of the row."""
+def search_bytes(metric: MetricSpec, k: int) -> float:
+    """Return the bytes for each row of a search's indexes and lists, without the row itself."""
     is_quantised = isinstance(metric.formula(), SquaredEuclidean)
-    return metric.columns * (itemsize + (8 if is_quantised else 16)) + 600 + 40 * k
+    return metric.columns * (4 if is_quantised else 12) + 600 + 40 * k
 
 
-def capacity(metric: MetricSpec, itemsize: int, n: int, k: int) -> int:
+def capacity(metric: MetricSpec, n: int, k: int) -> int:
     """Return the most rows in a partition. It depends on no machine, so a seed gives one result."""
     budget = max(LEAST_BUDGET, _BUDGET_PER_ROW * n)
-    return max(int(budget / search_bytes(metric, itemsize, k)), _LEAST_ROWS_PER_NEIGHBOR * k)
+    return max(int(budget / search_bytes(metric, k)), _LEAST_ROWS_PER_NEIGHBOR * k)
 
 
 class Validation(NamedTuple):
@@ -71,9 +72,10 @@ class Validation(NamedTuple):
 class Plan(NamedTuple):
     metric: MetricSpec
     centres: Array  # as the metric prepares rows
-    ratio: float  # A row joins each centre within so many times the distance to its nearest.
     capacity: int
+    last_rank: float  # A row joins the centres up to this fractional rank; see `_ranks`.
     meeting: float  # the share of true neighbours that meet in some partition, on the sample
+    recall: float  # that each partition's search must reach
 
 
 class Memberships(NamedTuple):
@@ -90,28 +92,28 @@ def _distances(metric: MetricSpec, centres: Array, prepared: Array) -> Array:
     return distances
 
 
-def _ratios(distances: Array) -> Array:
-    """Divide each row by its least entry. Entries that no row may join become inf."""
-    nearest = distances.argmin(axis=1)[:, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = distances / np.take_along_axis(distances, nearest, 1)
-    ratios[np.isnan(ratios)] = np.inf
-    np.put_along_axis(ratios, nearest, 0, 1)
-    return ratios
+def _ranks(distances: Array, count: int) -> Array:
+    """Return the fractional rank of each row's `count` nearest centres, and inf for the others.
+
+    The nearest has the rank 0. The centre r has the rank r + 1 - d[r - 1] / d[r], so that among all
+    rows, those that lie closest to a boundary are the first to join one more partition.
+    """
+    ranks, left = np.full(distances.shape, np.inf), distances.copy()
+    rows, before = np.arange(len(left)), None
+    for rank in range(min(count, left.shape[1])):
+        nearest = left.argmin(axis=1)
+        least = left[rows, nearest]
+        if before is None:
+            ranks[rows, nearest] = 0
+        else:
+            known = (least > 0) & (least < np.inf)
+            ranks[rows[known], nearest[known]] = rank + 1 - before[known] / least[known]
+        left[rows, nearest], before = np.inf, least
+    return ranks
 
 
-def _limited(ratios: Array) -> Array:
-    """Keep only the _MOST_OVERLAP least ratios of each row."""
-    np.put_along_axis(ratios, ratios.argsort(axis=1, kind="stable")[:, _MOST_OVERLAP:], np.inf, 1)
-    return ratios
-
-
-def _joined(distances: Array, ratio: float) -> Array:
-    ratios = _ratios(distances)
-    joins = ratios <= ratio
-    if (crowded := joins.sum(axis=1) > _MOST_OVERLAP).any():
-        joins[crowded] = _limited(ratios[crowded]) <= ratio
-    return joins
+def _joined(distances: Array, last_rank: float) -> Array:
+    return _ranks(distances, 1 + int(last_rank)) <= last_rank
 
 
 def _k_means(metric: MetricSpec, sample: Array, centres: Array) -> Array:
@@ -121,17 +123,22 @@ def _k_means(metric: MetricSpec, sample: Array, centres: Array) -> Array:
     return centres
 
 
-def _least_ratio(own: Array, theirs: Array, recall: float) -> tuple[float, float]:
-    """Return the least ratio at which enough neighbours meet, and the share that then meets.
+def _overlap(own: Array, theirs: Array, recall: float) -> tuple[float, float, float]:
+    """Return a plan's last rank, the share of neighbours that meet, and each partition's recall.
 
-    `own` holds the ratios of m points, and `theirs` those of their k neighbours each.
+    `own` holds the ranks of m points, and `theirs` those of their k neighbours each.
     """
     pairs = np.maximum(own[:, None], theirs.reshape(len(own), -1, own.shape[1]))
     needed = np.sort(pairs.min(axis=2), axis=None)
     cut = max(_MOST_CUT * np.mean(needed > 0), _MOST_CUT_ALWAYS_ALLOWED)
-    enough = needed[: math.ceil((1 - min(cut, (1 - recall) / 2)) * len(needed))]
-    ratio = float(enough.max(initial=0, where=np.isfinite(enough)))
-    return ratio, float(np.mean(needed <= ratio))
+    enough = needed[: math.ceil((1 - min(cut, _PLAN_SHARE * (1 - recall))) * len(needed))]
+    rank = float(enough.max(initial=0, where=np.isfinite(enough)))
+    meeting = float(np.mean(needed <= rank))
+    # A pair that meets in several partitions has as many chances to be found. Those are not
+    # independent, and divide the misses by about their number.
+    chances = np.count_nonzero(pairs <= rank) / max(np.count_nonzero(needed <= rank), 1)
+    may_miss = max(meeting - recall, (1 - recall) / 2) * chances
+    return rank, meeting, max(1 - may_miss, recall / 2)
 
 
 def plan(
@@ -158,10 +165,9 @@ def plan(
     centres = _k_means(metric, sample, sample[:count])
     for _ in range(_MOST_SPLITS):
         distances = _distances(metric, centres, rows)
-        ratios = (_limited(_ratios(distances[some])) for some in (own, theirs))
-        ratio, meeting = _least_ratio(*ratios, recall)
-        result = Plan(metric, centres, ratio, most, meeting)
-        sizes = n * _joined(distances[in_sample], ratio).mean(axis=0)
+        ranks = (_ranks(distances[some], _MOST_OVERLAP) for some in (own, theirs))
+        result = Plan(metric, centres, most, *_overlap(next(ranks), next(ranks), recall))
+        sizes = n * _joined(distances[in_sample], result.last_rank).mean(axis=0)
         if not len(oversized := np.flatnonzero(sizes > _FILL * most)):
             break
         homes = distances[in_sample].argmin(axis=1)
@@ -181,7 +187,7 @@ def assign(plan: Plan, rows: Array, first: int = 0) -> Memberships:
 
     def work(a: int, b: int) -> Memberships:
         distances = _distances(plan.metric, plan.centres, plan.metric.prepare(rows[a:b]))
-        joins = np.flatnonzero(_joined(distances, plan.ratio))
+        joins = np.flatnonzero(_joined(distances, plan.last_rank))
         owners, centres = np.divmod(joins, len(plan.centres))
         with np.errstate(over="ignore"):
             lengths = distances.take(joins).astype(np.float32)
@@ -223,15 +229,10 @@ def partitions_of(plan: Plan, memberships: Memberships, k: int) -> list[Array]:
     return partitions
 
 
-def partition_recall(recall: float) -> float:
-    """Return the recall to ask of each partition. The other half of the misses is the plan's."""
-    return (1 + recall) / 2
-
-
 def search_partition(space: DenseSpace, k: int, recall: float, unit: float, seed: int) -> Neighbors:
     """Return each row's k nearest within one partition, with distances in float32."""
     rng = np.random.default_rng(seed)
-    searched = approximate_neighbors(space, k, partition_recall(recall), unit, rng, None)
+    searched = approximate_neighbors(space, k, recall, unit, rng, None, is_partition=True)
     found = ExactSearch(space, k, unit).among() if searched is None else searched.found
     return Neighbors(found.indices, found.distances.astype(np.float32, copy=False))
 

@@ -12,7 +12,7 @@ from .._docstrings.decorators import documented
 from .._runtime.memory import available_memory, release_freed_memory, require_memory
 from .._runtime.messages import warn
 from .._runtime.running import progress, working
-from .._runtime.scratch import is_mapped
+from .._runtime.scratch import is_mapped, selected
 from .._spaces.distances import is_precomputed, make_space
 from .._spaces.features import DenseSpace, kernel_space
 from .._spaces.samples import sample_rows
@@ -37,7 +37,8 @@ _MOST_APPROXIMATE = 0.995  # A validation sample is too small to confirm a highe
 _RECALL_NOISE = 0.01  # A validation sample cannot confirm a smaller shortfall.
 _ALL_PAIRS_FROM = 2000  # Fewer binary rows than this do not repay compiling the all-pairs kernel.
 # Rows that are in memory already are partitioned only if their search would take so many bytes.
-_MOST_IN_MEMORY = 5e9
+_MOST_IN_MEMORY = 4e9
+_LEAST_SAVING = 3  # Partitions repeat some of the work, so they must divide the memory by this.
 
 
 def target_recall(setting: float | str, auto: float = RECALL) -> float:
@@ -88,16 +89,16 @@ def _with_float64_distances(formula: Formula, rows: Array, indices: Array) -> Ne
 
 
 def _whole_search_bytes(space: DenseSpace, k: int) -> float:
-    return space.n * partitions.search_bytes(space.metric, 0, k)
+    return space.n * partitions.search_bytes(space.metric, k)
 
 
 def _capacity(space: DenseSpace, k: int) -> int:
-    return partitions.capacity(space.metric, space.X.itemsize, space.n, k)
+    return partitions.capacity(space.metric, space.n, k)
 
 
 def _needs_partitions(space: DenseSpace, k: int) -> bool:
     # Packed bits are so much smaller than their rows that they can be searched whole.
-    if space.metric.counts_bits or space.n <= 2 * _capacity(space, k):
+    if space.metric.counts_bits or space.n <= _LEAST_SAVING * _capacity(space, k):
         return False
     return is_mapped(space.X) or _whole_search_bytes(space, k) > _MOST_IN_MEMORY
 
@@ -122,11 +123,10 @@ def _by_partitions(
     with progress(verbose, "neighbours", sum(map(len, groups)), "row") as advance:
         for members, seed in zip(groups, rng.integers(2**32, size=len(groups))):
             release_freed_memory()
-            own = DenseSpace(space.X.take(members, axis=0), space.metric)
-            partitions.merge(
-                found, members, partitions.search_partition(own, k, recall, unit, seed)
-            )
-            del own
+            own = DenseSpace(selected(space.X, members), space.metric)
+            within = partitions.search_partition(own, k, plan.recall, unit, seed)
+            partitions.merge(found, members, within)
+            del own, within
             if advance is not None:
                 advance(len(members))
     return Searched(found, validation.recall(found.some(points), space.paired), exact=False)

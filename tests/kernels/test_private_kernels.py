@@ -16,7 +16,7 @@ from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
 from fastembed_kernels._forces.affinities import neighbor_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
-from fastembed_kernels._forces.edges import make_edges, strongest
+from fastembed_kernels._forces.edges import make_edges, renumber, strongest
 from fastembed_kernels._forces.gaussian import gaussian_field
 from fastembed_kernels._forces.pair_kernels import CAUCHY, SPRING, CoulombKernel, LinearKernel
 from fastembed_kernels._forces.repulsion import BarnesHut, exact_field
