@@ -15,7 +15,8 @@ from fastembed_kernels._machine import run_blocks
 from ._docstrings.decorators import documented
 from ._neighbors.found import Neighbors
 from ._neighbors.queries import query_search
-from ._neighbors.search import RECALL, find_neighbors, target_recall
+from ._neighbors.search import RECALL, find_neighbors, search_memory, smaller_search, target_recall
+from ._runtime.memory import require_memory
 from ._runtime.messages import for_caller, warn
 from ._runtime.running import progress, working
 from ._schema.state import Stored, optional, stored
@@ -236,6 +237,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
             return _finite(Y.astype(self.embedding_.dtype, copy=False))
 
     def _map_rows(self, take: Callable[[slice], Rows], n: int, d: int) -> Array:
+        require_memory(12.0 * n * d, f"A map of {n:,} rows in {d} dimensions", "fewer rows at once")
         mapper = self._mapper()
         out = np.empty((n, d))
 
@@ -293,6 +295,19 @@ class SearchingEmbedder(Embedder):
         self.neighbor_recall_ = 1.0
         # Only a few neighbours place a new row, so each matters more than it does in a fit.
         self._query_recall = self._target_recall(auto=RECALL)
+
+    def _require_memory(self, space: Space, k: int, later: float, beside: float = 0) -> None:
+        """Refuse a fit that cannot finish, before its search for k neighbours begins.
+
+        The stages after the search take `later` bytes for each row, and `beside` more are held
+        during the search.
+        """
+        search = search_memory(space, k, self._target_recall(self._auto_recall))
+        require_memory(
+            max(search + beside * space.n, later * space.n),
+            f"{type(self).__name__} of {space.n:,} rows",
+            smaller_search(space),
+        )
 
     def _find_neighbors(
         self, space: Space, k: int, unit: float, rng: np.random.Generator

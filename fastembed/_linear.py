@@ -6,21 +6,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from fastembed_kernels._distances import MetricSpec
+
 from ._base import Embedder
+from ._runtime import scratch
 from ._runtime.memory import require_memory
 from ._runtime.messages import for_caller
 from ._schema.state import stored
 from ._schema.validators import array
+from ._solvers.classical_axes import principal_components
+from ._solvers.eigen import orient
 from ._solvers.new_rows import Mapper
-from ._spaces.features import FeatureSpace, SparseSpace
+from ._spaces.distances import make_space
+from ._spaces.features import DenseSpace, FeatureSpace, SparseSpace
+from ._spaces.samples import every_nth
 from ._spaces.space import Rows, Space
-from ._types import Array, Data, Metric, Parameters, Seed
+from ._types import Array, Data, Matrix, Metric, Parameters, Seed
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import block_width
 
 # A variance below this share of the largest variance or squared mean is lost to rounding.
 _RESOLVED = 1e-10
+_MOST_STREAMED_COLUMNS = 4096  # The scatter matrix is quadratic in them.
+_SCALE_ROWS = 256
 
 
 def _independent_components(X: Array, d: int, seed: int) -> tuple[Array, Array]:
@@ -41,6 +50,24 @@ def _independent_components(X: Array, d: int, seed: int) -> tuple[Array, Array]:
     axes = whitening.components_ / np.sqrt(whitening.explained_variance_)[:, None]
     model = FastICA(whiten=False, random_state=seed).fit((X - whitening.mean_) @ axes.T)
     return whitening.mean_, model.components_ @ axes
+
+
+def is_streamed(X: Matrix) -> bool:
+    """Tell whether PCA reads X a block at a time, because copies of it would be large."""
+    if not isinstance(X, np.ndarray) or X.nbytes < scratch.LARGE_BYTES:
+        return False
+    return X.shape[1] <= min(_MOST_STREAMED_COLUMNS, len(X))
+
+
+def streamed_pca(X: Array, d: int, stretch: Array | None = None) -> tuple[Array, Array]:
+    """Return the mean and the d principal axes of the rows, after scaling them by any `stretch`."""
+    metric = MetricSpec("euclidean", X.shape[1], stretch=stretch)
+    space = DenseSpace(X, metric.for_rows(every_nth(X, _SCALE_ROWS), np.float64))
+    (metric, mean, axes), values, _ = principal_components(space, d, space.unit())
+    if not values[0] > 0:
+        raise ValueError("All rows are equal, so pca has no axes to find.")
+    axes = axes * metric.scale
+    return mean / metric.scale, axes * orient(axes.T)[:, None]
 
 
 @stored(
@@ -97,9 +124,14 @@ class Linear(Embedder):
             most,
             f" for {self.method} on these data",
         )
+        if self.method == "pca" and is_streamed(X):
+            self._adopt(space, *streamed_pca(X, d))
+            return self._map_rows(space.take, space.n, d)
         if self.method != "pca" or d == most:
             require_memory(24.0 * space.n * space.width, self.method, "method 'pca' or 'landmark'")
             X = dense(X)
+        elif isinstance(X, np.ndarray):
+            require_memory(16.0 * X.size, f"PCA of {space.n:,} rows", "method 'landmark'")
         X = X.astype(np.float64, copy=False)
         # This cheap test spares most data the full one.
         ends_are_equal = abs(X[[0]] - X[[-1]]).max() == 0
@@ -121,9 +153,13 @@ class Linear(Embedder):
                     model = PCA(d, svd_solver="full").fit(X)
             self.mean_ = np.ravel(model.mean_)
             axes = model.components_
+        self._adopt(space, self.mean_, axes)
+        return self._map_rows(space.take, space.n, len(axes))
+
+    def _adopt(self, space: Space, mean: Array, axes: Array) -> None:
+        self.mean_ = mean
         self.components_ = np.ascontiguousarray(axes)
         self._space = space.subset(np.arange(1))
-        return self._map_rows(space.take, space.n, len(axes))
 
     def _row_width(self) -> int:
         width = self._space.width
@@ -139,3 +175,13 @@ class Linear(Embedder):
             return np.einsum("ij,kj->ik", np.ascontiguousarray(rows - self.mean_), self.components_)
 
         return project
+
+
+def fitted_pca(mean: Array, axes: Array) -> Linear:
+    """Return the PCA with this mean and these axes, without the map of any rows."""
+    model = Linear(len(axes), random_state=0)
+    model._begin()
+    model._adopt(make_space(mean[None]), mean, axes)
+    model._labels, model.n_features_in_ = None, len(mean)
+    model.embedding_ = np.empty((0, len(axes)))
+    return model

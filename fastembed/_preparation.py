@@ -8,13 +8,16 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import StandardScaler
 
+from fastembed_kernels._machine import run_blocks
+
 from ._base import Embedder
-from ._linear import Linear
+from ._linear import Linear, fitted_pca, is_streamed, streamed_pca
+from ._runtime import scratch
 from ._runtime.messages import for_caller
 from ._runtime.running import working
 from ._schema.state import Stored, optional, stored
 from ._schema.validators import array, part, size
-from ._types import Data, Matrix
+from ._types import Advance, Data, Matrix
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import as_table, check_finite, stream_blocks
@@ -69,10 +72,44 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
                 self._fit_scales(X)
         if self.pca is not None:
             axes = min(parameters.whole(for_caller("pca", "--pca"), self.pca), *X.shape)
-            self.reduction_ = Linear(axes, random_state=0).fit(self._scaled(X))
-            # The projected training rows are not worth saving.
-            self.reduction_.embedding_ = self.reduction_.embedding_[:0].copy()
+            self.reduction_ = self._fit_reduction(X, axes)
         return self
+
+    def _fit_reduction(self, X: Matrix, count: int) -> Linear:
+        if is_streamed(X):
+            with working(None):
+                mean, axes = streamed_pca(
+                    X, count, 1 / self.deviations_ if self.standardize else None
+                )
+            return fitted_pca(0 * mean if self.standardize else mean, axes)
+        reduction = Linear(count, random_state=0).fit(self._scaled(X))
+        # The projected training rows are not worth saving.
+        reduction.embedding_ = reduction.embedding_[:0].copy()
+        return reduction
+
+    def _prepared(self, X: Matrix) -> Matrix:
+        X = self._scaled(dense(X) if self.standardize and self.mean_.any() else X)
+        return X if self.pca is None else self.reduction_.transform(X)
+
+    def streamed(self, X: Data, advance: Advance | None = None) -> Matrix:
+        """Return `transform(X)`, in a temporary file if X is large and mapped from a file.
+
+        Such a result keeps single precision, if X has no more than that.
+        """
+        if not (
+            isinstance(X, np.ndarray) and scratch.is_mapped(X) and X.nbytes >= scratch.LARGE_BYTES
+        ):
+            return self.transform(X)
+        width = self.transform(X[:1]).shape[1]
+        out = scratch.scratch_array((len(X), width), np.promote_types(X.dtype, np.float32))
+
+        def work(a: int, b: int) -> None:
+            out[a:b] = self._prepared(X[a:b])
+
+        with working(None):
+            check_finite(X)  # A block's own check would count the rows from the block's start.
+            run_blocks(work, stream_blocks(*X.shape), advance)
+        return out
 
     def transform(self, X: Data) -> Any:
         X = as_table(X)
@@ -80,5 +117,4 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"The input has {X.shape[1]} columns, but the model takes {self.n_features_in_}."
             )
-        X = self._scaled(dense(X) if self.standardize and self.mean_.any() else X)
-        return X if self.pca is None else self.reduction_.transform(X)
+        return self._prepared(X)

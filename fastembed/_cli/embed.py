@@ -14,6 +14,7 @@ from .._io.reader import read
 from .._io.text.matrix_rows import match_columns
 from .._io.writer import write_map
 from .._methods import OPTIONS, methods_that_are
+from .._runtime.running import stage
 from .._saving.archive import write_archive
 from .._table import Table, reading_recipe, with_all_rows
 from .._types import Array, Parameters
@@ -76,7 +77,7 @@ def run(arguments: Namespace, console: Console) -> None:
     extras = {"weights": _read_weights(arguments.weights, table)} if arguments.weights else {}
     if arguments.method in methods_that_are("supervised") and table.text:
         extras["y"] = _classes(arguments, table)
-    preparation, X = steps.prepare(arguments, table)
+    preparation, X = steps.prepare(arguments, table, console)
     method = resolve(arguments.method, X, params | extras)
     model = _build(
         method, arguments.dim, X.shape[0], params | {"verbose": int(console.shows_progress)}
@@ -86,12 +87,17 @@ def run(arguments: Namespace, console: Console) -> None:
     start = time.perf_counter()
     Y = fit(model, X, extras).embedding_
     seconds = time.perf_counter() - start
-    write_map(output, *with_all_rows(table, Y))
-    if arguments.save:
-        recipe = reading_recipe(table, arguments.label)
-        write_archive(arguments.save, model, preparation, recipe)
+    # A map on standard output must not be mixed with the name of the stage.
+    with stage(console.shows_progress and output is not None, "writing"):
+        write_map(output, *with_all_rows(table, Y))
+        if arguments.save:
+            recipe = reading_recipe(table, arguments.label)
+            write_archive(arguments.save, model, preparation, recipe)
     if arguments.plot:
         title = f"{method}, {len(Y):,} points"
-        plot_map(arguments.plot, Y, table, title, (X, effective_metric(model)))
+        with stage(console.shows_progress, "drawing"):
+            plot_map(arguments.plot, Y, table, title, (X, effective_metric(model)))
     if not console.quiet:
-        console.say(summary(method, model, X, seconds))
+        with stage(console.shows_progress, "scoring"):
+            line = summary(method, model, X, seconds)
+        console.say(line)

@@ -127,7 +127,7 @@ def run(arguments: Namespace, console: Console) -> None:
     table = steps.read_input(arguments, console)
     Y = read_map(arguments.embedding, table)
     metric = steps.metric_options(arguments, table.distances)
-    X = steps.prepare(arguments, table)[1]
+    X = steps.prepare(arguments, table, console)[1]
     report = _assess(arguments, X, Y, table, metric)
     print_lines(*report.lines(), report.verdict)
     if not (report.has_unit or arguments.all_scores):

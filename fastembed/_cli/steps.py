@@ -14,7 +14,9 @@ from .._io.problems import abridge
 from .._io.reader import read_file
 from .._preparation import Preparation
 from .._runtime.messages import warn
+from .._runtime.running import progress, stage
 from .._table import Table, top_similarity_of
+from .._types import Matrix
 from .console import Console
 
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
@@ -46,6 +48,7 @@ def reading_options(arguments: Namespace, metric: Any = None) -> Options:
         **flags,
         missing=name in TAKE_MISSING,
         categories=name == "gower",
+        on_disk=True,
         any_units=getattr(arguments, "standardize", False) or name in _FREE_OF_UNITS,
     )
 
@@ -69,7 +72,9 @@ def training_options(
 
 
 def read_input(arguments: Namespace, console: Console) -> Table:
-    return announce(read_file(arguments.input, reading_options(arguments)), console)
+    with stage(console.shows_progress, "reading"):
+        table = read_file(arguments.input, reading_options(arguments))
+    return announce(table, console)
 
 
 def announce(table: Table, console: Console) -> Table:
@@ -103,7 +108,12 @@ def metric_options(arguments: Namespace, distances: bool) -> dict[str, Any]:
     return {"metric": arguments.metric} if arguments.metric else {}
 
 
-def prepare(arguments: Namespace, table: Table) -> tuple[Preparation | None, Any]:
+def prepared(preparation: Preparation, table: Table, console: Console) -> Matrix:
+    with progress(console.shows_progress, "preparing", table.values.shape[0], "row") as advance:
+        return preparation.streamed(table.values, advance)
+
+
+def prepare(arguments: Namespace, table: Table, console: Console) -> tuple[Preparation | None, Any]:
     if not arguments.standardize and arguments.pca is None:
         return None, table.values
     metric = standard_name(_given_metric(arguments))
@@ -113,5 +123,6 @@ def prepare(arguments: Namespace, table: Table) -> tuple[Preparation | None, Any
             f"would make it dense. So its {metric} distances differ from those of the same table "
             "in a dense file. Add --pca to centre it."
         )
-    preparation = Preparation(arguments.standardize, arguments.pca).fit(table.values)
-    return preparation, preparation.transform(table.values)
+    with stage(console.shows_progress, "finding the columns' scales and axes"):
+        preparation = Preparation(arguments.standardize, arguments.pca).fit(table.values)
+    return preparation, prepared(preparation, table, console)

@@ -5,6 +5,7 @@ import numpy as np
 from .. import quality
 from .._base import Embedder, effective_metric, own_loss, training_space
 from .._methods import METHODS, Method
+from .._runtime.scratch import is_mapped, selected
 from .._spaces.precomputed import GraphSpace
 from .._types import Array, Matrix, Parameters
 
@@ -12,12 +13,15 @@ from .._types import Array, Matrix, Parameters
 _EXACT_UP_TO = 3000  # rows
 _SAMPLED_PAIRS = 500_000
 _SAMPLED_POINTS = 1000
+_FEWEST_POINTS = 250
+_MOST_WORK = 3e10  # sampled points times the numbers in the data
 _NEIGHBORS = 10
 
 
 def _neighbor_error(X: Matrix, Y: Array, options: Parameters) -> str:
     k = min(_NEIGHBORS, (len(Y) - 1) // 2)
-    score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=_SAMPLED_POINTS, **options)
+    sample = int(np.clip(_MOST_WORK / X.size, _FEWEST_POINTS, _SAMPLED_POINTS))
+    score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=sample, **options)
     return f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
 
 
@@ -41,7 +45,7 @@ def _describe_error(method: Method, model: Embedder, X: Matrix) -> str:
         return "no error score for a sparse graph"
     if len(empty := space.empty_rows()):
         kept = np.delete(np.arange(len(Y)), empty)
-        X, Y = X[kept], Y[kept]
+        X, Y = selected(X, kept) if is_mapped(X) else X[kept], Y[kept]
     if method.keeps == "neighbors" and len(Y) > 2:
         score = _neighbor_error(X, Y, options)
     else:

@@ -17,7 +17,7 @@ from .pictures import plot_map
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    model, preparation, recipe = read_archive(arguments.model)
+    model, preparation, recipe = read_archive(arguments.model, mmap=not arguments.scheduler)
     if arguments.scheduler:
         from .cluster import transform_folder
 
@@ -26,7 +26,7 @@ def run(arguments: Namespace, console: Console) -> None:
     check_paths([arguments.model, arguments.input], output, arguments.plot)
     options = steps.training_options(arguments, model, preparation, recipe)
     table = steps.announce(read_file(arguments.input, options), console)
-    X = table.values if preparation is None else preparation.transform(table.values)
+    X = table.values if preparation is None else steps.prepared(preparation, table, console)
     if recipe.get("top_similarity") is not None:
         X = np.maximum(recipe["top_similarity"] - X, 0)
     model = for_unnamed_rows(model, n_jobs=arguments.jobs, verbose=int(console.shows_progress))

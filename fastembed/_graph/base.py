@@ -93,12 +93,17 @@ class GraphEmbedder(SearchingEmbedder):
         named = getattr(self, "neighbors_algorithm", "auto") not in ("auto", None)
         return named or super()._wants_exact_search()
 
+    def _bytes_per_row(self, k: int) -> float:
+        """Return the measured peak memory of a fit, apart from its search and any sparse factor."""
+        return 300 + 100 * k
+
     def _links(self, space: Space) -> Links:
         self._unit = space.unit()
         self._radius = self.radius
         k = self._neighbor_count(space.n)
         disconnected = self._disconnected(space)
         if self.radius is None:
+            self._require_memory(space, k, self._bytes_per_row(k))
             # The seed only steers the approximate search; fixing it makes the graph repeatable.
             found = self._find_neighbors(space, k, self._unit, np.random.default_rng(0))
             links = links_to(found)

@@ -171,6 +171,10 @@ class LocallyLinearEmbedding(GraphEmbedder):
             links = join([links, Links(strays, strays, np.zeros(len(strays)))])
         return Patches(space, links, self._unit)
 
+    def _bytes_per_row(self, k: int) -> float:
+        # All but the standard method assemble a k x k block for each row.
+        return 1700 + 105 * k if self.method == "standard" else 1000 + 46 * k * k
+
     def _fit(self, space: Space) -> Array:
         d = check_count("n_components", self.n_components, space.n)
         ridge = parameters.real("reg", self.reg)

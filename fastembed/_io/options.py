@@ -29,6 +29,7 @@ class Options:
     missing: bool = False
     categories: bool = False
     any_units: bool = False
+    on_disk: bool = False  # Large features may be read into a temporary file.
 
     never_features: Sequence[str] = ()  # The format reserves these columns.
 

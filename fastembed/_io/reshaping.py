@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.messages import option
+from .._runtime.scratch import is_mapped, selected
 from .._table import LeftOut, Table
 from .._types import Array
 from .columns import ROW_NAMES
@@ -67,6 +68,7 @@ def without_incomplete_rows(table: Table) -> Table:
         f"{name} has the most, {counts.max():,}"
     )
     table._left_out = LeftOut(kept, table.text)
-    table.values = table.values[kept]
+    values = table.values
+    table.values = selected(values, np.flatnonzero(kept)) if is_mapped(values) else values[kept]
     table.text = {key: column[kept] for key, column in table.text.items()}
     return table

@@ -59,6 +59,9 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _checked_settings(self, n: int) -> Settings:
         raise NotImplementedError
 
+    def _check_memory(self, space: Space, settings: Settings) -> None:
+        raise NotImplementedError
+
     def _graph(
         self,
         rows: MeasurableRows,
@@ -107,6 +110,7 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         rows = MeasurableRows(space)
         rows.warn_of_empty_rows()
         settings = self._checked_settings(rows.space.n)
+        self._check_memory(rows.space, settings)
 
         def initialized(graph: Graph | None) -> Array:
             with stage(self.verbose, "initialisation"):

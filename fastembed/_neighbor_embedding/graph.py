@@ -21,6 +21,12 @@ from .._validation.inputs import stream_blocks
 LARGE_FROM = 100_000
 
 
+def graph_bytes(n: int, k: int) -> float:
+    """Return the peak memory for each row of symmetrising k neighbours, and of using the graph."""
+    # The symmetric graph has about 1.6 k edges of 8 bytes for a row, and the lists have k.
+    return 23 * k + 30 if n >= LARGE_FROM else 64 * k + 100
+
+
 def symmetrized(directed: Sparse, sum_weight: float = 1.0, product_weight: float = 0.0) -> Sparse:
     """Return sum_weight (p + q) + product_weight p q, where p and q are an edge's two directions.
 
@@ -71,7 +77,7 @@ class AffinityGraph:
 
     def __init__(self, storage: Sparse | Edges, order: Array | None = None) -> None:
         self._shared = storage if isinstance(storage, Edges) else None
-        self.matrix = storage if self._shared is None else _as_matrix(self._shared)
+        self.matrix: Sparse = _as_matrix(storage) if isinstance(storage, Edges) else storage
         self.n = self.matrix.shape[0]
         self.order = np.arange(self.n, dtype=np.int32) if order is None else order
 

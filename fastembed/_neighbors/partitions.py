@@ -136,7 +136,7 @@ def _overlap(own: Array, theirs: Array, recall: float) -> tuple[float, float, fl
     meeting = float(np.mean(needed <= rank))
     # A pair that meets in several partitions has as many chances to be found. Those are not
     # independent, and divide the misses by about their number.
-    chances = np.count_nonzero(pairs <= rank) / max(np.count_nonzero(needed <= rank), 1)
+    chances = float(np.sum(pairs <= rank) / max(meeting * len(needed), 1))
     may_miss = max(meeting - recall, (1 - recall) / 2) * chances
     return rank, meeting, max(1 - may_miss, recall / 2)
 

@@ -10,9 +10,9 @@ from fastembed_kernels._search import LARGEST_K, rescore
 
 from .._docstrings.decorators import documented
 from .._runtime.memory import available_memory, release_freed_memory, require_memory
-from .._runtime.messages import warn
+from .._runtime.messages import for_caller, warn
 from .._runtime.running import progress, working
-from .._runtime.scratch import is_mapped, selected
+from .._runtime.scratch import LARGE_BYTES, is_mapped, selected
 from .._spaces.distances import is_precomputed, make_space
 from .._spaces.features import DenseSpace, kernel_space
 from .._spaces.samples import sample_rows
@@ -39,6 +39,9 @@ _ALL_PAIRS_FROM = 2000  # Fewer binary rows than this do not repay compiling the
 # Rows that are in memory already are partitioned only if their search would take so many bytes.
 _MOST_IN_MEMORY = 4e9
 _LEAST_SAVING = 3  # Partitions repeat some of the work, so they must divide the memory by this.
+_PER_SPARSE_ENTRY = 60  # bytes, in the inverted index and the copies that it is built from
+_PER_PARTITIONED_ROW = 20  # bytes, for its places in the partitions
+_FEW_COLUMNS = 100  # PCA of fewer columns would save little memory.
 
 
 def target_recall(setting: float | str, auto: float = RECALL) -> float:
@@ -103,6 +106,34 @@ def _needs_partitions(space: DenseSpace, k: int) -> bool:
     return is_mapped(space.X) or _whole_search_bytes(space, k) > _MOST_IN_MEMORY
 
 
+def search_memory(space: Space, k: int, recall: float) -> float:
+    """Return about the most bytes that `find_neighbors` takes, with its result."""
+    rows = kernel_space(space)
+    if rows is None:
+        stored = getattr(space, "X", None)
+        return space.n * (12 * k + 100) + _PER_SPARSE_ENTRY * getattr(stored, "nnz", 0)
+    if rows.metric.counts_bits:
+        return rows.n * (rows.width / 2 + 600 + 40 * k)
+    if not is_worth_approximating(rows, k, recall):
+        return rows.n * (16 * rows.width + 12 * k + 100)
+    # A large copy of mapped rows goes to a temporary file.
+    copied = 0 if is_mapped(rows.X) else rows.width
+    if not _needs_partitions(rows, k):
+        return _whole_search_bytes(rows, k) + rows.n * 4 * copied
+    per_member = partitions.search_bytes(rows.metric, k) + (4 + rows.X.itemsize) * copied
+    return rows.n * (8 * k + _PER_PARTITIONED_ROW) + _capacity(rows, k) * per_member
+
+
+def smaller_search(space: Space) -> str:
+    """Name the ways to a fit that needs less memory, for a method that searches for neighbours."""
+    ways = ["RelativeMDS (method 'relative')", "fewer neighbours"]
+    if isinstance(space, DenseSpace) and space.width > _FEW_COLUMNS:
+        ways.append(for_caller("fewer columns from PCA", "--pca 50"))
+    if isinstance(space, DenseSpace) and not is_mapped(space.X) and space.X.nbytes > LARGE_BYTES:
+        ways.append(for_caller("a file mapped by numpy.load(mmap_mode='r')", "a .npy file"))
+    return ", ".join(ways) + " or a sample of the rows"
+
+
 def _by_partitions(
     space: DenseSpace, k: int, recall: float, unit: float, rng: np.random.Generator, verbose: int
 ) -> Searched | None:
@@ -152,9 +183,8 @@ def find_neighbors(
     thorough: bool = False,
 ) -> Searched:
     """Return the k nearest other points of each training point, exactly where that is quick."""
-    require_memory(
-        12 * space.n * k, f"Finding {k} neighbours of {space.n:,} rows", "fewer neighbours"
-    )
+    job = f"Finding {k} neighbours of {space.n:,} rows"
+    require_memory(search_memory(space, k, recall), job, "fewer neighbours or fewer columns")
     approximates = _can_approximate if at_any_size else is_worth_approximating
     rows = kernel_space(space)
     if rows is not None and approximates(rows, k, recall):

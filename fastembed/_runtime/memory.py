@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 _WORTH_CHECKING = 1e8  # bytes
+_OVERRIDE = "FASTEMBED_MEMORY_GB"
 # For cgroups 2 and 1, these name the limit, the usage, and the statistics of reclaimable file
 # pages.
 _VERSIONS = (
@@ -75,6 +76,12 @@ def _left_of_address_space() -> float:
 
 
 def available_memory() -> float:
+    """Return the bytes that the process may still take, unless the user has stated them."""
+    if stated := os.environ.get(_OVERRIDE):
+        with contextlib.suppress(ValueError):
+            if float(stated) > 0:
+                return 1e9 * float(stated)
+        raise ValueError(f"{_OVERRIDE} must be a positive number of GB, or inf; got {stated!r}.")
     return min(_left_on_machine(), _left_in_container(), _left_of_address_space())
 
 
@@ -88,7 +95,8 @@ def require_memory(size: float, job: str, instead: str) -> None:
     if size > _WORTH_CHECKING and size > (free := available_memory()):
         raise MemoryError(
             f"{job} needs about {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
-            f"available. Use {instead} instead."
+            f"available. Use {instead} instead. To try it anyway, set the environment variable "
+            f"{_OVERRIDE}=inf."
         )
 
 

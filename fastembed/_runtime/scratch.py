@@ -21,8 +21,12 @@ def is_mapped(X: object) -> bool:
     return isinstance(X, mmap.mmap)
 
 
-def _no_room(size: int, cause: str) -> OSError:
-    return OSError(
+class NoRoomError(OSError):
+    """The temporary folder cannot take a file."""
+
+
+def _no_room(size: int, cause: str) -> NoRoomError:
+    return NoRoomError(
         f"A temporary file of {size / 1e9:.1f} GB cannot be made in {tempfile.gettempdir()} "
         f"({cause}). Free some space there, or set TMPDIR to a folder that has room."
     )

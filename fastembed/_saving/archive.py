@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import struct
 import zipfile
 from importlib import import_module
 from typing import Any, BinaryIO
@@ -15,12 +16,25 @@ from .._docstrings.decorators import documented
 from .._methods import ESTIMATORS
 from .._preparation import Preparation
 from .._runtime.destination import writing
+from .._runtime.scratch import NoRoomError
 from .._schema.migrations import FORMAT_VERSION
 from .._schema.state import check_state, format_name, newer_version
 from .._types import FilePath
-from .serialization import Decoder, Encoder
+from .serialization import LOCAL_HEADER, Decoder, Encoder
 
 FORMAT = "fastembed-model"
+_ALIGNMENT = 64  # bytes
+_ZIP64_FIELD = 20  # bytes
+_FIELD_HEADER = 4  # bytes
+_PADDING_FIELD = 0xA220  # The zip format reserves this extra field for padding.
+
+
+def _aligned_entry(name: str, offset: int) -> zipfile.ZipInfo:
+    """Return a member that is padded so that its array is aligned, and so can be mapped."""
+    entry = zipfile.ZipInfo(name)
+    padding = -(offset + LOCAL_HEADER + len(name) + _ZIP64_FIELD + _FIELD_HEADER) % _ALIGNMENT
+    entry.extra = struct.pack("<HH", _PADDING_FIELD, padding) + bytes(padding)
+    return entry
 
 
 def write_archive(
@@ -44,14 +58,17 @@ def write_archive(
     with writing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header, indent=1))
         for number, array in enumerate(encode.arrays.values()):
-            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+            entry = _aligned_entry(f"{number}.npy", archive.start_dir)
+            with archive.open(entry, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _unpack(archive: zipfile.ZipFile, header: Any) -> tuple[Any, Preparation | None, Any]:
+def _unpack(
+    archive: zipfile.ZipFile, header: Any, mmap: bool
+) -> tuple[Any, Preparation | None, Any]:
     # Importing an estimator's module registers the classes that it stores.
     import_module(ESTIMATORS[header["model"]["object"]])
-    decode = Decoder(archive, header["format_version"])
+    decode = Decoder(archive, header["format_version"], mmap)
     model = decode(header["model"])
     check_state(model)
     preparation = decode(header["preparation"])
@@ -62,7 +79,7 @@ def _unpack(archive: zipfile.ZipFile, header: Any) -> tuple[Any, Preparation | N
     return model, preparation, decode(header["recipe"])
 
 
-def read_archive(path: Any) -> tuple[Any, Preparation | None, dict[str, Any]]:
+def read_archive(path: Any, mmap: bool = False) -> tuple[Any, Preparation | None, dict[str, Any]]:
     # The file is opened first, so that a missing or forbidden one is reported as such.
     source = contextlib.nullcontext(path) if hasattr(path, "read") else open(path, "rb")  # noqa: SIM115
     try:
@@ -71,8 +88,8 @@ def read_archive(path: Any) -> tuple[Any, Preparation | None, dict[str, Any]]:
             if header["format"] != FORMAT:
                 raise KeyError(header["format"])
             if header["format_version"] <= FORMAT_VERSION:
-                return _unpack(archive, header)
-    except MemoryError:
+                return _unpack(archive, header, mmap)
+    except (MemoryError, NoRoomError):
         raise
     except Exception as error:  # Damage can make the zip and .npy readers raise any kind of error.
         raise ValueError(
@@ -111,13 +128,16 @@ def save(model: Embedder | Pipeline, path: FilePath) -> None:
 
 
 @documented
-def load(path: FilePath | BinaryIO) -> Any:
+def load(path: FilePath | BinaryIO, *, mmap: bool = False) -> Any:
     """Open a model that `save` or `fastembed embed --save` wrote. No code from the file is run.
 
     Parameters
     ----------
     path : str, path or binary file
         The saved model, from this release or an earlier one.
+    mmap : bool, default=False
+        Leave the large arrays, such as the training rows, on disk, and map them into memory. The
+        file must then not be changed in place while the model is in use. `path` must be a path.
 
     Returns
     -------
@@ -133,5 +153,7 @@ def load(path: FilePath | BinaryIO) -> Any:
     >>> fastembed.load("iris.model").transform(X[:5]).shape
     (5, 2)
     """
-    model, preparation, _ = read_archive(path)
+    if mmap and hasattr(path, "read"):
+        raise ValueError("mmap=True needs the path of the file, not an open file.")
+    model, preparation, _ = read_archive(path, mmap)
     return model if preparation is None else Pipeline([("prepare", preparation), ("embed", model)])

@@ -1,14 +1,23 @@
 """Convert a model's state to and from JSON, with its arrays as members of a zip archive."""
 
+import math
+import struct
 import zipfile
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 from scipy import sparse
 
+from .._runtime.scratch import scratch_array
 from .._schema.state import format_name, from_state, state_of, stored_classes
 from .._types import Array
 from .._validation.containers import check_sparse
+
+# So many bytes precede a zip member's name. The last four give the lengths of its name and extras.
+LOCAL_HEADER = 30
+_MAPPED_FROM = 1 << 20  # bytes
+_PIECE = 1 << 24  # bytes
 
 
 class Encoder:
@@ -59,16 +68,46 @@ class Encoder:
 
 
 class Decoder:
-    def __init__(self, archive: zipfile.ZipFile, version: int) -> None:
+    def __init__(self, archive: zipfile.ZipFile, version: int, mmap: bool = False) -> None:
+        self._mmap = mmap
         self._archive = archive
         self._version = version
         self._classes = stored_classes()
         self._arrays: dict[str, Array] = {}
 
+    def _map_array(self, entry: zipfile.ZipInfo) -> Array:
+        """Map a member from the archive's file or, if it is not aligned there, from a copy."""
+        file = self._archive.fp
+        assert file is not None
+        with self._archive.open(entry) as stream:
+            is_short = npy.read_magic(stream) == (1, 0)
+            read = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
+            shape, is_fortran, dtype = read(stream)
+            header = stream.tell()
+            if dtype.hasobject or header + math.prod(shape) * dtype.itemsize != entry.file_size:
+                raise ValueError(f"{entry.filename} does not match its shape")
+            file.seek(entry.header_offset + LOCAL_HEADER - 4)
+            offset = sum(struct.unpack("<HH", file.read(4))) + file.tell() + header
+            is_mappable = entry.compress_type == zipfile.ZIP_STORED and not offset % dtype.itemsize
+            size = (entry.file_size - header,)
+            raw = (
+                np.asarray(np.memmap(file, np.uint8, "r", offset, size))
+                if is_mappable
+                else scratch_array(size, np.uint8)
+            )
+            # Reading the member to its end also tests its checksum.
+            for at in range(0, len(raw), _PIECE):
+                piece = np.frombuffer(stream.read(_PIECE), np.uint8)
+                if not is_mappable:
+                    raw[at : at + _PIECE] = piece
+        return raw.view(dtype).reshape(shape, order="F" if is_fortran else "C")
+
     def _read_array(self, member: str) -> Array:
+        if self._mmap and (entry := self._archive.getinfo(member)).file_size >= _MAPPED_FROM:
+            return self._map_array(entry)
         try:
             with self._archive.open(member) as stream:
-                values = np.lib.format.read_array(stream, allow_pickle=False)
+                values = npy.read_array(stream, allow_pickle=False)
                 # The zip checksum is tested at the end of a member, so the array must be read to
                 # that end.
                 if stream.read(1):

@@ -140,8 +140,11 @@ class Projection(NamedTuple):
         )
 
 
-def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Projection]:
-    """Return PCA, computed a block of rows at a time. The projection gives the data's own unit."""
+def principal_components(space: DenseSpace, k: int, unit: float) -> tuple[Projection, Array, float]:
+    """Return PCA, computed a block of rows at a time: the projection, eigenvalues and trace.
+
+    The projection gives the data's own unit.
+    """
     metric = space.metric
     blocks = stream_blocks(space.n, space.width)
     width = space.width
@@ -181,10 +184,17 @@ def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Pr
             break
         scatter = scatter_beside(vectors)
     axes = _padded(vectors, k).T / metric.scale
-    project = Projection(metric, mean, np.ascontiguousarray(axes)).mapper()
+    return Projection(metric, mean, np.ascontiguousarray(axes)), _padded(values, k), trace
+
+
+def principal_axes(space: DenseSpace, k: int, unit: float) -> tuple[Spectrum, Projection]:
+    """Return classical scaling of Euclidean features by PCA, and the projection of other rows."""
+    projection, values, trace = principal_components(space, k, unit)
+    metric, mean, axes = projection
+    project, blocks = projection.mapper(), stream_blocks(space.n, space.width)
     points = np.vstack(run_blocks(lambda a, b: project(space.X[a:b]), blocks)) / unit
     signs = orient(points)
-    spectrum = Spectrum(points * signs, _padded(values, k), 0.0, trace, np.empty(0))
+    spectrum = Spectrum(points * signs, values, 0.0, trace, np.empty(0))
     return spectrum, Projection(metric, mean, np.ascontiguousarray(axes * signs[:, None]))
 
 

@@ -62,13 +62,19 @@ def joint_probabilities(conditional: Sparse | DirectedGraph) -> AffinityGraph:
     return joint
 
 
+def fewest_kept(n: int, k: int, perplexity: float) -> int:
+    """Return how many of its k affinities a row keeps if the weak ones are dropped."""
+    return (
+        k if n <= MANY_ROWS else min(max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT), k)
+    )
+
+
 def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
     """Return how many affinities a row keeps: only the strongest, if a sample shows the rest are
     weak.
     """
     n, k = found.distances.shape
-    keep = max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT)
-    if n <= MANY_ROWS or keep >= k:
+    if (keep := fewest_kept(n, k, perplexity)) == k:
         return k
     sample = neighbor_probabilities(every_nth(found.distances, _SAMPLE), perplexity)
     weak = sample[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED

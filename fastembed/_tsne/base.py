@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Loss
 from .._neighbor_embedding.base import NeighborEmbedder
-from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
+from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, graph_bytes
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
 from .._runtime.running import stage
@@ -20,6 +20,7 @@ from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
 from .affinities import (
+    fewest_kept,
     neighbor_conditionals,
     neighbor_count,
     usable_perplexity,
@@ -36,6 +37,7 @@ _INIT_JITTER = 1e-2  # of the spread
 _EARLY_ITERATIONS = 250
 _EARLY_MOMENTUM = 0.5  # with a given learning rate, as in scikit-learn
 _NO_GAIN = 1e-3  # in KL
+_BYTES_PER_COORDINATE = 40  # in the optimiser
 
 
 @dataclass(eq=False)
@@ -107,6 +109,13 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         perplexity = parameters.real("perplexity", self.perplexity, strict=True)
         margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
         return Settings(usable_perplexity(perplexity, n), phases, patience, margin)
+
+    def _check_memory(self, space: Space, settings: Settings) -> None:
+        k = neighbor_count(settings.perplexity, space.n)
+        drops = self._shortcuts().allows("dropped_affinities")
+        kept = fewest_kept(space.n, k, settings.perplexity) if drops else k
+        coordinates = _BYTES_PER_COORDINATE * self.n_components
+        self._require_memory(space, k, graph_bytes(space.n, kept) + coordinates, beside=4 * kept)
 
     def _graph(
         self,

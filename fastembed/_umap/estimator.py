@@ -13,7 +13,7 @@ from fastembed_kernels._forces import UmapKernel
 from .._docstrings.decorators import documented, public, with_passages
 from .._docstrings.passages import PASSAGES
 from .._neighbor_embedding.base import NeighborEmbedder
-from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
+from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, graph_bytes
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
 from .._runtime.messages import warn
@@ -47,6 +47,7 @@ _MOST_A = 1e12
 _MOST_B = 8.0
 _MOST_FACTOR = 1e6
 _SPREADS = (1e-3, 1e3)
+_BYTES_PER_COORDINATE = 24  # in the initialisation and in the optimiser
 
 
 @stored(
@@ -258,6 +259,11 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         if isinstance(self.init, str):
             parameters.one_of("init", self.init, get_args(UmapInit))
         return self._settings(n, *self._curve(), self._usable_neighbors(n) if searches else 0)
+
+    def _check_memory(self, space: Space, settings: Settings) -> None:
+        k = settings.n_neighbors - 1
+        later = graph_bytes(space.n, k) + _BYTES_PER_COORDINATE * (self.n_components - 1)
+        self._require_memory(space, k, later, beside=4 * k)
 
     def _graph(
         self,

@@ -12,6 +12,7 @@ from .._docstrings.decorators import documented
 from .._neighbors.search import RECALL
 from .._runtime.running import working
 from .._spaces.distances import make_space
+from .._spaces.features import FeatureSpace
 from .._spaces.gower import is_gower
 from .._spaces.precomputed import GraphSpace
 from .._spaces.samples import sample_rows
@@ -31,6 +32,7 @@ from ._page import Page, content
 MOST_POINTS = {1: 1_000_000, 2: 1_000_000, 3: 200_000}
 MOST_WITH_NEIGHBORS = 200_000
 _NEIGHBORS = 10
+_RANKED_ROWS = 50_000
 _STRESS_PAIRS = 50_000_000
 _FEWEST_PARTNERS = 100  # The stress of a point is estimated from at least this many other points.
 
@@ -68,7 +70,13 @@ def _faithfulness(data: Space, Y: Array, shown: Array, header: dict[str, Any]) -
         return
     rng = np.random.default_rng(0)
     agreement = Agreement.of(*paired_distances(data, mapped, PAIRS, rng))
-    trust = sampled_trustworthiness(data, mapped, k) if has_ranks else None
+    trust = None
+    if has_ranks and isinstance(data, FeatureSpace) and data.n > MOST_WITH_NEIGHBORS:
+        # Ranks among all rows would need two copies of them.
+        some = sample_rows(data.n, _RANKED_ROWS, rng)
+        trust = sampled_trustworthiness(data.subset(some), mapped.subset(some), k)
+    elif has_ranks:
+        trust = sampled_trustworthiness(data, mapped, k)
     header["about"].insert(0, verdict(agreement, trust))
     partners = max(_STRESS_PAIRS // data.n, _FEWEST_PARTNERS)
     errors = errors_by_point(data, make_space(Y * agreement.scale), data.unit(), partners, rng)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._runtime.memory import require_memory
+from ..._runtime.scratch import is_mapped, selected
 from ..._table import Table
 from ..._types import Array
 from ..._validation.containers import check_sparse, dense
@@ -67,8 +68,13 @@ def array_table(
         texts[c - width] if c >= width else np.char.mod("%.15g", dense(values[:, [c]]).ravel())
         for c in roles.carried
     ]
-    is_whole = roles.features == list(range(width))
-    return roles.table(columns, values if is_whole else values[:, roles.features], carried)
+    if roles.features != list(range(width)):
+        chosen_columns = np.array(roles.features)
+        is_streamed = options.on_disk and is_mapped(values)
+        values = (
+            selected(values, None, chosen_columns) if is_streamed else values[:, chosen_columns]
+        )
+    return roles.table(columns, values, carried)
 
 
 def read_npy(source: Source, options: Options) -> Table:

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
+from ..._runtime import scratch
 from ..._runtime.extras import require
 from ..._runtime.memory import require_memory
 from ..._table import Table
@@ -262,10 +263,34 @@ class Dataset:
         inner = self.fields[position].type.value_type
         dtype = np.dtype(np.float64 if inner.bit_width > 32 or inner == pa.int32() else np.float32)
         shape = sum(part.rows for part in parts), features.columns.vectors[position]
-        require_memory(shape[0] * shape[1] * dtype.itemsize, "The vectors", "--scheduler")
-        out = np.empty(shape, dtype)
-        with ThreadPoolExecutor(min(pa.cpu_count(), len(parts))) as pool:
+        if not features.options.on_disk:
+            require_memory(shape[0] * shape[1] * dtype.itemsize, "The vectors", "the command line")
+        out = scratch.scratch_array(shape, dtype, features.options.on_disk)
+        pool = ThreadPoolExecutor(min(pa.cpu_count(), len(parts)))
+        try:
             list(pool.map(lambda part: self._fill(part, position, features, out), parts))
+        finally:
+            pool.shutdown(cancel_futures=True)  # Ctrl-C need not wait for the other parts.
+        return out
+
+    def numbers_on_disk(self, roles: Roles, columns: Columns, options: Options) -> Array | None:
+        """Read many plain columns into a temporary file, a few columns of one part at a time.
+
+        Return None for a table that is small, or has other kinds of features.
+        """
+        is_single = all(self.fields[c].type == pa.float32() for c in roles.features)
+        dtype = np.dtype(np.float32 if is_single else np.float64)
+        is_large = self.rows * len(roles.features) * dtype.itemsize >= scratch.LARGE_BYTES
+        if not is_large or options.categories or columns.vectors.keys() & set(roles.features):
+            return None
+        out = scratch.scratch_array((self.rows, len(roles.features)), dtype)
+        for part in self.parts:
+            features = Features(columns, options, part.first_row)
+            step = max(_PART_BYTES // 8 // part.rows, 1)
+            for at in range(0, len(roles.features), step):
+                some = roles._replace(features=roles.features[at : at + step])
+                values = features.values(self.load([part], some.features, features), some)
+                out[part.first_row : part.first_row + part.rows, at : at + step] = values
         return out
 
     def load(self, parts: list[Part], positions: list[int], features: Features) -> dict[int, Any]:
@@ -316,6 +341,10 @@ def read_parquet(path: Path | Source, options: Options) -> Table:
         text = frame.to_csv(index=False, header=dataset.names())
         return delimited.read_csv_text(text, replace(options, header=True))
     columns, roles = plan(dataset, options)
-    features = Features(columns, options)
-    values = features.values(dataset.load(dataset.parts, roles.features, features), roles)
-    return roles.table(columns, values, [dataset.text(c) for c in roles.carried])
+    values = dataset.numbers_on_disk(roles, columns, options) if options.on_disk else None
+    if values is None:
+        features = Features(columns, options)
+        values = features.values(dataset.load(dataset.parts, roles.features, features), roles)
+    text = [dataset.text(c) for c in roles.carried]
+    pa.default_memory_pool().release_unused()
+    return roles.table(columns, values, text)
