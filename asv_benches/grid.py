@@ -9,12 +9,12 @@ import fastembed
 for _name in fastembed.__all__:
     getattr(fastembed, _name)
 
-_QUICK = bool(os.environ.get("FASTEMBED_BENCH_QUICK"))
+QUICK = bool(os.environ.get("FASTEMBED_BENCH_QUICK"))
 
 
 def over(*rows):
     """The last two parameters of a suite: rows and threads."""
-    return ([rows[0]], [2]) if _QUICK else (list(rows), [1, 2])
+    return ([rows[0]], [2]) if QUICK else (list(rows), [1, 2])
 
 
 def compile_for(suite):

@@ -39,6 +39,13 @@ def cloud(n=60, d=4, seed=0):
     return np.random.default_rng(seed).normal(size=(n, d)) * np.linspace(2, 1, d)
 
 
+def mapped(X, folder):
+    """Return the rows as a file that is mapped into memory."""
+    path = folder / f"{len(os.listdir(folder))}.npy"
+    np.save(path, X)
+    return np.load(path, mmap_mode="r")
+
+
 def make(name, **params):
     """An estimator that is seeded, and that has fewer landmarks than a test has rows."""
     model = getattr(fastembed, name)()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastembed_kernels
-from asv_benches import data, estimators, kernels, real, startup
+from asv_benches import commands, data, estimators, kernels, real, startup
 from asv_benches.cases import CASES
 from asv_benches.corpora import MissingDataError
 from fastembed._methods import METHODS
@@ -94,6 +94,15 @@ def test_asv_benchmarks_run_at_their_smallest_size(suite, arguments):
         if name.startswith(("time_", "peakmem_")):
             method(*arguments)
     assert 0 <= benchmark.track_error(*arguments) < most_error(suite.__name__, arguments[0])
+
+
+def test_a_whole_command_is_measured_from_outside():
+    benchmark = commands.LargeFile()
+    try:
+        benchmark.setup("umap", "small")
+    except NotImplementedError as reason:
+        pytest.skip(str(reason))
+    assert 5e7 < benchmark.track_peak_memory("umap", "small") < 2e9
 
 
 def test_asv_covers_everything_public():

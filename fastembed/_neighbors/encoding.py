@@ -140,7 +140,8 @@ class Screened(Encoding):
         return Queries(rows, codes, np.full(len(rows), -1), errors)
 
     def points(self, own: Array) -> Queries:
-        return Queries(self.rows[own], self.codes[own], own, self._errors[own])
+        rows, codes, errors = (each.take(own, 0) for each in (self.rows, self.codes, self._errors))
+        return Queries(rows, codes, own, errors)
 
     def candidates(self, k: int, careful: bool = False) -> int:
         spare = k + 16 if careful else 4 + k // 8

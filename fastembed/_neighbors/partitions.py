@@ -33,7 +33,8 @@ _LEAST_ROWS_PER_NEIGHBOR = 50  # in a partition
 _SAMPLE_PER_PARTITION = 2000  # rows, for k-means
 _SAMPLE_BYTES = 6e7
 _ROUNDS = 6  # of k-means
-_MOST_SPLITS = 8  # rounds in which the centres of oversized partitions are doubled
+_MOST_SPLITS = 12  # rounds in which oversized partitions are divided
+_CORE = 0.8  # the share of their rows, from the centre outwards, that decides the division
 _FILL = 0.9  # The plan aims at this share of the capacity, since it rests on a sample.
 _MOST_OVERLAP = 8  # partitions of one row
 _PLAN_SHARE = 0.3  # So many of the allowed misses may be pairs that meet in no partition.
@@ -123,6 +124,20 @@ def _k_means(metric: MetricSpec, sample: Array, centres: Array) -> Array:
     return centres
 
 
+def _split(
+    metric: MetricSpec, members: Array, centre: Array, excess: float, rng: np.random.Generator
+) -> Array:
+    """Return centres that divide a partition of `excess` times the capacity, if any can."""
+    if len(members) < 2:
+        return members
+    # k-means would spend its centres on the outermost rows, and leave a dense core whole.
+    distances = _distances(metric, centre[None], members)[:, 0]
+    core = members[distances <= np.quantile(distances, _CORE, method="higher")]
+    distinct = np.unique(core, axis=0)
+    count = min(math.ceil(excess / _FILL), len(distinct))
+    return _k_means(metric, core, distinct[rng.choice(len(distinct), count, replace=False)])
+
+
 def _overlap(own: Array, theirs: Array, recall: float) -> tuple[float, float, float]:
     """Return a plan's last rank, the share of neighbours that meet, and each partition's recall.
 
@@ -171,14 +186,16 @@ def plan(
         if not len(oversized := np.flatnonzero(sizes > _FILL * most)):
             break
         homes = distances[in_sample].argmin(axis=1)
-        halves = [
-            _k_means(metric, members, members[rng.choice(len(members), 2, replace=False)])
+        pieces = {
+            centre: _split(
+                metric, sample[homes == centre], centres[centre], sizes[centre] / most, rng
+            )
             for centre in oversized
-            if len(members := np.unique(sample[homes == centre], axis=0)) > 1
-        ]
-        if not halves:  # Only equal rows are left in them, which `partitions_of` cuts up.
+        }
+        pieces = {centre: more for centre, more in pieces.items() if len(more) > 1}
+        if not pieces:  # The oversized partitions hold equal rows, which `partitions_of` cuts up.
             break
-        centres = np.vstack([np.delete(centres, oversized, axis=0), *halves])
+        centres = np.vstack([np.delete(centres, list(pieces), axis=0), *pieces.values()])
     return result
 
 
@@ -210,12 +227,14 @@ def partitions_of(plan: Plan, memberships: Memberships, k: int) -> list[Array]:
     narrow = memberships.centres.astype(np.min_scalar_type(len(plan.centres)))
     ends = np.cumsum(np.bincount(narrow))[:-1]
     least = min(plan.capacity // 8, _LEAST_ROWS_PER_NEIGHBOR * k)
-    room = plan.capacity - least
+    room = plan.capacity - least - (k + 1)
     groups = []
     for entries in np.split(narrow.argsort(kind="stable"), ends):
         if len(entries) > room:
             entries = entries[memberships.distances[entries].argsort(kind="stable")]
         shells = np.array_split(entries, max(1, ceil_div(len(entries), room)))
+        # The equal rows at the centre may be the neighbours of a row in any shell.
+        shells[1:] = [np.append(entries[: k + 1], shell) for shell in shells[1:]]
         groups += [np.sort(memberships.rows[shell]) for shell in shells]
     groups.sort(key=len)
     partitions, left = [], np.empty(0, np.int32)

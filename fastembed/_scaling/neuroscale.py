@@ -156,16 +156,17 @@ class NeuroScale(StressEmbedder):
         parameters.real("width", self.width)
         dtype = precision(space.n, self.eps, self._shortcuts())
         rng = parameters.generator(self.random_state)
-        require_pairs(space.n, bytes_per_pair(dtype, weights), "NeuroScale")
+        # The hidden layer and its SVD take about five tables of all rows by the centres.
+        count = parameters.whole("n_centers", self.n_centers, 2)
+        hidden_share = 2 * 5 * 8 * min(count / space.n, 1)
+        require_pairs(space.n, bytes_per_pair(dtype, weights) + hidden_share, "NeuroScale")
         problem = make_problem(space, weights, dtype)
         how = (
             "kmeans"
             if isinstance(space, FeatureSpace) and not has_missing_values(space)
             else "maxmin"
         )
-        self.center_indices_ = choose_landmarks(
-            space, how, parameters.whole("n_centers", self.n_centers, 2), rng
-        )
+        self.center_indices_ = choose_landmarks(space, how, count, rng)
         if len(self.center_indices_) < min(self.n_components, space.n):
             raise ValueError(
                 f"{self.n_components} axes need at least as many centres; raise n_centers."

@@ -188,7 +188,9 @@ class Sammon(StressEmbedder):
         parameters.one_of("solver", self.solver, get_args(SolverName))
         parameters.real("step", self.step, strict=True)
         dtype = precision(space.n, self.eps, self._shortcuts())
-        require_pairs(space.n, bytes_per_pair(dtype, weights) + 1, "Sammon")
+        # Sammon's own weights take as much room as the distances.
+        size = bytes_per_pair(dtype, weights) + np.dtype(dtype).itemsize + 1
+        require_pairs(space.n, size, "Sammon")
         problem = make_problem(space, weights, dtype, sammon=True)
         groups = TightGroups(problem)
         total = problem.total or 1.0

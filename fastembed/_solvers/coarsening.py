@@ -110,9 +110,13 @@ class Level(NamedTuple):
         shares = _SMOOTHING_SHARE / np.where(degrees > 0, degrees, 1)
 
         def work(a: int, b: int) -> Array:
-            return V[a:b] + shares[a:b] * (self.rows(a, b) @ V - degrees[a:b] * V[a:b])
+            # SciPy multiplies by one vector at a time faster than by a narrow matrix.
+            rows = self.rows(a, b)
+            sums = np.column_stack([rows @ axis for axis in axes])
+            return V[a:b] + shares[a:b] * (sums - degrees[a:b] * V[a:b])
 
         for _ in range(times):
+            axes = np.ascontiguousarray(V.T)
             V = np.vstack(run_blocks(work, edge_blocks(self.graph)))
         return V
 

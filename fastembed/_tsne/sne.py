@@ -109,7 +109,7 @@ class SNE(SNEEmbedder):
     def _probabilities(
         self, space: Space, perplexity: float, rng: np.random.Generator
     ) -> Probabilities:
-        require_pairs(space.n, 64, "SNE", "TSNE (method 'tsne')")
+        require_pairs(space.n, 72, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):
             conditional = self._neighbor_conditionals(space, perplexity, rng).matrix()
         else:

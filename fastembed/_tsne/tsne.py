@@ -160,7 +160,7 @@ class TSNE(SNEEmbedder):
                 "Use method='auto'."
             )
         if method == "exact" and not isinstance(space, GraphSpace):
-            require_pairs(space.n, 64, "Exact t-SNE", "method='auto'")
+            require_pairs(space.n, 72, "Exact t-SNE", "method='auto'")
             return Probabilities(
                 joint_probabilities(all_conditionals(space, perplexity)), repulsion
             )

@@ -9,7 +9,6 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from fastembed import SNE, TSNE, quality
-from fastembed._neighbor_embedding.graph import AffinityGraph
 from fastembed._neighbors.exact import ExactSearch
 from fastembed._spaces.distances import make_space
 from fastembed._tsne.affinities import (
@@ -29,11 +28,11 @@ DIGITS, CLASSES = load_digits(return_X_y=True)
 
 def conditionals(space, perplexity, shortcuts=True):
     found = ExactSearch(space, neighbor_count(perplexity, space.n)).among()
-    return neighbor_conditionals(found, perplexity, Shortcuts(shortcuts))
+    return neighbor_conditionals(found, perplexity, Shortcuts(shortcuts)).matrix()
 
 
 def as_dense(conditional):
-    edges = AffinityGraph(joint_probabilities(conditional)).edges()
+    edges = joint_probabilities(conditional).edges()
     count = edges.indptr[-1]
     return sparse.csr_array((edges.weights[:count], edges.indices[:count], edges.indptr)).toarray()
 

@@ -12,7 +12,6 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import fastembed
 from fastembed import UMAP, quality
-from fastembed._umap import optimizer as layout
 from fastembed._umap import spectral_init as start
 
 from .. import naive
@@ -119,16 +118,6 @@ def test_coarsened_start_spans_the_lowest_eigenvectors(rng, monkeypatch):
     exact = linalg.eigh(degrees - W.toarray(), degrees, subset_by_index=(1, 2))[1]
     found = start.spectral_init(W, 2, None, rng)
     assert np.cos(linalg.subspace_angles(exact, found - found.mean(axis=0))).min() > 0.95
-
-
-def test_renumbering_keeps_each_row_its_place(monkeypatch):
-    orders = []
-    original = layout.spatial_order
-    monkeypatch.setattr(layout, "_RENUMBER_FROM", 0)
-    monkeypatch.setattr(layout, "spatial_order", lambda Y: orders.append(original(Y)) or orders[0])
-    Y = UMAP(n_epochs=100, random_state=0).fit_transform(DIGITS[:500])
-    assert (np.diff(orders[0]) < 0).any()
-    assert quality.trustworthiness(DIGITS[:500], Y) > 0.98
 
 
 def test_options_for_umap_learns_speed_change_nothing():

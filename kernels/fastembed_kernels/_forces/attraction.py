@@ -70,17 +70,17 @@ def _attract(
     out: Array,
 ) -> None:
     is_large = ends.size > _CACHED_NUMBERS
-    width, fetched = axes(dim) + axes(dim) % 2, edges.indptr[rows[0]]
+    width, last = axes(dim) + axes(dim) % 2, len(edges.indices) - LANES
     for i in range(rows[0], rows[1]):
-        # The far ends of the coming edges are in main memory, and too scattered to be predicted.
-        while is_large and fetched < min(edges.indptr[i + 1] + _AHEAD, edges.indptr[rows[1]]):
-            for lane in range(LANES):
-                prefetch(ends, width * signed(edges.indices[unsigned(fetched + lane)]))
-            fetched += LANES
         f0 = f1 = splat(Y, 0.0)
         for axis in range(2, axes(dim)):
             store(extra_axes, (1, axis, 0), f0)
         for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
+            # The far ends of the coming edges are too scattered for the processor to predict.
+            if is_large:
+                coming = min(at + _AHEAD, last)
+                for lane in range(LANES):
+                    prefetch(ends, width * signed(edges.indices[unsigned(coming + lane)]))
             weights, squared, diff0, diff1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
             strength = attraction_of(kernel, weights, squared)
             f0, f1 = f0 + strength * diff0, f1 + strength * diff1

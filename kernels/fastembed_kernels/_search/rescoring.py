@@ -8,7 +8,7 @@ from .._machine.jit import Array, worker
 from .._machine.simd import prefetch_row
 from .selection import insert_sorted
 
-_AHEAD = 4  # The rows of so many coming candidates are prefetched.
+_AHEAD = 8  # The rows of so many coming candidates are prefetched.
 
 
 @worker

@@ -1,0 +1,52 @@
+"""Whole commands on large files, each in a process of its own."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from . import data, large
+from .grid import QUICK
+from .peak import Usage, measure
+
+
+def _small() -> Path:
+    return Path(data.cached("mixture-5000", lambda: data.mixture(5000)).filename)
+
+
+FILES = {
+    "small": (_small, "euclidean"),
+    "tenth": (large.fashion_tenth, "euclidean"),
+    "phrases": (large.phrases, "cosine"),
+    "fashion-10m": (large.fashion_10m, "euclidean"),
+}
+
+
+class LargeFile:
+    params = (["umap", "tsne"], ["small"] if QUICK else list(FILES))
+    param_names = ("method", "file")
+    timeout = 3600
+
+    def setup(self, method, file):
+        if not Path("/proc/self/status").exists():
+            raise NotImplementedError("the peak memory is read from Linux's /proc")
+        build, self.metric = FILES[file]
+        self.path = build()
+
+    def _run(self, method) -> Usage:
+        with tempfile.TemporaryDirectory() as folder:
+            output = Path(folder) / "map.npy"
+            command = [sys.executable, "-m", "fastembed", "embed", self.path, "-o", output]
+            usage = measure([*command, "-m", method, "--metric", self.metric, "--seed", "0"])
+            assert np.isfinite(np.load(output)).all()
+        return usage
+
+    def track_seconds(self, method, file):
+        return self._run(method).seconds
+
+    def track_peak_memory(self, method, file):
+        return self._run(method).peak
+
+    track_seconds.unit = "seconds"
+    track_peak_memory.unit = "bytes"
