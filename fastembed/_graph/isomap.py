@@ -30,6 +30,7 @@ from .base import Disconnected, input_float_type
 from .paths import PathEmbedder, Scaling, landmark_paths, scale_paths
 
 _VALIDATION_ROWS = 192  # Each costs as much as a landmark.
+_BYTES_PER_NEIGHBOR = 35  # in the graph and the search for its shortest paths
 
 
 def _validation_sample(graph: Sparse, paths: Array, rows: Array, unit: float) -> ValidationSample:
@@ -319,7 +320,9 @@ class LandmarkIsomap(PathEmbedder):
             space, self.landmarks, self.n_landmarks, rng
         )
         require_enough(len(landmarks), space.n, self.n_components)
-        require_memory(12 * space.n * len(landmarks), "LandmarkIsomap", "a smaller n_landmarks")
+        # The paths are held in two layouts, beside the graph.
+        per_row = 12 * len(landmarks) + _BYTES_PER_NEIGHBOR * self._neighbor_count(space.n)
+        require_memory(space.n * per_row, "LandmarkIsomap", "a smaller n_landmarks")
         graph = self._links(space).both_ways(space.n)
         self._paths = paths = landmark_paths(graph, landmarks)
         self._path_unit = self._unit

@@ -44,7 +44,7 @@ CASES = [
 def test_the_estimate_is_near_the_measured_peak(method, n, width, params, monkeypatch):
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(width, 3)))[0]
     X = make_swiss_roll(n, random_state=0)[0] @ axes.T
-    model = build(method, None, n, params | {"n_jobs": 1})
+    model = build(method, None, n, params | {"n_jobs": 1, "random_state": 0})
     monkeypatch.setattr(memory, "_WORTH_CHECKING", 0)
     model.fit(X)  # This compiles the kernels, whose memory is not the fit's.
     tracemalloc.start()
