@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from fastembed_kernels._machine import run_blocks
 
 from ._docstrings.decorators import documented
-from ._neighbors.found import Neighbors
+from ._neighbors.found import Neighbors, Searched
 from ._neighbors.queries import query_search
 from ._neighbors.search import RECALL, find_neighbors, search_memory, smaller_search, target_recall
 from ._runtime.memory import require_memory
@@ -130,7 +130,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
                 raise ValueError(f"A map needs at least 2 rows; got n_samples={space.n}.")
             record_columns(self, X, space.width)
             self._space = space
-            Y = _finite(self._fit(space, **extras).astype(self._dtype(space), copy=False))
+            Y = finite_map(self._fit(space, **extras).astype(self._dtype(space), copy=False))
             self._warn_of_failure(space, Y)
             self.embedding_ = Y
         return self
@@ -234,7 +234,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
             validate_data(self, X, reset=False, skip_check_array=True)
             rows = self._space.check_rows(rows, self._accepts_empty)
             Y = self._map_rows(lambda block: rows[block], rows.shape[0], self._n_features_out)
-            return _finite(Y.astype(self.embedding_.dtype, copy=False))
+            return finite_map(Y.astype(self.embedding_.dtype, copy=False))
 
     def _map_rows(self, take: Callable[[slice], Rows], n: int, d: int) -> Array:
         require_memory(12.0 * n * d, f"A map of {n:,} rows in {d} dimensions", "fewer rows at once")
@@ -309,12 +309,15 @@ class SearchingEmbedder(Embedder):
             smaller_search(space),
         )
 
+    def _search(self, space: Space, k: int, unit: float, rng: np.random.Generator) -> Searched:
+        recall = self._target_recall(self._auto_recall)
+        thorough = self._needs_rare_links and parameters.is_auto(self.neighbor_recall)
+        return find_neighbors(space, k, recall, rng, unit, self.verbose, thorough=thorough)
+
     def _find_neighbors(
         self, space: Space, k: int, unit: float, rng: np.random.Generator
     ) -> Neighbors:
-        recall = self._target_recall(self._auto_recall)
-        thorough = self._needs_rare_links and parameters.is_auto(self.neighbor_recall)
-        searched = find_neighbors(space, k, recall, rng, unit, self.verbose, thorough=thorough)
+        searched = self._search(space, k, unit, rng)
         self.neighbor_recall_ = searched.recall
         if not searched.exact:
             self._shortcuts().take("approximate_neighbors")
@@ -332,7 +335,7 @@ def _warn_of_square_features() -> None:
     )
 
 
-def _finite(Y: Array) -> Array:
+def finite_map(Y: Array) -> Array:
     if not (np.isfinite(Y.min()) and np.isfinite(Y.max())):
         raise ValueError(
             f"Row {np.argmin(np.isfinite(Y).all(axis=1))} has no finite place: its distances "

@@ -37,7 +37,7 @@ class Method(NamedTuple):
     weighted: bool = False  # Its `fit` takes weights on the pairs.
     supervised: bool = False  # Its `fit` needs classes.
     own_axes: bool = False  # It may return fewer axes than the default two.
-    distributed: bool = False  # It can be fitted on a sample of a Dask collection.
+    distributed: bool = False  # It can be fitted to a Dask collection.
     # It preserves geodesic distances, measured along a curve or a surface.
     along_sheet: bool = False
 
@@ -182,6 +182,7 @@ METHODS = {
             # This reaches the FFT grid, the cached gradients and the reordering of points.
             Trial(21_000, {"max_iter": 26, "perplexity": 2}),
         ),
+        distributed=True,
     ),
     "sne": Method("_tsne.sne.SNE", "neighbors", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
     "umap": Method(
@@ -198,6 +199,7 @@ METHODS = {
             # This reaches the kernels of a large graph.
             Trial(100_000, {"n_epochs": 1, "n_neighbors": 3, "init": "random"}),
         ),
+        distributed=True,
     ),
     "pca": Method(
         "_linear.Linear", "distances", suite=None, fixed={"method": "pca"}, exported=False

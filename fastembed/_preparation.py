@@ -17,7 +17,7 @@ from ._runtime.messages import for_caller
 from ._runtime.running import working
 from ._schema.state import Stored, optional, stored
 from ._schema.validators import array, part, size
-from ._types import Advance, Data, Matrix
+from ._types import Advance, Array, Data, Matrix
 from ._validation import parameters
 from ._validation.containers import dense
 from ._validation.inputs import as_table, check_finite, stream_blocks
@@ -63,12 +63,17 @@ class Preparation(Stored, TransformerMixin, BaseEstimator):
         width = self.n_features_in_ if self.pca is None else len(self.reduction_.components_)
         return bool(width == model.n_features_in_)
 
-    def fit(self, X: Data, y: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: Data, y: ArrayLike | None = None, scales: tuple[Array, Array] | None = None
+    ) -> Self:
+        """Fit to X. If X is a sample, `scales` can give the means and deviations of all rows."""
         X = as_table(X)
         self.n_features_in_ = X.shape[1]
         with working(None):
             check_finite(X)
-            if self.standardize:
+            if scales is not None:
+                self.mean_, self.deviations_ = scales
+            elif self.standardize:
                 self._fit_scales(X)
         if self.pca is not None:
             axes = min(parameters.whole(for_caller("pca", "--pca"), self.pca), *X.shape)

@@ -109,7 +109,7 @@ def _add_output_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--scheduler",
         metavar="ADDRESS",
-        help="run on this Dask cluster; input and output are Parquet folders",
+        help="run on this Dask cluster, or start one with 'local'; reads Parquet or .npy",
     )
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import SQUARE_FEATURES, Embedder, effective_metric
-from .._embed import UnknownParameter, build, fit, resolve
+from .._base import SQUARE_FEATURES, effective_metric
+from .._embed import fit, resolve
 from .._io.reader import read
 from .._io.text.matrix_rows import match_columns
 from .._io.writer import write_map
@@ -17,7 +17,7 @@ from .._methods import OPTIONS, methods_that_are
 from .._runtime.running import stage
 from .._saving.archive import write_archive
 from .._table import Table, reading_recipe, with_all_rows
-from .._types import Array, Parameters
+from .._types import Array
 from . import steps
 from .console import Console
 from .destinations import check_paths
@@ -35,18 +35,6 @@ def method_parameters(arguments: Namespace) -> dict[str, Any]:
         | given
         | dict(arguments.set)
     )
-
-
-def _build(method: str, dim: int | None, rows: int, params: Parameters) -> Embedder:
-    try:
-        return build(method, dim, rows, params)
-    except UnknownParameter as error:
-        flags = {option.parameter: option.flag for option in OPTIONS}
-        if error.name not in flags:
-            raise
-        raise ValueError(
-            f"{flags[error.name]} does not apply to -m {method}. See 'fastembed embed --help'."
-        ) from None
 
 
 def _read_weights(path: str, table: Table) -> Array:
@@ -68,9 +56,9 @@ def _classes(arguments: Namespace, table: Table) -> Any:
 def run(arguments: Namespace, console: Console) -> None:
     params = method_parameters(arguments)
     if arguments.scheduler:
-        from .cluster import embed_folder
+        from .cluster.commands import embed_on_cluster
 
-        return embed_folder(arguments, params, console)
+        return embed_on_cluster(arguments, params, console)
     output = None if arguments.output == "-" else arguments.output
     check_paths([arguments.input, arguments.weights], output, arguments.plot, arguments.save)
     table = steps.read_input(arguments, console)
@@ -79,7 +67,7 @@ def run(arguments: Namespace, console: Console) -> None:
         extras["y"] = _classes(arguments, table)
     preparation, X = steps.prepare(arguments, table, console)
     method = resolve(arguments.method, X, params | extras)
-    model = _build(
+    model = steps.build_model(
         method, arguments.dim, X.shape[0], params | {"verbose": int(console.shows_progress)}
     )
     # The reader has already given this warning.

@@ -9,14 +9,16 @@ from scipy import sparse
 from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, standard_name
 
 from .._base import Embedder, effective_metric
+from .._embed import UnknownParameter, build
 from .._io.options import Options
 from .._io.problems import abridge
 from .._io.reader import read_file
+from .._methods import OPTIONS
 from .._preparation import Preparation
 from .._runtime.messages import warn
 from .._runtime.running import progress, stage
 from .._table import Table, top_similarity_of
-from .._types import Matrix
+from .._types import Matrix, Parameters
 from .console import Console
 
 _FREE_OF_UNITS = (*BIT_METRICS, "canberra", "gower", "mahalanobis", "seuclidean")
@@ -77,15 +79,18 @@ def read_input(arguments: Namespace, console: Console) -> Table:
     return announce(table, console)
 
 
+def columns_used(table: Table) -> str:
+    width = table.values.shape[1]
+    used = f": {abridge(table.columns)}" if table.columns else ""
+    carried = f"; carried along: {abridge(list(table.text))}" if table.text else ""
+    return f"{width:,} {'column' if width == 1 else 'columns'}{used}{carried}"
+
+
 def announce(table: Table, console: Console) -> Table:
     for note in table.notes:
         warn(note)
     if not table.distances:
-        n, width = table.values.shape
-        used = f": {abridge(table.columns)}" if table.columns else ""
-        carried = f"; carried along: {abridge(list(table.text))}" if table.text else ""
-        noun = "column" if width == 1 else "columns"
-        console.say(f"Read {n:,} rows and used {width:,} {noun}{used}{carried}")
+        console.say(f"Read {table.values.shape[0]:,} rows and used {columns_used(table)}")
     elif (top := top_similarity_of(table)) is not None:
         console.say(f"Each distance is {top:g} minus the similarity")
     return table
@@ -106,6 +111,18 @@ def metric_options(arguments: Namespace, distances: bool) -> dict[str, Any]:
     if arguments.p is not None:
         return {"metric": arguments.metric or "minkowski", "metric_params": {"p": arguments.p}}
     return {"metric": arguments.metric} if arguments.metric else {}
+
+
+def build_model(method: str, dim: int | None, rows: int, params: Parameters) -> Embedder:
+    try:
+        return build(method, dim, rows, params)
+    except UnknownParameter as error:
+        flags = {option.parameter: option.flag for option in OPTIONS}
+        if error.name not in flags:
+            raise
+        raise ValueError(
+            f"{flags[error.name]} does not apply to -m {method}. See 'fastembed embed --help'."
+        ) from None
 
 
 def prepared(preparation: Preparation, table: Table, console: Console) -> Matrix:

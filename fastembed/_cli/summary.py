@@ -5,7 +5,11 @@ import numpy as np
 from .. import quality
 from .._base import Embedder, effective_metric, own_loss, training_space
 from .._methods import METHODS, Method
+from .._neighbors.exact import neighbors_of_few
+from .._neighbors.partitions import Validation
+from .._runtime.running import working
 from .._runtime.scratch import is_mapped, selected
+from .._spaces.distances import make_space
 from .._spaces.precomputed import GraphSpace
 from .._types import Array, Matrix, Parameters
 
@@ -18,11 +22,26 @@ _MOST_WORK = 3e10  # sampled points times the numbers in the data
 _NEIGHBORS = 10
 
 
+def _moved_away(overlap: float, k: int) -> str:
+    return (
+        f"neighbour error {1 - overlap:.3f} (the share of each row's {k} nearest that moved away)"
+    )
+
+
 def _neighbor_error(X: Matrix, Y: Array, options: Parameters) -> str:
     k = min(_NEIGHBORS, (len(Y) - 1) // 2)
     sample = int(np.clip(_MOST_WORK / X.size, _FEWEST_POINTS, _SAMPLED_POINTS))
     score = quality.neighbor_overlap(X, Y, n_neighbors=k, sample=sample, **options)
-    return f"neighbour error {1 - score:.3f} (the share of each row's {k} nearest that moved away)"
+    return _moved_away(score, k)
+
+
+def neighbor_error_on(validation: Validation, Y: Array) -> str:
+    """Describe the neighbour error of a map on some rows whose true neighbours are known."""
+    true = validation.true.indices[:, :_NEIGHBORS]
+    k = true.shape[1]
+    with working(None):
+        in_map = neighbors_of_few(make_space(Y), validation.points, k, 1.0).indices
+    return _moved_away((true[:, :, None] == in_map[:, None]).any(axis=2).mean(), k)
 
 
 def _distance_error(X: Matrix, Y: Array, options: Parameters) -> str:

@@ -19,9 +19,9 @@ from .pictures import plot_map
 def run(arguments: Namespace, console: Console) -> None:
     model, preparation, recipe = read_archive(arguments.model, mmap=not arguments.scheduler)
     if arguments.scheduler:
-        from .cluster import transform_folder
+        from .cluster.commands import transform_on_cluster
 
-        return transform_folder(arguments, model, preparation, recipe, console)
+        return transform_on_cluster(arguments, model, preparation, recipe, console)
     output = None if arguments.output == "-" else arguments.output
     check_paths([arguments.model, arguments.input], output, arguments.plot)
     options = steps.training_options(arguments, model, preparation, recipe)

@@ -1,7 +1,5 @@
 """Fit a landmark method to distributed rows, of which only a sample is fetched."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fastembed_kernels._machine import index_array
@@ -10,14 +8,16 @@ from .._scaling.relative import LandmarkEmbedder
 from .._spaces.distances import has_estimated_scales
 from .._spaces.samples import sample_rows
 from .._spaces.space import Rows
-from .._types import Array
 from .._validation import parameters
+from .rows import DistributedRows, numbering_rows
+from .scheduling import DaskArray
 
 _VARIANCE_ROWS = 20_000  # A metric's variances are estimated from this many rows.
 
 
-def fit_on_sample(model: LandmarkEmbedder, n: int, fetch: Callable[[Array], Array]) -> None:
-    """Fit as if all n rows were in memory. `fetch` returns the rows at ascending positions."""
+def fit_on_sample(model: LandmarkEmbedder, X: DaskArray) -> None:
+    """Fit as if all the rows were in memory."""
+    n = X.shape[0]
     seed = model.random_state
     landmarks = model.landmarks
     rng = parameters.generator(seed)
@@ -30,7 +30,9 @@ def fit_on_sample(model: LandmarkEmbedder, n: int, fetch: Callable[[Array], Arra
         model.landmarks = rows.searchsorted(chosen)
     # Continuing with the same generator repeats the random choices of a fit in memory.
     model.random_state = rng
-    model._run(fetch(rows), total_rows=n, pool=rows.searchsorted(pool))
+    sample = DistributedRows.of(X, model.verbose).fetch(rows)
+    with numbering_rows(rows):
+        model._run(sample, total_rows=n, pool=rows.searchsorted(pool))
     model.random_state = seed
     model.landmarks = landmarks
     model.landmark_indices_ = rows[model.landmark_indices_]

@@ -70,6 +70,11 @@ PASSAGES = {
         neighbor_recall_ : float
             The share of a sample's true neighbours that the search found, or 1 if it was exact.
     """,
+    "sample_indices_": """
+        sample_indices_ : ndarray
+            Only after `distributed.fit`: the numbers of the training rows that the model keeps.
+            `embedding_` then covers these rows alone.
+    """,
     "n_init": """
         n_init : int, default=1
             The number of runs, from `init` and then from random maps. The least loss is kept.

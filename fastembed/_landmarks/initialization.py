@@ -1,6 +1,7 @@
 """Initial maps for the iterative methods. Those for stress are in the problem's unit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -9,8 +10,14 @@ from numpy.typing import ArrayLike
 from fastembed_kernels import geodesics
 from fastembed_kernels._machine import run_blocks
 
-from .._solvers.classical_axes import classical_scaling, has_principal_axes, principal_axes
+from .._solvers.classical_axes import (
+    classical_scaling,
+    has_principal_axes,
+    principal_axes,
+    principal_components,
+)
 from .._solvers.jitter import separate
+from .._solvers.new_rows import Mapper
 from .._solvers.problem import Problem, pair_graph
 from .._spaces.samples import every_nth, sample_rows
 from .._spaces.space import Space
@@ -24,6 +31,7 @@ StressInit = Literal["classical_mds", "classical", "pca", "random"]
 _TOLERANCE = 1e-6  # An initialisation needs no exact eigenvectors.
 _ROUGH_LANDMARKS = 128  # Shortest paths from so many rows stand in for missing distances.
 _LANDMARKS = 500
+_PCA_ROWS = 10_000
 _FEW_COLUMNS = 128  # Up to so many columns, PCA of all rows is as fast as landmark MDS.
 
 
@@ -73,6 +81,19 @@ def leading_axes(space: Space, d: int, rng: np.random.Generator) -> Array:
     return triangulated(
         space, sample_rows(space.n, max(_LANDMARKS, 2 * d), rng), np.arange(space.n), d
     )
+
+
+def axes_from_sample(sample: Space, d: int, rng: np.random.Generator) -> Callable[[], Mapper]:
+    """Return a factory of functions from any rows to the leading axes of a sample of the rows.
+
+    The factory is small and can be pickled, unlike the functions that it makes.
+    """
+    some = sample.subset(sample_rows(sample.n, _PCA_ROWS, rng))
+    if has_principal_axes(some):
+        return principal_components(some, d, some.unit())[0].mapper
+    among = sample.subset(sample_rows(sample.n, max(_LANDMARKS, 2 * d), rng))
+    unit = among.unit()
+    return partial(landmark_mds(among.condensed(unit), d, unit).mapper, among)
 
 
 def initial_maps(

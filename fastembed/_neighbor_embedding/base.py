@@ -6,16 +6,17 @@ the fitted attributes are assigned after the last of them.
 """
 
 from collections.abc import Callable
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
 from .._base import OPTIMIZATION_RECORD, TRAINING_POINTS, SearchingEmbedder
+from .._neighbors.found import Searched
 from .._runtime.memory import release_freed_memory
 from .._runtime.running import Watcher, stage, watching
-from .._schema.state import stored
+from .._schema.state import optional, stored
 from .._schema.validators import array
 from .._solvers.new_rows import Mapper
 from .._spaces.space import Space
@@ -23,6 +24,7 @@ from .._types import Array
 from .._validation import parameters
 from .outside import MeasurableRows
 from .placing import Refine, neighbor_mapper
+from .searched import SearchedSpace
 
 Settings = TypeVar("Settings")
 Graph = TypeVar("Graph")
@@ -48,8 +50,20 @@ class Optimizer(Protocol):
         """Return the final map of the measurable rows, and the method's own fitted attributes."""
 
 
+class Needs(NamedTuple):
+    """The neighbours that a fit needs of each row, and the bytes that it takes for each row."""
+
+    k: int
+    after_search: float  # at the peak of the later stages
+    beside_lists: float  # while the lists of neighbours are still held
+
+
 @stored(
-    "NeighborEmbedding", loss_iterations_=array(None), _space=TRAINING_POINTS, **OPTIMIZATION_RECORD
+    "NeighborEmbedding",
+    loss_iterations_=array(None),
+    _space=TRAINING_POINTS,
+    sample_indices_=optional(array("rows")),
+    **OPTIMIZATION_RECORD,
 )
 class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     _auto_recall = 0.9
@@ -59,7 +73,11 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _checked_settings(self, n: int) -> Settings:
         raise NotImplementedError
 
-    def _check_memory(self, space: Space, settings: Settings) -> None:
+    def _needs(self, n: int, settings: Settings) -> Needs:
+        raise NotImplementedError
+
+    def _setting_without_search(self) -> str | None:
+        """Name the parameter, if any, under which the fit would not search for neighbours."""
         raise NotImplementedError
 
     def _graph(
@@ -84,6 +102,15 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _placing(self, unit: float) -> tuple[int, Refine]:
         """Return the number of neighbours that place a new row, and the function that moves it."""
         raise NotImplementedError
+
+    def _begin(self) -> None:
+        super()._begin()
+        self.__dict__.pop("sample_indices_", None)
+
+    def _search(self, space: Space, k: int, unit: float, rng: np.random.Generator) -> Searched:
+        if isinstance(space, SearchedSpace):
+            return space.searched()
+        return super()._search(space, k, unit, rng)
 
     def _given_init(self, rows: MeasurableRows) -> Array:
         return parameters.given_init(self.init, rows.n, self.n_components)[rows.rows]
@@ -110,7 +137,8 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         rows = MeasurableRows(space)
         rows.warn_of_empty_rows()
         settings = self._checked_settings(rows.space.n)
-        self._check_memory(rows.space, settings)
+        if not isinstance(space, SearchedSpace):  # Such a fit was checked before its search.
+            self._require_memory(rows.space, *self._needs(rows.space.n, settings))
 
         def initialized(graph: Graph | None) -> Array:
             with stage(self.verbose, "initialisation"):

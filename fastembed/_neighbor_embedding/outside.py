@@ -10,6 +10,7 @@ from .._runtime.messages import first_few, warn
 from .._spaces.space import Rows, Space
 from .._types import Array, Sparse
 from .._validation.inputs import stream_blocks
+from .searched import SearchedSpace
 
 _OUTSIDE = 1.15  # times the map's radius
 _EMPTY = "are empty or constant, so that the metric gives them no distance"
@@ -24,6 +25,14 @@ def outside(Y: Array, count: int) -> Array:
     return centre + radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
+def require_measurable(empty: int, n: int) -> None:
+    if empty > n - 2:
+        raise ValueError(
+            f"{empty:,} of the {n:,} rows {_EMPTY}. A map needs at least 2 others; choose another "
+            "metric."
+        )
+
+
 class MeasurableRows:
     """The training rows without the empty ones, which take no part in a fit."""
 
@@ -32,11 +41,7 @@ class MeasurableRows:
         self.n = space.n
         self.space = space
         self.rows: Array | slice = slice(None)
-        if len(self.empty) > space.n - 2:
-            raise ValueError(
-                f"{len(self.empty):,} of the {space.n:,} rows {_EMPTY}. A map needs at least 2 "
-                "others; choose another metric."
-            )
+        require_measurable(len(self.empty), space.n)
         if len(self.empty):
             self.rows = np.delete(np.arange(space.n), self.empty)
             self.space = space.subset(self.rows)
@@ -85,6 +90,8 @@ class MeasurableRows:
 
 def data_axes(space: Space, d: int, rng: np.random.Generator) -> Array:
     """Return the rows' leading axes of classical scaling, with any empty rows at the origin."""
+    if isinstance(space, SearchedSpace):
+        return space.axes.copy()
     rows = MeasurableRows(space)
     return rows.of_all_rows(leading_axes(rows.space, d, rng), 0)
 

@@ -82,9 +82,9 @@ def streamed_neighbors(
 
     def work(a: int, b: int) -> None:
         cells = exhaustive_cells(formula, metric.prepare(space.X[a:b]))
-        within = search_block(formula, queries, own - a, cells, k)
+        indices, distances = search_block(formula, queries, own - a, cells, k)
         with lock:  # Ties go by index, so the order of the merges changes nothing.
-            merge_lists(*found, everyone, np.arange(a, b), *within)
+            merge_lists(*found, everyone, np.where(indices < 0, -1, a + indices), distances)
 
     run_blocks(work, stream_blocks(space.n, space.width))
     return found

@@ -248,14 +248,23 @@ def partitions_of(plan: Plan, memberships: Memberships, k: int) -> list[Array]:
     return partitions
 
 
-def search_partition(space: DenseSpace, k: int, recall: float, unit: float, seed: int) -> Neighbors:
-    """Return each row's k nearest within one partition, with distances in float32."""
-    rng = np.random.default_rng(seed)
-    searched = approximate_neighbors(space, k, recall, unit, rng, None, is_partition=True)
-    found = ExactSearch(space, k, unit).among() if searched is None else searched.found
-    return Neighbors(found.indices, found.distances.astype(np.float32, copy=False))
+def search_partition(
+    space: DenseSpace, members: Array, k: int, recall: float, unit: float, seed: int
+) -> Neighbors:
+    """Return the k nearest within one partition, with distances in float32. A recall of 1 is exact.
+
+    `members` numbers the partition's rows among all rows, and the lists use those numbers.
+    """
+    searched = None
+    if recall < 1:
+        rng = np.random.default_rng(seed)
+        searched = approximate_neighbors(space, k, recall, unit, rng, None, is_partition=True)
+    indices, distances = ExactSearch(space, k, unit).among() if searched is None else searched.found
+    for a, b in stream_blocks(*indices.shape):
+        indices[a:b] = members.take(indices[a:b])
+    return Neighbors(indices, distances.astype(np.float32, copy=False))
 
 
-def merge(found: Neighbors, members: Array, within: Neighbors) -> None:
-    """Merge the lists of one partition, whose rows are `members`, into the lists of all rows."""
-    merge_lists(*found, members, members, *within)
+def merge(found: Neighbors, rows: Array, within: Neighbors) -> None:
+    """Merge lists from one partition into the lists that `found` holds at the positions `rows`."""
+    merge_lists(*found, rows, *within)

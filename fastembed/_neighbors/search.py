@@ -57,13 +57,13 @@ def check_count(name: str, k: Any, n: int, low: int = 1) -> int:
 
 def is_worth_approximating(space: Space, k: int, recall: float) -> bool:
     """Tell whether an exact search would be slow and the metric has an approximate one."""
-    if not _can_approximate(space, k, recall) or suits_tree(space, k):
+    if not can_approximate(space, k, recall) or suits_tree(space, k):
         return False
     assert isinstance(space, DenseSpace)
     return exact_work(space) > _EXACT_WORK
 
 
-def _can_approximate(space: Space, k: int, recall: float) -> bool:
+def can_approximate(space: Space, k: int, recall: float) -> bool:
     return isinstance(space, DenseSpace) and k <= LARGEST_K and recall <= _MOST_APPROXIMATE
 
 
@@ -155,7 +155,7 @@ def _by_partitions(
         for members, seed in zip(groups, rng.integers(2**32, size=len(groups))):
             release_freed_memory()
             own = DenseSpace(selected(space.X, members), space.metric)
-            within = partitions.search_partition(own, k, plan.recall, unit, seed)
+            within = partitions.search_partition(own, members, k, plan.recall, unit, seed)
             partitions.merge(found, members, within)
             del own, within
             if advance is not None:
@@ -185,7 +185,7 @@ def find_neighbors(
     """Return the k nearest other points of each training point, exactly where that is quick."""
     job = f"Finding {k} neighbours of {space.n:,} rows"
     require_memory(search_memory(space, k, recall), job, "fewer neighbours or fewer columns")
-    approximates = _can_approximate if at_any_size else is_worth_approximating
+    approximates = can_approximate if at_any_size else is_worth_approximating
     rows = kernel_space(space)
     if rows is not None and approximates(rows, k, recall):
         searched = None

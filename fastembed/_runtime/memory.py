@@ -9,6 +9,7 @@ from pathlib import Path
 
 _WORTH_CHECKING = 1e8  # bytes
 _OVERRIDE = "FASTEMBED_MEMORY_GB"
+HOW_TO_OVERRIDE = f"To try it anyway, set the environment variable {_OVERRIDE}=inf."
 # For cgroups 2 and 1, these name the limit, the usage, and the statistics of reclaimable file
 # pages.
 _VERSIONS = (
@@ -75,14 +76,23 @@ def _left_of_address_space() -> float:
     return math.inf
 
 
+def stated_memory() -> float | None:
+    """Return the bytes that the user has allowed in place of the measured ones, if any."""
+    if not (stated := os.environ.get(_OVERRIDE)):
+        return None
+    with contextlib.suppress(ValueError):
+        if float(stated) > 0:
+            return 1e9 * float(stated)
+    raise ValueError(f"{_OVERRIDE} must be a positive number of GB, or inf; got {stated!r}.")
+
+
+def free_memory() -> float:
+    return min(_left_on_machine(), _left_in_container(), _left_of_address_space())
+
+
 def available_memory() -> float:
     """Return the bytes that the process may still take, unless the user has stated them."""
-    if stated := os.environ.get(_OVERRIDE):
-        with contextlib.suppress(ValueError):
-            if float(stated) > 0:
-                return 1e9 * float(stated)
-        raise ValueError(f"{_OVERRIDE} must be a positive number of GB, or inf; got {stated!r}.")
-    return min(_left_on_machine(), _left_in_container(), _left_of_address_space())
+    return stated_memory() or free_memory()
 
 
 def release_freed_memory() -> None:
@@ -95,8 +105,7 @@ def require_memory(size: float, job: str, instead: str) -> None:
     if size > _WORTH_CHECKING and size > (free := available_memory()):
         raise MemoryError(
             f"{job} needs about {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
-            f"available. Use {instead} instead. To try it anyway, set the environment variable "
-            f"{_OVERRIDE}=inf."
+            f"available. Use {instead} instead. {HOW_TO_OVERRIDE}"
         )
 
 

@@ -11,10 +11,13 @@ from typing import Any
 # runs pipelines.
 _LIBRARIES = ("fastembed", "sklearn", "joblib", "contextlib")
 _on_command_line = contextvars.ContextVar("on_command_line", default=False)
+_collected = contextvars.ContextVar[list[str] | None]("collected", default=None)
 
 
 def warn(message: str) -> None:
     """Give a UserWarning that points at the line where the user called us."""
+    if (collected := _collected.get()) is not None:
+        return collected.append(message)
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
@@ -24,9 +27,24 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def on_command_line() -> Iterator[None]:
+def collected_warnings() -> Iterator[list[str]]:
+    """Collect what this thread gives to `warn`, so that another process can show it."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def is_on_command_line() -> bool:
+    return _on_command_line.get()
+
+
+@contextlib.contextmanager
+def on_command_line(is_on: bool = True) -> Iterator[None]:
     """Make messages name flags in place of arguments, within this context."""
-    token = _on_command_line.set(True)
+    token = _on_command_line.set(is_on)
     try:
         yield
     finally:
@@ -34,7 +52,7 @@ def on_command_line() -> Iterator[None]:
 
 
 def for_caller(in_python: str, as_flag: str) -> str:
-    return as_flag if _on_command_line.get() else in_python
+    return as_flag if is_on_command_line() else in_python
 
 
 def option(name: str, value: bool | str | None = None) -> str:

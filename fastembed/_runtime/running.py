@@ -1,6 +1,7 @@
 """Threads, interruption and progress while a method runs."""
 
 import contextlib
+import contextvars
 import functools
 import os
 import threading
@@ -120,6 +121,30 @@ def interruptibly(call: Callable[[], Result]) -> Result:
     return future.result()
 
 
+def progress_bar(name: str, total: int | None, unit: str) -> Any:
+    """Return a bar on standard error. Without a total, it shows only the name."""
+    from tqdm import tqdm
+
+    if total is None:
+        return tqdm(desc=name, bar_format="{desc} ...", leave=False)
+    return tqdm(total=total, desc=name, unit=unit, unit_scale=total > 9999, leave=False)
+
+
+_new_bar = contextvars.ContextVar[Callable[[str, int | None, str], Any]](
+    "new_bar", default=progress_bar
+)
+
+
+@contextlib.contextmanager
+def progress_through(new_bar: Callable[[str, int | None, str], Any]) -> Iterator[None]:
+    """Use `new_bar` in place of `progress_bar`, for work that is watched from another process."""
+    token = _new_bar.set(new_bar)
+    try:
+        yield
+    finally:
+        _new_bar.reset(token)
+
+
 @contextlib.contextmanager
 def progress(
     verbose: int, name: str, total: int, unit: str = "it"
@@ -128,19 +153,13 @@ def progress(
     if not verbose:
         yield None
         return
-    from tqdm import tqdm
-
-    with tqdm(total=total, desc=name, unit=unit, unit_scale=total > 9999, leave=False) as bar:
+    with _new_bar.get()(name, total, unit) as bar:
         yield bar.update
 
 
 def stage(verbose: int, name: str) -> contextlib.AbstractContextManager[object]:
     """Show the name of a stage that has no measure of its progress, while it runs."""
-    if not verbose:
-        return contextlib.nullcontext()
-    from tqdm import tqdm
-
-    return tqdm(desc=name, bar_format="{desc} ...", leave=False)
+    return _new_bar.get()(name, None, "") if verbose else contextlib.nullcontext()
 
 
 Watcher = Callable[[int, float, Callable[[], Array]], bool]

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Change(NamedTuple):
@@ -24,6 +24,7 @@ MIGRATIONS: dict[int, dict[str, Change]] = {
         "SearchingEmbedder": Change(added={"_query_recall": None}),
         "Space": Change(dropped=("n", "width")),
     },
+    2: {},  # Version 3 only adds optional keys.
 }
 
 

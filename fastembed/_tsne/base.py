@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Loss
-from .._neighbor_embedding.base import NeighborEmbedder
+from .._neighbor_embedding.base import Needs, NeighborEmbedder
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, graph_bytes
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
@@ -105,17 +105,18 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         ]
 
     def _checked_settings(self, n: int) -> Settings:
+        if isinstance(self.init, str):
+            parameters.one_of("init", self.init, get_args(SNEInit))
         phases, patience = self._phases(n), self._patience()
         perplexity = parameters.real("perplexity", self.perplexity, strict=True)
         margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
         return Settings(usable_perplexity(perplexity, n), phases, patience, margin)
 
-    def _check_memory(self, space: Space, settings: Settings) -> None:
-        k = neighbor_count(settings.perplexity, space.n)
+    def _needs(self, n: int, settings: Settings) -> Needs:
+        k = neighbor_count(settings.perplexity, n)
         drops = self._shortcuts().allows("dropped_affinities")
-        kept = fewest_kept(space.n, k, settings.perplexity) if drops else k
-        coordinates = _BYTES_PER_COORDINATE * self.n_components
-        self._require_memory(space, k, graph_bytes(space.n, kept) + coordinates, beside=4 * kept)
+        kept = fewest_kept(n, k, settings.perplexity) if drops else k
+        return Needs(k, graph_bytes(n, kept) + _BYTES_PER_COORDINATE * self.n_components, 4 * kept)
 
     def _graph(
         self,
@@ -131,7 +132,6 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
     ) -> Array:
         if not isinstance(self.init, str):
             return self._given_init(rows)
-        parameters.one_of("init", self.init, get_args(SNEInit))
         if self.init == "random" or isinstance(rows.space, GraphSpace):
             return rng.standard_normal((rows.space.n, self.n_components)) * _INIT_SPREAD
         return pca_init(rows.space, self.n_components, rng)

@@ -15,7 +15,7 @@ from .._types import Callback, Metric, Parameters, Seed
 from .._validation import parameters
 from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, joint_probabilities
 from .base import Probabilities, SNEEmbedder, SNEInit
-from .optimizer import Patience
+from .optimizer import Patience, Settings
 from .repulsion import CauchyRepulsion
 from .similarity import STUDENT
 
@@ -71,6 +71,7 @@ class TSNE(SNEEmbedder):
     ----------
     {tsne_attributes}
     {descent_attributes}
+    {sample_indices_}
     {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
@@ -148,17 +149,25 @@ class TSNE(SNEEmbedder):
         iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)
         return Patience(iterations, parameters.real("min_grad_norm", self.min_grad_norm))
 
-    def _probabilities(
-        self, space: Space, perplexity: float, rng: np.random.Generator
-    ) -> Probabilities:
+    def _checked_settings(self, n: int) -> Settings:
         method = parameters.one_of("method", self.method, get_args(RepulsionName))
-        repulsion = CauchyRepulsion(method, parameters.real("angle", self.angle, 0, 1))
+        parameters.real("angle", self.angle, 0, 1)
         most = _MOST_AXES.get(method, np.inf)
         if self.n_components > most:
             raise ValueError(
                 f"method={method!r} supports at most {most} components; got {self.n_components}. "
                 "Use method='auto'."
             )
+        return super()._checked_settings(n)
+
+    def _setting_without_search(self) -> str | None:
+        return "method='exact'" if self.method == "exact" else None
+
+    def _probabilities(
+        self, space: Space, perplexity: float, rng: np.random.Generator
+    ) -> Probabilities:
+        method = self.method
+        repulsion = CauchyRepulsion(method, float(self.angle))
         if method == "exact" and not isinstance(space, GraphSpace):
             require_pairs(space.n, 72, "Exact t-SNE", "method='auto'")
             return Probabilities(

@@ -12,7 +12,7 @@ from fastembed_kernels._forces import UmapKernel
 
 from .._docstrings.decorators import documented, public, with_passages
 from .._docstrings.passages import PASSAGES
-from .._neighbor_embedding.base import NeighborEmbedder
+from .._neighbor_embedding.base import Needs, NeighborEmbedder
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, graph_bytes
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
@@ -139,6 +139,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         "max_iter" or "callback".
     n_iter_ : int
         The number of epochs.
+    {sample_indices_}
     {neighbor_recall_}
     {shortcuts_}
     {input_attributes}
@@ -254,16 +255,30 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         warn(f"n_neighbors={count} is too large for {n} rows; using {max(n - 1, 2)}.")
         return max(n - 1, 2)
 
+    def _graph_settings(self) -> tuple[float, float, float, float]:
+        return (
+            parameters.real("set_op_mix_ratio", self.set_op_mix_ratio, 0, 1),
+            parameters.real("local_connectivity", self.local_connectivity),
+            parameters.real("target_weight", self.target_weight, 0, 1),
+            self._cut(),
+        )
+
     def _checked_settings(self, n: int, searches: bool = True) -> Settings:
         refuse_what_is_lacking(self)
+        if searches:
+            self._graph_settings()
         if isinstance(self.init, str):
             parameters.one_of("init", self.init, get_args(UmapInit))
         return self._settings(n, *self._curve(), self._usable_neighbors(n) if searches else 0)
 
-    def _check_memory(self, space: Space, settings: Settings) -> None:
+    def _needs(self, n: int, settings: Settings) -> Needs:
         k = settings.n_neighbors - 1
-        later = graph_bytes(space.n, k) + _BYTES_PER_COORDINATE * (self.n_components - 1)
-        self._require_memory(space, k, later, beside=4 * k)
+        return Needs(k, graph_bytes(n, k) + _BYTES_PER_COORDINATE * (self.n_components - 1), 4 * k)
+
+    def _setting_without_search(self) -> str | None:
+        knn = self.precomputed_knn
+        is_absent = knn is None or (isinstance(knn, tuple | list) and all(a is None for a in knn))
+        return None if is_absent else "precomputed_knn"
 
     def _graph(
         self,
@@ -272,10 +287,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         y: ArrayLike | None,
         rng: np.random.Generator,
     ) -> AffinityGraph:
-        union_share = parameters.real("set_op_mix_ratio", self.set_op_mix_ratio, 0, 1)
-        connectivity = parameters.real("local_connectivity", self.local_connectivity)
-        target_weight = parameters.real("target_weight", self.target_weight, 0, 1)
-        cut = self._cut()
+        union_share, connectivity, target_weight, cut = self._graph_settings()
         codes = None if y is None else class_codes(y, rows.n)[rows.rows]
         k = settings.n_neighbors - 1  # umap-learn counts the row itself.
         if (given := given_neighbors(self.precomputed_knn, rows.n, k)) is None:

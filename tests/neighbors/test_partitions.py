@@ -156,7 +156,7 @@ def test_merged_lists_are_the_nearest_of_the_union(rng):
         members = np.sort(rng.choice(30, size, replace=False))
         within = D[np.ix_(members, members)]
         nearest = within.argsort(kind="stable")[:, :6]
-        merge_lists(*found, members, members, nearest, np.take_along_axis(within, nearest, 1))
+        merge_lists(*found, members, members[nearest], np.take_along_axis(within, nearest, 1))
         met[np.ix_(members, members)] = True
     known = np.where(met, D, np.inf)
     lengths = np.sort(known)[:, :6]

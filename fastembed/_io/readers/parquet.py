@@ -259,9 +259,19 @@ class Dataset:
             if row != stop:
                 raise ValueError(f"{stop - row} rows are absent")
 
+    def float_type(self, positions: list[int]) -> np.dtype:
+        """Return the dtype in which these columns are read as features."""
+
+        def is_single(kind: Any) -> bool:
+            if not _is_list(kind):
+                return kind == pa.float32()
+            return kind.value_type.bit_width <= 32 and kind.value_type != pa.int32()
+
+        are_single = all(is_single(self.fields[c].type) for c in positions)
+        return np.dtype(np.float32 if are_single else np.float64)
+
     def _vectors(self, parts: list[Part], position: int, features: Features) -> Array:
-        inner = self.fields[position].type.value_type
-        dtype = np.dtype(np.float64 if inner.bit_width > 32 or inner == pa.int32() else np.float32)
+        dtype = self.float_type([position])
         shape = sum(part.rows for part in parts), features.columns.vectors[position]
         if not features.options.on_disk:
             require_memory(shape[0] * shape[1] * dtype.itemsize, "The vectors", "the command line")
@@ -278,10 +288,10 @@ class Dataset:
 
         Return None for a table that is small, or has other kinds of features.
         """
-        is_single = all(self.fields[c].type == pa.float32() for c in roles.features)
-        dtype = np.dtype(np.float32 if is_single else np.float64)
-        is_large = self.rows * len(roles.features) * dtype.itemsize >= scratch.LARGE_BYTES
-        if not is_large or options.categories or columns.vectors.keys() & set(roles.features):
+        if options.categories or columns.vectors.keys() & set(roles.features):
+            return None
+        dtype = self.float_type(roles.features)
+        if self.rows * len(roles.features) * dtype.itemsize < scratch.LARGE_BYTES:
             return None
         out = scratch.scratch_array((self.rows, len(roles.features)), dtype)
         for part in self.parts:

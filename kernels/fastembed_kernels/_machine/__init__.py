@@ -3,7 +3,16 @@
 from .arrays import COINCIDENT, binary_unit, ceil_div, float_type, in_runs
 from .cgroups import control_groups
 from .checks import finite_matrix, index_array
-from .pool import Block, Job, helpers_within, row_blocks, run_blocks, run_jobs, threads
+from .pool import (
+    Block,
+    Job,
+    helpers_within,
+    row_blocks,
+    run_blocks,
+    run_jobs,
+    thread_count,
+    threads,
+)
 
 __all__ = [
     "COINCIDENT",
@@ -20,5 +29,6 @@ __all__ = [
     "row_blocks",
     "run_blocks",
     "run_jobs",
+    "thread_count",
     "threads",
 ]

@@ -9,16 +9,14 @@ from .selection import insert_sorted
 
 
 @worker
-def _merge(
-    indices: Array, distances: Array, rows: Array, members: Array, found: Array, lengths: Array
-) -> None:
+def _merge(indices: Array, distances: Array, rows: Array, found: Array, lengths: Array) -> None:
     for r in range(len(rows)):
         row = rows[r]
         was_empty = indices[row, 0] < 0
         for c in range(found.shape[1]):
             if found[r, c] < 0 or lengths[r, c] > distances[row, -1]:
                 break
-            index = members[found[r, c]]
+            index = found[r, c]
             if was_empty:
                 indices[row, c], distances[row, c] = index, lengths[r, c]
                 continue
@@ -31,17 +29,16 @@ def _merge(
 
 
 def merge_lists(
-    indices: Array, distances: Array, rows: Array, members: Array, found: Array, lengths: Array
+    indices: Array, distances: Array, rows: Array, found: Array, lengths: Array
 ) -> None:
-    """Merge the list (members[found[r]], lengths[r]) into the list of rows[r], for each r.
+    """Merge the list (found[r], lengths[r]) into the list of rows[r], for each r.
 
     `indices` and `distances` have shape (n, k), and are updated in place. All lists are sorted,
-    hold at most k entries, and are padded with -1 and inf. The rows must be distinct, and the
-    members in ascending order.
+    hold at most k entries, and are padded with -1 and inf. The rows must be distinct.
     """
-    rows, members, found = (frozen(each, np.int32) for each in (rows, members, found))
+    rows, found = frozen(rows, np.int32), frozen(found, np.int32)
     lengths = frozen(lengths, distances.dtype)
     run_blocks(
-        lambda a, b: _merge(indices, distances, rows[a:b], members, found[a:b], lengths[a:b]),
+        lambda a, b: _merge(indices, distances, rows[a:b], found[a:b], lengths[a:b]),
         blocks_for(len(rows), 10 * found.shape[1]),
     )

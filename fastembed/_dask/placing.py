@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from fastembed_kernels._machine import threads
-
 from .._base import for_unnamed_rows
 from .._types import Array
+from .rows import map_rows
+from .scheduling import DaskArray
 
 
 def no_places(model: Any) -> Array:
@@ -24,8 +24,14 @@ def for_one_core(model: Any) -> Any:
     return for_unnamed_rows(model, n_jobs=1, verbose=0, callback=None)
 
 
-def place_block(block: Any, model: Any) -> Array:
+def _place_block(block: Any, model: Any) -> Array:
     if block.shape[0] == 0:
         return no_places(model)
-    with threads(1):
-        return np.asarray(model.transform(block))
+    return np.asarray(model.transform(block))
+
+
+def lazy_places(model: Any, X: DaskArray) -> DaskArray:
+    like = no_places(model)
+    if X.shape[1] != model.n_features_in_:
+        raise ValueError(f"X has {X.shape[1]} columns, but the model takes {model.n_features_in_}.")
+    return map_rows(_place_block, X, for_one_core(model), like)

@@ -1,0 +1,1 @@
+"""The commands `embed` and `transform` with --scheduler."""
