@@ -19,8 +19,11 @@ from .inverted_file import CellIndex
 from .recall import Sample
 
 _INIT_PROBES = 6
+# A recall up to this, such as overlapping partitions ask for, takes only a round or two.
+_LOW_RECALL = 0.88
+_LOW_RECALL_SHARE = 0.6  # of the cost of all rounds
 # (highest target recall, list length).
-_LIST_LENGTHS = ((0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))
+_LIST_LENGTHS = ((_LOW_RECALL, 16), (0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))
 _MOST_SAMPLE = 32  # new and old neighbours of a point in one round
 _MOST_ROUNDS = 20
 # Stop when a round measures less than this share of the busiest round's pairs, since it then gains
@@ -46,7 +49,8 @@ def _list_length(encoding: Encoding, k: int, target: float) -> int:
 def descent_cost(encoding: Encoding, k: int, target: float) -> float:
     """Return the rough time of NN-descent for each point, in nanoseconds."""
     length = min(_list_length(encoding, k, target), 2 * _MOST_SAMPLE)
-    return length * (_PER_ENTRY + _PAIRS_PER_ENTRY * encoding.join_cost())
+    share = _LOW_RECALL_SHARE if target <= _LOW_RECALL else 1
+    return share * length * (_PER_ENTRY + _PAIRS_PER_ENTRY * encoding.join_cost())
 
 
 def all_pairs_cost(encoding: Encoding, k: int) -> float:
