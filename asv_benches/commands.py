@@ -19,6 +19,7 @@ FILES = {
     "small": (_small, "euclidean"),
     "tenth": (large.fashion_tenth, "euclidean"),
     "phrases": (large.phrases, "cosine"),
+    "pixels-2m": (large.pixels_2m, "euclidean"),
     "fashion-10m": (large.fashion_10m, "euclidean"),
 }
 
@@ -27,6 +28,7 @@ class LargeFile:
     params = (["umap", "tsne"], ["small"] if QUICK else list(FILES))
     param_names = ("method", "file")
     timeout = 3600
+    flags = ()
 
     def setup(self, method, file):
         if not Path("/proc/self/status").exists():
@@ -38,7 +40,7 @@ class LargeFile:
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder) / "map.npy"
             command = [sys.executable, "-m", "fastembed", "embed", self.path, "-o", output]
-            usage = measure([*command, "-m", method, "--metric", self.metric, "--seed", "0"])
+            usage = measure([*command, "-m", method, "--metric", self.metric, *self.flags])
             assert np.isfinite(np.load(output)).all()
         return usage
 
@@ -50,3 +52,10 @@ class LargeFile:
 
     track_seconds.unit = "seconds"
     track_peak_memory.unit = "bytes"
+
+
+class LargeFileOnDask(LargeFile):
+    """The same on a local cluster. The peak is that of the largest process."""
+
+    params = (["umap", "tsne"], ["small"] if QUICK else ["phrases", "pixels-2m"])
+    flags = ("--scheduler", "local")

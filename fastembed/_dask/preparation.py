@@ -47,7 +47,7 @@ def fit_preparation(preparation: Preparation, X: DaskArray, verbose: int) -> Pre
 
 def _prepare_block(block: Array, settings: tuple[Preparation, Array]) -> Array:
     preparation, like = settings
-    check_finite(block)
+    check_finite(block)  # This counts rows from the block's start, as `map_rows` expects.
     out = np.empty((len(block), like.shape[1]), like.dtype)
     for a, b in stream_blocks(*block.shape):
         out[a:b] = preparation.transform(block[a:b])

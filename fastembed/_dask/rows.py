@@ -59,7 +59,9 @@ def numbering_rows(numbers: Sequence[int] | Array) -> Iterator[None]:
     except ValueError as error:
         if not _NUMBERED_ROWS.search(str(error)):
             raise
-        raise ValueError(_NUMBERED_ROWS.sub(renumber, str(error))) from None
+        # That flag does not work on a cluster.
+        message = str(error).replace(" (--drop-incomplete)", "")
+        raise ValueError(_NUMBERED_ROWS.sub(renumber, message)) from None
 
 
 def _map_block(

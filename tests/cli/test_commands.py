@@ -180,7 +180,7 @@ def test_a_report_suits_its_map(method, run):
         ("embed data.csv -m lle --neighbors 60", "from 1 to 59"),
         ("embed data.npy -m lda", "--label"),
         ("transform data.csv data.csv", "not a fastembed model"),
-        ("embed data.csv --scheduler tcp://127.0.0.1:1", "needs -o"),
+        ("embed data.csv --scheduler tcp://127.0.0.1:1", "reads Parquet, or an uncompressed .npy"),
     ],
 )
 def test_errors_are_one_line(line, message, run):

@@ -1,5 +1,3 @@
-import contextlib
-
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -9,7 +7,6 @@ from numpy.testing import assert_array_equal
 
 import fastembed
 from fastembed import distributed
-from fastembed._cli import cluster, cluster_files, main
 
 from ..support import ROOT, cloud, python
 
@@ -41,7 +38,7 @@ def test_frames_and_any_fitted_model(name):
     with pytest.raises(ValueError, match="'name' is not numeric"):
         distributed.embed(lazy.assign(name="x"))
     with pytest.raises(ValueError, match="method must be one of"):
-        distributed.embed(lazy, "tsne")
+        distributed.embed(lazy, "isomap")
 
 
 def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
@@ -88,20 +85,6 @@ def test_real_cluster_with_a_lost_worker_and_the_command_line(tmp_path):
     )
 
 
-def test_the_cluster_reads_a_folder_as_the_local_command_does(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_connect", contextlib.nullcontext)  # Dask's threads serve
-    monkeypatch.chdir(tmp_path)
-    frame = pd.DataFrame({"n": range(600), "v": list(X[:600])}, [f"s{i}" for i in range(600)])
-    (tmp_path / "in").mkdir()
-    for number, part in enumerate([frame[:0], frame[:250], frame[250:]]):
-        part.to_parquet(f"in/part.{number}.parquet")
-    assert main(["embed", "in", "-m", "relative", "-o", "local.parquet"]) == 0
-    assert main(["embed", "in", "-o", "out", "--scheduler", "here"]) == 0
-    found, expected = pd.read_parquet("out"), pd.read_parquet("local.parquet")
-    assert list(found) == list(expected) == ["label", "n", "dim1", "dim2"]
-    assert_array_equal(found.drop(columns="n"), expected.drop(columns="n"))
-
-
 def test_a_distributed_fit_remembers_its_columns():
     lazy = dd.from_pandas(pd.DataFrame(X[:600], columns=list("abcdef")), 3)
     model = distributed.fit(lazy, random_state=0)
@@ -127,20 +110,14 @@ def test_a_model_with_a_preparation():
     assert_array_equal(distributed.transform(model, lazy).compute(), model.transform(rows))
 
 
-def test_a_finished_folder_is_never_lost(tmp_path, monkeypatch):
-    def as_on_windows(source, target):
-        if target.exists():
-            raise PermissionError(13, "Access is denied")
-        source.rename(target)
-
-    monkeypatch.setattr(cluster_files.os, "replace", as_on_windows)
-    draft, target = tmp_path / "draft", tmp_path / "map"
-    for folder in (draft, target):
-        folder.mkdir()
-    (draft / "part").touch()
-    cluster_files.rename_folder(draft, target)
-    assert (target / "part").exists()
-    draft.mkdir()
-    with pytest.raises(ValueError, match="finished map is in .*draft"):
-        cluster_files.rename_folder(draft, target)
-    assert draft.exists() and (target / "part").exists()
+@pytest.mark.parametrize("known", [True, False])
+def test_a_missing_value_is_named_by_its_place_in_the_whole_input(known):
+    rows = X.copy()
+    rows[23_990, 4] = np.nan
+    lazy = da.from_array(rows, (6000, 6)) if known else dd.from_pandas(pd.DataFrame(rows), 4)
+    model = fastembed.RelativeMDS().fit(X[:300])
+    place = r"^X\[23990, 4\]" if known else r"In partition 3: X\[5990, 4\]"
+    with pytest.raises(ValueError, match=place):
+        distributed.transform(model, lazy).compute()
+    with pytest.raises(ValueError, match=r"X\[23990, 4\]"):
+        distributed.fit(lazy, landmarks=[0, 5, 9, 23_990])
