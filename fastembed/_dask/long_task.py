@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from .._runtime.memory import release_freed_memory
+from .._runtime.memory import reusing_freed_memory
 from .._runtime.messages import collected_warnings, is_on_command_line, on_command_line, warn
 from .._runtime.running import progress_bar, progress_through
 from .scheduling import Client, Delayed, current_client, distributed, explaining_lost_workers
@@ -52,18 +52,16 @@ def _on_worker(
     def fetch(number: int) -> Any:
         return futures[number].result()
 
-    try:
-        # The task gives up its thread, so that an input that was lost can be computed again.
-        with (
-            distributed.worker_client() as client,
-            collected_warnings() as messages,
-            on_command_line(names_flags),
-            progress_through(partial(_RemoteBar, key)),
-        ):
-            futures = client.get_dataset(key)
-            return work(fetch, distributed.get_worker().state.nthreads), messages
-    finally:
-        release_freed_memory()
+    # The task gives up its thread, so that an input that was lost can be computed again.
+    with (
+        distributed.worker_client() as client,
+        collected_warnings() as messages,
+        on_command_line(names_flags),
+        progress_through(partial(_RemoteBar, key)),
+        reusing_freed_memory(),
+    ):
+        futures = client.get_dataset(key)
+        return work(fetch, distributed.get_worker().state.nthreads), messages
 
 
 @contextlib.contextmanager

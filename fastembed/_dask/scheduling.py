@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from numpy.typing import DTypeLike
 
 from .._runtime.extras import require
+from .._runtime.memory import reusing_freed_memory
 from .._runtime.messages import is_on_command_line, on_command_line
 from .._runtime.running import progress, stage, working
 
@@ -28,7 +29,7 @@ def current_client() -> Client | None:
 
 
 def _on_one_core(function: Callable[..., object], names_flags: bool, *arguments: object) -> object:
-    with working(1), on_command_line(names_flags):
+    with working(1), on_command_line(names_flags), reusing_freed_memory():
         return function(*arguments)
 
 

@@ -20,7 +20,6 @@ from .._neighbors.exact import streamed_neighbors
 from .._neighbors.found import Neighbors, no_neighbors
 from .._neighbors.partitions import Memberships, Plan, Validation
 from .._neighbors.search import can_approximate, is_worth_approximating, warn_of_low_recall
-from .._runtime.memory import release_freed_memory
 from .._runtime.messages import for_caller
 from .._spaces.features import DenseSpace
 from .._spaces.samples import sample_rows
@@ -145,11 +144,9 @@ def _search(
     metric, k, recall, unit = search
     space = DenseSpace(values, metric)
     approximates = is_worth_approximating(space, k, recall)
-    release_freed_memory()
     found = partitions.search_partition(
         space, members, k, recall if approximates else 1, unit, seed
     )
-    release_freed_memory()
     return members, found, approximates
 
 

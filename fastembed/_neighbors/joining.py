@@ -21,7 +21,8 @@ from .recall import Sample
 _INIT_PROBES = 6
 # A recall up to this, such as overlapping partitions ask for, takes only a round or two.
 _LOW_RECALL = 0.88
-_LOW_RECALL_SHARE = 0.6  # of the cost of all rounds
+_LOW_RECALL_PROBES = 3
+_LOW_RECALL_SHARE = 0.3  # of the cost of all rounds
 # (highest target recall, list length).
 _LIST_LENGTHS = ((_LOW_RECALL, 16), (0.92, 24), (0.95, 32), (0.98, 48), (1.0, 64))
 _MOST_SAMPLE = 32  # new and old neighbours of a point in one round
@@ -106,7 +107,7 @@ def by_descent(
     lists = empty_lists(encoding.n, length)
     joined = _Joined(encoding, lists, order, k)
 
-    probes = min(_INIT_PROBES, index.count)
+    probes = min(_LOW_RECALL_PROBES if target <= _LOW_RECALL else _INIT_PROBES, index.count)
 
     def start(a: int, b: int) -> None:
         indices, distances = index.among_codes(encoding.points(order[a:b]), length, probes)

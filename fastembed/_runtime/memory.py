@@ -5,11 +5,15 @@ import ctypes
 import math
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 _WORTH_CHECKING = 1e8  # bytes
 _OVERRIDE = "FASTEMBED_MEMORY_GB"
 HOW_TO_OVERRIDE = f"To try it anyway, set the environment variable {_OVERRIDE}=inf."
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_DEFAULT_MMAP_THRESHOLD = 1 << 17
+_REUSED_BYTES = 5 << 20  # This covers the temporary arrays of one block of rows.
 # For cgroups 2 and 1, these name the limit, the usage, and the statistics of reclaimable file
 # pages.
 _VERSIONS = (
@@ -99,6 +103,32 @@ def release_freed_memory() -> None:
     """Return freed blocks to the system. The GNU C library would keep hundreds of megabytes."""
     with contextlib.suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+@contextlib.contextmanager
+def reusing_freed_memory() -> Iterator[None]:
+    """Let the GNU C library reuse small blocks, in a process that was told to return them at once.
+
+    Dask starts its workers so. Every temporary array then faults in fresh pages, which slows the
+    search for neighbours by a third.
+    """
+    eager = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if not eager.isdigit():
+        yield
+        return
+    _set_thresholds(_REUSED_BYTES, 8 * _REUSED_BYTES)
+    try:
+        yield
+    finally:
+        _set_thresholds(_DEFAULT_MMAP_THRESHOLD, int(eager))
+        release_freed_memory()
+
+
+def _set_thresholds(mmap: int, trim: int) -> None:
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, mmap)
+        mallopt(_M_TRIM_THRESHOLD, trim)
 
 
 def require_memory(size: float, job: str, instead: str) -> None:
