@@ -15,8 +15,8 @@ from .._validation import parameters
 from .landmark_fit import fit_on_sample
 from .neighbor_fit import fit_all_rows
 from .placing import lazy_places
-from .rows import DistributedRows, as_array, with_lengths
-from .scheduling import DaskArray, dask, dask_array
+from .rows import DistributedRows, Read, as_array, with_lengths
+from .scheduling import DaskArray, dask, dask_array, shared
 
 
 class Fitted(NamedTuple):
@@ -33,7 +33,10 @@ class Fitted(NamedTuple):
         return dask_array.from_array(self.embedding, (self.X.chunks[0], -1), name=False)
 
 
-def fit_collection(X: Any, method: str, n_components: int, params: Parameters) -> Fitted:
+def fit_collection(
+    X: Any, method: str, n_components: int, params: Parameters, read: Read | None = None
+) -> Fitted:
+    """Fit a method to X. Any `read` gives rows of X by their positions, without its blocks."""
     parameters.one_of("method", method, methods_that_are("distributed"))
     columns = list(getattr(X, "columns", ()))
     y = params.get("y")
@@ -47,6 +50,7 @@ def fit_collection(X: Any, method: str, n_components: int, params: Parameters) -
         raise ValueError(f"A map needs at least 2 rows; got n_samples={X.shape[0]}.")
     if isinstance(model, NeighborEmbedder):
         rows = DistributedRows.of(X, model.verbose)
+        rows.read = None if read is None else shared(read)
         fitted = Fitted(model, X, *fit_all_rows(model, rows, y))
     else:
         assert isinstance(model, LandmarkEmbedder)

@@ -33,7 +33,7 @@ from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from . import search, workers
 from .long_task import Fetch, run_long_task
-from .rows import DistributedRows
+from .rows import DistributedRows, among_all
 from .sample import Sample, checked_rows, draw_sample, require_builtin
 from .scheduling import computed, persisted, shared, task
 
@@ -124,11 +124,6 @@ def _measurable(sample: Sample) -> Sample:
     return Sample(sample.positions[others], replace(sample.space, X=sample.space.X[others]))
 
 
-def _among_all(measurable: Array, empty: Array) -> Array:
-    """Convert the numbers that rows have without the empty ones to their numbers among all."""
-    return measurable + (empty - np.arange(len(empty))).searchsorted(measurable, "right")
-
-
 def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | None) -> WholeMap:
     """Return the map of all rows, and make `model` a fitted model of a sample of them."""
     model._begin()
@@ -172,5 +167,5 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
         model._warn_of_failure(sample.space, Y[sample.positions])
         model.embedding_ = Y[sample.positions]
     points, (indices, distances) = lists.validation
-    true = Neighbors(_among_all(indices, empty), distances)
-    return WholeMap(Y, Validation(_among_all(points, empty), true))
+    true = Neighbors(among_all(indices, empty), distances)
+    return WholeMap(Y, Validation(among_all(points, empty), true))

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._runtime.running import working
 from .._types import Array
 from .scheduling import DaskArray, Delayed, computed, dask_array, shared, task
 
+Read = Callable[[Array], Array]
 # The tasks of a search are the blocks times the partitions, so smaller chunks are joined.
 _LEAST_BLOCK_BYTES = 1 << 25
 _NUMBERED_ROWS = re.compile(r"(?<=\bX\[)\d+(?=, \d+\] is )|(?<=: rows )\d+(, \d+)*")
@@ -109,6 +111,21 @@ def rows_in_block(block: Array, first: int, rows: Array) -> Array:
     return block[rows[between(rows, first, first + len(block))] - first]
 
 
+def among_all(positions: Array, left_out: Array) -> Array:
+    """Convert the positions that rows have without some others to their positions among all."""
+    return positions + (left_out - np.arange(len(left_out))).searchsorted(positions, "right")
+
+
+def _read_and_call(
+    read: Read, rows: Array, function: Callable[..., object], *arguments: object
+) -> object:
+    return function(read(rows), *arguments)
+
+
+def _read_without(read: Read, left_out: Array, rows: Array) -> Array:
+    return read(among_all(rows, left_out))
+
+
 def _checked_block(chunks: list[Any], shapes: list[tuple[int, int]], dtype: np.dtype) -> Array:
     """Join some chunks, after checking that they are what their Dask array declares."""
     for chunk, shape in zip(chunks, shapes):
@@ -137,6 +154,10 @@ def _checked_block(chunks: list[Any], shapes: list[tuple[int, int]], dtype: np.d
 
 class DistributedRows:
     """Lazy blocks of consecutive rows, none of them empty. Each pass computes them again."""
+
+    # If the input allows random access, this function reads the rows at ascending positions on any
+    # worker. They then need not be sent from the worker that holds their block.
+    read: Delayed | None = None
 
     def __init__(
         self, blocks: list[Delayed], sizes: Sequence[int], width: int, dtype: np.dtype, verbose: int
@@ -181,6 +202,14 @@ class DistributedRows:
         """Return the task `function(block, its first row, *arguments)` of each block."""
         return [task(function, *pair, *arguments) for pair in zip(self.blocks, self.edges)]
 
+    def on_rows(
+        self, rows: Delayed, function: Callable[..., object], *arguments: object
+    ) -> Delayed:
+        """Return the task `function(the rows at some ascending positions, *arguments)`."""
+        if self.read is not None:
+            return task(_read_and_call, self.read, rows, function, *arguments)
+        return task(function, task(np.concatenate, self.each(rows_in_block, rows)), *arguments)
+
     def fetch(self, rows: Array, name: str = "sampling") -> Array:
         """Return the rows at these ascending positions. No other rows are transferred."""
         tasks = [
@@ -197,4 +226,7 @@ class DistributedRows:
             some = rows[between(rows, start, stop)] - start
             blocks.append(task(np.delete, block, some, 0) if len(some) else block)
             sizes.append(stop - start - len(some))
-        return DistributedRows(blocks, sizes, self.width, self.dtype, self.verbose)
+        others = DistributedRows(blocks, sizes, self.width, self.dtype, self.verbose)
+        if self.read is not None:
+            others.read = task(partial, _read_without, self.read, rows)
+        return others

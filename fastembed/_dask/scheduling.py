@@ -10,7 +10,8 @@ from numpy.typing import DTypeLike
 from .._runtime.extras import require
 from .._runtime.memory import reusing_freed_memory
 from .._runtime.messages import is_on_command_line, on_command_line
-from .._runtime.running import progress, stage, working
+from .._runtime.running import progress, working
+from .._types import Advance
 
 dask = require("dask", "dask")
 dask_array = require("dask.array", "dask")
@@ -67,27 +68,34 @@ def explaining_lost_workers() -> Iterator[None]:
         ) from None
 
 
-def persisted(tasks: Sequence[Delayed], name: str, verbose: int) -> list[Delayed]:
+def finished(tasks: Sequence[Delayed], advance: Advance | None = None) -> list[Delayed]:
     """Run the tasks to their end, and return their results without fetching them.
 
     The first error is raised as soon as it occurs, and the other tasks are then cancelled.
     """
+    advance = advance or (lambda count: None)
     if (client := current_client()) is None:
-        with stage(verbose, name):
-            return [shared(result) for result in dask.compute(*tasks)]
+        values = dask.compute(*tasks)
+        advance(len(values))
+        return list(map(shared, values))
     results = dask.persist(*tasks)
     futures = distributed.futures_of(results)
     try:
-        with progress(verbose, name, len(futures), "task") as advance, explaining_lost_workers():
+        with explaining_lost_workers():
             for future in distributed.as_completed(futures):
                 if future.status == "error":
                     future.result()
-                if advance is not None:
-                    advance(1)
+                advance(1)
     except BaseException:
         client.cancel(futures)
         raise
     return list(results)
+
+
+def persisted(tasks: Sequence[Delayed], name: str, verbose: int) -> list[Delayed]:
+    """Return `finished(tasks)`, with a progress bar if verbose."""
+    with progress(verbose, name, len(tasks), "task") as advance:
+        return finished(tasks, advance)
 
 
 def computed(tasks: Sequence[Delayed], name: str = "", verbose: int = 0) -> list[Any]:

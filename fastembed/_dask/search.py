@@ -21,17 +21,21 @@ from .._neighbors.found import Neighbors, no_neighbors
 from .._neighbors.partitions import Memberships, Plan, Validation
 from .._neighbors.search import can_approximate, is_worth_approximating, warn_of_low_recall
 from .._runtime.messages import for_caller
+from .._runtime.running import progress
 from .._spaces.features import DenseSpace
 from .._spaces.samples import sample_rows
 from .._types import Array
 from . import workers
 from .rows import DistributedRows, between, rows_in_block
 from .sample import Sample
-from .scheduling import Delayed, computed, persisted, shared, task
+from .scheduling import Delayed, computed, finished, persisted, shared, task
 
 # The search of a partition may take so many bytes with its rows. A budget that followed the
 # workers' memory would give another result on another cluster.
 TASK_BYTES = 8e8
+# The rows may take only this share, since they are held twice while they are joined, and at first
+# beside results that Dask has not yet spilled.
+_ROWS_SHARE = 0.25
 _LEAST_ROWS_PER_NEIGHBOR = 20  # in a partition
 _LIST_BLOCK_BYTES = 1 << 24
 _MOST_ROWS = 2**31 - 1
@@ -54,7 +58,8 @@ def _bytes_per_member(rows: DistributedRows, metric: MetricSpec, k: int) -> floa
 
 
 def _capacity(rows: DistributedRows, metric: MetricSpec, k: int) -> int:
-    return max(int(TASK_BYTES / _bytes_per_member(rows, metric, k)), _LEAST_ROWS_PER_NEIGHBOR * k)
+    per_member = max(_bytes_per_member(rows, metric, k), rows.row_bytes / _ROWS_SHARE)
+    return max(int(TASK_BYTES / per_member), _LEAST_ROWS_PER_NEIGHBOR * k)
 
 
 def require_blocks_fit(rows: DistributedRows) -> None:
@@ -112,9 +117,9 @@ def _by_plan(rows: DistributedRows, plan: Plan, k: int) -> list[Delayed]:
     """Return the members of each partition. They stay on the cluster, since they are many."""
     shipped = shared(plan)
     memberships = persisted(rows.each(_assign, shipped), "partitioning", rows.verbose)
-    [groups] = persisted([task(_partitions, shipped, memberships, k)], "", 0)
+    [groups] = finished([task(_partitions, shipped, memberships, k)])
     [count] = computed([task(len, groups)])
-    return persisted([task(operator.getitem, groups, at) for at in range(count)], "", 0)
+    return finished([task(operator.getitem, groups, at) for at in range(count)])
 
 
 def _rows_of_runs(*runs: tuple[int, int]) -> Array:
@@ -150,29 +155,32 @@ def _search(
     return members, found, approximates
 
 
+def _partitions_per_pass(rows: DistributedRows, sizes: Array) -> int:
+    """Return how many partitions one pass over the input fills: as many as Dask can spill."""
+    if rows.read is not None:
+        return len(sizes)
+    largest_bytes = sizes.max() * rows.row_bytes
+    # Half of the disk is left for the lists, and for others.
+    return max(int(workers.spill_room() / 2 / largest_bytes), workers.thread_count())
+
+
 def _searched(
     rows: DistributedRows, groups: list[Delayed], search: _Search, rng: np.random.Generator
 ) -> list[Delayed]:
     shipped = shared(search)
     seeds = rng.integers(2**32, size=len(groups)).tolist()
-    # A pass over the input fills as many partitions as Dask can spill until they are searched, with
-    # half of the disk left for the lists and for others.
-    each = _capacity(rows, search.metric, search.k) * rows.row_bytes
-    at_once = max(int(workers.spill_room() / 2 / each), workers.thread_count())
-    results = []
-    for a, b in row_blocks(len(groups), at_once):
-        tasks = [
-            task(
-                _search,
-                task(np.concatenate, rows.each(rows_in_block, members)),
-                members,
-                shipped,
-                seed,
-            )
-            for members, seed in zip(groups[a:b], seeds[a:b])
-        ]
-        results += persisted(tasks, "neighbours", rows.verbose)
-    return results
+    sizes = np.array(computed([task(len, members) for members in groups]))
+    largest_first = np.argsort(-sizes)  # The searches of one pass then end at about the same time.
+
+    def search_task(at: int) -> Delayed:
+        return rows.on_rows(groups[at], _search, groups[at], shipped, seeds[at])
+
+    results: dict[int, Delayed] = {}
+    with progress(rows.verbose, "neighbours", len(groups), "partition") as advance:
+        for a, b in row_blocks(len(groups), _partitions_per_pass(rows, sizes)):
+            some = largest_first[a:b].tolist()
+            results.update(zip(some, finished(list(map(search_task, some)), advance)))
+    return [results[at] for at in range(len(groups))]
 
 
 def _lists_in_run(

@@ -2,6 +2,7 @@
 
 import contextlib
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +61,20 @@ def test_labels_preparation_picture_and_model(tmp_path, capsys):
     assert classifier.score(places, CLASSES[::20]) > 0.99
     assert_array_equal(places, fastembed.load("model").transform(new))
     assert (tmp_path / "placed.html").exists()
+
+
+@pytest.mark.filterwarnings("ignore:2 of the rows")
+def test_workers_read_their_partitions_straight_from_an_array(monkeypatch, searched_sizes):
+    rows = X.copy()
+    rows[[0, 3000]] = 0
+    np.save("X.npy", rows)
+    calls, real = [], inputs._ArrayInput._rows_at
+    monkeypatch.setattr(inputs._ArrayInput, "_rows_at", lambda *job: calls.append(1) or real(*job))
+    assert run("embed X.npy -m umap --metric cosine --epochs 9 -o map.npy") == 0
+    assert len(calls) == len(searched_sizes) > 4
+    params = {"metric": "cosine", "n_epochs": 9, "random_state": 0}
+    shuffled = fastembed.distributed.embed(da.from_array(rows, (999, -1)), "umap", **params)
+    assert_array_equal(np.load("map.npy"), shuffled)
 
 
 def test_the_scales_come_from_all_rows():

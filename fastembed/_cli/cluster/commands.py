@@ -141,7 +141,8 @@ def embed_on_cluster(arguments: Namespace, params: Parameters, console: Console)
             X = prepared(fit_preparation(preparation, X, verbose), X)
             if arguments.pca is not None:  # The fit reads the rows several times.
                 X = persisted_array(X, "preparing", verbose)
-        fitted = fit_collection(X, method, dim, params)
+        read = source.random_access() if preparation is None else None
+        fitted = fit_collection(X, method, dim, params, read)
         if arguments.save:
             fitted.model.n_jobs = arguments.jobs
             _save(arguments, source, fitted.model, preparation, console)

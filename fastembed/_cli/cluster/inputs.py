@@ -8,6 +8,7 @@ import numpy as np
 
 from fastembed_kernels._machine import row_blocks
 
+from ..._dask.rows import Read, between
 from ..._dask.scheduling import DaskArray, Delayed, shared, stacked, task
 from ..._io.frames import HEAD, Features
 from ..._io.options import Options
@@ -41,6 +42,10 @@ class Input:
     def text(self) -> dict[str, Array]:
         """Return the carried columns of all rows, as text."""
         raise NotImplementedError
+
+    def random_access(self) -> Read | None:
+        """Return a function from ascending positions to their rows, if the format allows one."""
+        return None
 
     def notes(self, any_units: bool) -> list[str]:
         """Return what was assumed, and the problems that the first rows suggest."""
@@ -95,21 +100,30 @@ class _ArrayInput(Input):
         self.sizes = [stop - start for start, stop in self.blocks]
         self.dtype = X.dtype.newbyteorder("=")
 
-    def _table(self, part: int) -> Table:
-        # Dask counts the mapped pages that a worker has read as its memory. So each part has a
-        # mapping of its own, which ends when the part is released.
-        return array_table(
-            np.load(self.place, mmap_mode="r")[slice(*self.blocks[part])], self.options
-        )
+    def _table(self, rows: slice | Array) -> Table:
+        # Dask counts the mapped pages that a worker has read as its memory. So each call has a
+        # mapping of its own, which ends when its result is released.
+        return array_table(np.load(self.place, mmap_mode="r")[rows], self.options)
 
     def values(self, part: int) -> Array:
-        return np.asarray(self._table(part).values, self.dtype)
+        return np.asarray(self._table(slice(*self.blocks[part])).values, self.dtype)
+
+    def _rows_at(self, positions: Array) -> Array:
+        out = np.empty((len(positions), self.head.values.shape[1]), self.dtype)
+        for start, stop in self.blocks:
+            if len(some := positions[where := between(positions, start, stop)]):
+                out[where] = self._table(some).values
+        return out
+
+    def random_access(self) -> Read:
+        return self._rows_at
 
     def carried(self, part: int) -> dict[str, Any]:
-        return {name: pa.array(column) for name, column in self._table(part).text.items()}
+        text = self._table(slice(*self.blocks[part])).text
+        return {name: pa.array(column) for name, column in text.items()}
 
     def text(self) -> dict[str, Array]:
-        parts = [self._table(part).text for part in range(len(self.sizes)) if self.head.text]
+        parts = [self._table(slice(*block)).text for block in self.blocks if self.head.text]
         return {name: np.concatenate([part[name] for part in parts]) for name in self.head.text}
 
 
