@@ -30,14 +30,17 @@ from .rows import DistributedRows, between, rows_in_block
 from .sample import Sample
 from .scheduling import Delayed, computed, finished, persisted, shared, task
 
-# The search of a partition may take so many bytes with its rows. A budget that followed the
-# workers' memory would give another result on another cluster.
+# The search of a partition may take so many bytes with its rows or, if that is more, so many for
+# each row of the input, which bounds the number of partitions. A budget that followed the workers'
+# memory would give another result on another cluster.
 TASK_BYTES = 8e8
+_TASK_BYTES_PER_ROW = 50
 # The rows may take only this share, since they are held twice while they are joined, and at first
 # beside results that Dask has not yet spilled.
 _ROWS_SHARE = 0.25
 _LEAST_ROWS_PER_NEIGHBOR = 20  # in a partition
 _LIST_BLOCK_BYTES = 1 << 24
+_MOST_LIST_BLOCKS = 64  # Each takes a task for each partition.
 _MOST_ROWS = 2**31 - 1
 
 
@@ -59,7 +62,8 @@ def _bytes_per_member(rows: DistributedRows, metric: MetricSpec, k: int) -> floa
 
 def _capacity(rows: DistributedRows, metric: MetricSpec, k: int) -> int:
     per_member = max(_bytes_per_member(rows, metric, k), rows.row_bytes / _ROWS_SHARE)
-    return max(int(TASK_BYTES / per_member), _LEAST_ROWS_PER_NEIGHBOR * k)
+    budget = max(TASK_BYTES, _TASK_BYTES_PER_ROW * rows.n)
+    return max(int(budget / per_member), _LEAST_ROWS_PER_NEIGHBOR * k)
 
 
 def require_blocks_fit(rows: DistributedRows) -> None:
@@ -235,7 +239,7 @@ def find_neighbors(
         groups, search = _covering_all_pairs(rows.n, capacity), _Search(metric, k, recall, unit)
     results = _searched(rows, groups, search, rng)
     exact = not (is_planned or any(computed([task(operator.getitem, r, 2) for r in results])))
-    runs = row_blocks(rows.n, _LIST_BLOCK_BYTES // (8 * k) + 1)
+    runs = row_blocks(rows.n, max(_LIST_BLOCK_BYTES // (8 * k), rows.n // _MOST_LIST_BLOCKS) + 1)
     merges = [
         task(_merge, [task(_lists_in_run, result, a, b) for result in results], b - a, k)
         for a, b in runs
