@@ -168,25 +168,6 @@ def _partitions_per_pass(rows: DistributedRows, sizes: Array) -> int:
     return max(int(workers.spill_room() / 2 / largest_bytes), workers.thread_count())
 
 
-def _searched(
-    rows: DistributedRows, groups: list[Delayed], search: _Search, rng: np.random.Generator
-) -> list[Delayed]:
-    shipped = shared(search)
-    seeds = rng.integers(2**32, size=len(groups)).tolist()
-    sizes = np.array(computed([task(len, members) for members in groups]))
-    largest_first = np.argsort(-sizes)  # The searches of one pass then end at about the same time.
-
-    def search_task(at: int) -> Delayed:
-        return rows.on_rows(groups[at], _search, groups[at], shipped, seeds[at])
-
-    results: dict[int, Delayed] = {}
-    with progress(rows.verbose, "neighbours", len(groups), "partition") as advance:
-        for a, b in row_blocks(len(groups), _partitions_per_pass(rows, sizes)):
-            some = largest_first[a:b].tolist()
-            results.update(zip(some, finished(list(map(search_task, some)), advance)))
-    return [results[at] for at in range(len(groups))]
-
-
 def _lists_in_run(
     result: tuple[Array, Neighbors, bool], start: int, stop: int
 ) -> tuple[Array, Neighbors]:
@@ -194,6 +175,34 @@ def _lists_in_run(
     some = between(members, start, stop)
     # A view would keep all the partition's lists in memory.
     return members[some] - start, Neighbors(*map(np.copy, found.some(some)))
+
+
+def _searched(
+    rows: DistributedRows,
+    groups: list[Delayed],
+    search: _Search,
+    runs: list[tuple[int, int]],
+    rng: np.random.Generator,
+) -> tuple[list[list[Delayed]], bool]:
+    """Return the lists of each run of rows from each partition, and whether all are exact."""
+    shipped = shared(search)
+    seeds = rng.integers(2**32, size=len(groups)).tolist()
+    sizes = np.array(computed([task(len, members) for members in groups]))
+    largest_first = np.argsort(-sizes, kind="stable")  # The last searches then end together.
+
+    def tasks_of(at: int) -> list[Delayed]:
+        result = rows.on_rows(groups[at], _search, groups[at], shipped, seeds[at])
+        # The lists are cut up at once. Later, each cut would have to read them back from disk.
+        pieces = [task(_lists_in_run, result, *run) for run in runs]
+        return [*pieces, task(operator.getitem, result, 2)]
+
+    results: list[Delayed] = []
+    step = len(runs) + 1
+    with progress(rows.verbose, "neighbours", len(groups) * step, "task") as advance:
+        for a, b in row_blocks(len(groups), _partitions_per_pass(rows, sizes)):
+            results += finished([t for at in largest_first[a:b] for t in tasks_of(at)], advance)
+    *by_run, approximates = (results[at::step] for at in range(step))
+    return by_run, not any(computed(approximates))
 
 
 def _merge(parts: list[tuple[Array, Neighbors]], n: int, k: int) -> Neighbors:
@@ -237,13 +246,11 @@ def find_neighbors(
         groups, search = _by_plan(rows, plan, k), _Search(metric, k, plan.recall, unit)
     else:
         groups, search = _covering_all_pairs(rows.n, capacity), _Search(metric, k, recall, unit)
-    results = _searched(rows, groups, search, rng)
-    exact = not (is_planned or any(computed([task(operator.getitem, r, 2) for r in results])))
-    runs = row_blocks(rows.n, max(_LIST_BLOCK_BYTES // (8 * k), rows.n // _MOST_LIST_BLOCKS) + 1)
-    merges = [
-        task(_merge, [task(_lists_in_run, result, a, b) for result in results], b - a, k)
-        for a, b in runs
-    ]
+    run_length = 1 + max(_LIST_BLOCK_BYTES // (8 * k), rows.n // _MOST_LIST_BLOCKS)
+    runs = row_blocks(rows.n, run_length)
+    by_run, are_exact = _searched(rows, groups, search, runs, rng)
+    exact = are_exact and not is_planned
+    merges = [task(_merge, parts, b - a, k) for parts, (a, b) in zip(by_run, runs)]
     lists = Lists(persisted(merges, "merging", rows.verbose), runs, 1.0, exact, validation)
     if not exact:
         lists = lists._replace(recall=_measured_recall(rows, metric, lists))
