@@ -15,7 +15,7 @@ from .._validation import parameters
 from .landmark_fit import fit_on_sample
 from .neighbor_fit import fit_all_rows
 from .placing import lazy_places
-from .rows import DistributedRows, Read, as_array, with_lengths
+from .rows import DistributedRows, Read, as_array, as_numbers, with_lengths
 from .scheduling import DaskArray, dask, dask_array, shared
 
 
@@ -49,7 +49,7 @@ def fit_collection(
     if X.shape[0] < 2:
         raise ValueError(f"A map needs at least 2 rows; got n_samples={X.shape[0]}.")
     if isinstance(model, NeighborEmbedder):
-        rows = DistributedRows.of(X, model.verbose)
+        rows = DistributedRows.of(as_numbers(X), model.verbose)
         rows.read = None if read is None else shared(read)
         fitted = Fitted(model, X, *fit_all_rows(model, rows, y))
     else:

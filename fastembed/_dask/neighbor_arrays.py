@@ -10,7 +10,7 @@ from .._runtime.running import working
 from .._types import Metric, Parameters, Seed
 from .._validation import parameters
 from . import search
-from .rows import DistributedRows, with_lengths
+from .rows import DistributedRows, as_numbers, with_lengths
 from .sample import checked_rows, draw_sample, require_builtin
 from .scheduling import DaskArray, computed, shared, stacked, task
 
@@ -30,7 +30,7 @@ def neighbor_arrays(
     recall = parameters.real("recall", recall, 0, 1, strict=True)
     rng = parameters.generator(seed)
     X = with_lengths(X)
-    rows = DistributedRows.of(X, verbose)
+    rows = DistributedRows.of(as_numbers(X), verbose)
     k = check_count("k", k, rows.n)
     search.require_blocks_fit(rows)
     with working(None):

@@ -45,6 +45,15 @@ def as_array(X: Any, columns: Sequence[str] | None = None) -> DaskArray:
     return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
 
 
+def as_numbers(X: DaskArray) -> DaskArray:
+    X = X.astype(np.float64) if X.dtype == object else X
+    if X.dtype.kind not in "biuf" or not X.shape[1]:
+        raise TypeError(
+            f"X must hold rows of real numbers; got the dtype {X.dtype} and shape {X.shape}."
+        )
+    return X
+
+
 def with_lengths(X: DaskArray) -> DaskArray:
     return X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
 
@@ -173,13 +182,8 @@ class DistributedRows:
     @classmethod
     def of(cls, X: DaskArray, verbose: int) -> "DistributedRows":
         """Return the rows of an array from `as_array`, whose chunks have known lengths."""
-        X = X.astype(np.float64) if X.dtype == object else X
-        if X.dtype.kind not in "biuf" or not X.shape[1]:
-            raise TypeError(
-                f"X must hold rows of real numbers; got the dtype {X.dtype} and shape {X.shape}."
-            )
         width = X.shape[1]
-        least = _LEAST_BLOCK_BYTES / (width * X.dtype.itemsize)
+        least = _LEAST_BLOCK_BYTES / max(width * X.dtype.itemsize, 1)
         runs: list[tuple[list[Delayed], list[tuple[int, int]]]] = []
         sizes: list[int] = []
         for chunk, size in zip(X.to_delayed().ravel(), X.chunks[0]):

@@ -3,6 +3,7 @@
 import contextlib
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 from numpy.typing import DTypeLike
@@ -15,7 +16,8 @@ from .._types import Advance
 
 dask = require("dask", "dask")
 dask_array = require("dask.array", "dask")
-distributed = require("distributed", "dask")
+# Dask's local schedulers work without this package.
+distributed: Any = require("distributed", "dask") if find_spec("distributed") else None
 
 # Dask's classes have no usable type annotations.
 Client: TypeAlias = Any
@@ -26,7 +28,7 @@ Delayed: TypeAlias = Any
 def current_client() -> Client | None:
     """Return the client of the cluster on which tasks run, or None for a local scheduler."""
     owner = getattr(dask.base.get_scheduler(), "__self__", None)
-    return owner if isinstance(owner, distributed.Client) else None
+    return owner if distributed and isinstance(owner, distributed.Client) else None
 
 
 def _on_one_core(function: Callable[..., object], names_flags: bool, *arguments: object) -> object:

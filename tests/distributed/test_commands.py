@@ -77,6 +77,12 @@ def test_workers_read_their_partitions_straight_from_an_array(monkeypatch, searc
     assert_array_equal(np.load("map.npy"), shuffled)
 
 
+def test_a_fit_that_needs_all_pairs_is_refused(capsys):
+    np.save("X.npy", X)
+    assert run("embed X.npy -m tsne --set method=exact") == 1
+    assert "does not take method='exact'" in capsys.readouterr().err
+
+
 def test_the_scales_come_from_all_rows():
     rows = np.column_stack([X[:, :3] + 1e4, np.full(N, 0.1), np.arange(N) == N - 2])
     np.save("X.npy", rows)

@@ -121,3 +121,10 @@ def test_a_missing_value_is_named_by_its_place_in_the_whole_input(known):
         distributed.transform(model, lazy).compute()
     with pytest.raises(ValueError, match=r"X\[23990, 4\]"):
         distributed.fit(lazy, landmarks=[0, 5, 9, 23_990])
+
+
+def test_rows_with_categories():
+    rows = np.column_stack([X[:300, :2].astype(object), np.where(X[:300, 2] > 0, "yes", "no")])
+    params = {"metric": "gower", "random_state": 0}
+    lazy = distributed.embed(da.from_array(rows, (100, 3)), **params)
+    assert_array_equal(lazy.compute(), fastembed.embed(rows, "relative", **params))

@@ -13,6 +13,7 @@ from fastembed_kernels._machine import thread_count
 from ..._dask.scheduling import Client, dask, distributed
 from ..._dask.search import TASK_BYTES
 from ..._dask.workers import IDLE_BYTES
+from ..._runtime.extras import require
 from ..._runtime.memory import available_memory, free_memory
 
 LOCAL = "local"
@@ -95,6 +96,7 @@ def _local() -> Iterator[Client]:
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[None]:
     """Make the cluster at `address` the current scheduler, within this context."""
+    require("distributed", "dask")
     # Models and maps travel in the task graph, so that they survive the loss of a worker.
     with (
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}),
