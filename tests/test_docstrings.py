@@ -80,7 +80,8 @@ def test_estimators_give_their_attributes_and_references(name):
     fitted = {each for each in dir(model) if each.endswith("_") and not each.startswith("_")}
     attributes = set(described(f"fastembed.{name}", "Attributes"))
     assert fitted <= attributes
-    assert attributes - fitted <= {"feature_names_in_", "gamma_"}  # which only some fits have
+    # Only some fits have these.
+    assert attributes - fitted <= {"feature_names_in_", "gamma_", "sample_indices_"}
     assert NumpyDocString(inspect.getdoc(getattr(fastembed, name)))["References"]
 
 
