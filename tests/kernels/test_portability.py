@@ -34,9 +34,9 @@ def test_with_bounds_checks_and_for_a_generic_cpu():
 def test_bounds_checks_cover_vector_loads():
     code = """
         import numba, numpy as np
-        from fastembed_kernels._machine.simd import load, total
+        from fastembed_kernels._machine.simd import LANES, load, total
         try:
-            numba.njit(lambda a: total(load(a, 1)))(np.ones(16))
+            numba.njit(lambda a: total(load(a, 1)))(np.ones(LANES))
         except IndexError:
             print("caught")
     """

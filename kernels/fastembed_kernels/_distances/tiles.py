@@ -7,16 +7,15 @@ from numba import types
 
 from .._machine.jit import Array, Implementation, chosen_by_type, helper, unsigned
 from .._machine.simd import (
-    LANES,
+    AVX512,
+    MOST_LANES,
     Vector,
     add_byte_products,
     add_common_bits,
     bit_count,
     float_in,
-    has_wide_registers,
     joined,
     like,
-    load,
     load_half,
     load_like,
     load_wide,
@@ -79,12 +78,12 @@ def _products_from(
 def _products(
     formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int, words: int
 ) -> Four:
-    if has_wide_registers():
+    if AVX512:
         whole = load_wide(panels, (panel, 0, 0))
         return _products_from(formula, A, rows, panels, panel, words, 0, whole)
-    half = load(panels, (panel, 0, 0))
+    half = load_half(panels, (panel, 0, 0))
     a = _products_from(formula, A, rows, panels, panel, words, 0, half)
-    b = _products_from(formula, A, rows, panels, panel, words, LANES, half)
+    b = _products_from(formula, A, rows, panels, panel, words, MOST_LANES, half)
     return joined(a[0], b[0]), joined(a[1], b[1]), joined(a[2], b[2]), joined(a[3], b[3])
 
 
@@ -149,7 +148,7 @@ def _folded_from(
 
 
 def _four_folded(formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:
-    if has_wide_registers():
+    if AVX512:
         return _folded_from(formula, A, rows, panels, panel, 0, load_wide(panels, (panel, 0, 0)))
     # The sums for a whole panel would fill all of AVX2's registers.
     half = load_half(panels, (panel, 0, 0))

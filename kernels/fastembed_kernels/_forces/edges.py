@@ -8,14 +8,14 @@ from numpy.typing import DTypeLike
 from .._machine.arrays import frozen
 from .._machine.jit import Array, worker
 from .._machine.pool import Block, blocks_for, run_blocks
-from .._machine.simd import LANES, prefetch
+from .._machine.simd import MOST_LANES, prefetch
 
 _NANOSECONDS_PER_EDGE = 0.7
 _AHEAD = 8  # So many coming rows are prefetched.
 
 
 class Edges(NamedTuple):
-    """A CSR matrix whose indices and weights end in LANES zeros, so a load may pass the end."""
+    """A CSR matrix. Its indices and weights end in MOST_LANES zeros, which a load may reach."""
 
     indptr: Array
     indices: Array
@@ -23,9 +23,9 @@ class Edges(NamedTuple):
 
 
 def make_edges(indptr: Array, indices: Array, weights: Array, dtype: DTypeLike) -> Edges:
-    columns = np.zeros(len(indices) + LANES, np.uint32)
-    values = np.zeros(len(indices) + LANES, dtype)
-    columns[:-LANES], values[:-LANES] = indices, weights
+    columns = np.zeros(len(indices) + MOST_LANES, np.uint32)
+    values = np.zeros(len(indices) + MOST_LANES, dtype)
+    columns[:-MOST_LANES], values[:-MOST_LANES] = indices, weights
     return Edges(np.array(indptr, np.int64), columns, values)
 
 
@@ -46,7 +46,7 @@ def _gather_rows(
     for i in range(len(order)):
         prefetch(old_indptr, order[min(i + 2 * _AHEAD, last)])
         coming = order[min(i + _AHEAD, last)]
-        for at in range(old_indptr[coming], old_indptr[coming + 1] + LANES, LANES):
+        for at in range(old_indptr[coming], old_indptr[coming + 1] + MOST_LANES, MOST_LANES):
             prefetch(values, at)
         source = old_indptr[order[i]]
         for at in range(indptr[i], indptr[i + 1]):
@@ -107,11 +107,11 @@ def strongest(edges: Edges, share: float) -> Edges:
     weight.
     """
     n = len(edges.indptr) - 1
-    vectors_per_row = round(share * len(edges.indices) / n / LANES)
-    count = LANES * max(vectors_per_row, 1)
-    indices = np.zeros(n * count + LANES, np.uint32)
-    weights = np.zeros(n * count + LANES, edges.weights.dtype)
-    tables = [values[:-LANES].reshape(n, count) for values in (indices, weights)]
+    vectors_per_row = round(share * len(edges.indices) / n / MOST_LANES)
+    count = MOST_LANES * max(vectors_per_row, 1)
+    indices = np.zeros(n * count + MOST_LANES, np.uint32)
+    weights = np.zeros(n * count + MOST_LANES, edges.weights.dtype)
+    tables = [values[:-MOST_LANES].reshape(n, count) for values in (indices, weights)]
     run_blocks(
         lambda a, b: _keep_strongest(edges, a, tables[0][a:b], tables[1][a:b]), edge_blocks(edges)
     )

@@ -9,7 +9,7 @@ import numpy as np
 from .._machine.arrays import frozen
 from .._machine.jit import Array, worker
 from .._machine.pool import blocks_for, run_blocks
-from .._machine.simd import LANES, prefetch_row
+from .._machine.simd import MOST_LANES, prefetch_row
 from .edges import Edges
 
 # The coordinates of so many points fit in the L2 cache, with room for those of their neighbours.
@@ -158,7 +158,10 @@ def symmetric_edges(
     for a, b in blocks:
         _count(indices, weights, reverse, a, b, indptr[1:])
     np.cumsum(indptr, out=indptr)
-    out = np.zeros(indptr[-1] + LANES, np.uint32), np.zeros(indptr[-1] + LANES, np.float32)
+    out = (
+        np.zeros(indptr[-1] + MOST_LANES, np.uint32),
+        np.zeros(indptr[-1] + MOST_LANES, np.float32),
+    )
     ends, factors = indptr[:-1].copy(), (float(sum_weight), float(product_weight))
     run_blocks(
         lambda a, b: _fill_own(indices, weights, reverse, factors, (a, b), ends, out), blocks

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .jit import Array
-from .simd import LANES
+from .simd import MOST_LANES
 
 # Callers work in units near the largest distance. Closer points than this count as coincident.
 COINCIDENT = 1e-30
@@ -22,7 +22,7 @@ def ceil_div(count: Any, size: int) -> Any:
 
 
 def padded_to_lanes(count: int) -> int:
-    return ceil_div(count, LANES) * LANES
+    return ceil_div(count, MOST_LANES) * MOST_LANES
 
 
 def frozen(array: Any, dtype: DTypeLike | None = None) -> Array:

@@ -16,11 +16,12 @@ from .._machine.arrays import aligned_empty, frozen
 from .._machine.checks import csr_arrays, index_array
 from .._machine.jit import Array, helper, signed, subroutine, unsigned, worker
 from .._machine.pool import blocks_for, row_blocks, run_blocks, threads
-from .._machine.simd import LANES, bits, load, minimum, splat, store
+from .._machine.simd import WIDE_BYTES, bits, like, load_wide, minimum, store
 from .dijkstra import dijkstra_rows
 
+_HALF = WIDE_BYTES // 8
 # A search has this many sources. 16 are slower, and 64 help only where sources are dense.
-_GROUP = 2 * LANES
+_GROUP = 2 * _HALF
 # Visiting every node once costs less than half of one search by Dijkstra's algorithm.
 _VISITS_PER_SOURCE = 2
 # Most paths lead away from the sources. Every sixth sweep runs inward, for those that do not.
@@ -114,14 +115,14 @@ def _group_sources(graph: _Graph, waiting: Array, seen: Array, queue: Array, out
 
 @helper
 def _relax(incoming: _Graph, v: int, table: Array) -> bool:
-    low = old_low = load(table, (v, 0))
-    high = old_high = load(table, (v, LANES))
+    low = old_low = load_wide(table, (v, 0))
+    high = old_high = load_wide(table, (v, _HALF))
     for e in range(unsigned(incoming.indptr[v]), unsigned(incoming.indptr[v + 1])):
         u, weight = incoming.indices[e], incoming.weights[e]
-        low = minimum(load(table, (u, 0)) + weight, low)
-        high = minimum(load(table, (u, LANES)) + weight, high)
+        low = minimum(load_wide(table, (u, 0)) + weight, low)
+        high = minimum(load_wide(table, (u, _HALF)) + weight, high)
     store(table, (v, 0), low)
-    store(table, (v, LANES), high)
+    store(table, (v, _HALF), high)
     return bits((low < old_low) | (high < old_high)) != 0
 
 
@@ -144,9 +145,10 @@ def _sweep(
     Return False if that is too slow.
     """
     seen, order, awake = scratch
+    unreached = like(load_wide(table, (0, 0)), np.inf)
     for v in range(len(table)):
-        store(table, (v, 0), splat(table, np.inf))
-        store(table, (v, LANES), splat(table, np.inf))
+        store(table, (v, 0), unreached)
+        store(table, (v, _HALF), unreached)
         seen[v], awake[v] = 0, False
     for lane in range(len(sources)):
         table[sources[lane], lane] = 0.0

@@ -12,11 +12,11 @@ import numpy as np
 from .._distances.dense import pack
 from .._machine.arrays import aligned_empty, frozen
 from .._machine.jit import Array, signed, unsigned, worker
-from .._machine.simd import LANES, like, load_wide, maximum, store
+from .._machine.simd import WIDE_BYTES, like, load_wide, maximum, store
 from .selection import least_in_rows
 from .slices import listed_bits
 
-_WIDTH = 2 * LANES
+_WIDTH = WIDE_BYTES // 4
 
 
 class BitCentres(NamedTuple):

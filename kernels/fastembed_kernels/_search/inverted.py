@@ -16,13 +16,13 @@ from .._distances.sparse import Csr, csr_parts, from_product, squared_norms
 from .._distances.tiles import Formula
 from .._machine.arrays import aligned_zeros, binary_unit, ceil_div, frozen
 from .._machine.jit import Array, helper, unsigned, worker
-from .._machine.simd import LANES, bits, first_bit, like, load_wide, store
+from .._machine.simd import WIDE_BYTES, bits, first_bit, like, load_wide, store
 from .product_bounds import least_product
 from .selection import Buffers, collect, make_buffers, offer, tighten
 
 # The sums and dense columns of so many rows stay in cache while the queries pass over them.
 _TILE = 8192
-_STEP = 2 * LANES  # rows
+_STEP = WIDE_BYTES // 4  # rows
 _ALL_LANES = (1 << _STEP) - 1
 # A column that fewer than this share of the rows have is faster to read from its posting list.
 _DENSE_FROM = 1 / 24

@@ -14,10 +14,19 @@ from .._distances.tiles import Formula, four_rows
 from .._machine.arrays import aligned_zeros, frozen
 from .._machine.jit import Array, helper, signed, subroutine, unsigned, worker
 from .._machine.pool import row_blocks, run_jobs
-from .._machine.simd import LANES, bits, first_bit, load_wide, prefetch_row, store, transpose_block
+from .._machine.simd import (
+    LANES,
+    WIDE_BYTES,
+    bits,
+    first_bit,
+    load_wide,
+    prefetch_row,
+    store,
+    transpose_block,
+)
 from .lists import Lists, empty_lists, improves, insert, new_entry
 
-_WIDTH = 2 * LANES  # points in a panel
+_WIDTH = WIDE_BYTES // 4  # points in a panel
 _TILE_BYTES = 1 << 18  # Two tiles of rows stay in the L2 cache.
 _MOST_TILE_ROWS = 2048
 

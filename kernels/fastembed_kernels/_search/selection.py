@@ -11,7 +11,17 @@ import numpy as np
 from .._machine.arrays import aligned_zeros, frozen
 from .._machine.jit import Array, helper, subroutine, unsigned, worker
 from .._machine.pool import blocks_for, run_blocks
-from .._machine.simd import LANES, bit_count, bits, first_bit, load, load_between, splat, store
+from .._machine.simd import (
+    LANES,
+    MOST_LANES,
+    bit_count,
+    bits,
+    first_bit,
+    load,
+    load_between,
+    splat,
+    store,
+)
 
 NO_INDEX = np.iinfo(np.int32).max
 LARGEST_K = 1024  # The final sort takes time quadratic in k.
@@ -29,7 +39,7 @@ class Buffers(NamedTuple):
 
 
 def make_buffers(rows: int, k: int, dtype: np.dtype) -> Buffers:
-    shape = rows + 1, (2 * k // LANES + 3) * LANES
+    shape = rows + 1, (2 * k // MOST_LANES + 3) * MOST_LANES
     values, indices = aligned_zeros(shape, dtype), aligned_zeros(shape, np.int32)
     ties = np.full(rows, NO_INDEX, np.int32)
     return Buffers(values, indices, np.zeros(rows, np.int64), np.full(rows, np.inf, dtype), ties, k)
@@ -110,7 +120,7 @@ def offer(buffers: Buffers, row: int, value: float, index: int) -> None:
         count = unsigned(buffers.counts[row])
         buffers.values[row, count], buffers.indices[row, count] = value, index
         buffers.counts[row] += 1
-        if buffers.counts[row] == buffers.values.shape[1] - LANES:
+        if buffers.counts[row] == buffers.values.shape[1] - MOST_LANES:
             _cut_back(buffers, row)
 
 
@@ -124,7 +134,7 @@ def tighten(buffers: Buffers, row: int) -> None:
 @subroutine
 def collect(buffers: Buffers, row: int, indices: Array, distances: Array, at: int) -> None:
     """Write a row's result, padded with index -1 where it has fewer than k candidates."""
-    if buffers.counts[row] > buffers.k + 2 * LANES:
+    if buffers.counts[row] > buffers.k + 2 * MOST_LANES:
         _cut_back(buffers, row)
     _sort(buffers, row)
     for c in range(buffers.k):

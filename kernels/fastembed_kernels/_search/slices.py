@@ -18,6 +18,7 @@ from .._machine.jit import Array, helper, signed, unsigned, worker
 from .._machine.pool import row_blocks, run_blocks
 from .._machine.simd import (
     LANES,
+    MOST_LANES,
     Vector,
     bits,
     first_bit,
@@ -33,7 +34,8 @@ from .._machine.simd import (
 from .product_bounds import least_product
 from .selection import Buffers, offer
 
-SLICE_POINTS = 32 * LANES
+_WORDS = MOST_LANES  # in a slice
+SLICE_POINTS = 32 * _WORDS
 _PLANES = 8  # bits of a count
 _MOST_WORDS = 2048  # A column's index must fit 16 bits.
 _GROUP = 8  # columns that are added in one step
@@ -44,11 +46,11 @@ _ROUNDING = 1e-3  # This is more than float32 can lose on a count of bits.
 
 
 class SlicedCells(NamedTuple):
-    slices: Array  # (panels, (columns + 1) LANES); the last column is empty, and pads the queries
+    slices: Array  # (panels, (columns + 1) _WORDS); the last column is empty, and pads the queries
     members: Array  # (panels, SLICE_POINTS): each point's index, or -1 for padding
     starts: Array  # cell c owns panels starts[c] to starts[c + 1]
     counts: Array  # like members: each point's number of bits, in ascending order
-    fewest: Array  # (panels, LANES): the least of those in each word, in float32
+    fewest: Array  # (panels, _WORDS): the least of those in each word, in float32
 
 
 def suits_slices(formula: Formula, rows: Array) -> bool:
@@ -77,7 +79,7 @@ def sliced_cells(rows: Array, members: Array, starts: Array) -> SlicedCells:
     padding last.
     """
     rows = frozen(rows)
-    slices = aligned_zeros((len(members), 32 * (rows.shape[1] - 1) + 1, LANES), np.int32)
+    slices = aligned_zeros((len(members), 32 * (rows.shape[1] - 1) + 1, _WORDS), np.int32)
     run_blocks(lambda a, b: _slice(rows, members[a:b], slices[a:b]), row_blocks(len(members), 8))
     counts = rows[members, -1].astype(np.uint8)
     fewest = counts[:, ::32].astype(np.float32)
@@ -109,7 +111,7 @@ def listed_bits(rows: Array) -> Array:
 
 def slice_scratch() -> Array:
     """Return scratch space for the bit planes of the counts, and for the mask of candidates."""
-    return aligned_zeros((_PLANES + 1, LANES), np.int32)
+    return aligned_zeros((_PLANES + 1, _WORDS), np.int32)
 
 
 @helper
@@ -124,22 +126,23 @@ def _add_three(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
 
 @helper
 def _add_pair(
-    ones: Vector, slices: Array, panel: int, Q: Array, q: int, at: int
+    ones: Vector, slices: Array, panel: int, first: int, Q: Array, q: int, at: int
 ) -> tuple[Vector, Vector]:
-    a = load(slices, (panel, Q[q, unsigned(at)] * LANES))
-    b = load(slices, (panel, Q[q, unsigned(at + 1)] * LANES))
+    a = load(slices, (panel, Q[q, unsigned(at)] * _WORDS + first))
+    b = load(slices, (panel, Q[q, unsigned(at + 1)] * _WORDS + first))
     return _add_three(ones, a, b)
 
 
 @helper
-def _count_common(slices: Array, panel: int, Q: Array, q: int, planes: Array) -> None:
+def _count_common(slices: Array, panel: int, first: int, Q: Array, q: int, planes: Array) -> None:
+    """Count the query's common bits with the points of LANES words, from word `first`."""
     p0 = p1 = p2 = p3 = p4 = p5 = p6 = p7 = splat(planes, 0)
     for at in range(1, 1 + signed(Q[q, 0]), _GROUP):
-        p0, twos_a = _add_pair(p0, slices, panel, Q, q, at)
-        p0, twos_b = _add_pair(p0, slices, panel, Q, q, at + 2)
+        p0, twos_a = _add_pair(p0, slices, panel, first, Q, q, at)
+        p0, twos_b = _add_pair(p0, slices, panel, first, Q, q, at + 2)
         p1, fours_a = _add_three(p1, twos_a, twos_b)
-        p0, twos_a = _add_pair(p0, slices, panel, Q, q, at + 4)
-        p0, twos_b = _add_pair(p0, slices, panel, Q, q, at + 6)
+        p0, twos_a = _add_pair(p0, slices, panel, first, Q, q, at + 4)
+        p0, twos_b = _add_pair(p0, slices, panel, first, Q, q, at + 6)
         p1, fours_b = _add_three(p1, twos_a, twos_b)
         p2, carry = _add_three(p2, fours_a, fours_b)
         p3, carry = p3 ^ carry, p3 & carry
@@ -149,12 +152,17 @@ def _count_common(slices: Array, panel: int, Q: Array, q: int, planes: Array) ->
         p7 = p7 ^ carry
     found = p0, p1, p2, p3, p4, p5, p6, p7
     for plane in range(_PLANES):
-        store(planes, (plane, 0), found[plane])
+        store(planes, (plane, first), found[plane])
 
 
 @helper
-def _mark_enough(formula: BitFormula, own: int, fewest: Vector, limit: float, planes: Array) -> int:
-    """Mark the points whose counts could bring them within `limit`. Return their words' mask."""
+def _mark_enough(
+    formula: BitFormula, own: int, fewest: Vector, limit: float, planes: Array, first: int
+) -> int:
+    """Mark the points whose counts could bring them within `limit`.
+
+    Returns the mask of their words, counted from word `first`.
+    """
     needed = splat(planes, 0)
     if limit < np.inf:
         constant, slope = least_product(formula, np.float64(own), np.float64(limit))
@@ -163,10 +171,10 @@ def _mark_enough(formula: BitFormula, own: int, fewest: Vector, limit: float, pl
     # Compare from the lowest bit up. The verdict so far stands, unless this bit overrules it.
     enough = splat(planes, -1)
     for plane in range(_PLANES):
-        count_bit = load(planes, (plane, 0))
+        count_bit = load(planes, (plane, first))
         not_needed = where((needed & (1 << plane)) == 0, splat(planes, -1), 0)
         enough = (count_bit & enough) | (not_needed & (count_bit | enough))
-    store(planes, (_PLANES, 0), enough)
+    store(planes, (_PLANES, first), enough)
     return bits(enough != 0)
 
 
@@ -212,17 +220,18 @@ def scan_slices(
     for panel in range(cells.starts[cell], cells.starts[cell + 1]):
         if len(queries) >= _WHOLE_PANEL_FROM:
             prefetch_row(cells.slices, panel)
-        fewest = load(cells.fewest, (panel, 0))
-        for at in range(len(queries)):
-            q = unsigned(queries[at])
-            count = signed(Q[q, 0])
-            _count_common(cells.slices, panel, Q, q, planes)
-            limit = buffers.thresholds[q]
-            words = _mark_enough(formula, count, fewest, limit, planes)
-            while words:
-                word = first_bit(words)
-                words &= words - 1
-                _offer_word(formula, (own[q], count), cells, panel, word, planes, buffers, q)
-                if buffers.thresholds[q] < limit:
-                    limit = buffers.thresholds[q]
-                    words &= _mark_enough(formula, count, fewest, limit, planes)
+        for first in range(0, _WORDS, LANES):
+            fewest = load(cells.fewest, (panel, first))
+            for at in range(len(queries)):
+                q = unsigned(queries[at])
+                count = signed(Q[q, 0])
+                _count_common(cells.slices, panel, first, Q, q, planes)
+                limit = buffers.thresholds[q]
+                words = _mark_enough(formula, count, fewest, limit, planes, first)
+                while words:
+                    word = first + first_bit(words)
+                    words &= words - 1
+                    _offer_word(formula, (own[q], count), cells, panel, word, planes, buffers, q)
+                    if buffers.thresholds[q] < limit:
+                        limit = buffers.thresholds[q]
+                        words &= _mark_enough(formula, count, fewest, limit, planes, first)

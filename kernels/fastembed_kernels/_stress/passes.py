@@ -9,8 +9,8 @@ from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
 from .._machine.pool import run_blocks, triangle_blocks
 from .._machine.simd import (
+    AVX512,
     LANES,
-    Vector,
     inverse_sqrt,
     lanes_between,
     load,
@@ -23,22 +23,15 @@ from .._machine.simd import (
     total,
     where,
 )
+from .runs import Row, Run, add_raw_stress, add_sammon_stress, add_to
 
 _LEAST_BLOCK_PAIRS = 400_000  # A smaller block would not repay clearing and adding its sums.
 _MOST_BLOCK_PAIRS = 4_000_000  # a few milliseconds
 _MOST_BLOCKS = 256  # This bounds the memory of the blocks' sums.
-# A point keeps these in registers: two coordinates, their gradients, its stress, and the minimum
-# and the sum of its distances.
-Row = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector]
 
 
 @helper
-def _add(sums: Array, axis: int, at: int, amount: Vector) -> None:
-    store(sums, (axis, at), load(sums, (axis, at)) + amount)
-
-
-@helper
-def _sixteen_pairs(
+def _add_pairs(
     pairs: tuple[Array, float, bool],
     weights: Array | None,
     at: int,
@@ -77,12 +70,12 @@ def _sixteen_pairs(
         diff = diff0 if axis == 0 else diff1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
         store(gradients, (axis, j), load(gradients, (axis, j)) - tension * diff)
         if axis > 1:
-            _add(own, axis, 0, tension * diff)
+            add_to(own, axis, 0, tension * diff)
         if curvatures is not None:
             cosine = diff * inverse
             curvature = tension + weight * delta * inverse * cosine * cosine
-            _add(own, axis, LANES, curvature)
-            _add(curvatures, axis, j, curvature)
+            add_to(own, axis, LANES, curvature)
+            add_to(curvatures, axis, j, curvature)
     gradient0, gradient1 = gradient0 + tension * diff0, gradient1 + tension * diff1
     stress += weight * excess * excess
     if curvatures is not None:
@@ -112,12 +105,16 @@ def _stress_rows(
     zero = splat(Y, 0.0)
     second = min(1, axes(dim) - 1)
     least = zero
+    distances, scale, sammon = pairs
+    in_runs = not AVX512 and weights is None and (sammon or curvatures is None)
+    whole = n // LANES * LANES
     for i in range(start, stop):
         at = i * (2 * n - i - 3) // 2 - 1
         row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least, zero
-        for j in range((i + 1) // LANES * LANES, n if i + 1 < n else 0, LANES):
+        j = (i + 1) // LANES * LANES if i + 1 < n else n
+        while j < n:
             if j > i and j + LANES <= n:  # A constant range of lanes compiles to plain loads.
-                row = _sixteen_pairs(
+                row = _add_pairs(
                     pairs,
                     weights,
                     at + j,
@@ -133,9 +130,16 @@ def _stress_rows(
                 )
             else:
                 lanes = i + 1 - j, n - j
-                row = _sixteen_pairs(
+                row = _add_pairs(
                     pairs, weights, at + j, lanes, Y, dim, i, j, row, own, gradients, curvatures
                 )
+            j += LANES
+            if in_runs and j < whole:
+                run = Run(distances, scale, at, i, j, whole)
+                if sammon:
+                    j, row = add_sammon_stress(run, Y, dim, row, own, gradients, curvatures)
+                else:
+                    j, row = add_raw_stress(run, Y, dim, row, own, gradients)
         _, _, gradient0, gradient1, row_stress, least, row_mass = row
         stress += total(row_stress)
         mass += total(row_mass)

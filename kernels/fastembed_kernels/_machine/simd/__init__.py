@@ -1,11 +1,12 @@
 """Explicit vectors for the hot loops, as generic LLVM vector types.
 
-LLVM splits them to suit the processor, so one source serves AVX-512, AVX2 and NEON. Arithmetic
-and comparison operators work on vectors, and a scalar operand is converted and broadcast. Vector
-arithmetic is never reassociated, so a row's bits do not depend on its place in an unrolled loop.
-Indices address C-contiguous arrays; NUMBA_BOUNDSCHECK=1 checks them.
+A vector has LANES elements, a number that suits the processor's registers, so one source serves
+AVX-512, AVX2 and NEON. Arithmetic and comparison operators work on vectors, and a scalar operand is
+converted and broadcast. Vector arithmetic is never reassociated, so a row's bits do not depend on
+its place in an unrolled loop. Indices address C-contiguous arrays; NUMBA_BOUNDSCHECK=1 checks them.
 """
 
+from ..processor import AVX512, LANES, MOST_LANES
 from . import operators  # noqa: F401  (defines them)
 from .exponentials import exp, log, rough_power
 from .lanewise import (
@@ -15,6 +16,7 @@ from .lanewise import (
     magnitude,
     maximum,
     minimum,
+    multiply_add,
     nearest_integer,
     splat,
     sqrt,
@@ -38,12 +40,11 @@ from .memory import (
 )
 from .reciprocals import inverse_sqrt, reciprocal
 from .reductions import bit_count, bits, first_bit, lane, lowest, total
-from .vector import LANES, WIDE_BYTES, Vector, VectorType
+from .vector import WIDE_BYTES, Vector, VectorType
 from .words import (
     add_byte_products,
     add_common_bits,
     float_in,
-    has_wide_registers,
     joined,
     to_float,
     truncated,
@@ -51,7 +52,9 @@ from .words import (
 )
 
 __all__ = [
+    "AVX512",
     "LANES",
+    "MOST_LANES",
     "WIDE_BYTES",
     "Vector",
     "VectorType",
@@ -64,7 +67,6 @@ __all__ = [
     "first_bit",
     "float_in",
     "gather_pairs",
-    "has_wide_registers",
     "inverse_sqrt",
     "joined",
     "lane",
@@ -81,6 +83,7 @@ __all__ = [
     "magnitude",
     "maximum",
     "minimum",
+    "multiply_add",
     "nearest_integer",
     "prefetch",
     "prefetch_row",

@@ -7,9 +7,9 @@ from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
+from ..processor import LANES
 from .vector import (
     I32,
-    LANES,
     VectorType,
     call,
     call_unary,
@@ -19,6 +19,7 @@ from .vector import (
     emits,
     lane_mask,
     operands,
+    type_suffix,
 )
 
 
@@ -89,6 +90,18 @@ def maximum(
     """maximum(a, b): b where either is NaN."""
     a, b = operands(context, builder, signature.args, values)
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@emits(lambda a, b, c: c)
+def multiply_add(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
+) -> ir.Value:
+    """multiply_add(a, b, c): a * b + c for vectors, in one instruction where there is one.
+
+    The compiler fuses the plain expression too, but only if nothing else uses the product.
+    """
+    kind = values[2].type
+    return call(builder, f"llvm.fmuladd.{type_suffix(kind)}", kind, *values)
 
 
 @emits(lambda x: x)

@@ -11,10 +11,10 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from ..jit import Intrinsic, TypingContext
+from ..processor import LANES
 from .vector import (
     I32,
     I64,
-    LANES,
     WIDE_BYTES,
     VectorType,
     call,
@@ -24,7 +24,7 @@ from .vector import (
     type_suffix,
 )
 
-_AHEAD = 16 * LANES
+_AHEAD = 256  # elements
 
 
 def _pointer(
@@ -278,7 +278,7 @@ def transpose_block(
         row = context.cast(builder, number, chosen_type.dtype, types.int64)
         block.append(builder.load(address(rows_type, rows, row, column), align=1))
     # Each round exchanges one bit of the row number with the same bit of the lane number.
-    for bit in (1, 2, 4, 8):
+    for bit in (1 << place for place in range(LANES.bit_length() - 1)):
         low = [LANES + c - bit if c & bit else c for c in range(LANES)]
         high = [LANES + c if c & bit else c + bit for c in range(LANES)]
         for r in range(LANES):

@@ -69,3 +69,6 @@ for _name, _symbol in {
     "ne": "!=",
 }.items():
     _define_operator(getattr(operator, _name), _comparison(_symbol), compares=True)
+
+type_callable(operator.neg)(lambda context: lambda a: a if isinstance(a, VectorType) else None)
+lower_builtin(operator.neg, VectorType)(lambda context, builder, _, values: builder.fneg(*values))

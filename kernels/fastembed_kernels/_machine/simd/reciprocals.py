@@ -4,17 +4,16 @@ from llvmlite import ir
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from .vector import FLAGS, call, call_unary, concatenate, constant, emits, has_feature, shuffle
+from ..processor import has_feature
+from .vector import FLAGS, call, call_unary, concatenate, constant, emits, shuffle
 
 
-def _estimate(
-    context: BaseContext, builder: ir.IRBuilder, instruction: str, x: ir.Value
-) -> ir.Value:
+def _estimate(builder: ir.IRBuilder, instruction: str, x: ir.Value) -> ir.Value:
     """Return AVX-512's 14-bit estimate, or None without AVX-512.
 
     Refining it is faster than dividing.
     """
-    if not has_feature(context, "avx512f") or not isinstance(x.type, ir.VectorType):
+    if not has_feature("avx512f") or not isinstance(x.type, ir.VectorType):
         return None
     width, kind = (16, "ps") if x.type.element == ir.FloatType() else (8, "pd")
     name, parts = f"llvm.x86.avx512.{instruction}14.{kind}.512", []
@@ -24,9 +23,9 @@ def _estimate(
     return shuffle(builder, parts[0], range(x.type.count), parts[-1])
 
 
-def _narrow_root_estimate(context: BaseContext, builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+def _narrow_root_estimate(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """Return AVX's 12-bit estimate of 1 / sqrt(x) in float32. Refining it beats dividing."""
-    available = has_feature(context, "avx") and has_feature(context, "fma")
+    available = has_feature("avx") and has_feature("fma")
     if not available or x.type.element != ir.FloatType():
         return None
     parts = [shuffle(builder, x, range(first, first + 8)) for first in range(0, x.type.count, 8)]
@@ -40,7 +39,7 @@ def reciprocal(
 ) -> ir.Value:
     """Return 1 / x to a few ulp, for finite, normal x. For 0 the result is inf or NaN."""
     one = constant(x.type, 1.0)
-    y = _estimate(context, builder, "rcp", x)
+    y = _estimate(builder, "rcp", x)
     if y is None:
         return builder.fdiv(one, x, flags=FLAGS)
     diff = builder.fsub(one, builder.fmul(x, y, flags=FLAGS), flags=FLAGS)
@@ -56,7 +55,7 @@ def inverse_sqrt(
 ) -> ir.Value:
     """Return 1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
     single = x.type.element == ir.FloatType()
-    y = _estimate(context, builder, "rsqrt", x) or _narrow_root_estimate(context, builder, x)
+    y = _estimate(builder, "rsqrt", x) or _narrow_root_estimate(builder, x)
     if y is None:
         return builder.fdiv(constant(x.type, 1.0), call_unary(builder, "sqrt", x), flags=("fast",))
     half = builder.fmul(x, constant(x.type, 0.5), flags=FLAGS)

@@ -9,7 +9,6 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 16
 WIDE_BYTES = 128
 Vector: TypeAlias = Any
 FLAGS = ("contract",)  # fused multiply-add, but no reassociation
@@ -113,11 +112,6 @@ def lane_mask(builder: ir.IRBuilder, lanes: int, low: ir.Value, high: ir.Value) 
 
 def constant(kind: Any, value: float) -> Any:
     return ir.Constant(kind, [value] * kind.count if isinstance(kind, ir.VectorType) else value)
-
-
-def has_feature(context: BaseContext, name: str) -> bool:
-    """Tell whether the processor that code is being compiled for has this feature."""
-    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
 def concatenate(builder: ir.IRBuilder, parts: list[Any]) -> ir.Value:

@@ -11,6 +11,7 @@ from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
+from ..processor import has_feature
 from .vector import (
     I32,
     VectorType,
@@ -19,7 +20,6 @@ from .vector import (
     concatenate,
     constant,
     emits,
-    has_feature,
     shuffle,
 )
 
@@ -50,19 +50,7 @@ def _in_registers(
     return concatenate(builder, parts)
 
 
-@emits(lambda: types.boolean)
-def has_wide_registers(
-    context: BaseContext, builder: ir.IRBuilder, signature: Signature
-) -> ir.Value:
-    """Tell, at compile time, whether eight vectors of LANES words fit in registers with room to
-    spare.
-    """
-    return context.get_constant(types.boolean, has_feature(context, "avx512f"))
-
-
-def _byte_products(
-    context: BaseContext, builder: ir.IRBuilder, sums: ir.Value, a: ir.Value, b: ir.Value
-) -> ir.Value:
+def _byte_products(builder: ir.IRBuilder, sums: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
     def by_vnni(sums: Any, a: Any, b: Any) -> Any:
         return call(builder, "llvm.x86.avx512.vpdpbusd.512", sums.type, sums, a, b)
 
@@ -73,9 +61,9 @@ def _byte_products(
         fours = call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, constant(halves, 1))
         return builder.add(sums, fours)
 
-    if has_feature(context, "avx512vnni"):
+    if has_feature("avx512vnni"):
         return _in_registers(builder, 16, by_vnni, sums, a, b)
-    if has_feature(context, "avx2"):
+    if has_feature("avx2"):
         return _in_registers(builder, 8, by_avx2, sums, a, b)
     # Even and odd bytes are multiplied as 16-bit lanes, whose sum stays below 2**15.
     a, b = _as(builder, a, _I16), _as(builder, b, _I16)
@@ -92,7 +80,7 @@ def add_byte_products(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, *values: ir.Value
 ) -> ir.Value:
     """add_byte_products(sums, a, b): add each lane's four products of bytes, all below 128."""
-    return _byte_products(context, builder, *values)
+    return _byte_products(builder, *values)
 
 
 @emits(lambda sums, a, b: sums)
@@ -106,12 +94,12 @@ def add_common_bits(
 ) -> ir.Value:
     """To each lane of `sums`, add the number of bits that are set in both a and b."""
     both = builder.and_(a, b)
-    if has_feature(context, "avx2") and not has_feature(context, "avx512vpopcntdq"):
+    if has_feature("avx2") and not has_feature("avx512vpopcntdq"):
         # LLVM counts each byte by a table. Its own sum from bytes to words is slow, so that is done
         # here.
         counts = _as(builder, call_unary(builder, "ctpop", _as(builder, both, _I8)), I32)
         ones = constant(both.type, 0x01010101)
-        return _byte_products(context, builder, sums, counts, ones)
+        return _byte_products(builder, sums, counts, ones)
     return builder.add(sums, call_unary(builder, "ctpop", both))
 
 
