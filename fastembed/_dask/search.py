@@ -105,7 +105,7 @@ def _validation(
     tasks = rows.each(_nearest_in_block, shared(sample.space.subset(some)), points, k)
     true = no_neighbors(len(points), k)
     for within in computed(tasks, "exact neighbours of a sample", rows.verbose):
-        partitions.merge(true, np.arange(len(points)), within)
+        true.merge(np.arange(len(points)), within)
     return Validation(points, true.complete(k))
 
 
@@ -208,7 +208,7 @@ def _searched(
 def _merge(parts: list[tuple[Array, Neighbors]], n: int, k: int) -> Neighbors:
     found = no_neighbors(n, k, np.float32)
     for rows, within in parts:
-        partitions.merge(found, rows, within)
+        found.merge(rows, within)
     return found
 
 

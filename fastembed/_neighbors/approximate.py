@@ -23,8 +23,11 @@ _BANDS = (0, 0.002, 0.01, 0.05, 0.15, 0.35, 1)
 # The other bands are refined only while the whole validation sample falls short.
 _ALWAYS_REFINED = 3
 _BAND_SAMPLE = 64
-_REFINING_SHARE = 0.2  # Each of the first bands may add this share of the search's cost.
-_LEAST_COST = 5000  # Even the easiest search spends so many nanoseconds for each row.
+_TUNED_FROM = 4 * _BAND_SAMPLE  # In a smaller band, trying fewer probes costs more than it saves.
+# Each of the first bands may add this share of the search's cost or, if that is more, so many
+# nanoseconds for each row of the data.
+_REFINING_SHARE = 1 / 15
+_LEAST_REFINING = 1000
 _THOROUGH_COST = 80_000  # nanoseconds for a row
 _ALL_PAIRS_PREMIUM = 1.2  # Nearly full recall is worth this much more time.
 _SLOW_WORK = 4e12  # Pairs times columns. An exact search of this size takes over a minute.
@@ -52,18 +55,19 @@ def _refine_band(
     """Probe more cells, enough for the target recall, or as many as `budget` allows."""
     k = found.indices.shape[1]
     sample = Sample(index.encoding, band[sample_rows(len(band), _BAND_SAMPLE, rng)], k)
-    before = sample.recalls(found.distances[sample.points]).mean()
+    known = found.some(sample.points)
+    before = sample.recalls(known.distances).mean()
     if before >= target:
         return
-    probes = index.enough_probes(sample, k, target, budget, least=16)
-    if probes is None:
-        probes = index.affordable_probes(sample.points, budget)
-        if sample.recalls(index.search_points(sample.points, k, probes).distances).mean() <= before:
-            return
+    probes = index.affordable_probes(sample.points, budget)
+    at_best = index.with_more(sample, known, probes)
+    if sample.recalls(at_best).mean() <= before:
+        return
+    if len(band) > _TUNED_FROM and sample.reaches(at_best, target):
+        probes = index.enough_probes(sample, k, target, budget, least=16, known=known) or probes
     earlier = found.some(band)
     index.fill(found, band, probes)
-    worse = found.distances[band].sum(axis=1) > earlier.distances.sum(axis=1)
-    found.put(band[worse], earlier.some(worse))
+    found.merge(band, earlier)
 
 
 def _refine(
@@ -89,7 +93,8 @@ def _refine(
         if not sample.reaches(found.distances[sample.points], target):
             _refine_band(index, found, band, target, math.inf, rng)
         elif number < _ALWAYS_REFINED and cost is not None:
-            _refine_band(index, found, band, target, _REFINING_SHARE * cost / (high - low), rng)
+            budget = max(_REFINING_SHARE * cost, _LEAST_REFINING) / (high - low)
+            _refine_band(index, found, band, target, budget, rng)
 
 
 def _search(
@@ -110,7 +115,7 @@ def _search(
     if probes is not None:
         found = empty_neighbors(encoding.n, k, encoding.metric.dtype)
         index.fill(found, index.order, probes, advance)
-        cost = max(index.cost(sample.points, probes), _LEAST_COST)
+        cost = index.cost(sample.points, probes)
     elif of_all_pairs <= of_descent:
         return by_all_pairs(encoding, k, advance)
     else:

@@ -15,7 +15,6 @@ from fastembed_kernels._search import (
     exhaustive_cells,
     has_product_bound,
     least_in_rows,
-    merge_lists,
     search_block,
     suits_slices,
 )
@@ -84,7 +83,7 @@ def streamed_neighbors(
         cells = exhaustive_cells(formula, metric.prepare(space.X[a:b]))
         indices, distances = search_block(formula, queries, own - a, cells, k)
         with lock:  # Ties go by index, so the order of the merges changes nothing.
-            merge_lists(*found, everyone, np.where(indices < 0, -1, a + indices), distances)
+            found.merge(everyone, Neighbors(np.where(indices < 0, -1, a + indices), distances))
 
     run_blocks(work, stream_blocks(space.n, space.width))
     return found

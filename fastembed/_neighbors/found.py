@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from fastembed_kernels._machine import row_blocks, run_blocks
+from fastembed_kernels._search import merge_lists
 
 from .._types import Array, Sparse
 
@@ -33,6 +34,10 @@ class Neighbors(NamedTuple):
     def put(self, rows: Array | slice, found: "Neighbors") -> None:
         self.indices[rows] = found.indices
         self.distances[rows] = found.distances
+
+    def merge(self, rows: Array, found: "Neighbors") -> None:
+        """Keep the nearest of both lists for each of these rows, which must be distinct."""
+        merge_lists(*self, rows, *found)
 
 
 class Searched(NamedTuple):

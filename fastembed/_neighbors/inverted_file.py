@@ -10,7 +10,7 @@ from fastembed_kernels._search import LARGEST_K, labelled_cells, search_block
 from .._types import Advance, Array
 from .centres import find_centres
 from .encoding import Encoding, Queries
-from .found import Neighbors, in_blocks
+from .found import Neighbors, in_blocks, no_neighbors
 from .recall import Sample
 
 # So many nearest cells of each point are remembered when it is assigned to its own.
@@ -34,10 +34,10 @@ class CellIndex:
         # In this order, consecutive rows probe the same cells.
         self.order = np.argsort(labels, kind="stable")
 
-    def _probed(self, queries: Queries, probes: int) -> Array:
-        if probes <= self._nearest.shape[1] and queries.own.min() >= 0:
-            return self._nearest[queries.own, :probes]
-        return self._centres.nearest(queries.codes, probes)
+    def _probed(self, codes: Array, own: Array, probes: int) -> Array:
+        if probes <= self._nearest.shape[1] and own.min() >= 0:
+            return self._nearest[own, :probes]
+        return self._centres.nearest(codes, probes)
 
     def is_exhaustive(self, probes: int) -> bool:
         """Tell whether searching all cells is about as fast as so many probes."""
@@ -47,24 +47,21 @@ class CellIndex:
         """Return the rough time of a search for a point like these, in nanoseconds."""
         pairs = float(self.encoding.n)
         if not self.is_exhaustive(probes):
-            probed = self._probed(self.encoding.points(points), probes)
+            probed = self._probed(self.encoding.codes[points], points, probes)
             pairs = self.count + self._sizes[probed].sum() / len(points)
         return pairs * self.encoding.pair_cost()
 
-    def among_codes(self, queries: Queries, count: int, probes: int) -> Neighbors:
-        probed = self._probed(queries, probes)
+    def among_codes(self, codes: Array, own: Array, count: int, probes: int) -> Neighbors:
+        probed = self._probed(codes, own, probes)
         formula = self.encoding.formula
-        return Neighbors(
-            *search_block(formula, queries.codes, queries.own, self._cells, count, probed)
-        )
+        return Neighbors(*search_block(formula, codes, own, self._cells, count, probed))
 
     def search(self, queries: Queries, k: int, probes: int) -> Neighbors:
         encoding = self.encoding
         if self.is_exhaustive(probes):
             return encoding.among_all(queries, k)
-        found = encoding.finish(
-            queries, self.among_codes(queries, encoding.candidates(k), probes), k
-        )
+        candidates = self.among_codes(queries.codes, queries.own, encoding.candidates(k), probes)
+        found = encoding.finish(queries, candidates, k)
         if (short := found.indices[:, -1] < 0).any():
             found.put(short, encoding.among_all(queries.some(short), k))
         return found
@@ -74,6 +71,12 @@ class CellIndex:
         return in_blocks(
             lambda some: self.search(self.encoding.points(some), k, probes), points, _BLOCK // 4
         )
+
+    def with_more(self, sample: Sample, known: Neighbors, probes: int) -> Array:
+        """Return the sample's distances, after a search has added to the neighbours in `known`."""
+        found = self.search_points(sample.points, known.indices.shape[1], probes)
+        found.merge(np.arange(len(sample.points)), known)
+        return found.distances
 
     def fill(
         self, found: Neighbors, points: Array, probes: int, advance: Advance | None = None
@@ -93,19 +96,29 @@ class CellIndex:
         probes = 1
         while not self.is_exhaustive(probes) and self.cost(points, 2 * probes) <= budget:
             probes *= 2
-        return probes
+        more = probes + probes // 2
+        return more if self.cost(points, more) <= budget else probes
 
     def enough_probes(
-        self, sample: Sample, k: int, target: float, budget: float = math.inf, least: int = 4
+        self,
+        sample: Sample,
+        k: int,
+        target: float,
+        budget: float = math.inf,
+        least: int = 4,
+        known: Neighbors | None = None,
     ) -> int | None:
         """Return the fewest probes that reach the target on the sample, or None if they exceed
-        `budget`.
+        `budget`. The neighbours in `known`, which the sample has already, count as found.
         """
+
+        if known is None:
+            known = no_neighbors(len(sample.points), k)
 
         def suffices(probes: int) -> bool:
             if self.is_exhaustive(probes):
                 return True
-            return sample.reaches(self.search_points(sample.points, k, probes).distances, target)
+            return sample.reaches(self.with_more(sample, known, probes), target)
 
         few = sample.points[: _BLOCK // 4]
         low, high = 0, least

@@ -2,7 +2,7 @@
 
 Each row joins the partitions of its few nearest k-means centres. Each partition is searched on its
 own, and the lists of a row are merged. The four steps are `plan`, `assign`, `search_partition` and
-`merge`.
+`Neighbors.merge`.
 """
 
 import math
@@ -13,7 +13,6 @@ import numpy as np
 
 from fastembed_kernels._distances import MetricSpec, SquaredEuclidean, pack, rectangle
 from fastembed_kernels._machine import ceil_div, run_blocks
-from fastembed_kernels._search import merge_lists
 
 from .._spaces.features import DenseSpace
 from .._types import Array
@@ -263,8 +262,3 @@ def search_partition(
     for a, b in stream_blocks(*indices.shape):
         indices[a:b] = members.take(indices[a:b])
     return Neighbors(indices, distances.astype(np.float32, copy=False))
-
-
-def merge(found: Neighbors, rows: Array, within: Neighbors) -> None:
-    """Merge lists from one partition into the lists that `found` holds at the positions `rows`."""
-    merge_lists(*found, rows, *within)

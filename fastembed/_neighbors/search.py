@@ -156,7 +156,7 @@ def _by_partitions(
             release_freed_memory()
             own = DenseSpace(selected(space.X, members), space.metric)
             within = partitions.search_partition(own, members, k, plan.recall, unit, seed)
-            partitions.merge(found, members, within)
+            found.merge(members, within)
             del own, within
             if advance is not None:
                 advance(len(members))

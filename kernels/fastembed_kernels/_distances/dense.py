@@ -14,7 +14,7 @@ from .._machine.jit import Array, helper, worker
 from .._machine.pool import blocks_for, free_blocks, run_blocks, triangle_blocks
 from .._machine.simd import WIDE_BYTES, Vector, store, store_between
 from .matrices import triangle_offsets
-from .tiles import Formula, distance_type, four_rows, one_pair
+from .tiles import EVERY_LANE, Formula, distance_type, four_rows, one_pair
 
 _PANEL_GROUP_BYTES = 1 << 18  # So much stays in the L2 cache while a block's rows pass over it.
 
@@ -67,7 +67,7 @@ def _distance_rows(
         for i in range(start, stop, 4):
             rows = (i, min(i + 1, stop - 1), min(i + 2, stop - 1), min(i + 3, stop - 1))
             for panel in range(max(first, i // width if upper else 0), min(first + group, count)):
-                distances = four_rows(formula, A, rows, panels, panel)
+                distances = four_rows(formula, A, rows, panels, panel, EVERY_LANE)
                 j = panel * width
                 for r in range(4):
                     low = rows[r] + 1 - j if upper else 0

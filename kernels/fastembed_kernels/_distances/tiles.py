@@ -8,11 +8,14 @@ from numba import types
 from .._machine.jit import Array, Implementation, chosen_by_type, helper, unsigned
 from .._machine.simd import (
     AVX512,
-    MOST_LANES,
     Vector,
     add_byte_products,
     add_common_bits,
+    add_halves,
     bit_count,
+    bits,
+    both_halves,
+    byte_pairs,
     float_in,
     joined,
     like,
@@ -21,15 +24,18 @@ from .._machine.simd import (
     load_wide,
     maximum,
     to_float,
+    truncated,
 )
 from .bit_rows import BitFormula, from_counts
-from .byte_rows import BYTE_TERMS, ByteFormula
+from .byte_rows import BYTE_TERMS, MOST_HALF_SUM, RUN_WORDS, ByteFormula, words_and_runs
 from .compiled import CompiledFormula, call_on_pair, call_on_tile
 from .formulas import Fold, add_feature, finish, no_sums
 
 Formula: TypeAlias = Fold | BitFormula | ByteFormula | CompiledFormula
 Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 FourRows: TypeAlias = tuple[int, int, int, int]
+Part: TypeAlias = tuple[Array, int, int]  # the panels, a panel's number, and a first lane in it
+EVERY_LANE = -1
 
 
 def distance_type(formula: Formula, rows: Array) -> Any:
@@ -50,19 +56,10 @@ def _add_products_by_type(
 
 
 @helper
-def _products_from(
-    formula: Formula,
-    A: Array,
-    rows: FourRows,
-    panels: Array,
-    panel: int,
-    words: int,
-    first: int,
-    model: Vector,
+def _products(
+    formula: Formula, A: Array, rows: FourRows, part: Part, model: Vector, words: int
 ) -> Four:
-    """Return four rows' products with as many of a panel's points as `model` has lanes, from
-    `first`.
-    """
+    panels, panel, first = part
     r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
     s0 = s1 = s2 = s3 = like(model, 0)
     for word in range(unsigned(words)):
@@ -75,16 +72,38 @@ def _products_from(
 
 
 @helper
-def _products(
-    formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int, words: int
-) -> Four:
-    if AVX512:
-        whole = load_wide(panels, (panel, 0, 0))
-        return _products_from(formula, A, rows, panels, panel, words, 0, whole)
-    half = load_half(panels, (panel, 0, 0))
-    a = _products_from(formula, A, rows, panels, panel, words, 0, half)
-    b = _products_from(formula, A, rows, panels, panel, words, MOST_LANES, half)
-    return joined(a[0], b[0]), joined(a[1], b[1]), joined(a[2], b[2]), joined(a[3], b[3])
+def _fits_halves(A: Array, rows: FourRows, part: Part, model: Vector) -> bool:
+    panels, panel, first = part
+    r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
+    at = unsigned(A.shape[1] - BYTE_TERMS - 1)
+    norm = float_in(max(A[r0, at], A[r1, at], A[r2, at], A[r3, at]))
+    return not bits(float_in(load_like(model, panels, (panel, at, first))) * norm > MOST_HALF_SUM)
+
+
+@helper
+def _products_in_runs(A: Array, rows: FourRows, part: Part, model: Vector) -> Four:
+    """Sum the products of bytes in 16 bits, as `byte_rows` explains."""
+    panels, panel, first = part
+    r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
+    words, runs = words_and_runs(A)
+    last = unsigned(A.shape[1] - 1)
+    c = truncated(float_in(load_like(model, panels, (panel, last, first))))
+    s0, s1 = c + truncated(float_in(A[r0, last])), c + truncated(float_in(A[r1, last]))
+    s2, s3 = c + truncated(float_in(A[r2, last])), c + truncated(float_in(A[r3, last]))
+    for run in range(runs):
+        at = unsigned(words + run)
+        b = load_like(model, panels, (panel, at, first))
+        h0, h1 = add_halves(b, like(b, A[r0, at])), add_halves(b, like(b, A[r1, at]))
+        h2, h3 = add_halves(b, like(b, A[r2, at])), add_halves(b, like(b, A[r3, at]))
+        for word in range(unsigned(run * RUN_WORDS), unsigned(min((run + 1) * RUN_WORDS, words))):
+            b = load_like(model, panels, (panel, word, first))
+            h0 = add_halves(h0, byte_pairs(like(b, A[r0, word]), b))
+            h1 = add_halves(h1, byte_pairs(like(b, A[r1, word]), b))
+            h2 = add_halves(h2, byte_pairs(like(b, A[r2, word]), b))
+            h3 = add_halves(h3, byte_pairs(like(b, A[r3, word]), b))
+        s0, s1 = s0 + both_halves(h0), s1 + both_halves(h1)
+        s2, s3 = s2 + both_halves(h2), s3 + both_halves(h3)
+    return s0, s1, s2, s3
 
 
 @helper
@@ -94,11 +113,12 @@ def _bit_distance(formula: BitFormula, both: Vector, in_a: int, in_b: Vector) ->
 
 
 def _four_bit_rows(
-    formula: BitFormula, A: Array, rows: FourRows, panels: Array, panel: int
+    formula: BitFormula, A: Array, rows: FourRows, part: Part, model: Vector
 ) -> Four:
+    panels, panel, first = part
     words = A.shape[1] - 1
-    both = _products(formula, A, rows, panels, panel, words)
-    counts = load_wide(panels, (panel, words, 0))
+    both = _products(formula, A, rows, part, model, words)
+    counts = load_like(model, panels, (panel, words, first))
     return (
         _bit_distance(formula, both[0], A[rows[0], words], counts),
         _bit_distance(formula, both[1], A[rows[1], words], counts),
@@ -108,34 +128,36 @@ def _four_bit_rows(
 
 
 @helper
-def _byte_distance(products: Vector, A: Array, row: int, panels: Array, panel: int) -> Vector:
+def _byte_distance(products: Vector, A: Array, row: int, part: Part) -> Vector:
     """Turn products of bytes into squared distances. The arithmetic is symmetric."""
+    panels, panel, first = part
     i, at = unsigned(row), unsigned(A.shape[1] - BYTE_TERMS)
-    squares = float_in(load_wide(panels, (panel, at, 0))) + float_in(A[i, at])
-    steps = float_in(load_wide(panels, (panel, at + 1, 0))) * float_in(A[i, at + unsigned(1)])
-    offsets = float_in(load_wide(panels, (panel, at + 2, 0))) + float_in(A[i, at + unsigned(2)])
+    squares = float_in(load_like(products, panels, (panel, at, first)))
+    steps = float_in(load_like(products, panels, (panel, at + 1, first)))
+    offsets = float_in(load_like(products, panels, (panel, at + 2, first)))
+    squares += float_in(A[i, at])
+    steps *= float_in(A[i, at + unsigned(1)])
+    offsets += float_in(A[i, at + unsigned(2)])
     return maximum(squares - 2.0 * steps * (to_float(products, np.float32(0)) - offsets), 0.0)
 
 
 def _four_byte_rows(
-    formula: ByteFormula, A: Array, rows: FourRows, panels: Array, panel: int
+    formula: ByteFormula, A: Array, rows: FourRows, part: Part, model: Vector
 ) -> Four:
-    products = _products(formula, A, rows, panels, panel, A.shape[1] - BYTE_TERMS)
+    if not AVX512 and _fits_halves(A, rows, part, model):
+        products = _products_in_runs(A, rows, part, model)
+    else:
+        products = _products(formula, A, rows, part, model, words_and_runs(A)[0])
     return (
-        _byte_distance(products[0], A, rows[0], panels, panel),
-        _byte_distance(products[1], A, rows[1], panels, panel),
-        _byte_distance(products[2], A, rows[2], panels, panel),
-        _byte_distance(products[3], A, rows[3], panels, panel),
+        _byte_distance(products[0], A, rows[0], part),
+        _byte_distance(products[1], A, rows[1], part),
+        _byte_distance(products[2], A, rows[2], part),
+        _byte_distance(products[3], A, rows[3], part),
     )
 
 
-@helper
-def _folded_from(
-    formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int, first: int, model: Vector
-) -> Four:
-    """Return four rows' distances to as many of a panel's points as `model` has lanes, from
-    `first`.
-    """
+def _four_folded(formula: Fold, A: Array, rows: FourRows, part: Part, model: Vector) -> Four:
+    panels, panel, first = part
     r0, r1, r2, r3 = unsigned(rows[0]), unsigned(rows[1]), unsigned(rows[2]), unsigned(rows[3])
     s0 = s1 = s2 = s3 = no_sums(model)
     for feature in range(A.shape[1]):
@@ -147,30 +169,66 @@ def _folded_from(
     return finish(formula, s0), finish(formula, s1), finish(formula, s2), finish(formula, s3)
 
 
-def _four_folded(formula: Fold, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:
-    if AVX512:
-        return _folded_from(formula, A, rows, panels, panel, 0, load_wide(panels, (panel, 0, 0)))
-    # The sums for a whole panel would fill all of AVX2's registers.
-    half = load_half(panels, (panel, 0, 0))
-    a = _folded_from(formula, A, rows, panels, panel, 0, half)
-    b = _folded_from(formula, A, rows, panels, panel, panels.shape[2] // 2, half)
+def _to_part(formula: Formula, A: Array, rows: FourRows, part: Part, model: Vector) -> Four:
+    """Return four rows' distances to as many of a panel's points as `model` has lanes."""
+    raise NotImplementedError("only in compiled code")
+
+
+@chosen_by_type(_to_part)
+def _to_part_by_type(
+    formula: types.Type, A: types.Type, rows: types.Type, part: types.Type, model: types.Type
+) -> Implementation:
+    if issubclass(formula.instance_class, Fold):
+        return _four_folded
+    return _four_bit_rows if issubclass(formula.instance_class, BitFormula) else _four_byte_rows
+
+
+def _at_once(
+    formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int, wanted: int
+) -> Four:
+    return _to_part(formula, A, rows, (panels, panel, 0), load_wide(panels, (panel, 0, 0)))
+
+
+def _by_halves(
+    formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int, wanted: int
+) -> Four:
+    """Measure half a panel at a time, since the sums for a whole one would fill all registers."""
+    model, half = load_half(panels, (panel, 0, 0)), panels.shape[2] // 2
+    start = 0 if wanted & (1 << half) - 1 else half
+    a = b = _to_part(formula, A, rows, (panels, panel, start), model)
+    if start == 0 and wanted >> half:
+        b = _to_part(formula, A, rows, (panels, panel, half), model)
     return joined(a[0], b[0]), joined(a[1], b[1]), joined(a[2], b[2]), joined(a[3], b[3])
 
 
-def four_rows(formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int) -> Four:
-    """Return the distances from four rows of A to the points of one panel."""
+def _by_function(
+    formula: CompiledFormula, A: Array, rows: FourRows, panels: Array, panel: int, wanted: int
+) -> Four:
+    return call_on_tile(formula, A, rows, panels, panel)
+
+
+def four_rows(
+    formula: Formula, A: Array, rows: FourRows, panels: Array, panel: int, wanted: int
+) -> Four:
+    """Return the distances from four rows of A to the points of one panel.
+
+    `wanted` has a bit for each lane that the caller reads. The other lanes may hold anything.
+    """
     raise NotImplementedError("only in compiled code")
 
 
 @chosen_by_type(four_rows)
 def _four_rows(
-    formula: types.Type, A: types.Type, rows: types.Type, panels: types.Type, panel: types.Type
+    formula: types.Type,
+    A: types.Type,
+    rows: types.Type,
+    panels: types.Type,
+    panel: types.Type,
+    wanted: types.Type,
 ) -> Implementation:
-    if issubclass(formula.instance_class, Fold):
-        return _four_folded
     if formula.instance_class is CompiledFormula:
-        return lambda formula, A, rows, panels, panel: call_on_tile(formula, A, rows, panels, panel)
-    return _four_bit_rows if issubclass(formula.instance_class, BitFormula) else _four_byte_rows
+        return _by_function
+    return _at_once if AVX512 else _by_halves
 
 
 def _one_folded(formula: Fold, A: Array, i: int, B: Array, j: int) -> float:

@@ -3,7 +3,7 @@
 from .bit_centres import bit_centres, nearest_bit_centres
 from .cells import AnyCells, consecutive_cells, exhaustive_cells, labelled_cells, search_block
 from .centres import nearest_centres
-from .descent import descent_round
+from .descent import descent_round, offer_reverse
 from .inverted import InvertedIndex
 from .joins import join_all
 from .lists import Lists, empty_lists, fill_lists, read_lists
@@ -40,6 +40,7 @@ __all__ = [
     "nearest_centres",
     "ranks",
     "read_lists",
+    "offer_reverse",
     "rescore",
     "scan_rows",
     "search_block",

@@ -9,11 +9,11 @@ import numpy as np
 from numba import types
 
 from .._distances.dense import pack, panel_width
-from .._distances.tiles import Formula, distance_type, four_rows
+from .._distances.tiles import EVERY_LANE, Formula, distance_type, four_rows
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
 from .._machine.jit import Array, Implementation, chosen_by_type, helper, unsigned, worker
 from .._machine.pool import row_blocks, run_blocks
-from .._machine.simd import bits, first_bit, store
+from .._machine.simd import AVX512, bits, first_bit, store
 from .selection import Buffers, collect, make_buffers, offer
 from .slices import (
     SLICE_POINTS,
@@ -105,7 +105,7 @@ def _scan_panels(
     buffers: Buffers,
     lanes: Array,
 ) -> None:
-    last = len(queries) - 1
+    last, half = len(queries) - 1, cells.members.shape[1] // 2
     for q in range(0, len(queries), 4):
         rows = (
             queries[q],
@@ -114,9 +114,11 @@ def _scan_panels(
             queries[min(q + 3, last)],
         )
         for panel in range(cells.starts[cell], cells.starts[cell + 1]):
-            distances = four_rows(formula, Q, rows, cells.panels, panel)
+            # Padding comes last, so a panel's second half is empty if its first lane is.
+            wanted = EVERY_LANE if AVX512 or cells.members[panel, half] >= 0 else (1 << half) - 1
+            distances = four_rows(formula, Q, rows, cells.panels, panel, wanted)
             for r in range(min(4, len(queries) - q)):
-                hits = bits(distances[r] <= buffers.thresholds[rows[r]])
+                hits = wanted & bits(distances[r] <= buffers.thresholds[rows[r]])
                 if hits:
                     store(lanes, 0, distances[r])
                     _offer_lanes(buffers, rows[r], own[rows[r]], hits, lanes, cells.members, panel)

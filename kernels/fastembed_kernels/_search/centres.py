@@ -7,7 +7,7 @@ p points need sorting.
 
 import numpy as np
 
-from .._distances.tiles import Formula, distance_type, four_rows
+from .._distances.tiles import EVERY_LANE, Formula, distance_type, four_rows
 from .._machine.arrays import aligned_zeros, frozen
 from .._machine.jit import Array, helper, unsigned, worker
 from .._machine.simd import bit_count, bits, first_bit, like, load_wide, minimum, store
@@ -41,7 +41,7 @@ def _nearest(
     for q in range(0, len(Q), 4):
         rows = q, min(q + 1, last), min(q + 2, last), min(q + 3, last)
         for panel in range(len(panels)):
-            found = four_rows(formula, Q, rows, panels, panel)
+            found = four_rows(formula, Q, rows, panels, panel, EVERY_LANE)
             for r in range(4):
                 store(table, (r, panel * width), found[r])
         for r in range(min(4, len(Q) - q)):

@@ -13,10 +13,10 @@ import numpy as np
 from .._distances.tiles import Formula
 from .._machine.arrays import ceil_div
 from .._machine.jit import Array, helper, signed, unsigned, worker
-from .._machine.pool import blocks_for, row_blocks, run_blocks, thread_count
+from .._machine.pool import Block, blocks_for, row_blocks, run_blocks, thread_count
 from .._machine.simd import LANES, bits, lanes_between, load, prefetch_row
 from .joins import Groups, Offers, join_groups, make_groups, make_offers
-from .lists import Lists, improves, index_in, insert
+from .lists import Lists, distance_in, improves, index_in, insert, new_entry
 
 _BLOCK = 256  # points
 _BLOCKS_IN_BATCH = 32
@@ -109,6 +109,28 @@ def _accept(lists: Lists, offers: Offers, start: int, stop: int) -> None:
             insert(lists, point, offers.entries[at])
 
 
+@worker
+def _accept_reverse(lists: Lists, entries: Array, start: int, stop: int) -> None:
+    for source in range(len(entries)):
+        for at in range(entries.shape[1]):
+            point = index_in(entries[source, at])
+            distance = distance_in(entries[source, at])
+            if start <= point < stop and distance <= lists.limits[unsigned(point)]:
+                entry = new_entry(distance, source)
+                if improves(lists, point, entry):
+                    insert(lists, point, entry)
+
+
+def _shares(n: int) -> list[Block]:
+    return row_blocks(n, ceil_div(n, min(thread_count(), _MOST_SHARES)))
+
+
+def offer_reverse(lists: Lists) -> None:
+    """Offer each point to the lists of its neighbours, which takes no new distance."""
+    entries = lists.entries[:, 1 : 1 + lists.length].copy()
+    run_blocks(partial(_accept_reverse, lists, entries), _shares(len(entries)))
+
+
 def descent_round(formula: Formula, rows: Array, lists: Lists, sample: int, seed: int) -> float:
     """Improve the lists, with up to `sample` new and old neighbours of each point.
 
@@ -117,7 +139,7 @@ def descent_round(formula: Formula, rows: Array, lists: Lists, sample: int, seed
     n = len(rows)
     counts = np.zeros((2, n, 2), np.int32)
     candidates = _Candidates(np.empty((n, 2, 2 * sample), np.int32), counts[0], counts[1])
-    shares = row_blocks(n, ceil_div(n, min(thread_count(), _MOST_SHARES)))
+    shares = _shares(n)
     run_blocks(partial(_take_own, lists, candidates), blocks_for(n, 2 * lists.length))
     run_blocks(partial(_take_reverse, candidates, seed), shares)
 

@@ -139,7 +139,8 @@ def _join(
             stop = min(groups.active[group], start + count - 1)
             for at in range(0, stop, 4):
                 four = members[at], members[at + 1], members[at + 2], members[at + 3]
-                distances = four_rows(formula, rows, four, panel, 0)
+                wanted = (1 << count) - (1 << max(at + 1 - start, 0))
+                distances = four_rows(formula, rows, four, panel, 0, wanted)
                 for r in range(min(4, stop - at)):
                     point = signed(members[unsigned(at + r)])
                     later = (1 << count) - (1 << max(at + r + 1 - start, 0))

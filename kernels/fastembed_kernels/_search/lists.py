@@ -65,6 +65,11 @@ def index_in(entry: int) -> int:
 
 
 @helper
+def distance_in(entry: int) -> float:
+    return float_in(np.int32(entry >> 32))
+
+
+@helper
 def improves(lists: Lists, point: int, entry: int) -> bool:
     """Tell whether the entry is near enough for the point's list, and is not yet in it."""
     if entry >= lists.entries[unsigned(point), unsigned(lists.length)]:
@@ -89,4 +94,4 @@ def insert(lists: Lists, point: int, entry: int) -> None:
         entries[row, unsigned(1 + lists.length)] = _EMPTY
     last = entries[row, unsigned(lists.length)]
     if last != _EMPTY:
-        lists.limits[row] = float_in(np.int32(last >> 32))
+        lists.limits[row] = distance_in(last)

@@ -50,29 +50,70 @@ def _in_registers(
     return concatenate(builder, parts)
 
 
-def _byte_products(builder: ir.IRBuilder, sums: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
-    def by_vnni(sums: Any, a: Any, b: Any) -> Any:
-        return call(builder, "llvm.x86.avx512.vpdpbusd.512", sums.type, sums, a, b)
+def _byte_pairs(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    """Return words whose 16-bit halves each hold the sum of their two products of bytes."""
 
-    def by_avx2(sums: Any, a: Any, b: Any) -> Any:
-        halves = ir.VectorType(_I16, 16)
+    def by_avx2(a: Any, b: Any) -> Any:
         a, b = _as(builder, a, _I8), _as(builder, b, _I8)
-        pairs = call(builder, "llvm.x86.avx2.pmadd.ub.sw", halves, a, b)
-        fours = call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, constant(halves, 1))
-        return builder.add(sums, fours)
+        return call(builder, "llvm.x86.avx2.pmadd.ub.sw", ir.VectorType(_I16, 16), a, b)
 
-    if has_feature("avx512vnni"):
-        return _in_registers(builder, 16, by_vnni, sums, a, b)
     if has_feature("avx2"):
-        return _in_registers(builder, 8, by_avx2, sums, a, b)
-    # Even and odd bytes are multiplied as 16-bit lanes, whose sum stays below 2**15.
+        return _as(builder, _in_registers(builder, 8, by_avx2, a, b), I32)
     a, b = _as(builder, a, _I16), _as(builder, b, _I16)
     low_byte, eight = constant(a.type, 0xFF), constant(a.type, 8)
     even = builder.mul(builder.and_(a, low_byte), builder.and_(b, low_byte))
     odd = builder.mul(builder.lshr(a, eight), builder.lshr(b, eight))
-    pairs = _as(builder, builder.add(even, odd), I32)
-    low = builder.and_(pairs, constant(pairs.type, 0xFFFF))
-    return builder.add(sums, builder.add(low, builder.lshr(pairs, constant(pairs.type, 16))))
+    return _as(builder, builder.add(even, odd), I32)
+
+
+def _both_halves(builder: ir.IRBuilder, words: ir.Value) -> ir.Value:
+    """Return the sum of each word's two signed halves."""
+
+    def by_avx2(words: Any) -> Any:
+        halves = _as(builder, words, _I16)
+        return call(builder, "llvm.x86.avx2.pmadd.wd", words.type, halves, constant(halves.type, 1))
+
+    if has_feature("avx2"):
+        return _in_registers(builder, 8, by_avx2, words)
+    sixteen = constant(words.type, 16)
+    low = builder.ashr(builder.shl(words, sixteen), sixteen)
+    return builder.add(low, builder.ashr(words, sixteen))
+
+
+def _byte_products(builder: ir.IRBuilder, sums: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
+    def by_vnni(sums: Any, a: Any, b: Any) -> Any:
+        return call(builder, "llvm.x86.avx512.vpdpbusd.512", sums.type, sums, a, b)
+
+    def by_pairs(sums: Any, a: Any, b: Any) -> Any:
+        return builder.add(sums, _both_halves(builder, _byte_pairs(builder, a, b)))
+
+    if has_feature("avx512vnni"):
+        return _in_registers(builder, 16, by_vnni, sums, a, b)
+    return _in_registers(builder, 8, by_pairs, sums, a, b)
+
+
+@emits(lambda a, b: a)
+def byte_pairs(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, a: ir.Value, b: ir.Value
+) -> ir.Value:
+    """Multiply bytes, all below 128, and add the two products within each half of a word."""
+    return _byte_pairs(builder, a, b)
+
+
+@emits(lambda a, b: a)
+def add_halves(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, a: ir.Value, b: ir.Value
+) -> ir.Value:
+    """Add the words' halves separately, modulo 2**16."""
+    return _as(builder, builder.add(_as(builder, a, _I16), _as(builder, b, _I16)), I32)
+
+
+@emits(lambda words: words)
+def both_halves(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, words: ir.Value
+) -> ir.Value:
+    """Return the sum of each word's two signed halves."""
+    return _both_halves(builder, words)
 
 
 @emits(lambda sums, a, b: sums)
