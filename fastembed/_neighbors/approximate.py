@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -60,10 +61,13 @@ def _refine_band(
     if before >= target:
         return
     probes = index.affordable_probes(sample.points, budget)
-    at_best = index.with_more(sample, known, probes)
-    if sample.recalls(at_best).mean() <= before:
-        return
-    if len(band) > _TUNED_FROM and sample.reaches(at_best, target):
+    suffices = index.is_exhaustive(probes)
+    if not suffices:
+        at_best = index.with_more(sample, known, probes)
+        if sample.recalls(at_best).mean() <= before:
+            return
+        suffices = sample.reaches(at_best, target)
+    if suffices and len(band) > _TUNED_FROM:
         probes = index.enough_probes(sample, k, target, budget, least=16, known=known) or probes
     earlier = found.some(band)
     index.fill(found, band, probes)
@@ -86,15 +90,19 @@ def _refine(
         return
     # A band keeps the index's order, so that consecutive rows probe the same cells.
     farthest_first = np.argsort(-found.distances[index.order, -1], kind="stable")
-    for number, (low, high) in enumerate(itertools.pairwise(_BANDS)):
-        band = index.order[np.sort(farthest_first[int(low * n) : int(high * n)])]
-        if len(band) == 0:
-            continue
-        if not sample.reaches(found.distances[sample.points], target):
-            _refine_band(index, found, band, target, math.inf, rng)
-        elif number < _ALWAYS_REFINED and cost is not None:
-            budget = max(_REFINING_SHARE * cost, _LEAST_REFINING) / (high - low)
-            _refine_band(index, found, band, target, budget, rng)
+
+    def bands() -> Iterator[Array]:
+        for low, high in itertools.pairwise(_BANDS):
+            yield index.order[np.sort(farthest_first[int(low * n) : int(high * n)])]
+
+    if cost is not None:
+        budget = n * max(_REFINING_SHARE * cost, _LEAST_REFINING)
+        for band in filter(len, itertools.islice(bands(), _ALWAYS_REFINED)):
+            _refine_band(index, found, band, target, budget / len(band), rng)
+    for band in filter(len, bands()):
+        if sample.reaches(found.distances[sample.points], target):
+            break
+        _refine_band(index, found, band, target, math.inf, rng)
 
 
 def _search(
@@ -119,7 +127,8 @@ def _search(
     elif of_all_pairs <= of_descent:
         return by_all_pairs(encoding, k, advance)
     else:
-        found = by_descent(index, sample, k, target, advance)
+        refined = 0 if is_partition else _BANDS[_ALWAYS_REFINED]
+        found = by_descent(index, sample, k, target, advance, refined)
         cost = of_descent
     # The rows that look isolated in a partition are mostly those whose neighbours lie in another.
     _refine(index, found, sample, target, None if is_partition else cost, rng)

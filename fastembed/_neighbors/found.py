@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from fastembed_kernels._machine import row_blocks, run_blocks
+from fastembed_kernels._machine import ceil_div, row_blocks, run_blocks, thread_count
 from fastembed_kernels._search import merge_lists
 
 from .._types import Array, Sparse
+
+_LEAST_BLOCK = 32  # Fewer queries would not repay reading the points.
 
 
 class Neighbors(NamedTuple):
@@ -56,7 +58,8 @@ def no_neighbors(n: int, k: int, dtype: DTypeLike = np.float64) -> Neighbors:
 
 
 def in_blocks(search: Callable[[Array], Neighbors], points: Array, size: int) -> Neighbors:
-    """Search for a few of the points at a time, in parallel."""
+    """Search for up to `size` of the points at a time, in parallel."""
+    size = min(size, max(ceil_div(len(points), thread_count()), _LEAST_BLOCK))
     parts = run_blocks(lambda a, b: search(points[a:b]), row_blocks(len(points), size))
     return Neighbors(*map(np.concatenate, zip(*parts)))
 

@@ -14,7 +14,7 @@ from .found import Neighbors, in_blocks, no_neighbors
 from .recall import Sample
 
 # So many nearest cells of each point are remembered when it is assigned to its own.
-_KEPT_PROBES = 12
+_KEPT_PROBES = 16
 _LEAST_BLOCKS = 8
 _BLOCK = 512  # queries
 # A query reads only some of a sliced panel, so more queries are needed to repay fetching it.

@@ -25,10 +25,10 @@ from .recall import Sample
 # NN-descent starts from the rows in one of these numbers of cells. A pair costs far less there than
 # in a join, but ever fewer of the pairs are neighbours.
 _PROBES = (4, 8, 12, 16, 24, 32, 48)
-_START_SHARE = 1 / 3  # The cells may take this share of the search's cost.
+_START_SHARE = 1 / 5  # The cells may take this share of the search's cost.
 # The rounds cut the missed neighbours by a factor that grows with the length of the lists. These
 # are (factor, length), for factors that were reached on text, images and Gaussian subspaces alike.
-_LIST_LENGTHS = ((3, 16), (6.5, 24), (12, 32), (30, 48), (math.inf, 64))
+_LIST_LENGTHS = ((3, 16), (7, 24), (14, 32), (35, 48), (math.inf, 64))
 # Before it is measured, the start is taken to miss this share of the neighbours.
 _USUAL_MISSES = 0.18
 # A recall up to this, such as overlapping partitions ask for, takes only a round or two.
@@ -116,12 +116,17 @@ def by_all_pairs(encoding: Encoding, k: int, advance: Advance | None) -> Neighbo
 
 
 def by_descent(
-    index: CellIndex, sample: Sample, k: int, target: float, advance: Advance | None
+    index: CellIndex,
+    sample: Sample,
+    k: int,
+    target: float,
+    advance: Advance | None,
+    refined: float = 0,
 ) -> Neighbors:
     """Run NN-descent until the validation sample reaches the target, or rounds gain little.
 
     The lists are initialised from each point's nearest cells. Points are numbered cell by cell,
-    which keeps most of a round's work in cache.
+    which keeps most of a round's work in cache. `Sample.reaches` explains `refined`.
     """
     encoding, order = index.encoding, index.order
     probes, misses = _plan_start(index, sample, k, target)
@@ -146,6 +151,6 @@ def by_descent(
             advance(remaining // 2)
             remaining -= remaining // 2
         found = in_blocks(joined.neighbors, sample.points, _BLOCK)
-        if pairs <= _SPENT * busiest or sample.reaches(found.distances, target):
+        if pairs <= _SPENT * busiest or sample.reaches(found.distances, target, refined):
             break
     return joined.of_all()

@@ -28,6 +28,7 @@ _LEVELS = 63
 _OFFSET = 64
 BYTE_TERMS = 3
 RUN_WORDS = 16
+_RUNS_FROM = 24  # Rows of fewer words do not repay the runs' overhead.
 MOST_HALF_SUM = 2**15 - 2  # This allows for the rounding of the norms.
 # The products u . u' are summed in int32, which more columns than this could overflow.
 MOST_BYTE_COLUMNS = (2**31 - 1) // (_OFFSET + _LEVELS) ** 2 // 4 * 4
@@ -42,7 +43,7 @@ class ByteFormula(NamedTuple):
 @helper
 def words_and_runs(codes: Array) -> tuple[int, int]:
     """Return the number of words in a row that hold its bytes, and the number of their runs."""
-    if AVX512:
+    if AVX512 or codes.shape[1] - BYTE_TERMS < _RUNS_FROM:
         return codes.shape[1] - BYTE_TERMS, 0
     both = codes.shape[1] - BYTE_TERMS - 1
     runs = (both + RUN_WORDS) // (RUN_WORDS + 1)
@@ -108,7 +109,7 @@ def round_rows(rows: Array, centre: Array) -> tuple[Array, Array]:
     rows = frozen(rows, np.float32)
     centre = frozen(centre, np.float32)
     count = ceil_div(rows.shape[1], 4)
-    for_runs = 0 if AVX512 else ceil_div(count, RUN_WORDS) + 1
+    for_runs = 0 if AVX512 or count < _RUNS_FROM else ceil_div(count, RUN_WORDS) + 1
     words = np.empty((len(rows), count + for_runs + BYTE_TERMS), np.int32)
     errors = np.empty(len(rows))
 

@@ -144,10 +144,11 @@ def _byte_distance(products: Vector, A: Array, row: int, part: Part) -> Vector:
 def _four_byte_rows(
     formula: ByteFormula, A: Array, rows: FourRows, part: Part, model: Vector
 ) -> Four:
-    if not AVX512 and _fits_halves(A, rows, part, model):
+    words, runs = words_and_runs(A)
+    if runs and _fits_halves(A, rows, part, model):
         products = _products_in_runs(A, rows, part, model)
     else:
-        products = _products(formula, A, rows, part, model, words_and_runs(A)[0])
+        products = _products(formula, A, rows, part, model, words)
     return (
         _byte_distance(products[0], A, rows[0], part),
         _byte_distance(products[1], A, rows[1], part),
