@@ -9,6 +9,7 @@ from .._machine.arrays import aligned_empty, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
 from .._machine.pool import Block, Job, run_blocks, run_jobs
 from .._machine.simd import (
+    AVX512,
     LANES,
     Vector,
     gather_pairs,
@@ -22,6 +23,7 @@ from .._machine.simd import (
     total,
     where,
 )
+from .attraction_in_passes import attract_in_passes, flat_points
 from .edges import Edges, edge_blocks
 from .pair_kernels import CAUCHY, EdgeKernel, attraction_of
 
@@ -117,6 +119,10 @@ def attraction_job(
     edges: Edges, Y: Array, kernel: EdgeKernel, out: Array, ends: Array | None = None
 ) -> Callable[[Block], None]:
     """Return a function that computes `attraction` for one block of the rows of `out`."""
+    if not AVX512 and Y.shape[1] > 3:
+        flat = flat_points(Y)
+        flat_ends = flat if ends is None else flat_points(ends)
+        return lambda rows: attract_in_passes(edges, flat, flat_ends, kernel, rows, out)
     dim = dimension(Y.shape[1])
     points = even_columns(Y)
     far_ends = points if ends is None else even_columns(ends)

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._machine.arrays import aligned_empty, ceil_div, frozen
-from .._machine.jit import Array, Dimension, axes, dimension, worker
+from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
 from .._machine.pool import Block, run_blocks
 from .._machine.simd import (
+    AVX512,
     LANES,
     WIDE_BYTES,
     load_between,
@@ -80,19 +81,29 @@ def _add_repulsion(
         at = at + WINDOW if at + WINDOW < pool.shape[1] else 0
 
 
+@helper
+def _move_lanes(
+    Y: Array, means: Array, squares: Array, step: np.float32, forces: Array, at: int, left: int
+) -> None:
+    force = load_between(forces, at, 0, left)
+    mean = load_between(means, at, 0, left) * _MEAN_DECAY + force * (1 - _MEAN_DECAY)
+    square = load_between(squares, at, 0, left) * _SQUARE_DECAY
+    square += force * force * (1 - _SQUARE_DECAY)
+    store_between(means, at, mean, 0, left)
+    store_between(squares, at, square, 0, left)
+    place = load_between(Y, at, 0, left) + mean * step / (sqrt(square) + _EPSILON)
+    store_between(forces, at, place, 0, left)
+
+
 @worker
 def _move(Y: Array, means: Array, squares: Array, step: np.float32, forces: Array) -> None:
     """Take Adam's step, on flat arrays. The new coordinates overwrite `forces`."""
-    for at in range(0, len(Y), LANES):
-        left = len(Y) - at
-        force = load_between(forces, at, 0, left)
-        mean = load_between(means, at, 0, left) * _MEAN_DECAY + force * (1 - _MEAN_DECAY)
-        square = load_between(squares, at, 0, left) * _SQUARE_DECAY
-        square += force * force * (1 - _SQUARE_DECAY)
-        store_between(means, at, mean, 0, left)
-        store_between(squares, at, square, 0, left)
-        place = load_between(Y, at, 0, left) + mean * step / (sqrt(square) + _EPSILON)
-        store_between(forces, at, place, 0, left)
+    # Masks are free only with AVX-512. A constant range of lanes compiles to plain loads.
+    whole = 0 if AVX512 else len(Y) // LANES * LANES
+    for at in range(0, whole, LANES):
+        _move_lanes(Y, means, squares, step, forces, at, LANES)
+    for at in range(whole, len(Y), LANES):
+        _move_lanes(Y, means, squares, step, forces, at, len(Y) - at)
 
 
 def run_epoch(

@@ -39,7 +39,7 @@ from .memory import (
     transpose_block,
 )
 from .reciprocals import inverse_sqrt, reciprocal
-from .reductions import bit_count, bits, first_bit, lane, lowest, total
+from .reductions import bit_count, bits, first_bit, lane, lowest, total, totals
 from .vector import WIDE_BYTES, Vector, VectorType
 from .words import (
     add_byte_products,
@@ -102,6 +102,7 @@ __all__ = [
     "store_between",
     "to_float",
     "total",
+    "totals",
     "transpose_block",
     "truncated",
     "where",

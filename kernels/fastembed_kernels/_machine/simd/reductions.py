@@ -5,6 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
@@ -23,6 +24,24 @@ def total(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, vector: ir.Value
 ) -> ir.Value:
     return _fold(builder, vector, lambda a, b: builder.fadd(a, b, flags=FLAGS))
+
+
+@emits(lambda vectors: vectors.dtype if len(vectors) == vectors.dtype.lanes == 8 else None)
+def totals(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, vectors: ir.Value
+) -> ir.Value:
+    """Return the totals of a tuple of eight vectors of eight lanes, as one vector."""
+    sums = cgutils.unpack_tuple(builder, vectors)
+    # Only the last round crosses the halves of a register, which is slow.
+    mixed = (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)
+    paired = (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)
+    halves = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
+    for low, high in (mixed, paired, halves):
+        sums = [
+            builder.fadd(shuffle(builder, a, low, b), shuffle(builder, a, high, b))
+            for a, b in zip(sums[::2], sums[1::2])
+        ]
+    return sums[0]
 
 
 @emits(lambda vector: vector.dtype)
