@@ -3,14 +3,15 @@
 A formula is a named tuple. Its class selects the code at compile time; its fields are data.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from numba import types
 
-from .._machine.jit import Implementation, chosen_by_type, helper
+from .._machine.jit import Array, Implementation, chosen_by_type, helper
 from .._machine.simd import (
     Vector,
     arcsine,
+    difference,
     exp,
     like,
     log,
@@ -23,6 +24,9 @@ from .._machine.simd import (
 )
 
 Sums = tuple[Vector, Vector]
+Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
+FourRows: TypeAlias = tuple[int, int, int, int]
+Part: TypeAlias = tuple[Array, int, int]  # the panels, a panel's number, and a first lane in it
 _MOST_MULTIPLIED = 16  # Up to this power, multiplying is faster than exp and log.
 _NEXT_TO_NOTHING = 1e-30
 # For small t, the two logarithms of the Jensen-Shannon divergence cancel. Their series, sum t^2n /
@@ -55,12 +59,12 @@ class Euclidean(SquaredEuclidean):
 
 class CityBlock(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
-        return sums[0] + magnitude(a - b), sums[1]
+        return sums[0] + magnitude(difference(a, b)), sums[1]
 
 
 class Chebyshev(Fold):
     def add(self, sums: Sums, a: Vector, b: Vector, column: int) -> Sums:
-        return maximum(sums[0], magnitude(a - b)), sums[1]
+        return maximum(sums[0], magnitude(difference(a, b))), sums[1]
 
 
 @helper

@@ -120,7 +120,7 @@ def _stack(start: int, stop: int, depth: int) -> Array:
 def _subtree(points: Array, order: Array, start: int, stop: int, depth: int) -> Tree:
     """Build the tree of points start to stop, with its nodes numbered from 0."""
     tree = _with_room(points, order, 2 * (stop - start))
-    nodes = _grow(tree, dimension(len(points), most=3), _stack(start, stop, depth))
+    nodes = _grow(tree, dimension(len(points)), _stack(start, stop, depth))
     return tree._replace(spans=tree.spans[:nodes].copy(), boxes=tree.boxes[:nodes].copy())
 
 
@@ -134,7 +134,7 @@ def build_tree(X: Array) -> Tree:
         return _subtree(points, order, 0, n, 0)
     root = _with_room(points, order, 1)
     stack = _stack(0, n, 0)
-    _grow(root, dimension(d, most=3), stack)
+    _grow(root, dimension(d), stack)
     middle = int(stack[0, 0])  # the start of the second child
     halves = [(0, middle), (middle, n)]
     first, second = run_blocks(lambda a, b: _subtree(points, order, a, b, 1), halves)

@@ -10,6 +10,7 @@ from .._machine.arrays import float_type
 from .._machine.checks import finite_matrix
 from .._machine.jit import Array, worker
 from .._machine.pool import threads
+from .canberra import quickest_for
 from .dense import pack, rectangle, triangle
 from .formulas import Euclidean
 from .matrices import pairs_at
@@ -125,7 +126,8 @@ def pdist(
     X = checked_rows(X, "X", metric)
     spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
     with threads(n_jobs):
-        distances = triangle(spec.formula(), spec.prepare(X))
+        rows = spec.prepare(X)
+        distances = triangle(quickest_for(spec.formula(), rows), rows)
     _refuse_disjoint(distances, spec, lambda at: pairs_at(np.array([at]), len(X))[0])
     return distances.astype(float_type(X), copy=False)
 
@@ -180,6 +182,7 @@ def cdist(
         raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
     spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
     with threads(n_jobs):
-        distances = rectangle(spec.formula(), spec.prepare(XA), pack(spec.prepare(XB)))
+        A, B = spec.prepare(XA), spec.prepare(XB)
+        distances = rectangle(quickest_for(spec.formula(), A, B), A, pack(B))
     _refuse_disjoint(distances, spec, lambda at: divmod(at, len(XB)))
     return distances.astype(float_type(XA, XB), copy=False)

@@ -28,13 +28,11 @@ from .._machine.simd import (
 )
 from .bit_rows import BitFormula, from_counts
 from .byte_rows import BYTE_TERMS, MOST_HALF_SUM, RUN_WORDS, ByteFormula, words_and_runs
+from .canberra import ModerateCanberra, four_moderate_rows
 from .compiled import CompiledFormula, call_on_pair, call_on_tile
-from .formulas import Fold, add_feature, finish, no_sums
+from .formulas import Fold, Four, FourRows, Part, add_feature, finish, no_sums
 
 Formula: TypeAlias = Fold | BitFormula | ByteFormula | CompiledFormula
-Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
-FourRows: TypeAlias = tuple[int, int, int, int]
-Part: TypeAlias = tuple[Array, int, int]  # the panels, a panel's number, and a first lane in it
 EVERY_LANE = -1
 
 
@@ -180,7 +178,7 @@ def _to_part_by_type(
     formula: types.Type, A: types.Type, rows: types.Type, part: types.Type, model: types.Type
 ) -> Implementation:
     if issubclass(formula.instance_class, Fold):
-        return _four_folded
+        return four_moderate_rows if formula.instance_class is ModerateCanberra else _four_folded
     return _four_bit_rows if issubclass(formula.instance_class, BitFormula) else _four_byte_rows
 
 

@@ -12,7 +12,6 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from .cache import KernelCache
-from .processor import AVX512
 
 Array: TypeAlias = NDArray[Any]
 # These are casts for compiled code. Numba does not test an unsigned index for being negative, which
@@ -81,12 +80,9 @@ def chosen_by_type(stub: Callable[..., Any]) -> Callable[[Function], Function]:
 
 
 Dimension: TypeAlias = Any
-# Each constant dimension is compiled on its own. With narrow vectors that is worth it for more of
-# them, since a loop over the axes then has too little work in each turn to pay for its overhead.
-_MOST_CONSTANT = 3 if AVX512 else 64
 
 
-def dimension(count: int, most: int = _MOST_CONSTANT) -> Dimension:
+def dimension(count: int, most: int = 3) -> Dimension:
     """Wrap a map's dimension so that, up to `most`, it is a compile-time constant. See `axes`."""
     return (0,) * count if count <= most else count
 

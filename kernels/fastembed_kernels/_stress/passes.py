@@ -28,6 +28,9 @@ from .runs import Row, Run, add_raw_stress, add_sammon_stress, add_to
 _LEAST_BLOCK_PAIRS = 400_000  # A smaller block would not repay clearing and adding its sums.
 _MOST_BLOCK_PAIRS = 4_000_000  # a few milliseconds
 _MOST_BLOCKS = 256  # This bounds the memory of the blocks' sums.
+# With narrow vectors, a loop over the axes costs a weighted pass more than the work in it. Such a
+# pass is then compiled for each dimension up to this.
+_MOST_UNROLLED = 16
 
 
 @helper
@@ -190,13 +193,15 @@ def stress_pass(
     pairs = (frozen(delta), scale, sammon)
     columns = by_axis(Y, delta.dtype)
     weights = None if weights is None else frozen(weights, delta.dtype)
+    is_plain = weights is None and not sammon
+    dim = dimension(d) if AVX512 or is_plain else dimension(d, _MOST_UNROLLED)
 
     def work(start: int, stop: int) -> tuple[float, float, float, Array]:
         own = aligned_zeros((d, 2 * LANES), delta.dtype)
         sums = aligned_zeros((1 + curvature, *columns.shape), delta.dtype)
         curvatures = sums[1] if curvature else None
         stress, least, mass = _stress_rows(
-            pairs, weights, columns, dimension(d), n, start, stop, own, sums[0], curvatures
+            pairs, weights, columns, dim, n, start, stop, own, sums[0], curvatures
         )
         return stress, least, mass, sums
 

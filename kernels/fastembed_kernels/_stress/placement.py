@@ -9,17 +9,21 @@ from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, helper, subroutine, worker
 from .._machine.pool import free_blocks, run_blocks
 from .._machine.simd import (
+    AVX512,
     LANES,
+    MOST_LANES,
     Vector,
     bits,
     first_bit,
-    inverse_sqrt,
     lanes_between,
+    like,
     load,
     load_between,
+    load_long,
     lowest,
     maximum,
     minimum,
+    root_and_rough_inverse,
     splat,
     store,
     total,
@@ -118,30 +122,37 @@ def _load_extras(extras: Extras, i: int, terms: Array) -> float:
     return total(mass)
 
 
-@subroutine
-def _evaluate(
-    terms: Array, points: Array, dim: Dimension, how: Placing, state: Array, extra_axes: Array
+@helper
+def _sum_terms(
+    terms: Array,
+    points: Array,
+    dim: Dimension,
+    how: Placing,
+    state: Array,
+    extra_axes: Array,
+    has_upper: bool,
 ) -> float:
-    """Return the row's stress at the point state[0], and store half its gradient in state[1]."""
-    stress = s0 = s1 = splat(points, 0.0)
+    model = load_long(points, (0, 0))
+    stress = s0 = s1 = like(model, 0.0)
     second = min(1, axes(dim) - 1)
-    y0, y1 = splat(points, state[0, 0]), splat(points, state[0, second])
+    y0, y1 = like(model, state[0, 0]), like(model, state[0, second])
     for axis in range(2, axes(dim)):
-        store(extra_axes, (axis, 0), splat(points, 0.0))
+        store(extra_axes, (axis, 0), like(model, 0.0))
     # This floor gives a landmark that lies right under the row a force of 0, and not NaN.
     least = max(how.softening**2, COINCIDENT)
-    for j in range(0, points.shape[1], LANES):
-        diff0, diff1 = y0 - load(points, (0, j)), y1 - load(points, (second, j))
+    for j in range(0, points.shape[1], MOST_LANES):
+        diff0, diff1 = y0 - load_long(points, (0, j)), y1 - load_long(points, (second, j))
         squared = diff0 * diff0 + least
         if second:
             squared += diff1 * diff1
         for axis in range(2, axes(dim)):
-            diff = state[0, axis] - load(points, (axis, j))
+            diff = state[0, axis] - load_long(points, (axis, j))
             squared += diff * diff
-        inverse = inverse_sqrt(squared)
-        length, target, weight = squared * inverse, load(terms, (0, j)), load(terms, (1, j))
-        if len(terms) > 2:
-            upper = load(terms, (2, j))
+        # The inverse only scales the excess, so its errors vanish where the fit is exact.
+        length, inverse = root_and_rough_inverse(squared)
+        target, weight = load_long(terms, (0, j)), load_long(terms, (1, j))
+        if has_upper:
+            upper = load_long(terms, (2, j))
             target = minimum(maximum(length * (1 / (1 - how.unexplained)), target), upper)
             stress += weight * how.unexplained * (upper * upper - target * target)
         excess = length - target
@@ -151,12 +162,23 @@ def _evaluate(
         s0 += tension * diff0
         s1 += tension * diff1
         for axis in range(2, axes(dim)):
-            diff = state[0, axis] - load(points, (axis, j))
-            store(extra_axes, (axis, 0), load(extra_axes, (axis, 0)) + tension * diff)
+            diff = state[0, axis] - load_long(points, (axis, j))
+            store(extra_axes, (axis, 0), load_long(extra_axes, (axis, 0)) + tension * diff)
     state[1, second], state[1, 0] = total(s1), total(s0)
     for axis in range(2, axes(dim)):
-        state[1, axis] = total(load(extra_axes, (axis, 0)))
+        state[1, axis] = total(load_long(extra_axes, (axis, 0)))
     return total(stress)
+
+
+@subroutine
+def _evaluate(
+    terms: Array, points: Array, dim: Dimension, how: Placing, state: Array, extra_axes: Array
+) -> float:
+    """Return the row's stress at the point state[0], and store half its gradient in state[1]."""
+    # A copy of the loop without the upper bounds leaves AVX2 enough registers.
+    if not AVX512 and len(terms) == 2:
+        return _sum_terms(terms, points, dim, how, state, extra_axes, False)
+    return _sum_terms(terms, points, dim, how, state, extra_axes, len(terms) > 2)
 
 
 @helper
@@ -223,9 +245,10 @@ def _place_rows(
         if len(extras.weights) or len(extras.upper):
             mass = _load_extras(extras, i, terms)
         for axis in range(axes(dim)):
-            sums = splat(D, 0.0)
-            for j in range(0, points.shape[1], LANES):
-                sums += load(terms, (0, j)) * load(terms, (0, j)) * load(projection, (axis, j))
+            sums = like(load_long(terms, (0, 0)), 0.0)
+            for j in range(0, points.shape[1], MOST_LANES):
+                delta = load_long(terms, (0, j))
+                sums += delta * delta * load_long(projection, (axis, j))
             place = origin[axis] + total(sums) if complete else points[axis, nearest[i]]
             state[0, axis] = state[2, axis] = (
                 extras.starts[i, axis] if len(extras.starts) else place
@@ -260,7 +283,7 @@ def place(
 
     def work(start: int, stop: int) -> None:
         terms = aligned_zeros((2 if upper is None else 3, padded), D.dtype)
-        extra_axes = aligned_zeros((d, LANES), D.dtype)
+        extra_axes = aligned_zeros((d, MOST_LANES), D.dtype)
         scratch = terms, np.zeros((4, d)), extra_axes
         _place_rows(D, extras, landmarks, dimension(d), how, scratch, start, stop, out, nearest)
 

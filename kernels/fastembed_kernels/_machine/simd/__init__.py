@@ -11,6 +11,7 @@ from . import operators  # noqa: F401  (defines them)
 from .exponentials import exp, log, rough_power
 from .lanewise import (
     arcsine,
+    difference,
     lanes_between,
     like,
     magnitude,
@@ -30,6 +31,8 @@ from .memory import (
     load_four,
     load_half,
     load_like,
+    load_long,
+    load_quarter,
     load_wide,
     prefetch,
     prefetch_row,
@@ -38,8 +41,8 @@ from .memory import (
     store_between,
     transpose_block,
 )
-from .reciprocals import inverse_sqrt, reciprocal
-from .reductions import bit_count, bits, first_bit, lane, lowest, total, totals
+from .reciprocals import inverse_sqrt, reciprocal, root_and_rough_inverse
+from .reductions import bit_count, bits, first_bit, folded, lane, lowest, total, totals
 from .vector import WIDE_BYTES, Vector, VectorType
 from .words import (
     add_byte_products,
@@ -69,9 +72,11 @@ __all__ = [
     "bits",
     "both_halves",
     "byte_pairs",
+    "difference",
     "exp",
     "first_bit",
     "float_in",
+    "folded",
     "gather_pairs",
     "inverse_sqrt",
     "joined",
@@ -83,6 +88,8 @@ __all__ = [
     "load_four",
     "load_half",
     "load_like",
+    "load_long",
+    "load_quarter",
     "load_wide",
     "log",
     "lowest",
@@ -95,6 +102,7 @@ __all__ = [
     "prefetch_row",
     "read_ahead",
     "reciprocal",
+    "root_and_rough_inverse",
     "rough_power",
     "splat",
     "sqrt",

@@ -7,8 +7,9 @@ from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from ..processor import LANES
+from ..processor import AVX512, LANES, has_feature
 from .vector import (
+    FLAGS,
     I32,
     VectorType,
     call,
@@ -102,6 +103,28 @@ def multiply_add(
     """
     kind = values[2].type
     return call(builder, f"llvm.fmuladd.{type_suffix(kind)}", kind, *values)
+
+
+@emits(lambda a, b: a)
+def difference(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, a: ir.Value, b: ir.Value
+) -> ir.Value:
+    """Return a - b, for a loop that multiplies nothing.
+
+    AMD's processors have separate units for adding and for multiplying. With AVX2, this is computed
+    as a * 1 - b, which has the same value and gives the idle units some of the work.
+    """
+    if AVX512 or not has_feature("fma") or not isinstance(a.type, ir.VectorType):
+        return builder.fsub(a, b, flags=FLAGS)
+    # The compiler would fold a constant 1, but it cannot know the value of a weak variable.
+    element = a.type.element
+    name = f"fastembed_one_{type_suffix(element)}"
+    if name not in builder.module.globals:
+        variable = ir.GlobalVariable(builder.module, element, name)
+        variable.initializer, variable.linkage = element(1.0), "weak"
+    kind = signature.return_type
+    one = convert(context, builder, builder.load(builder.module.globals[name]), kind.dtype, kind)
+    return call(builder, f"llvm.fma.{type_suffix(a.type)}", a.type, a, one, builder.fneg(b))
 
 
 @emits(lambda x: x)

@@ -11,7 +11,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from ..jit import Intrinsic, TypingContext
-from ..processor import LANES
+from ..processor import LANES, MOST_LANES
 from .vector import (
     I32,
     I64,
@@ -95,6 +95,22 @@ def load_wide(*arguments: Any) -> Any:
 @emits(lambda array, index: VectorType(array.dtype, WIDE_BYTES * 4 // array.dtype.bitwidth))
 def load_half(*arguments: Any) -> Any:
     """load_half(array, index): half of WIDE_BYTES bytes."""
+    return _load(*arguments)
+
+
+@emits(lambda array, index: VectorType(array.dtype, WIDE_BYTES * 2 // array.dtype.bitwidth))
+def load_quarter(*arguments: Any) -> Any:
+    """load_quarter(array, index): a quarter of WIDE_BYTES bytes."""
+    return _load(*arguments)
+
+
+@emits(lambda array, index: VectorType(array.dtype, MOST_LANES))
+def load_long(*arguments: Any) -> Any:
+    """load_long(array, index): MOST_LANES elements.
+
+    In narrow registers that is two vectors. A long chain of arithmetic with few sums gains from
+    them, since one proceeds while the other waits.
+    """
     return _load(*arguments)
 
 

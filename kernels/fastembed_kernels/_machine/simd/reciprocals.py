@@ -1,10 +1,11 @@
 """1 / x and 1 / sqrt(x). Each refines the processor's estimate, or else takes a portable path."""
 
 from llvmlite import ir
+from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from ..processor import has_feature
+from ..processor import AVX512, has_feature
 from .vector import FLAGS, call, call_unary, concatenate, constant, emits, shuffle
 
 
@@ -49,11 +50,29 @@ def reciprocal(
     return y
 
 
+@emits(lambda x: types.UniTuple(x, 2))
+def root_and_rough_inverse(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
+) -> ir.Value:
+    """Return sqrt(x) to a few ulp, and its inverse to at least 11 bits, for positive, normal x."""
+    y = None if AVX512 else _narrow_root_estimate(builder, x)
+    if y is None:
+        y = _inverse_sqrt(builder, x)
+        root = builder.fmul(x, y, flags=FLAGS)
+    else:
+        root = call_unary(builder, "sqrt", x)
+    return context.make_tuple(builder, signature.return_type, [root, y])
+
+
 @emits(lambda x: x)
 def inverse_sqrt(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
 ) -> ir.Value:
     """Return 1 / sqrt(x) to a few ulp, for a vector of positive, finite, normal numbers."""
+    return _inverse_sqrt(builder, x)
+
+
+def _inverse_sqrt(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     single = x.type.element == ir.FloatType()
     y = _estimate(builder, "rsqrt", x) or _narrow_root_estimate(builder, x)
     if y is None:

@@ -9,14 +9,21 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from .vector import FLAGS, I32, I64, emits, shuffle
+from ..processor import LANES
+from .vector import FLAGS, I32, I64, VectorType, emits, shuffle
+
+
+def _halved(
+    builder: ir.IRBuilder, vector: ir.Value, combine: Callable[[Any, Any], Any], lanes: int
+) -> ir.Value:
+    while (half := vector.type.count // 2) >= lanes:
+        low, high = range(half), range(half, 2 * half)
+        vector = combine(shuffle(builder, vector, low), shuffle(builder, vector, high))
+    return vector
 
 
 def _fold(builder: ir.IRBuilder, vector: ir.Value, combine: Callable[[Any, Any], Any]) -> ir.Value:
-    while (half := vector.type.count // 2) > 0:
-        low, high = range(half), range(half, 2 * half)
-        vector = combine(shuffle(builder, vector, low), shuffle(builder, vector, high))
-    return builder.extract_element(vector, I32(0))
+    return builder.extract_element(_halved(builder, vector, combine, 1), I32(0))
 
 
 @emits(lambda vector: vector.dtype)
@@ -24,6 +31,14 @@ def total(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, vector: ir.Value
 ) -> ir.Value:
     return _fold(builder, vector, lambda a, b: builder.fadd(a, b, flags=FLAGS))
+
+
+@emits(lambda vector: VectorType(vector.dtype, LANES))
+def folded(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, vector: ir.Value
+) -> ir.Value:
+    """Return a vector of LANES elements that has the same total as a longer one."""
+    return _halved(builder, vector, lambda a, b: builder.fadd(a, b, flags=FLAGS), LANES)
 
 
 @emits(lambda vectors: vectors.dtype if len(vectors) == vectors.dtype.lanes == 8 else None)
