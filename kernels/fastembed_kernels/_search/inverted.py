@@ -15,17 +15,28 @@ import numpy as np
 from .._distances.sparse import Csr, csr_parts, from_product, squared_norms
 from .._distances.tiles import Formula
 from .._machine.arrays import aligned_zeros, binary_unit, ceil_div, frozen
-from .._machine.jit import Array, helper, unsigned, worker
-from .._machine.simd import WIDE_BYTES, bits, first_bit, like, load_wide, store
+from .._machine.jit import Array, helper, signed, unsigned, worker
+from .._machine.simd import (
+    AVX512,
+    WIDE_BYTES,
+    bits,
+    everywhere,
+    first_bit,
+    like,
+    load_wide,
+    prefetch,
+    store,
+)
 from .product_bounds import least_product
 from .selection import Buffers, collect, make_buffers, offer, tighten
 
 # The sums and dense columns of so many rows stay in cache while the queries pass over them.
 _TILE = 8192
 _STEP = WIDE_BYTES // 4  # rows
+_GROUP = np.uint64(8)  # postings
 _ALL_LANES = (1 << _STEP) - 1
 # A column that fewer than this share of the rows have is faster to read from its posting list.
-_DENSE_FROM = 1 / 24
+_DENSE_FROM = 1 / 24 if AVX512 else 1 / 16
 # This allows for float32's rounding in the products, which must never lose a neighbour.
 _SLACK = 1e-5
 _TINY = 1e-30  # This allows for float32's underflow.
@@ -77,11 +88,28 @@ def _walk(columns: _Columns, Q: Csr, q: int, first: int, scratch: _Scratch) -> i
             continue
         at = unsigned(scratch.cursors[p] if first else columns.starts[column])
         end = unsigned(columns.starts[column + unsigned(1)])
+        # The rows ascend, so one test serves a group of postings.
+        while not AVX512 and at + _GROUP < end and columns.rows[at + _GROUP] < first + _TILE:
+            for posting in range(at, at + _GROUP):
+                scratch.sums[unsigned(columns.rows[posting] - first)] += (
+                    value * columns.values[posting]
+                )
+            at += _GROUP
         while at < end and columns.rows[at] < first + _TILE:
             scratch.sums[unsigned(columns.rows[at] - first)] += value * columns.values[at]
             at += unsigned(1)
         scratch.cursors[p] = at
     return count
+
+
+@helper
+def _is_open(
+    columns: _Columns, tile: int, at: int, terms: tuple[float, float, float], sums: Array
+) -> bool:
+    least, slope, norm = terms
+    step = unsigned((tile * _TILE + at) // _STEP)
+    needed = least + slope * columns.step_squares[step] - norm * columns.step_norms[step]
+    return not everywhere(load_wide(sums, at) < needed)
 
 
 @helper
@@ -98,14 +126,25 @@ def _open_steps(
     for term in range(count):
         squares += scratch.weights[term] ** 2
     norm = np.float32(math.sqrt(squares))
-    least, slope = np.float32(bound[0]), np.float32(bound[1])
+    terms = np.float32(bound[0]), np.float32(bound[1]), norm
     found = 0
-    for at in range(span[0], span[1], _STEP):
-        step = unsigned((tile * _TILE + at) // _STEP)
-        needed = least + slope * columns.step_squares[step] - norm * columns.step_norms[step]
-        # Always writing, and counting conditionally, avoids a mispredicted branch.
-        scratch.steps[unsigned(found)] = at
-        found += bits(load_wide(scratch.sums, at) < needed) != _ALL_LANES
+    if AVX512:
+        for at in range(span[0], span[1], _STEP):
+            # Always writing, and counting conditionally, avoids a mispredicted branch.
+            scratch.steps[unsigned(found)] = at
+            found += _is_open(columns, tile, at, terms, scratch.sums)
+        return found
+    # In narrow vectors the test takes longer, and a store whose address waited for it would hold up
+    # the next step. So the verdicts are gathered in a word.
+    for start in range(span[0], span[1], 64 * _STEP):
+        verdicts = 0
+        for at in range(start, min(start + 64 * _STEP, span[1]), _STEP):
+            is_open = _is_open(columns, tile, at, terms, scratch.sums)
+            verdicts |= signed(is_open) << (at - start) // _STEP
+        while verdicts:
+            scratch.steps[unsigned(found)] = start + first_bit(verdicts) * _STEP
+            found += 1
+            verdicts &= verdicts - 1
     return found
 
 
@@ -134,6 +173,8 @@ def _scan(
                 load_wide(columns.dense, (tile, scratch.slots[term], at)) * scratch.weights[term]
             )
         # The negated test also lists a NaN from an overflow.
+        if not AVX512 and everywhere(sums < least):
+            continue
         hits = bits(sums < least) ^ _ALL_LANES
         while hits:
             scratch.hits[unsigned(found)] = at + first_bit(hits)
@@ -142,6 +183,14 @@ def _scan(
     for at in range(span[0], span[1], _STEP):
         store(scratch.sums, at, like(load_wide(scratch.sums, at), 0.0))
     return found
+
+
+@helper
+def _prefetch_hits(B: Csr, first: int, hits: Array) -> None:
+    for hit in hits:
+        at = B.indptr[unsigned(min(first + hit, len(B.indptr) - 1))]
+        prefetch(B.indices, at)
+        prefetch(B.values, at)
 
 
 @helper
@@ -189,6 +238,8 @@ def _search(
                 tighten(buffers, q)
                 bound = _bound(formula, columns, query_norms[q], buffers.thresholds[q])
                 hits = _scan(columns, first // _TILE, (start, stop), count, bound, scratch)
+                if not AVX512:
+                    _prefetch_hits(B, first, scratch.hits[:hits])
                 for hit in range(hits):
                     row = first + scratch.hits[hit]
                     if row < n and row != own[q]:

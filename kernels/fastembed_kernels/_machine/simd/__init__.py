@@ -42,7 +42,7 @@ from .memory import (
     transpose_block,
 )
 from .reciprocals import inverse_sqrt, reciprocal, root_and_rough_inverse
-from .reductions import bit_count, bits, first_bit, folded, lane, lowest, total, totals
+from .reductions import bit_count, bits, everywhere, first_bit, folded, lane, lowest, total, totals
 from .vector import WIDE_BYTES, Vector, VectorType
 from .words import (
     add_byte_products,
@@ -73,6 +73,7 @@ __all__ = [
     "both_halves",
     "byte_pairs",
     "difference",
+    "everywhere",
     "exp",
     "first_bit",
     "float_in",

@@ -9,8 +9,8 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from ..processor import LANES
-from .vector import FLAGS, I32, I64, VectorType, emits, shuffle
+from ..processor import AVX512, LANES
+from .vector import FLAGS, I32, I64, VectorType, constant, emits, shuffle
 
 
 def _halved(
@@ -77,6 +77,20 @@ def lane(
     index: ir.Value,
 ) -> ir.Value:
     return builder.extract_element(vector, index)
+
+
+@emits(lambda mask: types.boolean)
+def everywhere(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, mask: ir.Value
+) -> ir.Value:
+    """Tell whether all lanes are set. Without mask registers, that is quicker than `bits`."""
+    if not AVX512:
+        # As words, the parts of the mask are combined where they are, without being packed first.
+        words = builder.sext(mask, ir.VectorType(I32, mask.type.count))
+        words = _halved(builder, words, builder.and_, LANES)
+        mask = builder.icmp_signed("<", words, constant(words.type, 0))
+    packed = builder.bitcast(mask, ir.IntType(mask.type.count))
+    return builder.icmp_signed("==", packed, packed.type(-1))
 
 
 @emits(lambda mask: types.int64)
