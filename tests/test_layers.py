@@ -110,6 +110,7 @@ def test_a_broken_rule_is_found(module, line):
 
 def test_layouts_stay_behind_the_kernel_folders():
     hidden = {"LANES", "aligned_empty", "aligned_zeros", "by_axis", "even_columns", "panel_width"}
+    hidden |= {"AVX512", "MOST_LANES"}  # so that no choice of an algorithm depends on the processor
     used = {name.split(".")[-1] for each in modules("fastembed") for name, _ in imports(*each)}
     assert not used & hidden
 

@@ -24,6 +24,7 @@ import numpy as np
 
 from asv_benches import data
 from asv_benches.corpora import MissingDataError
+from asv_benches.instructions import avx2_alone, instruction_set
 
 from . import judging, limits
 from .peers import Timed
@@ -81,7 +82,6 @@ def _in_child(row, name, arguments):
         [sys.executable, "-m", __package__, "--one", row.name, name, *options],
         capture_output=True,
         text=True,
-        env=os.environ | (row.settings if row.settings and name == US else {}),
     )
     if done.returncode == -signal.SIGALRM:
         return {"seconds": arguments.cap, "figures": {}, "stopped": True}
@@ -152,9 +152,16 @@ def main():
         "--skip", action="append", default=[], metavar="PEER", help="leave a peer out"
     )
     parser.add_argument("--cap", type=int, default=0, metavar="SECONDS", help="stop a peer then")
+    parser.add_argument(
+        "--avx2", action="store_true", help="compile fastembed and its Numba peers for AVX2 alone"
+    )
     parser.add_argument("--keep", metavar="FOLDER", help="save the maps here")
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.avx2 and not avx2_alone().items() <= os.environ.items():
+        # Numba and OpenBLAS have read the environment already, so this process starts again.
+        command = [sys.executable, "-m", __package__, *sys.argv[1:]]
+        os.execve(sys.executable, command, os.environ | avx2_alone())
     warnings.simplefilter("ignore")
     if arguments.one:
         try:
@@ -181,7 +188,7 @@ def main():
         Path(arguments.keep).mkdir(parents=True, exist_ok=True)
     data.fashion(_QUICK_SIZE if arguments.quick else 10**6)  # fills the data cache, untimed
     print(
-        f"Data: {data.SOURCE}\nVersions: {_versions()}\n\n"
+        f"Data: {data.SOURCE}\nInstructions: {instruction_set()}\nVersions: {_versions()}\n\n"
         "| Job | Library | Time | Speed-up | Quality | Target |\n|---|---|---|---|---|---|"
     )
     passed = True

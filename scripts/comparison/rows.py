@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import llvmlite.binding as llvm
 import pandas as pd
 import pyarrow.parquet
 from scipy.sparse.csgraph import dijkstra
@@ -36,7 +35,6 @@ from .jobs import (
 )
 
 US = "fastembed"
-_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
 # The other boolean metrics share Jaccard's kernel, and Fashion suits no others.
 _SCIPY_METRICS = sorted(
     {*FOLDS, "jaccard"} - {"gower", "haversine", "jensenshannon", "nan_euclidean"}
@@ -55,7 +53,6 @@ class Row(NamedTuple):
     aim: float | None = None
     warm_rows: int = 30_000  # of a million, that reach the same kernels
     least_recall: float | None = None  # that is asked of us, in place of the peer's quality
-    settings: dict[str, str] | None = None  # of the environment, for us alone
 
 
 def both(name, theirs=None, **params):
@@ -91,10 +88,6 @@ def _scaling_rows():
         f"{US} landmark": ours("landmark"),
     }
     yield Row("relative MDS, 1M", data.fashion, 10**6, relative, scores.error, 12, 100)
-    if "+avx512f" in llvm.get_host_cpu_features().flatten():
-        widths = {US: ours("relative"), f"{US} with AVX-512": ours("relative")}
-        title = "relative MDS with AVX2 alone, 1M"
-        yield Row(title, data.fashion, 10**6, widths, scores.error, settings=_AVX2)
     guttman = {
         US: lambda given: kernels.guttman_transform(given[0], given[2])[0],
         "scikit-learn": sklearn_guttman,

@@ -22,7 +22,7 @@ from fastembed_kernels._search.cells import (
     search_block,
 )
 from fastembed_kernels._search.centres import nearest_centres
-from fastembed_kernels._search.descent import descent_round
+from fastembed_kernels._search.descent import descent_round, offer_reverse
 from fastembed_kernels._search.inverted import InvertedIndex
 from fastembed_kernels._search.joins import join_all
 from fastembed_kernels._search.lists import empty_lists, fill_lists, read_lists
@@ -71,6 +71,18 @@ def test_a_round_of_descent(rng):
     fill_lists(lists, slice(None), start, np.take_along_axis(true, start, axis=1))
     descent_round(JACCARD, rows, lists, sample=5, seed=0)
     assert_array_equal(read_lists(lists, slice(None), 5)[0], naive.descent_round(true, start)[0])
+
+
+def test_reverse_neighbors_are_offered(rng):
+    _, true = packed_and_distances(rng)
+    start = (np.arange(300)[:, None] + [1, 17, 40, 99, 150]) % 300
+    lists = empty_lists(300, 5)
+    fill_lists(lists, slice(None), start, np.take_along_axis(true, start, axis=1))
+    offer_reverse(lists)
+    linked = np.zeros((300, 300), bool)
+    np.put_along_axis(linked, start, True, axis=1)
+    expected = naive.neighbors(np.where(linked | linked.T, true, np.inf), 5)[0]
+    assert_array_equal(read_lists(lists, slice(None), 5)[0], expected)
 
 
 @pytest.mark.parametrize("metric", sorted(set(BIT_METRICS) - {"yule"}))

@@ -104,6 +104,15 @@ def test_each_search_on_each_kind_of_row(name, kind, plan, rng):
     assert true >= 0.9 and abs(recall - true) < 0.02
 
 
+def test_descent_stops_near_the_recall_that_is_asked_for(plan, rng):
+    X, ran = rng.normal(size=(12_000, 24)) @ rng.normal(size=(24, 128)), plan("by_descent")
+    for target in (0.85, 0.92, 0.97):
+        indices = fastembed.nearest_neighbors(X, 15, recall=target)[0]
+        missed = 1 - recalls(X, indices, "euclidean", slice(None, None, 6)).mean()
+        assert (1 - target) / 5 < missed <= 1 - target
+    assert ran == ["by_descent"] * 3
+
+
 def test_rare_and_scattered_rows_get_their_neighbors(rng, monkeypatch):
     X = clusters(rng, 20, 4, count=40, n=24_000)
     X[:200] = 4 * rng.normal(size=(200, 20))

@@ -104,7 +104,7 @@ def _walk(columns: _Columns, Q: Csr, q: int, first: int, scratch: _Scratch) -> i
 
 @helper
 def _is_open(
-    columns: _Columns, tile: int, at: int, terms: tuple[float, float, float], sums: Array
+    columns: _Columns, tile: int, at: int, terms: tuple[np.float32, ...], sums: Array
 ) -> bool:
     least, slope, norm = terms
     step = unsigned((tile * _TILE + at) // _STEP)

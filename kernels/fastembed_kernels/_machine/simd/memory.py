@@ -11,7 +11,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from ..jit import Intrinsic, TypingContext
-from ..processor import LANES, MOST_LANES
+from ..processor import AVX512, LANES, MOST_LANES
 from .vector import (
     I32,
     I64,
@@ -24,7 +24,7 @@ from .vector import (
     type_suffix,
 )
 
-_AHEAD = 256  # elements
+_AHEAD = 256 if AVX512 else 1024  # elements
 
 
 def _pointer(
