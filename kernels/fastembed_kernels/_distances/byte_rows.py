@@ -51,7 +51,7 @@ def words_and_runs(codes: Array) -> tuple[int, int]:
 
 
 @helper
-def _level(word: int, byte: int) -> np.int32:
+def _level(word: int, byte: int) -> Any:
     return np.int32((word >> 8 * byte & 0xFF) - _OFFSET)
 
 
