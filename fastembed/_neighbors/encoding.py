@@ -1,11 +1,13 @@
 """The encodings in which dense rows are searched: floats, packed bits, or quantised bytes."""
 
+import math
 import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from fastembed_kernels._distances import (
+    BYTE_TERMS,
     MOST_BYTE_COLUMNS,
     ByteFormula,
     Formula,
@@ -109,7 +111,10 @@ class Encoding:
     def join_cost(self) -> float:
         """Return the rough time of one pair in a local join, in nanoseconds."""
         per_word = _PER_WORD_OF_BITS if self.metric.counts_bits else _PER_WORD
-        return _PER_PAIR + per_word * self.codes[0].nbytes / 4
+        return _PER_PAIR + per_word * self._words()
+
+    def _words(self) -> float:
+        return self.codes[0].nbytes / 4
 
     def pair_cost(self) -> float:
         """Return the rough time of one query against one point of a cell, in nanoseconds."""
@@ -146,6 +151,10 @@ class Screened(Encoding):
     def candidates(self, k: int, careful: bool = False) -> int:
         spare = k + 16 if careful else 4 + k // 8
         return min(k + spare, self.n - 1, LARGEST_K)
+
+    def _words(self) -> float:
+        # Some processors' codes have further words, which must not sway a choice.
+        return math.ceil(self.rows.shape[1] / 4) + BYTE_TERMS
 
     def _ranked(self, queries: Queries, candidates: Array, k: int) -> Neighbors:
         """Return the k nearest of each query's candidates, measured in floats."""

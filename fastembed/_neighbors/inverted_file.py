@@ -111,7 +111,6 @@ class CellIndex:
         """Return the fewest probes that reach the target on the sample, or None if they exceed
         `budget`. The neighbours in `known`, which the sample has already, count as found.
         """
-
         if known is None:
             known = no_neighbors(len(sample.points), k)
 

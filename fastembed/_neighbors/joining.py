@@ -27,7 +27,7 @@ from .recall import Sample
 _PROBES = (4, 8, 12, 16, 24, 32, 48)
 _START_SHARE = 1 / 5  # The cells may take this share of the search's cost.
 # The rounds cut the missed neighbours by a factor that grows with the length of the lists. These
-# are (factor, length), for factors that were reached on text, images and Gaussian subspaces alike.
+# are (factor, length), for factors that were reached on text and on Gaussian subspaces alike.
 _LIST_LENGTHS = ((3, 16), (7, 24), (14, 32), (35, 48), (math.inf, 64))
 # Before it is measured, the start is taken to miss this share of the neighbours.
 _USUAL_MISSES = 0.18

@@ -1,7 +1,7 @@
 """Metrics, and the distances among dense or sparse rows."""
 
 from .bit_rows import BIT_METRICS, BitFormula
-from .byte_rows import MOST_BYTE_COLUMNS, ByteFormula, round_rows
+from .byte_rows import BYTE_TERMS, MOST_BYTE_COLUMNS, ByteFormula, round_rows
 from .dense import pack, paired, rectangle, triangle
 from .formulas import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
 from .kd_tree import spatial_order
@@ -32,6 +32,7 @@ from .tiles import Formula
 __all__ = [
     "ANGULAR",
     "BIT_METRICS",
+    "BYTE_TERMS",
     "EMPTY_ROW_SIZE",
     "MAY_BE_UNDEFINED",
     "METRICS",

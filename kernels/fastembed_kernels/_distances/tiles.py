@@ -143,7 +143,9 @@ def _four_byte_rows(
     formula: ByteFormula, A: Array, rows: FourRows, part: Part, model: Vector
 ) -> Four:
     words, runs = words_and_runs(A)
-    if runs and _fits_halves(A, rows, part, model):
+    if AVX512:
+        products = _products(formula, A, rows, part, model, words)
+    elif runs and _fits_halves(A, rows, part, model):
         products = _products_in_runs(A, rows, part, model)
     else:
         products = _products(formula, A, rows, part, model, words)

@@ -119,7 +119,7 @@ def attraction_job(
     edges: Edges, Y: Array, kernel: EdgeKernel, out: Array, ends: Array | None = None
 ) -> Callable[[Block], None]:
     """Return a function that computes `attraction` for one block of the rows of `out`."""
-    if not AVX512 and Y.shape[1] > 3:
+    if not AVX512 and Y.shape[1] > 3:  # With fewer axes, the passes gain nothing.
         flat = flat_points(Y)
         flat_ends = flat if ends is None else flat_points(ends)
         return lambda rows: attract_in_passes(edges, flat, flat_ends, kernel, rows, out)

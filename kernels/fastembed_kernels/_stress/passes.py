@@ -109,7 +109,7 @@ def _stress_rows(
     second = min(1, axes(dim) - 1)
     least = zero
     distances, scale, sammon = pairs
-    in_runs = not AVX512 and weights is None and (sammon or curvatures is None)
+    in_runs = weights is None and (sammon or curvatures is None)
     whole = n // LANES * LANES
     for i in range(start, stop):
         at = i * (2 * n - i - 3) // 2 - 1
@@ -137,6 +137,8 @@ def _stress_rows(
                     pairs, weights, at + j, lanes, Y, dim, i, j, row, own, gradients, curvatures
                 )
             j += LANES
+            if AVX512:  # Numba drops the rest, unread, only after so plain a test.
+                continue
             if in_runs and j < whole:
                 run = Run(distances, scale, at, i, j, whole)
                 if sammon:

@@ -23,7 +23,7 @@ from .._machine.simd import (
     lowest,
     maximum,
     minimum,
-    root_and_rough_inverse,
+    root_and_inverse,
     splat,
     store,
     total,
@@ -111,7 +111,7 @@ def _load_row(D: Array, i: int, sammon: bool, terms: Array) -> tuple[float, int,
 def _load_extras(extras: Extras, i: int, terms: Array) -> float:
     """Apply a row's weights and upper bounds to `terms`. Returns the new sum of the weights."""
     mass = splat(terms, 0.0)
-    for j in range(0, terms.shape[1], LANES):
+    for j in range(0, max(extras.weights.shape[1], extras.upper.shape[1]), LANES):
         weight = load(terms, (1, j))
         if len(extras.weights):
             weight = where(weight > 0.0, weight * _distances_at(extras.weights, i, j), 0.0)
@@ -148,8 +148,7 @@ def _sum_terms(
         for axis in range(2, axes(dim)):
             diff = state[0, axis] - load_long(points, (axis, j))
             squared += diff * diff
-        # The inverse only scales the excess, so its errors vanish where the fit is exact.
-        length, inverse = root_and_rough_inverse(squared)
+        length, inverse = root_and_inverse(squared)
         target, weight = load_long(terms, (0, j)), load_long(terms, (1, j))
         if has_upper:
             upper = load_long(terms, (2, j))

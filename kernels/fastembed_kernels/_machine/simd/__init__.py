@@ -41,7 +41,7 @@ from .memory import (
     store_between,
     transpose_block,
 )
-from .reciprocals import inverse_sqrt, reciprocal, root_and_rough_inverse
+from .reciprocals import inverse_sqrt, reciprocal, root_and_inverse
 from .reductions import bit_count, bits, everywhere, first_bit, folded, lane, lowest, total, totals
 from .vector import WIDE_BYTES, Vector, VectorType
 from .words import (
@@ -103,7 +103,7 @@ __all__ = [
     "prefetch_row",
     "read_ahead",
     "reciprocal",
-    "root_and_rough_inverse",
+    "root_and_inverse",
     "rough_power",
     "splat",
     "sqrt",

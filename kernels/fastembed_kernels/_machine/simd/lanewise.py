@@ -116,12 +116,13 @@ def difference(
     """
     if AVX512 or not has_feature("fma") or not isinstance(a.type, ir.VectorType):
         return builder.fsub(a, b, flags=FLAGS)
-    # The compiler would fold a constant 1, but it cannot know the value of a weak variable.
+    # The compiler would fold a constant 1, so it is told that the value may be set elsewhere.
     element = a.type.element
     name = f"fastembed_one_{type_suffix(element)}"
     if name not in builder.module.globals:
         variable = ir.GlobalVariable(builder.module, element, name)
-        variable.initializer, variable.linkage = element(1.0), "weak"
+        variable.initializer = element(1.0)
+        variable.linkage = "internal externally_initialized"
     kind = signature.return_type
     one = convert(context, builder, builder.load(builder.module.globals[name]), kind.dtype, kind)
     return call(builder, f"llvm.fma.{type_suffix(a.type)}", a.type, a, one, builder.fneg(b))

@@ -21,7 +21,7 @@ def _estimate(builder: ir.IRBuilder, instruction: str, x: ir.Value) -> ir.Value:
     for first in range(0, x.type.count, width):
         part = shuffle(builder, x, range(first, first + width))
         parts.append(call(builder, name, part.type, part, part, ir.IntType(width)(-1)))
-    return shuffle(builder, parts[0], range(x.type.count), parts[-1])
+    return concatenate(builder, parts)
 
 
 def _narrow_root_estimate(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
@@ -51,16 +51,19 @@ def reciprocal(
 
 
 @emits(lambda x: types.UniTuple(x, 2))
-def root_and_rough_inverse(
+def root_and_inverse(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, x: ir.Value
 ) -> ir.Value:
-    """Return sqrt(x) to a few ulp, and its inverse to at least 11 bits, for positive, normal x."""
+    """Return sqrt(x) and 1 / sqrt(x) to a few ulp, for a vector of positive, normal numbers."""
     y = None if AVX512 else _narrow_root_estimate(builder, x)
     if y is None:
         y = _inverse_sqrt(builder, x)
         root = builder.fmul(x, y, flags=FLAGS)
     else:
+        # The divider takes the root, which halves the multiplications of the Newton step.
         root = call_unary(builder, "sqrt", x)
+        diff = builder.fsub(constant(x.type, 1.0), builder.fmul(root, y, flags=FLAGS), flags=FLAGS)
+        y = builder.fadd(builder.fmul(y, diff, flags=FLAGS), y, flags=FLAGS)
     return context.make_tuple(builder, signature.return_type, [root, y])
 
 
