@@ -30,7 +30,7 @@ _MOST_BLOCK_PAIRS = 4_000_000  # a few milliseconds
 _MOST_BLOCKS = 256  # This bounds the memory of the blocks' sums.
 # With narrow vectors, a loop over the axes costs a weighted pass more than the work in it. Such a
 # pass is then compiled for each dimension up to this.
-_MOST_UNROLLED = 16
+_MOST_UNROLLED = 8
 
 
 @helper
