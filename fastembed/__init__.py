@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 
 from ._saving.moved import serve_moved_modules as _serve_moved_modules
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that importing the package costs neither Numba nor scikit-learn.
 # Type checkers read __init__.pyi instead, which scripts/stub.py writes.

@@ -31,7 +31,13 @@ LAYERS = {
         "_runtime _docstrings",
         "_types",
     ],
-    "fastembed_kernels": ["__init__", "_search _stress _forces _paths", "_distances", "_machine"],
+    "fastembed_kernels": [
+        "__init__",
+        "_graph _version",
+        "_search _stress _forces _paths",
+        "_distances",
+        "_machine",
+    ],
 }
 FOLDERS = {"fastembed": ROOT / "fastembed", "fastembed_kernels": ROOT / "kernels/fastembed_kernels"}
 PEERS = ("sklearn.manifold", "umap", "pynndescent", "openTSNE", "scanpy")

@@ -33,11 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), on_command_line():
             warnings.showwarning = _show_warning
-            from fastembed_kernels._machine import threads
+            from fastembed_kernels._machine import on_threads
 
             from .console import Console
 
-            with Console(arguments.quiet) as console, threads(arguments.jobs):
+            with Console(arguments.quiet) as console, on_threads(arguments.jobs):
                 importlib.import_module(f".{arguments.command}", __name__).run(arguments, console)
     except KeyboardInterrupt:
         print("fastembed: interrupted", file=sys.stderr)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
-from fastembed_kernels._machine import helpers_within, threads
+from fastembed_kernels._machine import helpers_within, on_threads, thread_count
 
 from .._types import Array, Callback
 
@@ -97,7 +97,7 @@ if hasattr(os, "register_at_fork"):
 @contextlib.contextmanager
 def working(n_jobs: int | None) -> Iterator[None]:
     with (
-        threads(n_jobs),
+        on_threads(thread_count() if n_jobs is None else n_jobs),  # The cores are counted once.
         _serial_blas,
         _serial_in_this_thread(),
         helpers_within(_serial_in_this_thread),

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from fastembed_kernels._forces import fuzzy_memberships
+from fastembed_kernels._forces import fuzzy_memberships, typical_distance
 from fastembed_kernels._machine import index_array, run_blocks
 
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
@@ -93,9 +93,7 @@ def memberships(
         distances = np.where(distances < cut, distances, np.inf)
     count = distances.shape[1] + 1
     if typical is None:
-        some = every_nth(distances, _SAMPLE)
-        known = np.isfinite(some)
-        typical = some.sum(where=known, dtype=np.float64) / (known.sum() + len(some))
+        typical = typical_distance(every_nth(distances, _SAMPLE))
     return fuzzy_memberships(distances, np.log2(count), connectivity, typical)
 
 

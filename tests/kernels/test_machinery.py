@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 
 from fastembed_kernels import guttman_transform, pdist
-from fastembed_kernels._distances.dense import _distance_rows
+from fastembed_kernels._distances.dense import distance_rows
 from fastembed_kernels._machine.cache import source_digest
 from fastembed_kernels._machine.jit import _OPTIONS
-from fastembed_kernels._machine.pool import row_blocks, run_blocks, threads, triangle_blocks
-from fastembed_kernels._stress.passes import _stress_rows
+from fastembed_kernels._machine.pool import on_threads, row_blocks, run_blocks, triangle_blocks
+from fastembed_kernels._stress.passes import stress_rows
 
 
 def test_blocks_really_run_at_once():
     barrier = threading.Barrier(3, timeout=60)
-    with threads(3):
+    with on_threads(3):
         assert sorted(run_blocks(lambda a, b: barrier.wait(), row_blocks(3, 1))) == [0, 1, 2]
 
 
@@ -28,7 +28,7 @@ def test_results_are_in_order_and_the_first_error_wins():
             raise KeyError(start)
         return run_blocks(lambda a, b: start + a, row_blocks(2, 1))
 
-    with threads(8):
+    with on_threads(8):
         assert run_blocks(work, row_blocks(40, 10)) == [[0, 1], [10, 11], [20, 21], [30, 31]]
         with pytest.raises(KeyError, match="40"):
             run_blocks(work, row_blocks(99, 1))
@@ -69,7 +69,7 @@ def test_cache_key_follows_imports_across_folders(edited, tmp_path):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="looks for x86 instructions")
-@pytest.mark.parametrize("kernel", [_distance_rows, _stress_rows])
+@pytest.mark.parametrize("kernel", [distance_rows, stress_rows])
 def test_hot_loops_are_vectorised(kernel):
     guttman_transform(pdist(np.eye(3)), np.eye(3)[:, :2])
     fresh = numba.njit(**_OPTIONS)(kernel.py_func)

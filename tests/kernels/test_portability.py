@@ -25,11 +25,13 @@ def test_with_bounds_checks_and_for_other_processors():
         "tests/kernels/test_narrow_vectors.py",
     ]
     command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *files]
+    # The workers add no vector code of their own, but they index arrays of their own.
+    commands = [[*command, "tests/kernels/test_workers.py"]] + [command] * (len(SETTINGS) - 1)
     runs = [
         subprocess.Popen(
             command, cwd=ROOT, env=os.environ | setting, stdout=subprocess.PIPE, text=True
         )
-        for setting in SETTINGS
+        for command, setting in zip(commands, SETTINGS)
     ]
     outputs = [run.communicate()[0] for run in runs]
     assert [run.returncode for run in runs] == [0] * len(runs), "\n".join(outputs)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import entr
 
 from fastembed_kernels._distances import kd_tree
-from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_tree
+from fastembed_kernels._distances.kd_tree import LEAF_SIZE, build_kd_tree
 from fastembed_kernels._distances.matrices import pairs_at, scan_square
 from fastembed_kernels._forces.affinities import neighbor_probabilities
 from fastembed_kernels._forces.attraction import attraction, unnormalised_divergence
@@ -197,17 +197,17 @@ def test_leaves_that_walk_together_get_their_own_sources(d, theta):
 
 @pytest.mark.parametrize("Y", [cloud(900, 3), np.zeros((900, 2)), np.eye(900, 2)])
 def test_a_tree_grown_in_halves_is_the_same(Y, monkeypatch):
-    whole = build_tree(Y)
+    whole = build_kd_tree(Y)
     monkeypatch.setattr(kd_tree, "_IN_HALVES_FROM", len(Y))
     monkeypatch.setattr(kd_tree, "run_blocks", spy := Mock(wraps=kd_tree.run_blocks))
-    for found, expected in zip(build_tree(Y), whole):
+    for found, expected in zip(build_kd_tree(Y), whole):
         assert_array_equal(found, expected)
     assert spy.called
 
 
 def test_tree_stays_shallow_on_hostile_points():
     Y = np.vstack([np.zeros((500, 2)), 0.5 ** np.arange(1000)[:, None] * [1, 1]])
-    tree = build_tree(Y)
+    tree = build_kd_tree(Y)
     assert sorted(tree.order) == list(range(1500))
     assert_array_equal(tree.points[:, :1500].T, Y[tree.order])
     assert len(tree.spans) < 400

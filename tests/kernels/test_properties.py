@@ -1,4 +1,4 @@
-"""Every public kernel against its reference implementation, over odd sizes, ties and duplicates.
+"""Every public driver against its reference implementation, over odd sizes, ties and duplicates.
 
 tests/kernels/test_portability.py runs this file again with bounds checks and for a generic CPU.
 """
@@ -52,6 +52,7 @@ def test_pdist_and_cdist(metric, dtype, seed, n, d, p):
         X = points(seed, n, 2) * [0.3, 1.4]
     expected, tolerance = naive.cdist(X[:6], X, metric, **params), PRECISIONS[dtype]
     assert_allclose(kernels.cdist(X[:6], X, metric, **params), expected, tolerance, tolerance)
+    assert_allclose(kernels.cdist(X, X[:6], metric, **params), expected.T, tolerance, tolerance)
     condensed = kernels.pdist(X, metric, **params)
     assert condensed.dtype == dtype
     assert_array_equal(condensed, kernels.cdist(X, X, metric, **params)[np.triu_indices(n, 1)])
@@ -82,6 +83,15 @@ def test_geodesics(seed, n):
     sources = np.random.default_rng(seed).integers(0, n, n)
     assert_array_equal(kernels.geodesics(*graph(seed, n)), expected)
     assert_array_equal(kernels.geodesics(*graph(seed, n), sources), expected[sources])
+    indptr, indices, weights = graph(seed, n)
+    heads = np.repeat(np.arange(n), np.diff(indptr))
+    starts, ends = np.append(heads, indices), np.append(indices, heads)
+    order = np.argsort(starts)
+    both_ways = np.searchsorted(starts[order], np.arange(n + 1)), ends[order]
+    assert_array_equal(
+        kernels.geodesics(indptr, indices, weights, directed=False),
+        naive.geodesics(*both_ways, np.tile(weights, 2)[order]),
+    )
 
 
 @pytest.mark.parametrize(("d", "dtype"), [(2, np.float64), (3, np.float32)])
@@ -100,22 +110,14 @@ def test_tsne_repulsion_and_gradient(d, dtype, seed, n, theta):
     assert_allclose(gradient, naive.tsne_gradient(P.toarray(), Y), atol=tolerance / 10)
 
 
-@given(seeds, sizes)
-def test_workers_over_two_ranges(seed, n):
-    X, Y, ranges = points(seed, n, 3), points(seed + 2, n, 2), ((0, n // 2), (n // 2, n))
-    square = np.empty((n, n))
-    moved = np.empty((n, 2))
-    forces = np.empty((n, 2))
-    paths = np.empty((n, n))
-    delta, stress, Z = kernels.pdist(X), 0, 0
-    for start, stop in ranges:
-        kernels.euclidean_rows(X, X, start, stop, square)
-        kernels.dijkstra_rows(*graph(seed, n), np.arange(n), start, stop, paths)
-        stress += kernels.guttman_rows(delta, Y, start, stop, moved)
-        Z += kernels.tsne_repulsion_rows(Y, start, stop, forces)
-    assert_allclose(square, naive.gaps_and_lengths(X)[1])
-    assert_array_equal(paths, naive.geodesics(*graph(seed, n)))
-    for found, expected in zip((moved, stress), naive.guttman_transform(delta, Y)):
-        assert_allclose(found, expected, atol=1e-9)
-    assert_allclose(forces, naive.field("cauchy", Y)[0], atol=1e-10)
-    assert_allclose(Z, naive.field("cauchy", Y)[1].sum())
+@given(seeds, sizes, st.sampled_from([1, 33, 130]), st.sampled_from([0, 1e-9]))
+def test_tsne_gradient_against_a_reference(seed, m, n, theta):
+    Y, fixed = points(seed, m, 2), points(seed + 2, n, 2)
+    P = np.random.default_rng(seed).random((m, n)) ** 8
+    P = np.where(P.max(axis=1, keepdims=True) / 100 <= P, P, 0)
+    P = sparse.csr_array(P / P.sum(axis=1, keepdims=True))
+    options = {"reference": fixed, "return_loss": True}
+    gradient, loss = kernels.tsne_gradient(P.indptr, P.indices, P.data, Y, theta, **options)
+    assert_allclose(loss, naive.placing_divergence(P.toarray(), Y, fixed), 1e-9, 1e-9)
+    slopes = naive.derivatives(lambda Z: naive.placing_divergence(P.toarray(), Z, fixed), Y)[0]
+    assert_allclose(gradient, slopes, atol=1e-6)

@@ -142,6 +142,25 @@ def tsne_divergence(P, Y):
     return (P[P > 0] * np.log(P[P > 0] / (w / w.sum())[P > 0])).sum()
 
 
+def placing_divergence(P, Y, fixed):
+    """The sum of each new point's divergence from a fixed map."""
+    w = 1 / (1 + gaps_and_lengths(Y, fixed)[1] ** 2)
+    return rel_entr(P, w / w.sum(axis=1, keepdims=True)).sum()
+
+
+def tsne_attraction(P, Y):
+    gaps, d = gaps_and_lengths(Y)
+    return ((P / (1 + d**2))[..., None] * gaps).sum(axis=1)
+
+
+def guttman_product(delta, Y, weights):
+    """B(Y) Y."""
+    gaps, d = gaps_and_lengths(Y)
+    return ((squareform(weights * np.asarray(delta, float)) * reciprocal(d))[..., None] * gaps).sum(
+        1
+    )
+
+
 def tsne_gradient(P, Y):
     gaps, d = gaps_and_lengths(Y)
     w = 1 / (1 + d**2) - np.eye(len(Y))

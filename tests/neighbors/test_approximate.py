@@ -8,7 +8,7 @@ import fastembed
 from fastembed._neighbors import approximate, encoding
 from fastembed._neighbors.search import find_neighbors
 from fastembed._spaces.distances import make_space
-from fastembed_kernels._machine.pool import threads
+from fastembed_kernels._machine.pool import on_threads
 
 pytestmark = pytest.mark.slow
 
@@ -92,7 +92,7 @@ def test_each_search_on_each_kind_of_row(name, kind, plan, rng):
     assert rows.is_sliced == (kind == "slices")
     results = []
     for count in (1, 3):
-        with threads(count):
+        with on_threads(count):
             results.append(
                 find_neighbors(space, 15, 0.9, np.random.default_rng(0), at_any_size=True)
             )

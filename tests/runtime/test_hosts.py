@@ -106,9 +106,7 @@ def test_racing_compilers_a_warm_start_and_a_truncated_cache(tmp_path):
     ]
     assert [racer.wait() for racer in racers] == [0, 0]
     files = list(tmp_path.rglob("*.nbc"))
-    assert [path.name.split(".")[1] for path in files] == [
-        "_distance_rows"
-    ] * 2  # only what it used
+    assert [path.name.split(".")[1] for path in files] == ["distance_rows"] * 2  # only what it used
     assert python(SMALL_JOB, **environment).strip() == "False"
     for path in files:
         path.write_bytes(path.read_bytes()[:500])

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._machine.arrays import aligned_zeros, ceil_div, frozen
-from .._machine.jit import Array, helper, worker
+from .._machine.jit import Array, helper, unsigned, worker
 from .._machine.pool import blocks_for, free_blocks, run_blocks, triangle_blocks
-from .._machine.simd import WIDE_BYTES, Vector, store, store_between
+from .._machine.simd import LANES, WIDE_BYTES, Vector, store, store_between, transpose_block
 from .matrices import triangle_offsets
 from .tiles import EVERY_LANE, Formula, distance_type, four_rows, one_pair
 
-_PANEL_GROUP_BYTES = 1 << 18  # So much stays in the L2 cache while a block's rows pass over it.
+PANEL_GROUP_BYTES = 1 << 18  # So much stays in the L2 cache while a block's rows pass over it.
 
 
 class Panels(NamedTuple):
@@ -39,7 +39,21 @@ def pack(rows: Array) -> Panels:
 
 
 @helper
-def _write(out: Array, at: int, distances: Vector, low: int, high: int, width: int) -> None:
+def fill_panel(rows: Array, members: Array, start: int, count: int, panel: Array) -> None:
+    """Pack rows[members[start : start + count]]. `members` must go on for a whole vector."""
+    words = rows.shape[1]
+    if words < LANES:
+        for word in range(unsigned(words)):
+            for lane in range(unsigned(count)):
+                panel[0, word, lane] = rows[unsigned(members[unsigned(start) + lane]), word]
+        return
+    for lane in range(0, count, LANES):
+        for word in range(0, words, LANES):  # The last block overlaps the one before it.
+            transpose_block(rows, members, start + lane, min(word, words - LANES), panel, lane)
+
+
+@helper
+def write_lanes(out: Array, at: int, distances: Vector, low: int, high: int, width: int) -> None:
     if low <= 0 and high >= width:
         store(out, at, distances)
     elif max(low, 0) < min(high, width):
@@ -47,7 +61,7 @@ def _write(out: Array, at: int, distances: Vector, low: int, high: int, width: i
 
 
 @worker
-def _distance_rows(
+def distance_rows(
     formula: Formula,
     A: Array,
     panels: Array,
@@ -62,7 +76,7 @@ def _distance_rows(
     i.
     """
     count, features, width = panels.shape
-    group = max(1, _PANEL_GROUP_BYTES // (features * WIDE_BYTES))
+    group = max(1, PANEL_GROUP_BYTES // (features * WIDE_BYTES))
     for first in range(start // width if upper else 0, count, group):
         for i in range(start, stop, 4):
             rows = (i, min(i + 1, stop - 1), min(i + 2, stop - 1), min(i + 3, stop - 1))
@@ -71,35 +85,38 @@ def _distance_rows(
                 j = panel * width
                 for r in range(4):
                     low = rows[r] + 1 - j if upper else 0
-                    _write(out, offsets[rows[r]] + j, distances[r], low, n - j, width)
+                    write_lanes(out, offsets[rows[r]] + j, distances[r], low, n - j, width)
 
 
-def rectangle(formula: Formula, A: Array, panels: Panels) -> Array:
-    """Return the distances from prepared rows to packed rows, with shape (len(A), panels.rows)."""
+def rectangle(formula: Formula, A: Array, panels: Panels, out: Array | None = None) -> Array:
+    """Return the distances from prepared rows to packed rows, with shape (len(A), panels.rows).
+
+    `out` must be contiguous, and of the type that `distance_type` gives.
+    """
     A = frozen(A)
     n = panels.rows
-    out = np.empty(len(A) * n, distance_type(formula, A))
+    flat = np.empty(len(A) * n, distance_type(formula, A)) if out is None else out.reshape(-1)
     offsets = np.arange(len(A), dtype=np.int64) * n
     run_blocks(
-        lambda a, b: _distance_rows(formula, A, panels.values, n, False, offsets, a, b, out),
+        lambda a, b: distance_rows(formula, A, panels.values, n, False, offsets, a, b, flat),
         free_blocks(len(A), n * (1 + A.shape[1] / 32), least_rows=16),
     )
-    return out.reshape(len(A), n)
+    return flat.reshape(len(A), n)
 
 
-def triangle(formula: Formula, A: Array) -> Array:
-    """Return the condensed distances among prepared rows."""
+def triangle(formula: Formula, A: Array, out: Array | None = None) -> Array:
+    """Return the condensed distances among prepared rows. `out` is as for `rectangle`."""
     A = frozen(A)
     n = len(A)
-    out = np.empty(n * (n - 1) // 2, distance_type(formula, A))
+    flat = np.empty(n * (n - 1) // 2, distance_type(formula, A)) if out is None else out
     values = pack(A).values
     offsets = triangle_offsets(n)
     count = len(blocks_for(n, n * (1 + A.shape[1] / 32) / 2, most=32))
     run_blocks(
-        lambda a, b: _distance_rows(formula, A, values, n, True, offsets, a, b, out),
+        lambda a, b: distance_rows(formula, A, values, n, True, offsets, a, b, flat),
         triangle_blocks(n, count),
     )
-    return out
+    return flat
 
 
 @worker

@@ -4,8 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._machine.arrays import aligned_zeros
-from .._machine.jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
+from .._machine.arrays import aligned_zeros, copy_into
+from .._machine.jit import (
+    Array,
+    Dimension,
+    axes,
+    by_dimension,
+    helper,
+    shared,
+    signed,
+    unsigned,
+    worker,
+)
 from .._machine.pool import run_blocks
 from .._machine.simd import LANES, lanes_between, load, lowest, minimum, splat, where
 
@@ -68,7 +78,7 @@ def _partition(tree: Tree, dim: Dimension, start: int, stop: int, axis: int, cut
 
 
 @worker
-def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
+def _grow(dim: Dimension, tree: Tree, stack: Array) -> int:
     """Build a tree from the start, stop and depth in stack[0], and return its number of nodes.
 
     If the tree runs out of room, the nodes that remain to be built stay on the stack.
@@ -106,35 +116,53 @@ def _grow(tree: Tree, dim: Dimension, stack: Array) -> int:
     return nodes
 
 
+_grow_nodes = by_dimension(_grow)
+
+
+@shared
 def _with_room(points: Array, order: Array, nodes: int) -> Tree:
     boxes = np.empty((nodes, 2, len(points)), points.dtype)
     return Tree(points, order, np.empty((nodes, 3), np.int32), boxes)
 
 
+@shared
 def _stack(start: int, stop: int, depth: int) -> Array:
     stack = np.empty((STACK_SIZE, 3), np.int64)
-    stack[0] = start, stop, depth
+    stack[0, 0], stack[0, 1], stack[0, 2] = start, stop, depth
     return stack
 
 
+@shared
 def _subtree(points: Array, order: Array, start: int, stop: int, depth: int) -> Tree:
     """Build the tree of points start to stop, with its nodes numbered from 0."""
     tree = _with_room(points, order, 2 * (stop - start))
-    nodes = _grow(tree, dimension(len(points)), _stack(start, stop, depth))
-    return tree._replace(spans=tree.spans[:nodes].copy(), boxes=tree.boxes[:nodes].copy())
+    nodes = _grow_nodes(len(points), tree, _stack(start, stop, depth))
+    return Tree(points, order, tree.spans[:nodes].copy(), tree.boxes[:nodes].copy())
 
 
-def build_tree(X: Array) -> Tree:
+@shared
+def _unsorted(X: Array) -> tuple[Array, Array]:
+    points = aligned_zeros((X.shape[1], len(X) + LEAF_SIZE), X.dtype)
+    copy_into(points, X.T)
+    return points, np.arange(len(X), dtype=np.int32)
+
+
+@shared
+def serial_kd_tree(X: Array) -> Tree:
+    """Build what `build_kd_tree` does on one thread, as a worker must."""
+    points, order = _unsorted(X)
+    return _subtree(points, order, signed(0), len(X), signed(0))
+
+
+def build_kd_tree(X: Array) -> Tree:
     """Cut boxes in the middle of their longest side until no leaf has over LEAF_SIZE points."""
     n, d = X.shape
-    points = aligned_zeros((d, n + LEAF_SIZE), X.dtype)
-    points[:, :n] = X.T
-    order = np.arange(n, dtype=np.int32)
     if n < _IN_HALVES_FROM:
-        return _subtree(points, order, 0, n, 0)
+        return serial_kd_tree(X)
+    points, order = _unsorted(X)
     root = _with_room(points, order, 1)
     stack = _stack(0, n, 0)
-    _grow(root, dimension(d), stack)
+    _grow_nodes(d, root, stack)
     middle = int(stack[0, 0])  # the start of the second child
     halves = [(0, middle), (middle, n)]
     first, second = run_blocks(lambda a, b: _subtree(points, order, a, b, 1), halves)
@@ -147,4 +175,4 @@ def build_tree(X: Array) -> Tree:
 
 def spatial_order(X: Array) -> Array:
     """Return an order of the rows in which nearby points are consecutive."""
-    return build_tree(X).order
+    return build_kd_tree(X).order

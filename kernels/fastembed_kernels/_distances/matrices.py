@@ -14,8 +14,9 @@ _TILE = 64  # A tile of so many rows and columns stays in the L1 cache, with its
 
 def triangle_offsets(n: int) -> Array:
     """Return offsets such that pair (i, j), with i < j, is at `offsets[i] + j` when condensed."""
-    i = np.arange(n, dtype=np.int64)
-    return i * (2 * n - i - 3) // 2 - 1
+    steps = np.arange(n - 1, -1, -1, dtype=np.int64)
+    steps[:1] = -1
+    return np.add.accumulate(steps)
 
 
 def points_in_triangle(pairs: int) -> int:

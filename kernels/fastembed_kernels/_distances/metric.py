@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._machine.arrays import binary_unit, frozen
-from .._machine.checks import real_array
+from .._machine.checks import extremes, real_array
 from .._machine.jit import Array
 from .._machine.pool import row_blocks
 from .bit_rows import BIT_METRICS, bit_formula, pack_bits
@@ -88,7 +88,8 @@ FOLDS: dict[str, type[Fold]] = {
 }
 # umap-learn means these by names that SciPy gives to other metrics. UMAP translates its names.
 _ONLY_FOR_UMAP = {"jensen_shannon", "simple_matching"}
-METRICS = sorted({*FOLDS, *BIT_METRICS} - _ONLY_FOR_UMAP)
+_NAMES = {*FOLDS, *BIT_METRICS, *_ONLY_FOR_UMAP}
+METRICS = sorted(_NAMES - _ONLY_FOR_UMAP)
 _ALIASES = {
     "l1": "cityblock",
     "manhattan": "cityblock",
@@ -127,6 +128,11 @@ _LARGEST_UNSCALED = 2.0**40
 _SCALED_SIZE = 2.0**20
 _MOST_LOST = 1e-4  # of a column's spread, by rounding to float32
 _SINGULAR = 1e-13  # a correlation matrix's least eigenvalue over its largest
+
+
+def needs_no_scaling(size: float) -> bool:
+    """Tell whether squares are safe among values of up to this size. For NaN they are not."""
+    return size == 0 or _LEAST_UNSCALED < size < _LARGEST_UNSCALED
 
 
 @dataclass(frozen=True)
@@ -218,16 +224,22 @@ class MetricSpec:
             return self
         if self.name in _UNITLESS:
             unsafe = narrows and not self.counts_bits and self.name not in _NORMALISED
-            return replace(self, dtype="float64" if unsafe else np.dtype(dtype).name)
+            return self._in(np.float64 if unsafe else dtype, self.shift, self.scale)
         shift = np.median(sample, axis=0) if narrows and self.shift is None else self.shift
-        plain = replace(self, shift=shift, scale=1.0, dtype="float64")
-        rows = sample if shift is None and self.stretch is None else plain.prepare(sample)
-        size = max(float(rows.max(initial=0)), -float(rows.min(initial=0)))
-        in_range = size == 0 or _LEAST_UNSCALED < size < _LARGEST_UNSCALED
-        scale = 1.0 if in_range else _SCALED_SIZE / binary_unit(size)
+        is_plain = shift is None and self.stretch is None
+        rows = sample if is_plain else self._in(np.float64, shift, 1.0).prepare(sample)
+        least, greatest = extremes(rows)
+        size = max(float(greatest), -float(least))
+        scale = 1.0 if needs_no_scaling(size) else _SCALED_SIZE / binary_unit(size)
         if dtype == np.float32 and scale < 1 and _typical_size(rows) * scale < _LEAST_IN_FLOAT32:
             dtype = np.float64  # No single scale suits both the largest row and the others.
-        return replace(plain, scale=scale, dtype=np.dtype(dtype).name)
+        return self._in(dtype, shift, scale)
+
+    def _in(self, dtype: DTypeLike, shift: Array | None, scale: float) -> "MetricSpec":
+        name = np.dtype(dtype).type.__name__  # `dtype.name` and `replace` each take microseconds.
+        if name == self.dtype and shift is self.shift and scale == self.scale:
+            return self
+        return replace(self, dtype=name, shift=shift, scale=scale)
 
 
 @dataclass(frozen=True)
@@ -346,7 +358,7 @@ def standard_name(metric: Any) -> Any:
 def canonical_name(metric: Any) -> str:
     """Return the standard name of a built-in metric, and refuse anything else."""
     name = standard_name(metric)
-    if not isinstance(name, str) or name not in (*METRICS, *_ONLY_FOR_UMAP):
+    if not isinstance(name, str) or name not in _NAMES:
         raise ValueError(f"Unknown metric {metric!r}. Choose from: {', '.join(METRICS)}.")
     return name
 

@@ -6,53 +6,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._machine.arrays import float_type
-from .._machine.checks import finite_matrix
-from .._machine.jit import Array, worker
-from .._machine.pool import threads
+from .._machine.arrays import float_type, frozen
+from .._machine.checks import check_out, delivered, extremes, finite_matrix, real_array
+from .._machine.jit import Array
+from .._machine.pool import on_threads
 from .canberra import quickest_for
 from .dense import pack, rectangle, triangle
-from .formulas import Euclidean
+from .few_rows import are_few, from_few_rows
+from .formulas import Fold
 from .matrices import pairs_at
-from .metric import TAKE_MISSING, KernelMetric, MetricSpec, canonical_name, settle
+from .metric import (
+    FOLDS,
+    TAKE_MISSING,
+    KernelMetric,
+    MetricSpec,
+    canonical_name,
+    needs_no_scaling,
+    settle,
+)
 from .row_changes import REFUSALS, refuse_undefined, undefined_rows
-from .tiles import one_pair
+from .tiles import Formula, distance_type
 
-
-@worker
-def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> None:
-    """Fill some rows of a matrix of Euclidean distances.
-
-    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
-    nothing.
-
-    Parameters
-    ----------
-    XA : ndarray of shape (m, d)
-        The rows to measure from.
-    XB : ndarray of shape (n, d)
-        The rows to measure to.
-    start : int
-        The first row to fill.
-    stop : int
-        The row after the last.
-    out : ndarray of shape (m, n)
-        Receives |XA[i] - XB[j]| at [i, j].
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import fastembed_kernels as kernels
-    >>> X = np.array([[0.0, 0.0], [3.0, 4.0]])
-    >>> out = np.zeros((2, 2))
-    >>> kernels.euclidean_rows(X, X, 0, 1, out)
-    >>> out[0]
-    array([0., 5.])
-    """
-    formula = Euclidean(1.0, 2.0)
-    for i in range(start, stop):
-        for j in range(len(XB)):
-            out[i, j] = one_pair(formula, XA, i, XB, j)
+# These metrics measure rows as they are, and refuse none that are finite.
+_PLAIN = {
+    name: FOLDS[name]()
+    for name in ("braycurtis", "canberra", "chebyshev", "cityblock", "euclidean", "sqeuclidean")
+}
 
 
 def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
@@ -69,7 +48,7 @@ def metric_for(metric: str, params: dict[str, Any], parts: list[Array]) -> Metri
         for part in parts:
             refuse_undefined(undefined_rows(part[:, columns], spec.name), spec.name)
     dtype = float_type(*parts)
-    return min((spec.for_rows(part, dtype) for part in parts), key=lambda m: m.scale)
+    return min([spec.for_rows(part, dtype) for part in parts], key=lambda m: m.scale)
 
 
 def _refuse_disjoint(distances: Array, metric: MetricSpec, pair_at: Callable[[int], Any]) -> None:
@@ -81,10 +60,66 @@ def _refuse_disjoint(distances: Array, metric: MetricSpec, pair_at: Callable[[in
         )
 
 
+def _in_place(out: Array | None, dtype: Any, *tables: Array) -> Array | None:
+    """Return `out` if compiled code can write distances of this dtype into it directly."""
+    if out is None or out.dtype != dtype or not out.flags.carray:
+        return None
+    return None if any(np.may_share_memory(out, table) for table in tables) else np.asarray(out)
+
+
+def _within(formula: Formula, rows: Array, out: Array | None) -> Array:
+    """Return the condensed distances among prepared rows."""
+    if not are_few(rows.shape):  # For a few rows, `_across` keeps the formula too.
+        formula = quickest_for(formula, rows)
+    return triangle(formula, rows, _in_place(out, distance_type(formula, rows), rows))
+
+
+def _across(formula: Formula, A: Array, B: Array, out: Array | None) -> Array:
+    """Return the distances between two tables of prepared rows."""
+    out = _in_place(out, distance_type(formula, A), A, B)
+    if isinstance(formula, Fold) and are_few(min(A.shape, B.shape)):
+        return _with_few_rows(formula, A, B, out)[0]
+    return rectangle(quickest_for(formula, A, B), A, pack(B), out)
+
+
+def _with_few_rows(formula: Fold, A: Array, B: Array, out: Array | None) -> tuple[Array, float]:
+    """Return the distances if either table has few rows, and what `from_few_rows` returns."""
+    if len(A) > len(B):
+        distances, size = _with_few_rows(formula, B, A, None)
+        return distances.T, size
+    distances = np.empty((len(A), len(B)), A.dtype) if out is None else out
+    return distances, from_few_rows(formula, A, B, distances)
+
+
+def _plain_formula(metric: str, p: Any, w: Any, V: Any, VI: Any) -> Fold | None:
+    """Return the formula of a metric that can measure rows of moderate size as they are.
+
+    Setting up a `MetricSpec` would take most of the time of a small call.
+    """
+    if p is None and w is None and V is None and VI is None:
+        return _PLAIN.get(canonical_name(metric))
+    return None
+
+
+def _is_moderate(table: Array) -> bool:
+    """Tell whether a table has columns, and neither needs scaling nor holds NaN or inf."""
+    least, greatest = extremes(table)
+    return table.shape[1] > 0 and needs_no_scaling(max(greatest, -least))
+
+
+def _plain_cdist(formula: Fold, A: Array, B: Array, out: Array | None) -> Array | None:
+    """Return the distances, or None if the values turn out to need scaling or an error."""
+    if are_few(min(A.shape, B.shape)):  # The table is then read only once, for its checks too.
+        distances, size = _with_few_rows(formula, A, B, _in_place(out, A.dtype, A, B))
+        return distances if needs_no_scaling(size) else None
+    return _across(formula, A, B, out) if _is_moderate(A) and _is_moderate(B) else None
+
+
 def pdist(
     X: ArrayLike,
     metric: KernelMetric = "euclidean",
     *,
+    out: Array | None = None,
     n_jobs: int | None = None,
     p: float | None = None,
     w: ArrayLike | None = None,
@@ -100,6 +135,8 @@ def pdist(
     metric : str, default="euclidean"
         A name that SciPy uses, such as "cosine" or "jaccard", or scikit-learn's "haversine" or
         "nan_euclidean". The boolean metrics take any value but 0 as true.
+    out : ndarray of shape (n (n - 1) / 2,), default=None
+        Receives the distances, and must have their dtype. A C-contiguous array needs no copy.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
     p : float, default=None
@@ -123,13 +160,17 @@ def pdist(
     >>> kernels.pdist([[0, 0], [3, 0], [0, 4]])
     array([3., 4., 5.])
     """
-    X = checked_rows(X, "X", metric)
-    spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
-    with threads(n_jobs):
-        rows = spec.prepare(X)
-        distances = triangle(quickest_for(spec.formula(), rows), rows)
+    X = real_array(X, "X", 2)
+    dtype, formula = float_type(X), _plain_formula(metric, p, w, V, VI)
+    check_out(out, (len(X) * (len(X) - 1) // 2,), dtype)
+    with on_threads(n_jobs):
+        if formula is not None and _is_moderate(X):
+            return delivered(_within(formula, frozen(X, dtype), out), out, dtype)
+        X = checked_rows(X, "X", metric)
+        spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [X])
+        distances = _within(spec.formula(), spec.prepare(X), out)
     _refuse_disjoint(distances, spec, lambda at: pairs_at(np.array([at]), len(X))[0])
-    return distances.astype(float_type(X), copy=False)
+    return delivered(distances, out, dtype)
 
 
 def cdist(
@@ -137,6 +178,7 @@ def cdist(
     XB: ArrayLike,
     metric: KernelMetric = "euclidean",
     *,
+    out: Array | None = None,
     n_jobs: int | None = None,
     p: float | None = None,
     w: ArrayLike | None = None,
@@ -154,6 +196,8 @@ def cdist(
     metric : str, default="euclidean"
         A name that SciPy uses, such as "cosine" or "jaccard", or scikit-learn's "haversine" or
         "nan_euclidean". The boolean metrics take any value but 0 as true.
+    out : ndarray of shape (m, n), default=None
+        Receives the distances, and must have their dtype. A C-contiguous array needs no copy.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
     p : float, default=None
@@ -177,12 +221,18 @@ def cdist(
     >>> kernels.cdist([[0, 0]], [[3, 4], [1, 1]], "cityblock")
     array([[7., 2.]])
     """
-    XA, XB = checked_rows(XA, "XA", metric), checked_rows(XB, "XB", metric)
+    XA, XB = real_array(XA, "XA", 2), real_array(XB, "XB", 2)
     if XA.shape[1] != XB.shape[1]:
         raise ValueError(f"XA has {XA.shape[1]} columns but XB has {XB.shape[1]}; they must agree.")
-    spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
-    with threads(n_jobs):
-        A, B = spec.prepare(XA), spec.prepare(XB)
-        distances = rectangle(quickest_for(spec.formula(), A, B), A, pack(B))
+    dtype, formula = float_type(XA, XB), _plain_formula(metric, p, w, V, VI)
+    check_out(out, (len(XA), len(XB)), dtype)
+    with on_threads(n_jobs):
+        if formula is not None:
+            distances = _plain_cdist(formula, frozen(XA, dtype), frozen(XB, dtype), out)
+            if distances is not None:
+                return delivered(distances, out, dtype)
+        XA, XB = checked_rows(XA, "XA", metric), checked_rows(XB, "XB", metric)
+        spec = metric_for(metric, {"p": p, "w": w, "V": V, "VI": VI}, [XA, XB])
+        distances = _across(spec.formula(), spec.prepare(XA), spec.prepare(XB), out)
     _refuse_disjoint(distances, spec, lambda at: divmod(at, len(XB)))
-    return distances.astype(float_type(XA, XB), copy=False)
+    return delivered(distances, out, dtype)

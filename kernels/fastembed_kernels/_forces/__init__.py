@@ -6,7 +6,7 @@ from .edges import Edges, make_edges, renumber, strongest
 from .epoch import Epoch, negative_pool, run_epoch
 from .gaussian import gaussian_field
 from .grid import Frame, extent, read_forces, spread_charges
-from .memberships import fuzzy_memberships
+from .memberships import fuzzy_memberships, typical_distance
 from .neighbor_lists import locality_order, symmetric_edges
 from .new_points import Schedule, optimize_in_tree
 from .pair_kernels import (
@@ -54,5 +54,6 @@ __all__ = [
     "strongest",
     "symmetric_edges",
     "take_step",
+    "typical_distance",
     "unnormalised_divergence",
 ]

@@ -6,10 +6,10 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
-from .._machine.checks import real_array
+from .._machine.arrays import aligned_zeros, binary_unit, frozen, padded_to_lanes
+from .._machine.checks import extremes, real_array
 from .._machine.jit import Array, helper, worker
-from .._machine.pool import blocks_for, run_blocks, threads
+from .._machine.pool import blocks_for, on_threads, run_blocks
 from .._machine.simd import LANES, exp, load, splat, store, total
 
 # This stands for inf and for padding. Its probability is 0, and unlike inf it gives no NaN when
@@ -92,6 +92,36 @@ def neighbor_probabilities(distances: Array, perplexity: float, keep: int | None
     return out
 
 
+@worker
+def _scale_rows(distances: Array) -> int:
+    """Scale each row's largest finite value to about 1, which keeps its squares in range.
+
+    Return the first row that has no finite value, or -1.
+    """
+    for i in range(len(distances)):
+        largest = -1.0
+        for j in range(distances.shape[1]):
+            largest = max(largest, distances[i, j] if distances[i, j] < np.inf else -1.0)
+        if largest < 0:
+            return i
+        factor = 1 / binary_unit(largest)
+        for j in range(distances.shape[1]):
+            distances[i, j] *= factor
+    return -1
+
+
+def checked_distances(distances: ArrayLike) -> Array:
+    """Check a table of each row's distances to its neighbours."""
+    distances = real_array(distances, "distances", 2)
+    if not extremes(distances)[0] >= 0:
+        row, column = np.argwhere(~(distances >= 0))[0]
+        raise ValueError(
+            f"distances[{row}, {column}] is {distances[row, column]}; give a distance from 0 up, "
+            "or inf for an absent neighbour."
+        )
+    return distances
+
+
 def perplexity_affinities(
     distances: ArrayLike, perplexity: float = 30.0, *, n_jobs: int | None = None
 ) -> Array:
@@ -128,23 +158,13 @@ def perplexity_affinities(
     >>> round(float(np.exp(-(p * np.log(p)).sum())), 3)
     2.0
     """
-    distances = real_array(distances, "distances", 2).astype(np.float64)
+    distances = checked_distances(distances).astype(np.float64, "C")
     k = distances.shape[1]
     if not isinstance(perplexity, numbers.Real) or not 1 <= float(perplexity) <= k:
         raise ValueError(
             f"perplexity must be from 1 to the {k} neighbours of a row; got {perplexity!r}."
         )
-    if (bad := ~(distances >= 0)).any():
-        row, column = np.argwhere(bad)[0]
-        raise ValueError(
-            f"distances[{row}, {column}] is {distances[row, column]}; give a distance from 0 up, "
-            "or inf for an absent neighbour."
-        )
-    known = np.isfinite(distances)
-    if not known.any(axis=1).all():
-        raise ValueError(f"Row {known.any(axis=1).argmin()} has no finite distance; drop it.")
-    # A row's scale changes nothing, and its squares must neither overflow nor vanish.
-    largest = distances.max(axis=1, where=known, initial=0, keepdims=True)
-    distances /= np.where(largest > 0, largest, 1)
-    with threads(n_jobs):
+    if (row := _scale_rows(distances)) >= 0:
+        raise ValueError(f"Row {row} has no finite distance; drop it.")
+    with on_threads(n_jobs):
         return neighbor_probabilities(distances, perplexity)

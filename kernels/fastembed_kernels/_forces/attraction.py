@@ -5,9 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from .._machine.arrays import aligned_empty, frozen
-from .._machine.jit import Array, Dimension, axes, dimension, helper, signed, unsigned, worker
-from .._machine.pool import Block, Job, run_blocks, run_jobs
+from .._machine.arrays import aligned_empty, copy_into, float_type, frozen
+from .._machine.jit import (
+    Array,
+    Dimension,
+    axes,
+    by_dimension,
+    dimension,
+    helper,
+    shared,
+    signed,
+    unsigned,
+    worker,
+)
+from .._machine.pool import Block, Job, run_blocks
 from .._machine.simd import (
     AVX512,
     LANES,
@@ -33,7 +44,16 @@ _AHEAD = 96  # edges
 
 def even_columns(Y: Array) -> Array:
     """Return Y with a column of zeros if its dimension is odd. Coordinates are loaded in pairs."""
-    return frozen(np.hstack([Y, np.zeros_like(Y[:, :1])]) if Y.shape[1] % 2 else Y)
+    return frozen(widened_copy(Y) if Y.shape[1] % 2 else Y)
+
+
+@shared
+def widened_copy(Y: Array) -> Array:
+    """Return a copy of Y that has `even_columns`."""
+    n, d = Y.shape
+    copy = np.zeros((n, d + d % 2), float_type(Y))
+    copy_into(copy, Y)
+    return copy
 
 
 @helper
@@ -62,10 +82,10 @@ def _edge_terms(
 
 @worker
 def _attract(
+    dim: Dimension,
     edges: Edges,
     Y: Array,
     ends: Array,
-    dim: Dimension,
     kernel: EdgeKernel,
     rows: Block,
     extra_axes: Array,
@@ -98,21 +118,41 @@ def _attract(
 
 @worker
 def _divergence(
-    edges: Edges, Y: Array, dim: Dimension, cauchy: bool, rows: Block, extra_axes: Array
+    edges: Edges,
+    Y: Array,
+    ends: Array,
+    dim: Dimension,
+    cauchy: bool,
+    rows: Block,
+    extra_axes: Array,
 ) -> float:
     result = 0.0
     for i in range(rows[0], rows[1]):
         sums = splat(Y, 0.0)
         for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
-            p, squared, _, _ = _edge_terms(edges, Y, Y, dim, i, at, extra_axes)
+            p, squared, _, _ = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
             surprise = log(p * (1.0 + squared)) if cauchy else log(p) + squared
             sums += where(p > 1e-30, p * surprise, 0.0)
         result += total(sums)
     return result
 
 
+@shared
 def _scratch_for(Y: Array) -> Array:
     return aligned_empty((2, Y.shape[1], LANES), Y.dtype)
+
+
+_attract_by_dimension = by_dimension(_attract)
+
+
+@shared
+def attract_rows(
+    edges: Edges, points: Array, ends: Array, kernel: EdgeKernel, rows: Block, out: Array
+) -> None:
+    """Fill some rows of `out` with the attraction. The points and ends have `even_columns`."""
+    _attract_by_dimension(
+        out.shape[1], edges, points, ends, kernel, rows, _scratch_for(points), out
+    )
 
 
 def attraction_job(
@@ -123,14 +163,9 @@ def attraction_job(
         flat = flat_points(Y)
         flat_ends = flat if ends is None else flat_points(ends)
         return lambda rows: attract_in_passes(edges, flat, flat_ends, kernel, rows, out)
-    dim = dimension(Y.shape[1])
     points = even_columns(Y)
     far_ends = points if ends is None else even_columns(ends)
-
-    def work(rows: Block) -> None:
-        _attract(edges, points, far_ends, dim, kernel, rows, _scratch_for(points), out)
-
-    return work
+    return lambda rows: attract_rows(edges, points, far_ends, kernel, rows, out)
 
 
 def attraction_jobs(
@@ -149,16 +184,22 @@ def attraction(
     Y and F have shape (n, d). `ends` holds the points that the edges lead to, and is Y by default.
     """
     out = np.empty(Y.shape, Y.dtype)
-    run_jobs(attraction_jobs(edges, Y, kernel, out, ends))
+    work = attraction_job(edges, Y, kernel, out, ends)
+    run_blocks(lambda a, b: work((a, b)), edge_blocks(edges))
     return out
 
 
-def unnormalised_divergence(edges: Edges, Y: Array, cauchy: bool = True) -> float:
+def unnormalised_divergence(
+    edges: Edges, Y: Array, cauchy: bool = True, ends: Array | None = None
+) -> float:
     """Return sum p log(p / w), with w = 1 / (1 + d^2) or exp(-d^2). Adding log Z gives KL(P, Q)."""
     dim = dimension(Y.shape[1])
     points = even_columns(Y)
+    far_ends = points if ends is None else even_columns(ends)
 
     def work(start: int, stop: int) -> float:
-        return _divergence(edges, points, dim, cauchy, (start, stop), _scratch_for(points))
+        return _divergence(
+            edges, points, far_ends, dim, cauchy, (start, stop), _scratch_for(points)
+        )
 
     return sum(run_blocks(work, edge_blocks(edges)))

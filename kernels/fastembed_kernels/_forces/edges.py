@@ -12,6 +12,7 @@ from .._machine.simd import MOST_LANES, prefetch
 
 _NANOSECONDS_PER_EDGE = 0.7
 _AHEAD = 8  # So many coming rows are prefetched.
+_PADDING = np.zeros(MOST_LANES, np.uint32)
 
 
 class Edges(NamedTuple):
@@ -23,9 +24,8 @@ class Edges(NamedTuple):
 
 
 def make_edges(indptr: Array, indices: Array, weights: Array, dtype: DTypeLike) -> Edges:
-    columns = np.zeros(len(indices) + MOST_LANES, np.uint32)
-    values = np.zeros(len(indices) + MOST_LANES, dtype)
-    columns[:-MOST_LANES], values[:-MOST_LANES] = indices, weights
+    columns = np.concatenate((indices, _PADDING), dtype=np.uint32, casting="unsafe")
+    values = np.concatenate((weights, _PADDING), dtype=dtype, casting="unsafe")
     return Edges(np.array(indptr, np.int64), columns, values)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._distances.kd_tree import Tree
 from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
-from .._machine.jit import Array, Dimension, axes, helper, worker
+from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, total
 from .pair_kernels import PairKernel
@@ -46,11 +46,11 @@ def _attraction(ends: Array, dim: Dimension, Y: Array, i: int, axis: int) -> flo
 
 @worker
 def _optimize(
+    dim: Dimension,
     kernel: PairKernel,
     theta: float,
     tree: Tree,
     cells: Array,
-    dim: Dimension,
     sources: Sources,
     fixed: Array,
     indices: Array,
@@ -103,7 +103,8 @@ def optimize_in_tree(
         ends = aligned_zeros((d + 1, padded_to_lanes(p.shape[1])), dtype)
         scratch = _Scratch(field, np.zeros((2, d), dtype), ends, np.zeros((b - a, d), dtype))
         neighbors = tree.Y, indices[a:b], p[a:b]
-        _optimize(*tree.walk, tree.sources(), *neighbors, schedule, float(margin), scratch, Y[a:b])
+        settings = schedule, float(margin)
+        _optimize(dimension(d), *tree.walk, tree.sources(), *neighbors, *settings, scratch, Y[a:b])
 
     run_blocks(work, blocks_for(m, 300 * schedule.iterations))
     return Y

@@ -8,13 +8,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._distances.kd_tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_tree, is_leaf
-from .._machine.arrays import aligned_empty, frozen
-from .._machine.jit import Array, Dimension, axes, dimension, signed, subroutine, worker
-from .._machine.pool import blocks_for, run_blocks
+from .._distances.kd_tree import AFTER, LEAF_SIZE, START, STOP, Tree, build_kd_tree, is_leaf
+from .._machine.arrays import aligned_empty, aligned_zeros, copy_into, float_type, frozen
+from .._machine.jit import (
+    Array,
+    Dimension,
+    axes,
+    by_dimension,
+    dimension,
+    shared,
+    signed,
+    subroutine,
+    worker,
+)
+from .._machine.pool import Block, blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, store, total
 from .pair_kernels import PairKernel, terms_of
-from .walks import Walk, empty_walk, list_lane, walk_together
+from .walks import Walk, empty_walk, list_lane, list_sources, walk_together
 
 
 class Sources(NamedTuple):
@@ -29,9 +39,11 @@ class Field(NamedTuple):
     energies: Array  # (n,)
 
 
-def _sources(d: int, n: int, dtype: DTypeLike) -> Sources:
+@shared
+def empty_sources(d: int, n: int, dtype: DTypeLike) -> Sources:
     size = (n // LANES + 4) * LANES
-    return Sources(aligned_empty((d + 1, size), dtype), aligned_empty((d, LANES), dtype))
+    rows = aligned_empty((2 * d + 1, size), dtype)  # The system maps only the pages that are used.
+    return Sources(rows[: d + 1], rows[d + 1 :])
 
 
 @subroutine
@@ -74,13 +86,13 @@ def act(
 
 @worker
 def _exact_rows(
+    dim: Dimension,
     kernel: PairKernel,
     sources: Sources,
     n: int,
-    dim: Dimension,
     Y: Array,
     inside: bool,
-    rows: tuple[int, int],
+    rows: Block,
     field: Field,
 ) -> None:
     for i in range(rows[0], rows[1]):
@@ -91,31 +103,39 @@ def _exact_rows(
             sources.bodies[axes(dim), i] = 1
 
 
+_add_exactly = by_dimension(_exact_rows)
+
+
+@shared
+def fill_exactly(
+    kernel: PairKernel, Y: Array, targets: Array, inside: bool, rows: Block, field: Field
+) -> None:
+    """Fill some rows with the field of all points Y. `inside` says that they are the targets."""
+    n, d = Y.shape
+    bodies = aligned_zeros((d + 1, (n // LANES + 1) * LANES), float_type(Y))
+    copy_into(bodies, Y.T)
+    bodies[d, :n].fill(1)
+    sources = Sources(bodies, aligned_empty((d, LANES), bodies.dtype))
+    _add_exactly(d, kernel, sources, n, targets, inside, rows, field)
+
+
 def _empty_field(Y: Array) -> Field:
     return Field(np.empty(Y.shape, Y.dtype), np.empty(len(Y)))
 
 
 def exact_field(kernel: PairKernel, Y: Array, new_points: Array | None = None) -> Field:
     """Return the exact forces and energies of the points Y on each other, or on `new_points`."""
-    n, d = Y.shape
     targets = frozen(Y if new_points is None else new_points, Y.dtype)
     field = _empty_field(targets)
-    bodies = np.zeros((d + 1, n + LANES), Y.dtype)
-    bodies[:d, :n], bodies[d, :n] = Y.T, 1
-
-    def work(start: int, stop: int) -> None:
-        sources = _sources(d, n, Y.dtype)
-        sources.bodies[:, : n + LANES] = bodies
-        _exact_rows(
-            kernel, sources, n, dimension(d), targets, new_points is None, (start, stop), field
-        )
-
-    run_blocks(work, blocks_for(len(targets), n * d / 8, most=32))
+    run_blocks(
+        lambda a, b: fill_exactly(kernel, Y, targets, new_points is None, (a, b), field),
+        blocks_for(len(targets), Y.size / 8, most=32),
+    )
     return field
 
 
 @worker
-def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
+def _summarise(dim: Dimension, tree: Tree, cells: Array) -> None:
     """Set cells[node] to the node's centre of mass, its mass and its box's squared diagonal."""
     d = axes(dim)
     for node in range(len(cells) - 1, -1, -1):
@@ -134,17 +154,36 @@ def _summarise(tree: Tree, dim: Dimension, cells: Array) -> None:
             cells[node, d + 1] += (high - low) ** 2
 
 
+_summarise_cells = by_dimension(_summarise)
+
+
+@shared
+def cells_of(tree: Tree) -> Array:
+    """Return each node's centre of mass, its mass and its box's squared diagonal."""
+    d = len(tree.points)
+    cells = np.empty((len(tree.spans), d + 2), tree.points.dtype)
+    _summarise_cells(d, tree, cells)
+    return cells
+
+
+@shared
+def opening_angle(theta: float, d: int) -> float:
+    """On a line the forces mostly cancel, so each must be more accurate."""
+    return theta / (3.0 if d == 1 else 1.0)
+
+
 @worker
 def _leaf_rows(
+    dim: Dimension,
     kernel: PairKernel,
     theta: float,
     tree: Tree,
     cells: Array,
-    dim: Dimension,
     leaves: Array,
     walk: Walk,
     sources: Sources,
     Y: Array,
+    rows: Block,
     field: Field,
 ) -> None:
     rule = theta * theta, kernel.softening
@@ -155,9 +194,52 @@ def _leaf_rows(
             count = list_lane(tree, cells, dim, walk, lane, sources.bodies)
             start = tree.spans[leaf, START]
             for slot in range(tree.spans[leaf, STOP] - start):
-                sources.bodies[axes(dim), slot] = 0
-                act(kernel, sources, count, dim, Y, signed(tree.order[start + slot]), field)
-                sources.bodies[axes(dim), slot] = 1
+                i = signed(tree.order[start + slot])
+                if rows[0] <= i < rows[1]:
+                    sources.bodies[axes(dim), slot] = 0
+                    act(kernel, sources, count, dim, Y, i, field)
+                    sources.bodies[axes(dim), slot] = 1
+
+
+_add_by_leaves = by_dimension(_leaf_rows)
+
+
+@shared
+def fill_by_leaves(
+    kernel: PairKernel,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    leaves: Array,
+    Y: Array,
+    rows: Block,
+    field: Field,
+) -> None:
+    """Fill in the field at those points of the leaves whose indices lie in `rows`."""
+    n, d = Y.shape
+    walk, sources = empty_walk(tree), empty_sources(d, n, Y.dtype)
+    _add_by_leaves(d, kernel, theta, tree, cells, leaves, walk, sources, Y, rows, field)
+
+
+@worker
+def _new_point_rows(
+    dim: Dimension,
+    kernel: PairKernel,
+    theta: float,
+    tree: Tree,
+    cells: Array,
+    sources: Sources,
+    Y: Array,
+    rows: Block,
+    box: Array,
+    field: Field,
+) -> None:
+    rule = theta * theta, kernel.softening
+    for i in range(rows[0], rows[1]):
+        for axis in range(axes(dim)):
+            box[0, axis] = box[1, axis] = Y[i, axis]
+        count = list_sources(rule, tree, cells, dim, box, sources.bodies)
+        act(kernel, sources, count, dim, Y, i, field)
 
 
 class BarnesHut:
@@ -165,38 +247,48 @@ class BarnesHut:
 
     def __init__(self, kernel: PairKernel, Y: Array, theta: float) -> None:
         self.Y = frozen(Y)
-        tree = build_tree(Y)
-        dim = dimension(Y.shape[1])
-        cells = np.empty((len(tree.spans), Y.shape[1] + 2), Y.dtype)
-        _summarise(tree, dim, cells)
-        if Y.shape[1] == 1:  # On a line the forces mostly cancel, so each must be more accurate.
-            theta /= 3
-        self.tree = tree
-        self.walk = (kernel, float(theta), tree, cells, dim)
+        self.tree = build_kd_tree(Y)
+        theta = opening_angle(float(theta), Y.shape[1])
+        self.cells = cells_of(self.tree)
+        self.walk = (kernel, theta, self.tree, self.cells)
+        # This rough length of an interaction list only sets the size of the blocks.
+        self._listed = min(len(Y), 150 / max(theta, 1e-3) ** Y.shape[1])
 
     def sources(self) -> Sources:
-        return _sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
+        return empty_sources(self.Y.shape[1], len(self.Y), self.Y.dtype)
 
     def field(self) -> Field:
-        spans = self.tree.spans
-        leaves = np.flatnonzero(spans[:, STOP] - spans[:, START] <= LEAF_SIZE)
+        """Return the field at the tree's own points."""
+        (leaves,) = (self.cells[:, -2] <= LEAF_SIZE).nonzero()  # by their masses
         field = _empty_field(self.Y)
-        theta = self.walk[1]
-        # This rough length of a leaf's interaction list only sets the size of the blocks.
-        listed = min(len(self.Y), 150 / max(theta, 1e-3) ** self.Y.shape[1])
+        run_blocks(
+            lambda a, b: fill_by_leaves(*self.walk, leaves[a:b], self.Y, (0, len(self.Y)), field),
+            blocks_for(len(leaves), 10 * self._listed, most=16),
+        )
+        return field
+
+    def field_at(self, new_points: Array) -> Field:
+        """Return the field at other points. Each has its own list, so its batch does not matter."""
+        targets = frozen(new_points, self.Y.dtype)
+        field = _empty_field(targets)
+        d = targets.shape[1]
 
         def work(a: int, b: int) -> None:
-            walk = empty_walk(self.tree)
-            _leaf_rows(*self.walk, leaves[a:b], walk, self.sources(), self.Y, field)
+            box = np.empty((2, d), targets.dtype)
+            _new_point_rows(dimension(d), *self.walk, self.sources(), targets, (a, b), box, field)
 
-        run_blocks(work, blocks_for(len(leaves), 10 * listed, most=16))
+        run_blocks(work, blocks_for(len(targets), 4 * self._listed, most=16))
         return field
 
 
-def all_pairs_field(kernel: PairKernel, Y: Array, theta: float) -> Field:
-    """Return the forces and energies: exactly if theta is 0 or d exceeds 3, and otherwise by a
-    tree.
+def all_pairs_field(
+    kernel: PairKernel, Y: Array, theta: float, new_points: Array | None = None
+) -> Field:
+    """Return the forces and energies of the points Y on each other, or on `new_points`.
+
+    They are exact if theta is 0 or d exceeds 3, and otherwise found by a tree.
     """
     if theta == 0 or Y.shape[1] > 3 or len(Y) == 0:
-        return exact_field(kernel, Y)
-    return BarnesHut(kernel, Y, theta).field()
+        return exact_field(kernel, Y, new_points)
+    tree = BarnesHut(kernel, Y, theta)
+    return tree.field() if new_points is None else tree.field_at(new_points)

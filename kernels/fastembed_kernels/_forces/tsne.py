@@ -2,78 +2,41 @@
 
 import math
 import numbers
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._machine.arrays import float_type
-from .._machine.checks import csr_arrays, finite_matrix
-from .._machine.jit import Array, worker
-from .._machine.pool import threads
-from .attraction import attraction
-from .edges import make_edges
+from .._machine.checks import check_out, checked_csr, delivered, finite_matrix
+from .._machine.jit import Array
+from .._machine.pool import on_threads
+from .attraction import attraction, unnormalised_divergence
+from .given_graph import GivenGraph
 from .pair_kernels import CAUCHY
 from .repulsion import all_pairs_field
 
-
-@worker
-def tsne_repulsion_rows(Y: Array, start: int, stop: int, out: Array) -> float:
-    """Fill some rows of t-SNE's repulsion, exactly, with w_ij = 1 / (1 + |y_i - y_j|^2).
-
-    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
-    nothing.
-
-    Parameters
-    ----------
-    Y : ndarray of shape (n, d)
-        The map.
-    start : int
-        The first row to fill.
-    stop : int
-        The row after the last.
-    out : ndarray of shape (n, d)
-        Receives sum_j w_ij^2 (y_i - y_j) in row i.
-
-    Returns
-    -------
-    share : float
-        Those rows' share of Z, the sum of w_ij over all i != j.
-
-    References
-    ----------
-    van der Maaten, L. and Hinton, G. (2008). Visualizing data using t-SNE. Journal of Machine
-    Learning Research 9, 2579-2605.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import fastembed_kernels as kernels
-    >>> out = np.empty((2, 1))
-    >>> kernels.tsne_repulsion_rows(np.array([[0.0], [1.0]]), 0, 2, out)
-    1.0
-    """
-    n, d = Y.shape
-    share = 0.0
-    for i in range(start, stop):
-        for axis in range(d):
-            out[i, axis] = 0
-        for j in range(n):
-            squared = 0.0
-            for axis in range(d):
-                squared += (Y[i, axis] - Y[j, axis]) ** 2
-            w = 1 / (1 + squared) if j != i else 0.0
-            share += w
-            for axis in range(d):
-                out[i, axis] += w * w * (Y[i, axis] - Y[j, axis])
-    return share
+_LARGEST = {dtype: float(np.finfo(dtype).max) for dtype in (np.float32, np.float64)}
 
 
-def _checked_map(Y: Any, theta: float) -> Array:
-    if not isinstance(theta, numbers.Real) or not 0 <= float(theta) < math.inf:
+def _check_theta(theta: float) -> None:
+    if not isinstance(theta, (float, numbers.Real)) or not 0 <= float(theta) < math.inf:
         raise ValueError(f"theta must be 0 (exact) or more (0.5 is usual), not {theta!r}.")
+
+
+def _checked_maps(Y: Any, reference: Any = None) -> tuple[Array, Array | None]:
+    """Return the map and any reference, contiguous and in one dtype."""
     Y = finite_matrix(Y, "Y")
-    return np.ascontiguousarray(Y, float_type(Y))
+    if reference is None:
+        return np.ascontiguousarray(Y, float_type(Y)), None
+    fixed = finite_matrix(reference, "reference")
+    if len(fixed) == 0 or fixed.shape[1] != Y.shape[1]:
+        raise ValueError(
+            f"reference must have at least one row, and Y's {Y.shape[1]} columns; got shape "
+            f"{fixed.shape}."
+        )
+    dtype = float_type(Y, fixed)
+    return np.ascontiguousarray(Y, dtype), np.ascontiguousarray(fixed, dtype)
 
 
 def tsne_repulsion(
@@ -109,10 +72,85 @@ def tsne_repulsion(
     >>> F[:, 0].tolist(), Z
     ([-0.25, 0.25], 1.0)
     """
-    Y = _checked_map(Y, theta)
-    with threads(n_jobs):
+    _check_theta(theta)
+    Y, _ = _checked_maps(Y)
+    with on_threads(n_jobs):
         forces, energies = all_pairs_field(CAUCHY, Y, theta)
-    return forces, float(energies.sum())
+    return forces, float(np.add.reduce(energies))
+
+
+def gradient_on(
+    graph: GivenGraph, Y: Any, theta: float, reference: Any, return_loss: bool, out: Array | None
+) -> Array | tuple[Array, float]:
+    """Do the work of `tsne_gradient`, on a graph that is checked already."""
+    _check_theta(theta)
+    Y, fixed = _checked_maps(Y, reference)
+    graph.csr.require_shape(len(Y), len(Y if fixed is None else fixed))
+    check_out(out, Y.shape, Y.dtype)
+    if graph.csr.greatest > _LARGEST[Y.dtype.type]:
+        raise ValueError(f"p holds {graph.csr.greatest}; give probabilities that sum to 1.")
+    edges = graph.edges(Y.dtype)
+    if fixed is None:
+        forces, energies = all_pairs_field(CAUCHY, Y, theta)
+        Z: Any = float(np.add.reduce(energies)) or 1.0
+        factor = 4  # A pair has two terms in the loss, and moving either point changes both.
+    else:
+        forces, energies = all_pairs_field(CAUCHY, fixed, theta, Y)
+        Z = np.where(energies > 0, energies, 1.0)[:, None]
+        factor = 2
+    gradient = attraction(edges, Y, ends=fixed)
+    forces /= Z
+    gradient -= forces
+    gradient *= factor
+    if not return_loss:
+        return delivered(gradient, out, Y.dtype)
+    loss = unnormalised_divergence(edges, Y, ends=fixed) + float(np.log(Z).sum())
+    return delivered(gradient, out, Y.dtype), loss
+
+
+@overload
+def tsne_gradient(
+    indptr: ArrayLike,
+    indices: ArrayLike,
+    p: ArrayLike,
+    Y: ArrayLike,
+    theta: float = ...,
+    *,
+    reference: ArrayLike | None = ...,
+    return_loss: Literal[False] = ...,
+    out: Array | None = ...,
+    n_jobs: int | None = ...,
+) -> Array: ...
+
+
+@overload
+def tsne_gradient(
+    indptr: ArrayLike,
+    indices: ArrayLike,
+    p: ArrayLike,
+    Y: ArrayLike,
+    theta: float = ...,
+    *,
+    reference: ArrayLike | None = ...,
+    return_loss: Literal[True],
+    out: Array | None = ...,
+    n_jobs: int | None = ...,
+) -> tuple[Array, float]: ...
+
+
+@overload
+def tsne_gradient(
+    indptr: ArrayLike,
+    indices: ArrayLike,
+    p: ArrayLike,
+    Y: ArrayLike,
+    theta: float = ...,
+    *,
+    reference: ArrayLike | None = ...,
+    return_loss: bool,
+    out: Array | None = ...,
+    n_jobs: int | None = ...,
+) -> Array | tuple[Array, float]: ...
 
 
 def tsne_gradient(
@@ -122,12 +160,19 @@ def tsne_gradient(
     Y: ArrayLike,
     theta: float = 0.5,
     *,
+    reference: ArrayLike | None = None,
+    return_loss: bool = False,
+    out: Array | None = None,
     n_jobs: int | None = None,
-) -> Array:
+) -> Array | tuple[Array, float]:
     """Compute the gradient of t-SNE's loss, KL(P, Q).
 
     Row i is 4 sum_j (p_ij - w_ij / Z) w_ij (y_i - y_j), where w_ij = 1 / (1 + |y_i - y_j|^2) and
-    Z is the sum of w_ij over all i != j.
+    Z is the sum of w_ij over all i != j. `Graph` spares repeated calls the checks of P.
+
+    With a `reference`, Y holds new points, which do not act on each other. Each has a divergence of
+    its own from the reference's points r_j, and the loss is the sum of those. Row i is then
+    2 sum_j (p_ij - w_ij / Z_i) w_ij (y_i - r_j), where Z_i = sum_j w_ij.
 
     Parameters
     ----------
@@ -136,18 +181,28 @@ def tsne_gradient(
     indices : array-like of shape (edges,)
         Each entry's column.
     p : array-like of shape (edges,)
-        The entries of P, which is symmetric and sums to 1.
+        The entries of P, which is symmetric and sums to 1. With a `reference`, P has a column for
+        each of its points, and each row sums to 1.
     Y : array-like of shape (n, d)
         The map.
     theta : float, default=0.5
         Barnes-Hut's angle: larger is faster and coarser. The sums are exact for 0, and for d > 3.
+    reference : array-like of shape (m, d), default=None
+        A fixed map, against which the points Y are placed.
+    return_loss : bool, default=False
+        Whether to return the loss too. It takes Z from the same tree as the gradient.
+    out : ndarray of shape (n, d), default=None
+        Receives the gradient, and must have its dtype.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
 
     Returns
     -------
     gradient : ndarray of shape (n, d)
-        In float32 if Y is.
+        In float32 if Y and any reference are.
+    loss : float
+        Only with `return_loss`: sum p log(p / w) + log Z, or with a reference the sum of log Z_i
+        in place of log Z. That is the divergence unless P is exaggerated.
 
     References
     ----------
@@ -161,12 +216,6 @@ def tsne_gradient(
     >>> kernels.tsne_gradient([0, 1, 1, 2], [2, 0], [0.5, 0.5], Y)[[0, 2], 0].round(2)
     array([-0.25,  0.25])
     """
-    Y = _checked_map(Y, theta)
-    indptr, indices, p = csr_arrays(indptr, indices, p, "p")
-    if len(indptr) != len(Y) + 1:
-        raise ValueError(f"Y has {len(Y)} rows but indptr describes {len(indptr) - 1}.")
-    if not np.isfinite(p.max(initial=0)):
-        raise ValueError("p holds inf; give probabilities that sum to 1.")
-    with threads(n_jobs):
-        forces, Z = tsne_repulsion(Y, theta)
-        return 4 * (attraction(make_edges(indptr, indices, p, Y.dtype), Y) - forces / (Z or 1))
+    graph = GivenGraph(checked_csr(indptr, indices, p, "p"))
+    with on_threads(n_jobs):
+        return gradient_on(graph, Y, theta, reference, return_loss, out)

@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._machine.checks import csr_arrays, finite_matrix, real_array
+from .._machine.checks import all_finite, checked_csr, extremes, finite_matrix, real_array
 from .._machine.jit import Array
-from .._machine.pool import threads
-from .edges import make_edges
+from .._machine.pool import on_threads
 from .epoch import Epoch, negative_pool, run_epoch
+from .given_graph import GivenGraph
 from .pair_kernels import UmapKernel
 
+# The built-in types come first, because testing for an abstract one is slow.
+_INTEGER = (int, numbers.Integral)
+_NUMBER = (float, numbers.Real)
 
-def _check_numbers(kind: type, **values: Any) -> None:
+
+def _check_numbers(kind: Any, **values: Any) -> None:
     for name, value in values.items():
-        if not isinstance(value, kind) or not 0 <= value < math.inf:  # type: ignore[operator]
-            noun = "an integer" if kind is numbers.Integral else "a number"
+        if not isinstance(value, kind) or not 0 <= value < math.inf:
+            noun = "an integer" if kind is _INTEGER else "a number"
             raise ValueError(f"{name} must be {noun} from 0 up, not {value!r}.")
 
 
@@ -26,11 +30,42 @@ def _copied_moments(moments: Any, shape: tuple[int, ...]) -> Array:
     if moments is None:
         return np.zeros((2, *shape), np.float32)
     copy = np.array(real_array(moments, "moments", 3), np.float32, order="C")
-    if copy.shape != (2, *shape) or not np.isfinite(copy).all() or (copy[1] < 0).any():
+    if copy.shape != (2, *shape) or not all_finite(copy) or extremes(copy[1])[0] < 0:
         raise ValueError(
             f"moments must be None or what the last epoch returned, of shape {(2, *shape)}."
         )
     return copy
+
+
+def epoch_on(
+    graph: GivenGraph, Y: Any, moments: Any, kernel: UmapKernel, epoch: Epoch, seed: int
+) -> tuple[Array, Array]:
+    """Do the work of `umap_epoch`, on a graph that is checked already."""
+    _check_numbers(_INTEGER, epoch=epoch.number, seed=seed)
+    _check_numbers(
+        _NUMBER,
+        step=epoch.step,
+        a=kernel.a,
+        b=kernel.b,
+        repulsion_strength=kernel.gamma,
+        negative_sample_rate=epoch.negative_sample_rate,
+    )
+    Y = finite_matrix(Y, "Y")
+    graph.csr.require_shape(len(Y), len(Y))
+    out = np.empty(Y.shape, np.float32)
+    with np.errstate(over="ignore"):  # An overflow shows in the result, which is checked below.
+        moments = _copied_moments(moments, Y.shape)
+        if len(Y) == 0:
+            return out, moments
+        Y = np.ascontiguousarray(Y, np.float32)
+        pool = negative_pool(Y, np.random.default_rng([seed, epoch.number]))
+        run_epoch(kernel, graph.edges(np.float32), graph.degrees(), Y, pool, moments, epoch, out)
+    if not (all_finite(out) and all_finite(moments)):
+        raise ValueError(
+            "The forces overflow float32. Scale Y to a width near 10, keep the weights from 0 to "
+            "1, and bring the other numbers nearer to their defaults."
+        )
+    return out, moments
 
 
 def umap_epoch(
@@ -55,6 +90,7 @@ def umap_epoch(
     y_i). A negative sample repels it by 2b repulsion_strength / ((0.001 + s) (1 + a s^b)) (y_i -
     y_j), and the mean over 32 samples is multiplied by negative_sample_rate sum_j w_ij. Before it
     is weighted, each force is clipped to a length of 4. Powers are accurate to a few per cent.
+    `Graph` spares repeated calls the checks of the edges.
 
     Parameters
     ----------
@@ -107,31 +143,7 @@ def umap_epoch(
     >>> Y.round(3).tolist()  # the two ends of the edge come a step closer
     [[1.0], [9.0]]
     """
-    _check_numbers(numbers.Integral, epoch=epoch, seed=seed)
-    _check_numbers(numbers.Real, step=step, a=a, b=b, repulsion_strength=repulsion_strength)
-    _check_numbers(numbers.Real, negative_sample_rate=negative_sample_rate)
-    Y = finite_matrix(Y, "Y")
-    indptr, indices, weights = csr_arrays(indptr, indices, weights, "weights")
-    if len(indptr) != len(Y) + 1:
-        raise ValueError(f"Y has {len(Y)} rows but indptr describes {len(indptr) - 1}.")
-    out = np.empty(Y.shape, np.float32)
-    # An overflow shows in the result, which is checked below.
-    with threads(n_jobs), np.errstate(over="ignore"):
-        moments = _copied_moments(moments, Y.shape)
-        if len(Y) == 0:
-            return out, moments
-        Y = np.ascontiguousarray(Y, np.float32)
-        edges = make_edges(indptr, indices, weights, np.float32)
-        degrees = np.add.reduceat(edges.weights, indptr[:-1])
-        degrees[np.diff(indptr) == 0] = 0
-        kernel = UmapKernel(a, b, repulsion_strength)
-        pool = negative_pool(Y, np.random.default_rng([seed, epoch]))
-        run_epoch(
-            kernel, edges, degrees, Y, pool, moments, Epoch(epoch, step, negative_sample_rate), out
-        )
-    if not (np.isfinite(out).all() and np.isfinite(moments).all()):
-        raise ValueError(
-            "The forces overflow float32. Scale Y to a width near 10, keep the weights from 0 to "
-            "1, and bring the other numbers nearer to their defaults."
-        )
-    return out, moments
+    graph = GivenGraph(checked_csr(indptr, indices, weights, "weights"))
+    kernel = UmapKernel(a, b, repulsion_strength)
+    with on_threads(n_jobs):
+        return epoch_on(graph, Y, moments, kernel, Epoch(epoch, step, negative_sample_rate), seed)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.kd_tree import AFTER, LEAF_SIZE, STACK_SIZE, START, STOP, Tree
-from .._machine.jit import Array, Dimension, axes, helper, signed, subroutine, unsigned
+from .._machine.jit import Array, Dimension, axes, helper, shared, signed, subroutine, unsigned
 from .._machine.simd import LANES, bits, load, maximum, splat, store
 
 _FAR, _NEAR = range(2)
@@ -82,6 +82,7 @@ class Walk(NamedTuple):
     picked: Array  # the entries of one list that belong to one lane
 
 
+@shared
 def empty_walk(tree: Tree) -> Walk:
     nodes = len(tree.spans)
     return Walk(

@@ -7,11 +7,11 @@ from .pool import (
     Block,
     Job,
     helpers_within,
+    on_threads,
     row_blocks,
     run_blocks,
     run_jobs,
     thread_count,
-    threads,
 )
 
 __all__ = [
@@ -26,9 +26,9 @@ __all__ = [
     "helpers_within",
     "in_runs",
     "index_array",
+    "on_threads",
     "row_blocks",
     "run_blocks",
     "run_jobs",
     "thread_count",
-    "threads",
 ]

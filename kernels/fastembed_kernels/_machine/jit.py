@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.typing import Context, Signature
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from .cache import KernelCache
@@ -71,6 +71,22 @@ def subroutine(function: Function) -> Function:
     return numba.njit(**_HELPER_OPTIONS)(function)
 
 
+def shared(function: Function) -> Function:
+    """Let workers call a Python function, of which they then compile their own copy.
+
+    Drivers and public workers prepare their scratch arrays by the same code in this way, and a
+    driver's first call does not wait for that code to be compiled.
+    """
+    return register_jitable(**_OPTIONS)(function)
+
+
+def compiled_form_of(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Register a function that picks, from the arguments' types, what workers run in place of a
+    Python function. That body may allocate.
+    """
+    return overload(function, jit_options=_OPTIONS, strict=False)
+
+
 def chosen_by_type(stub: Callable[..., Any]) -> Callable[[Function], Function]:
     """Register a function that picks the body of `stub` from its arguments' types.
 
@@ -85,6 +101,30 @@ Dimension: TypeAlias = Any
 def dimension(count: int, most: int = 3) -> Dimension:
     """Wrap a map's dimension so that, up to `most`, it is a compile-time constant. See `axes`."""
     return (0,) * count if count <= most else count
+
+
+def by_dimension(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn `kernel(dim, ...)` into a function of the plain number of axes, for Python and workers.
+
+    Python compiles the kernel for the dimension at hand. A worker learns the dimension only when it
+    runs, so it holds the kernel three times: for 2 axes, for 3, and for any other number.
+    """
+
+    def from_python(count: int, *arguments: Any) -> Any:
+        return kernel(dimension(count), *arguments)
+
+    def from_worker(count: int, *arguments: Any) -> Any:
+        # Numba cannot unpack a tuple beside other arguments in several branches.
+        if count == 2:
+            return kernel(*(((0, 0),) + arguments))  # noqa: RUF005
+        if count == 3:
+            return kernel(*(((0, 0, 0),) + arguments))  # noqa: RUF005
+        return kernel(*((count,) + arguments))  # noqa: RUF005
+
+    # Numba names machine code after the function, and two cached kernels must not share a name.
+    from_worker.__qualname__ = f"{kernel.__module__}.{kernel.__name__}_by_dimension"
+    compiled_form_of(from_python)(lambda count, *arguments: from_worker)
+    return from_python
 
 
 def axes(dim: Dimension) -> int:

@@ -26,8 +26,17 @@ Setup = Callable[[], contextlib.AbstractContextManager[Any]]
 _SHORTEST_BLOCK = 150_000
 _LONGEST_BLOCK = 100_000_000
 _BLOCKS_PER_HELPER = 16  # With several blocks each, no thread waits long for the last one.
+_MOST_THREADS = max(os.cpu_count() or 1, 16)
+_UNCHANGED = contextlib.nullcontext()
 
-_local = threading.local()
+
+class _Settings(threading.local):
+    threads: int | None = None  # the `n_jobs` of the call in progress
+    limit: int = _MOST_THREADS  # set by `threads`
+    setup: Any = contextlib.nullcontext
+
+
+_local = _Settings()
 _executor: ThreadPoolExecutor
 
 
@@ -54,9 +63,6 @@ def available_cores() -> int:
     return max(1, int(min(cores or 1, _container_cores(), *limits)))
 
 
-_MOST_THREADS = max(os.cpu_count() or 1, 16)
-
-
 def _new_executor() -> None:
     global _executor
     _executor = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="fastembed")
@@ -68,38 +74,67 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count() -> int:
-    return getattr(_local, "threads", None) or available_cores()
+    return min(_local.threads or available_cores(), _local.limit)
 
 
-@contextlib.contextmanager
-def threads(n_jobs: int | None) -> Iterator[None]:
-    """Set how many threads this thread's drivers use. None keeps the enclosing setting."""
-    if n_jobs is None:
-        count = thread_count()
-    elif not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+def _count_for(n_jobs: int, name: str) -> int:
+    if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise ValueError(
-            f"n_jobs must be None (all cores), a positive count, or negative as in joblib; "
+            f"{name} must be None (all cores), a positive count, or negative as in joblib; "
             f"got {n_jobs!r}."
         )
-    else:
-        count = int(n_jobs) if n_jobs > 0 else available_cores() + 1 + int(n_jobs)
-    before = getattr(_local, "threads", None)
-    _local.threads = min(max(count, 1), _MOST_THREADS)
-    try:
-        yield
-    finally:
-        _local.threads = before
+    count = int(n_jobs) if n_jobs > 0 else available_cores() + 1 + int(n_jobs)
+    return min(max(count, 1), _MOST_THREADS)
 
 
 @contextlib.contextmanager
-def helpers_within(setup: Setup) -> Iterator[None]:
-    """Make each pool thread that helps this one run inside `setup()`, for thread-local settings."""
-    before = getattr(_local, "setup", contextlib.nullcontext)
-    _local.setup = setup
+def _setting(name: str, value: Any) -> Iterator[None]:
+    before = getattr(_local, name)
+    setattr(_local, name, value)
     try:
         yield
     finally:
-        _local.setup = before
+        setattr(_local, name, before)
+
+
+def on_threads(n_jobs: int | None) -> contextlib.AbstractContextManager[None]:
+    """Apply a call's `n_jobs` to the drivers that it uses. None keeps the enclosing setting."""
+    return _UNCHANGED if n_jobs is None else _setting("threads", _count_for(n_jobs, "n_jobs"))
+
+
+@contextlib.contextmanager
+def threads(n: int | None) -> Iterator[None]:
+    """Limit the threads of every call that this thread makes inside a `with` block.
+
+    The limit holds for the drivers and for fastembed's estimators, whatever their `n_jobs`. An
+    inner block can lower it but not raise it.
+
+    Parameters
+    ----------
+    n : int or None
+        The most threads that a call may use. -1 is all the cores that the process may use, -2 is
+        all but one, and None sets no limit.
+
+    Returns
+    -------
+    context : context manager
+        Leaving it restores the earlier limit.
+
+    Examples
+    --------
+    >>> import fastembed_kernels as kernels
+    >>> with kernels.threads(1):
+    ...     kernels.pdist([[0, 0], [3, 4]])
+    array([5.])
+    """
+    limit = _local.limit if n is None else min(_local.limit, _count_for(n, "n"))
+    with _setting("limit", limit):
+        yield
+
+
+def helpers_within(setup: Setup) -> contextlib.AbstractContextManager[None]:
+    """Make each pool thread that helps this one run inside `setup()`, for thread-local settings."""
+    return _setting("setup", setup)
 
 
 def row_blocks(n: int, size: float) -> list[Block]:
@@ -110,6 +145,8 @@ def row_blocks(n: int, size: float) -> list[Block]:
 def blocks_for(n: int, cost_per_row: float, most: int = 256) -> list[Block]:
     """Cut n rows into blocks that are worth scheduling. The cost is in nanoseconds, roughly."""
     cost = n * cost_per_row
+    if cost < 2 * _SHORTEST_BLOCK:
+        return [(0, n)] if n else []
     count = max(min(cost // _SHORTEST_BLOCK, most), cost // _LONGEST_BLOCK, 1)
     return row_blocks(n, math.ceil(n / count))
 
@@ -119,13 +156,16 @@ def free_blocks(n: int, cost_per_row: float, least_rows: int = 1) -> list[Block]
 
     Use this only where cuts cannot change a result.
     """
-    most = _BLOCKS_PER_HELPER * (thread_count() - 1) + 1
+    is_short = n * cost_per_row < 2 * _SHORTEST_BLOCK  # Counting the cores takes microseconds.
+    most = 1 if is_short else _BLOCKS_PER_HELPER * (thread_count() - 1) + 1
     return blocks_for(n, cost_per_row, min(most, 1 + n // least_rows))
 
 
 def triangle_blocks(n: int, count: int, rows: int | None = None) -> list[Block]:
     """Cut the first `rows` rows of an upper triangle into blocks of equally many pairs."""
     rows = n if rows is None else rows
+    if count == 1 and rows:
+        return [(0, rows)]
     share = (1 - (1 - rows / n) ** 2) if n else 0
     cuts = {round(n * (1 - math.sqrt(1 - share * b / count))) for b in range(count)}
     return list(itertools.pairwise(sorted(cuts | {rows})))
@@ -150,7 +190,7 @@ def run_blocks(
     stopped = False
 
     def drain() -> None:
-        before = getattr(_local, "threads", None)
+        before = _local.threads
         _local.threads = 1
         try:
             while not (stopped or errors) and (number := next(tickets)) < len(blocks):
@@ -164,10 +204,10 @@ def run_blocks(
         finally:
             _local.threads = before
 
-    setup = getattr(_local, "setup", contextlib.nullcontext)
+    setup, limit = _local.setup, _local.limit
 
     def assist() -> None:
-        with setup():
+        with setup(), _setting("limit", limit):
             drain()
 
     helpers = []

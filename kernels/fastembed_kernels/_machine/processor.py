@@ -13,8 +13,8 @@ def has_feature(name: str) -> bool:
     return f"+{name}" in _FEATURES
 
 
-# Arrays are laid out for this many lanes on every processor, because a stored model, or one on its
-# way to a Dask worker, may be read by another.
+# Arrays that a model keeps are laid out for this many lanes on every processor, because a stored
+# model, or one on its way to a Dask worker, may be read by another.
 MOST_LANES = 16
 # AVX-512's registers hold 32 vectors of 16 floats. AVX2's and NEON's hold only 8 such vectors,
 # which is too few for a hot loop's sums and constants, but 16 vectors of 8 floats.

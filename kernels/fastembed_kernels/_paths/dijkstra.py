@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._machine.jit import Array, helper, signed, unsigned, worker
+from .layout import Csr
 
 
 @helper
@@ -30,46 +31,9 @@ def _remove_least(keys: Array, nodes: Array, size: int) -> None:
 
 
 @worker
-def dijkstra_rows(
-    indptr: Array, indices: Array, weights: Array, sources: Array, start: int, stop: int, out: Array
-) -> None:
-    """Fill some rows of a table of shortest paths along the directed edges of a CSR graph.
-
-    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
-    nothing.
-
-    Parameters
-    ----------
-    indptr : ndarray of shape (n + 1,)
-        Where each row's entries start, as in a CSR matrix.
-    indices : ndarray of shape (edges,)
-        Each entry's column.
-    weights : ndarray of shape (edges,)
-        The edges' lengths, which are not negative.
-    sources : ndarray of int, of shape (s,)
-        The node from which each row starts.
-    start : int
-        The first row to fill.
-    stop : int
-        The row after the last.
-    out : float64 ndarray of shape (s, n)
-        Receives the lengths, with inf where there is no path.
-
-    References
-    ----------
-    Dijkstra, E. W. (1959). A note on two problems in connexion with graphs. Numerische
-    Mathematik 1, 269-271.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import fastembed_kernels as kernels
-    >>> graph = np.array([0, 1, 2, 2]), np.array([1, 2]), np.array([1.5, 2.0])  # 0 -> 1 -> 2
-    >>> out = np.empty((1, 3))
-    >>> kernels.dijkstra_rows(*graph, np.array([0]), 0, 1, out)
-    >>> out
-    array([[0. , 1.5, 3.5]])
-    """
+def heap_rows(graph: Csr, sources: Array, start: int, stop: int, out: Array) -> None:
+    """Fill out[r] with the paths from sources[r], for start <= r < stop."""
+    indptr, indices, weights = graph
     # This is a binary heap that starts at index 1. Outdated entries stay in it, so each edge may
     # add one entry.
     keys, nodes = np.empty(len(indices) + 2), np.empty(len(indices) + 2, np.uint32)

@@ -9,7 +9,7 @@ from .._distances.metric import KernelMetric
 from .._distances.pairwise import checked_rows, metric_for
 from .._machine.arrays import float_type
 from .._machine.jit import Array
-from .._machine.pool import row_blocks, run_blocks, threads
+from .._machine.pool import on_threads, row_blocks, run_blocks
 from .cells import exhaustive_cells, search_block
 from .selection import LARGEST_K
 
@@ -87,7 +87,7 @@ def exact_neighbors(
     own = np.arange(m) if queries is None else np.full(m, -1)
     indices = np.empty((m, k), np.int32)
     distances = np.empty((m, k), float_type(*tables))
-    with threads(n_jobs):
+    with on_threads(n_jobs):
         cells = exhaustive_cells(formula, rows)
 
         def work(a: int, b: int) -> None:

@@ -10,19 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distances.dense import fill_panel
 from .._distances.tiles import Formula, four_rows
 from .._machine.arrays import aligned_zeros, frozen
 from .._machine.jit import Array, helper, signed, subroutine, unsigned, worker
 from .._machine.pool import row_blocks, run_jobs
 from .._machine.simd import (
-    LANES,
     WIDE_BYTES,
     bits,
     first_bit,
     load_wide,
     prefetch_row,
     store,
-    transpose_block,
 )
 from .lists import Lists, empty_lists, improves, insert, new_entry
 
@@ -58,19 +57,6 @@ def make_groups(count: int, capacity: int, first: int = 0) -> Groups:
 
 def make_offers(room: int) -> Offers:
     return Offers(np.empty(room, np.int32), np.empty(room, np.int64), np.zeros(1, np.int64))
-
-
-@helper
-def _gather(rows: Array, members: Array, start: int, count: int, panel: Array) -> None:
-    words = rows.shape[1]
-    if words < LANES:
-        for lane in range(count):
-            for word in range(words):
-                panel[0, word, lane] = rows[members[start + lane], word]
-        return
-    for lane in range(0, count, LANES):
-        for word in range(0, words, LANES):  # The last block overlaps the one before it.
-            transpose_block(rows, members, start + lane, min(word, words - LANES), panel, lane)
 
 
 @helper
@@ -133,7 +119,7 @@ def _join(
                 prefetch_row(lists.entries, groups.members[group + 1, at])
         for start in range(groups.first, size, _WIDTH):
             count = min(_WIDTH, size - start)
-            _gather(rows, members, start, count, panel)
+            fill_panel(rows, members, start, count, panel)
             for lane in range(count):
                 lanes[1, lane] = lists.limits[unsigned(members[start + lane])]
             stop = min(groups.active[group], start + count - 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._distances.formulas import Fold, add_feature, finish, no_sums
-from .._distances.kd_tree import AFTER, STACK_SIZE, START, STOP, Tree, build_tree, is_leaf
+from .._distances.kd_tree import AFTER, STACK_SIZE, START, STOP, Tree, build_kd_tree, is_leaf
 from .._machine.arrays import aligned_zeros, frozen
 from .._machine.jit import Array, helper, signed, worker
 from .._machine.simd import LANES, bits, first_bit, lanes_between, like, load, splat, store
@@ -85,7 +85,7 @@ class TreeIndex:
     """A k-d tree over prepared rows. In `order`, nearby rows are consecutive."""
 
     def __init__(self, rows: Array) -> None:
-        self._tree = build_tree(rows)
+        self._tree = build_kd_tree(rows)
         self._least = np.empty(len(self._tree.spans), np.int32)
         _least_indices(self._tree, self._least)
         self.order = self._tree.order

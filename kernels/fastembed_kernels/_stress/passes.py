@@ -7,7 +7,7 @@ import numpy as np
 
 from .._machine.arrays import COINCIDENT, aligned_zeros, by_axis, frozen
 from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
-from .._machine.pool import run_blocks, triangle_blocks
+from .._machine.pool import Block, run_blocks, triangle_blocks
 from .._machine.simd import (
     AVX512,
     LANES,
@@ -31,11 +31,14 @@ _MOST_BLOCKS = 256  # This bounds the memory of the blocks' sums.
 # With narrow vectors, a loop over the axes costs a weighted pass more than the work in it. Such a
 # pass is then compiled for each dimension up to this.
 _MOST_UNROLLED = 8
+# These are the condensed distances, their scale, whether Sammon's weights apply, and the factor on
+# V Y in the half gradient V Y - B(Y) Y. That factor is 1, except where B(Y) Y is wanted alone.
+Pairs = tuple[Array, float, bool, float]
 
 
 @helper
 def _add_pairs(
-    pairs: tuple[Array, float, bool],
+    pairs: Pairs,
     weights: Array | None,
     at: int,
     lanes: tuple[int, int],
@@ -49,7 +52,7 @@ def _add_pairs(
     curvatures: Array | None,
 ) -> Row:
     """Add the pairs (i, j + lane) to the sums at both ends. Those of i are in `row` and `own`."""
-    distances, scale, sammon = pairs
+    distances, scale, sammon, laplacian = pairs
     y0, y1, gradient0, gradient1, stress, least, mass = row
     read_ahead(distances, at)
     delta = load_between(distances, at, lanes[0], lanes[1]) * scale
@@ -68,7 +71,7 @@ def _add_pairs(
         squared += diff * diff
     inverse = where(squared > COINCIDENT, inverse_sqrt(squared), 0.0)
     excess = squared * inverse - delta
-    tension = weight * (1.0 - delta * inverse)
+    tension = weight * ((1.0 if weights is None else laplacian) - delta * inverse)
     for axis in range(axes(dim)):
         diff = diff0 if axis == 0 else diff1 if axis == 1 else Y[axis, i] - load(Y, (axis, j))
         store(gradients, (axis, j), load(gradients, (axis, j)) - tension * diff)
@@ -87,19 +90,19 @@ def _add_pairs(
 
 
 @worker
-def _stress_rows(
-    pairs: tuple[Array, float, bool],
+def stress_rows(
+    dim: Dimension,
+    pairs: Pairs,
     weights: Array | None,
     Y: Array,
-    dim: Dimension,
     n: int,
-    start: int,
-    stop: int,
+    rows: Block,
+    columns: Block,
     own: Array,
     gradients: Array,
     curvatures: Array | None,
 ) -> tuple[float, float, float]:
-    """Accumulate half the derivatives that are due to the pairs i < j with start <= i < stop.
+    """Accumulate half the derivatives that are due to the pairs i < j in `rows` x `columns`.
 
     Y, `gradients` and `curvatures` (the second derivatives) have one row for each axis.
     Returns the stress, min(0, least distance) and, with `curvatures`, the sum of the distances.
@@ -108,15 +111,19 @@ def _stress_rows(
     zero = splat(Y, 0.0)
     second = min(1, axes(dim) - 1)
     least = zero
-    distances, scale, sammon = pairs
+    distances, scale, sammon, _ = pairs
     in_runs = weights is None and (sammon or curvatures is None)
-    whole = n // LANES * LANES
-    for i in range(start, stop):
+    end = columns[1]
+    whole = end // LANES * LANES
+    for i in range(rows[0], rows[1]):
         at = i * (2 * n - i - 3) // 2 - 1
         row = splat(Y, Y[0, i]), splat(Y, Y[second, i]), zero, zero, zero, least, zero
-        j = (i + 1) // LANES * LANES if i + 1 < n else n
-        while j < n:
-            if j > i and j + LANES <= n:  # A constant range of lanes compiles to plain loads.
+        first = max(i + 1, columns[0])
+        j = first // LANES * LANES if first < end else end
+        while j < end:
+            if (
+                j >= first and j + LANES <= end
+            ):  # A constant range of lanes compiles to plain loads.
                 row = _add_pairs(
                     pairs,
                     weights,
@@ -132,7 +139,7 @@ def _stress_rows(
                     curvatures,
                 )
             else:
-                lanes = i + 1 - j, n - j
+                lanes = first - j, end - j
                 row = _add_pairs(
                     pairs, weights, at + j, lanes, Y, dim, i, j, row, own, gradients, curvatures
                 )
@@ -176,34 +183,26 @@ def pass_blocks(n: int, rows: int | None = None) -> list[tuple[int, int]]:
     return triangle_blocks(n, min(count, _MOST_BLOCKS), rows)
 
 
-def stress_pass(
-    delta: Array,
-    Y: Array,
-    weights: Array | None = None,
-    *,
-    scale: float = 1.0,
-    sammon: bool = False,
-    curvature: bool = False,
+def summed_pass(
+    pairs: Pairs,
+    weights: Array | None,
+    columns: Array,
+    n: int,
+    curvature: bool,
     rows: int | None = None,
 ) -> StressPass:
-    """Return the stress of Y against `scale * delta` and its derivatives, in delta's dtype.
-
-    Y has shape (n, d), and `delta` and `weights` are condensed. `sammon` divides each weight by its
-    distance. If `rows` is given, delta holds only the first `rows` rows of the triangle.
-    """
-    n, d = Y.shape
-    pairs = (frozen(delta), scale, sammon)
-    columns = by_axis(Y, delta.dtype)
-    weights = None if weights is None else frozen(weights, delta.dtype)
-    is_plain = weights is None and not sammon
+    """Run `stress_rows` over the triangle, for a map that is laid out as `by_axis` does it."""
+    d, dtype = len(columns), columns.dtype
+    weights = None if weights is None else frozen(weights, dtype)
+    is_plain = weights is None and not pairs[2]
     dim = dimension(d) if AVX512 or is_plain else dimension(d, _MOST_UNROLLED)
 
     def work(start: int, stop: int) -> tuple[float, float, float, Array]:
-        own = aligned_zeros((d, 2 * LANES), delta.dtype)
-        sums = aligned_zeros((1 + curvature, *columns.shape), delta.dtype)
+        own = aligned_zeros((d, 2 * LANES), dtype)
+        sums = aligned_zeros((1 + curvature, *columns.shape), dtype)
         curvatures = sums[1] if curvature else None
-        stress, least, mass = _stress_rows(
-            pairs, weights, columns, dim, n, start, stop, own, sums[0], curvatures
+        stress, least, mass = stress_rows(
+            dim, pairs, weights, columns, n, (start, stop), (0, n), own, sums[0], curvatures
         )
         return stress, least, mass, sums
 
@@ -216,6 +215,25 @@ def stress_pass(
         least = min(least, block_least)
         mass += block_mass
         sums += block_sums
-    derivatives = np.ascontiguousarray(2 * sums[:, :, :n].transpose(0, 2, 1))
+    sums += sums
+    derivatives = np.ascontiguousarray(sums[:, :, :n].transpose(0, 2, 1))
     second = derivatives[1] if curvature else np.empty((0, d))
     return StressPass(stress, derivatives[0], second, least >= 0 and math.isfinite(stress), mass)
+
+
+def stress_pass(
+    delta: Array,
+    Y: Array,
+    weights: Array | None = None,
+    *,
+    sammon: bool = False,
+    curvature: bool = False,
+    rows: int | None = None,
+) -> StressPass:
+    """Return the stress of Y against `delta` and its derivatives, in delta's dtype.
+
+    Y has shape (n, d), and `delta` and `weights` are condensed. `sammon` divides each weight by its
+    distance. If `rows` is given, delta holds only the first `rows` rows of the triangle.
+    """
+    pairs = (frozen(delta), 1.0, sammon, 1.0)
+    return summed_pass(pairs, weights, by_axis(Y, delta.dtype), len(Y), curvature, rows)

@@ -7,79 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._machine.arrays import binary_unit, float_type, frozen
-from .._machine.checks import finite_matrix, real_array
-from .._machine.jit import Array, worker
-from .._machine.pool import threads
+from .._machine.arrays import float_type, frozen
+from .._machine.checks import check_out, delivered, extremes, finite_matrix, real_array
+from .._machine.jit import Array
+from .._machine.pool import on_threads
 from .laplacian import solve_laplacian
-from .passes import StressPass, stress_pass
+from .passes import StressPass, summed_pass
+from .standardised import standardised
 
 
-@worker
-def guttman_rows(delta: Array, Y: Array, start: int, stop: int, out: Array) -> float:
-    """Fill some rows of the Guttman transform, sum_j (delta_ij / d_ij) (y_i - y_j) / n.
-
-    This is a worker: it is serial, releases the GIL, can be called from Numba code, and checks
-    nothing. Each pair is visited from both ends, so that no two calls write to the same row.
-
-    Parameters
-    ----------
-    delta : ndarray of shape (n (n - 1) / 2,)
-        The condensed distances to fit.
-    Y : ndarray of shape (n, d)
-        The map, whose distances are d_ij.
-    start : int
-        The first row to fill.
-    stop : int
-        The row after the last.
-    out : ndarray of shape (n, d)
-        Receives the rows.
-
-    Returns
-    -------
-    stress : float
-        Half the raw stress of those rows' pairs, so that all ranges add up to the raw stress.
-
-    References
-    ----------
-    de Leeuw, J. (1977). Applications of convex analysis to multidimensional scaling. In
-    Recent Developments in Statistics, 133-145. North-Holland.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import fastembed_kernels as kernels
-    >>> out = np.empty((2, 1))
-    >>> kernels.guttman_rows(np.array([4.0]), np.array([[0.0], [1.0]]), 0, 2, out)
-    9.0
-    >>> out.ravel().tolist()
-    [-2.0, 2.0]
-    """
-    n, d = Y.shape
-    stress = 0.0
-    for i in range(start, stop):
-        for axis in range(d):
-            out[i, axis] = 0
-        for j in range(n):
-            if j == i:
-                continue
-            low = min(i, j)
-            high = max(i, j)
-            target = delta[low * (2 * n - low - 3) // 2 - 1 + high]
-            squared = 0.0
-            for axis in range(d):
-                squared += (Y[i, axis] - Y[j, axis]) ** 2
-            distance = math.sqrt(squared)
-            stress += (target - distance) ** 2 / 2
-            if distance > 0:
-                for axis in range(d):
-                    out[i, axis] += target / distance / n * (Y[i, axis] - Y[j, axis])
-    return stress
-
-
-def _checked_pass(
-    delta: Any, Y: Any, sammon: bool, weights: Array | None = None
-) -> tuple[Array, Array, float, StressPass]:
+def _checked_inputs(delta: Any, Y: Any, out: Any) -> tuple[Array, Array, Any]:
+    """Return delta and Y as compiled code takes them, and the dtype of the result."""
     delta = real_array(delta, "delta", 1)
     Y = finite_matrix(Y, "Y")
     n = len(Y)
@@ -88,16 +26,21 @@ def _checked_pass(
             f"Y has {n} rows, so delta must be condensed, with {n * (n - 1) // 2} distances; "
             f"it has {len(delta)}."
         )
-    delta = frozen(delta, float_type(delta))
-    centred = Y - Y.mean(axis=0, dtype=np.float64)
-    unit = binary_unit(max(np.abs(centred).max(), delta[:n].max(initial=0)))
-    result = stress_pass(
-        delta, centred / unit, weights, scale=1 / unit, sammon=sammon, curvature=sammon
-    )
+    dtype = float_type(delta, Y)
+    check_out(out, Y.shape, dtype)
+    return frozen(delta, float_type(delta)), frozen(Y, np.float64), dtype
+
+
+def _checked_pass(
+    delta: Array, Y: Array, sammon: bool, weights: Array | None = None
+) -> tuple[Array, float, StressPass]:
+    """Return the centred map and the pass over it, both in a unit that is returned too."""
+    columns, unit = standardised(delta, Y)
+    result = summed_pass((delta, 1 / unit, sammon, 1.0), weights, frozen(columns), len(Y), sammon)
     if not result.valid:
         at = np.argmin(np.isfinite(delta) & (delta >= 0))
         raise ValueError(f"delta[{at}] is {delta[at]}; distances must be finite and non-negative.")
-    return delta, centred, unit, result
+    return columns[:, : len(Y)].T, unit, result
 
 
 def _checked_weights(weights: ArrayLike, pairs: int) -> tuple[Array, float]:
@@ -105,15 +48,20 @@ def _checked_weights(weights: ArrayLike, pairs: int) -> tuple[Array, float]:
     values = real_array(weights, "weights", 1)
     if len(values) != pairs:
         raise ValueError(f"weights must be condensed, with {pairs} values; it has {len(values)}.")
-    heaviest = float(values.max(initial=0))
-    if not (values.min(initial=0) >= 0 and heaviest < math.inf):
+    lightest, heaviest = map(float, extremes(values))
+    if not (lightest >= 0 and heaviest < math.inf):
         at = np.argmin(np.isfinite(values) & (values >= 0))
         raise ValueError(f"weights[{at}] is {values[at]}; weights must be finite and non-negative.")
     return np.divide(values, heaviest or 1.0, dtype=np.float64), heaviest
 
 
 def guttman_transform(
-    delta: ArrayLike, Y: ArrayLike, *, weights: ArrayLike | None = None, n_jobs: int | None = None
+    delta: ArrayLike,
+    Y: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    out: Array | None = None,
+    n_jobs: int | None = None,
 ) -> tuple[Array, float]:
     """Take one SMACOF step, which never raises the stress.
 
@@ -129,6 +77,8 @@ def guttman_transform(
         The map, whose distances are d_ij.
     weights : array-like of shape (n (n - 1) / 2,), default=None
         A non-negative weight for each pair, and 1 by default. 0 leaves a pair out.
+    out : ndarray of shape (n, d), default=None
+        Receives the next map, and must have its dtype. It may be Y itself.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
 
@@ -151,25 +101,32 @@ def guttman_transform(
     >>> Y.ravel().round(6).tolist(), round(stress, 6)
     ([-2.0, 2.0], 9.0)
     """
-    shares, heaviest = None, 1.0
-    if weights is not None:
-        shares, heaviest = _checked_weights(weights, len(real_array(delta, "delta", 1)))
-    with threads(n_jobs):
-        delta, centred, unit, result = _checked_pass(delta, Y, sammon=False, weights=shares)
+    delta, Y, dtype = _checked_inputs(delta, Y, out)
+    shares, heaviest = (None, 1.0) if weights is None else _checked_weights(weights, len(delta))
+    with on_threads(n_jobs):
+        centred, unit, result = _checked_pass(delta, Y, sammon=False, weights=shares)
+        # The gradient is 2 (V Y - B(Y) Y).
         if shares is None:
-            moved = centred - result.gradient * (unit / (2 * len(centred)))
-        else:  # The gradient is 2 (V Y - B(Y) Y).
-            moved = centred - solve_laplacian(shares, result.gradient / 2) * unit
-    return moved.astype(float_type(delta, np.asarray(Y))), result.stress * heaviest * unit * unit
+            step = result.gradient / (2 * len(Y))
+        else:
+            step = solve_laplacian(shares, result.gradient / 2)
+    return delivered((centred - step) * unit, out, dtype), result.stress * heaviest * unit * unit
 
 
 def newton_direction(gradient: Array, curvature: Array) -> Array:
     """Return -first derivative / |second derivative|, or 0 where the second derivative is 0."""
-    return np.divide(-gradient, np.abs(curvature), np.zeros_like(gradient), where=curvature != 0)
+    return np.divide(
+        -gradient, np.abs(curvature), np.zeros(gradient.shape, gradient.dtype), where=curvature != 0
+    )
 
 
 def sammon_step(
-    delta: ArrayLike, Y: ArrayLike, step: float = 0.35, *, n_jobs: int | None = None
+    delta: ArrayLike,
+    Y: ArrayLike,
+    step: float = 0.35,
+    *,
+    out: Array | None = None,
+    n_jobs: int | None = None,
 ) -> tuple[Array, float]:
     """Take one pseudo-Newton step on Sammon's stress: y -= step * E' / |E''| for each coordinate.
 
@@ -184,6 +141,8 @@ def sammon_step(
         The map, whose distances are d_ij.
     step : float, default=0.35
         Sammon's factor; 0.3 to 0.4 is usual.
+    out : ndarray of shape (n, d), default=None
+        Receives the next map, and must have its dtype. It may be Y itself.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
 
@@ -208,8 +167,8 @@ def sammon_step(
     """
     if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
         raise ValueError(f"step must be a number above 0 (0.3 to 0.4 is usual), not {step!r}.")
-    with threads(n_jobs):
-        delta, _, unit, result = _checked_pass(delta, Y, sammon=True)
-    Y = np.asarray(Y)
+    delta, Y, dtype = _checked_inputs(delta, Y, out)
+    with on_threads(n_jobs):
+        _, unit, result = _checked_pass(delta, Y, sammon=True)
     moved = Y + step * unit * newton_direction(result.gradient, result.curvature)
-    return moved.astype(float_type(delta, Y)), result.stress / result.mass if result.mass else 0.0
+    return delivered(moved, out, dtype), result.stress / result.mass if result.mass else 0.0

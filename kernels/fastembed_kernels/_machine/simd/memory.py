@@ -178,6 +178,19 @@ def read_ahead(
     return context.get_dummy_value()
 
 
+def _pair_slots(bits: int) -> list[int]:
+    """Return where each lane's pair of coordinates is loaded, before the pairs are split.
+
+    AVX2 shuffles quickly only within each 128-bit half of a register. So of the four halves of two
+    registers, the middle two change places.
+    """
+    if AVX512:
+        return list(range(LANES))
+    per_half = 64 // bits
+    halves = [divmod(lane, per_half) for lane in range(LANES)]
+    return [(half & ~3 | (0, 2, 1, 3)[half & 3]) * per_half + at for half, at in halves]
+
+
 @intrinsic
 def gather_pairs(
     typing: TypingContext,
@@ -193,6 +206,7 @@ def gather_pairs(
     `width` is the number of columns, which the caller may know at compile time.
     """
     vector = VectorType(points.dtype, LANES)
+    slots = _pair_slots(points.dtype.bitwidth)
 
     def emit(
         context: BaseContext,
@@ -210,10 +224,10 @@ def gather_pairs(
             where = values[0], builder.add(builder.mul(row, values[1]), column)
             pointer = _pointer(context, builder, (points, types.int64), where, I64(0), I64(1))
             both = builder.load(builder.bitcast(pointer, pair.as_pointer()), align=1)
-            packed = builder.insert_element(packed, both, I32(lane))
+            packed = builder.insert_element(packed, both, I32(slots[lane]))
         flat = ir.VectorType(context.get_value_type(points.dtype), 2 * LANES)
         packed = builder.bitcast(packed, flat)
-        halves = [shuffle(builder, packed, range(first, 2 * LANES, 2)) for first in (0, 1)]
+        halves = [shuffle(builder, packed, [2 * slot + side for slot in slots]) for side in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(vector, 2)(points, width, indices, at, axis), emit
