@@ -2,6 +2,7 @@
 
 from importlib import import_module as _import_module
 
+from ._runtime.installation import check_kernels as _check_kernels
 from ._saving.moved import serve_moved_modules as _serve_moved_modules
 
 __version__ = "0.3.0"
@@ -33,6 +34,7 @@ _QDRANT_CLASSES = (
     "TextEmbedding",
 )
 
+_check_kernels(__version__)
 _serve_moved_modules()
 
 

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links and names exist."""
 
+import os
 import re
 import subprocess
 import sys
@@ -29,9 +30,40 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
 
 
+def script(page, folder):
+    """The page's examples as a file, which Numba needs to cache a function."""
+    path = folder / "examples.py"
+    path.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    return path
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_python_examples(page, tmp_path):
-    python("\n".join(blocks(page, "python")), PWD=str(tmp_path))
+    python(f"import {script(page, tmp_path).stem}", PWD=str(tmp_path))
+    if page == "building.md":
+        assert len(list(tmp_path.rglob("*.nbc"))) == 3 or "NUMBA_CACHE_DIR" in os.environ
+
+
+def test_examples_for_other_libraries_pass_mypy(tmp_path):
+    command = [sys.executable, "-m", "mypy", script("building.md", tmp_path)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_version_in_the_closure_renews_a_cached_function(tmp_path):
+    """A small function stands in for the worker, and changes between two of the three runs."""
+    (example,) = (block for block in blocks("building.md", "python") if "compile_stress" in block)
+    imports = "import numba, numpy as np, upgraded as kernels\nArray = Any = None\n"
+    (tmp_path / "host.py").write_text(imports + example[: example.index("assert")])
+    results = []
+    for version, stress in ("1", 1), ("1", 2), ("2", 2):
+        (tmp_path / "upgraded.py").write_text(
+            f"import numba\n__version__ = {version!r}\n"
+            f"guttman_rows = numba.njit(lambda *arguments: {stress})"
+        )
+        code = "from host import *; print(raw_stress(np.ones(1), np.ones((2, 1))))"
+        results.append(int(python(code, PWD=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")))
+    assert results == [1, 1, 2]
 
 
 def test_command_examples(tmp_path, monkeypatch):
@@ -67,7 +99,9 @@ def test_links_lead_somewhere_and_public_names_are_described():
         ("api.md", fastembed.tl),
         ("kernels.md", fastembed_kernels),
     ):
-        assert not [name for name in module.__all__ if f"`{name}" not in text(page)]
+        assert not [
+            name for name in module.__all__ if not re.search(rf"`(with )?{name}", text(page))
+        ]
 
 
 def test_gallery_script(tmp_path):

@@ -25,6 +25,8 @@ def public():
     for module in MODULES:
         for name in module.__all__:
             thing = getattr(module, name)
+            if thing is KernelMetric:
+                continue
             found[f"{module.__name__}.{name}"] = getattr(thing, "py_func", thing)
             for method in filter(lambda method: hasattr(thing, method), METHODS):
                 function = inspect.unwrap(getattr(thing, method))

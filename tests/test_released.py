@@ -30,6 +30,9 @@ METHODS = (
     "reconstruction_error",
     "kneighbors",
     "kneighbors_graph",
+    "tsne_gradient",
+    "umap_epoch",
+    "geodesics",
 )
 # The default basis grows where 384 landmarks gave a wrong map.
 CORRECTED = {"fastembed.RelativeMDS": {"n_landmarks=384": "n_landmarks='auto'"}}
@@ -72,6 +75,8 @@ def surface():
     for module in MODULES:
         for name in module.__all__:
             thing = getattr(module, name)
+            if thing is fastembed_kernels.KernelMetric:
+                continue
             found[f"{module.__name__}.{name}"] = _parameters(thing)
             for method in filter(lambda method: hasattr(thing, method), METHODS):
                 found[f"{module.__name__}.{name}.{method}"] = _parameters(getattr(thing, method))

@@ -1,7 +1,5 @@
 """The public workers of t-SNE, which lay out a caller's arrays and run the drivers' loops."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._distances.kd_tree import START, STOP, Tree, is_leaf, serial_kd_tree
@@ -15,6 +13,9 @@ from .pair_kernels import CAUCHY
 from .repulsion import Field, cells_of, fill_by_leaves, fill_exactly, opening_angle
 
 _BATCH_EDGES = 2048  # A copy of so many edges stays in the L1 cache.
+# These are the four arrays of the k-d tree, its cells, the map, and each point's leaf. Only a flat,
+# plain tuple can pass into a `prange` loop.
+BarnesHutTree = tuple[Array, Array, Array, Array, Array, Array, Array]
 
 
 @shared
@@ -84,15 +85,6 @@ def tsne_repulsion_rows(Y: Array, start: int, stop: int, out: Array) -> float:
     return _deliver(field, rows, out)
 
 
-class BarnesHutTree(NamedTuple):
-    """What `build_tree` returns. Its fields are private."""
-
-    nodes: Tree
-    cells: Array
-    Y: Array
-    leaf_of: Array  # for each point
-
-
 @worker
 def build_tree(Y: Array) -> BarnesHutTree:
     """Build the Barnes-Hut tree of a map, for `tree_repulsion_rows`.
@@ -130,15 +122,15 @@ def build_tree(Y: Array) -> BarnesHutTree:
         if is_leaf(nodes, node):
             for slot in range(nodes.spans[node, START], nodes.spans[node, STOP]):
                 leaf_of[nodes.order[slot]] = node
-    return BarnesHutTree(nodes, cells_of(nodes), points, leaf_of)
+    return nodes.points, nodes.order, nodes.spans, nodes.boxes, cells_of(nodes), points, leaf_of
 
 
 @shared
-def _leaves_of(tree: BarnesHutTree, rows: Block) -> Array:
+def _leaves_of(leaf_of: Array, nodes: int, rows: Block) -> Array:
     """Return the leaves that hold these rows, in the tree's order."""
-    is_needed = np.zeros(len(tree.cells), np.bool_)
+    is_needed = np.zeros(nodes, np.bool_)
     for i in range(rows[0], rows[1]):
-        is_needed[tree.leaf_of[i]] = True
+        is_needed[leaf_of[i]] = True
     leaves, count = np.empty(len(is_needed), np.int64), 0
     for node in range(len(is_needed)):
         leaves[unsigned(count)] = node
@@ -189,9 +181,14 @@ def tree_repulsion_rows(
     >>> out[:, 0].tolist()
     [-0.25, 0.25]
     """
-    rows, field = (signed(start), signed(stop)), _field_for(tree.Y)
-    angle, leaves = opening_angle(np.float64(theta), tree.Y.shape[1]), _leaves_of(tree, rows)
-    fill_by_leaves(CAUCHY, angle, tree.nodes, tree.cells, leaves, tree.Y, rows, field)
+    points, order, spans, boxes, cells, Y, leaf_of = tree
+    rows, field = (signed(start), signed(stop)), _field_for(Y)
+    angle, leaves = (
+        opening_angle(np.float64(theta), Y.shape[1]),
+        _leaves_of(leaf_of, len(cells), rows),
+    )
+    nodes = Tree(points, order, spans, boxes)
+    fill_by_leaves(CAUCHY, angle, nodes, cells, leaves, frozen(Y), rows, field)
     return _deliver(field, rows, out)
 
 
