@@ -2,13 +2,18 @@
 
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
+import fastembed
+
 from . import data, large
-from .grid import QUICK
+from .estimators import METHODS
+from .installed import needs
 from .peak import Usage, measure
+from .suite import QUICK
 
 
 def _small() -> Path:
@@ -33,6 +38,7 @@ class LargeFile:
     def setup(self, method, file):
         if not Path("/proc/self/status").exists():
             raise NotImplementedError("the peak memory is read from Linux's /proc")
+        needs(fastembed, METHODS[method].class_name)
         build, self.metric = FILES[file]
         self.path = build()
 
@@ -59,3 +65,9 @@ class LargeFileOnDask(LargeFile):
 
     params = (["umap", "tsne"], ["small"] if QUICK else ["phrases", "pixels-2m"])
     flags = ("--scheduler", "local")
+
+    def setup(self, method, file):
+        if find_spec("distributed") is None:
+            raise NotImplementedError("this needs the dask extra")
+        needs(fastembed.distributed, "nearest_neighbors")  # It came with these fits on Dask.
+        super().setup(method, file)

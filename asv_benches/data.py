@@ -8,7 +8,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import make_swiss_roll
 
 FOLDER = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
 CACHE = Path(__file__).resolve().parent.parent / ".asv" / "data"
@@ -90,4 +89,6 @@ def fashion(n):
 
 
 def roll(n):
+    from sklearn.datasets import make_swiss_roll  # The kernels' benchmarks start sooner without.
+
     return make_swiss_roll(n, random_state=0)[0]

@@ -7,10 +7,15 @@ from pathlib import Path
 import numpy as np
 
 import fastembed
-from fastembed import quality
 
-from . import data
-from .grid import compile_for, over
+from . import data, references
+from .installed import needs
+from .scores import map_error
+from .suite import Suite, over, tracked
+
+# asv forks each benchmark from one process. Loading the lazy names here spares each the imports.
+for _name in fastembed.__all__:
+    getattr(fastembed, _name)
 
 # From the checkout, as this suite is: the installed package may be an older commit.
 METHODS = runpy.run_path(str(Path(__file__).parent.parent / "fastembed/_methods.py"))["METHODS"]
@@ -20,16 +25,16 @@ def _methods_in(suite):
     return [name for name, method in METHODS.items() if method.suite == suite]
 
 
-class _Fit:
+class _Fit(Suite):
     param_names = ("method", "rows", "threads")
     # asv needs about ten samples of each commit to tell a slowdown from noise.
     number, repeat, rounds, warmup_time = 1, (5, 10, 3.0), 2, 0
 
-    def setup(self, method, rows, threads):
+    def prepare(self, method, rows, threads):
+        needs(fastembed, METHODS[method].class_name)
         warnings.simplefilter("ignore", UserWarning)
-        if getattr(self, "ready", None) != (method, rows):  # asv calls setup before every sample
-            self.X, self.ready = data.fashion(rows), (method, rows)
-            self.Y = self._fit(method, threads)  # compiles
+        self.X = data.fashion(rows)
+        self.Y = self._fit(method, threads)
 
     def _fit(self, method, threads):
         return fastembed.embed(self.X, method, random_state=0, n_jobs=threads)
@@ -41,9 +46,7 @@ class _Fit:
         self._fit(method, threads)
 
     def track_error(self, method, rows, threads):
-        if METHODS[method].keeps == "distances":
-            return float(quality.relative_error(self.X, self.Y, sample=1_000_000))
-        return 1 - quality.trustworthiness(self.X, self.Y, n_neighbors=10, sample=1000)
+        return tracked(map_error(METHODS[method].keeps, (self.X, self.Y)))
 
     track_error.unit = "relative error, or 1 - trustworthiness"
 
@@ -51,48 +54,30 @@ class _Fit:
 class Scaling(_Fit):
     params = (_methods_in("Scaling"), *over(500, 3000))
 
-    def setup_cache(self):
-        compile_for(self)
-
 
 class LargeScaling(_Fit):
     params = (_methods_in("LargeScaling"), *over(5000, 300_000))
-
-    def setup_cache(self):
-        compile_for(self)
 
 
 class Manifold(_Fit):
     params = (_methods_in("Manifold"), *over(500, 3000))
 
-    def setup_cache(self):
-        compile_for(self)
-
 
 class Tsne(_Fit):
     params = (_methods_in("Tsne"), *over(500, 5000, 30_000))
-
-    def setup_cache(self):
-        compile_for(self)
 
 
 class Sne(_Fit):
     params = (_methods_in("Sne"), *over(300, 1000))
 
-    def setup_cache(self):
-        compile_for(self)
 
-
-class Neighbors:
+class Neighbors(Suite):
     params = over(2000, 70_000)
     param_names = ("rows", "threads")
 
-    def setup_cache(self):
-        compile_for(self)
-
-    def setup(self, rows, threads):
+    def prepare(self, rows, threads):
         self.X = data.fashion(rows)
-        self.found = fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)[0]
+        self.found = fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)
 
     def time_search(self, rows, threads):
         fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)
@@ -101,41 +86,42 @@ class Neighbors:
         fastembed.nearest_neighbors(self.X, 30, n_jobs=threads)
 
     def track_error(self, rows, threads):
-        true = fastembed.nearest_neighbors(self.X, 31, queries=self.X[:1000])[0][:, 1:]
-        return 1 - float((self.found[:1000, :, None] == true[:, None]).sum() / true.size)
+        """A neighbour counts if it is a true one, and is given with its true distance."""
+        indices, distances = self.found
+        is_exact = np.isclose(distances, references.lengths_to(self.X, indices), 1e-4, 1e-4)
+        is_found = references.neighbors(rows, 30)[0][:, :, None] == indices[:, None]
+        return tracked(1 - (is_found & is_exact[:, None]).any(axis=2).mean())
 
     track_error.unit = "1 - recall"
 
 
-class TsneTransform:
-    estimator = "TSNE"
-    params = over(2000, 30_000)
-    param_names = ("rows", "threads")
+class Transform(Suite):
+    params = ([name for name, method in METHODS.items() if method.suite], *over(300, 2000))
+    param_names = ("method", "rows", "threads")
+    repeat = (5, 10, 2.0)
 
-    def setup_cache(self):
-        compile_for(self)
+    def prepare(self, method, rows, threads):
+        warnings.simplefilter("ignore", UserWarning)
+        entry = METHODS[method]
+        self.model = needs(fastembed, entry.class_name)(**entry.fixed)
+        wanted = {"random_state": 0, "n_jobs": threads, "n_neighbors": entry.neighbors}
+        taken = {name for name in self.model.get_params() if wanted.get(name) is not None}
+        self.model.set_params(**{name: wanted[name] for name in taken})
+        self.X, self.new = np.split(data.fashion(rows + rows // 4), [rows])
+        self.Y = self.model.fit_transform(self.X)
+        self.places = self.model.transform(self.new)  # This builds any index or tree.
 
-    def setup(self, rows, threads):
-        if getattr(self, "ready", None) != (rows, threads):
-            self.X, self.new = np.split(data.fashion(rows + rows // 4), [rows])
-            self.model = getattr(fastembed, self.estimator)(random_state=0, n_jobs=threads)
-            self.model.fit(self.X)
-            self.places = self.model.transform(self.new)  # builds the index and the tree
-            self.ready = (rows, threads)
-
-    def time_many_rows(self, rows, threads):
+    def time_many_rows(self, method, rows, threads):
         self.model.transform(self.new)
 
-    def time_one_row(self, rows, threads):
+    def time_one_row(self, method, rows, threads):
         self.model.transform(self.new[:1])
 
-    def track_error(self, rows, threads):
-        X = np.vstack([self.new, self.X])
-        Y = np.vstack([self.places, self.model.embedding_])
-        return 1 - quality.trustworthiness(X, Y, n_neighbors=10, sample=1000)
+    def track_error(self, method, rows, threads):
+        return tracked(map_error(METHODS[method].keeps, (self.X, self.Y), (self.new, self.places)))
 
-    track_error.unit = "1 - trustworthiness"
+    track_error.unit = "relative error, or 1 - trustworthiness, of the new rows"
 
 
-class UmapTransform(TsneTransform):
-    estimator = "UMAP"
+class LargeTransform(Transform):
+    params = (_methods_in("LargeScaling") + _methods_in("Tsne"), *over(5000, 30_000))

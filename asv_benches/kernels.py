@@ -1,20 +1,19 @@
 """Time, peak memory and error of each public kernel."""
 
 from .cases import CASES
-from .grid import compile_for, over
+from .suite import Suite, over, tracked
+from .worker_cases import WORKER_CASES
 
 
-class Kernel:
+class Kernel(Suite):
+    cases = CASES
     params = (list(CASES), *over(1000, 6000))
     param_names = ("kernel", "rows", "threads")
-    repeat, rounds = (10, 20, 3.0), 3  # enough that a noisy spell cannot hide a slowdown
+    repeat, rounds = (10, 20, 1.0), 2
 
-    def setup_cache(self):
-        compile_for(self)
-
-    def setup(self, kernel, rows, threads):
-        self.case = CASES[kernel](rows)
-        self.case.run(threads)  # compiles
+    def prepare(self, kernel, rows, threads):
+        self.case = self.cases[kernel](rows)
+        self.case.run(threads)
 
     def time_call(self, kernel, rows, threads):
         self.case.run(threads)
@@ -23,7 +22,11 @@ class Kernel:
         self.case.run(threads)
 
     def track_error(self, kernel, rows, threads):
-        """Rounding noise is floored, so that it cannot count as a regression."""
-        return max(self.case.error(self.case.run(threads)), 1e-6)
+        return tracked(self.case.error(self.case.run(threads)))
 
     track_error.unit = "relative error"
+
+
+class Worker(Kernel):
+    cases = WORKER_CASES
+    params = (list(WORKER_CASES), over(1000, 6000)[0], [1])

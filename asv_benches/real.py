@@ -1,12 +1,12 @@
 """Benchmarks on real wide, sparse and binary data. `scripts/survey` builds what this reads."""
 
-import numpy as np
-
 import fastembed
 from fastembed import quality
 
 from . import corpora, data
-from .grid import over
+from .estimators import METHODS
+from .installed import needs
+from .suite import Suite, over, tracked
 
 KINDS = {
     "pixels": (data.pixels, "euclidean"),
@@ -16,10 +16,11 @@ KINDS = {
 }
 
 
-class _Quality:
+class _Quality(Suite):
     param_names = ("kind", "rows", "threads")
 
-    def setup(self, kind, rows, threads):
+    def prepare(self, kind, rows, threads):
+        needs(fastembed, METHODS[self.method].class_name)
         load, self.metric = KINDS[kind]
         self.X = load(rows)
         self.Y = fastembed.embed(
@@ -32,7 +33,8 @@ class RealRelative(_Quality):
     params = (list(KINDS), over(2000, 15_000, 50_000)[0], [2])  # threads change no result
 
     def track_error(self, kind, rows, threads):
-        return float(quality.relative_error(self.X[:4000], self.Y[:4000], metric=self.metric))
+        options = {"metric": self.metric, "sample": 100 * rows}  # Each row is in some 200 pairs.
+        return tracked(quality.relative_error(self.X, self.Y, **options))
 
     track_error.unit = "relative error"
 
@@ -42,8 +44,8 @@ class RealTsne(_Quality):
     params = (list(KINDS), over(2000, 15_000)[0], [2])
 
     def track_error(self, kind, rows, threads):
-        options = {"metric": self.metric, "n_neighbors": 10, "sample": 1000}
-        return 1 - quality.trustworthiness(self.X, self.Y, **options)
+        options = {"metric": self.metric, "n_neighbors": 10, "sample": rows}
+        return tracked(1 - quality.trustworthiness(self.X, self.Y, **options))
 
     track_error.unit = "1 - trustworthiness"
 
@@ -52,17 +54,15 @@ class RealUmap(RealTsne):
     method = "umap"
 
 
-class RealNeighbors:
+class RealNeighbors(Suite):
     params = (list(KINDS), *over(2000, 70_000))
     param_names = ("kind", "rows", "threads")
     number, repeat, rounds, warmup_time = 1, (3, 5, 10.0), 2, 0
 
-    def setup(self, kind, rows, threads):
-        if getattr(self, "ready", None) != (kind, rows):
-            load, self.metric = KINDS[kind]
-            self.X = load(rows)
-            self.distances = self._search(threads)[1]  # compiles
-            self.ready = (kind, rows)
+    def prepare(self, kind, rows, threads):
+        load, self.metric = KINDS[kind]
+        self.X = load(rows)
+        self.distances = self._search(threads)[1]
 
     def _search(self, threads):
         return fastembed.nearest_neighbors(self.X, 15, metric=self.metric, n_jobs=threads)
@@ -74,8 +74,10 @@ class RealNeighbors:
         self._search(threads)
 
     def track_error(self, kind, rows, threads):
-        true = fastembed.pairwise_distances(self.X[:500], self.X, self.metric)
-        reach = np.partition(true, 15, axis=1)[:, 15:16]
-        return float((self.distances[:500] > reach * (1 + 1e-5)).mean())
+        """The reference is the exact search, which the kernels' suite checks against NumPy."""
+        true = fastembed.nearest_neighbors(self.X, 15, metric=self.metric, exact=True)[1]
+        # The i-th nearest that was found can be no nearer than the i-th true one.
+        is_possible = self.distances >= true * (1 - 1e-4) - 1e-6
+        return tracked(1 - (is_possible & (self.distances <= true[:, -1:] * (1 + 1e-5))).mean())
 
     track_error.unit = "1 - recall"

@@ -1,16 +1,22 @@
-"""The quick benchmark loop (`scripts/bench kernels`), and checks that the slow ones still run."""
+"""Checks that the benchmarks still run, and that their error tracks notice a fault."""
 
 import inspect
+import itertools
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from numpy.linalg import norm
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
+from sklearn.manifold import trustworthiness
 
-import fastembed_kernels
-from asv_benches import commands, data, estimators, kernels, real, startup
-from asv_benches.cases import CASES
+from asv_benches import commands, data, estimators, files, gate, kernels, real, startup
 from asv_benches.corpora import MissingDataError
+from asv_benches.scores import map_error
+from asv_benches.suite import tracked
 from fastembed._methods import METHODS
 from scripts.comparison import judging, scores
 
@@ -20,7 +26,7 @@ pytestmark = pytest.mark.slow
 
 SUITES = [
     cls
-    for module in (estimators, kernels, real)
+    for module in (estimators, files, kernels, real)
     for name, cls in inspect.getmembers(module, inspect.isclass)
     if hasattr(cls, "params")
 ]
@@ -35,19 +41,16 @@ def smallest():
             )
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_kernel(name, benchmark):
-    case = CASES[name](5000 if benchmark.enabled else 300)
-    case.run(None)
-    assert case.error(benchmark(case.run, None)) < 0.05
-
-
 # A little above the errors of sound results: on Fashion-MNIST, and on its generated stand-in.
 # A random map has a 1 - trustworthiness of 0.5.
 MOST_ERROR = {
     "Kernel": (0.005, 0.005),
     "LargeScaling landmark": (0.36, 0.68),
     "LargeScaling relative": (0.24, 0.37),
+    "LargeTransform landmark": (0.36, 0.68),
+    "LargeTransform relative": (0.24, 0.37),
+    "LargeTransform tsne": (0.02, 0.015),
+    "LargeTransform umap": (0.025, 0.02),
     "Manifold": (0.085, 0.28),
     "Manifold curve": (0.13, 0.21),
     "Manifold force": (0.1, 0.35),
@@ -56,6 +59,7 @@ MOST_ERROR = {
     "Manifold local-mds": (0.085, 0.05),
     "Manifold surface": (0.04, 0.025),
     "Neighbors": (0.03, 0.03),
+    "Read": (2e-5, 2e-5),
     "RealNeighbors": (0.03, 0.03),
     "RealRelative": (0.43, 0.43),
     "RealRelative pixels": (0.26, 0.4),
@@ -63,8 +67,15 @@ MOST_ERROR = {
     "Scaling classical": (0.36, 0.67),
     "Sne": (0.055, 0.04),
     "Tsne": (0.025, 0.01),
-    "TsneTransform": (0.02, 0.015),
-    "UmapTransform": (0.025, 0.02),
+    "Transform": (0.07, 0.07),
+    **{f"Transform {name}": (0.36, 0.68) for name in ("classical", "landmark")},
+    **{
+        f"Transform {name}": (0.25, 0.4)
+        for name in ("mds", "nmds", "sammon", "relative", "neuroscale")
+    },
+    **{f"Transform {name}": (0.07, 0.19) for name in ("isomap", "landmark-isomap", "laplacian")},
+    **{f"Transform {name}": (0.13, 0.24) for name in ("lle", "hessian-lle", "curve")},
+    "Worker": (0.005, 0.005),
     **{
         f"{suite} {corpus}": (most, most)
         for suite in ("RealTsne", "RealUmap")
@@ -110,7 +121,57 @@ def test_asv_covers_everything_public():
         name for suite in SUITES if suite.param_names[0] == "method" for name in suite.params[0]
     }
     assert {METHODS[name].class_name for name in methods} == set(ESTIMATORS)
-    assert set(CASES) == {name for name in fastembed_kernels.__all__ if not name.endswith("_rows")}
+    assert set(estimators.Transform.params[0]) == methods
+
+
+def test_each_line_of_the_short_set_selects_something():
+    modules = estimators, files, kernels, startup
+    names = [
+        f"{module.__name__.rpartition('.')[2]}.{title}.{method}({', '.join(map(repr, values))})"
+        for module in modules
+        for title, suite in inspect.getmembers(module, lambda each: hasattr(each, "params"))
+        for method in dir(suite)
+        for values in itertools.product(*suite.params)
+    ]
+    for pattern in (ROOT / "asv_benches/short.txt").read_text().splitlines()[1:]:
+        assert any(map(re.compile(pattern).search, names)), pattern
+
+
+def test_what_a_commit_lacks_is_skipped_alone(monkeypatch):
+    monkeypatch.delattr("fastembed_kernels.umap_epoch")
+    monkeypatch.setattr("fastembed_kernels.guttman_transform", lambda delta, Y, n_jobs: None)
+    for name in "umap_epoch", "guttman_transform weighted":
+        with pytest.raises(NotImplementedError, match="this commit"):
+            kernels.Kernel().setup(name, 300, 1)
+    kernels.Kernel().setup("guttman_transform", 300, 1)
+    assert not [suite for suite in SUITES if hasattr(suite, "setup_cache")]
+
+
+@pytest.mark.parametrize("keeps", ["distances", "neighbors"])
+def test_every_row_counts_in_the_error_of_a_map(keeps):
+    X = np.random.default_rng(0).normal(size=(2500, 2))
+    Y, sound = X.copy(), map_error(keeps, (X, X))
+    Y[-1] += 5  # This row is not in the sample.
+    assert sound < 1e-3 and map_error(keeps, (X, Y)) > sound + 1e-4
+    Y[-1] = np.nan
+    assert tracked(map_error(keeps, (X, Y))) > 1
+
+
+def test_the_scores_of_a_map_agree_with_the_exact_ones():
+    X = data.mixture(900)
+    Y = X[:, :2]
+    assert_allclose(map_error("neighbors", (X, Y)), 1 - trustworthiness(X, Y, n_neighbors=10), 0.01)
+    delta, d = pdist(X), pdist(Y)
+    assert_allclose(map_error("distances", (X, Y)), norm(delta - d) / norm(delta), 1e-5)
+
+
+def test_the_gate_takes_its_baseline_from_the_folder(tmp_path, monkeypatch):
+    (tmp_path / "fastembed_kernels.py").write_text("")
+    with pytest.raises(NotImplementedError, match="lacks"):
+        gate.paired_ratio("exact_neighbors", 300, str(tmp_path))
+    monkeypatch.setattr(gate, "_ROUND", 0)
+    monkeypatch.setattr(gate, "_DOUBTFUL", np.inf)
+    assert 0 < gate.paired_ratio("pdist", 300, str(ROOT / "kernels")) < np.inf
 
 
 def test_asv_loads_the_suite():

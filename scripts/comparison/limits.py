@@ -28,7 +28,8 @@ def report(rows):
     """The limit is the longer time: the operations at BLAS's rate, or the bytes at memory's."""
     times = {}
     for name, make in CASES.items():  # before BLAS, whose threads go on spinning
-        case = make(rows)
+        if not (case := make(rows)).operations:
+            continue
         times[name] = (
             case._replace(run=None, error=None),
             *(_best(lambda n=n, case=case: case.run(n)) for n in (1, 2)),

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import distance
 from sklearn import datasets, manifold
@@ -15,7 +17,6 @@ from sklearn.preprocessing import normalize
 import fastembed
 import fastembed_kernels as kernels
 from asv_benches import corpora, data
-from asv_benches.cases import neighbor_graph
 from fastembed_kernels._distances.metric import FOLDS
 
 from . import peers, scores
@@ -63,6 +64,12 @@ def both(name, theirs=None, **params):
             X
         ),
     }
+
+
+def _neighbor_graph(X, k):
+    indices, lengths = fastembed.nearest_neighbors(X, k)
+    graph = sparse.csr_array((lengths.ravel(), indices.ravel(), np.arange(len(X) + 1) * k))
+    return graph.maximum(graph.T)
 
 
 def _distance_rows():
@@ -144,7 +151,7 @@ def _graph_rows():
     for name, make in (("Fashion", data.fashion), ("Roll", data.roll)):
         yield Row(
             f"shortest paths, {name} 10k",
-            lambda n, make=make: neighbor_graph(make(n), 10),
+            lambda n, make=make: _neighbor_graph(make(n), 10),
             10_000,
             paths,
             scores.fingerprint,
