@@ -62,8 +62,8 @@ def neighbor_graph(n, k):
 
 
 def probabilities(n):
-    """Return a P with t-SNE's usual number of edges, in float32."""
-    P = neighbor_graph(n, _MOST_NEIGHBORS)
+    """Return a P over 30 neighbours, in float32."""
+    P = neighbor_graph(n, 30)
     P.data = 1 / (1 + P.data**2)
     return (P / P.sum()).astype(np.float32)
 

@@ -34,7 +34,7 @@ def _rows(trial: Trial) -> Array:
 
 
 def _kernel_jobs() -> Iterator[Callable[[], Any]]:
-    """Yield a job for each public kernel and function."""
+    """Yield a job for each public driver and function."""
     small = _rows(_SMALL)
     n = len(small)
     for dtype in (np.float64, np.float32):
@@ -46,10 +46,12 @@ def _kernel_jobs() -> Iterator[Callable[[], Any]]:
             yield partial(kernels.pdist, rows, options["metric"], **params)
             if dtype == np.float64:  # Every exact search runs in float64.
                 yield partial(nearest_neighbors, rows, 3, **options)
+        yield partial(kernels.cdist, X[:1], X)
         for Y in (X[:, :2], X[:, :3]):
             yield partial(kernels.sammon_step, kernels.pdist(X), Y)
             yield partial(kernels.tsne_gradient, np.arange(n + 1), np.arange(n), np.zeros(n), Y)
             yield partial(kernels.umap_epoch, np.arange(n + 1), np.arange(n), np.ones(n), Y)
+    yield partial(kernels.perplexity_affinities, small, 2)
     yield partial(quality.neighbor_curves, small, small)
     yield partial(quality.stress_scores, small, small)
     yield partial(nearest_neighbors, sparse.csr_array(small), 3)

@@ -54,16 +54,19 @@ class FixedLayout:
     def refine(self, found: Neighbors, initial: Array) -> Array:
         weights = memberships(found.distances, self.connectivity, self.cut, typical=0.0)
         rows = as_rows(found.indices, weights, len(self.points))
-        edges = make_edges(rows.indptr, rows.indices, rows.data, np.float32)
+        ends, indices = self.points, rows.indices
+        if len(indices) < len(
+            ends
+        ):  # Each epoch may copy the ends, so a few rows take only theirs.
+            ends, indices = ends[indices], np.arange(len(indices))
+        edges = make_edges(rows.indptr, indices, rows.data, np.float32)
         degrees = weights.sum(axis=1)
         Y = self._best_init(np.ascontiguousarray(initial, np.float32), found.indices, weights)
         moved = np.empty_like(Y)
         moments = np.zeros((2, *Y.shape), np.float32)
         for number, pool in enumerate(self.pools):
             epoch = self.settings.epoch(number)
-            run_epoch(
-                self.settings.kernel, edges, degrees, Y, pool, moments, epoch, moved, self.points
-            )
+            run_epoch(self.settings.kernel, edges, degrees, Y, pool, moments, epoch, moved, ends)
             Y, moved = moved, Y
         if (alone := degrees == 0).any():
             warn(

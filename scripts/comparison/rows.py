@@ -38,7 +38,7 @@ from .jobs import (
 US = "fastembed"
 # The other boolean metrics share Jaccard's kernel, and Fashion suits no others.
 _SCIPY_METRICS = sorted(
-    {*FOLDS, "jaccard"} - {"gower", "haversine", "jensenshannon", "nan_euclidean"}
+    {*FOLDS, "jaccard"} - {"gower", "haversine", "jensen_shannon", "jensenshannon", "nan_euclidean"}
 )
 
 

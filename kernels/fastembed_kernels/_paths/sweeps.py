@@ -17,7 +17,7 @@ from .._machine.simd import WIDE_BYTES, bits, like, load_wide, minimum, store
 from .dijkstra import heap_rows
 from .layout import Csr, Layout, breadth_first
 
-_HALF = WIDE_BYTES // 8
+_HALF = WIDE_BYTES // 8  # the lanes of one wide vector of float64
 # A search has this many sources. 16 are slower, and 64 help only where sources are dense.
 GROUP = 2 * _HALF
 # Visiting every node once costs less than half of one search by Dijkstra's algorithm.
