@@ -24,7 +24,7 @@ from .dense import write_lanes
 from .formulas import Fold, add_feature, finish, no_sums
 
 _FEW_ROWS = 8  # More rows gain from being measured four at a time.
-_LEAST_TO_SHARE = 1_000_000  # One thread takes fewer differences than this in a short block.
+_LEAST_TO_SHARE = 1_000_000  # differences; fewer would not repay a second thread
 # Row k of this table lists the rows of a group of k + 1. Spare lanes repeat the last one.
 _MEMBERS = np.minimum(np.arange(LANES), np.arange(LANES)[:, None])
 
@@ -77,6 +77,7 @@ def _fill_columns(formula: Fold, A: Array, B: Array, start: int, stop: int, out:
 
 @worker
 def _few_rows(formula: Fold, A: Array, B: Array, start: int, stop: int, out: Array) -> float:
+    """Run `_fill_columns`, whose views of rows would cost reference counts in a worker."""
     return _fill_columns(formula, A, B, start, stop, out)
 
 

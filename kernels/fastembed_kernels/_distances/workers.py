@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._machine.arrays import aligned_empty, ceil_div, copy_into, float_type, frozen, readable_as
+from .._machine.arrays import aligned_empty, ceil_div, contiguous_as, float_type, frozen
 from .._machine.jit import Array, helper, shared, signed, unsigned, worker
 from .._machine.simd import WIDE_BYTES
 from .dense import PANEL_GROUP_BYTES, distance_rows, fill_panel
@@ -22,16 +22,6 @@ def _pack_next(B: Array, first: int, stop: int, members: Array, panel: Array) ->
     for lane in range(width):
         members[lane] = min(first + lane, stop - 1)
     fill_panel(B, members, 0, width, panel)
-
-
-@shared
-def _contiguous(rows: Array, model: Array) -> Array:
-    view = readable_as(rows, model)
-    if len(view) == len(rows):
-        return view
-    copy = np.empty(rows.shape, model.dtype)
-    copy_into(copy, rows)
-    return frozen(copy)
 
 
 @helper
@@ -104,12 +94,12 @@ def euclidean_rows(XA: Array, XB: Array, start: int, stop: int, out: Array) -> N
         _by_pairs(formula, XA[first:end], XB, out[first:end])
         return
     tile = aligned_empty((_TILE_ROWS, _TILE_COLUMNS), float_type(XA, XB, out))
-    A = _contiguous(XA[first:end], tile)
+    A = contiguous_as(XA[first:end], tile)
     size_of_a = _largest(A) if tile.itemsize == 4 else 0.0
     panels = max(1, PANEL_GROUP_BYTES // (XA.shape[1] * WIDE_BYTES))
     step = min(_TILE_COLUMNS, panels * WIDE_BYTES // tile.itemsize)
     for left in range(0, len(XB), step):
-        B = _contiguous(XB[left : left + step], tile)
+        B = contiguous_as(XB[left : left + step], tile)
         if tile.itemsize == 4 and not (
             _SAFE_IN_FLOAT32[0] < max(size_of_a, _largest(B)) < _SAFE_IN_FLOAT32[1]
         ):

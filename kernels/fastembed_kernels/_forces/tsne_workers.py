@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._distances.kd_tree import START, STOP, Tree, is_leaf, serial_kd_tree
-from .._machine.arrays import copy_into, float_type, frozen, readable_as
+from .._machine.arrays import contiguous_as, copy_into, float_type, frozen, frozen_copy, readable_as
 from .._machine.jit import Array, helper, shared, signed, unsigned, worker
 from .._machine.pool import Block
 from .._machine.simd import MOST_LANES
@@ -32,13 +32,6 @@ def _deliver(field: Field, rows: Block, out: Array) -> float:
         for axis in range(field.forces.shape[1]):
             out[i, axis] = field.forces[i, axis]
     return share
-
-
-@shared
-def _own_copy(Y: Array) -> Array:
-    copy = np.empty(Y.shape, float_type(Y))
-    copy_into(copy, Y)
-    return frozen(copy)
 
 
 @worker
@@ -78,9 +71,7 @@ def tsne_repulsion_rows(Y: Array, start: int, stop: int, out: Array) -> float:
     1.0
     """
     rows, field = (signed(start), signed(stop)), _field_for(Y)
-    points = readable_as(Y, field.forces)
-    if len(points) < len(Y):
-        points = _own_copy(Y)
+    points = contiguous_as(Y, field.forces)
     fill_exactly(CAUCHY, points, points, True, rows, field)
     return _deliver(field, rows, out)
 
@@ -115,7 +106,7 @@ def build_tree(Y: Array) -> BarnesHutTree:
     >>> kernels.tree_repulsion_rows(tree, 0.5, 0, 2, np.empty((2, 2)))
     1.0
     """
-    points = _own_copy(Y)
+    points = frozen_copy(Y, float_type(Y))
     nodes = serial_kd_tree(points)
     leaf_of = np.empty(len(Y), np.int32)
     for node in range(len(nodes.spans)):

@@ -121,6 +121,20 @@ def _copy_into(target: types.Type, source: types.Type) -> Implementation:
     return copy
 
 
+@shared
+def frozen_copy(matrix: Array, dtype: DTypeLike) -> Array:
+    copy = np.empty(matrix.shape, dtype)
+    copy_into(copy, matrix)
+    return frozen(copy)
+
+
+@shared
+def contiguous_as(matrix: Array, model: Array) -> Array:
+    """Do in a worker what `frozen(matrix, model.dtype)` does in Python."""
+    view = readable_as(matrix, model)
+    return view if len(view) == len(matrix) else frozen_copy(matrix, model.dtype)
+
+
 def by_axis(points: Array, dtype: DTypeLike) -> Array:
     """Return (n, d) points as (d, n) rows, padded with zeros to whole vectors."""
     n, d = points.shape
