@@ -182,6 +182,12 @@ def test_empty_inputs_give_empty_results():
     assert kernels.cdist(Y3, nothing).shape == (3, 0)
     assert kernels.tsne_repulsion(nothing)[0].shape == (0, 2)
     assert kernels.geodesics(*GRAPH, []).shape == (0, 3)
+    assert kernels.umap_memberships(nothing).shape == (0, 2)
+    graph = kernels.Graph([0], [], [])
+    assert graph.geodesics(directed=False).shape == (0, 0)
+    for reference in None, Y3:
+        gradient, loss = graph.tsne_gradient(nothing, reference=reference, return_loss=True)
+        assert gradient.shape == (0, 2) and loss == 0
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "jaccard"])

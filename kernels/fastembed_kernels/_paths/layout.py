@@ -65,6 +65,13 @@ def _empty_graph(nodes: int, edges: int) -> Csr:
     return Csr(np.zeros(nodes + 1, np.int64), np.empty(edges, np.uint32), np.empty(edges))
 
 
+@shared
+def _renumbered(graph: Csr, order: Array, rank: Array, reverse: bool) -> Csr:
+    copy = _empty_graph(len(order), len(graph.indices))
+    _copy_graph(graph, order, rank, reverse, copy)
+    return Csr(frozen(copy.indptr), frozen(copy.indices), frozen(copy.weights))
+
+
 class Layout(NamedTuple):
     """A graph whose nodes are renumbered, so that neighbours lie close together in memory."""
 
@@ -75,15 +82,11 @@ class Layout(NamedTuple):
 
 @shared
 def lay_out(graph: Csr) -> Layout:
-    n, edges = len(graph.indptr) - 1, len(graph.indices)
+    n = len(graph.indptr) - 1
     order, rank = np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
     _local_order(graph, np.zeros(n, np.int32), order, rank)
-    layout = Layout(_empty_graph(n, edges), _empty_graph(n, edges), rank)
-    for reverse in False, True:
-        _copy_graph(
-            graph, order[:n], rank, reverse, layout.incoming if reverse else layout.outgoing
-        )
-    return layout
+    outgoing = _renumbered(graph, order[:n], rank, reverse=False)
+    return Layout(outgoing, _renumbered(graph, order[:n], rank, reverse=True), rank)
 
 
 @worker
@@ -103,14 +106,12 @@ def _unite(graphs: tuple[Csr, Csr], slots: Array, union: Csr) -> int:
 
 
 def undirected(graph: Csr) -> Csr:
-    """Return the graph in which each edge can be followed both ways."""
+    """Return a frozen graph with the reverse of each edge added."""
     n, edges = len(graph.indptr) - 1, len(graph.indices)
     unchanged = np.arange(n, dtype=np.uint32)
-    forward, backward = _empty_graph(n, edges), _empty_graph(n, edges)
-    _copy_graph(graph, unchanged, unchanged, False, forward)
-    _copy_graph(graph, unchanged, unchanged, True, backward)
+    backward = _renumbered(graph, unchanged, unchanged, reverse=True)
     union = _empty_graph(n, 2 * edges)
-    count = _unite((forward, backward), np.full(n, -1), union)
+    count = _unite((graph, backward), np.full(n, -1), union)
     return frozen_graph(union.indptr, union.indices[:count], union.weights[:count])
 
 

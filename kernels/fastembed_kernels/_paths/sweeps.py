@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._machine.arrays import aligned_empty, copy_into
+from .._machine.arrays import aligned_empty, copy_into, frozen
 from .._machine.jit import Array, helper, shared, signed, unsigned, worker
 from .._machine.pool import Block
 from .._machine.simd import WIDE_BYTES, bits, like, load_wide, minimum, store
@@ -191,7 +191,7 @@ def solve_groups(
             continue
         lengths = np.empty((1, n))
         for at in range(len(group)):
-            heap_rows(layout.outgoing, group[at : at + 1], signed(0), signed(1), lengths)
+            heap_rows(layout.outgoing, frozen(group[at : at + 1]), signed(0), signed(1), lengths)
             _write_rows(lengths.reshape(n, 1), layout.rank, rows[at : at + 1], out)
     return sweeping
 
