@@ -20,7 +20,8 @@ from ._forces.tsne_workers import (
 from ._forces.umap import umap_epoch
 from ._graph import Graph
 from ._machine.pool import threads
-from ._paths.geodesics import dijkstra_rows, geodesics
+from ._paths.dijkstra import dijkstra_rows
+from ._paths.sweeps import geodesics
 from ._search.exact import exact_neighbors
 from ._stress.steps import guttman_transform, sammon_step
 from ._stress.workers import guttman_rows, sammon_rows, weighted_guttman_rows

@@ -12,7 +12,7 @@ from ._forces.umap import epoch_on
 from ._machine.checks import checked_csr
 from ._machine.jit import Array
 from ._machine.pool import on_threads
-from ._paths.geodesics import PathFinder
+from ._paths.sweeps import PathFinder
 
 
 class Graph:

@@ -12,7 +12,8 @@ from ..support import ROOT, python
 
 pytestmark = pytest.mark.slow
 
-SETTINGS = [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}]
+# Checking bounds needs little optimisation, which would take much of the time.
+SETTINGS = [{"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}, {"NUMBA_CPU_NAME": "generic"}]
 if instruction_set() == "AVX-512":  # Without it, all tests are compiled for the narrow vectors.
     SETTINGS.append(AVX2_ALONE)
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 
 import fastembed_kernels as kernels
-from fastembed_kernels._paths import geodesics
+from fastembed_kernels._paths import dijkstra
 
 from .. import naive
 from ..support import cloud
@@ -78,8 +78,8 @@ def test_many_sources_are_swept_and_a_few_are_not(monkeypatch):
     """The worker's own source runs uncompiled here, so that its choice can be watched."""
     G = sparse.random_array((80, 80), density=0.1, format="csr", rng=0)
     arrays, calls = (G.indptr, G.indices, G.data, np.arange(80)), []
-    solve = geodesics.solve_groups
-    monkeypatch.setattr(geodesics, "solve_groups", lambda *given: calls.append(solve(*given)))
+    solve = dijkstra.solve_groups
+    monkeypatch.setattr(dijkstra, "solve_groups", lambda *given: calls.append(solve(*given)))
     out = np.empty((80, 80))
     for start, stop in (0, 10), (10, 80):
         kernels.dijkstra_rows.py_func(*arrays, start, stop, out)

@@ -26,12 +26,14 @@ from .metric import (
 )
 from .row_changes import REFUSALS, refuse_undefined, undefined_rows
 from .tiles import Formula, distance_type
+from .workers import euclidean_rows as euclidean_rows  # Released pickles name it here.
 
 # These metrics measure rows as they are, and refuse none that are finite.
 _PLAIN = {
     name: FOLDS[name]()
     for name in ("braycurtis", "canberra", "chebyshev", "cityblock", "euclidean", "sqeuclidean")
 }
+_PLAIN_TYPES = tuple(map(type, _PLAIN.values()))
 
 
 def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
@@ -77,7 +79,7 @@ def _within(formula: Formula, rows: Array, out: Array | None) -> Array:
 def _across(formula: Formula, A: Array, B: Array, out: Array | None) -> Array:
     """Return the distances between two tables of prepared rows."""
     out = _in_place(out, distance_type(formula, A), A, B)
-    if isinstance(formula, Fold) and are_few(min(A.shape, B.shape)):
+    if isinstance(formula, _PLAIN_TYPES) and are_few(min(A.shape, B.shape)):
         return _with_few_rows(formula, A, B, out)[0]
     return rectangle(quickest_for(formula, A, B), A, pack(B), out)
 

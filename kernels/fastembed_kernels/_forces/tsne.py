@@ -15,6 +15,7 @@ from .attraction import attraction, unnormalised_divergence
 from .given_graph import GivenGraph
 from .pair_kernels import CAUCHY
 from .repulsion import all_pairs_field
+from .tsne_workers import tsne_repulsion_rows as tsne_repulsion_rows  # Old pickles name it.
 
 _LARGEST = {dtype: float(np.finfo(dtype).max) for dtype in (np.float32, np.float64)}
 

@@ -14,6 +14,7 @@ from .._machine.pool import on_threads
 from .laplacian import solve_laplacian
 from .passes import StressPass, summed_pass
 from .standardised import standardised
+from .workers import guttman_rows as guttman_rows  # Released pickles name it here.
 
 
 def _checked_inputs(delta: Any, Y: Any, out: Any) -> tuple[Array, Array, Any]:
