@@ -33,7 +33,7 @@ _PLAIN = {
     name: FOLDS[name]()
     for name in ("braycurtis", "canberra", "chebyshev", "cityblock", "euclidean", "sqeuclidean")
 }
-_PLAIN_TYPES = tuple(map(type, _PLAIN.values()))
+_PLAIN_TYPES: tuple[type[Fold], ...] = tuple(map(type, _PLAIN.values()))
 
 
 def checked_rows(rows: ArrayLike, name: str, metric: str) -> Array:
