@@ -26,8 +26,13 @@ def test_with_bounds_checks_and_for_other_processors():
         "tests/kernels/test_narrow_vectors.py",
     ]
     command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *files]
-    # The workers add no vector code of their own, but they index arrays of their own.
-    commands = [[*command, "tests/kernels/test_workers.py"]] + [command] * (len(SETTINGS) - 1)
+    # These workers read whole vectors from arrays that they pad themselves. The others take too
+    # long to compile twice, and NUMBA_BOUNDSCHECK=1 checks them on request.
+    workers = [
+        f"tests/kernels/test_workers.py::test_{name}_rows"
+        for name in ("euclidean", "guttman", "tsne_attraction")
+    ]
+    commands = [command + workers] + [command] * (len(SETTINGS) - 1)
     runs = [
         subprocess.Popen(
             command, cwd=ROOT, env=os.environ | setting, stdout=subprocess.PIPE, text=True

@@ -1,6 +1,6 @@
 """Every public worker against its reference, over ranges of all lengths.
 
-tests/kernels/test_portability.py runs this file again with bounds checks.
+tests/kernels/test_portability.py runs part of this file again with bounds checks.
 """
 
 import itertools

@@ -168,7 +168,7 @@ def cells_of(tree: Tree) -> Array:
 
 @shared
 def opening_angle(theta: float, d: int) -> float:
-    """On a line the forces mostly cancel, so each must be more accurate."""
+    """Return the angle to use. On a line the forces mostly cancel, so each must be more exact."""
     return theta / (3.0 if d == 1 else 1.0)
 
 

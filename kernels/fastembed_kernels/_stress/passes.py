@@ -121,9 +121,8 @@ def stress_rows(
         first = max(i + 1, columns[0])
         j = first // LANES * LANES if first < end else end
         while j < end:
-            if (
-                j >= first and j + LANES <= end
-            ):  # A constant range of lanes compiles to plain loads.
+            # A constant range of lanes compiles to plain loads.
+            if j >= first and j + LANES <= end:
                 row = _add_pairs(
                     pairs,
                     weights,

@@ -61,9 +61,9 @@ def _in_place_of(optional: Array | None, array: Array) -> Array | None:
 
 @compiled_form_of(_in_place_of)
 def _in_place_of_by_type(optional: types.Type, array: types.Type) -> Implementation:
-    return (
-        (lambda optional, array: None) if optional is types.none else lambda optional, array: array
-    )
+    if optional is types.none:
+        return lambda optional, array: None
+    return lambda optional, array: array
 
 
 @shared
@@ -94,10 +94,8 @@ def _sum_range(
         # A pair that leaves the range is shared with another range.
         parts = ((0, start), rows, 0.5), (rows, rows, 1.0), (rows, (stop, n), 0.5)
         for a, b, share in parts:
-            stress += (
-                share
-                * _add_pairs(d, pairs, factors, points, n, a, b, own, gradients, curvatures)[0]
-            )
+            sums = _add_pairs(d, pairs, factors, points, n, a, b, own, gradients, curvatures)
+            stress += share * sums[0]
         return stress
     row, weight_row = np.empty(n, columns.dtype), np.empty(n, columns.dtype)
     pairs = frozen(row), 1 / unit, sammon, laplacian
