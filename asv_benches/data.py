@@ -13,6 +13,7 @@ FOLDER = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist
 CACHE = Path(__file__).resolve().parent.parent / ".asv" / "data"
 IS_REAL = (FOLDER / "train-images-idx3-ubyte.gz").exists()
 SOURCE = "Fashion-MNIST" if IS_REAL else "generated data (Fashion-MNIST is not installed)"
+TAG = "fashion" if IS_REAL else "mixture"  # This keeps files made from the two sources apart.
 IMAGES = 70_000
 
 

@@ -33,7 +33,7 @@ class Read(Suite):
     def prepare(self, format, rows, threads):
         if format == "parquet" and find_spec("pyarrow") is None:
             raise NotImplementedError("Parquet needs pyarrow")
-        self.path = data.CACHE / f"table-{'fashion' if data.IS_REAL else 'mixture'}-{rows}.{format}"
+        self.path = data.CACHE / f"table-{data.TAG}-{rows}.{format}"
         if not self.path.exists():
             data.CACHE.mkdir(parents=True, exist_ok=True)
             draft = self.path.with_stem(f"draft-{os.getpid()}")

@@ -50,7 +50,7 @@ def neighbors(n, k):
         order = lengths.argsort(axis=1)
         return [np.take_along_axis(table, order, 1) for table in (indices, lengths)]
 
-    name = f"neighbors-{'fashion' if data.IS_REAL else 'mixture'}-{n}"
+    name = f"neighbors-{data.TAG}-{n}"
     indices, lengths = data.cached(name, search)[:, :, :k]
     return indices.astype(np.int32), np.array(lengths)
 

@@ -13,15 +13,16 @@ from .references import largest_gap, relative_gap
 _RANGE = 250  # rows
 
 
+def fill_in_ranges(worker, arguments, out, size):
+    """Fill `out` in ranges of this size, and return it with the sum of the ranges' shares."""
+    n = len(out)
+    shares = [worker(*arguments, a, min(a + size, n), out) for a in range(0, n, size)]
+    return out, sum(share or 0 for share in shares)
+
+
 def _in_ranges(name, arguments, out):
-    """Return a function that fills `out`, and returns it with the sum of the ranges' shares."""
-    worker, n = needs(kernels, name), len(out)
-
-    def run(n_jobs):
-        shares = [worker(*arguments, a, min(a + _RANGE, n), out) for a in range(0, n, _RANGE)]
-        return out, sum(share or 0 for share in shares)
-
-    return run
+    worker = needs(kernels, name)
+    return lambda n_jobs: fill_in_ranges(worker, arguments, out, _RANGE)
 
 
 def euclidean_rows(n):

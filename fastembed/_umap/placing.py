@@ -55,9 +55,8 @@ class FixedLayout:
         weights = memberships(found.distances, self.connectivity, self.cut, typical=0.0)
         rows = as_rows(found.indices, weights, len(self.points))
         ends, indices = self.points, rows.indices
-        if len(indices) < len(
-            ends
-        ):  # Each epoch may copy the ends, so a few rows take only theirs.
+        # Each epoch may copy the ends, so a few rows take only theirs.
+        if len(indices) < len(ends):
             ends, indices = ends[indices], np.arange(len(indices))
         edges = make_edges(rows.indptr, indices, rows.data, np.float32)
         degrees = weights.sum(axis=1)

@@ -10,6 +10,7 @@ from scipy.spatial import distance
 import fastembed
 import fastembed_kernels as kernels
 from asv_benches import data, references
+from asv_benches.worker_cases import fill_in_ranges
 
 _SECONDS = 2
 
@@ -25,11 +26,6 @@ def _best_times(*calls):
             call()
             best[number] = min(best[number], time.perf_counter() - start)
     return best
-
-
-def _in_ranges(worker, arguments, out, size):
-    for start in range(0, len(out), size):
-        worker(*arguments, start, min(start + size, len(out)), out)
 
 
 def _workers(n):
@@ -52,7 +48,7 @@ def _workers(n):
     ):
         result = driver()
         out = np.empty_like(result[0] if isinstance(result, tuple) else result)
-        cuts = [partial(_in_ranges, worker, arguments, out, size) for size in (n, 250, 32)]
+        cuts = [partial(fill_in_ranges, worker, arguments, out, size) for size in (n, 250, 32)]
         own, *times = _best_times(driver, *cuts)
         ratios = " | ".join(f"{each / own:.1f}" for each in times)
         print(f"| `{worker.__name__}` | {own * 1e3:.1f} ms | {ratios} |", flush=True)

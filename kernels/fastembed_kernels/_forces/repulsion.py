@@ -119,14 +119,15 @@ def fill_exactly(
     _add_exactly(d, kernel, sources, n, targets, inside, rows, field)
 
 
-def _empty_field(Y: Array) -> Field:
-    return Field(np.empty(Y.shape, Y.dtype), np.empty(len(Y)))
+@shared
+def empty_field(Y: Array) -> Field:
+    return Field(np.empty(Y.shape, float_type(Y)), np.empty(len(Y)))
 
 
 def exact_field(kernel: PairKernel, Y: Array, new_points: Array | None = None) -> Field:
     """Return the exact forces and energies of the points Y on each other, or on `new_points`."""
     targets = frozen(Y if new_points is None else new_points, Y.dtype)
-    field = _empty_field(targets)
+    field = empty_field(targets)
     run_blocks(
         lambda a, b: fill_exactly(kernel, Y, targets, new_points is None, (a, b), field),
         blocks_for(len(targets), Y.size / 8, most=32),
@@ -260,7 +261,7 @@ class BarnesHut:
     def field(self) -> Field:
         """Return the field at the tree's own points."""
         (leaves,) = (self.cells[:, -2] <= LEAF_SIZE).nonzero()  # by their masses
-        field = _empty_field(self.Y)
+        field = empty_field(self.Y)
         run_blocks(
             lambda a, b: fill_by_leaves(*self.walk, leaves[a:b], self.Y, (0, len(self.Y)), field),
             blocks_for(len(leaves), 10 * self._listed, most=16),
@@ -270,7 +271,7 @@ class BarnesHut:
     def field_at(self, new_points: Array) -> Field:
         """Return the field at other points. Each has its own list, so its batch does not matter."""
         targets = frozen(new_points, self.Y.dtype)
-        field = _empty_field(targets)
+        field = empty_field(targets)
         d = targets.shape[1]
 
         def work(a: int, b: int) -> None:

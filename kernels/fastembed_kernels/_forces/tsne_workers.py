@@ -10,18 +10,12 @@ from .._machine.simd import MOST_LANES
 from .attraction import attract_rows, widened_copy
 from .edges import Edges
 from .pair_kernels import CAUCHY
-from .repulsion import Field, cells_of, fill_by_leaves, fill_exactly, opening_angle
+from .repulsion import Field, cells_of, empty_field, fill_by_leaves, fill_exactly, opening_angle
 
 _BATCH_EDGES = 2048  # A copy of so many edges stays in the L1 cache.
 # These are the four arrays of the k-d tree, its cells, the map, and each point's leaf. Only a flat,
 # plain tuple can pass into a `prange` loop.
 BarnesHutTree = tuple[Array, Array, Array, Array, Array, Array, Array]
-
-
-@shared
-def _field_for(Y: Array) -> Field:
-    """Return an empty field. The system maps only the pages of the rows that are filled."""
-    return Field(np.empty(Y.shape, float_type(Y)), np.empty(len(Y)))
 
 
 @helper
@@ -70,7 +64,7 @@ def tsne_repulsion_rows(Y: Array, start: int, stop: int, out: Array) -> float:
     >>> kernels.tsne_repulsion_rows(np.array([[0.0], [1.0]]), 0, 2, out)
     1.0
     """
-    rows, field = (signed(start), signed(stop)), _field_for(Y)
+    rows, field = (signed(start), signed(stop)), empty_field(Y)
     points = contiguous_as(Y, field.forces)
     fill_exactly(CAUCHY, points, points, True, rows, field)
     return _deliver(field, rows, out)
@@ -173,11 +167,9 @@ def tree_repulsion_rows(
     [-0.25, 0.25]
     """
     points, order, spans, boxes, cells, Y, leaf_of = tree
-    rows, field = (signed(start), signed(stop)), _field_for(Y)
-    angle, leaves = (
-        opening_angle(np.float64(theta), Y.shape[1]),
-        _leaves_of(leaf_of, len(cells), rows),
-    )
+    rows, field = (signed(start), signed(stop)), empty_field(Y)
+    angle = opening_angle(np.float64(theta), Y.shape[1])
+    leaves = _leaves_of(leaf_of, len(cells), rows)
     nodes = Tree(points, order, spans, boxes)
     fill_by_leaves(CAUCHY, angle, nodes, cells, leaves, frozen(Y), rows, field)
     return _deliver(field, rows, out)
