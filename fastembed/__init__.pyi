@@ -7,6 +7,7 @@ from . import quality as quality
 from . import tl as tl
 from ._scaling.classical import ClassicalMDS as ClassicalMDS
 from ._graph.force import ForceLayout as ForceLayout
+from ._tsne.hybrid import HybridTSNE as HybridTSNE
 from ._graph.isomap import Isomap as Isomap
 from ._neighbors.transformer import KNeighborsTransformer as KNeighborsTransformer
 from ._graph.isomap import LandmarkIsomap as LandmarkIsomap
@@ -55,6 +56,7 @@ _MethodName = Literal[
     "curve",
     "surface",
     "tsne",
+    "hybrid",
     "sne",
     "umap",
     "pca",

@@ -88,10 +88,17 @@ def build(name: str, n_components: int | None, rows: int, params: Parameters) ->
     return cls(**params)
 
 
+def popped_extras(params: Parameters) -> Parameters:
+    """Remove and return the parameters that are arguments of `fit`."""
+    return {key: params.pop(key) for key in ("y", "weights", "pinned") if key in params}
+
+
 def fit(model: Embedder, X: Data, extras: Parameters) -> Any:
     """Fit a model. `extras` holds further arguments of its `fit`, such as classes or weights."""
     if "weights" in extras and "weights" not in inspect.signature(model.fit).parameters:
         raise TypeError(f"Only the methods {', '.join(methods_that_are('weighted'))} take weights.")
+    if "pinned" in extras and "pinned" not in inspect.signature(model.fit).parameters:
+        raise TypeError(f"Only the methods {', '.join(methods_that_are('growing'))} pin rows.")
     return model.fit(X, **extras)
 
 
@@ -126,7 +133,7 @@ def embed(
         The number of axes. The default gives 1 for "curve", and for "lda" on two classes.
     **params : dict
         Any parameters of the method's class; also `weights` on the pairs for the stress methods,
-        and `y`, the classes, for "lda".
+        `y`, the classes, for "lda" and "umap", and `pinned` for "tsne", "hybrid" and "umap".
 
     Returns
     -------
@@ -145,7 +152,7 @@ def embed(
     elif is_distance_object(X):
         params = {"metric": "precomputed", **params}
     name = resolve(method, X, {key: value for key, value in params.items() if key != "y"})
-    extras: dict[str, Any] = {key: params.pop(key) for key in ("y", "weights") if key in params}
+    extras = popped_extras(params)
     if n_components == 2 and METHODS[name].own_axes:
         n_components = None
     return fit(build(name, n_components, row_count(X), params), X, extras).embedding_

@@ -38,6 +38,7 @@ class Method(NamedTuple):
     supervised: bool = False  # Its `fit` needs classes.
     own_axes: bool = False  # It may return fewer axes than the default two.
     distributed: bool = False  # It can be fitted to a Dask collection.
+    growing: bool = False  # Its `fit` takes pinned rows, and its `update` adds rows.
     # It preserves geodesic distances, measured along a curve or a surface.
     along_sheet: bool = False
 
@@ -183,6 +184,19 @@ METHODS = {
             Trial(21_000, {"max_iter": 26, "perplexity": 2}),
         ),
         distributed=True,
+        growing=True,
+    ),
+    "hybrid": Method(
+        "_tsne.hybrid.HybridTSNE",
+        "neighbors",
+        (
+            Option("--global-weight", "global_weight", float, "how much the distances count"),
+            _PERPLEXITY,
+            _MAX_ITER,
+        ),
+        suite="Tsne",
+        distributed=True,
+        growing=True,
     ),
     "sne": Method("_tsne.sne.SNE", "neighbors", (_PERPLEXITY, _MAX_ITER), suite="Sne"),
     "umap": Method(
@@ -200,6 +214,7 @@ METHODS = {
             Trial(100_000, {"n_epochs": 1, "n_neighbors": 3, "init": "random"}),
         ),
         distributed=True,
+        growing=True,
     ),
     "pca": Method(
         "_linear.Linear", "distances", suite=None, fixed={"method": "pca"}, exported=False
@@ -226,5 +241,7 @@ ESTIMATORS = {method.class_name: method.module for method in METHODS.values()}
 OPTIONS = list(dict.fromkeys(option for method in METHODS.values() for option in method.options))
 
 
-def methods_that_are(feature: Literal["weighted", "supervised", "distributed"]) -> list[str]:
+def methods_that_are(
+    feature: Literal["weighted", "supervised", "distributed", "growing"],
+) -> list[str]:
     return [name for name, method in METHODS.items() if getattr(method, feature)]

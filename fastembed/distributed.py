@@ -40,15 +40,15 @@ def fit(
     ----------
     X : Dask array or DataFrame of shape (n, features)
         The rows. A DataFrame must hold only numeric columns.
-    method : {"relative", "landmark", "umap", "tsne"}, default="relative"
-        `RelativeMDS`, `LandmarkMDS`, `UMAP` or `TSNE`.
+    method : {"relative", "landmark", "umap", "tsne", "hybrid"}, default="relative"
+        `RelativeMDS`, `LandmarkMDS`, `UMAP`, `TSNE` or `HybridTSNE`.
     {n_components}
     **params : dict
         Any parameters of that class; also `y`, the classes, for "umap".
 
     Returns
     -------
-    model : RelativeMDS, LandmarkMDS, UMAP or TSNE
+    model : RelativeMDS, LandmarkMDS, UMAP, TSNE or HybridTSNE
         Its `embedding_` covers only the rows that it keeps; `embed` gives the whole map.
 
     Examples
@@ -102,8 +102,8 @@ def embed(
     ----------
     X : Dask array or DataFrame of shape (n, features)
         The rows. A DataFrame must hold only numeric columns.
-    method : {"relative", "landmark", "umap", "tsne"}, default="relative"
-        `RelativeMDS`, `LandmarkMDS`, `UMAP` or `TSNE`.
+    method : {"relative", "landmark", "umap", "tsne", "hybrid"}, default="relative"
+        `RelativeMDS`, `LandmarkMDS`, `UMAP`, `TSNE` or `HybridTSNE`.
     {n_components}
     **params : dict
         Any parameters of that class; also `y`, the classes, for "umap".

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import connected_components
 from fastembed_kernels._distances import canonical_name
 
 from .._base import Embedder, SearchingEmbedder, effective_metric
-from .._embed import build, fit, parameters_of
+from .._embed import build, fit, parameters_of, popped_extras
 from .._neighbors.found import as_rows
 from .._neighbors.search import nearest_neighbors
 from .._runtime.messages import warn
 from .._runtime.running import working
-from .._tsne.base import SNEEmbedder, pca_init
+from .._tsne.base import SNEEmbedder
 from .._types import Array, Parameters, Sparse
 from .._umap.estimator import UMAP, map_of_graph
 from .._umap.memberships import given_memberships
@@ -28,6 +28,7 @@ _GRAPH_PARAMETERS = {
     "metric_kwds",
     "metric_params",
     "n_neighbors",
+    "pinned",
     "precomputed_knn",
     "set_op_mix_ratio",
     "y",
@@ -61,11 +62,9 @@ def _takes_distances(model: Embedder, source: Source, named: bool) -> bool:
 
 
 def _from_distances(model: Embedder, source: Source, extras: Parameters) -> Array:
-    if isinstance(model, SNEEmbedder) and isinstance(model.init, str) and model.init == "pca":
-        with working(model.n_jobs):  # A graph without features has no principal axes.
-            if (space := source.space()) is not None:
-                rng = parameters.generator(model.random_state)
-                model.init = pca_init(space, model.n_components, rng)
+    if isinstance(model, SNEEmbedder):
+        with working(model.n_jobs):
+            model._use_features(source.space)
     model.set_params(metric="precomputed", metric_params=None)
     return fit(model, source.graph("distances"), extras).embedding_
 
@@ -87,7 +86,7 @@ def cell_map(
     """
     needs_own_graph = bool(_GRAPH_PARAMETERS & params.keys())
     params = dict(params)
-    extras: dict[str, Any] = {key: params.pop(key) for key in ("y", "weights") if key in params}
+    extras = popped_extras(params)
     if isinstance(extras.get("y"), str):
         if extras["y"] not in source.adata.obs:
             raise ValueError(f"y={extras['y']!r} is not a column of adata.obs.")

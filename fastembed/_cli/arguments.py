@@ -99,18 +99,19 @@ def _add_input_options(parser: ArgumentParser) -> None:
     group.add_argument("--p", type=float, metavar="P", help="the power of --metric minkowski")
 
 
-def _add_output_options(parser: ArgumentParser) -> None:
+def _add_output_options(parser: ArgumentParser, on_cluster: bool = True) -> None:
     parser.add_argument(
         "-o", "--output", help=".csv, .tsv, .npy or .parquet (default: CSV on standard output)"
     )
     parser.add_argument(
         "--plot", metavar="FILE", help="also draw the map: .png, .svg, .pdf, or .html to explore it"
     )
-    parser.add_argument(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="run on this Dask cluster, or start one with 'local'; reads Parquet or .npy",
-    )
+    if on_cluster:
+        parser.add_argument(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="run on this Dask cluster, or start one with 'local'; reads Parquet or .npy",
+        )
 
 
 def _add_method_options(parser: ArgumentParser) -> None:
@@ -175,6 +176,23 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_output_options(transform)
     _add_text_options(transform)
+
+    update = command("update", "add the rows of a file to a saved map, and write the whole map")
+    growing = ", ".join(methods_that_are("growing"))
+    update.add_argument("model", help=f"a saved model of {growing}, which is replaced")
+    update.add_argument(
+        "input", help="features with the same columns, or distances to the old and the new rows"
+    )
+    _add_output_options(update, on_cluster=False)
+    update.add_argument("--save", metavar="MODEL", help="save the grown model here instead")
+    update.add_argument(
+        "--stability",
+        type=float,
+        default=0.5,
+        metavar="VALUE",
+        help="from 0, which frees the old rows, to 1, which fixes them (default: %(default)s)",
+    )
+    _add_text_options(update)
 
     report = command("report", "score a map, and draw the scores on one sheet")
     report.add_argument("input", help="the data; give the reading options that 'embed' was given")

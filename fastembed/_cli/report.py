@@ -25,6 +25,7 @@ from .map_file import read_map
 _EXACT_ROWS = 10_000  # Larger maps are scored on samples, which takes a few seconds.
 _SAMPLED_PAIRS = 1_000_000
 _SAMPLED_POINTS = 500
+_DENSITY_POINTS = 2000
 _TITLES = {
     "raw_stress": "raw stress",
     "relative_error": "relative error",
@@ -79,6 +80,10 @@ def _assess(arguments: Namespace, X: Any, Y: Array, table: Table, metric: Parame
             score = getattr(curves, name)[k - 1]
             error = getattr(curves, f"{name}_error")[k - 1]
             scores.append((f"{name} (k = {k})", _figure(score, error)))
+        sample = _DENSITY_POINTS if sampled else None
+        k = min(30, len(Y) - 1)
+        density = quality.density(X, Y, n_neighbors=k, sample=sample, **options)
+        scores.append((f"density (k = {k})", _figure(density, density.standard_error)))
     agreement = Agreement.of(*distances)
     scores.append(("error at the best scale", f"{agreement.error:.3f}"))
     scores.append(("rank correlation", f"{agreement.rank_correlation:.3f}"))

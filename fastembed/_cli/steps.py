@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from fastembed_kernels._distances import BIT_METRICS, TAKE_MISSING, standard_name
@@ -128,6 +129,21 @@ def build_model(method: str, dim: int | None, rows: int, params: Parameters) -> 
 def prepared(preparation: Preparation, table: Table, console: Console) -> Matrix:
     with progress(console.shows_progress, "preparing", table.values.shape[0], "row") as advance:
         return preparation.streamed(table.values, advance)
+
+
+def read_new_rows(
+    path: str,
+    options: Options,
+    preparation: Preparation | None,
+    recipe: dict[str, Any],
+    console: Console,
+) -> tuple[Table, Matrix]:
+    """Return a file's table, and its rows in the form that a saved model takes."""
+    table = announce(read_file(path, options), console)
+    X = table.values if preparation is None else prepared(preparation, table, console)
+    if recipe.get("top_similarity") is not None:
+        X = np.maximum(recipe["top_similarity"] - X, 0)
+    return table, X
 
 
 def prepare(arguments: Namespace, table: Table, console: Console) -> tuple[Preparation | None, Any]:

@@ -6,7 +6,6 @@ from argparse import Namespace
 import numpy as np
 
 from .._base import for_unnamed_rows
-from .._io.reader import read_file
 from .._io.writer import write_map
 from .._saving.archive import read_archive
 from .._table import with_all_rows
@@ -25,10 +24,7 @@ def run(arguments: Namespace, console: Console) -> None:
     output = None if arguments.output == "-" else arguments.output
     check_paths([arguments.model, arguments.input], output, arguments.plot)
     options = steps.training_options(arguments, model, preparation, recipe)
-    table = steps.announce(read_file(arguments.input, options), console)
-    X = table.values if preparation is None else steps.prepared(preparation, table, console)
-    if recipe.get("top_similarity") is not None:
-        X = np.maximum(recipe["top_similarity"] - X, 0)
+    table, X = steps.read_new_rows(arguments.input, options, preparation, recipe, console)
     model = for_unnamed_rows(model, n_jobs=arguments.jobs, verbose=int(console.shows_progress))
     start = time.perf_counter()
     Y = np.asarray(model.transform(X))

@@ -87,7 +87,10 @@ def _fit(name: str, d: int | None, X: Array, params: Parameters, weighted: bool 
         extras["weights"] = np.random.default_rng(0).random(n * (n - 1) // 2).round(1)
     if "max_iter" in parameters_of(name):
         params = {"max_iter": 1} | params
-    fit(build(name, d, n, params), X, extras).transform(X[:3])
+    model = fit(build(name, d, n, params), X, extras)
+    model.transform(X[:3])
+    if METHODS[name].growing and params.get("metric") != "precomputed":
+        model.update(X[:3] / 2)
 
 
 def _method_jobs() -> Iterator[Callable[[], Any]]:

@@ -18,7 +18,6 @@ from fastembed_kernels._distances import MetricSpec
 from fastembed_kernels._machine import run_blocks
 
 from .._base import finite_map
-from .._landmarks.initialization import axes_from_sample
 from .._neighbor_embedding.base import Attributes, Needs, NeighborEmbedder
 from .._neighbor_embedding.outside import require_measurable
 from .._neighbor_embedding.searched import SearchedSpace
@@ -28,7 +27,7 @@ from .._runtime.messages import collected_warnings
 from .._runtime.running import working
 from .._solvers.new_rows import Mapper
 from .._types import Array
-from .._umap.memberships import class_codes
+from .._umap.memberships import coded_classes
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from . import search, workers
@@ -84,10 +83,14 @@ class _Layout:
         # On a worker, the bars go to the client, and stop a fit that has been cancelled.
         model.verbose = model.verbose or threads is not None
         model._begin()
+        model.shortcuts_ = list(self.model.shortcuts_)  # The axes may have taken some.
         axes = np.vstack([fetch(len(self.lists.runs) + at)[1] for at in range(self.axes_blocks)])
         space = SearchedSpace(axes, self.empty, self.unit, lambda: self._searched(fetch))
         with working(threads if model.n_jobs is None else model.n_jobs):
             Y = finite_map(model._fit(space, self.y).astype(np.float32, copy=False))
+        for name in model._per_row:
+            if getattr(model, name, None) is not None:
+                setattr(model, name, getattr(model, name)[self.kept])
         given = model.get_params(deep=False)
         return Y, {
             name: value[self.kept][:, self.kept] if sparse.issparse(value) else value
@@ -128,7 +131,7 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
     """Return the map of all rows, and make `model` a fitted model of a sample of them."""
     model._begin()
     _check_settings(model, rows.n)
-    codes = None if y is None else class_codes(y, rows.n)
+    codes = None if y is None else coded_classes(y, rows.n)[0]
     large_workers = _workers_for_graph(model, rows.n)
     search.require_blocks_fit(rows)
     rng = parameters.generator(model.random_state)
@@ -138,7 +141,7 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
         search.require_partitions_fit(rows, metric, _needs(model, rows.n).k)
         positions, space = _measurable(sample)
         unit = space.unit()
-        new_mapper = shared(axes_from_sample(space, model.n_components, rng))
+        new_mapper = shared(model._axes_from_sample(space, rows.n, rng))
         tasks = rows.each(_examine, shared(metric), new_mapper, unit)
         examined = persisted(tasks, "checking", rows.verbose)
         empty = np.concatenate(computed([task(operator.getitem, each, 0) for each in examined]))

@@ -161,9 +161,41 @@ PASSAGES = {
         early_compression : float, default=0.0
             Adds this times the mean of |y|^2 to the loss in the first 250 iterations.
     """,
+    "tsne_exaggeration": """
+        early_exaggeration : float, default=12.0
+            Multiplies the attraction in the first 250 iterations.
+        exaggeration : float, default=1.0
+            Multiplies the attraction after them. More gives tighter clusters.
+    """,
+    "tsne_descent": """
+        learning_rate : float or "auto", default="auto"
+            "auto" is n / (4 * exaggeration) in each phase. A number means what it does in
+            scikit-learn. Above 5,000 rows, "auto" may also reuse slowly changing forces for a few
+            iterations.
+        max_iter : int, default=750
+            The number of iterations, the first 250 included.
+        n_iter_without_progress : int, default=300
+            Stop once the loss has not fallen for so many iterations. This is checked every 50
+            iterations after the first 250.
+        min_grad_norm : float, default=0.0
+            Stop once the gradient's norm is below this, checked likewise.
+    """,
+    "tsne_repulsion": """
+        method : {"auto", "exact", "barnes_hut", "fft"}, default="auto"
+            How the repulsion is found. "barnes_hut" reaches 3 dimensions and "fft" 2. "auto" takes
+            the quickest at each iteration. "exact" also takes affinities between all pairs.
+        angle : float, default=0.5
+            Barnes-Hut's theta, from 0, which is exact, to 1, which is quickest.
+    """,
     "tsne_init": """
         init : {"pca", "random"} or array of shape (n, n_components), default="pca"
             The initial map. "pca" is classical scaling for other metrics, and random for a graph.
+    """,
+    "pinned": """
+        pinned : array-like of shape (n, n_components), default=None
+            A row of numbers fixes that row of X at this place, and a row of NaN leaves it free.
+            Give places in the units of an ordinary map of X by this method, since nothing is
+            rescaled or centred afterwards.
     """,
     "X": """
         X : array-like or sparse matrix of shape (n, features)

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
 from .._base import OPTIMIZATION_RECORD, TRAINING_POINTS, SearchingEmbedder
+from .._landmarks.initialization import axes_from_sample
+from .._neighbors.added_rows import with_added_rows
 from .._neighbors.found import Searched
 from .._runtime.memory import release_freed_memory
 from .._runtime.running import Watcher, stage, watching
@@ -22,7 +24,9 @@ from .._solvers.new_rows import Mapper
 from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
+from .constraints import Constraints, Term
 from .outside import MeasurableRows
+from .pins import Pins
 from .placing import Refine, neighbor_mapper
 from .searched import SearchedSpace
 
@@ -30,6 +34,8 @@ Settings = TypeVar("Settings")
 Graph = TypeVar("Graph")
 Attributes = dict[str, object]
 _PLACING_ROW_WIDTH = 512  # roughly the numbers held for each new row
+# Larger lists of neighbours are freed, since they would raise the peak memory of every large fit.
+_MOST_KEPT_BYTES = 1e8
 
 
 class Optimizer(Protocol):
@@ -58,6 +64,18 @@ class Needs(NamedTuple):
     beside_lists: float  # while the lists of neighbours are still held
 
 
+class Update(NamedTuple):
+    earlier: "NeighborEmbedder"  # the model of the old rows
+    initial: Array  # the initial map of the measurable rows
+
+
+class Lists(NamedTuple):
+    """The result of the last search, which spares an update most of its own."""
+
+    searched: Searched
+    unit: float
+
+
 @stored(
     "NeighborEmbedding",
     loss_iterations_=array(None),
@@ -69,6 +87,9 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     _auto_recall = 0.9
     _accepts_empty = True
     _init_uses_graph: bool  # if not, the map is initialised first, so that a bad init fails early
+    _lists: Lists | None = None
+    _derived = ("_lists",)
+    _per_row: tuple[str, ...] = ()  # the method's own attributes that have a row for each point
 
     def _checked_settings(self, n: int) -> Settings:
         raise NotImplementedError
@@ -95,9 +116,29 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         raise NotImplementedError
 
     def _optimizer(
-        self, graph: Graph, initial: Array, settings: Settings, rng: np.random.Generator
+        self,
+        graph: Graph,
+        initial: Array,
+        settings: Settings,
+        constraints: Constraints,
+        rng: np.random.Generator,
     ) -> Optimizer:
         raise NotImplementedError
+
+    def _prepare(
+        self, rows: MeasurableRows, rng: np.random.Generator, update: Update | None = None
+    ) -> None:
+        """Compute what `_terms` needs."""
+
+    def _axes_from_sample(
+        self, sample: Space, n: int, rng: np.random.Generator
+    ) -> Callable[[], Mapper]:
+        """Return what gives the axes of a `SearchedSpace` of n rows. See `axes_from_sample`."""
+        return axes_from_sample(sample, self.n_components, rng)
+
+    def _terms(self, rows: MeasurableRows, frame: Array | None = None) -> tuple[Term, ...]:
+        """Return the method's extra gradient terms. Any `frame` fixes the map's orientation."""
+        return ()
 
     def _placing(self, unit: float) -> tuple[int, Refine]:
         """Return the number of neighbours that place a new row, and the function that moves it."""
@@ -106,54 +147,80 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _begin(self) -> None:
         super()._begin()
         self.__dict__.pop("sample_indices_", None)
+        self.__dict__.pop("_lists", None)
 
     def _search(self, space: Space, k: int, unit: float, rng: np.random.Generator) -> Searched:
         if isinstance(space, SearchedSpace):
             return space.searched()
-        return super()._search(space, k, unit, rng)
+        searched = None
+        if (earlier := self.__dict__.pop("_lists", None)) is not None:
+            recall = self._target_recall(self._auto_recall)
+            with stage(self.verbose, "neighbours"):
+                searched = with_added_rows(
+                    space, earlier.searched, earlier.unit, k, unit, recall, rng
+                )
+        searched = searched or super()._search(space, k, unit, rng)
+        if sum(each.nbytes for each in searched.found) <= _MOST_KEPT_BYTES:
+            self._lists = Lists(searched, unit)
+        return searched
 
     def _given_init(self, rows: MeasurableRows) -> Array:
         return parameters.given_init(self.init, rows.n, self.n_components)[rows.rows]
 
-    def _optimized(self, optimizer: Optimizer, rows: MeasurableRows) -> tuple[Array, Attributes]:
-        """Run the optimiser. Return the map of all rows, and the fitted attributes."""
+    def _optimized(
+        self, optimizer: Optimizer, rows: MeasurableRows, pins: Pins | None = None
+    ) -> Array:
+        """Run the optimiser, assign the fitted attributes, and return the map of all rows."""
+
+        def whole(Y: Array) -> Array:
+            Y = rows.whole_map(Y)
+            if pins is not None:  # A pin holds even for a row that would be set outside the map.
+                Y[pins.mask] = pins.places
+            return Y
+
         name = type(self).__name__
         with watching(self.verbose, self.callback, name, optimizer.iterations) as watch:
 
             def report(iteration: int, loss: float, current: Callable[[], Array]) -> bool:
-                return watch(iteration, loss, lambda: rows.whole_map(current()))
+                return watch(iteration, loss, lambda: whole(current()))
 
             reason = optimizer.run(report, self.callback is not None)
         Y, attributes = optimizer.result(rows)
-        return rows.whole_map(Y), attributes | {
-            "stop_reason_": reason,
-            "n_iter_": optimizer.iteration,
-            "loss_iterations_": np.array(list(optimizer.losses), int),
-            "loss_curve_": np.array(list(optimizer.losses.values())),
-        }
+        self.__dict__.update(
+            attributes,
+            stop_reason_=reason,
+            n_iter_=optimizer.iteration,
+            loss_iterations_=np.array(list(optimizer.losses), int),
+            loss_curve_=np.array(list(optimizer.losses.values())),
+        )
+        return whole(Y)
 
-    def _fit(self, space: Space, y: ArrayLike | None = None) -> Array:
-        rng = parameters.generator(self.random_state)
+    def _checked(self, space: Space) -> tuple[MeasurableRows, Settings]:
+        """Check the rows, the parameters and the memory, before any long stage begins."""
         rows = MeasurableRows(space)
         rows.warn_of_empty_rows()
         settings = self._checked_settings(rows.space.n)
         if not isinstance(space, SearchedSpace):  # Such a fit was checked before its search.
             self._require_memory(rows.space, *self._needs(rows.space.n, settings))
+        return rows, settings
+
+    def _fit(self, space: Space, y: ArrayLike | None = None) -> Array:
+        rng = parameters.generator(self.random_state)
+        rows, settings = self._checked(space)
 
         def initialized(graph: Graph | None) -> Array:
             with stage(self.verbose, "initialisation"):
+                self._prepare(rows, rng)
                 return self._initial_map(rows, graph, rng).astype(np.float32, copy=False)
 
         initial = None if self._init_uses_graph else initialized(None)
         graph = self._graph(rows, settings, y, rng)
         if initial is None:
             initial = initialized(graph)
-        optimizer = self._optimizer(graph, initial, settings, rng)
+        optimizer = self._optimizer(graph, initial, settings, Constraints(self._terms(rows)), rng)
         del graph, initial  # The optimiser keeps what it needs, in a layout of its own.
         release_freed_memory()
-        Y, attributes = self._optimized(optimizer, rows)
-        self.__dict__.update(attributes)
-        return Y
+        return self._optimized(optimizer, rows)
 
     def _dtype(self, space: Space) -> DTypeLike:
         return np.float32

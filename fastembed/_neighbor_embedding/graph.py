@@ -86,8 +86,29 @@ class AffinityGraph:
         matrix = self.matrix
         return self._shared or make_edges(matrix.indptr, matrix.indices, matrix.data, np.float32)
 
+    def copy(self) -> "AffinityGraph":
+        """Return a graph that an optimiser may use without spoiling this one."""
+        if self._shared is None:
+            return self
+        return AffinityGraph(Edges._make(map(np.copy, self._shared)), self.order)
+
     def degrees(self) -> Array:
         return self.matrix @ np.ones(self.n, np.float32)
+
+    def strongest_neighbors(self, rows: Array, allowed: Array) -> Array:
+        """Return the row in the mask `allowed` to which each of these is tied most strongly, or -1.
+
+        Rows and mask are in the order of the data.
+        """
+        edges = self.matrix[_inverse(self.order)[rows]]
+        weights = edges.data * allowed[self.order[edges.indices]]
+        owners = np.repeat(np.arange(len(rows)), np.diff(edges.indptr))
+        heaviest = np.zeros(len(rows), weights.dtype)
+        np.maximum.at(heaviest, owners, weights)
+        best = (weights == heaviest[owners]) & (weights > 0)
+        found = np.full(len(rows), -1)
+        found[owners[best]] = self.order[edges.indices[best]]
+        return found
 
     def eliminate_zeros(self) -> None:
         self.matrix.eliminate_zeros()

@@ -53,6 +53,10 @@ class MeasurableRows:
                 "set outside the map. Drop them, or choose another metric."
             )
 
+    def measurable(self, values: Array) -> Array:
+        """Drop the empty rows from the values of the first training rows."""
+        return np.delete(values, self.empty[self.empty < len(values)], axis=0)
+
     def of_all_rows(self, values: Array, fill: Any) -> Array:
         """Return one row of `values` for each training row, with `fill` for the empty ones."""
         if not len(self.empty):

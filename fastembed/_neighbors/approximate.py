@@ -74,7 +74,7 @@ def _refine_band(
     found.merge(band, earlier)
 
 
-def _refine(
+def refine(
     index: CellIndex,
     found: Neighbors,
     sample: Sample,
@@ -131,7 +131,7 @@ def _search(
         found = by_descent(index, sample, k, target, advance, refined)
         cost = of_descent
     # The rows that look isolated in a partition are mostly those whose neighbours lie in another.
-    _refine(index, found, sample, target, None if is_partition else cost, rng)
+    refine(index, found, sample, target, None if is_partition else cost, rng)
     return found
 
 
@@ -162,6 +162,19 @@ def approximate_neighbors(
         found = by_all_pairs(encoding, k, advance)
     else:
         found = _search(encoding, sample, k, target, rng, advance, is_partition)
+    return audited(space, encoding, sample, found, target, unit)
+
+
+def audited(
+    space: DenseSpace,
+    encoding: Encoding,
+    sample: Sample,
+    found: Neighbors,
+    target: float,
+    unit: float,
+) -> Searched | None:
+    """Correct the lists that rounding has spoilt, and return them if their recall is usable."""
+    k = found.indices.shape[1]
     if not (np.isfinite(found.distances[:, -1]).all() and found.distances[:, 0].min() >= 0):
         return None
     if len(lost := lost_to_rounding(space, encoding, space.X, encoding.rows, found, unit)):

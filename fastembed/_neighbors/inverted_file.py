@@ -79,13 +79,19 @@ class CellIndex:
         return found.distances
 
     def fill(
-        self, found: Neighbors, points: Array, probes: int, advance: Advance | None = None
+        self,
+        found: Neighbors,
+        points: Array,
+        probes: int,
+        advance: Advance | None = None,
+        first: int = 0,
     ) -> None:
-        """Search for these points, and put the results in their rows of `found`."""
+        """Search for these points, and put the results in `found`, whose row 0 is `first`."""
         k = found.indices.shape[1]
 
         def work(a: int, b: int) -> None:
-            found.put(points[a:b], self.search(self.encoding.points(points[a:b]), k, probes))
+            some = points[a:b]
+            found.put(some - first, self.search(self.encoding.points(some), k, probes))
 
         size = _BLOCK // 4 if self.is_exhaustive(probes) else _BLOCK
         if self.encoding.is_sliced:

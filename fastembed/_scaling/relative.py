@@ -9,26 +9,26 @@ from fastembed_kernels._machine import binary_unit
 
 from .._base import OPTIMIZATION_RECORD, Embedder
 from .._docstrings.decorators import documented, public
-from .._landmarks.calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate
 from .._landmarks.initialization import StressInit
 from .._landmarks.placement import LandmarkMap, Weighting
+from .._landmarks.relative import (
+    MANY_LANDMARKS,
+    USUAL_LANDMARKS,
+    Landmarks,
+    fit_relative,
+    landmarks_of,
+)
 from .._landmarks.scaling import classical_map, stress_map
-from .._landmarks.selection import LandmarkRule, choose_landmarks, draw_pool, require_enough
+from .._landmarks.selection import LandmarkRule, draw_pool
 from .._landmarks.softening import choose_softening, for_new_rows
-from .._runtime.memory import require_pairs
 from .._schema.state import held_in, stored
 from .._schema.validators import array, part
+from .._solvers.lbfgs import OptimizerRun
 from .._solvers.new_rows import Mapper
-from .._solvers.problem import Problem
 from .._spaces.space import Space
 from .._types import Array, Callback, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.shortcuts import Shortcuts
-
-# The landmarks are mapped on their own. Mapping them inside a larger sample raises the error.
-_USUAL_LANDMARKS = 384
-_MANY_LANDMARKS = 1536  # These are used where the usual number fixes a row's place only weakly.
-_VALIDATION_ROWS = 1024  # see calibration.py
 
 
 @stored(
@@ -45,14 +45,12 @@ class LandmarkEmbedder(Embedder):
         """Return the only rows, besides any given landmarks, that the model is made from."""
         return draw_pool(n, self.landmarks, self._landmark_count(), rng)
 
-    def _choose(self, space: Space, pool: Array, count: int, rng: np.random.Generator) -> Array:
-        """Choose the landmarks, and return their condensed distances."""
-        self.landmark_indices_ = choose_landmarks(space, self.landmarks, count, rng, pool)
-        count = len(self.landmark_indices_)
-        require_enough(count, space.n, self.n_components)
-        require_pairs(count, 16, "Mapping the landmarks", "a smaller n_landmarks")
-        self._space = space.subset(self.landmark_indices_)  # The model keeps only these rows.
-        return self._space.condensed()
+    def _choose(self, space: Space, pool: Array, count: int, rng: np.random.Generator) -> Landmarks:
+        return landmarks_of(space, self.landmarks, count, self.n_components, pool, rng)
+
+    def _keep(self, landmarks: Landmarks) -> None:
+        """Keep the landmarks in place of all the training rows."""
+        self.landmark_indices_, self._space = landmarks.indices, landmarks.space
 
     def _fit_landmarks(
         self, space: Space, pool: Array, rows: int, rng: np.random.Generator
@@ -140,7 +138,9 @@ class LandmarkMDS(LandmarkEmbedder):
     def _fit_landmarks(
         self, space: Space, pool: Array, rows: int, rng: np.random.Generator
     ) -> LandmarkMap:
-        delta = self._choose(space, pool, self.n_landmarks, rng)
+        landmarks = self._choose(space, pool, self.n_landmarks, rng)
+        self._keep(landmarks)
+        delta = landmarks.distances
         return classical_map(delta, self.n_components, binary_unit(delta.max()))
 
 
@@ -227,63 +227,36 @@ class RelativeMDS(LandmarkEmbedder):
         self.shortcuts = shortcuts
 
     def _landmark_count(self) -> Any:
-        return _USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
-
-    def _map_landmarks(
-        self, delta: Array, shortcuts: Shortcuts, rng: np.random.Generator
-    ) -> LandmarkMap:
-        landmark_map, run = stress_map(
-            delta,
-            self.n_components,
-            shortcuts,
-            weighting=self.weighting,
-            init=self.init,
-            max_iter=parameters.whole("max_iter", self.max_iter),
-            callback=self.callback,
-            rng=rng,
-        )
-        self.loss_curve_ = np.array(run.losses)
-        self.stop_reason_ = run.reason
-        self.n_iter_ = max(len(run.losses) - 1, 1)
-        return landmark_map
-
-    def _validation_sample(
-        self, space: Space, pool: Array, unit: float, rng: np.random.Generator
-    ) -> Any:
-        """Return a sample of the pool rows that are not landmarks, or None if they are too few."""
-        others = np.setdiff1d(pool, self.landmark_indices_)
-        if len(others) < LEAST_VALIDATION_ROWS:
-            return None
-        rows = rng.permutation(others)[:_VALIDATION_ROWS]
-        among = space.subset(rows).condensed(unit)
-        return ValidationSample(
-            self._space.distance_function(unit)(space.take(rows)),
-            Problem(len(rows), among, unit, sammon=self.weighting == "sammon"),
-        )
-
-    def _may_grow(self) -> bool:
-        """Tell whether more landmarks may be taken.
-
-        Given landmarks or a given init fix their number.
-        """
-        chosen = isinstance(self.landmarks, str) and isinstance(self.init, str)
-        return chosen and parameters.is_auto(self.n_landmarks) and self.stop_reason_ != "callback"
+        return USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
 
     def _fit_landmarks(
         self, space: Space, pool: Array, rows: int, rng: np.random.Generator
     ) -> LandmarkMap:
         parameters.one_of("weighting", self.weighting, get_args(Weighting))
-        for count in (self._landmark_count(), _MANY_LANDMARKS):
-            self.shortcuts_.clear()
-            shortcuts = self._shortcuts()
-            delta = self._choose(space, pool, count, rng)
-            landmark_map = self._map_landmarks(delta, shortcuts, rng)
-            validation = self._validation_sample(space, pool, landmark_map.unit, rng)
-            if validation is None:
-                break
-            landmark_map, flat = calibrate(
-                landmark_map, delta / landmark_map.unit, validation, rows, shortcuts
+        max_iter = parameters.whole("max_iter", self.max_iter)
+
+        def map_landmarks(delta: Array, shortcuts: Shortcuts) -> tuple[LandmarkMap, OptimizerRun]:
+            return stress_map(
+                delta,
+                self.n_components,
+                shortcuts,
+                weighting=self.weighting,
+                init=self.init,
+                max_iter=max_iter,
+                callback=self.callback,
+                rng=rng,
             )
-            if not (flat and self._may_grow()):
-                break
-        return landmark_map
+
+        counts = [self._landmark_count()]
+        # Given landmarks or a given init fix the number of landmarks.
+        are_chosen = isinstance(self.landmarks, str) and isinstance(self.init, str)
+        if are_chosen and parameters.is_auto(self.n_landmarks):
+            counts.append(MANY_LANDMARKS)
+        candidates = (self._choose(space, pool, count, rng) for count in counts)
+        fitted = fit_relative(space, pool, candidates, map_landmarks, rows, self.shortcuts, rng)
+        self._keep(fitted.landmarks)
+        self.shortcuts_ = fitted.shortcuts
+        self.loss_curve_ = np.array(fitted.run.losses)
+        self.stop_reason_ = fitted.run.reason
+        self.n_iter_ = max(len(fitted.run.losses) - 1, 1)
+        return fitted.landmark_map

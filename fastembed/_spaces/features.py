@@ -92,6 +92,17 @@ class FeatureSpace(Space):
         check_finite(rows)
         return rows
 
+    def extended(self, rows: Rows, empty: bool = False) -> Space:
+        rows = self.check_rows(rows, empty)
+        if sparse.issparse(self.X):
+            return replace(self, X=sparse.vstack([self.X, sparse.csr_array(rows)], format="csr"))
+        shape = self.n + rows.shape[0], self.width
+        X = scratch_array(shape, np.result_type(self.X.dtype, rows.dtype), is_mapped(self.X))
+        X[: self.n] = self.X
+        for a, b in stream_blocks(*rows.shape):
+            X[self.n + a : self.n + b] = dense(rows[a:b])
+        return replace(self, X=X)
+
     def _some_pairs(self, first: Array, second: Array) -> Array:
         raise NotImplementedError
 
@@ -194,6 +205,9 @@ class DenseSpace(BuiltinMetricSpace):
         binary.
         """
         return DenseSpace(self.X, replace(self.metric, binary=False))
+
+    def extended(self, rows: Rows, empty: bool = False) -> Space:
+        return FeatureSpace.extended(self if self.takes(rows) else self.unpacked(), rows, empty)
 
     def prepared(self, metric: MetricSpec) -> Array:
         is_ready = self.X.dtype == metric.dtype and self.X.flags.c_contiguous

@@ -6,7 +6,7 @@ only where one of the two rows has it set.
 """
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .._validation.containers import unwrapped
 from .._validation.inputs import as_table
 from .._validation.unsuited_rows import check_numbers, refuse_unsuited
 from .features import DenseSpace
+from .space import Space
 
 NUMBER, FLAG, NOMINAL, ORDERED = "number", "flag", "nominal", "ordered"
 _UNSEEN = -1.0  # the code of a category that no training row has
@@ -74,6 +75,10 @@ def _common_order(name: Any, first: list[str], second: list[str]) -> list[str]:
     return longer
 
 
+def _with_unseen(levels: list[str], column: Any) -> list[str]:
+    return levels + sorted(set(map(str, column[_codes(column, NOMINAL, levels) == _UNSEEN])))
+
+
 def _shared_kind_and_levels(columns: list[Any]) -> tuple[str, list[str]]:
     """Describe one column of several tables. Joining them in pandas would lose the categories."""
     import pandas as pd
@@ -86,8 +91,7 @@ def _shared_kind_and_levels(columns: list[Any]) -> tuple[str, list[str]]:
         return ORDERED, _common_order(columns[0].name, orders[0], orders[-1])
     levels = list(dict.fromkeys(level for _, each in declared for level in each))
     for column in columns:
-        unseen = column[_codes(column, NOMINAL, levels) == _UNSEEN]
-        levels += sorted(set(map(str, unseen)))
+        levels = _with_unseen(levels, column)
     return NOMINAL, levels
 
 
@@ -148,6 +152,13 @@ class GowerSpace(DenseSpace):
 
     def table_of(self, X: Any) -> Any:
         return _coded(_as_frame(X), self.kinds, self.levels)
+
+    def knowing(self, X: Any) -> Space:
+        levels = list(self.levels)
+        for c, (kind, (_, column)) in enumerate(zip(self.kinds, _as_frame(X).items())):
+            if kind == NOMINAL:
+                levels[c] = _with_unseen(levels[c], column)
+        return replace(self, levels=levels)
 
 
 def gower_space(X: Any, params: Parameters, others: Any = None) -> GowerSpace:

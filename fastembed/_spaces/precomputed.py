@@ -10,10 +10,11 @@ from scipy import sparse
 from fastembed_kernels._distances import points_in_triangle, triangle_offsets
 from fastembed_kernels._machine import binary_unit
 
+from .._runtime.memory import require_memory
 from .._schema.state import Sizes, stored
 from .._schema.validators import agrees, array, flag, sparse_matrix
 from .._types import Array, Matrix, Sparse
-from .._validation.inputs import check_distance_rows
+from .._validation.inputs import check_distance_rows, check_distances
 from .space import DistanceFunction, Matcher, Rows, Space, condense
 
 _MOST_DUPLICATES = 64  # The whole rows of at most so many points at distance 0 are compared.
@@ -37,6 +38,15 @@ def _columns_of_points(columns: Any, sizes: Sizes) -> bool:
 def _graph_of_points(graph: Sparse, sizes: Sizes) -> bool:
     square = sparse_matrix("points", "points")(graph, sizes)
     return square and agrees(sizes, "features", sizes["points"])
+
+
+def _require_all_distances(rows: Rows, n: int) -> None:
+    m, width = rows.shape
+    if width != n + m:
+        raise ValueError(
+            f"An update needs the distances from the {m:,} new rows to the {n:,} old ones and then "
+            f"to each other, in {n + m:,} columns; got {width:,}."
+        )
 
 
 @stored("DistanceSpace", matrix=_square_or_condensed, missing=flag, columns=_columns_of_points)
@@ -77,6 +87,19 @@ class DistanceSpace(Space):
         if self.missing and (unknown := np.isnan(rows).all(axis=1)).any():
             raise ValueError(f"Row {unknown.argmax()} has no known distance, so it has no place.")
         return rows
+
+    def extended(self, rows: Rows, empty: bool = False) -> Space:
+        n = self.n
+        _require_all_distances(rows, n)
+        rows = self.check_rows(rows)
+        among = check_distances(rows[:, n:], self.missing)
+        total, dtype = rows.shape[1], np.result_type(self.matrix, rows)
+        require_memory(total**2 * dtype.itemsize, f"A matrix of {total:,} rows", "features")
+        matrix = np.empty((total, total), dtype)
+        for a, b in self.blocks():
+            matrix[a:b, :n] = self.take(slice(a, b))
+        matrix[n:, :n], matrix[:n, n:], matrix[n:, n:] = rows[:, :n], rows[:, :n].T, among
+        return DistanceSpace(matrix, self.missing)
 
     def subset(self, indices: Array) -> Space:
         return DistanceSpace(self.paired(indices[:, None], indices), self.missing, indices)
@@ -148,6 +171,13 @@ class GraphSpace(Space):
 
     def check_rows(self, rows: Rows, empty: bool = False) -> Rows:
         return graph_rows(rows)
+
+    def extended(self, rows: Rows, empty: bool = False) -> Space:
+        """An old point lists each new one that lists it."""
+        _require_all_distances(rows, self.n)
+        rows = self.check_rows(rows)
+        old = sparse.hstack([self.graph, rows[:, : self.n].T], format="csr")
+        return GraphSpace(sparse.csr_array(sparse.vstack([old, rows], format="csr")))
 
     def unit(self, sample: int = 0) -> float:
         return binary_unit(float(self.graph.data.max(initial=0)))

@@ -74,6 +74,17 @@ class Space(Stored):
         """
         raise NotImplementedError
 
+    def knowing(self, X: Any) -> "Space":
+        """Return a space of the same points that can tell the categories of X apart too."""
+        return self
+
+    def extended(self, rows: Rows, empty: bool = False) -> "Space":
+        """Check the rows, and return a space of these points and then of them, in this metric.
+
+        Rows of distances go on to the distances among the new points.
+        """
+        raise NotImplementedError
+
     def distance_function(
         self, unit: float = 1.0, dtype: DTypeLike = np.float64
     ) -> DistanceFunction:

@@ -1,5 +1,6 @@
 """What t-SNE and SNE share: the initialisation, the optimisation's phases, and their record."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Loss
 from .._neighbor_embedding.base import Needs, NeighborEmbedder
+from .._neighbor_embedding.constraints import Constraints
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, graph_bytes
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
@@ -50,7 +52,11 @@ class Probabilities:
 
 
 def pca_init(space: Space, d: int, rng: np.random.Generator) -> Array:
-    initial = data_axes(space, d, rng)
+    return scaled_init(data_axes(space, d, rng))
+
+
+def scaled_init(initial: Array) -> Array:
+    """Return a tiny copy of a map, which may be overwritten, for the optimisation to start from."""
     initial /= initial[:, 0].std() or 1.0
     # The gradient preserves any symmetry of the initialisation, such as a flat axis or a lattice's
     # stacked layers, even at a saddle point. The jitter is fixed, so that no seed is needed.
@@ -136,13 +142,23 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
             return rng.standard_normal((rows.space.n, self.n_components)) * _INIT_SPREAD
         return pca_init(rows.space, self.n_components, rng)
 
+    def _use_features(self, features: Callable[[], Space | None]) -> None:
+        """Before a fit to a graph, set the parameters that are better taken from any features."""
+        if isinstance(self.init, str) and self.init == "pca" and (space := features()) is not None:
+            self.init = pca_init(space, self.n_components, parameters.generator(self.random_state))
+
     def _optimizer(
-        self, graph: Probabilities, initial: Array, settings: Settings, rng: np.random.Generator
+        self,
+        graph: Probabilities,
+        initial: Array,
+        settings: Settings,
+        constraints: Constraints,
+        rng: np.random.Generator,
     ) -> GradientDescent:
         automatic = parameters.is_auto(self.learning_rate)
         if graph.can_cache and automatic and self._shortcuts().take("held_forces"):
-            settings = settings._replace(phases=with_cached_gradients(*settings.phases))
-        return GradientDescent(graph.joint, graph.repulsion, initial, settings)
+            settings = settings._replace(phases=with_cached_gradients(settings))
+        return GradientDescent(graph.joint, graph.repulsion, initial, settings, constraints)
 
     def _loss(self) -> Loss:
         return Loss("KL divergence", self.kl_divergence_)

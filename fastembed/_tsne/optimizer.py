@@ -25,6 +25,7 @@ from fastembed_kernels._forces import (
 from fastembed_kernels._machine import Job, run_jobs
 
 from .._neighbor_embedding.base import Attributes
+from .._neighbor_embedding.constraints import Constraints
 from .._neighbor_embedding.graph import AffinityGraph
 from .._neighbor_embedding.outside import MeasurableRows
 from .._runtime.running import Watcher
@@ -80,7 +81,7 @@ class Phase(NamedTuple):
         return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
 
 
-def with_cached_gradients(early: Phase, late: Phase) -> list[Phase]:
+def with_cached_gradients(settings: "Settings") -> list[Phase]:
     """Return the phases with the longest cache intervals that cost no quality.
 
     Caching slows the map's growth, and more momentum in the late phase makes up for that.
@@ -91,7 +92,9 @@ def with_cached_gradients(early: Phase, late: Phase) -> list[Phase]:
         # Caching the repulsion for three iterations or more raises KL.
         return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
 
-    return [caching(early), caching(late)._replace(momentum=0.9, uncached=32)]
+    early, late = settings.phases
+    uncached = 16 if settings.is_refit else 32
+    return [caching(early), caching(late)._replace(momentum=0.9, uncached=uncached)]
 
 
 class Patience(NamedTuple):
@@ -116,13 +119,20 @@ class Settings(NamedTuple):
     phases: list[Phase]
     patience: Patience
     placing_margin: float  # see placing.py
+    is_refit: bool = False  # whether the initial map is a finished one
 
 
 class GradientDescent:
     def __init__(
-        self, graph: AffinityGraph, repulsion: Repulsion, initial: Array, settings: Settings
+        self,
+        graph: AffinityGraph,
+        repulsion: Repulsion,
+        initial: Array,
+        settings: Settings,
+        constraints: Constraints,
     ) -> None:
         self.settings = settings
+        self.constraints = constraints.reordered(graph.order)
         self.iterations = sum(phase.iterations for phase in settings.phases)
         self.edges = graph.edges()
         self.repulsion = repulsion
@@ -137,7 +147,8 @@ class GradientDescent:
         self._strong: Edges | None = None
         self._repelled_at = -1
         self.schedule: list[Phase] = []  # as it was carried out
-        self._initial_divergence = self.divergence()
+        # A refit need not improve on its initial map, and 0 says that there is nothing to gain.
+        self._initial_divergence = 0.0 if settings.is_refit else self.divergence()
 
     def embedding(self) -> Array:
         out = np.empty_like(self.Y)
@@ -158,6 +169,7 @@ class GradientDescent:
         self.order = self.order.take(order)
         self.velocity = self.velocity.take(order, axis=0)
         self.gains = self.gains.take(order, axis=0)
+        self.constraints = self.constraints.reordered(order)
         self._repelled_at = -1
 
     def _keep_resolvable(self) -> None:
@@ -184,6 +196,8 @@ class GradientDescent:
         separate.
         """
         scales = _JITTER * np.abs(self.Y).max(axis=1, keepdims=True)
+        if self.constraints.mobility is not None:
+            scales = scales * self.constraints.mobility
         self.Y[:] = jittered(self.Y, scales, single=True)
         self._repelled_at = -1
 
@@ -224,7 +238,7 @@ class GradientDescent:
         elif not caches:
             self._correction[:] = 0
 
-    def _step(self, phase: Phase) -> float:
+    def _step(self, phase: Phase, progress: float) -> float:
         """Take one step, and return the gradient's norm."""
         step = Step(
             attraction=4 * phase.exaggeration,
@@ -235,6 +249,12 @@ class GradientDescent:
             longest=_LONGEST_STEP,
         )
         forces = self._attraction, self._correction, self._repulsion
+        if (extra := self.constraints.gradient(self.Y, progress)) is not None:
+            extra *= 1 / (len(self.Y) * phase.exaggeration)
+            self._attraction += extra
+        if self.constraints.mobility is not None:  # A row without force keeps its velocity of 0.
+            for force in forces:
+                force *= self.constraints.mobility
         squared_norm = take_step(step, *forces, self.Y, self.velocity, self.gains)
         self.iteration += 1
         return squared_norm**0.5
@@ -255,7 +275,7 @@ class GradientDescent:
         return self.embedding(), {
             "kl_divergence_": self.losses[self.iteration],
             "perplexity_": self.settings.perplexity,
-            "learning_rate_": self.settings.phases[0].learning_rate,
+            "learning_rate_": next(each for each in self.schedule if each.iterations).learning_rate,
             "method_": self.repulsion.used,
             "schedule_": [phase.record() for phase in self.schedule if phase.iterations],
             "_initial_divergence": self._initial_divergence,
@@ -267,6 +287,8 @@ class GradientDescent:
         self.schedule = list(phases)
         starts = itertools.accumulate((phase.iterations for phase in phases), initial=0)
         self._renumber_at = [start + delay for start, delay in zip(starts, _RENUMBER_AFTER)]
+        if is_refit := self.settings.is_refit:  # The clusters are in their places already.
+            self._renumber_at = [0]
         for number, phase in enumerate(phases):
             self.velocity[:] = 0
             self.gains[:] = 1
@@ -275,10 +297,10 @@ class GradientDescent:
             best, best_at = np.inf, self.iteration
             for age in range(phase.iterations):
                 settings = phase.at(age)
-                if age and age % _RESOLVE_EVERY == 0:
+                if age and age % _RESOLVE_EVERY == 0 and not is_refit:
                     self._keep_resolvable()
                 self._evaluate(settings, age - phase.uncached)
-                norm = self._step(settings)
+                norm = self._step(settings, 1.0 if is_refit else number * age / phase.iterations)
                 check = self.iteration % _CHECK_EVERY == 0
                 loss = self.divergence() if check or every_loss else np.nan
                 if check:

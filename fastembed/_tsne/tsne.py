@@ -1,11 +1,14 @@
 """t-SNE."""
 
+from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._docstrings.decorators import documented, public
+from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.refitting import RefittingEmbedder, refit_iterations
 from .._runtime.memory import require_pairs
 from .._runtime.running import stage
 from .._schema.state import stored
@@ -26,7 +29,7 @@ _MOST_AXES = {"barnes_hut": 3, "fft": 2}
 @stored("TSNE")
 @public()
 @documented
-class TSNE(SNEEmbedder):
+class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
     """t-distributed stochastic neighbour embedding, which keeps neighbours and shows clusters.
 
     Minimises KL(P, Q), where P holds Gaussian affinities in the data and Q is proportional to
@@ -36,30 +39,13 @@ class TSNE(SNEEmbedder):
     ----------
     {n_components}
     {perplexity}
-    early_exaggeration : float, default=12.0
-        Multiplies the attraction in the first 250 iterations.
-    exaggeration : float, default=1.0
-        Multiplies the attraction after them. More gives tighter clusters.
+    {tsne_exaggeration}
     {early_compression}
-    learning_rate : float or "auto", default="auto"
-        "auto" is n / (4 * exaggeration) in each phase. A number means what it does in
-        scikit-learn. Above 5,000 rows, "auto" may also reuse slowly changing forces for a few
-        iterations.
-    max_iter : int, default=750
-        The number of iterations, the first 250 included.
-    n_iter_without_progress : int, default=300
-        Stop once the loss has not fallen for so many iterations. This is checked every 50
-        iterations after the first 250.
-    min_grad_norm : float, default=0.0
-        Stop once the gradient's norm is below this, checked likewise.
+    {tsne_descent}
     {graph_metric}
     {metric_params}
     {tsne_init}
-    method : {"auto", "exact", "barnes_hut", "fft"}, default="auto"
-        How the repulsion is found. "barnes_hut" reaches 3 dimensions and "fft" 2. "auto" takes
-        the quickest at each iteration. "exact" also takes affinities between all pairs.
-    angle : float, default=0.5
-        Barnes-Hut's theta, from 0, which is exact, to 1, which is quickest.
+    {tsne_repulsion}
     {callback}
     {verbose}
     {random_state}
@@ -99,6 +85,7 @@ class TSNE(SNEEmbedder):
     """
 
     _similarity = STUDENT
+    _holding_strength = 3.0
 
     def __init__(
         self,
@@ -159,6 +146,18 @@ class TSNE(SNEEmbedder):
                 "Use method='auto'."
             )
         return super()._checked_settings(n)
+
+    def _affinities(self, graph: Probabilities) -> AffinityGraph:
+        return graph.joint
+
+    def _copied(self, graph: Probabilities) -> Probabilities:
+        return replace(graph, joint=graph.joint.copy())
+
+    def _refit_settings(self, settings: Settings, new_share: float) -> Settings:
+        early, late = settings.phases
+        iterations = refit_iterations(early.iterations + late.iterations, new_share)
+        phases = [early._replace(iterations=0), late._replace(iterations=iterations)]
+        return settings._replace(phases=phases, is_refit=True)
 
     def _setting_without_search(self) -> str | None:
         return "method='exact'" if self.method == "exact" else None

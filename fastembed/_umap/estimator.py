@@ -12,14 +12,16 @@ from fastembed_kernels._forces import UmapKernel
 
 from .._docstrings.decorators import documented, public, with_passages
 from .._docstrings.passages import PASSAGES
-from .._neighbor_embedding.base import Needs, NeighborEmbedder
+from .._neighbor_embedding.base import Needs
+from .._neighbor_embedding.constraints import Constraints
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, graph_bytes
 from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
+from .._neighbor_embedding.refitting import RefittingEmbedder, refit_iterations
 from .._runtime.messages import warn
 from .._runtime.running import stage, working
-from .._schema.state import stored
-from .._schema.validators import number, sparse_matrix
+from .._schema.state import optional, stored
+from .._schema.validators import array, instance_of, number, sparse_matrix
 from .._spaces.precomputed import DistanceSpace, GraphSpace
 from .._spaces.space import Space
 from .._types import Array, Callback, Data, Metric, Parameters, Seed, Sparse
@@ -30,7 +32,7 @@ from .compatibility import (
     refuse_what_is_lacking,
     translated_metric,
 )
-from .memberships import class_codes, fuzzy_graph, given_neighbors, memberships, supervise
+from .memberships import coded_classes, fuzzy_graph, given_neighbors, memberships, supervise
 from .optimizer import Layout, Settings, similarity_curve
 from .placing import FixedLayout
 from .spectral_init import boxed_with_jitter, spanning_box, spectral_init
@@ -47,6 +49,9 @@ _MOST_A = 1e12
 _MOST_B = 8.0
 _MOST_FACTOR = 1e6
 _SPREADS = (1e-3, 1e3)
+# A refit's step is this share of a fit's, plus the share of new rows. A long step would shake the
+# old rows out of their neighbourhoods, and a short refit could not settle them again.
+_LEAST_REFIT_STEP = 0.02
 _BYTES_PER_COORDINATE = 24  # in the initialisation and in the optimiser
 
 
@@ -56,11 +61,13 @@ _BYTES_PER_COORDINATE = 24  # in the initialisation and in the optimiser
     a_=number,
     b_=number,
     n_neighbors_=number,
+    _classes=optional(array("rows")),
+    _class_names=optional(instance_of(list)),
 )
 @public()
 @partial(with_passages, passages=PASSAGES | {"other_options": described_options()})
 @dataclass(eq=False, repr=False)
-class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
+class UMAP(OtherOptions, RefittingEmbedder[Settings, AffinityGraph]):
     """Uniform manifold approximation and projection, which keeps neighbours and shows clusters.
 
     It takes the place of umap-learn's class. Each row is tied to its nearest neighbours by fuzzy
@@ -190,9 +197,11 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
     neighbor_recall: float | Literal["auto"] = "auto"
 
     _init_uses_graph = True
+    _holding_strength = 2.5
+    _per_row = ("_classes",)
 
     @documented
-    def fit(self, X: Data, y: ArrayLike | None = None) -> Self:  # type: ignore[override]
+    def fit(self, X: Data, y: ArrayLike | None = None, *, pinned: ArrayLike | None = None) -> Self:  # type: ignore[override]
         """Compute the map of X.
 
         Parameters
@@ -200,6 +209,7 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         {X}
         y : array-like of shape (n,), default=None
             Classes, which the map then keeps apart. -1 or a missing value is an unlabelled row.
+        {pinned}
 
         Returns
         -------
@@ -212,7 +222,24 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         >>> fastembed.UMAP().fit(X, load_iris().target).embedding_.shape
         (150, 2)
         """
-        return self._run(X, y=y)
+        return super().fit(X, y, pinned=pinned)
+
+    def _begin(self) -> None:
+        super()._begin()
+        for name in ("_classes", "_class_names"):
+            self.__dict__.pop(name, None)
+
+    def _classes_after(self, earlier: Self, y: ArrayLike | None) -> Array | None:
+        if y is None and not hasattr(earlier, "_classes"):
+            return None
+        old = len(earlier.embedding_)
+        classes = np.full(self._space.n, None)
+        if hasattr(earlier, "_classes"):
+            classes[:old] = np.array([*earlier._class_names, None])[earlier._classes]
+        if y is not None:
+            codes, names = coded_classes(y, len(classes) - old)
+            classes[old:] = np.array([*names, None])[codes]
+        return classes
 
     def _metric(self) -> tuple[Metric, Parameters | None]:
         return translated_metric(self.metric, self.metric_kwds, self.metric_params)
@@ -288,7 +315,10 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         rng: np.random.Generator,
     ) -> AffinityGraph:
         union_share, connectivity, target_weight, cut = self._graph_settings()
-        codes = None if y is None else class_codes(y, rows.n)[rows.rows]
+        codes = None
+        if y is not None:  # An update needs the classes again.
+            self._classes, self._class_names = coded_classes(y, rows.n)
+            codes = self._classes[rows.rows]
         k = settings.n_neighbors - 1  # umap-learn counts the row itself.
         if (given := given_neighbors(self.precomputed_knn, rows.n, k)) is None:
             unit = rows.space.unit()
@@ -338,9 +368,27 @@ class UMAP(OtherOptions, NeighborEmbedder[Settings, AffinityGraph]):
         return initial
 
     def _optimizer(
-        self, graph: AffinityGraph, initial: Array, settings: Settings, rng: np.random.Generator
+        self,
+        graph: AffinityGraph,
+        initial: Array,
+        settings: Settings,
+        constraints: Constraints,
+        rng: np.random.Generator,
     ) -> Layout:
-        return Layout(graph, initial, settings, rng)
+        return Layout(graph, initial, settings, constraints, rng)
+
+    def _affinities(self, graph: AffinityGraph) -> AffinityGraph:
+        return graph
+
+    def _copied(self, graph: AffinityGraph) -> AffinityGraph:
+        return graph.copy()
+
+    def _refit_settings(self, settings: Settings, new_share: float) -> Settings:
+        return settings._replace(
+            epochs=refit_iterations(settings.epochs, new_share),
+            learning_rate=settings.learning_rate * (_LEAST_REFIT_STEP + new_share),
+            first_repulsion=1.0,
+        )
 
     def _failure_advice(self) -> str:
         return "Use the default learning_rate, repulsion_strength and negative_sample_rate."
@@ -362,6 +410,4 @@ def map_of_graph(model: UMAP, memberships: Sparse, features: Callable[[], Space 
     rng = parameters.generator(model.random_state)
     with working(model.n_jobs):
         initial = model._initial_map(rows, graph, rng, features)
-        Y, attributes = model._optimized(Layout(graph, initial, settings, rng), rows)
-    model.__dict__.update(attributes)
-    return Y
+        return model._optimized(Layout(graph, initial, settings, Constraints(), rng), rows)

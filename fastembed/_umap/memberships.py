@@ -118,8 +118,11 @@ def given_memberships(graph: Sparse, name: str) -> Sparse:
     return halves + halves.T
 
 
-def class_codes(y: ArrayLike, n: int) -> Array:
-    """Return a code for each row's class, with -1 for the label -1 and for missing values."""
+def coded_classes(y: ArrayLike, n: int) -> tuple[Array, list[str]]:
+    """Return a code for each row's class, and the classes' names as text.
+
+    The label -1 and missing values get the code -1.
+    """
     classes = y.to_numpy() if hasattr(y, "to_numpy") else np.asarray(y, getattr(y, "dtype", object))
     if classes.shape not in ((n,), (n, 1)):
         raise ValueError(
@@ -127,7 +130,13 @@ def class_codes(y: ArrayLike, n: int) -> Array:
         )
     codes, names = pd.factorize(classes.ravel())
     unlabelled = [code for code, name in enumerate(names) if name in (-1, "-1")]
-    return np.where(np.isin(codes, unlabelled), -1, codes)
+    codes = np.where(np.isin(codes, unlabelled), -1, codes).astype(
+        np.min_scalar_type(-len(names) - 1)
+    )
+    # A column with missing values holds the class 3 as 3.0.
+    return codes, [
+        str(name).removesuffix(".0" * isinstance(name, float | np.floating)) for name in names
+    ]
 
 
 def supervise(graph: Sparse, codes: Array, target_weight: float) -> None:

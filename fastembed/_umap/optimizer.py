@@ -13,6 +13,7 @@ from fastembed_kernels._forces import (
 )
 
 from .._neighbor_embedding.base import Attributes
+from .._neighbor_embedding.constraints import Constraints
 from .._neighbor_embedding.graph import AffinityGraph
 from .._neighbor_embedding.outside import MeasurableRows, outside
 from .._runtime.messages import first_few, warn
@@ -47,11 +48,13 @@ class Settings(NamedTuple):
     learning_rate: float
     negative_sample_rate: float
     n_neighbors: int
+    first_repulsion: float = _FIRST_REPULSION
 
     def epoch(self, number: int) -> Epoch:
         done = number / self.epochs
         step = _FIRST_STEP * self.learning_rate * (1 - done) ** _COOLING
-        repulsion = min(_FIRST_REPULSION + (1 - _FIRST_REPULSION) * done / _INFLATION, 1.0)
+        first = self.first_repulsion
+        repulsion = min(first + (1 - first) * done / _INFLATION, 1.0)
         return Epoch(number, step, repulsion * self.negative_sample_rate)
 
 
@@ -101,8 +104,14 @@ def _with_isolated_rows_outside(Y: Array, graph: Sparse, rows: MeasurableRows) -
 
 class Layout:
     def __init__(
-        self, graph: AffinityGraph, initial: Array, settings: Settings, rng: np.random.Generator
+        self,
+        graph: AffinityGraph,
+        initial: Array,
+        settings: Settings,
+        constraints: Constraints,
+        rng: np.random.Generator,
     ) -> None:
+        self.constraints = constraints.reordered(graph.order)
         self.graph = graph
         self.settings = settings
         self.iterations = settings.epochs
@@ -134,11 +143,14 @@ class Layout:
     def run(self, watch: Watcher, every_loss: bool) -> str:
         settings = self.settings
         moved = np.empty_like(self.Y)
+        mean_degree, mobility = self.degrees.mean(), self.constraints.mobility
         while self.iteration < settings.epochs:
             pool = negative_pool(self.Y, self.rng)
             epoch = settings.epoch(self.iteration)
-            state = self.Y, pool, self.moments
-            run_epoch(settings.kernel, self.edges, self.degrees, *state, epoch, moved)
+            if (extra := self.constraints.gradient(self.Y, 1.0)) is not None:
+                extra *= mean_degree
+            state = self.Y, pool, self.moments, epoch, moved
+            run_epoch(settings.kernel, self.edges, self.degrees, *state, None, extra, mobility)
             self.Y, moved = moved, self.Y
             self.iteration += 1
             loss = np.nan

@@ -35,6 +35,17 @@ def point_labels(table: Any) -> Labels:
     return row_labels(table) if columns is None or _only_counts(columns) else columns
 
 
+def grown_labels(labels: Labels, added: Any) -> Labels:
+    """Return the labels of a matrix of pairs after the rows of `added` have joined it."""
+    new = row_labels(added)
+    if labels is None or new is None:
+        return None
+    if _only_counts(new) and (columns := column_labels(added)) is not None:
+        known = set(labels)
+        new = [label for label in columns if label not in known]
+    return labels + new
+
+
 def _order(given: Labels, wanted: Labels) -> Array | None:
     """Return the position of each wanted label, if the given labels are a permutation of them."""
     if given is None or wanted is None or given == wanted:

@@ -52,12 +52,12 @@ def generator(random_state: Seed) -> np.random.Generator:
     return np.random.default_rng(random_state)
 
 
-def given_init(init: str | ArrayLike | None, n: int, d: int) -> Array:
+def given_init(init: str | ArrayLike | None, n: int, d: int, name: str = "init") -> Array:
     initial = np.array(init, np.float64)
     if initial.shape != (n, d):
         raise ValueError(
-            f"init must have shape {(n, d)}, a row for each point; got {initial.shape}."
+            f"{name} must have shape {(n, d)}, a row for each point; got {initial.shape}."
         )
     if not np.isfinite(initial).all():
-        raise ValueError("init holds NaN or inf; give finite coordinates.")
+        raise ValueError(f"{name} holds NaN or inf; give finite coordinates.")
     return initial

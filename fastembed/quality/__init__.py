@@ -1,6 +1,7 @@
 """Scores of a map: exact or from a seeded sample, and never through an n x n matrix."""
 
 from ._alignment import procrustes
+from ._correlations import agreement, density
 from ._neighborhoods import (
     NeighborCurves,
     continuity,
@@ -23,7 +24,9 @@ from ._stress import (
 __all__ = [
     "NeighborCurves",
     "Score",
+    "agreement",
     "continuity",
+    "density",
     "neighbor_curves",
     "neighbor_overlap",
     "overlap_per_point",

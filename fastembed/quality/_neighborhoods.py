@@ -10,6 +10,7 @@ from fastembed_kernels._search import least_in_rows, ranks
 
 from .._docstrings.decorators import documented, public
 from .._neighbors.exact import ExactSearch, neighbors_of_few
+from .._neighbors.found import Neighbors
 from .._neighbors.search import find_neighbors
 from .._runtime.running import working
 from .._solvers.jitter import jittered
@@ -20,7 +21,7 @@ from .._spaces.space import Space
 from .._types import Array, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .._validation.undefined_distances import naming_rows
-from ._pairing import Score, spaces
+from ._pairing import Score, scored_rows, spaces, standard_error
 
 _DATA, _MAP = range(2)
 _BLOCK_DISTANCES = 1 << 17  # So many distances stay in cache while they are ranked.
@@ -103,8 +104,8 @@ def _cross_ranks(
         found = []
         for side in sides:
             other_side = _MAP if side == _DATA else _DATA
-            nearest, _ = least_in_rows(D[other_side], k, own)
-            found.append(ranks(D[side], own, nearest))
+            closest, _ = least_in_rows(D[other_side], k, own)
+            found.append(ranks(D[side], own, closest))
         return found
 
     blocks = row_blocks(len(points), np.clip(_BLOCK_DISTANCES // data.n, 4, 64))
@@ -120,8 +121,7 @@ def _shared(found: Array, k: int) -> Array:
 
 
 def _mean(per_point: Array, n: int) -> Score:
-    m = len(per_point)
-    return Score(per_point.mean(), per_point.std(ddof=1) * np.sqrt((1 - m / n) / m))
+    return Score(per_point.mean(), standard_error(per_point, n))
 
 
 def _common(first: Array, second: Array) -> Array:
@@ -130,10 +130,10 @@ def _common(first: Array, second: Array) -> Array:
     return ((both[:, 1:] == both[:, :-1]) & (both[:, 1:] >= 0)).sum(axis=1)
 
 
-def _nearest(space: Space, points: Array, k: int) -> Array:
+def nearest(space: Space, points: Array, k: int) -> Neighbors:
     if len(points) <= _FEW_QUERIES:
-        return neighbors_of_few(space, points, k, space.unit()).indices
-    return ExactSearch(space, k, space.unit()).among(points).indices
+        return neighbors_of_few(space, points, k, space.unit())
+    return ExactSearch(space, k, space.unit()).among(points)
 
 
 def kept_neighbors(data: Space, mapped: Space, k: int, recall: float) -> tuple[Array, Array]:
@@ -158,8 +158,7 @@ def _check_neighbors(data: Space, k: int) -> None:
 
 def _sampled(data: Space, k: int, sample: int | None, random_state: Seed) -> Array:
     _check_neighbors(data, k)
-    count = data.n if sample is None else parameters.whole("sample", sample, 2)
-    return sample_rows(data.n, count, parameters.generator(random_state))
+    return scored_rows(data.n, sample, random_state)
 
 
 @documented
@@ -302,8 +301,8 @@ def neighbor_overlap(
     with working(n_jobs), naming_rows(X=X):
         data, mapped = spaces(X, X_embedded, metric, metric_params, missing=False)
         points = _sampled(data, n_neighbors, sample, random_state)
-        in_data = _nearest(data, points, n_neighbors)
-        in_map = _nearest(_untied(data, mapped), points, n_neighbors)
+        in_data = nearest(data, points, n_neighbors).indices
+        in_map = nearest(_untied(data, mapped), points, n_neighbors).indices
     return _mean(_common(in_data, in_map) / n_neighbors, data.n)
 
 

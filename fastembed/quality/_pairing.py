@@ -2,10 +2,14 @@
 
 from typing import Any, Self
 
+import numpy as np
+
 from .._docstrings.decorators import documented, public
 from .._spaces.distances import make_space
+from .._spaces.samples import sample_rows
 from .._spaces.space import Space
-from .._types import Metric, Parameters
+from .._types import Array, Metric, Parameters, Seed
+from .._validation import parameters
 from .._validation.labels import matched_rows
 
 
@@ -56,3 +60,14 @@ def spaces(
     data, mapped = make_space(X, metric, params, missing=missing), make_space(matched_rows(Y, X))
     check_same_rows(data, mapped)
     return data, mapped
+
+
+def scored_rows(n: int, sample: int | None, random_state: Seed) -> Array:
+    count = n if sample is None else parameters.whole("sample", sample, 2)
+    return sample_rows(n, count, parameters.generator(random_state))
+
+
+def standard_error(per_row: Array, n: int) -> float:
+    """Return the standard error of the mean over a sample from n rows."""
+    m = len(per_row)
+    return float(per_row.std(ddof=1) * np.sqrt((1 - m / n) / m))

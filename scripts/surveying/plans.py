@@ -35,6 +35,8 @@ class Plan(NamedTuple):
     dense: bool = False  # it would make sparse rows dense, or takes the square of the columns
     same_picture: bool = True  # the reference minimises the same loss, so clumps are comparable
     has_shortcuts: bool = True  # without which it is the reference for unlike new rows
+    # This method is the reference, and the map must also agree better with the data's distances.
+    improves_on: str | None = None
 
     def sizes_for(self, kind: str, asked: list[int]) -> list[int]:
         """The sizes that were asked for or, if there are none, the plan's own."""
@@ -93,6 +95,7 @@ PLANS = {
     "curve": _principal(peers.first_axis),
     "surface": _principal(peers.pca),
     "tsne": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _TSNE),
+    "hybrid": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.05, improves_on="tsne"),
     "sne": Plan(_SMALL, scores.recall, 0.03, _CLASSICAL, same_picture=False),
     "umap": Plan((*_SMALL, 6000, 25_000, 100_000), scores.recall, 0.02, _UMAP),
     "pca": Plan((8, 600, 6000), scores.error, 0.01, _sklearn(peers.pca, _ANY), euclidean=True),
@@ -135,6 +138,8 @@ def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
     # A fit of all rows would make room for new classes, which no placing can.
     if KINDS[truth.kind].new_rows == "unlike":
         return {NO_SHORTCUTS: embed(method, truth, shortcuts=False)}
+    if plan.improves_on:
+        return {plan.improves_on: embed(plan.improves_on, truth)}
     # scikit-learn's t-SNE refuses fewer rows than its perplexity.
     if method == "tsne" and truth.n <= 30:
         return {"classical": _CLASSICAL[0](truth)}

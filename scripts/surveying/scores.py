@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
+from scipy.stats import spearmanr
 
 from .truth import NEIGHBORS, SAMPLE, Truth
 
@@ -25,6 +26,10 @@ def stress1(truth: Truth, Y: np.ndarray) -> float:
     d = pdist(Y[:SAMPLE])
     d = d[np.lexsort([d, truth.delta.round(12)])]
     return float(np.linalg.norm(d - isotonic_regression(d).x) / np.linalg.norm(d))
+
+
+def agreement(truth: Truth, Y: np.ndarray) -> float:
+    return float(spearmanr(truth.delta, pdist(Y[:SAMPLE])).statistic)
 
 
 def recall(truth: Truth, Y: np.ndarray) -> float:

@@ -17,6 +17,7 @@ _READABLE = 0.2  # the least roundness of a map that is no needle
 _FEW_ROWS = 30  # a map of so few has many minima, and its scores are mostly chance
 _MOST_RECALL_LOST = 0.15  # of the reference's, which binds where that is low
 _RECALL_NOISE = 0.005
+_AGREEMENT_NOISE = 0.01
 # A placed row has no effect on the map, so it cannot do as well as in a fit of all rows.
 _PLACING_SLACK = {"recall": 0.2, "error": 0.05}
 _LEAST_SPREAD = 0.88  # of new rows over that in the reference, or the inverse
@@ -90,6 +91,11 @@ def judge(method: str, truth: Truth) -> Verdict:
         f"{plan.score.__name__} {ours:.3f} / {theirs[name]:.3f} ({name}), "
         f"evenness {scores.evenness(Y):.2f}, roundness {scores.roundness(Y):.2f}, {seconds:.1f} s"
     )
+    if name == plan.improves_on:
+        ours, before = scores.agreement(truth, Y), scores.agreement(truth, maps[name])
+        summary += f", agreement {ours:.2f} / {before:.2f}"
+        if ours < before - _AGREEMENT_NOISE and truth.n > _FEW_ROWS:
+            faults.append(Fault("agreement", ours / before))
     said = " ".join(str(warning.message) for warning in caught)
     if caught:
         summary += f', warned "{str(caught[-1].message)[:50]}..."'

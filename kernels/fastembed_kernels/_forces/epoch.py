@@ -116,11 +116,14 @@ def run_epoch(
     epoch: Epoch,
     out: Array,
     ends: Array | None = None,
+    extra: Array | None = None,
+    mobility: Array | None = None,
 ) -> None:
     """Fill `out` with the map after one more epoch. Edges lead to `ends`, which is Y by default.
 
     Y and `out` have shape (n, d). `moments` has shape (2, n, d), starts as zeros and is updated in
-    place. All arrays are C-contiguous float32.
+    place. All arrays are C-contiguous float32. Any `extra`, of Y's shape, is added to the gradient,
+    which any `mobility` then multiplies.
     """
     kernel = UmapKernel._make(map(np.float32, kernel))
     Y = frozen(Y)
@@ -136,6 +139,10 @@ def run_epoch(
     def work(a: int, b: int) -> None:
         attract((a, b))
         _add_repulsion(kernel, Y, pool, dim, (a, b), degrees, rate, out)
+        if extra is not None:
+            out[a:b] -= extra[a:b]
+        if mobility is not None:
+            out[a:b] *= mobility[a:b]
         means, squares = moments[:, a:b]
         _move(Y[a:b].ravel(), means.ravel(), squares.ravel(), step, out[a:b].ravel())
 
