@@ -1,5 +1,6 @@
 """Time, peak memory and quality of each estimator. Lower is better in every track."""
 
+import copy
 import runpy
 import warnings
 from pathlib import Path
@@ -125,3 +126,30 @@ class Transform(Suite):
 
 class LargeTransform(Transform):
     params = (_methods_in("LargeScaling") + _methods_in("Tsne"), *over(5000, 30_000))
+
+
+class Update(Suite):
+    """Adding a twentieth of the rows, right after a fit."""
+
+    params = ([name for name, method in METHODS.items() if method.growing], *over(500, 30_000))
+    param_names = ("method", "rows", "threads")
+    number, repeat, rounds, warmup_time = 1, (5, 10, 3.0), 2, 0
+
+    def prepare(self, method, rows, threads):
+        estimator = needs(fastembed, METHODS[method].class_name)
+        needs(estimator, "update")
+        self.X = data.fashion(rows)
+        old, self.new = np.split(self.X, [rows - rows // 20])
+        self.model = estimator(random_state=0, n_jobs=threads).fit(old)
+        self.Y = self._updated().embedding_
+
+    def _updated(self):
+        return copy.copy(self.model).update(self.new)
+
+    def time_update(self, method, rows, threads):
+        self._updated()
+
+    def track_error(self, method, rows, threads):
+        return tracked(map_error("neighbors", (self.X, self.Y)))
+
+    track_error.unit = "1 - trustworthiness"

@@ -49,6 +49,7 @@ MOST_ERROR = {
     "LargeScaling relative": (0.24, 0.37),
     "LargeTransform landmark": (0.36, 0.68),
     "LargeTransform relative": (0.24, 0.37),
+    "LargeTransform hybrid": (0.02, 0.015),
     "LargeTransform tsne": (0.02, 0.015),
     "LargeTransform umap": (0.025, 0.02),
     "Manifold": (0.085, 0.28),
@@ -75,6 +76,7 @@ MOST_ERROR = {
     },
     **{f"Transform {name}": (0.07, 0.19) for name in ("isomap", "landmark-isomap", "laplacian")},
     **{f"Transform {name}": (0.13, 0.24) for name in ("lle", "hessian-lle", "curve")},
+    "Update": (0.025, 0.02),
     "Worker": (0.005, 0.005),
     **{
         f"{suite} {corpus}": (most, most)

@@ -40,7 +40,7 @@ LAYERS = {
     ],
 }
 FOLDERS = {"fastembed": ROOT / "fastembed", "fastembed_kernels": ROOT / "kernels/fastembed_kernels"}
-PEERS = ("sklearn.manifold", "umap", "pynndescent", "openTSNE", "scanpy")
+PEERS = ("sklearn.manifold", "umap", "pynndescent", "openTSNE", "pacmap", "scanpy")
 
 
 def modules(package):

@@ -27,6 +27,7 @@ METHODS = (
     "fit_transform",
     "transform",
     "inverse_transform",
+    "update",
     "reconstruction_error",
     "kneighbors",
     "kneighbors_graph",

@@ -13,7 +13,7 @@ from .._io.reader import naming
 from .._io.text.matrix_rows import match_columns
 from .._io.writer import write_map
 from .._methods import methods_that_are
-from .._neighbor_embedding.refitting import RefittingEmbedder
+from .._neighbor_embedding.refitting import RefittingEmbedder, require_updatable
 from .._saving.archive import read_archive, write_archive
 from .._spaces.distances import is_precomputed
 from .._table import Table, with_all_rows
@@ -29,7 +29,7 @@ _ORIGIN = "rows"  # This column of a picture tells the old rows from the new.
 
 def _after_old_rows(text: dict[str, Array], old: int, labels: list[str] | None) -> dict[str, Array]:
     """Return the new rows' text below that of the old, of which a model keeps at most labels."""
-    whole = {}
+    whole: dict[str, Array] = {}
     for name, column in text.items():
         before = labels if labels and not whole else [""] * old
         whole[name] = np.array([*before, *map(str, column)], object)
@@ -62,7 +62,7 @@ def run(arguments: Namespace, console: Console) -> None:
             f"{arguments.model} holds a model of {type(model).__name__}, and only those of "
             f"{', '.join(methods_that_are('growing'))} can be updated. Use 'fastembed transform'."
         )
-    model._require_updatable()
+    require_updatable(model)
     output = None if arguments.output == "-" else arguments.output
     destination = arguments.save or arguments.model
     check_paths([arguments.model], output, arguments.plot)

@@ -36,6 +36,7 @@ Attributes = dict[str, object]
 _PLACING_ROW_WIDTH = 512  # roughly the numbers held for each new row
 # Larger lists of neighbours are freed, since they would raise the peak memory of every large fit.
 _MOST_KEPT_BYTES = 1e8
+LISTS = "neighbor lists"  # The training space remembers them under this name.
 
 
 class Optimizer(Protocol):
@@ -87,8 +88,6 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     _auto_recall = 0.9
     _accepts_empty = True
     _init_uses_graph: bool  # if not, the map is initialised first, so that a bad init fails early
-    _lists: Lists | None = None
-    _derived = ("_lists",)
     _per_row: tuple[str, ...] = ()  # the method's own attributes that have a row for each point
 
     def _checked_settings(self, n: int) -> Settings:
@@ -147,21 +146,20 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _begin(self) -> None:
         super()._begin()
         self.__dict__.pop("sample_indices_", None)
-        self.__dict__.pop("_lists", None)
 
     def _search(self, space: Space, k: int, unit: float, rng: np.random.Generator) -> Searched:
         if isinstance(space, SearchedSpace):
             return space.searched()
         searched = None
-        if (earlier := self.__dict__.pop("_lists", None)) is not None:
+        if (earlier := self._space.remembered(LISTS)) is not None:
             recall = self._target_recall(self._auto_recall)
             with stage(self.verbose, "neighbours"):
                 searched = with_added_rows(
                     space, earlier.searched, earlier.unit, k, unit, recall, rng
                 )
         searched = searched or super()._search(space, k, unit, rng)
-        if sum(each.nbytes for each in searched.found) <= _MOST_KEPT_BYTES:
-            self._lists = Lists(searched, unit)
+        is_kept = sum(each.nbytes for each in searched.found) <= _MOST_KEPT_BYTES
+        self._space.remember(LISTS, Lists(searched, unit) if is_kept else None)
         return searched
 
     def _given_init(self, rows: MeasurableRows) -> Array:
@@ -201,7 +199,9 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         rows.warn_of_empty_rows()
         settings = self._checked_settings(rows.space.n)
         if not isinstance(space, SearchedSpace):  # Such a fit was checked before its search.
-            self._require_memory(rows.space, *self._needs(rows.space.n, settings))
+            k, later, beside = self._needs(n := rows.space.n, settings)
+            kept = 8 * k if 8 * k * n <= _MOST_KEPT_BYTES else 0
+            self._require_memory(rows.space, k, later + kept, beside)
         return rows, settings
 
     def _fit(self, space: Space, y: ArrayLike | None = None) -> Array:

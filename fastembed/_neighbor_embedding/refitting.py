@@ -21,7 +21,7 @@ from .._validation.containers import unwrapped
 from .._validation.inputs import record_columns
 from .._validation.labels import grown_labels, matched_columns, matched_rows
 from .._validation.undefined_distances import naming_rows
-from .base import Graph, NeighborEmbedder, Settings, Update
+from .base import LISTS, Graph, NeighborEmbedder, Settings, Update
 from .constraints import Constraints, Springs
 from .graph import AffinityGraph
 from .newcomers import with_newcomers
@@ -34,7 +34,7 @@ _MOST_ITERATIONS = 2 / 3
 _PINNED_EFFORT = 0.2  # A map that was bent to meet pins is refitted as if so many rows were new.
 
 
-def refit_iterations(of_fit: int, new_share: float) -> int:
+def refit_iterations(of_fit: float, new_share: float) -> int:
     return math.ceil(of_fit * min(_LEAST_ITERATIONS + new_share, _MOST_ITERATIONS))
 
 
@@ -141,8 +141,8 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
             The new rows. With metric="precomputed", their distances to the n old rows and then to
             each other, with shape (m, n + m).
         y : array-like of shape (m,), default=None
-            The new rows' classes, for a UMAP that was fitted with classes. Without them, the rows
-            are unlabelled. Other models ignore it.
+            The new rows' classes, for `UMAP`, which remembers those of the old rows. Without them,
+            the new rows are unlabelled. Other models ignore it.
         stability : float, default=0.5
             How firmly the old rows are held, from 0, which leaves them free, to 1, which fixes
             them. Rows that were pinned stay fixed at any value.
@@ -161,7 +161,7 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
         """
         check_is_fitted(self)
         stability = parameters.real("stability", stability, 0, 1)
-        self._require_updatable()
+        require_updatable(self)
         X = unwrapped(X)
         grown = copy.copy(self)
         grown._labels = grown_labels(self._labels, X)
@@ -171,24 +171,12 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
             if not isinstance(grown._space, FeatureSpace):  # The new rows are columns too.
                 record_columns(grown, X, grown._space.width)
             grown._begin()
-            grown._lists = self._lists
+            grown._space.remember(LISTS, self._space.remembered(LISTS))
             Y = finite_map(grown._refit(self, y, stability))
             grown._warn_of_failure(grown._space, Y)
             grown.embedding_ = Y
         self.__dict__ = grown.__dict__
         return self
-
-    def _require_updatable(self) -> None:
-        if hasattr(self, "sample_indices_"):
-            raise ValueError(
-                "This model was fitted on Dask, and keeps only a sample of its training rows, so "
-                "it cannot be updated. Place new rows with transform, or fit all the rows again."
-            )
-        if self.n_components != self._n_features_out:
-            raise ValueError(
-                f"The map has {self._n_features_out} axes, and an update cannot change that to "
-                f"n_components={self.n_components!r}. Set it back, or fit all the rows again."
-            )
 
     def _grown_space(self, X: Data) -> Space:
         space = self._space.knowing(X)
@@ -226,3 +214,16 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
         settings = self._refit_settings(settings, float((~old).mean()))
         optimizer = self._optimizer(graph, initial, settings, constraints, rng)
         return self._optimized(optimizer, rows, Pins(is_fixed, present[is_fixed[: len(present)]]))
+
+
+def require_updatable(model: RefittingEmbedder) -> None:
+    if hasattr(model, "sample_indices_"):
+        raise ValueError(
+            "This model was fitted on Dask, and keeps only a sample of its training rows, so "
+            "it cannot be updated. Place new rows with transform, or fit all the rows again."
+        )
+    if model.n_components != model._n_features_out:
+        raise ValueError(
+            f"The map has {model._n_features_out} axes, and an update cannot change that to "
+            f"n_components={model.n_components!r}. Set it back, or fit all the rows again."
+        )

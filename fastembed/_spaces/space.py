@@ -40,16 +40,26 @@ class Space(Stored):
     def _restored(self) -> None:
         self.__post_init__()
 
+    def _entries(self) -> tuple[Any, dict[str, Any]]:
+        return vars(self).setdefault("_cache", (threading.RLock(), {}))
+
     def cached(self, name: str, key: object, build: Callable[[], Built]) -> Built:
         """Return what `build` gave, and call it again if `key` has changed.
 
         Copies start with no cache.
         """
-        lock, entries = vars(self).setdefault("_cache", (threading.RLock(), {}))
+        lock, entries = self._entries()
         with lock:
             if name not in entries or entries[name][0] != key:
                 entries[name] = key, build()
             return entries[name][1]
+
+    def remember(self, name: str, value: object) -> None:
+        """Keep a value with the cache, so that it is never saved."""
+        self._entries()[1][name] = None, value
+
+    def remembered(self, name: str) -> Any:
+        return self._entries()[1].get(name, (None, None))[1]
 
     def take(self, indices: slice | Array) -> Rows:
         """Return some of the training points as rows."""

@@ -74,6 +74,7 @@ def scaled_init(initial: Array) -> Array:
     _placing_margin=number,
 )
 class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
+    init: SNEInit | ArrayLike
     _similarity: Similarity
     _init_uses_graph = False
 

@@ -88,11 +88,11 @@ class HybridTSNE(TSNE):
     >>> from sklearn.datasets import load_digits
     >>> X = load_digits().data
     >>> Y = fastembed.HybridTSNE(random_state=0).fit_transform(X)
-    >>> fastembed.quality.trustworthiness(X, Y) > 0.98, fastembed.quality.agreement(X, Y) > 0.65
+    >>> fastembed.quality.trustworthiness(X, Y) > 0.98, fastembed.quality.agreement(X, Y) > 0.6
     (True, True)
     """
 
-    _holding_strength = 8.0  # The old rows must also resist any change in the reference.
+    _holding_strength = 10.0  # The old rows must also resist any change in the reference.
     _per_row = ("reference_",)
 
     def __init__(

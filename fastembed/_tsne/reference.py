@@ -65,7 +65,9 @@ def _of_graph(space: GraphSpace, d: int, shortcuts: Shortcuts, rng: np.random.Ge
     )
     apart = np.isinf(lengths)
     lengths[apart] = _APART * lengths.max(initial=0, where=~apart)
-    place = stress_map(lengths[:, landmarks], d, shortcuts, rng=rng)[0].distance_mapper()
+    landmark_map = stress_map(lengths[:, landmarks], d, shortcuts, rng=rng)[0]
+    lengths /= landmark_map.unit
+    place = landmark_map.distance_mapper()
     blocks = stream_blocks(space.n, len(landmarks))
     return np.vstack(run_blocks(lambda a, b: place(lengths[:, a:b].T.copy())[0], blocks))
 

@@ -24,6 +24,8 @@ from .similarity import STUDENT
 
 RepulsionName = Literal["auto", "exact", "barnes_hut", "fft"]
 _MOST_AXES = {"barnes_hut": 3, "fft": 2}
+# A refit counts only this share of a fit's iterations, as it needs no early exaggeration.
+_REFIT_SHARE = 0.75
 
 
 @stored("TSNE")
@@ -85,7 +87,7 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
     """
 
     _similarity = STUDENT
-    _holding_strength = 3.0
+    _holding_strength = 6.0
 
     def __init__(
         self,
@@ -155,7 +157,9 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
 
     def _refit_settings(self, settings: Settings, new_share: float) -> Settings:
         early, late = settings.phases
-        iterations = refit_iterations(early.iterations + late.iterations, new_share)
+        iterations = refit_iterations(
+            _REFIT_SHARE * (early.iterations + late.iterations), new_share
+        )
         phases = [early._replace(iterations=0), late._replace(iterations=iterations)]
         return settings._replace(phases=phases, is_refit=True)
 

@@ -32,8 +32,8 @@ from .rows import ROWS, US
 
 _QUICK_SIZE = 400
 _PACKAGES = (
-    "manifolds-rs numba numpy openTSNE pandas pyarrow pynndescent s-gd2 scikit-bio scikit-learn "
-    "scikit-learn-intelex scipy tapkee tsne-h2pack umap-learn"
+    "manifolds-rs numba numpy openTSNE pacmap pandas pyarrow pynndescent s-gd2 scikit-bio "
+    "scikit-learn scikit-learn-intelex scipy tapkee tsne-h2pack umap-learn"
 )
 
 

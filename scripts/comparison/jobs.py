@@ -119,6 +119,28 @@ def placed_by(make_model, X):
     return peers.Timed(np.vstack([model.embedding_, places]), time.perf_counter() - start)
 
 
+def late_classes(n):
+    """Fashion with trousers, bags and a tenth of the other rows at its end."""
+    return data.fashion(n)[np.argsort(_are_late(n), kind="stable")]
+
+
+def _are_late(n):
+    return np.isin(data.classes(n), (1, 8)) | (np.arange(n) % 10 == 0)
+
+
+def updated(estimator, share, X, steps=1):
+    """The map of the first rows, and below it that of all. Only the updates are timed.
+
+    `share` of the rows are added in so many steps. None adds the late rows of `late_classes`.
+    """
+    added = _are_late(len(X)).sum() if share is None else int(share * len(X))
+    model = estimator(random_state=0).fit(X[:-added])
+    before, start = model.embedding_, time.perf_counter()
+    for rows in np.array_split(X[-added:], steps):
+        model.update(rows)
+    return peers.Timed(np.vstack([before, model.embedding_]), time.perf_counter() - start)
+
+
 def twenty_fits_of_70k(_):
     X = data.fashion(70_000)
     timed = min((peers.warmed_up(ours("umap"), X) for _ in range(4)), key=lambda t: t.seconds)

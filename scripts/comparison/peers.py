@@ -159,6 +159,12 @@ def manifolds_rs_umap(X):
     return warmed_up(manifolds_rs.UMAP(min_dist=0.1).fit_transform, X.astype(np.float32))
 
 
+def pacmap(X, distance="euclidean"):
+    from pacmap import PaCMAP
+
+    return warmed_up(lambda rows: PaCMAP(distance=distance).fit_transform(rows), X)
+
+
 def unfitted_umap():
     from umap import UMAP
 

@@ -27,12 +27,14 @@ from .jobs import (
     fitted_tsne,
     grid,
     guttman_input,
+    late_classes,
     ours,
     parquet_file,
     placed_by,
     relative_command,
     sklearn_guttman,
     twenty_fits_of_70k,
+    updated,
 )
 
 US = "fastembed"
@@ -295,6 +297,39 @@ def _tsne_rows():
     )
 
 
+def _hybrid_rows():
+    def contestants(metric, distance):
+        return {
+            US: ours("hybrid", metric=metric),
+            "PaCMAP": partial(peers.pacmap, distance=distance),
+            **{f"{US} {name}": ours(name, metric=metric) for name in ("tsne", "relative", "umap")},
+        }
+
+    score = scores.recall_and_agreement
+    yield Row("hybrid, 70k", data.fashion, 70_000, contestants("euclidean", "euclidean"), score)
+    yield Row(
+        "hybrid, Sentences",
+        _sentences,
+        117_659,
+        contestants("cosine", "angular"),
+        lambda X, Y: score(normalize(X), Y),
+    )
+
+
+def _update_rows():
+    for method, estimator in (("umap", fastembed.UMAP), ("tsne", fastembed.TSNE)):
+        for name, make, share, steps in (
+            ("a twentieth", data.fashion, 0.05, 1),
+            ("two classes and a tenth", late_classes, None, 1),
+            ("half in ten steps", data.fashion, 0.5, 10),
+        ):
+            contestants = {
+                US: partial(updated, estimator, share, steps=steps),
+                f"{US}, a new fit": ours(method),
+            }
+            yield Row(f"update {method}, {name}", make, 70_000, contestants, scores.recall_and_move)
+
+
 def _umap_rows():
     def on_fashion(X, Y):
         return scores.recall_and_accuracy(X, Y, data.classes(len(X)))
@@ -403,6 +438,8 @@ ROWS = {
         _tsne_rows,
         _transform_rows,
         _umap_rows,
+        _hybrid_rows,
+        _update_rows,
         _shortcut_rows,
         _other_rows,
     )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist, squareform
+from scipy.stats import spearmanr
 from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
@@ -38,6 +39,20 @@ def recall(X, Y):
     rows = np.random.default_rng(0).choice(len(X), min(len(X), 2000), replace=False)
     a, b = (_nearest(Z, rows, 10)[1][:, 1:] for Z in (X, Y))
     return {"recall": (a[:, :, None] == b[:, None]).sum() / a.size}
+
+
+def recall_and_agreement(X, Y):
+    rows = np.random.default_rng(0).choice(len(X), min(len(X), 1000), replace=False)
+    return recall(X, Y) | {"agreement": spearmanr(pdist(X[rows]), pdist(Y[rows])).statistic}
+
+
+def recall_and_move(X, maps):
+    """Of an updated map, above which stands the map of its first rows before the update."""
+    before, Y = np.split(maps, [len(maps) - len(X)])
+    if not len(before):
+        return recall(X, Y)
+    shifts = np.linalg.norm(Y[: len(before)] - before, axis=1)
+    return recall(X, Y) | {"move": shifts.mean() / np.sqrt(before.var(axis=0).sum())}
 
 
 def recall_and_divergence(X, Y):

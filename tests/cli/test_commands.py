@@ -3,6 +3,7 @@ import io
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -285,3 +286,38 @@ def test_standardising_a_sparse_table_says_when_centring_would_matter(run):
         ("--metric cosine --pca 3", False),
     ):
         assert ("not centred" in run(f"embed data.svm --standardize {flags}")[1]) == is_said
+
+
+def test_update_grows_a_saved_model_and_writes_the_whole_map(run, monkeypatch):
+    frame = pd.read_csv("data.csv")
+    frame[:50].to_csv("old.csv", index=False)
+    frame[50:][["name", "d", "c", "b", "a", "kind"]].to_csv("new.csv", index=False)
+    run("embed old.csv -m hybrid --global-weight 2 --perplexity 8 --pca 3 -o a.npy --save model")
+    saved = Path("model").read_bytes()
+    assert "another output" in run("update model new.csv -o model", 1)[1]
+    assert "stability must be" in run("update model new.csv --stability 2", 1)[1]
+    with monkeypatch.context() as patch:
+        patch.setattr("fastembed._cli.update.write_map", None)
+        run("update model new.csv", 1)
+    out, err = run("update model new.csv --stability 1 --save grown --plot map.png")
+    assert Path("model").read_bytes() == saved and "added 10 points to 50" in err
+    written = pd.read_csv(io.StringIO(out), keep_default_na=False)
+    assert written["name"].tolist() == [""] * 50 + NAMES[50:]
+    assert_allclose(written[["dim1", "dim2"]][:50], np.load("a.npy"), 1e-6)
+    run("update model new.csv -o b.npy")
+    run("transform model data.csv -o c.npy")
+    assert_allclose(np.load("c.npy"), np.load("b.npy"), atol=0.05 * np.ptp(np.load("b.npy")))
+    run("embed old.csv --save plain")
+    assert "Use 'fastembed transform'" in run("update plain new.csv", 1)[1]
+
+
+def test_update_with_labelled_distances(run):
+    square = pd.DataFrame(D(X), *[[f"p{i}" for i in range(60)]] * 2)
+    square.iloc[:50, :50].to_csv("old.csv")
+    square.iloc[50:55, 54::-1].to_csv("new.csv")
+    square.iloc[55:].to_csv("more.csv")
+    run("embed old.csv --distances -m umap --save model")
+    run("update model new.csv")
+    out, _ = run("update model more.csv")
+    assert pd.read_csv(io.StringIO(out)).iloc[:, 0].tolist() == square.index.tolist()
+    assert_allclose(fastembed.load("model")._space.square(), square)

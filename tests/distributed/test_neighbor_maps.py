@@ -103,3 +103,13 @@ def test_bad_parameters_are_refused_before_any_row_is_read(method, params, messa
     unreadable = LAZY.map_blocks(lambda block: 1 / 0, meta=X[:0])
     with pytest.raises(ValueError, match=message):
         distributed.fit(unreadable, method, **params)
+
+
+def test_the_hybrid_has_a_reference_of_all_rows_and_its_model_refuses_an_update(tmp_path):
+    model = distributed.fit(LAZY, "hybrid", random_state=0, max_iter=30, perplexity=5)
+    kept = X[model.sample_indices_]
+    of_mds = fastembed.quality.agreement(kept, fastembed.embed(kept, "relative", random_state=0))
+    assert fastembed.quality.agreement(kept, model.reference_) > 0.98 * of_mds
+    fastembed.save(model, tmp_path / "model")
+    with pytest.raises(ValueError, match="only a sample of its training rows"):
+        fastembed.load(tmp_path / "model").update(X[:5])

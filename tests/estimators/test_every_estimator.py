@@ -24,9 +24,11 @@ every = pytest.mark.parametrize("name", ESTIMATORS)
 on_distances = pytest.mark.parametrize("name", ON_DISTANCES)
 X, NEW = cloud(), cloud(11, seed=1)
 # These descents amplify rounding, so maps of almost equal inputs are compared after a few steps.
-BRIEFLY = {name: {"max_iter": 3} for name in ("TSNE", "SNE", "LocalMDS", "ForceLayout")}
+BRIEFLY = {
+    name: {"max_iter": 3} for name in ("TSNE", "HybridTSNE", "SNE", "LocalMDS", "ForceLayout")
+}
 BRIEFLY["UMAP"] = {"n_epochs": 1, "learning_rate": 0.01}
-FREE_OF_UNITS = ("TSNE", "SNE", "UMAP", "LocallyLinearEmbedding", "SpectralEmbedding")
+FREE_OF_UNITS = ("TSNE", "HybridTSNE", "SNE", "UMAP", "LocallyLinearEmbedding", "SpectralEmbedding")
 
 
 def assert_close(a, b, tolerance=1e-4):

@@ -45,6 +45,7 @@ TOLERANCES = {
     # only its own neighbours, and pulls on nothing.
     "laplacian": (0.08, 0.25),
     "tsne": (0.06, 0.1),
+    "hybrid": (0.06, 0.1),
     "sne": (0.15, 0.35),
     # The same holds for UMAP, whose repulsion is moreover a random sample.
     "umap": (0.06, 0.2),

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial import procrustes
 from scipy.spatial.distance import pdist, squareform
+from scipy.stats import spearmanr
 from sklearn.manifold import trustworthiness
 
 from fastembed import quality
@@ -111,3 +112,19 @@ def test_a_map_of_one_spot_scores_as_chance_on_tied_rows(rng):
 def test_equal_rows_on_one_spot_lose_nothing(rng):
     rows = rng.normal(size=(10, 2)).repeat(30, axis=0)
     assert quality.trustworthiness(rows, rows) == quality.neighbor_overlap(rows, rows) == 1
+
+
+def test_agreement_and_density_follow_their_definitions(rng):
+    X = cloud(300, 5)
+    Y = X[:, :2].round(1)
+    radii = (np.log(np.sort(D(Z))[:, 1:31].mean(axis=1)) for Z in (X, Y))
+    for score, expected in (
+        (quality.agreement, spearmanr(pdist(X), pdist(Y)).statistic),
+        (quality.density, np.corrcoef(*radii)[0, 1]),
+    ):
+        assert_allclose([score(X, Y), score(D(X), Y, metric="precomputed")], expected, 1e-4)
+        assert score(X, Y).standard_error == 0 == score(X, 0 * Y)
+        sampled = [score(X, Y, sample=100, random_state=seed) for seed in range(40)]
+        assert 0.7 < np.std(sampled) / np.mean([each.standard_error for each in sampled]) < 1.4
+    copies = np.r_[X, np.repeat(X[:1], 40, axis=0)]
+    assert_allclose(quality.density(copies, 3 * copies), 1)

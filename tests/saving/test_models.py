@@ -21,7 +21,11 @@ from ..support import ESTIMATORS, ON_DISTANCES, D, cloud, make
 X, NEW = cloud(), cloud(7, seed=1)
 # Written by the first release, and never to be written again. expected.npz has their results.
 VERSION_1 = Path(__file__).parent / "version_1"
-IN_VERSION_1 = [*sorted(set(ESTIMATORS) - {"UMAP"}), "ordinal-precomputed", "prepared-pca"]
+IN_VERSION_1 = [
+    *sorted(set(ESTIMATORS) - {"HybridTSNE", "UMAP"}),
+    "ordinal-precomputed",
+    "prepared-pca",
+]
 
 
 def reloaded(model, folder):
