@@ -23,7 +23,7 @@ from ._spaces.samples import every_nth
 from ._spaces.space import Rows, Space
 from ._types import Array, Data, Matrix, Metric, Parameters, Seed
 from ._validation import parameters
-from ._validation.containers import dense
+from ._validation.containers import dense, without_padding
 from ._validation.inputs import block_width
 
 # A variance below this share of the largest variance or squared mean is lost to rounding.
@@ -111,6 +111,7 @@ class Linear(Embedder):
         most = min(space.n, space.width)
         seed = int(parameters.generator(self.random_state).integers(2**31))
         if self.method == "lda":
+            y = None if y is None else without_padding(y)
             if y is None or len(np.unique(y)) < 2:
                 raise ValueError(
                     "lda needs at least two classes: "

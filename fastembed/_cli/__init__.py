@@ -1,11 +1,14 @@
 """The `fastembed` command. Heavy libraries are imported only after the arguments are parsed."""
 
+import contextlib
 import gc
 import importlib
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._runtime.messages import on_command_line
@@ -28,10 +31,30 @@ def _describe(error: Exception) -> str:
     return f"{type(error).__name__}: {_one_line(error)} (set FASTEMBED_TRACEBACK=1 to see where)"
 
 
+class _Terminated(KeyboardInterrupt):
+    """A signal asked the command to end. It unwinds as after Ctrl-C, which removes any draft."""
+
+
+@contextlib.contextmanager
+def _cleaning_up_when_terminated() -> Iterator[None]:
+    """Catch the signals of a batch system and of a closed terminal, unless they are ignored."""
+
+    def terminate(number: int, frame: object) -> None:
+        raise _Terminated(number)
+
+    with contextlib.ExitStack() as stack:
+        for name in ("SIGTERM", "SIGHUP") * (threading.current_thread() is threading.main_thread()):
+            if (number := getattr(signal, name, None)) and signal.getsignal(
+                number
+            ) == signal.SIG_DFL:
+                stack.callback(signal.signal, number, signal.signal(number, terminate))
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), on_command_line():
+        with warnings.catch_warnings(), on_command_line(), _cleaning_up_when_terminated():
             warnings.showwarning = _show_warning
             from fastembed_kernels._machine import on_threads
 
@@ -39,9 +62,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             with Console(arguments.quiet) as console, on_threads(arguments.jobs):
                 importlib.import_module(f".{arguments.command}", __name__).run(arguments, console)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         print("fastembed: interrupted", file=sys.stderr)
-        return 130
+        return 128 + (interrupt.args[0] if isinstance(interrupt, _Terminated) else signal.SIGINT)
     except BrokenPipeError:  # The reader of the pipe, such as `head`, has closed it.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -48,6 +48,9 @@ def _add_text_options(parser: ArgumentParser) -> Any:
         action=argparse.BooleanOptionalAction,
         help="whether the first row names the columns",
     )
+    group.add_argument(
+        "--skip-rows", type=int, default=0, metavar="N", help="lines to pass over before the header"
+    )
     group.add_argument("--delimiter", metavar="CHAR", help="a character, 'tab' or 'space'")
     group.add_argument("--decimal", metavar="CHAR", help="'.' or ','")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,15 +11,18 @@ import numpy as np
 from .._runtime.messages import option
 from .._table import Table
 from .options import Options
-from .problems import FileProblem, abridge, quoted
+from .problems import FileProblem, abridge, edges_hint, no_number, quoted
+from .text import cells
+from .text.units import Unit, shared_unit
 
 ROW_NAMES = "label"
 _ID = re.compile(
     r"(?i:|#|id|idx|index|no\.?|nr\.?|row|row[ _.]?(id|names?|no|num|number)|unnamed: 0)"
     r"|(?i:.*[ _.-]id)|.*[a-z]I[Dd]"
 )
-_NAME = re.compile(r"(?i)names?|labels?|samples?")
-_CLASS = re.compile(r"(?i)label|class|target")
+_NAME = re.compile(r"(?i:names?|labels?|samples?)")
+_CLASS_OR_CODE = r"(?i:class|target|(.*[ _.-])?(zip|post)?code|code[ _.-].*|zip)"
+_NO_MEASUREMENT = re.compile(f"{_ID.pattern}|{_NAME.pattern}|{_CLASS_OR_CODE}")
 _IN_VECTOR = re.compile(r"(.*)\[\d+\]", re.DOTALL)
 
 
@@ -28,7 +31,7 @@ def names_rows(name: str) -> bool:
 
 
 def _is_no_measurement(name: str) -> bool:
-    return names_rows(name) or bool(_CLASS.fullmatch(name))
+    return bool(_NO_MEASUREMENT.fullmatch(name))
 
 
 def numbered(count: int) -> list[str]:
@@ -37,6 +40,8 @@ def numbered(count: int) -> list[str]:
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
+    if all(names) and len(set(names)) == len(names):
+        return list(names)
     result: dict[str, None] = {}
     repeats = Counter[str]()
     for position, name in enumerate(names):
@@ -74,11 +79,38 @@ class Columns:
     # Each numeric column maps to its first values.
     numeric: dict[int, Any] = field(default_factory=dict)
     flags: set[int] = field(default_factory=set)  # These numeric columns hold true and false.
+    units: dict[int, Unit] = field(default_factory=dict)  # These hold amounts, such as 12%.
     # Each column of vectors maps to their length.
     vectors: dict[int, int] = field(default_factory=dict)
     # These text columns repeat a value, so they may be categories.
     repeating: set[int] = field(default_factory=set)
     row_names: Collection[int] = ()  # The file marks these columns as row names.
+
+    def find_spelling(self, position: int, known_cells: list[str]) -> None:
+        """Record it if a column of text holds numbers in another spelling."""
+        if cells.are_flags(known_cells):
+            self.flags.add(position)
+        elif unit := shared_unit(known_cells):
+            self.units[position] = unit
+
+    def respelling(self, position: int) -> Callable[[str], str] | None:
+        """Return the function from a cell of such a column to the text of its number."""
+        if position in self.units:
+            return self.units[position].stripped
+        return cells.from_flag if position in self.flags else None
+
+    def respellings(self) -> dict[int, Callable[[str], str]]:
+        return {c: own for c in (*self.flags, *self.units) if (own := self.respelling(c))}
+
+    def fault(self, where: str, position: int, cell: str) -> FileProblem:
+        """Describe a cell of a numeric column that is neither a number nor missing."""
+        if position not in self.units:
+            return no_number(where, cell)
+        return FileProblem(
+            f"{where} holds {quoted(cell)}, where the others are amounts in "
+            f"{self.units[position]}. Write it alike, or leave the column out with "
+            f"{option('ignore')}."
+        )
 
     def add_text(self, position: int, known_cells: Sequence[Any]) -> None:
         if len(set(map(str, known_cells))) < len(known_cells):
@@ -96,14 +128,21 @@ class Roles(NamedTuple):
         carried = {names[c]: column for c, column in zip(self.carried, text)}
         color = None if self.color is None else names[self.color]
         features = self.feature_names(columns)
-        return Table(values, columns=features, text=carried, notes=[*self.notes], color=color)
+        notes = [*self.notes]
+        if amounts := [
+            f"{names[c]} ({columns.units[c]})" for c in self.features if c in columns.units
+        ]:
+            notes.append(f"read amounts as the numbers that they show, in: {abridge(amounts)}")
+        return Table(values, columns=features, text=carried, notes=notes, color=color)
 
     def feature_names(self, columns: Columns) -> list[str]:
         names = []
         for c in self.features:
             name = columns.names[c]
-            parts = [f"{name}[{k}]" for k in range(columns.vectors.get(c, 0))]
-            names += parts or [name]
+            if c in columns.vectors:
+                names += [f"{name}[{k}]" for k in range(columns.vectors[c])]
+            else:
+                names.append(name)
         return names
 
 
@@ -172,6 +211,8 @@ def _default_features(columns: Columns, taken: set[int], options: Options) -> li
 
 def _no_features(columns: Columns) -> FileProblem:
     way_out = f"If the columns are split wrongly, give {option('delimiter')}."
+    if len(columns.names) == 2:
+        way_out += f" {edges_hint()}"
     if len(columns.repeating) > 1:
         way_out += " For categories, use the metric gower."
     return FileProblem(f"no column of numbers was found among: {abridge(columns.names)}. {way_out}")

@@ -7,10 +7,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
+from .._runtime.messages import option
 from .._table import Table
+from . import limits
 from .options import Options
 from .problems import FileProblem, as_damage
-from .source import Source, check_unpacked_size
+from .source import Source
 from .text.cells import is_number
 
 
@@ -33,6 +35,8 @@ class Format(NamedTuple):
     # This advice is shown for a format that has no reader.
     instead: str = "Export the table as CSV, Parquet or .npy."
     has_matrices: bool = True  # If this is false, a file of distances is not tested for the format.
+    number_bytes: int = 0  # In a format of text, parsing takes about so many bytes for each number.
+    skips_rows: bool = False
 
 
 def _bytes(pattern: bytes) -> Signature:
@@ -86,17 +90,40 @@ def _is_binary_word_vectors(head: FileHead) -> bool:
     return bool(_has_counts(head) and re.search(rb"[\x00-\x08\x0e-\x19]", head.raw))
 
 
+_OLD_TORCH = b"\x80\x02\x8a\x0al\xfc\x9c"
+_SMALL = 1 << 20  # bytes
+# In text with decimal commas this counts too many, but by less than a factor of two.
+_NUMBER = re.compile(r"(?<![\w.])\d[\w.]*+(?:(?<=[eE])[-+]\d+)?")
 _AS_SQUARE = "Export the distances as a square CSV matrix or in PHYLIP's format."
 FORMATS = (
     Format(".npy", _bytes(rb"\x93NUMPY"), "arrays.read_npy"),
     Format("idx", _bytes(rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x07]...."), "arrays.read_idx"),
     Format("Parquet", _bytes(rb"PAR1(\x15|[^\n]*\0)"), "parquet.read_parquet"),
     Format("HDF5", _bytes(rb"\x89HDF\r\n"), "h5ad.read_h5ad"),
-    Format("xlsx", lambda head: "xl/workbook.xml" in head.members, "delimited.read_workbook"),
+    Format(
+        "xlsx",
+        lambda head: "xl/workbook.xml" in head.members,
+        "workbook.read_workbook",
+        skips_rows=True,
+    ),
     Format(
         ".npz",
         lambda head: head.members and all(name.endswith(".npy") for name in head.members),
         "arrays.read_npz",
+    ),
+    Format(
+        "a PyTorch file",
+        lambda head: (
+            any(name.endswith("/data.pkl") for name in head.members)
+            or head.raw.startswith(_OLD_TORCH)
+        ),
+        instead="Loading it can run code. If you trust it, write the tensor t from torch.load with "
+        "numpy.save('rows.npy', t.detach().cpu().float().numpy()).",
+    ),
+    Format(
+        "an OpenDocument file",
+        lambda head: "content.xml" in head.members,
+        instead="Save it as .xlsx.",
     ),
     Format(
         "a zip archive, but neither .xlsx nor .npz",
@@ -109,7 +136,24 @@ FORMATS = (
         _bytes(rb"FCS\d\.\d    "),
         instead="Export its events as CSV.",
     ),
-    Format("an Arrow or Feather file", _bytes(rb"ARROW1\0|FEA1"), instead="Write it as Parquet."),
+    Format("Arrow", _bytes(rb"ARROW1\0|FEA1.*\0|\xff{4}...\0"), "typed_tables.read_arrow"),
+    Format("Stata", _bytes(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0"), "typed_tables.read_stata"),
+    Format(
+        "an SPSS file",
+        _bytes(rb"\$FL[23]@|.{40}ASCII SPSS PORT FILE"),
+        instead="Save it from SPSS as CSV, xlsx or Stata's .dta, or convert it with "
+        "pandas.read_spss(path).to_csv('table.csv', index=False), which needs pyreadstat.",
+    ),
+    Format(
+        "a SAS file",
+        _bytes(rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB"),
+        instead="Convert it with pandas.read_sas(path).to_csv('table.csv', index=False).",
+    ),
+    Format(
+        "a safetensors file",
+        _bytes(rb'....\0{4}\{"'),
+        instead="Take the array from safetensors.numpy.load_file, and write it with numpy.save.",
+    ),
     Format("R's own format", _bytes(rb"RD[XAB]\d\n|X\n\0\0\0"), instead="Use write.csv in R."),
     Format("a MATLAB file", _bytes(rb"MATLAB \d\.\d MAT")),
     Format("an SQLite database", _bytes(rb"SQLite format 3\0")),
@@ -122,29 +166,63 @@ FORMATS = (
     ),
     Format("MEGA's format", _text(r"(?i)\s*#mega\b"), instead=_AS_SQUARE),
     Format("a NEXUS file", _text(r"(?i)\s*#nexus\b"), instead=_AS_SQUARE),
-    Format("Matrix Market", _text(r"(?i)%%?MatrixMarket\s"), "sparse_text.read_matrix_market"),
+    Format(
+        "Matrix Market",
+        _text(r"(?i)%%?MatrixMarket\s"),
+        "sparse_text.read_matrix_market",
+        number_bytes=20,
+    ),
     Format(
         "ARFF",
         _text(r"(?i)(?:\s*+%.*+)*+\s*+@relation\s"),
         "arff.read_arff",
+        number_bytes=60,
         has_matrices=False,
     ),
-    Format("JSON", _is_json, "json_records.read_json"),
-    Format("libsvm", _is_libsvm, "sparse_text.read_libsvm", has_matrices=False),
-    Format("word2vec", _is_word_vectors, "word_vectors.read_word_vectors", has_matrices=False),
+    Format("JSON", _is_json, "json_records.read_json", number_bytes=24, skips_rows=True),
+    Format(
+        "libsvm",
+        _is_libsvm,
+        "sparse_text.read_libsvm",
+        has_matrices=False,
+        number_bytes=20,
+        skips_rows=True,
+    ),
+    Format(
+        "word2vec",
+        _is_word_vectors,
+        "word_vectors.read_word_vectors",
+        has_matrices=False,
+        number_bytes=16,
+    ),
+    Format(
+        "GCT",
+        _text(r"#1\.[23][ \t,]*\n\d+\s+\d"),
+        "delimited.read_gct",
+        has_matrices=False,
+        number_bytes=16,
+    ),
     Format(
         "mothur's shared file",
         _text(r"label\s+Group\s+numOtus\s"),
         "delimited.read_mothur_shared",
+        number_bytes=16,
+        skips_rows=True,
         has_matrices=False,
     ),
 )
-_DELIMITED = Format("delimited text", lambda head: True, "delimited.read_delimited")
+_DELIMITED = Format(
+    "delimited text",
+    lambda head: True,
+    "delimited.read_delimited",
+    number_bytes=16,
+    skips_rows=True,
+)
 
 
 def _members(source: Source) -> list[str]:
     with as_damage("zip"), source.open() as stream, zipfile.ZipFile(stream) as archive:
-        check_unpacked_size(sum(member.file_size for member in archive.infolist()))
+        limits.check_size(sum(member.file_size for member in archive.infolist()))
         return archive.namelist()
 
 
@@ -153,7 +231,11 @@ def format_of(source: Source, options: Options) -> Format:
     members = _members(source) if raw.startswith(b"PK\x03\x04") else []
     head = FileHead(raw, source.first_lines(options.encoding), members)
     possible = (each for each in FORMATS if each.has_matrices or not options.matrix)
-    return next((each for each in possible if each.signature(head)), _DELIMITED)
+    found = next((each for each in possible if each.signature(head)), _DELIMITED)
+    if source.size > _SMALL and head.text:
+        numbers = len(_NUMBER.findall(head.text)) / len(head.text) * source.size
+        limits.check_parsed_size(numbers * found.number_bytes)
+    return found
 
 
 def _reader_of_folder(folder: Path) -> str:
@@ -161,14 +243,26 @@ def _reader_of_folder(folder: Path) -> str:
         return "sparse_text.read_tenx"
     if any(folder.rglob("*.parquet")):
         return "parquet.read_parquet"
-    raise FileProblem("this folder holds neither .parquet files nor a matrix.mtx. Name a file.")
+    if any(folder.glob("*.arrow")):
+        return "typed_tables.read_arrow"
+    raise FileProblem(
+        "this folder holds no .parquet or .arrow files, and no matrix.mtx. Name a file."
+    )
 
 
 def read_by_format(source: Source | Path, options: Options) -> Table:
     """Detect the format of a file, or of a folder given as a Path, and read it."""
     if isinstance(source, Path):
-        reader = _reader_of_folder(source)
-    elif (reader := (found := format_of(source, options)).reader) is None:  # type: ignore[assignment]
+        found = Format("a folder", lambda head: True, _reader_of_folder(source))
+    else:
+        source = source.without(range(1, options.skip_rows + 1)) if options.skip_rows else source
+        found = format_of(source, options)
+    if (reader := found.reader) is None:
         raise FileProblem(f"this is {found.name}, which is not read. {found.instead}")
+    if options.skip_rows and not found.skips_rows:
+        raise FileProblem(
+            f"{option('skip_rows')} is for delimited text, JSON and workbooks, and this is "
+            f"{found.name}. Leave it out."
+        )
     module, function = reader.split(".")
     return getattr(import_module(f".readers.{module}", __package__), function)(source, options)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from .._table import Table
 from .._types import Array
+from . import limits
 from .columns import Columns, Roles, assign_roles, joined, unique_names
 from .options import Options
-from .problems import FileProblem, missing_value, no_number, place
+from .problems import FileProblem, missing_value, place
 from .text import cells
 from .vectors import as_vector, is_absent, vector_width
 
@@ -21,13 +22,18 @@ def _cells_of(column: pd.Series) -> list[Any]:
     return column.astype(object).where(column.notna(), None).tolist()
 
 
+def _to_numbers(texts: list[str], columns: Columns, position: int) -> Array:
+    respelled = columns.respelling(position)
+    return cells.to_numbers(list(map(respelled, texts)) if respelled else texts, ".")
+
+
 def survey_frame(head: pd.DataFrame, row_names: Collection[int] = ()) -> Columns:
     if head.empty:
         raise FileProblem("the file has no rows of data.")
+    limits.check_columns(head.shape[1])
     names = unique_names([str(name).strip() for name in head.columns])
     columns = Columns(names, list(range(len(names))), row_names=row_names)
-    for position in range(len(names)):
-        start = head.iloc[:, position]
+    for position, (_, start) in enumerate(head.items()):
         if start.dtype.kind in "biuf":
             columns.numeric[position] = start.to_numpy(float, na_value=np.nan)
             if start.dtype.kind == "b":
@@ -39,10 +45,9 @@ def survey_frame(head: pd.DataFrame, row_names: Collection[int] = ()) -> Columns
             columns.vectors[position] = width
             continue
         texts = [str(cell) for cell in known]
-        if may_be_numbers and cells.are_flags(texts):
-            columns.flags.add(position)
-            texts = [cells.FLAGS.get(text.lower(), text) for text in texts]
-        numbers = cells.to_numbers(texts, ".")
+        if may_be_numbers:
+            columns.find_spelling(position, texts)
+        numbers = _to_numbers(texts, columns, position)
         if may_be_numbers and 3 * np.isfinite(numbers).sum() > len(numbers):
             columns.numeric[position] = numbers
         else:
@@ -78,14 +83,11 @@ class Features:
             dtype = np.float32 if column.dtype == np.float32 else np.float64
             numbers = column.to_numpy(dtype, na_value=np.nan)
         else:
-            texts = as_text(column).tolist()
-            if position in self.columns.flags:
-                texts = [cells.FLAGS.get(text.lower(), text) for text in texts]
-            numbers = cells.to_numbers(texts, ".")
+            numbers = _to_numbers(as_text(column).tolist(), self.columns, position)
         bad = np.flatnonzero(~np.isfinite(numbers))
         for row, text in zip(bad.tolist(), as_text(column.iloc[bad]) if len(bad) else ()):
             if not cells.is_missing(text):
-                raise no_number(self.place(row, position), text)
+                raise self.columns.fault(self.place(row, position), position, text)
             if not self.options.allows_missing:
                 raise missing_value(self.place(row, position), text)
         return numbers
@@ -118,5 +120,5 @@ def read_frame(frame: pd.DataFrame, options: Options, lines: Sequence[int] = ())
     """Convert a DataFrame to a Table. `lines` gives the line of the file that each row is on."""
     columns = survey_frame(frame.iloc[:HEAD])
     roles = assign_roles(columns, options)
-    data = {c: frame.iloc[:, c] for c in (*roles.features, *roles.carried)}
+    data = dict(enumerate(column for _, column in frame.items()))
     return Features(columns, options, lines=lines).table(data, roles)

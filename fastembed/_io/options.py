@@ -13,6 +13,7 @@ class Options:
     label: str | int | None = None
     color: str | int | None = None
     header: bool | None = None
+    skip_rows: int = 0
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -31,7 +32,7 @@ class Options:
     any_units: bool = False
     on_disk: bool = False  # Large features may be read into a temporary file.
 
-    never_features: Sequence[str] = ()  # The format reserves these columns.
+    never_features: Sequence[str | int] = ()  # The format reserves these columns.
 
     # When new rows are read for a saved model, these describe its training file.
     trained_on: Sequence[str] | None = None

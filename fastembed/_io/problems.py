@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .._runtime.messages import option, shortened
+from .._runtime.messages import for_caller, option, shortened
 
 
 class FileProblem(ValueError):
@@ -60,3 +60,13 @@ def as_damage(format_name: str) -> Iterator[None]:
 
 def skipped_comments(lines: list[int]) -> str:
     return f"skipped {len(lines):,} comment line(s) that start with #, from line {lines[0]}"
+
+
+def edges_hint() -> str:
+    how = for_caller(
+        "embed(A, 'force', metric='precomputed', radius=1)", "--distances -m force --radius 1"
+    )
+    return (
+        "If these are the edges of a graph, make a sparse matrix A with a 1 for each"
+        f"{for_caller('', ', save it with scipy.sparse.save_npz')}, and map that with {how}."
+    )

@@ -10,9 +10,10 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from .._runtime.messages import option, shortened
+from .._runtime.messages import for_caller, option, shortened
 from .._table import Table
 from .._types import FilePath
+from .._validation import parameters
 from .columns import ROW_NAMES
 from .formats import read_by_format
 from .options import Options
@@ -25,18 +26,21 @@ _RETRY_BYTES = 1 << 24  # A larger file is not read a second time just to improv
 _LONGEST_MESSAGE = 600  # characters
 
 
-def _reads_as_distances(source: Source | Path, options: Options) -> bool:
-    """Tell whether a file that fails as features is a triangular or incomplete distance matrix."""
+def _hint_of_matrix(source: Source | Path, options: Options) -> str | None:
+    """Return a hint if a file that fails as features is a matrix, such as a triangular one."""
     try:
-        if isinstance(source, Path) or len(source.head(_RETRY_BYTES)) == _RETRY_BYTES:
-            return False
+        if isinstance(source, Path) or source.size >= _RETRY_BYTES:
+            return None
         D = read_by_format(source, replace(options, distances=True)).values
     except (ValueError, MemoryError):
-        return False
+        return None
     if sparse.issparse(D) or D.ndim != 2 or not 2 < len(D) == D.shape[1]:
-        return False
-    mostly_known = np.isfinite(D).mean() > 0.5
-    return bool(mostly_known and not np.nan_to_num(np.diagonal(D)).any())
+        return None
+    if np.isfinite(D).mean() <= 0.5:
+        return None
+    if not np.nan_to_num(np.diagonal(D)).any():
+        return matrix_hint("distances")
+    return matrix_hint("similarities") if (np.diagonal(D) == np.nanmax(D)).all() else None
 
 
 def _features(source: Source | Path, options: Options) -> Table:
@@ -45,10 +49,10 @@ def _features(source: Source | Path, options: Options) -> Table:
             source, before_transposing(options) if options.transpose else options
         )
     except FileProblem as fault:
-        if _reads_as_distances(source, options):
+        if hint := _hint_of_matrix(source, options):
             # The advice in the rest of the message would mislead.
             cause = str(fault).partition(". ")[0].removesuffix(".")
-            raise FileProblem(f"{cause}. {matrix_hint('distances')}") from None
+            raise FileProblem(f"{cause}. {hint}") from None
         raise
     if options.transpose:
         table = transposed(table, options)
@@ -138,6 +142,7 @@ def naming(path: FilePath) -> Iterator[None]:
 def _check(options: Options) -> None:
     if isinstance(options.columns, str) or isinstance(options.ignore, str):
         raise TypeError("columns and ignore must be lists of column names or numbers.")
+    parameters.whole(for_caller("skip_rows", "--skip-rows"), options.skip_rows, 0)
     if options.top is not None and not options.similarities:
         raise ValueError(f"{option('top')} goes with {option('similarities', True)}.")
     if not options.matrix:
@@ -175,6 +180,7 @@ def read(
     label: str | int | None = None,
     color: str | int | None = None,
     header: bool | None = None,
+    skip_rows: int = 0,
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -188,9 +194,9 @@ def read(
     Parameters
     ----------
     path : str or path
-        Delimited text, JSON Lines, word2vec text, Matrix Market, libsvm or ARFF, all perhaps
-        compressed; .npy (memory-mapped), .npz, idx, xlsx or .h5ad; a Parquet file or folder; or a
-        10x Genomics folder. "-" is standard input.
+        Delimited text, JSON, word2vec text, GCT, Matrix Market, libsvm or ARFF, all perhaps
+        compressed; .npy (memory-mapped), .npz, idx, xlsx, .dta or .h5ad; a Parquet or Arrow file or
+        folder; or a 10x Genomics folder. "-" is standard input.
     distances : bool, default=False
         Whether the file is a matrix of distances: square, triangular, condensed or as pairs.
     similarities : bool, default=False
@@ -209,6 +215,9 @@ def read(
         A column to carry as text, and to name as the table's `color`.
     header : bool, default=None
         Whether the first row names the columns. Detected by default.
+    skip_rows : int, default=0
+        So many lines of text, or rows of a sheet, are passed over before the header. Blank ones
+        count.
     delimiter : str, default=None
         A character, "tab" or "space". Detected by default.
     decimal : {".", ","}, default=None
@@ -246,6 +255,7 @@ def read(
         label=label,
         color=color,
         header=header,
+        skip_rows=skip_rows,
         delimiter=delimiter,
         decimal=decimal,
         encoding=encoding,

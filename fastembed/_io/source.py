@@ -3,19 +3,23 @@
 import bz2
 import codecs
 import contextlib
+import copy
 import gzip
 import io
+import itertools
 import lzma
 import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._runtime.memory import available_memory
 from .._runtime.messages import option
 from .._table import Table
+from . import limits
 from .options import Options
 from .problems import FileProblem, as_damage
 
@@ -32,49 +36,62 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _PIECE = 1 << 24  # bytes
-_ALWAYS_FITS = 1 << 27
+_HEAD = 1 << 18  # So many bytes or characters tell the format.
+_TELLING_BYTES = 1 << 20  # The ratio of a shorter part is blurred by what the unpacker reads ahead.
 
 
-def check_unpacked_size(size: float) -> None:
-    if size > _ALWAYS_FITS and size > (free := available_memory()):
-        raise FileProblem(
-            f"it unpacks to about {size / 1e9:.1f} GB, and {free / 1e9:.1f} GB of memory is "
-            "available. Unpack it and take a part, or save it as .npy, which is not loaded whole."
-        )
+def _all_of(stream: Any) -> bytes:
+    """Read a pipe or a device, which may never end."""
+    content = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        content.write(piece)
+        limits.check_size(content.tell(), "has already reached")
+    return content.getvalue()
 
 
 class Source:
     """An input that can be opened repeatedly. A pipe is read into memory to allow that."""
+
+    skipped: tuple[range, ...] = ()  # These lines read as blank, so the others keep their numbers.
+    last_line: int | None = None
 
     def __init__(self, path: Any = None, content: bytes | None = None) -> None:
         self.path = None
         self._content = content
         self._unpack = None
         if content is None and str(path) == "-":
-            self._content = sys.stdin.buffer.read()
+            self._content = _all_of(sys.stdin.buffer)
         elif content is None and not Path(path).is_file():
-            self._content = Path(path).read_bytes()
+            with Path(path).open("rb") as stream:
+                self._content = _all_of(stream)
         elif content is None:
             self.path = Path(path)
         start = self.head(8)
         self._unpack = next(
             (unpack for magic, unpack in _UNPACKERS.items() if re.match(magic, start)), None
         )
+        self.size: float = self.path.stat().st_size if self.path else len(self._content or b"")
         if self._unpack is not None:
-            self._check_size()
+            self.size = self._unpacked_size()
+            limits.check_size(self.size)
 
-    def _check_size(self) -> None:
+    def _unpacked_size(self) -> float:
         """Decompress a part, until its compression ratio shows whether the whole fits in memory."""
-        packed = self.path.stat().st_size if self.path else len(self._content or b"")
         unpacked = 0
         with as_damage("compressed"), self._raw() as raw, self._unpack(raw) as stream:  # type: ignore[misc]
-            while len(stream.read(_PIECE)) == _PIECE:
+            while (count := len(stream.read(_PIECE))) == _PIECE:
                 unpacked += _PIECE
-                estimate = unpacked * packed / raw.tell()
+                estimate = unpacked * self.size / raw.tell()
                 free = available_memory()
-                if estimate < free / 2 or unpacked > free / 8:
-                    check_unpacked_size(estimate)
-                    return
+                if (estimate < free / 2 and raw.tell() > _TELLING_BYTES) or unpacked > free / 8:
+                    return float(estimate)
+        return unpacked + count
+
+    def without(self, lines: range, last_line: int | None = None) -> "Source":
+        """Return the source without these lines, which count from 1, and any after `last_line`."""
+        part = copy.copy(self)
+        part.skipped, part.last_line = (*self.skipped, lines), last_line or self.last_line
+        return part
 
     @property
     def is_plain_file(self) -> bool:
@@ -102,9 +119,25 @@ class Source:
             return stream.read(size)
 
     @contextlib.contextmanager
-    def text(self, encoding: str) -> Iterator[io.TextIOWrapper]:
-        with self.open() as stream, io.TextIOWrapper(stream, encoding) as text:
+    def text(self, encoding: str, errors: str = "strict") -> Iterator[io.TextIOWrapper]:
+        """Yield the whole text, with any skipped lines."""
+        with self.open() as stream, io.TextIOWrapper(stream, encoding, errors) as text:
             yield text
+
+    def _lines_of(self, stream: io.TextIOWrapper) -> Iterator[str]:
+        longest = limits.LONGEST_LINE
+        lines = itertools.islice(iter(partial(stream.readline, longest + 1), ""), self.last_line)
+        last_skipped = max((each.stop for each in self.skipped), default=0)
+        for number, line in enumerate(lines, 1):
+            if len(line) > longest:
+                raise limits.line_too_long(number)
+            is_skipped = number < last_skipped and any(number in each for each in self.skipped)
+            yield "\n" if is_skipped else line
+
+    @contextlib.contextmanager
+    def lines(self, encoding: str, errors: str = "strict") -> Iterator[Iterator[str]]:
+        with self.text(encoding, errors) as stream:
+            yield self._lines_of(stream)
 
     def guess_encoding(self) -> str | None:
         """Return the likeliest encoding, or None for a binary file."""
@@ -127,11 +160,16 @@ class Source:
         if (encoding := encoding or self.guess_encoding()) is None:
             return ""
         try:
-            start = self.head(1 << 18).decode(encoding, "replace")
+            start = self.head(_HEAD).decode(encoding, "replace")
         except LookupError:
             raise ValueError(
                 f"Unknown encoding {encoding!r}; try utf-8, cp1252 or utf-16."
             ) from None
+        if self.skipped:
+            with self.lines(encoding, "replace") as lines:
+                return "".join(
+                    line[:_HEAD] for line in itertools.islice(filter(str.strip, lines), 30)
+                )
         return start.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 

@@ -11,12 +11,14 @@ from .._spaces.samples import every_nth
 from .._table import Table
 from .._types import Array
 from .columns import numbered
-from .problems import abridge
+from .problems import abridge, edges_hint
 
 _DECISIVE = 0.98  # A column that holds this share of the variance dominates the map.
 _SAME = 0.999  # Columns this highly correlated are near copies, as the start and end of a gene are.
 _MOST_ALIKE = 3  # More correlated columns than this are real structure, as in a spectrum.
 _FRACTION = re.compile(r"-?\d\.\d+")
+_ENDS = re.compile(r"(?i)source target|from to|src dst|u v|i j|node_?1 node_?2")
+_FEWEST_EDGES = 5
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 1_000_000
 
@@ -37,7 +39,25 @@ def _looks_like_pairs(table: Table) -> bool:
     pairs = set(zip(first, second))
     # With a header, two columns that share no values are more likely the factors of an experiment.
     related = len(set(first) & set(second)) > 1 or list(table.text)[:2] == numbered(2)
-    return related and len(names) <= len(pairs) == len(first)
+    # Two columns that agree, as a family and an individual in PLINK's files can, name single rows.
+    return related and first != second and len(names) <= len(pairs) == len(first)
+
+
+def _looks_like_edges(table: Table) -> bool:
+    """Tell whether two columns hold distinct pairs of the numbers of nodes, and a third weights."""
+    n, width = table.values.shape
+    names = table.columns or []
+    is_named_so = names == numbered(width) or bool(_ENDS.fullmatch(" ".join(names[:2])))
+    if table.text or width not in (2, 3) or n < _FEWEST_EDGES or not is_named_so:
+        return False
+    if not isinstance(table.values, np.ndarray):
+        return False
+    ends = table.values[:, :2]
+    if (ends != np.round(ends)).any() or 10 * (ends[:, 0] == ends[:, 1]).sum() > n:
+        return False
+    nodes = np.unique(ends)
+    are_counted = nodes[0] in (0, 1) and nodes[-1] <= 2 * len(nodes)
+    return are_counted and len(np.unique(some := ends[:_SAMPLE_ROWS], axis=0)) == len(some)
 
 
 def _looks_like_matrix(table: Table) -> str | None:
@@ -47,15 +67,21 @@ def _looks_like_matrix(table: Table) -> str | None:
             f"{option('distances', True)} or, where more means closer, "
             f"{option('similarities', True)}."
         )
+    if _looks_like_edges(table):
+        return f"This looks like a list of edges, not a table of features. {edges_hint()}"
     n, width = table.values.shape
     if not isinstance(table.values, np.ndarray) or n != width or n < 3:
         return None
-    corner = np.asarray(table.values[:200, :200], float)
+    same_labels = bool(table.columns) and set(table.columns or ()) == set(table.labels or ())
+    columns: Any = slice(200)
+    if same_labels:
+        position = {name: c for c, name in enumerate(table.columns or ())}
+        columns = [position[name] for name in (table.labels or [])[:200]]
+    corner = np.asarray(table.values[:200][:, columns], float)
     diagonal = np.diagonal(corner)
     symmetric = np.allclose(corner, corner.T, equal_nan=True)
     if not diagonal.any() and corner.min() >= 0:
         return matrix_hint("distances", symmetric)
-    same_labels = bool(table.columns) and table.columns == table.labels
     if symmetric or (same_labels and (diagonal >= corner.max(axis=1)).all()):
         return matrix_hint("similarities", symmetric)
     return matrix_hint("distances", symmetric) if same_labels else None

@@ -50,7 +50,7 @@ def _approximately(
     sample = random_sample(encoding, k, rng)
     if not np.isfinite(sample.reach).all():
         return None
-    index = CellIndex(encoding, rng)
+    index = CellIndex(encoding, rng, few=True)
     # New rows may be unlike the old ones, so the probes are tuned on them.
     own = Sample(encoding, new[sample_rows(len(new), 128, rng)], k)
     probes = index.enough_probes(own, k, target) or index.count

@@ -22,11 +22,12 @@ _SLICED_BLOCK = 8192
 
 
 class CellIndex:
-    def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
+    def __init__(self, encoding: Encoding, rng: np.random.Generator, few: bool = False) -> None:
+        """`few` says that only few of the points will be searched for."""
         self.encoding = encoding
         self._centres = find_centres(encoding, rng)
         self.count = self._centres.cells
-        kept = 1 if encoding.is_sliced else min(_KEPT_PROBES, self.count)
+        kept = 1 if few or encoding.is_sliced else min(_KEPT_PROBES, self.count)
         self._nearest = self._centres.assign(encoding.codes, kept)
         labels = self._nearest[:, 0]
         self._sizes = np.bincount(labels, minlength=self.count)

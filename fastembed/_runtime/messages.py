@@ -55,7 +55,7 @@ def for_caller(in_python: str, as_flag: str) -> str:
     return as_flag if is_on_command_line() else in_python
 
 
-def option(name: str, value: bool | str | None = None) -> str:
+def option(name: str, value: int | str | None = None) -> str:
     """Spell an argument of `read`, or the flag of the same name, with a value if one is given."""
     flag = name.replace("_", "-")
     if value is None:

@@ -16,6 +16,7 @@ from .._docstrings.decorators import documented
 from .._methods import ESTIMATORS
 from .._preparation import Preparation
 from .._runtime.destination import writing
+from .._runtime.memory import require_memory
 from .._runtime.scratch import NoRoomError
 from .._schema.migrations import FORMAT_VERSION
 from .._schema.state import check_state, format_name, newer_version
@@ -23,6 +24,7 @@ from .._types import FilePath
 from .serialization import LOCAL_HEADER, Decoder, Encoder
 
 FORMAT = "fastembed-model"
+_PARSED_BYTES = 20  # for each byte of JSON, at the most
 _ALIGNMENT = 64  # bytes
 _ZIP64_FIELD = 20  # bytes
 _FIELD_HEADER = 4  # bytes
@@ -79,11 +81,19 @@ def _unpack(
     return model, preparation, decode(header["recipe"])
 
 
+def _require_room(archive: zipfile.ZipFile, mmap: bool) -> None:
+    """Refuse members that declare more than fits, before any is unpacked."""
+    size = _PARSED_BYTES * archive.getinfo("header.json").file_size
+    size += 0 if mmap else sum(member.file_size for member in archive.infolist())
+    require_memory(size, "Opening the model", "load(path, mmap=True) or a machine with more memory")
+
+
 def read_archive(path: Any, mmap: bool = False) -> tuple[Any, Preparation | None, dict[str, Any]]:
     # The file is opened first, so that a missing or forbidden one is reported as such.
     source = contextlib.nullcontext(path) if hasattr(path, "read") else open(path, "rb")  # noqa: SIM115
     try:
         with source as stream, zipfile.ZipFile(stream) as archive:
+            _require_room(archive, mmap)
             header = json.loads(archive.read("header.json"))
             if header["format"] != FORMAT:
                 raise KeyError(header["format"])

@@ -28,6 +28,7 @@ from .tsne import TSNE, RepulsionName
 # loses more neighbours to the same force, so the strength falls with a power of its size.
 _STRENGTH = 0.065
 _FULL_STRENGTH_FROM = 100_000
+_LEAST_STRENGTH_AT = 2000  # Still weaker springs would keep the distances no better than none.
 _SIZE_POWER = 1 / 6
 
 
@@ -203,5 +204,6 @@ class HybridTSNE(TSNE):
         reference = self.reference_[rows.rows]
         if frame is not None:
             reference = turned(reference, slice(None), frame)
-        strength = _STRENGTH * min(len(reference) / _FULL_STRENGTH_FROM, 1) ** _SIZE_POWER
+        size = min(max(len(reference), _LEAST_STRENGTH_AT), _FULL_STRENGTH_FROM)
+        strength = _STRENGTH * (size / _FULL_STRENGTH_FROM) ** _SIZE_POWER
         return (ShapeSprings.to(reference, strength * self.global_weight),)

@@ -63,3 +63,9 @@ def check_sparse(X: Any) -> None:
             f"The {X.format.upper()} matrix of shape {X.shape} is malformed: {error}. "
             "Indices count from 0; build it again with the right indices or shape."
         ) from None
+
+
+def without_padding(cells: Any) -> Array:
+    """Return cells as an array, in which text is not padded to the length of the longest."""
+    has_text = isinstance(cells, list | tuple) and any(isinstance(each, str) for each in cells)
+    return np.asarray(cells, object if has_text else None)

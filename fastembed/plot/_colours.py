@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize, to_rgb
 from matplotlib.lines import Line2D
 
 from .._types import Array
+from .._validation.containers import without_padding
 from ._lettering import Lettering
 
 _MOST_CLASSES = 20
@@ -26,7 +27,7 @@ class Colours:
         self.rgb: Array = np.broadcast_to(np.array(_PLAIN), (n, 3))
         if color is None:
             return
-        values = np.asarray(color)
+        values = without_padding(color)
         if values.shape not in ((n,), (n, 3)):
             raise ValueError(
                 f"color needs one value or RGB triple for each of {n} points; "
@@ -39,7 +40,7 @@ class Colours:
             try:  # Numbers may have been carried as text.
                 values = np.where(values == "", "nan", values).astype(float)
             except (TypeError, ValueError):
-                values = values.astype(str)
+                values = np.array(list(map(str, values)), object)
         if values.dtype.kind in "iuf" and (
             len(np.unique(values)) > _MOST_CLASSES or (values != np.round(values)).any()
         ):

@@ -19,7 +19,7 @@ from .._spaces.samples import sample_rows
 from .._spaces.space import Space
 from .._table import Table
 from .._types import Array, Data, Metric, Parameters
-from .._validation.containers import is_distance_object
+from .._validation.containers import is_distance_object, without_padding
 from .._validation.labels import matched_rows
 from .._validation.undefined_distances import naming_rows
 from ..quality._assessment import PAIRS, Agreement, paired_distances, verdict
@@ -224,7 +224,7 @@ def interactive(
         raise ValueError(f"color={color!r} is not among the columns: {', '.join(given) or 'none'}.")
     if color is None and isinstance(data, Table):
         colouring = data.color
-    elif np.ndim(color) == 2:  # type: ignore[arg-type]
+    elif without_padding(color).ndim == 2:
         colouring = _rgb(color, n)
     elif color is not None and not isinstance(color, str):
         colouring = _unused_name(str(getattr(color, "name", None) or "color"), given)

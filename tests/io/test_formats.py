@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 import fastembed
-from fastembed._io import frames, source
+from fastembed._io import frames
 
 from ..support import cloud, shared
 
@@ -50,6 +50,16 @@ def read(tmp_path):
         ("onehot.csv", {}, 5, [3, 1, 0], "name"),
         ("mothur.shared", {}, 4, [2, 2, 0], "Group label"),
         ("missing.csv", {"drop_incomplete": True}, 4, [3.3, 1.9, 36], "kind"),
+        ("percent.csv", {}, 4, [10, 45.5, 44.5], "shop"),
+        ("notes_above_header.xlsx", {"skip_rows": 3}, 8, [41, 1.85, 69], "Name Job"),
+        ("multi_header.csv", {"skip_rows": 2}, 20, [-0.56, -0.87, 3.07, -0.08], "hemi"),
+        ("v13.gct", {}, 12, [8.03, 4.32, 4.81, 11.91], "id symbol"),
+        ("geo_series_matrix.txt", {}, 12, [6.6, 10.96, 5.53, 8.54], "ID_REF"),
+        ("name_to_vector.json", {}, 6, [0.696, -1.184, -0.662, -0.436, -1.17], "label"),
+        ("code_column.csv", {}, 5, [5.5, 6.1, 7.9], "CODE_DEPT NOM"),
+        ("labels_last.csv", {"distances": True}, 3, [4, 5, 0], "label"),
+        ("matrix_with_remarks.csv", {"distances": True}, 3, [4, 5, 0], "label Remarks"),
+        ("phylip_tabs_spaces.af", {"similarities": True}, 4, [30, 25, 5, 0], "label"),
         ("otu.tsv", {"transpose": True}, 3, [0, 30, 2, 1, 14], "label"),
         ("mash_dist.tsv", {"distances": True}, 3, [0.09, 0.08, 0], "label"),
         ("ani_pairs.tsv", {"similarities": True}, 4, [3, 2.5, 2, 0], "label"),
@@ -71,6 +81,10 @@ def test_awkward_files(name, options, rows, last_row, carried):
         ("mash_dist.tsv", {}, "list of pairs"),
         ("ani_square.csv", {}, "add similarities=True, symmetrize=True"),
         ("ani.matrix", {"similarities": True}, "took the largest similarity, 98"),
+        ("percent.csv", {}, "Q1 (%), Q2 (%)"),
+        ("geo_series_matrix.txt", {}, "read only lines 11 to 23"),
+        ("labels_last.csv", {}, "add distances=True"),
+        ("edges.edgelist", {}, "list of edges"),
         ("feat.csv", {"columns": ["age"]}, "only one column (age)"),
         ("missing.csv", {"drop_incomplete": True}, "left out 1 of 5 rows"),
     ],
@@ -170,6 +184,14 @@ def test_bad_vectors_are_located_or_dropped(write, read):
         (pd.DataFrame(X).to_json(), "may be rows or columns"),
         ("a,b\n" + "yes,no\n" * 3, "among: a, b.*use the metric gower"),
         (b"FCS3.1         256", r"flow cytometry .* Export its events"),
+        (b"$FL2@(#) IBM SPSS STATISTICS\0", "SPSS file.* CSV"),
+        ((AWKWARD / "torch_like.pt").read_bytes(), "PyTorch file.* numpy.save"),
+        ((AWKWARD / "notes_above_header.xlsx").read_bytes(), "line 4 .* skip_rows=3"),
+        ((AWKWARD / "multi_header.csv").read_text(), "line 3 .* like the header.* skip_rows=2"),
+        ((AWKWARD / "phylip_tabs_spaces.af").read_text(), "add similarities=True"),
+        ((AWKWARD / "geo_series_matrix.txt").read_text()[:-60], "never ends.* cut short"),
+        ("a,b\n1.5,2\na,b\n3,4\n5,6\n7,8\n", "line 3 .* repeats the header"),
+        ("a b\nb c\nc a\na d\nd b\n", "edges of a graph"),
         ((AWKWARD / "dist.meg").read_text(), "MEGA's format.* square CSV"),
         ((AWKWARD / "dist.nex").read_text(), "NEXUS file.* square CSV"),
         ("x" * 9000 + "," + "y" * 9000 + "\n" + "z" * 9000 + ",1\nb,oops" * 2, "^.{50,500}$"),
@@ -252,7 +274,7 @@ def test_sparse_arff_and_a_reply_in_json(read):
 
 
 def test_what_cannot_fit_is_refused_before_it_is_unpacked(read, monkeypatch):
-    monkeypatch.setattr(source, "available_memory", lambda: 1e8)
+    monkeypatch.setenv("FASTEMBED_MEMORY_GB", "0.1")
     with pytest.raises(ValueError, match=r"data: it unpacks to about \d\.\d GB"):
         read(gzip.compress(b"1.5,2.5\n" * 500_000, mtime=0) * 1000)
 
@@ -318,3 +340,34 @@ def test_a_parquet_list_of_digits_in_strings_is_text(read):
     table = read(frame.to_parquet())
     assert_array_equal(table.values, X[:3])
     assert "01" in table.text["codes"][0]
+
+
+def test_hints_are_right_and_lead_somewhere():
+    assert fastembed.read(AWKWARD / "fid_iid.eigenvec").notes == []
+    edges = fastembed.read(AWKWARD / "edges.edgelist").values.astype(int) - 1
+    A = sparse.csr_array((np.ones(len(edges)), edges.T), (7, 7))
+    Y = fastembed.embed(A, "force", metric="precomputed", radius=1)
+    assert np.linalg.norm(Y[0] - Y[1]) < np.linalg.norm(Y[0] - Y[6])
+
+
+def test_arrays_of_one_value_a_row_are_carried(tmp_path):
+    names = np.array([f"p{i}" for i in range(30)])
+    beside = {"y": np.arange(30)[:, None], "names": names, "tags": names.astype(object)}
+    np.savez(path := tmp_path / "rows.npz", X=X, mean=X.mean(axis=0), **beside)
+    table = fastembed.read(path, color="y")
+    assert_array_equal(table.values, X)
+    assert (list(table.text), table.labels, table.text["y"][3]) == (["names", "y"], [*names], "3")
+    assert "'tags', which holds Python objects" in table.notes[0]
+
+
+def test_a_folder_of_arrow_streams_and_one_that_lacks_its_end(tmp_path):
+    for part in range(2):
+        rows = pa.table({"v": X[15 * part :][:15].tolist()})
+        with pa.ipc.new_stream(tmp_path / f"data-{part}.arrow", rows.schema) as writer:
+            writer.write_table(rows)
+    (tmp_path / "state.json").write_text("{}")
+    assert_array_equal(fastembed.read(tmp_path).values, X)
+    (tmp_path / "cut").write_bytes((tmp_path / "data-0.arrow").read_bytes()[:-8])
+    assert "last rows may be missing" in fastembed.read(tmp_path / "cut").notes[0]
+    with pytest.raises(ValueError, match="skip_rows argument is for delimited text"):
+        fastembed.read(tmp_path, skip_rows=1)

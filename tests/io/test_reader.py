@@ -103,7 +103,9 @@ def test_choosing_columns(read):
         ("a,b\n" + "1.5,2\n" * 20_000 + "1.5,?\n", r"row 20001 \(line 20002\), column 'b'"),
         ("a,b\n" + "1.5,2\n" * 20_000 + "1,2,3\n", "line 20002 has 3 cells where 2"),
         (CLEAN.replace("Cy Lee", "Lee, Cy"), "line 3 has 5 cells where 4"),
-        ("x,share\n1,10%\n2,20%\n", "column 'share' holds '10%'"),
+        ("x,share\n1,10%\n2,20%\n3,0.3\n", "column 'share' holds '0.3', where .* in %"),
+        ("x,price\n1,$10\n2,$20\n3,\u20ac5\n", "column 'price' holds '\u20ac5'"),
+        ("x,share\n1,10\n2,20\n3,30%\n", "column 'share' holds '30%'"),
         ("a\tb\n1,234\t5\n2,345\t6\n", "decimals or thousands. Settle it with decimal="),
         ("2001,2002,2003,2004\n1.5,2.5,3.5,4.5\n", "header=True or header=False"),
         ("", "empty"),
@@ -256,3 +258,63 @@ def test_similarities_and_asymmetry_need_asking():
         0.3,
         0.01,
     )
+
+
+@pytest.mark.parametrize(
+    ("written", "numbers"),
+    [
+        ("$1,200.50|-$3|($4.25)|$ -|0", [1200.5, -3, -4.25, 0, 0]),
+        ("1.200,50\u00a0\u20ac|3,10 \u20ac|-4 \u20ac", [1200.5, 3.1, -4]),
+        ("R$ 12|R$ 7|NA", [12, 7, np.nan]),
+        ("12kg|70kg|3kg", [12, 70, 3]),
+        ("1 day|2 days|10 days", [1, 2, 10]),
+        ("-3.5\u00b0C|1e1\u00b0C|7\u00b0C", [-3.5, 10, 7]),
+        ("12B|14B|3B", None),
+        ("1st|2nd|3rd", None),
+        ("5 kg|300 g|2 kg", None),
+        ("01|2A|21", None),
+    ],
+)
+def test_amounts_in_one_unit_are_numbers_and_names_are_not(written, numbers, read):
+    frame = pd.DataFrame({"a": 0, "b": 7, "c": written.split("|")})
+    table = read(frame.to_csv(sep="\t", index=False), drop_incomplete=True)
+    if numbers is None:
+        assert table.text["c"].tolist() == written.split("|")
+    else:
+        assert table.values[:, 2].tolist() == [each for each in numbers if each == each]
+        assert "read amounts" in table.notes[0]
+
+
+def test_a_mark_that_may_group_thousands_gets_a_note(read):
+    for content, first in ('a,b\n"1,234",5\n7,6\n', 1234), ("a;b\n1.234;5\n7;6\n", 1.234):
+        table = read(content)
+        assert table.values[0, 0] == first and "if it means" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("begin", "end"),
+    [
+        ("BEGIN DATA", "END DATA"),
+        (">>>Begin Spectra<<<,,", ">>>End Spectra<<<,,"),
+        ("[Data]", "[Notes]"),
+    ],
+)
+def test_a_table_between_markers(begin, end, read):
+    around = "count,4,5,6\nmore,1,2,3\n"
+    content = f"{around}{begin}\n{CLEAN}{end}\n{around}"
+    assert_array_equal(read(content.encode("utf-16")).values, VALUES)
+    with pytest.raises(ValueError, match=r"\(line 7\), column 'b'"):
+        read(content.replace("5.5", "x"))
+    assert_array_equal(read("Start of survey\n" + CLEAN).values, VALUES)
+
+
+def test_skipped_rows_may_hold_anything(read):
+    above = '{"a": "b\n\n1,2,3,4\n'
+    assert_array_equal(read(above + CLEAN, skip_rows=3).values, VALUES)
+    assert_array_equal(
+        read(above + LAYOUTS["pairs"][0], skip_rows=3, distances=True).values, MATRIX
+    )
+    assert read(above + '{"v": [1, 2]}\n' * 2, skip_rows=3).values.shape == (2, 2)
+    for count, message in (99, "nothing follows"), (-1, "skip_rows must be"):
+        with pytest.raises(ValueError, match=message):
+            read(CLEAN, skip_rows=count)

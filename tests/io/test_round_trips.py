@@ -127,3 +127,28 @@ def test_damage_gives_a_table_or_a_short_error_that_names_the_file(name, read, t
             assert len(str(error)) < 500 + len(str(tmp_path))
         else:
             assert all(len(column) == table.values.shape[0] for column in table.text.values())
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_cut_file_gives_an_error_or_the_rows_before_the_cut(name, read):
+    rng = np.random.default_rng(0)
+    X = cloud(12)
+    whole = WRITERS[name]([f"w{i}" for i in range(12)], X)
+    for size in rng.integers(len(whole) // 2, len(whole), 6 * ROUNDS):
+        try:
+            values = read(whole[:size]).values
+        except ValueError:
+            continue
+        # Text that is cut inside its last number cannot be told from a shorter number.
+        values = sparse.csr_array(values).toarray()[:-1]
+        assert_allclose(values, X[: len(values)], rtol=1e-9, err_msg=str(size))
+
+
+@pytest.mark.parametrize("name", ["csv", "German, bzip2", "write.table", "per cent"])
+def test_wide_tables_read_back(name, read, monkeypatch):
+    monkeypatch.setattr("fastembed._io.readers.feature_tables._MOST_COLUMNS_FOR_PANDAS", 200)
+    monkeypatch.setattr("fastembed._io.readers.feature_tables._parse", None)
+    labels, X = labels_from(TOKENS, 9, np.random.default_rng(0)), cloud(9, 210)
+    table = read(WRITERS[name](labels, X))
+    assert_allclose(table.values, X, rtol=1e-9)
+    assert (table.labels, table.columns[-1]) == (labels, "x209")

@@ -11,6 +11,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import sparse
 from scipy.io import mmwrite
 from sklearn.datasets import dump_svmlight_file
@@ -59,6 +60,34 @@ def _h5ad(labels, X):
         return Path(folder, "cells.h5ad").read_bytes()
 
 
+def _arrow_stream(labels, X):
+    table = pa.Table.from_pandas(_long(labels, X))
+    with pa.ipc.new_stream(stream := io.BytesIO(), table.schema) as writer:
+        writer.write_table(table, 4)
+    return stream.getvalue()
+
+
+def _stata(labels, X):
+    frame, when = _wide(labels, X), pd.Timestamp(0).to_pydatetime()
+    return _written(lambda stream: frame.to_stata(stream, version=118, time_stamp=when))
+
+
+def _gct(labels, X):
+    frame = _wide(labels, X)
+    frame.insert(0, "gene", 7 * np.arange(len(X)))
+    header, rows = frame.to_csv(sep="\t").split("\n", 1)
+    n, d = X.shape
+    return (f"#1.3\n{n}\t{d}\t1\t1\n{header}\ndose\tna" + "\t1" * d + f"\n{rows}").encode()
+
+
+def _in_unit(spelling, **options):
+    return lambda labels, X: _wide(labels, X).map(spelling).to_csv(**options).encode()
+
+
+def _as_json(make):
+    return lambda labels, X: json.dumps(make(labels, X.tolist())).encode()
+
+
 def _idx(_, X):
     return struct.pack(">4B2I", 0, 0, 0x0E, 2, *X.shape) + X.astype(">f8").tobytes()
 
@@ -90,6 +119,22 @@ LABELLED = {
     "xlsx": lambda labels, X: _written(_wide([f" {a}" for a in labels], X).to_excel),
     "arff": _arff,
     "h5ad": _h5ad,
+    "arrow stream": _arrow_stream,
+    "feather": lambda labels, X: _written(_wide(labels, X).reset_index().to_feather),
+    "stata": _stata,
+    "gct": _gct,
+    "markers": lambda labels, X: (
+        b"!n\t1\t2\n!table_begin\n%b!table_end\n" % _wide(labels, X).to_csv(sep="\t").encode()
+    ),
+    "per cent": _in_unit("{}%".format),
+    "dollars": _in_unit("${:,}".format),
+    "euros": _in_unit(lambda x: f"{x} \u20ac".replace(".", ","), sep=";"),
+    "names to vectors": _as_json(lambda labels, rows: dict(zip(labels, rows))),
+    "names to objects": _as_json(lambda labels, rows: {a: {"v": b} for a, b in zip(labels, rows)}),
+    "ids and vectors": _as_json(
+        lambda labels, rows: {"model": "m", "ids": labels, "vectors": rows, "uris": None}
+    ),
+    "npz with names": lambda labels, X: _written(lambda stream: np.savez(stream, X=X, ids=labels)),
 }
 WORDS = {
     "glove": lambda labels, X: _unquoted(labels, X, " "),
@@ -140,6 +185,12 @@ MATRICES = {
     "upper": lambda labels, D: _cells([[a, *D[i, i:]] for i, a in enumerate(labels)], ","),
     "pairs": lambda labels, D: _cells(_pairs(labels, D), ","),
     "mash": lambda labels, D: _cells(_pairs(labels, D, 1e-9, "3/1000"), "\t"),
+    "labels last": lambda labels, D: (
+        pd.DataFrame(D, columns=labels)
+        .assign(remark="ok", name=labels)
+        .to_csv(index=False)
+        .encode()
+    ),
     "phylip": _phylip,
     "lower phylip": lambda labels, D: _phylip(labels, [row[:i] for i, row in enumerate(D)]),
 }

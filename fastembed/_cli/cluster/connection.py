@@ -5,7 +5,6 @@ import logging
 import multiprocessing.resource_tracker
 import signal
 import tempfile
-import threading
 from collections.abc import Iterator
 
 from fastembed_kernels._machine import thread_count
@@ -55,23 +54,12 @@ def _holding_back_interrupts() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _cleaning_up_when_terminated() -> Iterator[None]:
-    """Treat SIGTERM, which a batch system sends, as Ctrl-C."""
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
-        yield
-
-
-@contextlib.contextmanager
 def _local() -> Iterator[Client]:
     memory = min(available_memory(), free_memory())
     count = int(max(1, min(thread_count(), memory // _WORKER_BYTES)))
     # While one worker holds the graph the others are idle, so each may take nearly all the memory.
     limit = int(memory - count * IDLE_BYTES)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_cleaning_up_when_terminated())
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fastembed-"))
         settings = {
             "temporary-directory": folder,

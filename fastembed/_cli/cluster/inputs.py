@@ -130,6 +130,8 @@ class _ArrayInput(Input):
 def open_input(path: str, options: Options) -> Input:
     if options.categories:
         raise ValueError("The metric gower does not work with --scheduler.")
+    if options.skip_rows:
+        raise ValueError("--skip-rows is for text and workbooks, which --scheduler does not read.")
     place = Path(path).resolve()
     with naming(path):
         if place.is_dir():

@@ -15,13 +15,18 @@ from ..._types import Array
 from ..._validation.containers import check_sparse, dense
 from ..columns import Columns, assign_roles, numbered, unique_names
 from ..options import Options
-from ..problems import FileProblem, as_damage, no_sheet
+from ..problems import FileProblem, as_damage, no_sheet, quoted
 from ..source import Source
 from ..text.matrix_rows import mirrored
 
 IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 # A fractional sample keeps any column of an array from being taken for an id.
 _FRACTION = np.array([0.5])
+_OBJECTS = b"'|O'"  # in the header of an array
+_HOLDS_OBJECTS = (
+    "holds Python objects, which are not loaded, since that can run code. Save numpy.stack(rows) "
+    "instead."
+)
 
 
 def _as_rows(values: Any) -> Any:
@@ -79,11 +84,8 @@ def array_table(
 
 def read_npy(source: Source, options: Options) -> Table:
     with as_damage(".npy"), warnings.catch_warnings(action="ignore"):
-        if b"'|O'" in source.head(128):
-            raise FileProblem(
-                "the .npy file holds Python objects, which are not loaded, since that can run "
-                "code. Save numpy.stack(rows) instead."
-            )
+        if _OBJECTS in source.head(128):
+            raise FileProblem(f"the .npy file {_HOLDS_OBJECTS}")
         if source.is_plain_file and source.path is not None:
             values = np.load(source.path, mmap_mode="r", allow_pickle=False)
         else:
@@ -92,27 +94,56 @@ def read_npy(source: Source, options: Options) -> Table:
     return array_table(values, options)
 
 
-def _from_archive(stream: Any, name: str | None) -> Any:
+def _as_text(values: Array) -> Array:
+    cells = values.ravel().tolist()
+    if values.dtype.kind == "S":
+        cells = [cell.decode(errors="replace") for cell in cells]
+    return np.array(list(map(str, cells)), object)
+
+
+def _from_archive(stream: Any, name: str | None, notes: list[str]) -> tuple[Any, dict[str, Array]]:
+    """Return the matrix, and the other arrays that have one value for each of its rows."""
+    arrays = {}
     with np.load(stream, allow_pickle=False) as archive:
         if "format" in archive and "shape" in archive:
             stream.seek(0)
             matrix = sparse.load_npz(stream)
             check_sparse(matrix)
-            return matrix
-        names = list(archive)
-        if name is None and len(names) > 1:
-            names = [key for key in names if archive[key].ndim >= 2] or names
-        if name is None and len(names) == 1:
-            name = names[0]
-        if name not in names:
-            raise no_sheet(name, names)
-        return np.asarray(archive[name])
+            return matrix, {}
+        for key in archive:
+            with archive.zip.open(f"{key}.npy") as member:
+                has_objects = _OBJECTS in member.read(128)
+            if not has_objects:
+                arrays[key] = np.asarray(archive[key])
+            elif key == name or len(archive) == 1:
+                raise FileProblem(f"{quoted(key)} {_HOLDS_OBJECTS}")
+            else:
+                notes.append(
+                    f"left out {quoted(key)}, which holds Python objects; to carry it, save it "
+                    "with .astype(str)"
+                )
+    names = list(arrays)
+    if name is None:
+        tables = [key for key in names if arrays[key].ndim > 1 and arrays[key].dtype.kind in "biuf"]
+        names = [key for key in tables if arrays[key].size > len(arrays[key])] or tables or names
+        name = names[0] if len(names) == 1 else None
+    if name is None or name not in names:
+        raise no_sheet(name, names)
+    values = arrays.pop(name)
+    beside = [
+        key for key in arrays if arrays[key].shape in (values.shape[:1], (*values.shape[:1], 1))
+    ]
+    beside.sort(key=lambda key: arrays[key].dtype.kind not in "SU")  # Names come first, as labels.
+    return values, {key: _as_text(arrays[key]) for key in beside if values.ndim > 1}
 
 
 def read_npz(source: Source, options: Options) -> Table:
+    notes: list[str] = []
     with as_damage(".npz"), source.open() as stream:
-        values = _from_archive(stream, options.sheet)
-    return array_table(values, options)
+        values, text = _from_archive(stream, options.sheet, notes)
+    table = array_table(values, options, text=text)
+    table.notes += notes
+    return table
 
 
 def read_idx(source: Source, options: Options) -> Table:

@@ -1,22 +1,31 @@
 """Read delimited text as features or as a matrix, and the formats that reduce to it."""
 
+import itertools
+import re
 from dataclasses import replace
 
-from ..._runtime.extras import require
-from ..._runtime.messages import option
 from ..._table import Table
+from .. import limits
 from ..options import Options
-from ..problems import as_damage, no_sheet, quoted
 from ..source import Source, decoded
+from ..text.markers import between_markers
 from . import matrices
 
 
-def read_delimited(source: Source, options: Options) -> Table:
+def _parse(source: Source, encoding: str, options: Options) -> Table:
+    source, notes = between_markers(source, encoding)
     if options.matrix:
-        return decoded(matrices.read_text, source, options)
-    from . import feature_tables  # This import loads pandas.
+        table = matrices.read_text(source, encoding, options)
+    else:
+        from . import feature_tables  # This import loads pandas.
 
-    return decoded(feature_tables.read_text, source, options)
+        table = feature_tables.read_text(source, encoding, options)
+    table.notes[:0] = notes
+    return table
+
+
+def read_delimited(source: Source, options: Options) -> Table:
+    return decoded(_parse, source, options)
 
 
 def read_csv_text(text: str, options: Options) -> Table:
@@ -35,22 +44,24 @@ def read_mothur_shared(source: Source, options: Options) -> Table:
     return table
 
 
-def read_workbook(source: Source, options: Options) -> Table:
-    """Read a sheet by way of CSV, so that titles, headers and bad cells are treated alike."""
-    import pandas as pd
-
-    require("openpyxl", "files")
-    with as_damage("xlsx"), source.open() as stream, pd.ExcelFile(stream, "openpyxl") as book:
-        sheets = list(map(str, book.sheet_names))
-        sheet = sheets[0] if options.sheet is None else options.sheet
-        if sheet not in sheets:
-            raise no_sheet(sheet, sheets)
-        frame = pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False)
-    text = frame.loc[:, (frame != "").any()].to_csv(header=False, index=False)
-    table = read_csv_text(text, options)
-    if len(sheets) > 1 and options.sheet is None:
-        table.notes.append(
-            f"read sheet {quoted(sheet)}, the first of {len(sheets)}; choose another with "
-            f"{option('sheet')}"
-        )
+def _parse_gct(source: Source, encoding: str, options: Options) -> Table:
+    with source.lines(encoding) as lines:
+        counts = [
+            int(count) for count in re.findall(r"\d{1,12}", list(itertools.islice(lines, 2))[1])
+        ]
+    # Version 1.2 has one column that describes the rows, and no row that describes the columns.
+    rows, columns, of_rows, of_columns = counts if len(counts) == 4 else [*counts[:2], 1, 0]
+    limits.check_columns(of_rows)
+    table_alone = source.without(range(1, 3)).without(range(4, 4 + of_columns))
+    own = replace(options, header=True, never_features=[f"1-{of_rows + 1}"])
+    table = _parse(table_alone, encoding, own)
+    if len(table.values) != rows:
+        table.notes.append(f"line 2 promises {rows:,} rows, but there are {len(table.values):,}")
+    if of_columns:
+        table.notes.append(f"left out {of_columns:,} row(s) that describe the {columns:,} columns")
     return table
+
+
+def read_gct(source: Source, options: Options) -> Table:
+    """Read GenePattern's format, whose second line counts the rows and columns of each kind."""
+    return decoded(_parse_gct, source, options)

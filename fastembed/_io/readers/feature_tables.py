@@ -10,14 +10,15 @@ import pandas as pd
 from ..._table import Table
 from ..columns import joined
 from ..options import Options
-from ..problems import FileProblem, missing_value, no_number, place, quoted, skipped_comments
+from ..problems import FileProblem, missing_value, place, quoted, skipped_comments
 from ..source import Source
 from ..text import cells, splitting
-from ..text.layout import Layout, is_comment, survey, too_many_cells
+from ..text.layout import Layout, is_comment, picker, survey, too_many_cells
 from ..text.splitting import WHITESPACE, Line, filled
 from ..vectors import as_vector
 
 _SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|mean|average")
+_MOST_COLUMNS_FOR_PANDAS = 5000  # It makes an array of each column for every few rows.
 _SCAN_BYTES = 1 << 18
 _SHAPES = bytes.maketrans(b"123456789E", b"000000000e")
 _HUGE_EXPONENT = b"e" + b"0" * 10
@@ -72,6 +73,9 @@ def _read_quickly(source: Source, encoding: str, layout: Layout) -> Parsed | Non
     numeric = layout.columns.numeric.keys()
     if layout.odd_quotes or set(features) & set(carried) or not set(features) <= numeric:
         return None
+    is_wide = len(layout.columns.names) > _MOST_COLUMNS_FOR_PANDAS
+    if is_wide or source.last_line or layout.columns.units.keys() & set(features):
+        return None
     if _has_huge_exponent(source):
         return None
     try:
@@ -112,7 +116,8 @@ class _CarefulReader:
         self.vectors: dict[int, list[Any]] = {c: [] for c in features if c in columns.vectors}
         others = [c for c in features if c not in self.vectors]
         self.scalars = [c for c in others if c in columns.numeric or not options.categories]
-        self.flags = [at for at, c in enumerate(self.scalars) if c in columns.flags]
+        self._pick = picker(self.scalars)
+        self._respellings = columns.respellings().items()
         as_text = {*layout.roles.carried, *(set(others) - set(self.scalars))}
         self.text: dict[int, list[str]] = {c: [] for c in as_text}
         self.numbers: list[Any] = []
@@ -125,15 +130,16 @@ class _CarefulReader:
         if len(line.cells) > width and filled(line) > width:
             raise FileProblem(too_many_cells(line.number, filled(line), width))
         row = line.cells + [""] * (width - len(line.cells))
-        written = [row[column] for column in self.scalars]
-        for at in self.flags:
-            written[at] = cells.FLAGS.get(written[at].lower(), written[at])
-        numbers = cells.to_numbers(written, self.layout.decimal)
+        plain = row.copy() if self._respellings else row
+        for column, respelled in self._respellings:
+            plain[column] = respelled(row[column])
+        numbers = cells.to_numbers(self._pick(plain), self.layout.decimal)
         for at in np.flatnonzero(~np.isfinite(numbers)).tolist():
-            if not cells.is_missing(written[at]):
-                raise no_number(self._place(line, self.scalars[at]), written[at])
+            cell = row[column := self.scalars[at]]
+            if not cells.is_missing(cell):
+                raise self.layout.columns.fault(self._place(line, column), column, cell)
             if not self.options.allows_missing:
-                raise missing_value(self._place(line, self.scalars[at]), written[at])
+                raise missing_value(self._place(line, column), cell)
         for column, found in self.vectors.items():
             length = self.layout.columns.vectors[column]
             where = self._place(line, column)
@@ -164,7 +170,7 @@ def _read_carefully(source: Source, encoding: str, layout: Layout, options: Opti
     reader = _CarefulReader(layout, options)
     among_numbers = bool(layout.columns.numeric or layout.columns.vectors)
     comments = []
-    with source.text(encoding) as stream:
+    with source.lines(encoding) as stream:
         for line in splitting.split(stream, layout.delimiter):
             if line.number < layout.first_line:
                 continue
@@ -180,8 +186,7 @@ def _read_carefully(source: Source, encoding: str, layout: Layout, options: Opti
 
 
 def read_text(source: Source, encoding: str, options: Options) -> Table:
-    with source.text(encoding) as stream:
-        layout = survey(splitting.sample_lines(stream), options)
+    layout = survey(*splitting.sampled(source, encoding, options.delimiter), options)
     parsed = None if options.categories else _read_quickly(source, encoding, layout)
     values, text = parsed or _read_carefully(source, encoding, layout, options)
     table = layout.roles.table(layout.columns, values, text)

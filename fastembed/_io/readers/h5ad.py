@@ -10,6 +10,7 @@ from ..._runtime.extras import require
 from ..._runtime.messages import option
 from ..._table import Table
 from ..._validation.containers import check_sparse
+from .. import limits
 from ..columns import ROW_NAMES, unique_names
 from ..frames import as_text
 from ..options import Options
@@ -56,6 +57,9 @@ def read_h5ad(source: Source, options: Options) -> Table:
         place = source.path if source.is_plain_file else stream
         with h5py.File(place, "r") as file:
             _refuse_other_hdf5(file)
+            sizes: list[int] = []
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+            limits.check_size(sum(sizes))
         cells = anndata.read_h5ad(place)
         sheets = _sheets(cells, options)
         if not sheets:

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.memory import require_pairs
 from ..._runtime.messages import option
 from ..._table import Table
-from ..columns import ROW_NAMES
+from ..columns import ROW_NAMES, numbered, unique_names
 from ..options import Options
-from ..problems import FileProblem, abridge, skipped_comments
+from ..problems import FileProblem, edges_hint, skipped_comments
 from ..source import Source
 from ..text import cells, splitting
 from ..text.matrix_rows import (
@@ -28,11 +27,68 @@ from ..text.matrix_rows import (
     mirrored,
     parse_row,
 )
+from ..text.pairs import read_column, read_pairs
 from ..text.splitting import WHITESPACE, Line, filled
 
 _MOST_TITLE_LINES = 8
 _PHYLIP_NAME = 10
+# So many rows, none of more cells than this, are no matrix. They can only start a long list.
+_LIST_ROWS = 300
+_LIST_CELLS = 32
 Matrix = tuple[Any, list[str] | None]  # the values and the labels
+
+
+def _is_comment(row: Row, above: Row) -> bool:
+    is_pair = row.length == above.length > 2 and 2 not in row.words and 2 not in above.words
+    return row.is_text() and not is_pair
+
+
+class _Text:
+    """The lines of a file, and its rows. Of a long list, only the first rows are held."""
+
+    def __init__(self, source: Source, encoding: str, options: Options) -> None:
+        self._source, self._encoding = source, encoding
+        self.notes: list[str] = []
+        self.comments: list[int] = []
+        self.carried: dict[str, Any] = {}
+        lines, self.delimiter = splitting.sampled(source, encoding, options.delimiter)
+        sample = splitting.split(lines, self.delimiter)
+        self.decimal = cells.choose_decimal(sample, self.delimiter, options.decimal, self.notes)
+        self.rows: list[Row] = []
+        self.is_long_list = False
+        for line in self.lines():
+            near_top = len(self.rows) <= _MOST_TITLE_LINES
+            self.rows.append(parse_row(line, self.decimal, len(line.cells) if near_top else 3))
+            if len(self.rows) == _LIST_ROWS and self._starts_a_list():
+                self.is_long_list = True
+                break
+
+    def _starts_a_list(self) -> bool:
+        top, rest = self.rows[:_MOST_TITLE_LINES], self.rows[_MOST_TITLE_LINES:]
+        longest = max(row.length for row in rest)
+        may_be_phylip = any(row.length == 1 and row.start[0].isdecimal() for row in top)
+        return longest <= 1 or (longest <= _LIST_CELLS and not may_be_phylip)
+
+    def raw(self) -> list[str]:
+        with self._source.lines(self._encoding) as stream:
+            return list(stream)
+
+    def lines(self, first: int = 0) -> Iterator[Line]:
+        """Yield the lines from the one with this number on, without the comments."""
+        self.comments.clear()
+        with self._source.lines(self._encoding) as stream:
+            above = Line(0, [""])
+            for count, line in enumerate(splitting.split(stream, self.delimiter)):
+                # Mothur indents the number of points.
+                if not count and len(line.cells) == 2 and not line.cells[0]:
+                    del line.cells[0]
+                may_be_comment = count > _MOST_TITLE_LINES and line.cells[0].startswith("#")
+                if may_be_comment and _is_comment(
+                    *(parse_row(each, self.decimal, 0) for each in (line, above))
+                ):
+                    self.comments.append(line.number)
+                elif (above := line).number >= first:
+                    yield line
 
 
 def _mostly(rows: list[Row], column: int) -> bool:
@@ -82,61 +138,77 @@ def _as_matrix(rows: list[Row], header: bool | None) -> Matrix | None:
     return None
 
 
-def _pair_labels(rows: list[Row]) -> list[str]:
-    """Return the labels in the order that makes the pairs a triangle, if such an order exists."""
-    for step in (-1, 1):
-        labels = list(dict.fromkeys(name for row in rows for name in row.start[:2][::step]))
-        if all(name.isdecimal() for name in labels):
-            return sorted(labels, key=int)
-        position = {name: at for at, name in enumerate(labels)}
-        if all(position[row.start[0]] >= position[row.start[1]] for row in rows):
-            break
-    return labels
-
-
-def _names_pairs(rows: list[Row]) -> bool:
+def _names_pairs(rows: list[Row], is_start: bool) -> bool:
     """Tell whether the first two columns share names, or pair each query with each reference."""
     if not (_mostly(rows, 0) and _mostly(rows, 1)):
         return False
     first = {row.start[0] for row in rows}
     second = {name for row in rows for name in row.start[1:2]}
     pairs = {tuple(row.start[:2]) for row in rows}
-    return bool(first & second) or len(first) + len(second) < len(pairs) == len(rows)
+    # The start of a long list may have only one query.
+    most = len(pairs) + 1 if is_start else len(pairs) - 1
+    return bool(first & second) or (len(first) + len(second) <= most and len(pairs) == len(rows))
 
 
-def _as_pairs(rows: list[Row], header: bool | None) -> Matrix | None:
+def _as_pairs(rows: list[Row], header: bool | None, text: _Text) -> Matrix | None:
     """Read a list of pairs. Extra columns, such as Mash's p-values, need pairs that are named."""
     if any(len(row.values) < 3 for row in rows):
         return None
-    if any(row.length > 3 for row in rows) and not _names_pairs(rows):
+    if any(row.length > 3 for row in rows) and not _names_pairs(rows, text.is_long_list):
         return None
     has_header = 2 in rows[0].words if header is None else header
     rows = rows[1:] if has_header else rows
-    labels = _pair_labels(rows)
+    labels = {name for row in rows for name in row.start[:2]}
     unnamed = not any(row.words for row in rows) and not all(map(str.isdecimal, labels))
     if not rows or unnamed or "" in labels:
         return None
-    require_pairs(len(labels), 40, "A distance matrix", "a sparse .npz graph with Isomap or t-SNE")
-    position = {name: at for at, name in enumerate(labels)}
-    first, second = np.array([[position[name] for name in row.start[:2]] for row in rows]).T
-    values = np.array([row.numbers(2, i, 3)[0] for i, row in enumerate(rows)])
-    D = np.full((len(labels),) * 2, np.nan)
-    D[first, second] = values
-    if (clash := ~np.isnan(values) & (D[first, second] != values)).any():
-        row = rows[int(clash.argmax())]
-        raise FileProblem(
-            f"line {row.line}: the pair {abridge(row.start[:2])} is given again with "
-            "another distance. Keep one."
-        )
-    return np.where(np.isnan(D), D.T, D), labels
+    if rows[-1].length > 3:
+        text.notes.append("took the third column for the pairs, and left out those after it")
+    return read_pairs(text.lines(rows[0].line), text.decimal)
 
 
-def _as_condensed(rows: list[Row]) -> Matrix | None:
+def _as_condensed(rows: list[Row], text: _Text) -> Matrix | None:
     if rows[0].words or (len(rows) > 1 and any(row.length > 1 for row in rows)):
         return None
-    values = np.concatenate([row.numbers(0, i)[: row.length or 1] for i, row in enumerate(rows)])
+    if len(rows) == 1:
+        values: Any = rows[0].numbers(0, 0)[: rows[0].length or 1]
+    elif (values := read_column(text.lines(rows[0].line), text.decimal)) is None:
+        return None
     is_triangular = math.isqrt(1 + 8 * len(values)) ** 2 == 1 + 8 * len(values)
     return (values, None) if is_triangular else None
+
+
+def _beside_text(rows: list[Row], text: _Text) -> Matrix | None:
+    """Read a square matrix that has columns of text other than a first one of labels.
+
+    The column that best matches the header gives the labels, and the others are carried.
+    """
+    width = max(len(row.values) for row in rows)
+    for top, body in ((rows[0], rows[1:]), (None, rows)):
+        if not 1 < len(body) < width:
+            continue
+        numbers, others = np.zeros((2, width))
+        for row in body:
+            numbers[: len(row.values)] += ~np.isnan(row.values)
+            others[list(row.words)] += 1
+        numeric, words = np.flatnonzero(numbers > others), np.flatnonzero(others > numbers).tolist()
+        if len(numeric) != len(body) or words in ([], [0]):
+            continue
+        names = [*top.start, *[""] * width] if top else numbered(width)
+        columns: dict[int, list[str]] = {c: [] for c in words}
+        D = np.full((len(body), width), np.nan)
+        for i, (row, line) in enumerate(zip(body, text.lines(body[0].line))):
+            for c, column in columns.items():
+                column.append("".join(line.cells[c : c + 1]))
+            stray = {c: word for c, word in row.words.items() if c not in columns}
+            D[i, : len(row.values)] = row._replace(words=stray).numbers(0, i)
+        known = set(names)
+        labels = columns.pop(max(words, key=lambda c: len(known.intersection(columns[c]))))
+        D = D[:, numeric]
+        keys = unique_names([ROW_NAMES, *(names[c] for c in columns)])[1:]
+        text.carried = dict(zip(keys, (np.array(each, object) for each in columns.values())))
+        return mirrored(match_columns(D, labels, [names[c] for c in numeric]) if top else D), labels
+    return None
 
 
 def _joined_by_count(lines: list[Line], fixed: bool, wanted: Callable[[int], int]) -> list[Line]:
@@ -212,13 +284,18 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
     return _assemble(body, None, False) if len(body) == n else None
 
 
-def _interpret(rows: list[Row], header: bool | None) -> Matrix | None:
+def _interpret(rows: list[Row], header: bool | None, text: _Text) -> Matrix | None:
     # Three numbered pairs look like a 3 x 3 matrix, except that their diagonal is not constant.
     three = len(rows) == 3 and all(len(row.values) == 3 and not row.words for row in rows)
     uneven = three and len({row.values[i] for i, row in enumerate(rows)}) > 1
-    if (uneven or _mostly(rows[1:] or rows, 1)) and (found := _as_pairs(rows, header)):
+    if (uneven or _mostly(rows[1:] or rows, 1)) and (found := _as_pairs(rows, header, text)):
         return found
-    return _as_condensed(rows) or _as_matrix(rows, header) or _as_pairs(rows, header)
+    return (
+        _as_condensed(rows, text)
+        or _beside_text(rows, text)
+        or _as_matrix(rows, header)
+        or _as_pairs(rows, header, text)
+    )
 
 
 def label_file_of(matrix: Path) -> Path:
@@ -245,32 +322,6 @@ def _sidecar_labels(source: Source, n: int) -> list[str] | None:
     return labels
 
 
-def _is_comment(row: Row, above: Row) -> bool:
-    is_pair = row.length == above.length > 2 and 2 not in row.words and 2 not in above.words
-    return row.start[0].startswith("#") and row.is_text() and not is_pair
-
-
-def _read_rows(
-    source: Source, encoding: str, delimiter: str, decimal: str, notes: list[str]
-) -> list[Row]:
-    rows: list[Row] = []
-    comments = []
-    with source.text(encoding) as stream:
-        for line in splitting.split(stream, delimiter):
-            # Mothur indents the number of points.
-            if not rows and len(line.cells) == 2 and not line.cells[0]:
-                del line.cells[0]
-            near_top = len(rows) <= _MOST_TITLE_LINES
-            row = parse_row(line, decimal, len(line.cells) if near_top else 3)
-            if near_top or not _is_comment(row, rows[-1]):
-                rows.append(row)
-            else:
-                comments.append(line.number)
-    if comments:
-        notes.append(skipped_comments(comments))
-    return rows
-
-
 def _is_title(rows: list[Row], delimiter: str) -> bool:
     """Tell a title from a header. Skipping a header could put the columns in the wrong order."""
     top = rows[0]
@@ -281,41 +332,33 @@ def _is_title(rows: list[Row], delimiter: str) -> bool:
 
 
 def read_text(source: Source, encoding: str, options: Options) -> Table:
-    def raw() -> list[str]:
-        with source.text(encoding) as stream:
-            return stream.readlines()
-
-    with source.text(encoding) as stream:
-        lines = splitting.sample_lines(stream)
-    delimiter = splitting.choose_delimiter(lines, options.delimiter)
-    decimal = cells.choose_decimal(
-        list(splitting.split(lines, delimiter)), delimiter, options.decimal
-    )
-    notes: list[str] = []
-    rows = _read_rows(source, encoding, delimiter, decimal, notes)
+    text = _Text(source, encoding, options)
+    rows, notes = text.rows, text.notes
     fault = None
     for skipped in range(min(len(rows), _MOST_TITLE_LINES)):
         rest = rows[skipped:]
         try:
-            phylip = _as_phylip(rest, raw, decimal)
-            found = phylip or _interpret(rest, options.header)
+            found = _as_phylip(rest, text.raw, text.decimal) or _interpret(
+                rest, options.header, text
+            )
         except FileProblem as problem:
             found, fault = None, problem
         if found is not None:
             D, labels = found
             labels = labels or (_sidecar_labels(source, len(D)) if D.ndim == 2 else None)
-            text = {ROW_NAMES: np.array(labels, object)} if labels else {}
+            named = {ROW_NAMES: np.array(labels, object)} if labels else {}
+            if text.comments:
+                notes.append(skipped_comments(text.comments))
             if skipped:
                 notes.append(f"skipped {skipped} line(s) above the matrix")
-            if not phylip and rest[-1].length > 3 and _names_pairs(rest):
-                notes.append("took the third column for the pairs, and left out those after it")
-            return Table(D, distances=True, text=text, notes=notes)
-        if not _is_title(rest, delimiter):
+            return Table(D, distances=True, text=named | text.carried, notes=notes)
+        if not _is_title(rest, text.delimiter):
             break
     lengths = [row.length for row in rows] or [0]
     span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+    count = f"{len(rows)} or more" if text.is_long_list else len(rows)
     raise fault or FileProblem(
-        f"{len(rows)} row(s) of {span} cells make no square or triangular matrix, condensed list "
+        f"{count} row(s) of {span} cells make no square or triangular matrix, condensed list "
         "or list of pairs. Remove any extra row or column or, for features, leave out "
-        f"{option('distances', True)}."
+        f"{option('distances', True)}." + f" {edges_hint()}" * (span == "2")
     )

@@ -16,6 +16,7 @@ from ..._runtime.extras import require
 from ..._runtime.memory import require_memory
 from ..._table import Table
 from ..._types import Array
+from .. import limits
 from ..columns import ROW_NAMES, Columns, Roles, assign_roles
 from ..frames import HEAD, Features, as_text, survey_frame
 from ..options import Options
@@ -353,6 +354,7 @@ def read_parquet(path: Path | Source, options: Options) -> Table:
     columns, roles = plan(dataset, options)
     values = dataset.numbers_on_disk(roles, columns, options) if options.on_disk else None
     if values is None:
+        limits.check_parsed_size(16.0 * dataset.rows * (len(roles.features) + len(roles.carried)))
         features = Features(columns, options)
         values = features.values(dataset.load(dataset.parts, roles.features, features), roles)
     text = [dataset.text(c) for c in roles.carried]

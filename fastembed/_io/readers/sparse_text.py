@@ -103,7 +103,7 @@ def read_tenx(folder: Path, options: Options) -> Table:
     kinds = [row[2] if len(row) > 2 else _GENES for row in features]
     notes = []
     if _GENES in kinds and (others := sorted(set(kinds) - {_GENES})):
-        genes = np.flatnonzero(np.array(kinds) == _GENES)
+        genes = np.flatnonzero([kind == _GENES for kind in kinds])
         notes.append(f"left out {len(kinds) - len(genes):,} features of: {abridge(others)}")
         values, features = values[:, genes], [features[at] for at in genes]
     symbols = [row[1] if len(row) > 1 else row[0] for row in features]
@@ -119,7 +119,7 @@ def _parse_libsvm(source: Source, encoding: str, options: Options) -> Table:
     labels = []
     comments: list[int] = []
     body = io.BytesIO()
-    with source.text(encoding) as stream:
+    with source.lines(encoding) as stream:
         for number, line in enumerate(stream, 1):
             if not (written := line.partition("#")[0].strip(" \t\n\x1a").split()):
                 comments += [number] if "#" in line else []

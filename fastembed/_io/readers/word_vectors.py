@@ -13,8 +13,8 @@ from .arrays import array_table
 def _parse(source: Source, encoding: str, options: Options) -> Table:
     words = []
     rows: list[np.ndarray] = []
-    with source.text(encoding) as stream:
-        count, width = map(int, stream.readline().lstrip("\ufeff").split())
+    with source.lines(encoding) as stream:
+        count, width = map(int, next(stream).lstrip("\ufeff").split())
         for number, line in enumerate(stream, 2):
             if not line.strip(" \t\n\x1a"):
                 continue

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -43,12 +43,37 @@ def to_number(cell: str, decimal: str) -> float | None:
     return float(cell.lower().replace("d", "e")) if _PLAIN.fullmatch(cell) else None
 
 
-def to_numbers(row: list[str], decimal: str) -> Array:
+def quick_numbers(row: Sequence[str]) -> Array:
+    """Return the cells that Python reads as numbers, with NaN for all others."""
+    with contextlib.suppress(ValueError):
+        return np.array(row, np.float64)
+    return np.fromiter(map(_float_or_nan, row), np.float64, len(row))
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.nan
+
+
+def to_numbers(row: Sequence[str], decimal: str) -> Array:
     """Convert cells to an array, with NaN for each cell that is not a number."""
-    if decimal == "." and "_" not in "".join(row):  # Python would read 1_0 as 10.
-        with contextlib.suppress(ValueError):
-            return np.array(row, np.float64)
-    return np.array([to_number(cell, decimal) for cell in row], np.float64)
+    text = "".join(row)
+    # Python would read 1_0 as 10, and 1.000 as 1 where the point groups the digits.
+    marks = "_" if decimal == "." else "_."
+    plain = row
+    if any(mark in text for mark in marks):
+        plain = ["" if marks[0] in cell or marks[-1] in cell else cell for cell in row]
+    numbers = quick_numbers([cell.replace(",", ".") for cell in plain] if decimal == "," else plain)
+    for at in np.flatnonzero(np.isnan(numbers)).tolist():
+        if not is_missing(row[at]):
+            numbers[at] = to_number(row[at], decimal)
+    return numbers
+
+
+def from_flag(cell: str) -> str:
+    return FLAGS.get(cell.lower(), cell)
 
 
 def is_missing(cell: str) -> bool:
@@ -78,7 +103,9 @@ def is_numberlike(cell: str) -> bool:
     return is_number(cell) or bool(_DECORATED.fullmatch(cell) and not _DOTTED_DATE.match(cell))
 
 
-def choose_decimal(rows: Iterable[tuple[int, list[str]]], delimiter: str, given: str | None) -> str:
+def choose_decimal(
+    rows: Iterable[tuple[int, Sequence[str]]], delimiter: str, given: str | None, notes: list[str]
+) -> str:
     if given is not None:
         if given not in (".", ","):
             raise ValueError(f"The decimal mark must be '.' or ','; got {given!r}.")
@@ -90,13 +117,21 @@ def choose_decimal(rows: Iterable[tuple[int, list[str]]], delimiter: str, given:
         point, comma = to_number(cell, "."), to_number(cell, ",")
         if (point is None) != (comma is None):
             votes["." if comma is None else ","] += 1
-        elif point is not None and "," in cell:
-            doubtful = doubtful or (line, cell)
-    if votes:
-        return votes.most_common(1)[0][0]
-    if doubtful and delimiter != ";":
+        elif point != comma and (doubtful is None or "," not in doubtful[1]):
+            doubtful = line, cell
+    if votes or doubtful is None:
+        return votes.most_common(1)[0][0] if votes else "."
+    # Each marked cell may be a fraction or a number of thousands.
+    line, cell = doubtful
+    if "," in cell and delimiter not in ",;":
         raise FileProblem(
-            f"line {doubtful[0]}: in {quoted(doubtful[1])} the comma may mark decimals or "
+            f"line {line}: in {quoted(cell)} the comma may mark decimals or "
             f"thousands. Settle it with {option('decimal', ',')} or {option('decimal', '.')}"
         )
-    return "," if doubtful else "."
+    decimal, other = ",." if "," in cell and delimiter == ";" else ".,"
+    if "," in cell or delimiter == ";":
+        notes.append(
+            f"read {quoted(cell)} on line {line} as {to_number(cell, decimal):g}; if it means "
+            f"{to_number(cell, other):g}, give {option('decimal', other)}"
+        )
+    return decimal

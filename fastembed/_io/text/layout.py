@@ -1,10 +1,14 @@
 """Infer the layout of a text table of features from its first lines."""
 
+import operator
+import re
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._runtime.messages import option
+from ..._spaces.samples import every_nth
 from ..columns import Columns, Roles, assign_roles, numbered, unique_names
 from ..options import Options
 from ..problems import FileProblem, abridge, quoted
@@ -12,9 +16,15 @@ from ..vectors import PIECE, is_absent, vector_width
 from . import cells, splitting
 from .header import split_header
 from .splitting import Line, filled
+from .units import is_amount
 
 _MOST_ROWS = 5000  # The layout is inferred from at most this many rows.
 _MOST_LEVELS = 12  # A column of answers such as 0, 1, 2 and 3+ has at most this many levels.
+_WIDE = 200  # columns
+_PLAIN_ROWS = 8
+_HEADER_COLUMNS = 200  # So many columns tell a header from data.
+_MOST_ABOVE_HEADER = 20  # rows
+_PADDED = re.compile(r"0\d+")
 
 
 class Layout(NamedTuple):
@@ -32,40 +42,90 @@ def _known(rows: list[Line], column: int) -> list[str]:
     return [cell for cell in written if not cells.is_missing(cell)]
 
 
-def _numeric_columns(rows: list[Line], width: int) -> list[int]:
+def _plain_columns(body: list[Line], width: int) -> set[int]:
+    """Return the columns of a wide table that a few whole rows show to be plain numbers.
+
+    The other columns are examined one at a time, which would take too long for them all.
+    """
+    if width < _WIDE:
+        return set()
+    counts, has_words = np.zeros(width), np.zeros(width, bool)
+    for row in every_nth(np.arange(len(body)), _PLAIN_ROWS):
+        written = body[row].cells
+        is_number = np.isfinite(cells.quick_numbers([cell.replace(",", ".") for cell in written]))
+        counts += is_number
+        others = np.flatnonzero(~is_number).tolist()
+        has_words[[c for c in others if not cells.is_missing(written[c])]] = True
+    return set(np.flatnonzero((counts > 0) & ~has_words).tolist())
+
+
+def _numeric_columns(rows: list[Line], width: int, plain: set[int]) -> list[int]:
     """Return the columns in which over a third of the cells are numbers, to tolerate bad cells."""
-    found = []
-    for column in range(width):
+
+    def is_numeric(column: int) -> bool:
         known = _known(rows, column)
         has_numbers = 3 * sum(map(cells.is_numberlike, known)) > len(known)
         is_written = any(column < len(row.cells) and row.cells[column] for row in rows)
         all_marked_missing = is_written and not known
-        if has_numbers or all_marked_missing:
-            found.append(column)
-    return found
+        return has_numbers or all_marked_missing
+
+    return [column for column in range(width) if column in plain or is_numeric(column)]
 
 
-def _stand_ins(rows: list[Line], width: int) -> tuple[list[Line], set[int], dict[int, int]]:
-    """Replace each boolean and vector by a number. Also return the columns that hold those."""
-    body = [row for row in rows if len(row.cells) == width]
-    body = body[1:] or body
-    flags = set()
-    vectors = {}
-    for column in range(width):
+def _spellings(body: list[Line], width: int, plain: set[int]) -> Columns:
+    """Find the columns of booleans, of amounts in one unit, and of vectors."""
+    columns = Columns([], [])
+    for column in (c for c in range(width) if c not in plain):
         known = _known(body, column)
-        if cells.are_flags(known):
-            flags.add(column)
-        elif vector_length := vector_width(known[:100]):
-            vectors[column] = vector_length
+        if vector_length := vector_width(known[:100]):
+            columns.vectors[column] = vector_length
+        else:
+            columns.find_spelling(column, known)
+    return columns
+
+
+def _stand_ins(rows: list[Line], columns: Columns) -> list[Line]:
+    """Replace each boolean, amount and vector by a plain number. Other text stays as it is."""
+
+    def of_vector(cell: str) -> str:
+        return cell if "[" not in cell and "{" not in cell else "NA" if is_absent(cell) else "0.5"
+
+    respellings = columns.respellings() | dict.fromkeys(columns.vectors, of_vector)
     rows = [Line(row.number, list(row.cells)) for row in rows]
     for row in rows:
-        for column in flags:
+        for column, respelled in respellings.items():
             if column < len(row.cells):
-                row.cells[column] = cells.FLAGS.get(row.cells[column].lower(), row.cells[column])
-        for column in vectors:
-            if column < len(row.cells) and ("[" in row.cells[column] or "{" in row.cells[column]):
-                row.cells[column] = "NA" if is_absent(row.cells[column]) else "0.5"
-    return rows, flags, vectors
+                cell = respelled(row.cells[column])
+                row.cells[column] = (
+                    cell if cell == "NA" or cells.is_number(cell) else row.cells[column]
+                )
+    return rows
+
+
+def _are_codes(known: list[str], is_first: bool) -> bool:
+    """Tell whether zeros pad a column that has letters too, or that comes first, as 01 and 2A."""
+    if not all(map(str.isalnum, known)) or not any(map(_PADDED.fullmatch, known)):
+        return False
+    return is_first or not all(map(str.isdigit, known))
+
+
+def _refuse_second_header(data: list[Line], features: list[int], header: list[str] | None) -> None:
+    """Name a row of words near the top. The lines above it may be notes or further headers."""
+    if len(features := features[:_HEADER_COLUMNS]) < 2:
+        return
+    for row in reversed(data[: min(_MOST_ABOVE_HEADER, len(data) - 1)]):
+        words = [row.cells[c] for c in features]
+        words = [
+            cell for cell in words if not cells.is_missing(cell) and not cells.is_numberlike(cell)
+        ]
+        if 2 * len(words) > len(features):
+            where = f"line {row.number} ({abridge(words, 4)})"
+            if header is not None and row.cells[1:] == header[1:]:
+                raise FileProblem(f"{where} repeats the header. Remove it.")
+            raise FileProblem(
+                f"{where} looks like the header. If it is, pass over the lines above it with "
+                f"{option('skip_rows', row.number - 1)}; if not, correct or remove it."
+            )
 
 
 def _column_names(header: list[str] | None, data: list[Line], width: int) -> list[str]:
@@ -105,10 +165,10 @@ def _are_levels(known: list[str]) -> bool:
 
 
 def _header_and_data(
-    rows: list[Line], width: int, options: Options, notes: list[str]
+    rows: list[Line], width: int, plain: set[int], options: Options, notes: list[str]
 ) -> tuple[list[str] | None, list[Line]]:
     typical = [row for row in rows if len(row.cells) == width]
-    numeric = _numeric_columns(typical[1:] or typical, width)
+    numeric = _numeric_columns(typical[1:] or typical, width, plain)[:_HEADER_COLUMNS]
     if numeric:
         above, header, data = split_header(rows, numeric, width, options.header)
     else:  # A header cannot be told from categories, and most tables have one.
@@ -127,37 +187,55 @@ def _header_and_data(
     return header, [row for row in data if not is_comment(row.cells, bool(numeric))] or data
 
 
-def survey(lines: list[str], options: Options) -> Layout:
+def survey(lines: list[str], delimiter: str, options: Options) -> Layout:
     notes: list[str] = []
-    delimiter = splitting.choose_delimiter(lines, options.delimiter)
     written = list(splitting.split(lines, delimiter))[:_MOST_ROWS]
     if not written:
         raise FileProblem("the file has no rows of data.")
-    _refuse_split_vectors(written)
+    if any("[" in line or "{" in line for line in lines):
+        _refuse_split_vectors(written)
     width = splitting.usual_width(written)
-    rows, flags, vectors = _stand_ins(written, width)
-    header, data = _header_and_data(rows, width, options, notes)
+    body = [row for row in written if len(row.cells) == width]
+    body = body[1:] or body
+    plain = _plain_columns(body, width)
+    columns = _spellings(body, width, plain)
+    header, data = _header_and_data(_stand_ins(written, columns), width, plain, options, notes)
     names = _column_names(header, data, width)
     data = [Line(row.number, row.cells + [""] * (len(names) - len(row.cells))) for row in data]
-    present = [c for c in range(len(names)) if any(row.cells[c] for row in data)]
+    present = [c for c in range(len(names)) if c in plain or any(row.cells[c] for row in data)]
     absent = sorted(set(range(len(names))) - set(present))
     if header and (empty := [names[c] for c in absent if names[c]]):
         notes.append(f"left out column(s) with nothing in the first rows: {abridge(empty)}")
-    numeric = [c for c in _numeric_columns(data, len(names)) if c not in vectors]
+    numeric = [c for c in _numeric_columns(data, len(names), plain) if c not in columns.vectors]
     if options.categories:
         numeric = [c for c in numeric if not _are_levels(_known(data, c))]
-    numbers = [(row.number, [row.cells[c] for c in numeric]) for row in data]
-    decimal = cells.choose_decimal(numbers, delimiter, options.decimal)
+    pick = picker(numeric)
+    numbers = [(row.number, pick(row.cells)) for row in data]
+    decimal = cells.choose_decimal(numbers, delimiter, options.decimal, notes)
+    columns.names, columns.present = unique_names(names), present
     first = np.array([cells.to_numbers(row, decimal) for _, row in numbers[:50]])
-    columns = Columns(unique_names(names), present, dict(zip(numeric, first.T)), flags, vectors)
+    columns.numeric = dict(zip(numeric, first.T))
     columns.row_names = [0] if not names[0] and len(names) > 1 else []
-    for c in set(present) - set(numeric) - vectors.keys():
+    codes = [c for c in numeric if not (c and c in plain) and _are_codes(_known(data, c), c == 0)]
+    if len(codes) < len(numeric) - 1:
+        columns.row_names = [*columns.row_names, *codes]
+    for c in set(present) - set(numeric) - columns.vectors.keys():
         columns.add_text(c, _known(data, c))
     roles = assign_roles(columns, options)
     roles.notes[:0] = notes
+    _refuse_second_header(data, [c for c in roles.features if c in columns.numeric], header)
     spaced = any(f"{delimiter} " in line for line in lines)
-    odd_quotes = any(cell.startswith('"') for row in written for cell in row.cells)
+    odd_quotes = any(
+        cell.startswith('"') for row in written if '"' in "".join(row.cells) for cell in row.cells
+    )
     return Layout(delimiter, decimal, data[0].number, columns, roles, spaced, odd_quotes)
+
+
+def picker(positions: list[int]) -> Callable[[list[str]], Sequence[str]]:
+    """Return a quick function from a row to its cells at these positions."""
+    if len(positions) > 1:
+        return operator.itemgetter(*positions)
+    return lambda row: [row[c] for c in positions]
 
 
 def is_comment(row: Any, among_numbers: bool = True) -> bool:
@@ -167,8 +245,7 @@ def is_comment(row: Any, among_numbers: bool = True) -> bool:
     if not among_numbers:
         return not any(row[1:])
     return not any(
-        cells.is_number(cell) or cell.lower() in cells.FLAGS or vector_width([cell])
-        for cell in row[1:]
+        is_amount(cell) or cell.lower() in cells.FLAGS or vector_width([cell]) for cell in row[1:]
     )
 
 

@@ -4,20 +4,26 @@ The csv module assumes that a quotation mark at the start of a cell opens a quot
 words and titles it is often a literal character, and the module would swallow the next rows.
 """
 
+import itertools
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from .. import limits
 from ..problems import FileProblem
+from ..source import Source
 from ..vectors import IN_TEXT
 from .cells import FLAGS, is_missing, is_number
+from .units import is_amount
 
 WHITESPACE = " "
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "comma": ",", "semicolon": ";"}
 _SAMPLE_ROWS = 20
 _SAMPLE_CHARACTERS = 30_000
 _MOST_SAMPLE_LINES = 20_000
+_TELLING_CHARACTERS = 4000  # So much of a line shows its delimiter.
+_LONG_LINE = 100_000  # characters
 # Inside a quoted cell, a quotation mark is doubled or, in R's write.table, follows a backslash.
 _DOUBLED = r'"((?:[^"]++|"")*+)'
 _ESCAPED = r'"((?:[^"\\]++|\\"|\\)*+)'
@@ -86,7 +92,7 @@ class _Splitter:
                 break
             if '"' in line and self._quoted('"' + line, 0):
                 break
-        longer = "\n".join([text, *(self._ahead[i] for i in range(count))])
+        longer = "\n".join([text, *itertools.islice(self._ahead, count)])
         if self._quoted(longer, at) is None:
             return text
         for _ in range(count):
@@ -116,7 +122,7 @@ class _Splitter:
         while self._peek(0) is not None:
             self._count += 1
             start = self._count
-            cells = [cell.strip() for cell in self._cells(self._ahead.popleft())]
+            cells = list(map(str.strip, self._cells(self._ahead.popleft())))
             if any(cells) and cells != ["\x1a"]:  # \x1a is the end-of-file mark of DOS.
                 yield Line(start, cells)
 
@@ -127,7 +133,8 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[Line]:
 
 
 def filled(row: Line) -> int:
-    return max((position + 1 for position, cell in enumerate(row.cells) if cell), default=0)
+    """Return the number of cells, not counting empty ones at the end."""
+    return next((count for count in range(len(row.cells), 0, -1) if row.cells[count - 1]), 0)
 
 
 def usual_width(rows: list[Line]) -> int:
@@ -135,29 +142,32 @@ def usual_width(rows: list[Line]) -> int:
     return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
 
 
-def sample_lines(stream: Iterable[str]) -> list[str]:
+def _sample_lines(stream: Iterable[str]) -> list[str]:
     """Return the first few hundred lines, or fewer long ones, without cutting a quoted cell."""
     lines: list[str] = []
-    size = rows = marks = 0
+    size = rows = marks = count = 0
     for line in stream:
         lines.append(line)
+        if line == "\n":
+            continue
         size += len(line)
+        count += 1
         marks += line.count('"')
         rows += marks % 2 == 0
         enough = rows >= _SAMPLE_ROWS and size > _SAMPLE_CHARACTERS and marks % 2 == 0
-        if enough or len(lines) >= _MOST_SAMPLE_LINES:
+        if enough or count >= _MOST_SAMPLE_LINES:
             break
     if not any(line.strip() for line in lines):
-        raise FileProblem("the file is empty.")
+        raise FileProblem("the file is empty, or nothing follows the lines that are skipped.")
     return lines
 
 
 def _numeric_share(rows: list[Line]) -> float:
     cells = [cell for row in rows for cell in row.cells[:50] if cell]
-    return sum(is_number(cell) or cell.lower() in FLAGS for cell in cells) / max(len(cells), 1)
+    return sum(is_amount(cell) or cell.lower() in FLAGS for cell in cells) / max(len(cells), 1)
 
 
-def choose_delimiter(lines: list[str], given: str | None) -> str:
+def _choose_delimiter(lines: list[str], given: str | None) -> str:
     if given is not None:
         if len(given := _NAMED_DELIMITERS.get(given, given)) != 1:
             raise ValueError(
@@ -167,14 +177,43 @@ def choose_delimiter(lines: list[str], given: str | None) -> str:
     if hint := re.fullmatch(r'"?sep=(.)"?\n?', lines[0]):  # Excel writes this line.
         return hint[1]
     # Commas and spaces inside vectors and quoted text say nothing about the delimiter.
-    text, vectors = IN_TEXT.subn("0", "".join(lines))
-    return _likeliest_delimiter(_SPANS_LINES.sub("text", text).split("\n"), vectors > 1)
+    text, vectors = "".join(lines), 0
+    if "[" in text or "{" in text:
+        text, vectors = IN_TEXT.subn("0", text)
+    if any(line.count('"') % 2 for line in lines):
+        text = _SPANS_LINES.sub("text", text)
+    return _likeliest_delimiter(text.split("\n"), vectors > 1)
+
+
+def sampled(source: Source, encoding: str, given: str | None) -> tuple[list[str], str]:
+    """Return the first lines and their delimiter. Refuse long lines that can be no table."""
+    with source.lines(encoding) as stream:
+        lines = _sample_lines(stream)
+    start = [line[:_LONG_LINE] for line in lines if line != "\n"]
+    # Text without line ends, such as minified code, is judged by its start alone.
+    if len(start) == 1 and len(start[0]) == _LONG_LINE and given is None:
+        rows = list(split(start, _choose_delimiter(start, None)))
+        if not rows or (3 * _numeric_share(rows) < 1 and "[" not in start[0][:100]):
+            raise FileProblem(
+                "the file is one long line, which does not start with numbers. Give a table with "
+                "a row on each line."
+            )
+    delimiter = _choose_delimiter(lines, given)
+    for line in lines:
+        if len(line) > limits.MOST_COLUMNS and '"[' not in line:
+            is_blank = delimiter == WHITESPACE
+            limits.check_columns(
+                len(line.split(None, limits.MOST_COLUMNS))
+                if is_blank
+                else line.count(delimiter) + 1
+            )
+    return lines, delimiter
 
 
 def _likeliest_delimiter(lines: list[str], has_vectors: bool) -> str:
     """Among delimiters that split most rows, choose by the share of cells that become numbers."""
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
-    body = [line[:4000] for line in lines[-60:]]
+    body = [line[:_TELLING_CHARACTERS] for line in lines[-60:]]
     shares = {}
     fit_the_first_line = set()
     for delimiter in ("\t", ";", "|", ",", WHITESPACE):
