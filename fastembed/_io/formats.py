@@ -79,10 +79,12 @@ def _has_counts(head: FileHead) -> re.Match[bytes] | None:
 
 
 def _is_word_vectors(head: FileHead) -> bool:
-    if not (counts := re.match(r"\d{1,10}[ \t]([1-9]\d{0,4}) *\n(.+)", head.text)):
+    if not (counts := re.match(r"\d{1,10}[ \t]([1-9]\d{0,6}) *\n(.+)(\n?)", head.text)):
         return False
     cells = counts[2].split()
     width = int(counts[1])
+    if not counts[3] and _LONG_VECTOR < len(cells) <= width:  # The head ends inside the line.
+        return all(map(is_number, cells[-_LONG_VECTOR:-1]))
     return width > 1 and len(cells) > width and all(map(is_number, cells[-width:]))
 
 
@@ -91,6 +93,7 @@ def _is_binary_word_vectors(head: FileHead) -> bool:
 
 
 _OLD_TORCH = b"\x80\x02\x8a\x0al\xfc\x9c"
+_LONG_VECTOR = 1000  # numbers
 _SMALL = 1 << 20  # bytes
 # In text with decimal commas this counts too many, but by less than a factor of two.
 _NUMBER = re.compile(r"(?<![\w.])\d[\w.]*+(?:(?<=[eE])[-+]\d+)?")

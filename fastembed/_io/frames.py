@@ -82,6 +82,8 @@ class Features:
         if column.dtype.kind in "biuf":
             dtype = np.float32 if column.dtype == np.float32 else np.float64
             numbers = column.to_numpy(dtype, na_value=np.nan)
+        elif pd.api.types.infer_dtype(column, skipna=False) == "floating":
+            numbers = column.to_numpy(np.float64)
         else:
             numbers = _to_numbers(as_text(column).tolist(), self.columns, position)
         bad = np.flatnonzero(~np.isfinite(numbers))

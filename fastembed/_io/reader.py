@@ -1,6 +1,7 @@
 """The function `read`, which is the entry point for every kind of file."""
 
 import contextlib
+import gc
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -158,9 +159,21 @@ def _check(options: Options) -> None:
             raise ValueError(f"{option(name, True)} is for features, not for a distance matrix.")
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A reader makes many objects and few cycles. Scanning them would grow faster than the file."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def read_file(path: FilePath, options: Options) -> Table:
     _check(options)
-    with naming(path):
+    with naming(path), _without_garbage_collection():
         source = Path(path) if Path(path).is_dir() and str(path) != "-" else Source(path)
         if not options.matrix:
             return _features(source, options)

@@ -31,6 +31,7 @@ class Known(NamedTuple):
 
 
 _MINIMA = "so few rows have many minima, and the peers differ from each other as widely"
+_ALREADY_GLOBAL = "t-SNE of so few rows is nearly global, and its minima differ as widely"
 _DEGENERATE = "the ranks allow a degenerate solution"
 _LINE = "the data is a curve, which this loss straightens"
 _BARYCENTRE = "a barycentre of noisy neighbours regresses to the mean"
@@ -76,6 +77,9 @@ KNOWN = [
     Known("tsne", "topics", "recall", 0.92, (100, 100), _MINIMA),
     Known("tsne", "lattice", "recall", 0.9, (100, 100), _MINIMA),
     Known("tsne", "answers", "false clumps", 0.33, (100, 100), "equal rows are drawn together"),
+    Known("hybrid", "noise", "agreement", 0.93, (100, 100), _ALREADY_GLOBAL),
+    Known("hybrid", "copies", "agreement", 0.95, (100, 100), _ALREADY_GLOBAL),
+    Known("hybrid", "counts", "agreement", 0.95, (600, 600), "MDS itself agrees no better"),
     Known("sne", "lattice", "recall", 0.9, (100, 100), _PROJECTION),
     Known("sne", "grid", "recall", 0.94, (100, 100), "the reference is the flat grid itself"),
     Known("umap", "answers", "flat axis", 0.12, (600, 600), "three components lie in a line"),

@@ -271,6 +271,8 @@ def test_sparse_arff_and_a_reply_in_json(read):
         "data": [{"index": i, "embedding": row} for i, row in enumerate(X.tolist())],
     }
     assert_array_equal(read(json.dumps(reply)).values, X)
+    as_text = {f"w{i}": list(map(str, row)) for i, row in enumerate(X)}
+    assert_array_equal(read(json.dumps(as_text)).values, X)
 
 
 def test_what_cannot_fit_is_refused_before_it_is_unpacked(read, monkeypatch):

@@ -22,6 +22,7 @@ from fastembed._io import limits
 from fastembed._io.text import cells
 
 from ..support import D, cloud, make
+from .writers import MATRICES, WRITERS
 
 
 @pytest.fixture
@@ -151,3 +152,12 @@ def test_a_terminated_command_leaves_no_draft(tmp_path, monkeypatch):
     assert main(["embed", "rows.npy", "-m", "pca", "-q", "-o", "map.csv"]) == 128 + signal.SIGTERM
     assert [path.name for path in tmp_path.iterdir()] == ["rows.npy"]
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_wrapped_phylip_and_word_vectors_that_outrun_the_sampled_start(read):
+    square = D(cloud(40))
+    labels = [f"Strain {i}" for i in range(40)]
+    table = read(MATRICES["phylip"](labels, square), distances=True)
+    assert_allclose(table.values, square)
+    assert table.labels == labels
+    assert_allclose(read(WRITERS["word2vec"]("ab", cloud(2, 16_000))).values, cloud(2, 16_000))

@@ -17,6 +17,7 @@ from ..frames import read_frame
 from ..options import Options
 from ..problems import FileProblem, abridge
 from ..source import Source, decoded
+from ..text.cells import is_number
 from ..vectors import from_list
 from .delimited import read_csv_text
 
@@ -68,7 +69,10 @@ def _parsed(text: str, first_line: int) -> Any:
 
 
 def _is_vector(value: Any) -> bool:
-    return isinstance(value, list) and len(value) > 1 and type(value[0]) in (int, float, type(None))
+    """Tell by its start whether a value is a list of numbers, which may be written as text."""
+    if not isinstance(value, list) or len(value) < 2:
+        return False
+    return any(not isinstance(each, dict | list) and is_number(str(each)) for each in value[:5])
 
 
 def _labelled(label: str, value: Any) -> dict[str, Any]:

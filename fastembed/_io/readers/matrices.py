@@ -32,7 +32,8 @@ from ..text.splitting import WHITESPACE, Line, filled
 
 _MOST_TITLE_LINES = 8
 _PHYLIP_NAME = 10
-# So many rows, none of more cells than this, are no matrix. They can only start a long list.
+# So many rows, none of more cells than this, are no plain matrix. They start a long list of
+# pairs or of distances, or the wrapped lines of PHYLIP.
 _LIST_ROWS = 300
 _LIST_CELLS = 32
 Matrix = tuple[Any, list[str] | None]  # the values and the labels
@@ -59,19 +60,17 @@ class _Text:
         for line in self.lines():
             near_top = len(self.rows) <= _MOST_TITLE_LINES
             self.rows.append(parse_row(line, self.decimal, len(line.cells) if near_top else 3))
-            if len(self.rows) == _LIST_ROWS and self._starts_a_list():
-                self.is_long_list = True
-                break
+            if len(self.rows) == _LIST_ROWS:
+                lengths = (row.length for row in self.rows[_MOST_TITLE_LINES:])
+                if max(lengths) <= _LIST_CELLS:
+                    self.is_long_list = True
+                    break
 
-    def _starts_a_list(self) -> bool:
-        top, rest = self.rows[:_MOST_TITLE_LINES], self.rows[_MOST_TITLE_LINES:]
-        longest = max(row.length for row in rest)
-        may_be_phylip = any(row.length == 1 and row.start[0].isdecimal() for row in top)
-        return longest <= 1 or (longest <= _LIST_CELLS and not may_be_phylip)
-
-    def raw(self) -> list[str]:
+    def unsplit(self, first: int) -> list[Line]:
+        """Return what `lines` yields, with the whole of each line as its one cell."""
+        wanted = {line.number for line in self.lines(first)}
         with self._source.lines(self._encoding) as stream:
-            return list(stream)
+            return [Line(at, [text]) for at, text in enumerate(stream, 1) if at in wanted]
 
     def lines(self, first: int = 0) -> Iterator[Line]:
         """Yield the lines from the one with this number on, without the comments."""
@@ -225,9 +224,8 @@ def _joined_by_count(lines: list[Line], fixed: bool, wanted: Callable[[int], int
     return joined
 
 
-def _phylip_readings(rows: list[Row], n: int, raw: list[str], decimal: str) -> Iterator[list[Row]]:
+def _phylip_readings(lines: list[Line], n: int, decimal: str) -> Iterator[list[Row]]:
     """Yield each way to join wrapped lines, with names as words and then as ten characters."""
-    lines = [Line(row.line, [raw[row.line - 1]]) for row in rows]
     shapes: list[Callable[[int], int]] = [
         lambda i: n,
         lambda i: i,
@@ -252,7 +250,7 @@ def _is_plain_triangle(rows: list[Row]) -> bool:
     return any(row.values[row.length - 1] for row in rows[1:])
 
 
-def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> Matrix | None:
+def _as_phylip(rows: list[Row], text: _Text) -> Matrix | None:
     """Read PHYLIP's format: a line with the number of points, then a labelled row for each."""
     top, body = rows[0], rows[1:]
     if top.length != 1 or not top.start[0].isdecimal() or all(row.length < 2 for row in body):
@@ -268,7 +266,7 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
         shape = find_shape(body, 1) if len(body) == n else None
         if shape is not None and not lacks_a_row(body, 1, shape):
             yield body
-        yield from _phylip_readings(body, n, raw(), decimal)
+        yield from _phylip_readings(text.unsplit(body[0].line), n, text.decimal)
 
     for reading in readings():
         try:
@@ -278,7 +276,7 @@ def _as_phylip(rows: list[Row], raw: Callable[[], list[str]], decimal: str) -> M
             fault = fault or problem
     if _mostly(body, 0):
         raise fault or FileProblem(
-            f"the first line promises {n} points, but the {len(body)} rows below do not make "
+            f"the first line promises {n} points, but the rows below do not make "
             "such a matrix. Check that the file is complete."
         )
     return _assemble(body, None, False) if len(body) == n else None
@@ -338,9 +336,7 @@ def read_text(source: Source, encoding: str, options: Options) -> Table:
     for skipped in range(min(len(rows), _MOST_TITLE_LINES)):
         rest = rows[skipped:]
         try:
-            found = _as_phylip(rest, text.raw, text.decimal) or _interpret(
-                rest, options.header, text
-            )
+            found = _as_phylip(rest, text) or _interpret(rest, options.header, text)
         except FileProblem as problem:
             found, fault = None, problem
         if found is not None:

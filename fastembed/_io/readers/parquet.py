@@ -129,9 +129,8 @@ class Dataset:
                 self.parts.append(Part(place, [], self.rows, 0, keys))
                 size = 0
             last = self.parts[-1]
-            self.parts[-1] = last._replace(
-                groups=[*last.groups, number], rows=last.rows + group.num_rows
-            )
+            last.groups.append(number)
+            self.parts[-1] = last._replace(rows=last.rows + group.num_rows)
             self.rows += group.num_rows
             size += group.total_byte_size
         for key in [key for key in keys if key not in schema.names]:

@@ -59,14 +59,15 @@ def read_workbook(source: Source, options: Options) -> Table:
     with as_damage("xlsx"), source.open() as stream, warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         sheets = [sheet.title for sheet in book.worksheets]
-        sheet = sheets[0] if options.sheet is None else options.sheet
-        if sheet not in sheets:
-            raise no_sheet(sheet, sheets)
-        text = _as_csv(_filled_cells(book[sheet], options.skip_rows))
+        if options.sheet not in (None, *sheets):
+            raise no_sheet(options.sheet, sheets)
+        for sheet in sheets if options.sheet is None else [options.sheet]:
+            if text := _as_csv(_filled_cells(book[sheet], options.skip_rows)):
+                break
     table = read_csv_text(text, options)
     if len(sheets) > 1 and options.sheet is None:
         table.notes.append(
-            f"read sheet {quoted(sheet)}, the first of {len(sheets)}; choose another with "
-            f"{option('sheet')}"
+            f"read sheet {quoted(sheet)}, the first of {len(sheets)} with content; choose another "
+            f"with {option('sheet')}"
         )
     return table

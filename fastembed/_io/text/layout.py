@@ -21,7 +21,7 @@ from .units import is_amount
 _MOST_ROWS = 5000  # The layout is inferred from at most this many rows.
 _MOST_LEVELS = 12  # A column of answers such as 0, 1, 2 and 3+ has at most this many levels.
 _WIDE = 200  # columns
-_PLAIN_ROWS = 8
+_PLAIN_ROWS = 6
 _HEADER_COLUMNS = 200  # So many columns tell a header from data.
 _MOST_ABOVE_HEADER = 20  # rows
 _PADDED = re.compile(r"0\d+")
@@ -52,7 +52,9 @@ def _plain_columns(body: list[Line], width: int) -> set[int]:
     counts, has_words = np.zeros(width), np.zeros(width, bool)
     for row in every_nth(np.arange(len(body)), _PLAIN_ROWS):
         written = body[row].cells
-        is_number = np.isfinite(cells.quick_numbers([cell.replace(",", ".") for cell in written]))
+        if "," in "".join(written):
+            written = [cell.replace(",", ".") for cell in written]
+        is_number = np.isfinite(cells.quick_numbers(written))
         counts += is_number
         others = np.flatnonzero(~is_number).tolist()
         has_words[[c for c in others if not cells.is_missing(written[c])]] = True
@@ -109,15 +111,16 @@ def _are_codes(known: list[str], is_first: bool) -> bool:
     return is_first or not all(map(str.isdigit, known))
 
 
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not cells.is_missing(cell) and not cells.is_number(cell)
+
+
 def _refuse_second_header(data: list[Line], features: list[int], header: list[str] | None) -> None:
     """Name a row of words near the top. The lines above it may be notes or further headers."""
     if len(features := features[:_HEADER_COLUMNS]) < 2:
         return
     for row in reversed(data[: min(_MOST_ABOVE_HEADER, len(data) - 1)]):
-        words = [row.cells[c] for c in features]
-        words = [
-            cell for cell in words if not cells.is_missing(cell) and not cells.is_numberlike(cell)
-        ]
+        words = [cell for c in features if _is_word(cell := row.cells[c])]
         if 2 * len(words) > len(features):
             where = f"line {row.number} ({abridge(words, 4)})"
             if header is not None and row.cells[1:] == header[1:]:
@@ -213,7 +216,9 @@ def survey(lines: list[str], delimiter: str, options: Options) -> Layout:
     numbers = [(row.number, pick(row.cells)) for row in data]
     decimal = cells.choose_decimal(numbers, delimiter, options.decimal, notes)
     columns.names, columns.present = unique_names(names), present
-    first = np.array([cells.to_numbers(row, decimal) for _, row in numbers[:50]])
+    first = np.array(
+        [cells.to_numbers(row, decimal) for _, row in numbers[: _PLAIN_ROWS if plain else 50]]
+    )
     columns.numeric = dict(zip(numeric, first.T))
     columns.row_names = [0] if not names[0] and len(names) > 1 else []
     codes = [c for c in numeric if not (c and c in plain) and _are_codes(_known(data, c), c == 0)]

@@ -119,10 +119,12 @@ class _Splitter:
 
     def __iter__(self) -> Iterator[Line]:
         self._count = 0
-        while self._peek(0) is not None:
+        while (
+            text := self._ahead.popleft() if self._ahead else next(self._lines, None)
+        ) is not None:
             self._count += 1
-            start = self._count
-            cells = list(map(str.strip, self._cells(self._ahead.popleft())))
+            start, text = self._count, text.rstrip("\n")
+            cells = list(map(str.strip, self._cells(text) if '"' in text else self._plain(text)))
             if any(cells) and cells != ["\x1a"]:  # \x1a is the end-of-file mark of DOS.
                 yield Line(start, cells)
 
