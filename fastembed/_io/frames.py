@@ -16,6 +16,7 @@ from .text import cells
 from .vectors import as_vector, is_absent, vector_width
 
 HEAD = 200  # The types of the columns are inferred from this many rows.
+_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 
 def _cells_of(column: pd.Series) -> list[Any]:
@@ -33,7 +34,14 @@ def survey_frame(head: pd.DataFrame, row_names: Collection[int] = ()) -> Columns
     limits.check_columns(head.shape[1])
     names = unique_names([str(name).strip() for name in head.columns])
     columns = Columns(names, list(range(len(names))), row_names=row_names)
-    for position, (_, start) in enumerate(head.items()):
+    # pandas takes a long time over each column, so those of floats are converted together.
+    floats = [c for c, dtype in enumerate(head.dtypes) if dtype in _FLOATS]
+    first_values = dict(zip(floats, head.iloc[:, floats].to_numpy(float).T))
+    for position in range(len(names)):
+        if position in first_values:
+            columns.numeric[position] = first_values[position]
+            continue
+        start = head.iloc[:, position]
         if start.dtype.kind in "biuf":
             columns.numeric[position] = start.to_numpy(float, na_value=np.nan)
             if start.dtype.kind == "b":
@@ -111,6 +119,13 @@ class Features:
         return numbers
 
     def values(self, data: Mapping[int, Any], roles: Roles) -> Any:
+        """`data` has the columns by their positions. It may be a DataFrame."""
+        if isinstance(data, pd.DataFrame) and not self.options.categories:
+            dtypes = dict(zip(data.columns, data.dtypes))
+            if all(dtypes[c] in _FLOATS for c in roles.features):
+                values = np.require(data[roles.features].to_numpy(), requirements="W")
+                if np.isfinite(values).all():
+                    return values
         return joined([self._feature(data[c], c) for c in roles.features], self.options)
 
     def table(self, data: Mapping[int, Any], roles: Roles) -> Table:
@@ -122,5 +137,6 @@ def read_frame(frame: pd.DataFrame, options: Options, lines: Sequence[int] = ())
     """Convert a DataFrame to a Table. `lines` gives the line of the file that each row is on."""
     columns = survey_frame(frame.iloc[:HEAD])
     roles = assign_roles(columns, options)
-    data = dict(enumerate(column for _, column in frame.items()))
+    data = frame.copy(deep=False)
+    data.columns = range(frame.shape[1])
     return Features(columns, options, lines=lines).table(data, roles)

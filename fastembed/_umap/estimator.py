@@ -241,6 +241,12 @@ class UMAP(OtherOptions, RefittingEmbedder[Settings, AffinityGraph]):
             classes[old:] = np.array([*names, None])[codes]
         return classes
 
+    def _refit(self, earlier: Self, y: ArrayLike | None, stability: float) -> Array:
+        self.precomputed_knn = (None, None, None)  # It lists only the old rows.
+        Y = super()._refit(earlier, y, stability)
+        self.precomputed_knn = earlier.precomputed_knn
+        return Y
+
     def _metric(self) -> tuple[Metric, Parameters | None]:
         return translated_metric(self.metric, self.metric_kwds, self.metric_params)
 

@@ -138,6 +138,13 @@ def test_classes_are_remembered(tmp_path):
         assert_allclose(model.graph_.toarray(), anew.graph_.toarray(), atol=1e-6)
 
 
+def test_given_neighbours_of_the_old_rows_give_way_to_a_search():
+    given = fastembed.nearest_neighbors(FEW, 8)
+    model = make("UMAP", n_epochs=1, precomputed_knn=given).fit(FEW).update(NEW)
+    anew = make("UMAP", n_epochs=1).fit(np.r_[FEW, NEW])
+    assert_allclose(model.graph_.toarray(), anew.graph_.toarray(), atol=1e-6)
+
+
 def test_a_model_of_the_first_release_can_grow():
     model = fastembed.load(ROOT / "tests/saving/version_1/TSNE.model")
     before = model.embedding_

@@ -92,8 +92,10 @@ def _parse(source: Source, encoding: str, options: Options) -> Table:
         table = _of_sparse_rows(rows, attributes, options)
     else:
         frame = pd.DataFrame(rows, columns=[name for name, _ in attributes])
-        kinds = {name: float if kind in _NUMERIC else "category" for name, kind in attributes}
-        table = read_frame(frame.astype(kinds), options)
+        for (name, kind), dtype in zip(attributes, frame.dtypes):
+            if kind not in _NUMERIC or dtype.kind != "f":
+                frame[name] = frame[name].astype(float if kind in _NUMERIC else "category")
+        table = read_frame(frame, options)
     if weights:
         table.notes.append(f"left out the weights of {weights:,} rows; every row counts alike")
     return table

@@ -303,11 +303,13 @@ class Dataset:
                 out[part.first_row : part.first_row + part.rows, at : at + step] = values
         return out
 
-    def load(self, parts: list[Part], positions: list[int], features: Features) -> dict[int, Any]:
+    def load(self, parts: list[Part], positions: list[int], features: Features) -> Any:
         """Return a Series for each column, or an array for a column that holds lists of numbers."""
         vectors = features.columns.vectors
         lists = {c for c in positions if c in vectors and _is_list(self.fields[c].type)}
         others = sorted(set(positions) - lists)
+        if not lists:
+            return self.frame(parts, others)
         data = dict(self.frame(parts, others).items()) if others else {}
         return data | {c: self._vectors(parts, c, features) for c in lists}
 
