@@ -89,7 +89,7 @@ def _fit(name: str, d: int | None, X: Array, params: Parameters, weighted: bool 
         params = {"max_iter": 1} | params
     model = fit(build(name, d, n, params), X, extras)
     model.transform(X[:3])
-    if METHODS[name].growing and params.get("metric") != "precomputed":
+    if METHODS[name].growing and n == _SMALL.rows and params.get("metric") != "precomputed":
         model.update(X[:3] / 2)
 
 

@@ -13,7 +13,8 @@ from .problems import FileProblem, missing_value, quoted
 from .text.cells import is_missing
 
 _NUMBER = r"(?:np\.\w+\()?[-+]?(?:\.?\d|nan\b|inf|null\b)"
-_OPENING = r"(?:array\(|tensor\()?[\[{]+\s*"
+# Without a bound on the brackets, a search through a long run of them would be quadratic.
+_OPENING = r"(?:array\(|tensor\()?[\[{]{1,8}+\s*"
 _START = re.compile(_OPENING + _NUMBER, re.IGNORECASE)
 _WHOLE = re.compile(rf"{_OPENING}([^\[\]{{}}]*+)[\]}}]+(?:,[^\[\]]*\)|\))?")
 # NumPy 2 prints its scalars like this inside a list.

@@ -104,8 +104,9 @@ def test_limits_are_named(read, monkeypatch):
         with pytest.raises(ValueError, match=message):
             read(content)
     monkeypatch.undo()
-    with pytest.raises(ValueError, match="one long line"):
-        read("some words " * 20_000)
+    for piece in "some words ", "[":
+        with pytest.raises(ValueError, match="one long line"):
+            read(piece * 200_000)
 
 
 def test_sizes_are_judged_before_anything_is_unpacked(read, tmp_path, monkeypatch):

@@ -13,9 +13,8 @@ from ..support import ROOT, python
 pytestmark = pytest.mark.slow
 
 # Checking bounds needs little optimisation, which would take much of the time.
-SETTINGS = [{"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}, {"NUMBA_CPU_NAME": "generic"}]
-if instruction_set() == "AVX-512":  # Without it, all tests are compiled for the narrow vectors.
-    SETTINGS.append(AVX2_ALONE)
+BOUNDS = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
+GENERIC = {"NUMBA_CPU_NAME": "generic"}
 
 
 def test_with_bounds_checks_and_for_other_processors():
@@ -32,12 +31,16 @@ def test_with_bounds_checks_and_for_other_processors():
         f"tests/kernels/test_workers.py::test_{name}_rows"
         for name in ("euclidean", "guttman", "tsne_attraction")
     ]
-    commands = [command + workers] + [command] * (len(SETTINGS) - 1)
+    if instruction_set() == "AVX-512":
+        plans = [(BOUNDS, workers), (GENERIC, []), (AVX2_ALONE, [])]
+    else:
+        # Both have vectors of 8 lanes, and so read the same memory, except in the rows of bytes.
+        plans = [(BOUNDS | GENERIC, workers), (BOUNDS, ["-k", "bytes"])]
     runs = [
         subprocess.Popen(
-            command, cwd=ROOT, env=os.environ | setting, stdout=subprocess.PIPE, text=True
+            command + more, cwd=ROOT, env=os.environ | setting, stdout=subprocess.PIPE, text=True
         )
-        for command, setting in zip(commands, SETTINGS)
+        for setting, more in plans
     ]
     outputs = [run.communicate()[0] for run in runs]
     assert [run.returncode for run in runs] == [0] * len(runs), "\n".join(outputs)
@@ -52,4 +55,4 @@ def test_bounds_checks_cover_vector_loads():
         except IndexError:
             print("caught")
     """
-    assert python(code, **SETTINGS[0]).strip() == "caught"
+    assert python(code, **BOUNDS).strip() == "caught"

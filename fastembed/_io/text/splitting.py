@@ -195,21 +195,20 @@ def sampled(source: Source, encoding: str, given: str | None) -> tuple[list[str]
     # Text without line ends, such as minified code, is judged by its start alone.
     if len(start) == 1 and len(start[0]) == _LONG_LINE and given is None:
         rows = list(split(start, _choose_delimiter(start, None)))
-        if not rows or (3 * _numeric_share(rows) < 1 and "[" not in start[0][:100]):
+        if not rows or (3 * _numeric_share(rows) < 1 and not re.search(r"\[-?\d", start[0])):
             raise FileProblem(
                 "the file is one long line, which does not start with numbers. Give a table with "
                 "a row on each line."
             )
-    delimiter = _choose_delimiter(lines, given)
     for line in lines:
         if len(line) > limits.MOST_COLUMNS and '"[' not in line:
-            is_blank = delimiter == WHITESPACE
+            delimiter = _choose_delimiter([line[:_LONG_LINE]], given)
             limits.check_columns(
                 len(line.split(None, limits.MOST_COLUMNS))
-                if is_blank
+                if delimiter == WHITESPACE
                 else line.count(delimiter) + 1
             )
-    return lines, delimiter
+    return lines, _choose_delimiter(lines, given)
 
 
 def _likeliest_delimiter(lines: list[str], has_vectors: bool) -> str:
