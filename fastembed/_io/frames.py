@@ -34,19 +34,16 @@ def survey_frame(head: pd.DataFrame, row_names: Collection[int] = ()) -> Columns
     limits.check_columns(head.shape[1])
     names = unique_names([str(name).strip() for name in head.columns])
     columns = Columns(names, list(range(len(names))), row_names=row_names)
-    # pandas takes a long time over each column, so those of floats are converted together.
-    floats = [c for c, dtype in enumerate(head.dtypes) if dtype in _FLOATS]
-    first_values = dict(zip(floats, head.iloc[:, floats].to_numpy(float).T))
+    # pandas takes a long time over each column, so those of numbers are converted together.
+    kinds = [dtype.kind for dtype in head.dtypes]
+    typed = [c for c, kind in enumerate(kinds) if kind in "biuf"]
+    first_values = dict(zip(typed, head.iloc[:, typed].to_numpy(float, na_value=np.nan).T))
+    columns.flags.update(c for c in typed if kinds[c] == "b")
     for position in range(len(names)):
         if position in first_values:
             columns.numeric[position] = first_values[position]
             continue
         start = head.iloc[:, position]
-        if start.dtype.kind in "biuf":
-            columns.numeric[position] = start.to_numpy(float, na_value=np.nan)
-            if start.dtype.kind == "b":
-                columns.flags.add(position)
-            continue
         known = [cell for cell in _cells_of(start) if not is_absent(cell)]
         may_be_numbers = start.dtype.kind == "O" and start.dtype != "category"
         if may_be_numbers and (width := vector_width(known)):

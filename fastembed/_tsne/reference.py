@@ -22,9 +22,8 @@ from .._validation.shortcuts import Shortcuts
 
 _MANY_LANDMARKS_FROM = 40_000  # With fewer rows, their map would take as long as t-SNE itself.
 _GRAPH_LANDMARKS = 128  # Each holds its distance to every row.
-_APART = (
-    1.5  # Components of a graph are so many times as far apart as the ends of the longest path.
-)
+# The components of a graph are so many times as far apart as the ends of its longest path.
+_APART = 1.5
 # Beyond the first multiple of the median radius, radii are compressed to stay below the second. A
 # Gaussian cloud in the plane has 1 row in 16 beyond the first.
 _FREE_RADIUS = 2.0

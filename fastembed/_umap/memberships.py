@@ -118,6 +118,11 @@ def given_memberships(graph: Sparse, name: str) -> Sparse:
     return halves + halves.T
 
 
+def _class_name(name: Any) -> str:
+    """Return a class as text. A column with missing values holds the class 3 as 3.0."""
+    return str(name).removesuffix(".0") if isinstance(name, float | np.floating) else str(name)
+
+
 def coded_classes(y: ArrayLike, n: int) -> tuple[Array, list[str]]:
     """Return a code for each row's class, and the classes' names as text.
 
@@ -130,13 +135,8 @@ def coded_classes(y: ArrayLike, n: int) -> tuple[Array, list[str]]:
         )
     codes, names = pd.factorize(classes.ravel())
     unlabelled = [code for code, name in enumerate(names) if name in (-1, "-1")]
-    codes = np.where(np.isin(codes, unlabelled), -1, codes).astype(
-        np.min_scalar_type(-len(names) - 1)
-    )
-    # A column with missing values holds the class 3 as 3.0.
-    return codes, [
-        str(name).removesuffix(".0" * isinstance(name, float | np.floating)) for name in names
-    ]
+    codes = np.where(np.isin(codes, unlabelled), -1, codes)
+    return codes.astype(np.min_scalar_type(-len(names) - 1)), list(map(_class_name, names))
 
 
 def supervise(graph: Sparse, codes: Array, target_weight: float) -> None:

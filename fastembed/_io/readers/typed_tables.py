@@ -39,24 +39,22 @@ def _arrow_table(source: Source, notes: list[str]) -> Any:
     return table
 
 
+def _arrow_files(folder: Path) -> list[Source]:
+    """List a folder's Arrow files, without the caches that Hugging Face writes beside them."""
+    from .parquet import files_in
+
+    own = (path for path in files_in(folder) if path.suffix == ".arrow" and path.parent == folder)
+    return [Source(path) for path in own if not path.name.startswith("cache-")]
+
+
 def read_arrow(source: Source | Path, options: Options) -> Table:
     """Read a stream, a Feather file, or a folder of them as Hugging Face's datasets are saved.
 
     They have Parquet's types, so they are rewritten as that, in a temporary file.
     """
-    from .parquet import files_in, pa, pq, read_parquet
+    from .parquet import pa, pq, read_parquet
 
-    sources = (
-        [source]
-        if isinstance(source, Source)
-        else [
-            Source(path)
-            for path in files_in(source)
-            if path.suffix == ".arrow"
-            and path.parent == source
-            and not path.name.startswith("cache-")
-        ]
-    )
+    sources = [source] if isinstance(source, Source) else _arrow_files(source)
     notes: list[str] = []
     with as_damage("Arrow"):
         whole = pa.concat_tables(_arrow_table(each, notes) for each in sources)

@@ -90,7 +90,9 @@ def _stand_ins(rows: list[Line], columns: Columns) -> list[Line]:
     """Replace each boolean, amount and vector by a plain number. Other text stays as it is."""
 
     def of_vector(cell: str) -> str:
-        return cell if "[" not in cell and "{" not in cell else "NA" if is_absent(cell) else "0.5"
+        if "[" not in cell and "{" not in cell:
+            return cell
+        return "NA" if is_absent(cell) else "0.5"
 
     respellings = columns.respellings() | dict.fromkeys(columns.vectors, of_vector)
     rows = [Line(row.number, list(row.cells)) for row in rows]
@@ -98,9 +100,8 @@ def _stand_ins(rows: list[Line], columns: Columns) -> list[Line]:
         for column, respelled in respellings.items():
             if column < len(row.cells):
                 cell = respelled(row.cells[column])
-                row.cells[column] = (
-                    cell if cell == "NA" or cells.is_number(cell) else row.cells[column]
-                )
+                if cell == "NA" or cells.is_number(cell):
+                    row.cells[column] = cell
     return rows
 
 
