@@ -1,6 +1,6 @@
 """The Table that reading a file returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,14 @@ class LeftOut(NamedTuple):
 
     kept: Array  # a mask over all rows of the file
     text: dict[str, Array]  # the carried columns of all rows
+
+
+class TextTypes(NamedTuple):
+    """What the reader knew about the carried columns, and their text does not show."""
+
+    decimal: str = "."
+    categorical: frozenset[str] = frozenset()  # The file declares these columns as categories.
+    first_names_rows: bool = True  # This is false for a measurement that was only asked for.
 
 
 @public()
@@ -63,6 +71,7 @@ class Table:
     # 0 or 1, for a libsvm file.
     _first_index: int | None = field(default=None, repr=False, init=False)
     _left_out: LeftOut | None = field(default=None, repr=False, init=False)
+    _text_types: TextTypes = field(default=TextTypes(), repr=False, init=False)
 
     @property
     def labels(self) -> list[str] | None:
@@ -79,6 +88,17 @@ def reading_recipe(table: Table, label: str | None) -> dict[str, Any]:
         "top_similarity": table._top_similarity,
         "first_index": table._first_index,
     }
+
+
+def text_types_of(table: Table) -> TextTypes:
+    return table._text_types
+
+
+def with_text(table: Table, text: dict[str, Array], color: str | None = None) -> Table:
+    """Return a table that has the same columns' text for other rows, for a picture of those."""
+    other = replace(table, text=text, color=table.color or color)
+    other._text_types = table._text_types
+    return other
 
 
 def top_similarity_of(table: Table) -> float | None:

@@ -76,8 +76,9 @@ def test_command_examples(tmp_path, monkeypatch):
 def test_tutorial_and_recipe_commands(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     load_digits(as_frame=True).frame[:200].to_csv("digits.csv", index=False)
+    pd.read_csv("digits.csv").assign(ink=1.5).to_csv("inked.csv", index=False)
     (lines,) = blocks("tutorial.md", "console")
-    assert [main(line.split()[1:]) for line in lines.splitlines()] == [0, 0, 0]
+    assert [main(line.split()[1:]) for line in lines.splitlines()] == [0] * 4
     X = load_digits().data[:100]
     pd.DataFrame({"vector": list(X)}).to_parquet("documents.parquet")
     obs = pd.DataFrame({"leiden": list("ab") * 50}, [f"c{i}" for i in range(100)])

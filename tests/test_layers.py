@@ -27,7 +27,7 @@ LAYERS = {
         "_solvers",
         "_neighbors",
         "_spaces",
-        "_validation _schema _table",
+        "_validation _schema _table _parsing",
         "_runtime _docstrings",
         "_types",
     ],

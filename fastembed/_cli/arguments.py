@@ -44,6 +44,13 @@ def _add_text_options(parser: ArgumentParser) -> Any:
         "--color", "--colour", metavar="COLUMN", help="the column that colours the plot"
     )
     group.add_argument(
+        "--carry",
+        type=_names,
+        default=(),
+        metavar="A,B",
+        help="columns to keep in the output and on the page, and not to use as features",
+    )
+    group.add_argument(
         "--header",
         action=argparse.BooleanOptionalAction,
         help="whether the first row names the columns",
@@ -90,7 +97,11 @@ def _add_input_options(parser: ArgumentParser) -> None:
         "--columns", type=_names, metavar="A,B,2-5", help="the features, by name or number from 1"
     )
     group.add_argument(
-        "--ignore", type=_names, default=(), metavar="A,B", help="columns to leave out"
+        "--ignore",
+        type=_names,
+        default=(),
+        metavar="A,B",
+        help="columns to leave out of the map and the output",
     )
     group.add_argument(
         "--standardize", "--standardise", action="store_true", help="give each column variance 1"

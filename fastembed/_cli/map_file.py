@@ -1,6 +1,5 @@
 """Read a map back, and match its rows to those of its data."""
 
-import re
 from collections import Counter
 from typing import Any
 
@@ -8,21 +7,11 @@ import numpy as np
 
 from .._io.options import Options
 from .._io.reader import read_file
-from .._io.writer import carried_name, without_guard
+from .._io.writer import AXIS_NAME, carried_name, without_guard
 from .._runtime.messages import warn
 from .._table import Table
 from .._types import Array
 from .._validation.containers import dense
-
-
-def _read(path: str) -> Table:
-    """Read a map file, taking only the axes as features if the file names them."""
-    table = read_file(path, Options(missing=True))
-    names = table.columns or []
-    others = [name for name in names if not re.fullmatch(r"dim\d+", name)]
-    if others and others != names:
-        table = read_file(path, Options(missing=True, never_features=others))
-    return table
 
 
 def _keys(columns: list[Array]) -> list[tuple[str, ...]]:
@@ -54,7 +43,7 @@ def _order(found: list[Any], wanted: list[Any], path: str) -> list[int] | slice:
 
 def read_map(path: str, data: Table) -> Array:
     """Read a map in the order of its data, without the blank rows that --drop-incomplete leaves."""
-    table = _read(path)
+    table = read_file(path, Options(missing=True, feature_pattern=AXIS_NAME))
     Y = np.asarray(dense(table.values))
     placed = ~np.isnan(Y).all(axis=1)
     if not (shared := [name for name in data.text if carried_name(name) in table.text]):

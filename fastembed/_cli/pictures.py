@@ -1,6 +1,5 @@
 """Draw the pictures and pages of the commands."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +8,11 @@ from .._runtime.extras import require
 from .._runtime.running import working
 from .._spaces.distances import make_space
 from .._spaces.samples import every_nth
-from .._table import Table, rows_in_file
+from .._table import Table, rows_in_file, text_types_of
 from .._types import Array
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _PAGES = (".html", ".htm")
@@ -28,9 +27,7 @@ def is_page(path: str) -> bool:
 
 def check_picture(path: str) -> None:
     require("matplotlib", "plot")
-    if is_page(path):
-        require("plotly", "plot")
-    elif Path(path).suffix.lower() not in _PICTURES:
+    if Path(path).suffix.lower() not in (*_PICTURES, *_PAGES):
         endings = ", ".join((*_PICTURES, _PAGES[0]))
         raise ValueError(f"End the picture's name in one of {endings}; got {path}.")
 
@@ -58,15 +55,17 @@ def _colour_column(table: Table, most: int = _MOST_CLASSES) -> str | None:
     return None
 
 
-def draw_map(figure: "Figure", cell: Any, Y: Array, table: Table, title: str) -> None:
+def draw_map(figure: "Figure | SubFigure", cell: Any, Y: Array, table: Table, title: str) -> None:
     from .. import plot
+    from ..plot._columns import carried
 
     name = _colour_column(table)
-    first = next(iter(table.text), None)
+    first = next(iter(table.text), None) if text_types_of(table).first_names_rows else None
+    color: Any = None if name is None else carried(table, name)
     plot.embedding(
         Y[:, :3],
         labels=None if first in (None, name) else table.text[first],
-        color=None if name is None else table.text[name],
+        color=color,
         color_title=name,
         title=title,
         ax=figure.add_subplot(cell, projection="3d" if Y.shape[1] >= 3 else None),
@@ -79,13 +78,15 @@ def write_page(
     table: Table,
     title: str,
     measured: Measured | None,
-    scores: Sequence[tuple[str, str]] = (),
-    diagrams: Sequence[tuple[str, str]] = (),
+    report: dict[str, Any] | None = None,
 ) -> None:
-    from ..plot._interactive import Extras, make_page
+    from ..plot._columns import carried
+    from ..plot._page.assembly import Extras, make_page
 
     colour = _colour_column(table) or _colour_column(table, _MOST_CLASSES_ON_A_PAGE)
-    extras = Extras(rows_in_file(table), scores, diagrams)
+    extras = Extras(rows_in_file(table), report)
+    text = {name: carried(table, name) for name in table.text}
+    labelled = bool(text) and text_types_of(table).first_names_rows
     with working(None):
         space = None
         if measured is not None:
@@ -94,7 +95,7 @@ def write_page(
             space = make_space(
                 X, metric, options.get("metric_params"), missing=True, graph=True, empty=True
             )
-        make_page(Y, table.text, bool(table.text), colour, space, title, extras).save(path)
+        make_page(Y, text, labelled, colour, space, title, extras).save(path)
 
 
 def plot_map(path: str, Y: Array, table: Table, title: str, measured: Measured | None) -> None:

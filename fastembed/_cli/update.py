@@ -16,7 +16,7 @@ from .._methods import methods_that_are
 from .._neighbor_embedding.refitting import RefittingEmbedder, require_updatable
 from .._saving.archive import read_archive, write_archive
 from .._spaces.distances import is_precomputed
-from .._table import Table, with_all_rows
+from .._table import Table, with_all_rows, with_text
 from .._types import Array
 from .._validation import parameters
 from . import steps
@@ -39,7 +39,7 @@ def _after_old_rows(text: dict[str, Array], old: int, labels: list[str] | None) 
 def _draw(path: str, Y: Array, table: Table, old: int, labels: list[str] | None) -> None:
     text = _after_old_rows(table.text, old, labels)
     text.setdefault(_ORIGIN, np.repeat(np.array(["old", "new"], object), [old, len(Y) - old]))
-    shown = Table(Y, text=text, color=table.color or _ORIGIN)
+    shown = with_text(table, text, _ORIGIN)
     plot_map(path, Y, shown, f"{old:,} old and {len(Y) - old:,} new points", None)
 
 

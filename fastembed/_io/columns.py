@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._parsing import cells
+from .._parsing.units import Unit, shared_unit
 from .._runtime.messages import option
-from .._table import Table
+from .._table import Table, TextTypes
 from .options import Options
 from .problems import FileProblem, abridge, edges_hint, no_number, quoted
-from .text import cells
-from .text.units import Unit, shared_unit
 
 ROW_NAMES = "label"
 _ID = re.compile(
@@ -85,6 +85,8 @@ class Columns:
     # These text columns repeat a value, so they may be categories.
     repeating: set[int] = field(default_factory=set)
     row_names: Collection[int] = ()  # The file marks these columns as row names.
+    categorical: Collection[int] = ()  # It declares these as categories.
+    decimal: str = "."
 
     def find_spelling(self, position: int, known_cells: list[str]) -> None:
         """Record it if a column of text holds numbers in another spelling."""
@@ -122,6 +124,7 @@ class Roles(NamedTuple):
     carried: list[int]  # The label column comes first.
     color: int | None
     notes: list[str]
+    has_label: bool  # whether the first carried column can name the rows
 
     def table(self, columns: Columns, values: Any, text: Sequence[Any]) -> Table:
         names = columns.names
@@ -133,7 +136,10 @@ class Roles(NamedTuple):
             f"{names[c]} ({columns.units[c]})" for c in self.features if c in columns.units
         ]:
             notes.append(f"read amounts as the numbers that they show, in: {abridge(amounts)}")
-        return Table(values, columns=features, text=carried, notes=notes, color=color)
+        table = Table(values, columns=features, text=carried, notes=notes, color=color)
+        categorical = frozenset(names[c] for c in columns.categorical)
+        table._text_types = TextTypes(columns.decimal, categorical, self.has_label)
+        return table
 
     def feature_names(self, columns: Columns) -> list[str]:
         names = []
@@ -218,16 +224,26 @@ def _no_features(columns: Columns) -> FileProblem:
     return FileProblem(f"no column of numbers was found among: {abridge(columns.names)}. {way_out}")
 
 
+def unmatched(names: Sequence[str], options: Options) -> set[int]:
+    """Return the columns that `feature_pattern` rules out as features."""
+    if (pattern := options.feature_pattern) is None:
+        return set()
+    others = {c for c, name in enumerate(names) if not re.fullmatch(pattern, name)}
+    return others if len(others) < len(names) else set()
+
+
 def assign_roles(columns: Columns, options: Options) -> Roles:
     names = columns.names
     notes: list[str] = []
     if options.trained_on is not None:
         options = _like_training(columns, options, notes)
     named = find(names, [item for item in (options.label, options.color) if item is not None])
+    asked = [*named, *find(names, options.carry)]
     ignored = set(find(names, options.ignore))
     reserved = {*columns.row_names, *find(names, options.never_features)}
+    reserved |= unmatched(names, options)
     if options.columns is None:
-        features = _default_features(columns, {*named, *ignored, *reserved}, options)
+        features = _default_features(columns, {*asked, *ignored, *reserved}, options)
     else:
         features = find(names, options.columns)
     features = [c for c in features if c not in ignored]
@@ -241,9 +257,17 @@ def assign_roles(columns: Columns, options: Options) -> Roles:
             c for c in columns.numeric.keys() - reserved if not _is_no_measurement(names[c])
         }
     label = named[:1] if options.label is not None else []
+    # A measurement that is carried on request must not take the place of the label.
+    measured = {
+        c
+        for c in asked
+        if c in columns.vectors or (c in columns.numeric and not _is_no_measurement(names[c]))
+    }
+    left_out |= measured - set(named)
     others = sorted(set(columns.present) - left_out, key=lambda c: (c in features, c))
-    carried = dict.fromkeys([*label, *others, *named])
-    return Roles(features, list(carried), None if options.color is None else named[-1], notes)
+    carried = list(dict.fromkeys([*label, *others, *asked]))
+    has_label = bool(label) or not measured.intersection(carried[:1])
+    return Roles(features, carried, None if options.color is None else named[-1], notes, has_label)
 
 
 def joined(parts: list[Any], options: Options) -> Any:

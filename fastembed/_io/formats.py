@@ -7,13 +7,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
+from .._parsing.cells import is_number
 from .._runtime.messages import option
 from .._table import Table
 from . import limits
 from .options import Options
 from .problems import FileProblem, as_damage
 from .source import Source
-from .text.cells import is_number
 
 
 class FileHead(NamedTuple):

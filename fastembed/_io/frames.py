@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._parsing import cells
 from .._table import Table
 from .._types import Array
 from . import limits
 from .columns import Columns, Roles, assign_roles, joined, unique_names
 from .options import Options
 from .problems import FileProblem, missing_value, place
-from .text import cells
 from .vectors import as_vector, is_absent, vector_width
 
 HEAD = 200  # The types of the columns are inferred from this many rows.
@@ -34,6 +34,7 @@ def survey_frame(head: pd.DataFrame, row_names: Collection[int] = ()) -> Columns
     limits.check_columns(head.shape[1])
     names = unique_names([str(name).strip() for name in head.columns])
     columns = Columns(names, list(range(len(names))), row_names=row_names)
+    columns.categorical = [c for c, dtype in enumerate(head.dtypes) if dtype.name == "category"]
     # pandas takes a long time over each column, so those of numbers are converted together.
     kinds = [dtype.kind for dtype in head.dtypes]
     typed = [c for c, kind in enumerate(kinds) if kind in "biuf"]

@@ -12,6 +12,7 @@ class Options:
     ignore: Sequence[str | int] = ()
     label: str | int | None = None
     color: str | int | None = None
+    carry: Sequence[str | int] = ()
     header: bool | None = None
     skip_rows: int = 0
     delimiter: str | None = None
@@ -33,6 +34,8 @@ class Options:
     on_disk: bool = False  # Large features may be read into a temporary file.
 
     never_features: Sequence[str | int] = ()  # The format reserves these columns.
+    # If the names of some columns match this pattern, only those can be features.
+    feature_pattern: str | None = None
 
     # When new rows are read for a saved model, these describe its training file.
     trained_on: Sequence[str] | None = None
@@ -44,6 +47,11 @@ class Options:
     def matrix(self) -> bool:
         """Tell whether the file holds values for pairs of points rather than features."""
         return self.distances or self.similarities or self.symmetrize
+
+    @property
+    def chooses_columns(self) -> bool:
+        chosen = self.columns, self.label, self.color
+        return bool(self.ignore or self.carry) or any(each is not None for each in chosen)
 
     @property
     def allows_missing(self) -> bool:

@@ -141,16 +141,14 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 def _check(options: Options) -> None:
-    if isinstance(options.columns, str) or isinstance(options.ignore, str):
-        raise TypeError("columns and ignore must be lists of column names or numbers.")
+    if any(isinstance(each, str) for each in (options.columns, options.ignore, options.carry)):
+        raise TypeError("columns, ignore and carry must be lists of column names or numbers.")
     parameters.whole(for_caller("skip_rows", "--skip-rows"), options.skip_rows, 0)
     if options.top is not None and not options.similarities:
         raise ValueError(f"{option('top')} goes with {option('similarities', True)}.")
     if not options.matrix:
         return
-    if options.ignore or any(
-        each is not None for each in (options.columns, options.label, options.color)
-    ):
+    if options.chooses_columns:
         raise ValueError(
             "Columns can be chosen only in a table of features, not in a distance matrix."
         )
@@ -192,6 +190,7 @@ def read(
     ignore: Sequence[str | int] = (),
     label: str | int | None = None,
     color: str | int | None = None,
+    carry: Sequence[str | int] = (),
     header: bool | None = None,
     skip_rows: int = 0,
     delimiter: str | None = None,
@@ -226,6 +225,8 @@ def read(
         The column that names the rows.
     color : str or int, default=None
         A column to carry as text, and to name as the table's `color`.
+    carry : list of str or int, default=()
+        Columns to carry as text. They are features only if `columns` names them too.
     header : bool, default=None
         Whether the first row names the columns. Detected by default.
     skip_rows : int, default=0
@@ -267,6 +268,7 @@ def read(
         ignore=ignore,
         label=label,
         color=color,
+        carry=carry,
         header=header,
         skip_rows=skip_rows,
         delimiter=delimiter,

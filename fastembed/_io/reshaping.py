@@ -18,9 +18,10 @@ from .readers.arrays import array_table
 
 def before_transposing(options: Options) -> Options:
     """Defer matching to a model's columns, because those are the rows of the file."""
-    if options.color is not None:
+    if options.color is not None or options.carry:
+        given = option("carry" if options.carry else "color")
         raise ValueError(
-            f"{option('color')} names a column, and {option('transpose', True)} makes the columns "
+            f"{given} names a column, and {option('transpose', True)} makes the columns "
             "into rows. Leave out one of the two."
         )
     return replace(options, trained_on=None, trained_width=None, categories=False)

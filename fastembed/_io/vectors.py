@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._parsing.cells import is_missing
 from .._runtime.messages import option
 from .._types import Array
 from .problems import FileProblem, missing_value, quoted
-from .text.cells import is_missing
 
 _NUMBER = r"(?:np\.\w+\()?[-+]?(?:\.?\d|nan\b|inf|null\b)"
 # Without a bound on the brackets, a search through a long run of them would be quadratic.

@@ -10,6 +10,7 @@ from .._runtime.destination import check_destination, standard_output, writing
 from .._runtime.extras import require
 from .._types import Array
 
+AXIS_NAME = r"dim\d+"
 _SUFFIXES = ("", ".csv", ".txt", ".tsv", ".npy", ".parquet")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -22,7 +23,7 @@ def axis_names(d: int) -> list[str]:
 
 def carried_name(name: str) -> str:
     """Rename a carried column if its name would clash with that of an axis."""
-    return f"input_{name}" if re.fullmatch(r"dim\d+", name) else name
+    return f"input_{name}" if re.fullmatch(AXIS_NAME, name) else name
 
 
 def check_output(path: str) -> None:

@@ -1,7 +1,7 @@
 """A map as a web page that can be explored, and that shows where it is not to be trusted."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,151 +9,79 @@ from numpy.typing import ArrayLike
 from fastembed_kernels._machine import finite_matrix
 
 from .._docstrings.decorators import documented
-from .._neighbors.search import RECALL
+from .._runtime.messages import first_few
 from .._runtime.running import working
 from .._spaces.distances import make_space
-from .._spaces.features import FeatureSpace
 from .._spaces.gower import is_gower
-from .._spaces.precomputed import GraphSpace
-from .._spaces.samples import sample_rows
-from .._spaces.space import Space
-from .._table import Table
-from .._types import Array, Data, Metric, Parameters
-from .._validation.containers import is_distance_object, without_padding
+from .._table import Table, text_types_of
+from .._types import Data, Metric, Parameters
+from .._validation.containers import dense, is_distance_object
 from .._validation.labels import matched_rows
 from .._validation.undefined_distances import naming_rows
-from ..quality._assessment import PAIRS, Agreement, paired_distances, verdict
-from ..quality._neighborhoods import kept_neighbors, sampled_trustworthiness
-from ..quality._pairing import check_same_rows
-from ..quality._stress import errors_by_point
-from ._page import Page, content
+from ._colours import is_rgb, rgb_values
+from ._columns import carried, typed
+from ._page import Page
+from ._page.assembly import Extras, make_page
 
-# These limits keep the page responsive in a browser, and to a few tens of megabytes.
-MOST_POINTS = {1: 1_000_000, 2: 1_000_000, 3: 200_000}
-MOST_WITH_NEIGHBORS = 200_000
-_NEIGHBORS = 10
-_RANKED_ROWS = 50_000
-_STRESS_PAIRS = 50_000_000
-_FEWEST_PARTNERS = 100  # The stress of a point is estimated from at least this many other points.
+_NUMERIC = ("Int", "UInt", "Float", "Decimal", "Boolean")  # the names of polars's types
+_HEAD = 50  # So many cells show whether a column holds vectors.
 
 
-class Extras(NamedTuple):
-    """Content of a page that only the command line adds."""
-
-    # This is the row of each point in its file, if some rows were dropped.
-    rows: Array | None = None
-    scores: Sequence[tuple[str, str]] = ()
-    pictures: Sequence[tuple[str, str]] = ()  # Each picture is a description and a data URL.
+def _by_name(frame: Any) -> dict[str, Any]:
+    """Return the columns of a dict, or of a table of pandas, polars or Arrow."""
+    if hasattr(frame, "items"):
+        return {str(name): cells for name, cells in frame.items()}
+    return {name: frame[name] for name in getattr(frame, "column_names", frame.columns)}
 
 
-def _knows_all_distances(data: Space) -> bool:
-    return not np.isnan(getattr(data, "matrix", np.zeros(1)).max())
+def _is_frame(data: Any) -> bool:
+    return hasattr(data, "columns") and hasattr(data, "dtypes")
 
 
-def _faithfulness(data: Space, Y: Array, shown: Array, header: dict[str, Any]) -> None:
-    """Add a quality score for each shown point, and a verdict on the whole map."""
-    mapped = make_space(Y)
-    check_same_rows(data, mapped)
-    k = min(_NEIGHBORS, (data.n - 1) // 2)
-    has_ranks = k > 0 and _knows_all_distances(data)
-    if has_ranks and data.n > MOST_WITH_NEIGHBORS:
-        header["leftOut"].append(
-            f"Above {MOST_WITH_NEIGHBORS:,} points, the neighbours in the data are left out."
-        )
-    elif has_ranks:
-        neighbors, kept = kept_neighbors(data, mapped, k, RECALL)
-        header["k"] = k
-        header["kept"] = kept.astype(np.uint8)
-        header["neighbors"] = content.narrowest(np.where(neighbors < 0, data.n, neighbors))
-        header["about"].append(f"On average, {kept.mean():.1f} of {k} neighbours are kept.")
-    if isinstance(data, GraphSpace) or len(data.empty_rows()):  # Some pairs have no distance.
-        return
-    rng = np.random.default_rng(0)
-    agreement = Agreement.of(*paired_distances(data, mapped, PAIRS, rng))
-    trust = None
-    if has_ranks and isinstance(data, FeatureSpace) and data.n > MOST_WITH_NEIGHBORS:
-        # Ranks among all rows would need two copies of them.
-        some = sample_rows(data.n, _RANKED_ROWS, rng)
-        trust = sampled_trustworthiness(data.subset(some), mapped.subset(some), k)
-    elif has_ranks:
-        trust = sampled_trustworthiness(data, mapped, k)
-    header["about"].insert(0, verdict(agreement, trust))
-    partners = max(_STRESS_PAIRS // data.n, _FEWEST_PARTNERS)
-    errors = errors_by_point(data, make_space(Y * agreement.scale), data.unit(), partners, rng)
-    header["stress"] = (errors[shown] / (errors.mean() or 1.0)).astype(np.float32)
+def _holds_numbers(cells: Any) -> bool:
+    return getattr(cells.dtype, "kind", "O") in "biuf" or str(cells.dtype).startswith(_NUMERIC)
 
 
-def make_page(
-    Y: Array,
-    text: Mapping[str, Array],
-    labelled: bool,
-    color: str | Array | None,
-    data: Space | None,
-    title: str,
-    extras: Extras,
-) -> Page:
-    """Build the page. `color` names a column of `text` or holds RGB values.
-
-    If `labelled` is true, the first column of `text` names the rows.
-    """
-    rng = np.random.default_rng(0)
-    shown = sample_rows(len(Y), MOST_POINTS[min(Y.shape[1], 3)], rng)
-    columns = [content.column(name, cells[shown]) for name, cells in text.items()]
-    header = content.places(np.asarray(Y[shown, :3], np.float64), rng)
-    header |= {"columns": columns, "labelled": labelled, "about": [], "leftOut": [], "colouring": 0}
-    header |= {"scores": list(extras.scores), "pictures": list(extras.pictures)}
-    if len(shown) < len(Y):
-        header["leftOut"].append(
-            f"This page holds a random {len(shown):,} of the {len(Y):,} points. Its search and "
-            "its downloads leave out the others."
-        )
-    if len(shown) < len(Y) or extras.rows is not None:
-        header["rows"] = (shown if extras.rows is None else extras.rows[shown]).astype(np.uint32)
-    if Y.shape[1] > 3:
-        header["leftOut"].append(f"Only the first 3 of the {Y.shape[1]} axes are shown.")
-    if Y.shape[1] == 1:
-        header["about"].append("The map is a line. Heights are random, to part the points.")
-    if longest := content.shorten(columns):
-        header["leftOut"].append(f"Text is cut to {longest} characters, in downloads too.")
-    # The page offers these colourings in order: none, the RGB palette, each column, and
-    # faithfulness.
-    if isinstance(color, str):
-        header["colouring"] = 1 + list(text).index(color)
-    elif color is not None:
-        header |= {"palette": content.palette(color[shown]), "colouring": 1}
-    if data is not None:
-        _faithfulness(data, Y, shown, header)
-    return Page(title, content.packed(header))
-
-
-def _cells(values: Any, name: str, n: int) -> Array:
-    cells = np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values, object)
-    if cells.shape != (n,):
-        raise ValueError(f"{name} needs one value for each of {n} points; got shape {cells.shape}.")
-    return cells
-
-
-def _rgb(color: Any, n: int) -> Array:
-    rgb = finite_matrix(color, "color").astype(np.float64)
-    if rgb.shape != (n, 3) or rgb.min() < 0 or rgb.max() > 255:
-        raise ValueError(f"color needs one value or RGB triple for each of {n} points.")
-    return rgb / 255 if rgb.max() > 1 else rgb
+def _holds_vectors(cells: Any) -> bool:
+    """Tell lists of numbers of one length from lists of tags or tokens."""
+    head = cells.head(_HEAD).to_list()
+    if not all(isinstance(cell, list | tuple | np.ndarray) for cell in head):
+        return False
+    is_numbers = all(isinstance(item, int | float | np.number) for item in head[0])
+    return is_numbers and len(set(map(len, head))) == 1 and len(head[0]) > 1
 
 
 def _features_and_text(data: Any, metric: Any) -> tuple[Any, Any, dict[str, Any]]:
     if isinstance(data, Table):
-        return data.values, "precomputed" if data.distances else metric, dict(data.text)
+        text = {name: carried(data, name) for name in data.text}
+        return data.values, "precomputed" if data.distances else metric, text
     if is_distance_object(data):
         return data.to_data_frame(), "precomputed", {}
-    if not hasattr(data, "select_dtypes") or is_gower(metric):
+    if not _is_frame(data):
         return data, metric, {}
-    features = data.select_dtypes(["number", "bool"])
-    text = {str(name): cells for name, cells in data.items() if name not in features}
-    vectors = [name for name, cells in text.items() if np.ndim(cells.iloc[0]) == 1]
+    columns = _by_name(data)
+    others = {name: cells for name, cells in columns.items() if not _holds_numbers(cells)}
+    if is_gower(metric) or not others:
+        return data, metric, others
+    vectors = [name for name, cells in others.items() if _holds_vectors(cells)]
     if len(vectors) == 1:
-        text = {str(name): cells for name, cells in data.items()}
-        return text.pop(vectors[0]), metric, text
-    return features if features.shape[1] else None, metric, text
+        return columns.pop(vectors[0]), metric, columns
+    features = [name for name in data.columns if str(name) not in others]
+    return data[features] if features else None, metric, others
+
+
+def _feature(data: Any, name: str, others: Collection[str]) -> Any:
+    """Return the column of the data that `color` names."""
+    names = []
+    if isinstance(data, Table):
+        if name in (names := data.columns or []):
+            at = names.index(name)
+            values: Any = data.values
+            return values.iloc[:, at] if _is_frame(values) else dense(values[:, [at]]).ravel()
+    elif _is_frame(data) and name in (names := list(_by_name(data))):
+        return _by_name(data)[name]
+    known = first_few(list(dict.fromkeys([*others, *names])), 20)
+    raise ValueError(f"color={name!r} is not among the columns: {known or 'none'}.")
 
 
 def _unused_name(name: str, taken: Collection[str]) -> str:
@@ -186,13 +114,15 @@ def interactive(
     labels : sequence of length n, default=None
         The points' names.
     color : array-like of shape (n,) or (n, 3), or str, default=None
-        The first colouring: classes, numbers, RGB values, or the name of a column.
+        The first colouring: classes, numbers, dates, RGB values, or the name of any column of
+        `data` or `columns`. A categorical column is coloured by class, even if it holds numbers.
     data : array-like, sparse matrix or Table, default=None
         What was mapped. With it, points can be coloured by how faithful their places are and, up
         to 200,000 of them, a click lights up a point's true neighbours. The text columns of a
         DataFrame or a Table are added to `columns`.
     columns : dict or DataFrame, default=None
-        Further values for each point, by name, to show, search and colour by.
+        Further values for each point, by name, to show, search, colour by and download. They are
+        not features.
     {graph_metric}
     {metric_params}
     title : str, default=None
@@ -214,22 +144,23 @@ def interactive(
     if n == 0:
         raise ValueError(f"A page needs some rows; got shape {Y.shape}.")
     X, metric, given = _features_and_text(data, metric)
-    labelled = labels is not None or (isinstance(data, Table) and bool(given))
+    has_names = isinstance(data, Table) and bool(given) and text_types_of(data).first_names_rows
+    labelled = labels is not None or has_names
     if columns is not None:
-        given |= {str(name): columns[name] for name in getattr(columns, "columns", columns)}
+        given |= _by_name(columns)
     if labels is not None:
-        given = {_unused_name("label", given): list(labels), **given}
+        given = {_unused_name("label", given): labels, **given}
     colouring: Any = color
-    if isinstance(color, str) and color not in given:
-        raise ValueError(f"color={color!r} is not among the columns: {', '.join(given) or 'none'}.")
-    if color is None and isinstance(data, Table):
-        colouring = data.color
-    elif without_padding(color).ndim == 2:
-        colouring = _rgb(color, n)
-    elif color is not None and not isinstance(color, str):
+    if color is None:
+        colouring = data.color if isinstance(data, Table) else None
+    elif isinstance(color, str):
+        given[color] = given[color] if color in given else _feature(data, color, given)
+    elif is_rgb(color):
+        colouring = rgb_values(color, n)
+    else:
         colouring = _unused_name(str(getattr(color, "name", None) or "color"), given)
         given[colouring] = color
-    text = {name: _cells(values, name, n) for name, values in given.items()}
+    text = {name: typed(cells, name, n) for name, cells in given.items()}
     with working(n_jobs), naming_rows(data=X):
         space = (
             None

@@ -1,5 +1,7 @@
 """Prepare users' text for drawing, as one short line of characters that the font has."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterable
 
 from matplotlib import font_manager, rcParams
@@ -7,7 +9,19 @@ from matplotlib import font_manager, rcParams
 from .._runtime.messages import shortened, warn
 
 _LONGEST = 26  # characters
+_CONTEXT = 4  # So many characters are kept before the place where two names differ.
 _ABSENT = "\N{REPLACEMENT CHARACTER}"
+
+
+def _told_apart(lines: set[str]) -> dict[str, str]:
+    """Shorten lines that would read alike to their start and the place where they differ."""
+    if len(lines) == 1:
+        return {line: shortened(line, _LONGEST) for line in lines}
+    shared = next(at for at in itertools.count() if len({line[at : at + 1] for line in lines}) > 1)
+    start = max(shared - _CONTEXT, _LONGEST // 3)
+    return {
+        line: f"{line[: _LONGEST // 3]}...{shortened(line[start:], _LONGEST)}" for line in lines
+    }
 
 
 class Lettering:
@@ -28,7 +42,14 @@ class Lettering:
         return "".join(map(self._drawable, shortened(" ".join(str(text).split()), longest)))
 
     def many(self, texts: Iterable[object]) -> list[str]:
-        return [self.one(text) for text in texts]
+        lines = [" ".join(str(text).split()) for text in texts]
+        alike = defaultdict[str, set[str]](set)
+        for line in lines:
+            alike[shortened(line, _LONGEST)].add(line)
+        short = {
+            line: name for group in alike.values() for line, name in _told_apart(group).items()
+        }
+        return ["".join(map(self._drawable, short[line])) for line in lines]
 
     def warn_of_absent_characters(self) -> None:
         if self._absent:

@@ -78,7 +78,7 @@ def _draw_names(ax: Any, Y: Array, names: list[str]) -> None:
     """Put each label at the nearby position that overlaps least with others and the margin."""
     solid = Y.shape[1] == 3
     ax.margins(0.05 if solid else 0.12)
-    ax.figure.draw_without_rendering()
+    ax.figure.figure.draw_without_rendering()  # The figure of a subfigure is the whole one.
     flat = np.column_stack(proj_transform(*Y.T, ax.get_proj())[:2]) if solid else Y
     dots = ax.transData.transform(flat) * 72 / ax.figure.dpi
     frame = ax.bbox.extents * 72 / ax.figure.dpi
@@ -166,7 +166,8 @@ def embedding(
     labels : sequence of length n, default=None
         Names, which are written beside the points if there are at most 80. Long ones are shortened.
     color : array-like of shape (n,) or (n, 3), default=None
-        Classes, which get a legend; numbers, which get a colour bar; or RGB values.
+        Classes, which get a legend; numbers or dates, which get a colour bar; or RGB values. A
+        categorical column holds classes, even if they are numbered.
     color_title : str, default=None
         The title of the legend or colour bar.
     edges : array-like of shape (edges, 2), default=None

@@ -13,6 +13,10 @@ from ._stress import random_pairs
 PAIRS = 200_000  # So many pairs give a correlation to about 0.002.
 _STRAIN_POINTS = 700
 _SAME_SCALE = 0.06  # A map's size may miss a loss's optimum by this share.
+# The verdict asks for at most this error, or at least this rank correlation and trustworthiness.
+_FAITHFUL_ERROR = 0.12
+_RIGHT_ORDER = 0.8
+_TRUSTWORTHY = 0.93
 
 
 def paired_distances(
@@ -84,19 +88,63 @@ class Agreement(NamedTuple):
         return cls(best_scale(delta, d), float(error), _cosine(*ranks))
 
 
-def verdict(agreement: Agreement, trustworthiness: float | None) -> str:
-    if agreement.error <= 0.12:
-        distances = "Distances on this map are close to those in the data, in proportion."
-    elif agreement.rank_correlation >= 0.8:
-        distances = "This map shows which points are far apart, but not by how much."
-    elif agreement.rank_correlation >= 0.5:
-        distances = "The gaps and sizes on this map are only a rough guide to the data's."
-    else:
-        distances = "The gaps and sizes on this map say little about the data."
-    if trustworthiness is None:
-        return distances
-    if trustworthiness >= 0.93:
-        return f"{distances} Points that lie together are alike."
+class Verdict(NamedTuple):
+    """What a map can be trusted for, in whole sentences."""
+
+    headline: str
+    reasons: str
+    advice: str
+
+
+_FOR_NEIGHBORS = "For truer neighbourhoods, map the data by t-SNE or UMAP."
+_FOR_DISTANCES = (
+    "For truer distances, map the data by MDS or by the hybrid, or in three dimensions."
+)
+_FOR_CHANCE = (
+    "Check that it is a map of these rows in this order, and of the same columns under the same "
+    "metric. If it is, the data may have no structure that so few dimensions can show."
+)
+
+
+def _on_distances(agreement: Agreement) -> str:
+    if agreement.error <= _FAITHFUL_ERROR:
+        return "Distances are close to those in the data, in proportion."
+    if agreement.rank_correlation >= _RIGHT_ORDER:
+        return "The map shows which points are far apart, but not by how much."
+    if agreement.rank_correlation >= 0.5:
+        return "Gaps and sizes are only a rough guide to the data's."
+    return "Gaps and sizes say little about the data."
+
+
+def _on_neighbors(trustworthiness: float) -> str:
+    if trustworthiness >= _TRUSTWORTHY:
+        return "Points that lie together are alike."
     if trustworthiness >= 0.8:
-        return f"{distances} Points that lie together are mostly alike, but not always."
-    return f"{distances} Points that lie together may well be unrelated."
+        return "Points that lie together are mostly alike, but not always."
+    return "Points that lie together may well be unrelated."
+
+
+def verdict(agreement: Agreement, trustworthiness: float | None) -> Verdict:
+    """Judge a map. It has no trustworthiness if it is tiny, or if some distances are missing."""
+    reasons = _on_distances(agreement)
+    is_close = agreement.error <= _FAITHFUL_ERROR
+    has_layout = is_close or agreement.rank_correlation >= _RIGHT_ORDER
+    if trustworthiness is not None:
+        reasons = f"{_on_neighbors(trustworthiness)} {reasons}"
+    has_neighbors = is_close if trustworthiness is None else trustworthiness >= _TRUSTWORTHY
+    if has_neighbors and is_close:
+        return Verdict("This map is faithful.", reasons, "")
+    if has_neighbors and has_layout:
+        return Verdict("Trust this map's neighbourhoods and its overall layout.", reasons, "")
+    if has_neighbors:
+        headline = "Trust this map's neighbourhoods, but not its distances."
+        return Verdict(headline, reasons, _FOR_DISTANCES)
+    if has_layout:
+        headline = "Trust this map's overall layout, but not its detail."
+        return Verdict(headline, reasons, "" if trustworthiness is None else _FOR_NEIGHBORS)
+    if agreement.rank_correlation < 0.2 and (trustworthiness or 0) < 0.65:
+        return Verdict(
+            "Do not trust this map: it is little better than chance.", reasons, _FOR_CHANCE
+        )
+    advice = "Try it in three dimensions." if trustworthiness is None else _FOR_NEIGHBORS
+    return Verdict("This map is only a rough sketch of the data.", reasons, advice)

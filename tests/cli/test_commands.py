@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -132,6 +133,49 @@ def test_transform_matches_distances_by_label(run):
     )
 
 
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "jsonl"])
+def test_carried_columns_are_written_and_not_mapped(run, suffix):
+    frame = pd.read_csv("data.csv").assign(price=[f"{i},25" for i in range(60)])
+    frame = frame[["d", "name", "a", "b", "c", "price"]]
+    if suffix == "jsonl":
+        frame.to_json("in.jsonl", orient="records", lines=True)
+    else:
+        getattr(frame, f"to_{suffix}")(f"in.{suffix}", index=False)
+    run(f"embed in.{suffix} --carry d,price -o carried.csv --save model")
+    run(f"embed in.{suffix} --ignore d,price -o ignored.csv")
+    run(f"transform model in.{suffix} --carry d -o placed.csv")
+    carried, ignored = pd.read_csv("carried.csv"), pd.read_csv("ignored.csv")
+    assert carried.columns[0] == "name"
+    assert carried.drop(columns=["d", "price"]).equals(ignored)
+    assert pd.read_csv("placed.csv")["d"].equals(carried["d"])
+    reports = (
+        run(f"report in.{suffix} {name}.csv --columns a,b,c")[0] for name in ("carried", "ignored")
+    )
+    assert len(set(reports)) == 1
+    assert "Leave out one" in run(f"embed in.{suffix} --carry d --transpose", 1)[1]
+
+
+def test_a_report_judges_first_and_gives_yardsticks(run):
+    run("embed data.npy -m pca -o map.npy")
+    np.save("shuffled.npy", np.random.default_rng(0).permutation(np.load("map.npy")))
+    np.save("exact.npy", X)
+    assert run("report data.npy exact.npy")[0].startswith("This map is faithful.")
+    assert run("report data.npy shuffled.npy")[0].startswith("Do not trust this map")
+    out = run("report data.npy map.npy")[0]
+    pattern = r"^(\S.{25})([\d.]+)\n    \w.*?PCA\s+gives\s+(\S+)\s+and\s+chance\s+gives\s+(\S+)\.$"
+    found = re.findall(pattern, out, re.MULTILINE | re.DOTALL)
+    scores = {name.split()[0]: figures for name, *figures in found}
+    assert len(scores) == 11
+    maps = [np.random.default_rng(seed).permutation(np.load("map.npy")) for seed in range(30)]
+    for name, score in [
+        ("trustworthiness", fastembed.quality.trustworthiness),
+        ("overlap", fastembed.quality.neighbor_overlap),
+    ]:
+        own, linear, chance = map(float, scores[name])
+        assert_allclose(linear, own, atol=6e-4)
+        assert_allclose(chance, np.mean([score(X, Y, n_neighbors=10) for Y in maps]), atol=0.01)
+
+
 def test_report_plot_and_demo(run, tmp_path):
     run("embed data.csv -o map.csv --plot map.png --color d")
     out, _ = run("report data.csv map.csv --color d -o sheet.png")
@@ -159,7 +203,7 @@ def test_a_report_suits_its_map(method, run):
     error = np.linalg.norm(delta - d * (delta @ d) / (d @ d)) / np.linalg.norm(delta)
     assert f"error at the best scale   {error:.3f}" in out
     assert f"rank correlation          {spearmanr(delta, d).statistic:.3f}" in out
-    assert "this map" in out.splitlines()[-1].lower()
+    assert "this map" in out.splitlines()[0].lower()
     line = fastembed.plot.shepard(wide, np.load("map.npy"), ax=Figure().add_subplot()).lines[0]
     assert line.get_label() == ("equal distances" if has_unit else "at the best scale")
 

@@ -19,7 +19,7 @@ from scipy.spatial.distance import pdist
 import fastembed
 from fastembed._cli import main
 from fastembed._io import limits
-from fastembed._io.text import cells
+from fastembed._parsing import cells
 
 from ..support import D, cloud, make
 from .writers import MATRICES, WRITERS

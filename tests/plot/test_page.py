@@ -1,21 +1,19 @@
-"""The page, in a real browser."""
+"""What a page shows of its columns and its scores, in a real browser."""
 
-import csv
-import io
+import itertools
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
-from PIL import Image
 
 import fastembed
 from fastembed._cli import main
-from fastembed.plot import _interactive
-from fastembed.plot._page import content
+from fastembed.plot._page import assembly, content
 
-from ..support import D, cloud
-from .browser import HOW_TO_GET_ONE, chromium, find_chromium, opened
+from ..support import cloud
+from .browser import opened
 
 pytestmark = pytest.mark.slow
 
@@ -26,199 +24,176 @@ HOSTILE = [
     "=1+1",
     "$x$ &amp; <!--",
 ]
-N = 1200  # enough for WebGL
-Y = np.indices((40, 30)).reshape(2, -1).T + 0.1 * cloud(N, 2)
+N = 120
+Y = np.indices((12, 10)).reshape(2, -1).T + 0.1 * cloud(N, 2)
 X = np.column_stack([Y, 3 * cloud(N, 1, seed=1)])
-LABELS = [*HOSTILE, *(f"point {i}" for i in range(len(HOSTILE), N))]
-COLUMNS = {
-    HOSTILE[1]: [f"class {i % 300}" for i in range(N)],
-    "=side": np.where(Y[:, 0] < 9.5, "west", "east"),
-    "depth": X[:, 2],
-}
+GREY = (179, 179, 179)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if find_chromium() is None:
-        pytest.skip(HOW_TO_GET_ONE)
-    with chromium() as running:
-        yield running
+def saved(folder, Y=Y, **options):
+    fastembed.plot.interactive(Y, **options).save(folder / "map.html")
+    return folder / "map.html"
 
 
-def pixel(tab, place):
-    """From Plotly's ranges, in which the map is centred and has the size 1."""
-    centre = (Y.min(axis=0) + Y.max(axis=0)) / 2
-    x, y = (place - centre) / abs(Y - centre).max()
-    (left, right), (bottom, top) = tab.evaluate(
-        "[plot.layout.xaxis.range, plot.layout.yaxis.range]"
+@pytest.mark.parametrize("d", [2, 3])
+def test_text_stays_text(browser, tmp_path, d):
+    places = cloud(5, d)
+    columns = {HOSTILE[1]: HOSTILE[::-1], "=side": ["+1+1", "@a", "-2-2", "-3", "\t4"]}
+    path = saved(
+        tmp_path, places, labels=HOSTILE, color=HOSTILE[1], columns=columns, title=HOSTILE[0]
     )
-    box = tab.locator("#plot").bounding_box()
-    return (x - left) / (right - left) * box["width"], (top - y) / (top - bottom) * box["height"]
+    with opened(browser, path, places) as user:
+        assert user.page.evaluate("document.createElement('canvas').getContext('webgl')") is None
+        assert user.tab.title() == user.text("h1") == HOSTILE[0]
+        for i, name in enumerate(HOSTILE):
+            user.tab.mouse.move(*user.pixel(i))
+            assert user.text("#tooltip b") == name
+            assert f"{HOSTILE[1]}: {HOSTILE[-1 - i]}\n" in user.text("#tooltip")
+        assert user.page.locator("#rows .name").all_inner_texts() == HOSTILE
+        assert set(user.legend()) == set(HOSTILE)
+        assert {name for name, *_ in user.names()} > {HOSTILE[1], HOSTILE[4]}
+        header, *rows = user.download()
+        assert header[:5] == ["row", "label", HOSTILE[1], "'=side", "dim1"]
+        assert [row[1] for row in rows] == [*HOSTILE[:3], "'=1+1", HOSTILE[4]]
+        assert [row[3] for row in rows] == ["'+1+1", "'@a", "'-2-2", "-3", "'\t4"]
+        assert_allclose(np.array(rows)[:, 4:].astype(float), places, atol=1e-6)
+        assert user.page.locator("a, img").count() == 0
 
 
-def colour_at(tab, place):
-    return Image.open(io.BytesIO(tab.screenshot())).getpixel(pixel(tab, place))[:3]
+def test_a_files_columns_keep_their_types(visit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    price = np.exp(4 + 2 * cloud(N, 1)[:, 0]).round(2)
+    price[[3, 4, 5, 6]] = np.nan, np.nan, np.nan, -5.34
+    frame = pd.DataFrame({"name": [f"shop {i}" for i in range(N)], "x": Y[:, 0], "y": Y[:, 1]})
+    frame = frame.assign(price=price, zone=np.arange(N) % 25, stars=np.resize([1, 1.5, 2, 4, 5], N))
+    frame["rent"] = [f"{1000 + 37.21 * i:,.2f}" for i in range(N)]
+    frame.to_csv("shops.csv", sep=";", decimal=",", na_rep="NA", index=False)
+    line = "embed shops.csv --color price --carry zone,stars,rent -o map.csv --plot map.html"
+    assert not main(line.split())
+    with visit(tmp_path / "map.html", pd.read_csv("map.csv")[["dim1", "dim2"]]) as user:
+        steps = user.legend()
+        assert steps.pop("(no value)") == 3 and len(steps) == 12 and max(steps.values()) < N / 6
+        assert user.colour_at(4) == GREY
+        assert user.colour_at(6) == (68, 1, 84)
+        assert list(user.legend("zone")) == list(map(str, range(25)))
+        user.press("#as-scale")
+        assert next(iter(user.legend())) == "under 2"
+        assert list(user.legend("stars")) == ["1,0", "1,5", "2,0", "4,0", "5,0"]
+        assert "2000 to under 2500" in user.legend("rent")
+        header, *rows = user.download()
+        assert header == ["row", "name", "price", "zone", "stars", "rent", "dim1", "dim2"]
+        assert rows[6][1:6] == ["shop 6", "-5.34", "6", "1.5", "1223.26"]
 
 
-def recolour(tab, name):
-    tab.select_option("#colour", label=name)
-    tab.wait_for_selector("body[aria-busy=false]")
-    return [line.split("\n") for line in tab.locator("#legend li").all_inner_texts()]
-
-
-def downloaded(tab):
-    with tab.expect_download() as waiting:
-        tab.click("#download")
-    with open(waiting.value.path(), encoding="utf-8-sig", newline="") as stream:
-        return list(csv.reader(stream))
-
-
-def rows_of(tab):
-    return [int(row[0]) - 1 for row in downloaded(tab)[1:]]
-
-
-def found(tab, query, count):
-    tab.fill("#search", query)
-    tab.get_by_text(f"{count} found").wait_for()
-
-
-def test_a_flat_map(browser, tmp_path):
-    page = fastembed.plot.interactive(
-        Y, labels=LABELS, color="=side", data=X, columns=COLUMNS, title=HOSTILE[0]
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_frames_cells_are_shown_as_given(visit, tmp_path, library):
+    ids = [None, *range(1_500_000_000_000_000_001, 1_500_000_000_000_000_000 + N)]
+    described = library.DataFrame(
+        {
+            "day": np.datetime64("2024-03-01") + np.arange(N),
+            "reply": pd.array(ids, "Int64") if library is pd else ids,
+            "tags": [["red", "round"][: 1 + i % 2] for i in range(N)],
+            "kind": [None, *(float(i % 3) for i in range(1, N))],
+        }
     )
-    page.save(tmp_path / "map.html")
-    with opened(browser, tmp_path / "map.html") as tab:
-        assert tab.title() == tab.inner_text("h1") == HOSTILE[0]
+    data = library.DataFrame({"x": X[:, 0], "y": X[:, 1], "z": X[:, 2], "note": ["a", "b"] * 60})
+    with visit(saved(tmp_path, data=data, columns=described, color="z"), Y) as user:
+        assert sum(user.legend().values()) == N and user.page.is_checked("#as-scale")
+        assert user.legend("kind") == {"0": 39, "1": 40, "2": 40, "(no value)": 1}
+        assert next(iter(user.legend("day"))) == "before 2024-03-11"
+        given = ["b", "2024-03-02", str(ids[1]), "['red', 'round']", "1"]
+        user.press_at(user.pixel(1))
+        assert all(f": {cell}\n" in user.text("#tooltip") for cell in given)
+        assert user.search(str(ids[1])) == "1 found"
+        assert user.download()[1][1:6] == given
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_names_are_readable_or_counted(visit, tmp_path, d):
+    places = np.vstack([0.01 * cloud(12, d), cloud(8, d, seed=1)])
+    labels = [f"Department of Environmental Protection, office {i}, north annex" for i in range(20)]
+    with visit(saved(tmp_path, places, labels=labels), places) as user:
+        names = user.names()
+        hidden = int((user.text("#hidden-names") or "0").split()[0])
+        assert len({name for name, *_ in names}) == 20 - hidden >= 8
+        for (_, x, y, width), (_, u, v, other) in itertools.combinations(names, 2):
+            assert abs(y - v) >= 12 or x + width <= u or u + other <= x
+        assert len(set(user.page.locator("#rows .name").all_inner_texts())) == 20
+
+
+def test_the_checks_of_each_place(browser, tmp_path):
+    with opened(browser, saved(tmp_path, data=X), Y) as user:
         kept = np.round(10 * fastembed.quality.overlap_per_point(X, Y)).astype(int)
-        for i in (*range(len(HOSTILE)), 777):
-            tab.mouse.move(*pixel(tab, Y[i]))
-            assert tab.inner_text("#tooltip b") == LABELS[i]
-            assert f"{HOSTILE[1]}: class {i % 300}\n" in tab.inner_text("#tooltip")
-            assert f"neighbours kept: {kept[i]} of 10" in tab.inner_text("#tooltip")
-
-        tab.mouse.move(0, 0)
-        assert_allclose(colour_at(tab, Y[100]), (255, 127, 14), atol=30)
-        assert_allclose(colour_at(tab, Y[900]), (31, 119, 180), atol=30)
-        counts = [[f"{k} of 10", str(count)] for k, count in enumerate(np.bincount(kept)) if count]
-        assert recolour(tab, "neighbours kept") == counts
-        assert_allclose(colour_at(tab, Y[np.flatnonzero(kept == 0)[0]]), (165, 0, 38), atol=30)
-        for name in ("share of the stress", "depth"):
-            assert sum(int(count) for _, count in recolour(tab, name)) == N
-        assert len(recolour(tab, HOSTILE[1])) == 300
-        tab.fill("#filter", "class 299")
-        tab.click("#legend button")
-        assert rows_of(tab) == [299, 599, 899, 1199]
-
-        found(tab, "POINT 11", 111)
-        assert rows_of(tab) == [i for i in range(N) if "point 11" in LABELS[i]]
-        tab.click("#clear")
-
-        tab.mouse.click(*pixel(tab, Y[777]))
-        assert rows_of(tab) == np.argsort(D(X)[777])[:11].tolist()
-        tab.keyboard.press("Escape")
-
-        # After a zoom and a drag, the lasso must still meet the points where they are drawn.
-        before = tab.evaluate("plot.layout.xaxis.range")
-        tab.mouse.move(*pixel(tab, Y[0]))
-        tab.mouse.wheel(0, -300)
-        tab.wait_for_function(f"plot.layout.xaxis.range[1] < {before[1]}")
-        tab.mouse.down()
-        tab.mouse.move(200, 500, steps=3)
-        tab.mouse.up()
-        tab.click("#lasso")
-        for number, corner in enumerate(
-            [(-1, -1), (1.5, -1), (1.5, 1.5), (0.5, 1.5), (0.5, 4.5), (-1, 4.5)]
-        ):
-            tab.mouse.move(*pixel(tab, np.array(corner)))
-            if number == 0:
-                tab.mouse.down()
-        tab.mouse.up()
-        header, *rows = downloaded(tab)
-        assert header == ["row", "label", HOSTILE[1], "'=side", "depth", "dim1", "dim2"]
-        assert [row[1] for row in rows] == [
-            *HOSTILE[:3],
-            "'=1+1",
-            HOSTILE[4],
-            "point 30",
-            "point 31",
-        ]
-        assert_allclose(np.array(rows)[:, -2:].astype(float), Y[[0, 1, 2, 3, 4, 30, 31]], atol=1e-5)
-        assert tab.locator("#rows .name").all_inner_texts()[:5] == HOSTILE
-        assert tab.locator("a, img").count() == 0
+        counts = {f"{k} of 10": count for k, count in enumerate(np.bincount(kept)) if count}
+        assert user.legend("neighbours kept") == counts
+        assert sum(user.legend("share of the stress").values()) == N
+        worst = fastembed.quality.stress_per_point(X, Y).argmax()
+        assert_allclose(user.colour_at(worst), (165, 0, 38), atol=1)
+        user.tab.mouse.move(*user.pixel(77))
+        assert f"neighbours kept: {kept[77]} of 10" in user.text("#tooltip")
 
 
-def test_a_solid_map_turns_and_keeps_its_names_as_text(browser, tmp_path):
-    solid = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-    names = [*HOSTILE, "f", "g"]
-    fastembed.plot.interactive(solid, labels=names, data=solid).save(tmp_path / "map.html")
-    with opened(browser, tmp_path / "map.html") as tab:
-        shown = tab.locator(".annotation-text")
-        assert shown.all_text_contents()[1:5:2] == HOSTILE[1::2]
-        assert shown.nth(4).text_content() == HOSTILE[4]
-        box = tab.locator("#plot").bounding_box()
-        x, y = box["width"] / 2, box["height"] / 2
-        tab.mouse.move(x - 1, y)
-        tab.mouse.move(x, y)
-        assert tab.locator("#tooltip:visible b").inner_text() == HOSTILE[0]
-        tab.mouse.click(x, y)
-        assert rows_of(tab) == [0, 1, 2, 3]
-        tab.click("#clear")
-        # Plotly makes the names anew in each frame, so each is found and measured in one step.
-        place = "document.querySelectorAll('.annotation-text')[1]?.getBoundingClientRect().x"
-        tab.wait_for_function("document.querySelectorAll('.annotation-text').length == 7")
-        before = tab.wait_for_function(place).json_value()
-        tab.mouse.move(100, 100)
-        tab.mouse.down()
-        tab.mouse.move(300, 100, steps=3)
-        tab.mouse.up()
-        tab.wait_for_function("plot.layout.scene.camera.eye.x != 0.5")
-        tab.wait_for_function(f"Math.abs({place} - {before}) > 5")
-        assert tab.locator("a, img").count() == 0
-
-
-def test_a_report_has_scores_and_the_files_row_numbers(browser, tmp_path, monkeypatch):
+def test_a_report_has_scores_and_the_files_row_numbers(visit, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame = pd.DataFrame(cloud(30), [f"p{i}" for i in range(30)], list("abcd"))
     frame.iloc[3, 0] = np.nan
     frame.to_csv("data.csv")
-    assert not main(
-        ["embed", "data.csv", "--drop-incomplete", "-d", "1", "-o", "map.csv", "--plot", "map.html"]
-    )
+    assert not main(["embed", "data.csv", "--drop-incomplete", "-d", "1", "-o", "map.csv"])
     assert not main(["report", "data.csv", "map.csv", "--drop-incomplete", "-o", "report.html"])
-    assert (tmp_path / "map.html").stat().st_size > 1e6
-    with opened(browser, tmp_path / "report.html") as tab:
-        assert "rank correlation" in tab.inner_text("#report")
-        assert (
-            tab.evaluate("[...document.images].map((each) => each.naturalWidth > 0)") == [True] * 2
-        )
-        found(tab, "p29", 1)
-        row, label, place = downloaded(tab)[1]
+    line = pd.read_csv("map.csv")[["dim1"]]
+    with visit(tmp_path / "report.html", line.dropna()) as user:
+        assert "map" in user.text("#about b")
+        user.press("#to-report")
+        assert user.box("#report h2")["y"] < 700
+        said = user.text("#report")
+        assert all(text in said for text in ("rank correlation", "PCA", "chance", "all 29 rows"))
+        drawn = user.page.evaluate("[...document.images].map((each) => each.naturalWidth > 0)")
+        assert drawn == [True] * 2 and "dashed line" in user.text("figcaption >> nth=0")
+        assert user.page.evaluate("report.scrollWidth <= report.clientWidth")
+        assert user.search("p29") == "1 found"
+        row, label, place = user.download()[1]
         assert (row, label) == ("30", "p29")
-        assert_allclose(float(place), pd.read_csv("map.csv")["dim1"][29], 1e-5)
+        assert_allclose(float(place), line["dim1"][29], 1e-5)
 
 
-def test_in_a_notebook_a_large_map_says_what_it_leaves_out(browser, tmp_path, monkeypatch):
-    monkeypatch.setitem(_interactive.MOST_POINTS, 2, 500)
-    monkeypatch.setattr(_interactive, "MOST_WITH_NEIGHBORS", 400)
-    monkeypatch.setattr(content, "_MOST_CHARACTERS", 10_000)
+def in_notebook(folder, page):
+    (folder / "notebook.html").write_text(f"<meta charset=utf-8>{page._repr_html_()}", "utf-8")
+    return folder / "notebook.html"
+
+
+def test_a_notebooks_frame_can_be_explored(visit, tmp_path):
+    page = fastembed.plot.interactive(Y, labels=[f"p{i}" for i in range(N)])
+    with visit(in_notebook(tmp_path, page), Y) as user:
+        user.zoom_in(user.pixel(55))
+        user.press_at(user.pixel(56))
+        assert user.text("#tooltip b") == "p56" and user.saved_rows() == [56]
+
+
+def test_a_large_map_says_what_it_leaves_out(browser, tmp_path, monkeypatch):
+    monkeypatch.setitem(assembly.MOST_POINTS, 2, 50)
+    monkeypatch.setattr(assembly, "MOST_WITH_NEIGHBORS", 40)
+    monkeypatch.setattr(content, "_MOST_CHARACTERS", 1000)
     data = pd.DataFrame(X).assign(story=[f"{i} " + "word " * 9 for i in range(N)])
-    page = fastembed.plot.interactive(Y, data=data, color=np.clip(X / 40, 0, 1))
-    (tmp_path / "notebook.html").write_text(f"<meta charset=utf-8>{page._repr_html_()}", "utf-8")
-    with opened(browser, tmp_path / "notebook.html") as tab:
-        said = " ".join(tab.frames[-1].locator(".left-out").all_inner_texts())
-        assert "random 500 of the 1,200 points" in said
+    with opened(browser, saved(tmp_path, data=data, color=np.clip(X / 12, 0, 1)), Y) as user:
+        said = " ".join(user.page.locator(".left-out").all_inner_texts())
+        assert "random 50 of the 120 points" in said
         assert "neighbours in the data are left out" in said and "Text is cut to" in said
+        assert all(story.startswith(f"{int(row) - 1} ") for row, story, *_ in user.download()[1:])
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"labels": ["a"]}, "label needs one value for each of 1200"),
-        ({"color": "kind"}, "color='kind' is not among the columns"),
-        ({"color": np.ones((N, 2))}, "RGB triple"),
-        ({"data": X[:9]}, "data has 9 rows"),
-    ],
-)
-def test_refusals(options, message):
-    with pytest.raises(ValueError, match=message):
-        fastembed.plot.interactive(Y, **options)
+def test_300_000_points(visit, tmp_path):
+    many = cloud(300_000, 2)
+    sides = np.where(many[:, 0] < 0, "west", "east")
+    labels = [f"p{i}." for i in range(len(many))]
+    with visit(saved(tmp_path, many, labels=labels, color=sides), many) as user:
+        west = np.linalg.norm(many - (-0.5, 0), axis=1).argmin()
+        assert_allclose(user.colour_at(west), (255, 127, 14), atol=10)
+        assert user.search("p299999.") == "1 found"
+        user.press_at(user.pixel(-1))
+        assert user.text("#tooltip b") == "p299999."
+        user.press("#lasso")
+        corner = user.pixel(west).round()
+        user.drag(np.add(corner, [(0, 0), (12, 0), (12, 12), (0, 12)]))
+        pixels = user.pixel(slice(None)) - corner
+        sure, possible = (np.flatnonzero((abs(pixels - 6) < half).all(1)) for half in (5.99, 6.01))
+        assert set(sure) <= set(user.saved_rows()) <= set(possible) and len(sure) > 100

@@ -2,7 +2,6 @@
 
 import time
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from ..._preparation import Preparation
 from ..._runtime.messages import option, warn
 from ..._runtime.running import stage
 from ..._saving.archive import write_archive
+from ..._table import with_text
 from ..._types import Parameters
 from .. import steps
 from ..console import Console
@@ -84,7 +84,7 @@ def _write(
         if not arguments.plot:
             return
     Y = np.concatenate(computed(places.to_delayed().ravel(), "collecting the map", verbose))
-    table = replace(source.head, text=source.text())
+    table = with_text(source.head, source.text())
     if not _is_folder(output):
         write_map(None if output == "-" else output, Y, table.text)
     if arguments.plot:

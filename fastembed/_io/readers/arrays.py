@@ -57,8 +57,7 @@ def array_table(
         is_square = values.shape == (len(values),) * 2
         return Table(mirrored(values) if is_square else values, True, text=text)
     values = _as_rows(values)
-    chosen = options.columns, options.label, options.color, options.trained_on
-    if not options.ignore and all(choice is None for choice in chosen):
+    if not options.chooses_columns and options.trained_on is None:
         return Table(values, columns=names and unique_names(names), text=text)  # type: ignore[arg-type]
     width = values.shape[1]
     all_names = unique_names([*(names or numbered(width)), *text])

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._parsing import cells
 from ..._table import Table
 from ..columns import joined
 from ..options import Options
 from ..problems import FileProblem, missing_value, place, quoted, skipped_comments
 from ..source import Source
-from ..text import cells, splitting
+from ..text import splitting
 from ..text.layout import Layout, is_comment, picker, survey, too_many_cells
 from ..text.splitting import WHITESPACE, Line, filled
 from ..vectors import as_vector

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..._runtime.extras import require
 from ..._runtime.messages import option
-from ..._table import Table
+from ..._table import Table, TextTypes
 from ..._validation.containers import check_sparse
 from .. import limits
 from ..columns import ROW_NAMES, unique_names
@@ -77,6 +77,8 @@ def read_h5ad(source: Source, options: Options) -> Table:
         columns = [cells.obs_names, *(column for _, column in cells.obs.items())]
         text = dict(zip(keys, map(as_text, columns)))
     table = array_table(values, options, None if names is None else list(map(str, names)), text)
+    categorical = (key for key, column in zip(keys, columns) if column.dtype.name == "category")
+    table._text_types = TextTypes(categorical=frozenset(categorical))
     if options.sheet is None and (others := [name for name in sheets if name != wanted]):
         table.notes.append(f"read {wanted}; {option('sheet')} can choose: {abridge(others)}")
     return table

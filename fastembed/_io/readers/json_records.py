@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._parsing.cells import is_number
 from ..._runtime.messages import option, shortened
 from ..._table import Table
 from .. import limits
@@ -17,7 +18,6 @@ from ..frames import read_frame
 from ..options import Options
 from ..problems import FileProblem, abridge
 from ..source import Source, decoded
-from ..text.cells import is_number
 from ..vectors import from_list
 from .delimited import read_csv_text
 
@@ -150,7 +150,7 @@ def _frame(records: list[dict[str, Any]], options: Options, notes: list[str]) ->
         return pd.DataFrame([_labelled(*each.popitem()) for each in records], dtype=object)
     keys = list(counts)
     if len(records) * len(keys) > max(_RAREST * counts.total(), _SMALL):
-        asked = {*(options.columns or ()), options.label, options.color}
+        asked = {*(options.columns or ()), *options.carry, options.label, options.color}
         common = {key for key in keys if _RAREST * counts[key] >= len(records) or key in asked}
         rare = [key for key in keys if key not in common]
         if not (keys := [key for key in keys if key in common]):

@@ -17,7 +17,8 @@ from ..columns import ROW_NAMES, numbered, unique_names
 from ..options import Options
 from ..problems import FileProblem, edges_hint, skipped_comments
 from ..source import Source
-from ..text import cells, splitting
+from ..text import splitting
+from ..text.decimal_mark import choose_decimal
 from ..text.matrix_rows import (
     Row,
     fill,
@@ -54,7 +55,7 @@ class _Text:
         self.carried: dict[str, Any] = {}
         lines, self.delimiter = splitting.sampled(source, encoding, options.delimiter)
         sample = splitting.split(lines, self.delimiter)
-        self.decimal = cells.choose_decimal(sample, self.delimiter, options.decimal, self.notes)
+        self.decimal = choose_decimal(sample, self.delimiter, options.decimal, self.notes)
         self.rows: list[Row] = []
         self.is_long_list = False
         for line in self.lines():

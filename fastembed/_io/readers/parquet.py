@@ -17,7 +17,7 @@ from ..._runtime.memory import require_memory
 from ..._table import Table
 from ..._types import Array
 from .. import limits
-from ..columns import ROW_NAMES, Columns, Roles, assign_roles
+from ..columns import ROW_NAMES, Columns, Roles, assign_roles, find
 from ..frames import HEAD, Features, as_text, survey_frame
 from ..options import Options
 from ..problems import FileProblem, abridge, as_damage, missing_value
@@ -340,7 +340,8 @@ def _copy_vectors(lists: Any, features: Features, position: int, first: int, out
 def plan(dataset: Dataset, options: Options) -> tuple[Columns, Roles]:
     columns = dataset.survey()
     roles = assign_roles(columns, options)
-    if vectors := columns.vectors.keys() & set(roles.carried):
+    asked = find(columns.names, options.carry)
+    if vectors := (columns.vectors.keys() & set(roles.carried)).difference(asked):
         raise FileProblem(f"{columns.names[min(vectors)]!r} holds vectors, which name no row.")
     roles.notes[:0] = dataset.notes
     return columns, roles

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..._parsing import cells
 from ..._table import Table
 from ..options import Options
 from ..problems import FileProblem, no_number, place
 from ..source import Source, decoded
-from ..text import cells
 from .arrays import array_table
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..._parsing import cells
 from ..._runtime.messages import option
 from ..columns import names_rows
 from ..problems import FileProblem
-from . import cells
 from .splitting import Line, filled
 
 

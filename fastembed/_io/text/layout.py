@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._parsing import cells
+from ..._parsing.units import is_amount
 from ..._runtime.messages import option
 from ..._spaces.samples import every_nth
-from ..columns import Columns, Roles, assign_roles, numbered, unique_names
+from ..columns import Columns, Roles, assign_roles, numbered, unique_names, unmatched
 from ..options import Options
 from ..problems import FileProblem, abridge, quoted
 from ..vectors import PIECE, is_absent, vector_width
-from . import cells, splitting
+from . import splitting
+from .decimal_mark import choose_decimal
 from .header import split_header
 from .splitting import Line, filled
-from .units import is_amount
 
 _MOST_ROWS = 5000  # The layout is inferred from at most this many rows.
 _MOST_LEVELS = 12  # A column of answers such as 0, 1, 2 and 3+ has at most this many levels.
@@ -213,10 +215,12 @@ def survey(lines: list[str], delimiter: str, options: Options) -> Layout:
     numeric = [c for c in _numeric_columns(data, len(names), plain) if c not in columns.vectors]
     if options.categories:
         numeric = [c for c in numeric if not _are_levels(_known(data, c))]
+    ruled_out = unmatched(names, options)
+    numeric = [c for c in numeric if c not in ruled_out]
     pick = picker(numeric)
     numbers = [(row.number, pick(row.cells)) for row in data]
-    decimal = cells.choose_decimal(numbers, delimiter, options.decimal, notes)
-    columns.names, columns.present = unique_names(names), present
+    decimal = choose_decimal(numbers, delimiter, options.decimal, notes)
+    columns.names, columns.present, columns.decimal = unique_names(names), present, decimal
     first = np.array(
         [cells.to_numbers(row, decimal) for _, row in numbers[: _PLAIN_ROWS if plain else 50]]
     )

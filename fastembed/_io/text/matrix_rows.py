@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._parsing import cells
 from ..._types import Array, Matrix
 from ..problems import FileProblem, quoted
-from . import cells
 from .splitting import Line
 
 

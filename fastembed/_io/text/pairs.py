@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..._parsing import cells
 from ..._runtime.memory import require_pairs
 from ..._types import Array
 from ..problems import FileProblem, abridge
-from . import cells
 from .matrix_rows import parse_row
 from .splitting import Line
 

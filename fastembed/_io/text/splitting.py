@@ -10,12 +10,12 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ..._parsing.cells import FLAGS, is_missing, is_number
+from ..._parsing.units import is_amount
 from .. import limits
 from ..problems import FileProblem
 from ..source import Source
 from ..vectors import IN_TEXT
-from .cells import FLAGS, is_missing, is_number
-from .units import is_amount
 
 WHITESPACE = " "
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "comma": ",", "semicolon": ";"}

@@ -5,10 +5,10 @@ from importlib.resources import files
 from string import Template
 
 from ..._runtime.destination import writing
-from ..._runtime.extras import require
 from ..._types import FilePath
 
-_SCRIPTS = ("content.js", "colours.js", "flat.js", "solid.js", "panel.js")
+# The scripts share one scope, and each uses only those before it.
+_SCRIPTS = "content text colours camera dots names state view gestures lists report panel"
 
 
 def _own(name: str) -> str:
@@ -23,8 +23,7 @@ class Page:
             title=html.escape(title),
             style=_own("page.css"),
             content=content,
-            library=require("plotly.offline", "plot").get_plotlyjs(),
-            script="\n".join(map(_own, _SCRIPTS)),
+            script="\n".join(_own(f"scripts/{name}.js") for name in _SCRIPTS.split()),
         )
 
     def save(self, path: FilePath) -> None:

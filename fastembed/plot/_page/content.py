@@ -1,4 +1,4 @@
-"""Pack the data of a page, in the format that content.js unpacks.
+"""Pack the data of a page, in the format that scripts/content.js unpacks.
 
 The format is the gzip of three things: the arrays, each padded to four bytes; a JSON header that
 refers to them; and the header's offset. It is encoded in base 64, so no text in it can close the
@@ -11,12 +11,12 @@ import json
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._runtime.messages import shortened
 from ..._types import Array
+from .._columns import Column, number_texts
+from .._steps import column_steps
 
-_MOST_CLASSES = 20  # A column with more distinct integers than this is treated as a quantity.
 _MOST_CHARACTERS = 60_000_000  # This limit is on all cells together.
 _SHORTEST_CELL = 12
 _LEVELS_PER_CHANNEL = 8
@@ -58,30 +58,27 @@ def places(Y: Array, rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _are_amounts(levels: list[str]) -> bool:
-    try:
-        numbers = np.array([level for level in levels if level and "_" not in level], np.float64)
-    except ValueError:
-        return False
-    if len(numbers) < len(levels) - 1:
-        return False
-    return len(numbers) > _MOST_CLASSES or bool((numbers != np.round(numbers)).any())
+def column(name: str, typed: Column) -> dict[str, Any]:
+    """Encode a column as its distinct cells and, unless all differ, a code for each row.
 
-
-def column(name: str, cells: Array) -> dict[str, Any]:
-    """Encode a column as its distinct values and, unless all differ, a code for each row."""
-    codes, distinct = pd.factorize(cells)
-    levels = [str(level) for level in distinct]
-    if (codes < 0).any():
-        codes = np.where(codes < 0, len(levels), codes)
-        levels.append("")
-    in_order = np.array_equal(codes, np.arange(len(codes)))
-    found = None if in_order else narrowest(codes)
-    return {"name": name, "levels": levels, "codes": found, "numeric": _are_amounts(levels)}
+    A column with values also has the step of each distinct cell. If a spreadsheet would not read
+    its cells as numbers, `plain` spells them so that it does, and has None for other text.
+    """
+    in_order = np.array_equal(typed.codes, np.arange(len(typed.codes)))
+    codes = None if in_order else narrowest(typed.codes)
+    encoded: dict[str, Any] = {"name": name, "levels": typed.levels, "codes": codes}
+    encoded["numeric"] = typed.is_scale
+    if typed.values is None:
+        return encoded
+    steps = column_steps(typed)
+    encoded |= {"steps": steps.names, "stepOf": steps.of(typed.values), "skewed": steps.is_skewed}
+    if typed.is_respelled:
+        encoded["plain"] = [text or None for text in number_texts(typed.values)]
+    return encoded
 
 
 def shorten(columns: list[dict[str, Any]]) -> int | None:
-    """Truncate the longest cells until all fit on a page. Return the length cut to, or None."""
+    """Truncate the longest texts until all fit on a page. Return the length cut to, or None."""
     lengths = np.array([len(level) for each in columns for level in each["levels"]], np.int64)
     if lengths.sum() <= _MOST_CHARACTERS:
         return None
@@ -89,7 +86,7 @@ def shorten(columns: list[dict[str, Any]]) -> int | None:
     while longest > _SHORTEST_CELL and np.minimum(lengths, longest).sum() > _MOST_CHARACTERS:
         longest = max(longest * 3 // 4, _SHORTEST_CELL)
     for each in columns:
-        if not each["numeric"]:
+        if "steps" not in each:
             each["levels"] = [shortened(level, longest) for level in each["levels"]]
     return longest
 
@@ -103,5 +100,5 @@ def palette(rgb: Array) -> dict[str, Any]:
     means = sums / np.maximum(counts, 1)[:, None]
     chosen = means[np.argsort(-counts)[: min(_MOST_COLOURS, np.count_nonzero(counts))]]
     nearest = ((means[:, None] - chosen) ** 2).sum(axis=2).argmin(axis=1)
-    colours = [f"#{bytes(colour).hex()}" for colour in np.round(255 * chosen).astype(np.uint8)]
+    colours = (np.round(255 * chosen).astype(int) @ [1 << 16, 1 << 8, 1]).tolist()
     return {"colours": colours, "codes": narrowest(nearest[cells])}

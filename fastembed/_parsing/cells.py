@@ -1,16 +1,12 @@
 """Convert the text of cells to numbers."""
 
 import contextlib
-import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._runtime.messages import option
-from ..._types import Array
-from ..problems import FileProblem, quoted
+from .._types import Array
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "?", "<na>"})
 FLAGS = {"true": "1", "false": "0"}
@@ -101,37 +97,3 @@ def is_numberlike(cell: str) -> bool:
     if len(cell) > _LONGEST_NUMBER:
         return False
     return is_number(cell) or bool(_DECORATED.fullmatch(cell) and not _DOTTED_DATE.match(cell))
-
-
-def choose_decimal(
-    rows: Iterable[tuple[int, Sequence[str]]], delimiter: str, given: str | None, notes: list[str]
-) -> str:
-    if given is not None:
-        if given not in (".", ","):
-            raise ValueError(f"The decimal mark must be '.' or ','; got {given!r}.")
-        return given
-    votes = Counter[str]()
-    doubtful = None
-    marked = ((line, text) for line, row in rows for text in row if "," in text or "." in text)
-    for line, cell in itertools.islice(marked, 5000):
-        point, comma = to_number(cell, "."), to_number(cell, ",")
-        if (point is None) != (comma is None):
-            votes["." if comma is None else ","] += 1
-        elif point != comma and (doubtful is None or "," not in doubtful[1]):
-            doubtful = line, cell
-    if votes or doubtful is None:
-        return votes.most_common(1)[0][0] if votes else "."
-    # Each marked cell may be a fraction or a number of thousands.
-    line, cell = doubtful
-    if "," in cell and delimiter not in ",;":
-        raise FileProblem(
-            f"line {line}: in {quoted(cell)} the comma may mark decimals or "
-            f"thousands. Settle it with {option('decimal', ',')} or {option('decimal', '.')}"
-        )
-    decimal, other = ",." if "," in cell and delimiter == ";" else ".,"
-    if "," in cell or delimiter == ";":
-        notes.append(
-            f"read {quoted(cell)} on line {line} as {to_number(cell, decimal):g}; if it means "
-            f"{to_number(cell, other):g}, give {option('decimal', other)}"
-        )
-    return decimal
