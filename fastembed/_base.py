@@ -99,6 +99,9 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def _mapper(self) -> Mapper:
         raise NotImplementedError
 
+    def _require_placing(self) -> None:
+        """Raise an error if this fit cannot place new rows."""
+
     def _row_width(self) -> int:
         """Return how many numbers a mapper holds per row, which sets the size of a block."""
         return self._space.n
@@ -228,6 +231,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         (75, 2)
         """
         check_is_fitted(self)
+        self._require_placing()
         X = matched_columns(unwrapped(X), self._labels)
         with working(self.n_jobs), naming_rows(X=X):
             rows = self._space.table_of(X)

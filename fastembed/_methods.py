@@ -5,6 +5,7 @@ from it. It imports nothing heavy, so that `--help` is quick, and nothing from t
 asv can read it beside any installed commit.
 """
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 
@@ -13,7 +14,8 @@ class Option(NamedTuple):
 
     flag: str
     parameter: str
-    kind: type | None  # bool makes a switch, and None accepts a Python literal or a word.
+    # bool makes a switch, and None accepts a Python literal or a word.
+    kind: Callable[[str], Any] | None
     help: str
 
 
@@ -56,6 +58,11 @@ class Method(NamedTuple):
         return self.estimator.rpartition(".")[2]
 
 
+def numbers(text: str) -> float | list[float]:
+    values = list(map(float, text.split(",")))
+    return values if len(values) > 1 else values[0]
+
+
 _MAX_ITER = Option("--max-iter", "max_iter", int, "the most iterations")
 _OPTIMIZER_OPTIONS = (
     Option("--n-init", "n_init", int, "runs from different initial maps; the best is kept"),
@@ -71,7 +78,12 @@ _NEIGHBORS = Option("--neighbors", "n_neighbors", int, "neighbours of each point
 _GRAPH = (_NEIGHBORS, Option("--radius", "radius", float, "link all points this close instead"))
 _SCALING = Option("--scaling", "scaling", str, "classical or stress")
 _DF = Option("--df", "df", float, "degrees of freedom")
-_PERPLEXITY = Option("--perplexity", "perplexity", float, "the effective number of neighbours")
+_PERPLEXITY = Option(
+    "--perplexity", "perplexity", numbers, "the effective number of neighbours, or several: 30,300"
+)
+_DOF = Option(
+    "--dof", "dof", float, "the kernel's degrees of freedom; below 1 gives finer clusters"
+)
 
 _FLOAT32_PASSES = (Trial(1100),)
 _TREE_REPULSION = (Trial(3000),)
@@ -176,7 +188,7 @@ METHODS = {
     "tsne": Method(
         "_tsne.tsne.TSNE",
         "neighbors",
-        (_PERPLEXITY, _MAX_ITER),
+        (_PERPLEXITY, _DOF, _MAX_ITER),
         suite="Tsne",
         warmup=(
             Trial(80, {"method": "barnes_hut"}),
@@ -192,6 +204,7 @@ METHODS = {
         (
             Option("--global-weight", "global_weight", float, "how much the distances count"),
             _PERPLEXITY,
+            _DOF,
             _MAX_ITER,
         ),
         suite="Tsne",
@@ -206,6 +219,8 @@ METHODS = {
             _NEIGHBORS,
             Option("--min-dist", "min_dist", float, "how closely points may pack, from 0 to 1"),
             Option("--epochs", "n_epochs", int, "the number of steps"),
+            Option("--densmap", "densmap", bool, "also show which rows are crowded, by densMAP"),
+            Option("--unique", "unique", bool, "give all copies of a row one place"),
         ),
         suite="Tsne",
         warmup=(

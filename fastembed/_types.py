@@ -35,6 +35,7 @@ MetricName: TypeAlias = Literal[
     "gower",
     "hamming",
     "haversine",
+    "hellinger",
     "jaccard",
     "jensenshannon",
     "l1",

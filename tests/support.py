@@ -85,7 +85,7 @@ def python(code, timeout=300, **environment):
     return done.stdout
 
 
-IN_SCIPY = sorted(set(METRICS) - {"gower", "haversine", "nan_euclidean"})
+IN_SCIPY = sorted(set(METRICS) - {"gower", "haversine", "hellinger", "nan_euclidean"})
 
 
 def for_scipy(X, metric):

@@ -25,6 +25,7 @@ MODULES = (
 METHODS = (
     "fit",
     "fit_transform",
+    "inverse_transform",
     "transform",
     "inverse_transform",
     "update",

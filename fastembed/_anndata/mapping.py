@@ -13,11 +13,11 @@ from .._neighbors.found import as_rows
 from .._neighbors.search import nearest_neighbors
 from .._runtime.messages import warn
 from .._runtime.running import working
+from .._tsne.affinities import checked_perplexities
 from .._tsne.base import SNEEmbedder
 from .._types import Array, Parameters, Sparse
 from .._umap.estimator import UMAP, map_of_graph
 from .._umap.memberships import given_memberships
-from .._validation import parameters
 from .sources import AnnData, Source
 
 _NEAREST = "nearest_neighbors"
@@ -33,6 +33,7 @@ _GRAPH_PARAMETERS = {
     "set_op_mix_ratio",
     "y",
 }
+_SWITCHES = ("densmap", "output_dens", "unique")  # So does any of these that is true.
 
 
 def _holds_enough(model: Embedder, graph: Sparse) -> bool:
@@ -40,7 +41,7 @@ def _holds_enough(model: Embedder, graph: Sparse) -> bool:
     owners = np.repeat(np.arange(n), np.diff(graph.indptr))
     fewest = np.bincount(owners[owners != graph.indices], minlength=n).min()
     if isinstance(model, SNEEmbedder):  # scanpy's n_neighbors counts the cell itself.
-        return bool(fewest + 1 >= 3 * parameters.real("perplexity", model.perplexity, strict=True))
+        return bool(fewest + 1 >= 3 * max(checked_perplexities(model.perplexity)))
     if model.radius is not None or getattr(model, "affinity", _NEAREST) != _NEAREST:
         return False
     k = model._neighbor_count(n)
@@ -84,7 +85,7 @@ def cell_map(
 
     A graph that the caller has `named` is used whatever its number of neighbours.
     """
-    needs_own_graph = bool(_GRAPH_PARAMETERS & params.keys())
+    needs_own_graph = bool(_GRAPH_PARAMETERS & params.keys()) or any(map(params.get, _SWITCHES))
     params = dict(params)
     extras = popped_extras(params)
     if isinstance(extras.get("y"), str):

@@ -27,7 +27,6 @@ from .._runtime.messages import collected_warnings
 from .._runtime.running import working
 from .._solvers.new_rows import Mapper
 from .._types import Array
-from .._umap.memberships import coded_classes
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from . import search, workers
@@ -113,7 +112,7 @@ def _workers_for_graph(model: NeighborEmbedder, n: int) -> list[str | int] | Non
 
 def _check_settings(model: NeighborEmbedder, n: int) -> None:
     require_builtin(model._metric()[0])
-    if (setting := model._setting_without_search()) is not None:
+    if (setting := model._undistributable_setting()) is not None:
         raise ValueError(f"A distributed fit does not take {setting}. Leave it out.")
     if not isinstance(model.init, str):
         parameters.given_init(model.init, n, model.n_components)
@@ -131,7 +130,7 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
     """Return the map of all rows, and make `model` a fitted model of a sample of them."""
     model._begin()
     _check_settings(model, rows.n)
-    codes = None if y is None else coded_classes(y, rows.n)[0]
+    target = None if y is None else model._checked_target(y, rows.n)
     large_workers = _workers_for_graph(model, rows.n)
     search.require_blocks_fit(rows)
     rng = parameters.generator(model.random_state)
@@ -152,7 +151,7 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
         seed = int(rng.integers(2**32))
         layout = _Layout(
             model,
-            codes,
+            target,
             seed,
             lists._replace(blocks=[]),
             k,

@@ -153,9 +153,15 @@ PASSAGES = {
             The fit stops when the residual changes by less than this share.
     """,
     "perplexity": """
-        perplexity : float, default=30.0
-            The effective number of neighbours of each row. A value that is too large for the
-            data is lowered, with a warning.
+        perplexity : float or list of float, default=30.0
+            The effective number of neighbours of each row. With several, such as [30, 300], their
+            affinities are averaged, which keeps structure at each scale. A value that is too
+            large for the data is lowered, with a warning.
+    """,
+    "dof": """
+        dof : float, default=1.0
+            The degrees of freedom of the map's kernel, (1 + d^2 / dof)^-dof, from 0.01 to 1000.
+            Below 1, its heavier tails split clusters into finer ones.
     """,
     "early_compression": """
         early_compression : float, default=0.0
@@ -287,7 +293,7 @@ PASSAGES = {
             The map.
         kl_divergence_ : float
             The loss of the map.
-        perplexity_ : float
+        perplexity_ : float or list of float
             The perplexity that was used.
         learning_rate_ : float
             The learning rate of the first phase.

@@ -16,6 +16,7 @@ from .._base import OPTIMIZATION_RECORD, TRAINING_POINTS, SearchingEmbedder
 from .._landmarks.initialization import axes_from_sample
 from .._neighbors.added_rows import with_added_rows
 from .._neighbors.found import Searched
+from .._neighbors.queries import query_search
 from .._runtime.memory import release_freed_memory
 from .._runtime.running import Watcher, stage, watching
 from .._schema.state import optional, stored
@@ -75,6 +76,7 @@ class Lists(NamedTuple):
 
     searched: Searched
     unit: float
+    merged_copies: bool
 
 
 @stored(
@@ -96,9 +98,16 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _needs(self, n: int, settings: Settings) -> Needs:
         raise NotImplementedError
 
-    def _setting_without_search(self) -> str | None:
-        """Name the parameter, if any, under which the fit would not search for neighbours."""
+    def _undistributable_setting(self) -> str | None:
+        """Name the parameter, if any, that a fit on Dask cannot follow."""
         raise NotImplementedError
+
+    def _merges_copies(self) -> bool:
+        return False
+
+    def _checked_target(self, y: ArrayLike, n: int) -> Array | None:
+        """Return what `_graph` needs of y, as an array that is small enough to send to a worker."""
+        return None
 
     def _graph(
         self,
@@ -139,7 +148,7 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         """Return the method's extra gradient terms. Any `frame` fixes the map's orientation."""
         return ()
 
-    def _placing(self, unit: float) -> tuple[int, Refine]:
+    def _placing(self, space: Space, places: Array, unit: float) -> tuple[int, Refine]:
         """Return the number of neighbours that place a new row, and the function that moves it."""
         raise NotImplementedError
 
@@ -151,7 +160,8 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
         if isinstance(space, SearchedSpace):
             return space.searched()
         searched = None
-        if (earlier := self._space.remembered(LISTS)) is not None:
+        earlier = self._space.remembered(LISTS)
+        if earlier is not None and earlier.merged_copies == self._merges_copies():
             recall = self._target_recall(self._auto_recall)
             with stage(self.verbose, "neighbours"):
                 searched = with_added_rows(
@@ -159,7 +169,9 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
                 )
         searched = searched or super()._search(space, k, unit, rng)
         is_kept = sum(each.nbytes for each in searched.found) <= _MOST_KEPT_BYTES
-        self._space.remember(LISTS, Lists(searched, unit) if is_kept else None)
+        self._space.remember(
+            LISTS, Lists(searched, unit, self._merges_copies()) if is_kept else None
+        )
         return searched
 
     def _given_init(self, rows: MeasurableRows) -> Array:
@@ -195,7 +207,7 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
 
     def _checked(self, space: Space) -> tuple[MeasurableRows, Settings]:
         """Check the rows, the parameters and the memory, before any long stage begins."""
-        rows = MeasurableRows(space)
+        rows = MeasurableRows(space, self._merges_copies())
         rows.warn_of_empty_rows()
         settings = self._checked_settings(rows.space.n)
         if not isinstance(space, SearchedSpace):  # Such a fit was checked before its search.
@@ -228,11 +240,19 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _row_width(self) -> int:
         return _PLACING_ROW_WIDTH
 
+    def _distinct_points(self) -> tuple[Space, Array]:
+        """Return the training rows and their places, without the copies that the fit merged."""
+        if not self._merges_copies():
+            return self._space, self.embedding_
+        rows = self._space.cached("distinct", None, lambda: MeasurableRows(self._space, True))
+        return rows.space, self.embedding_[rows.rows]
+
     def _mapper(self) -> Mapper:
-        space = self._space
+        space, places = self._distinct_points()
         unit = space.cached("unit", None, space.unit)
-        k, refine = self._placing(unit)
-        return neighbor_mapper(space, self.embedding_, self._query_search(k, unit), unit, refine)
+        k, refine = self._placing(space, places, unit)
+        search = query_search(space, k, unit, self._query_recall)
+        return neighbor_mapper(space, places, search, unit, refine)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

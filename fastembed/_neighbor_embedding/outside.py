@@ -7,9 +7,11 @@ import numpy as np
 from .._landmarks.initialization import leading_axes
 from .._neighbors.found import Neighbors
 from .._runtime.messages import first_few, warn
+from .._spaces.features import FeatureSpace
 from .._spaces.space import Rows, Space
 from .._types import Array, Sparse
 from .._validation.inputs import stream_blocks
+from .copies import first_occurrences
 from .searched import SearchedSpace
 
 _OUTSIDE = 1.15  # times the map's radius
@@ -34,17 +36,29 @@ def require_measurable(empty: int, n: int) -> None:
 
 
 class MeasurableRows:
-    """The training rows without the empty ones, which take no part in a fit."""
+    """The training rows that take part in a fit: not the empty ones, nor any merged copies."""
 
-    def __init__(self, space: Space) -> None:
-        self.empty = space.empty_rows()
+    def __init__(self, space: Space, merge_copies: bool = False) -> None:
+        self.empty = self.left_out = space.empty_rows()
+        self.copies = self.originals = np.empty(0, np.intp)
         self.n = space.n
         self.space = space
         self.rows: Array | slice = slice(None)
         require_measurable(len(self.empty), space.n)
-        if len(self.empty):
-            self.rows = np.delete(np.arange(space.n), self.empty)
+        if merge_copies:
+            self._merge_copies(space)
+        if len(self.left_out):
+            self.rows = np.delete(np.arange(space.n), self.left_out)
             self.space = space.subset(self.rows)
+
+    def _merge_copies(self, space: Space) -> None:
+        assert isinstance(space, FeatureSpace)
+        firsts = first_occurrences(space.X)
+        self.copies = np.setdiff1d(np.flatnonzero(firsts != np.arange(self.n)), self.empty)
+        self.originals = firsts[self.copies]
+        self.left_out = np.union1d(self.empty, self.copies)
+        if len(self.left_out) > self.n - 2:
+            raise ValueError("All the rows are equal, and a map needs at least 2 that differ.")
 
     def warn_of_empty_rows(self) -> None:
         if len(self.empty):
@@ -54,23 +68,25 @@ class MeasurableRows:
             )
 
     def measurable(self, values: Array) -> Array:
-        """Drop the empty rows from the values of the first training rows."""
-        return np.delete(values, self.empty[self.empty < len(values)], axis=0)
+        """Drop the rows that take no part from the values of the first training rows."""
+        return np.delete(values, self.left_out[self.left_out < len(values)], axis=0)
 
     def of_all_rows(self, values: Array, fill: Any) -> Array:
         """Return one row of `values` for each training row, with `fill` for the empty ones."""
-        if not len(self.empty):
+        if not len(self.left_out):
             return values
-        whole = np.empty((self.n, values.shape[1]), values.dtype)
+        whole = np.empty((self.n, *values.shape[1:]), values.dtype)
         whole[self.rows] = values
         whole[self.empty] = fill
+        whole[self.copies] = whole[self.originals]
         return whole
 
     def whole_graph(self, graph: Sparse) -> Sparse:
         """Return a graph of the measurable rows as one of all rows, reusing its arrays."""
         if isinstance(self.rows, slice):
             return graph
-        counts = self.of_all_rows(np.diff(graph.indptr)[:, None], 0)
+        counts = np.zeros(self.n, np.int64)
+        counts[self.rows] = np.diff(graph.indptr)
         indptr = np.append(0, counts.cumsum())
         for a, b in stream_blocks(graph.nnz, 1):
             graph.indices[a:b] = self.rows[graph.indices[a:b]]
@@ -89,7 +105,7 @@ class MeasurableRows:
         return Neighbors(*(np.take_along_axis(each, order, 1) for each in (indices, distances)))
 
     def whole_map(self, Y: Array) -> Array:
-        return self.of_all_rows(Y, outside(Y, 1)) if len(self.empty) else Y
+        return self.of_all_rows(Y, outside(Y, 1)) if len(self.left_out) else Y
 
 
 def data_axes(space: Space, d: int, rng: np.random.Generator) -> Array:

@@ -89,6 +89,11 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
     ) -> Array:
         if (pins := checked_pins(pinned, space.n, self.n_components)) is None:
             return super()._fit(space, y)
+        if self._merges_copies():
+            raise ValueError(
+                "pinned does not go with unique=True, since copies of a row could have different "
+                "pins. Drop the repeated rows yourself, or leave out one of the two."
+            )
         rng = parameters.generator(self.random_state)
         rows, settings = self._checked(space)
         self._prepare(rows, rng)
@@ -141,8 +146,8 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
             The new rows. With metric="precomputed", their distances to the n old rows and then to
             each other, with shape (m, n + m).
         y : array-like of shape (m,), default=None
-            The new rows' classes, for `UMAP`, which remembers those of the old rows. Without them,
-            the new rows are unlabelled. Other models ignore it.
+            The new rows' classes or targets, for `UMAP`, which remembers those of the old rows.
+            Without classes, the new rows are unlabelled. Other models ignore it.
         stability : float, default=0.5
             How firmly the old rows are held, from 0, which leaves them free, to 1, which fixes
             them. Rows that were pinned stay fixed at any value.
@@ -185,8 +190,8 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
             validate_data(self, X, reset=False, skip_check_array=True)
         return space.extended(rows, self._accepts_empty)
 
-    def _classes_after(self, earlier: Self, y: ArrayLike | None) -> Any:
-        """Return the classes of all rows after an update, if the method uses any."""
+    def _target_after(self, earlier: Self, y: ArrayLike | None) -> Any:
+        """Return the targets of all rows after an update, if the method uses any."""
         return None
 
     def _refit(self, earlier: Self, y: ArrayLike | None, stability: float) -> Array:
@@ -199,7 +204,7 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
         if hasattr(earlier, "_pinned_rows"):
             self._pinned_rows = earlier._pinned_rows
             is_fixed[earlier._pinned_rows] = True
-        graph = self._graph(rows, settings, self._classes_after(earlier, y), rng)
+        graph = self._graph(rows, settings, self._target_after(earlier, y), rng)
         old, fixed = is_old[rows.rows], is_fixed[rows.rows]
         with stage(self.verbose, "initialisation"):
             initial = with_newcomers(
@@ -217,6 +222,11 @@ class RefittingEmbedder(NeighborEmbedder[Settings, Graph]):
 
 
 def require_updatable(model: RefittingEmbedder) -> None:
+    if hasattr(model, "_combined_by"):
+        raise ValueError(
+            f"This model combines two others by {model._combined_by}, and has no features, "
+            "so it cannot be updated. Update each of the two, and combine them again."
+        )
     if hasattr(model, "sample_indices_"):
         raise ValueError(
             "This model was fitted on Dask, and keeps only a sample of its training rows, so "

@@ -277,6 +277,8 @@ class SparseSpace(BuiltinMetricSpace):
         else:
             rows.data /= np.repeat(rows.sum(axis=1), counts)
         rows.data[starts[empty]] = EMPTY_ROW_SIZE
+        if metric.name == "hellinger":
+            np.sqrt(rows.data, out=rows.data)
         return rows
 
     def _some_pairs(self, first: Array, second: Array) -> Array:

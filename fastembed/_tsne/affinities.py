@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastembed_kernels._forces import neighbor_probabilities
+from fastembed_kernels._forces import Perplexity, neighbor_probabilities
 from fastembed_kernels._machine import run_blocks
 
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, symmetrized
@@ -15,6 +15,7 @@ from .._runtime.messages import warn
 from .._spaces.samples import every_nth
 from .._spaces.space import Space
 from .._types import Sparse
+from .._validation import parameters
 from .._validation.shortcuts import Shortcuts
 
 # Beyond this many rows, the weakest affinities are dropped, and parts of the gradient are cached.
@@ -30,16 +31,29 @@ _TIED = 0.99  # of the nearest neighbour's probability
 _NEGLIGIBLE = 1e-12
 
 
-def usable_perplexity(perplexity: float, n: int) -> float:
-    if perplexity < n - 1:
-        return perplexity
-    usable = max((n - 1) / 3, 1.0)
-    warn(f"perplexity={perplexity:g} is too large for {n} rows; using {usable:g}.")
-    return usable
+def checked_perplexities(given: Any) -> list[float]:
+    """Return the one perplexity or the several that a parameter holds."""
+    is_list = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
+    if is_list and not len(given):
+        raise ValueError(f"perplexity must be a number, or a list of at least one; got {given!r}.")
+    return [
+        parameters.real("perplexity", each, strict=True) for each in (given if is_list else [given])
+    ]
 
 
-def neighbor_count(perplexity: float, n: int) -> int:
-    return min(n - 1, max(int(3 * perplexity), 3))
+def usable_perplexity(given: Any, n: int) -> Perplexity:
+    """Return a number or a list, without the repeats that lowering to suit n rows may leave."""
+    scales = checked_perplexities(given)
+    if (largest := max(scales)) >= n - 1:
+        usable = max((n - 1) / 3, 1.0)
+        warn(f"perplexity={largest:g} is too large for {n} rows; using {usable:g}.")
+        scales = [scale if scale < n - 1 else usable for scale in scales]
+    scales = sorted(set(scales))
+    return scales if len(scales) > 1 else scales[0]
+
+
+def neighbor_count(perplexity: Perplexity, n: int) -> int:
+    return min(n - 1, max(int(3 * np.max(perplexity)), 3))
 
 
 def _check_graph(found: Neighbors, perplexity: float) -> None:
@@ -62,14 +76,13 @@ def joint_probabilities(conditional: Sparse | DirectedGraph) -> AffinityGraph:
     return joint
 
 
-def fewest_kept(n: int, k: int, perplexity: float) -> int:
+def fewest_kept(n: int, k: int, perplexity: Perplexity) -> int:
     """Return how many of its k affinities a row keeps if the weak ones are dropped."""
-    return (
-        k if n <= MANY_ROWS else min(max(int(_KEPT_PER_PERPLEXITY * perplexity), _FEWEST_KEPT), k)
-    )
+    strongest = max(int(_KEPT_PER_PERPLEXITY * np.max(perplexity)), _FEWEST_KEPT)
+    return k if n <= MANY_ROWS else min(strongest, k)
 
 
-def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
+def _kept(found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts) -> int:
     """Return how many affinities a row keeps: only the strongest, if a sample shows the rest are
     weak.
     """
@@ -81,26 +94,26 @@ def _kept(found: Neighbors, perplexity: float, shortcuts: Shortcuts) -> int:
     return keep if weak and shortcuts.take("dropped_affinities") else k
 
 
-def has_tied_groups(conditional: DirectedGraph, perplexity: float) -> bool:
+def has_tied_groups(conditional: DirectedGraph, perplexity: Perplexity) -> bool:
     """Tell whether many rows have a crowd of equally near neighbours, as duplicates do."""
     p = conditional.weights
-    crowd = min(max(int(perplexity / 3), 5), p.shape[1] - 1)
+    crowd = min(max(int(np.max(perplexity) / 3), 5), p.shape[1] - 1)
     return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
 def neighbor_conditionals(
-    found: Neighbors, perplexity: float, shortcuts: Shortcuts
+    found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts
 ) -> DirectedGraph:
     """Return p(j | i) over each point's nearest neighbours."""
     # Only a precomputed graph can leave a row short of neighbours.
     if (found.indices[:, -1] < 0).any():
-        _check_graph(found, perplexity)
+        _check_graph(found, np.max(perplexity))
     p = neighbor_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
     p /= p.sum(axis=1, keepdims=True)
     return DirectedGraph(found.indices, p)
 
 
-def all_conditionals(space: Space, perplexity: float) -> Sparse:
+def all_conditionals(space: Space, perplexity: Perplexity) -> Sparse:
     """Return p(j | i) over all points, as a CSR matrix."""
     distances_from = space.distance_function(space.unit())
 

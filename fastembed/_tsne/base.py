@@ -7,6 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastembed_kernels._forces import Perplexity
+
 from .._base import Loss
 from .._neighbor_embedding.base import Needs, NeighborEmbedder
 from .._neighbor_embedding.constraints import Constraints
@@ -15,7 +17,7 @@ from .._neighbor_embedding.outside import MeasurableRows, data_axes
 from .._neighbor_embedding.placing import Refine
 from .._runtime.running import stage
 from .._schema.state import Field, stored
-from .._schema.validators import instance_of, number, text
+from .._schema.validators import either, instance_of, number, text
 from .._solvers.jitter import jittered
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
@@ -66,7 +68,7 @@ def scaled_init(initial: Array) -> Array:
 @stored(
     "NeighbourEmbedder",
     kl_divergence_=number,
-    perplexity_=number,
+    perplexity_=either(number, instance_of(list)),
     learning_rate_=number,
     method_=text,
     schedule_=instance_of(list),
@@ -75,16 +77,18 @@ def scaled_init(initial: Array) -> Array:
 )
 class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
     init: SNEInit | ArrayLike
-    _similarity: Similarity
     _init_uses_graph = False
 
+    def _similarity(self) -> Similarity:
+        raise NotImplementedError
+
     def _probabilities(
-        self, space: Space, perplexity: float, rng: np.random.Generator
+        self, space: Space, perplexity: Perplexity, rng: np.random.Generator
     ) -> Probabilities:
         raise NotImplementedError
 
     def _neighbor_conditionals(
-        self, space: Space, perplexity: float, rng: np.random.Generator
+        self, space: Space, perplexity: Perplexity, rng: np.random.Generator
     ) -> DirectedGraph:
         found = self._find_neighbors(space, neighbor_count(perplexity, space.n), space.unit(), rng)
         with stage(self.verbose, "affinities"):
@@ -105,7 +109,7 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
                 Phase(early, first, rate, _EARLY_MOMENTUM, compression),
                 Phase(iterations - early, second, rate, MOMENTUM, 0.0),
             ]
-        rate = n / self._similarity.rows_per_rate
+        rate = n / self._similarity().rows_per_rate
         return [
             Phase(early, first, rate / first, MOMENTUM, compression),
             Phase(iterations - early, second, rate / max(second, 1), MOMENTUM, 0.0),
@@ -115,9 +119,8 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         if isinstance(self.init, str):
             parameters.one_of("init", self.init, get_args(SNEInit))
         phases, patience = self._phases(n), self._patience()
-        perplexity = parameters.real("perplexity", self.perplexity, strict=True)
         margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
-        return Settings(usable_perplexity(perplexity, n), phases, patience, margin)
+        return Settings(usable_perplexity(self.perplexity, n), phases, patience, margin)
 
     def _needs(self, n: int, settings: Settings) -> Needs:
         k = neighbor_count(settings.perplexity, n)
@@ -175,7 +178,7 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
             return False
         return self.kl_divergence_ > self._initial_divergence - _NO_GAIN
 
-    def _placing(self, unit: float) -> tuple[int, Refine]:
+    def _placing(self, space: Space, places: Array, unit: float) -> tuple[int, Refine]:
         exaggeration = self.schedule_[-1]["exaggeration"]
-        fixed = FixedMap(self.embedding_, self._similarity, self._placing_margin, exaggeration)
-        return placing(self._space, fixed, self.perplexity_)
+        fixed = FixedMap(places, self._similarity(), self._placing_margin, exaggeration)
+        return placing(space, fixed, self.perplexity_)

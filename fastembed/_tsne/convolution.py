@@ -1,4 +1,4 @@
-"""The convolution of a grid of B-spline charges with w = 1 / (1 + r^2).
+"""The convolution of a grid of B-spline charges with w = (1 + r^2 / dof)^-dof.
 
 A plain FFT must pad the grid to four times its area. For a wide grid the kernel is split instead,
 as in multilevel summation (Skeel, Tezcan and Hardy, 2002). The near part vanishes beyond a short
@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, sparse, special
 
 from fastembed_kernels._machine import ceil_div
 
@@ -31,7 +31,7 @@ def _half_period(nodes: int) -> int:
 
 
 def _spectrum(
-    halves: tuple[int, ...], spacing: float, reach: float, near: bool
+    dof: float, halves: tuple[int, ...], spacing: float, reach: float, near: bool
 ) -> tuple[Array, float]:
     """Return the spectrum of the near or far part of w, and a constant that was taken out of it.
 
@@ -39,9 +39,12 @@ def _spectrum(
     it out keeps a tiny map's forces above float32's noise.
     """
     across, along = ((np.arange(half + 1) * spacing) ** 2 for half in halves)
-    w = 1 / (1 + across[:, None] + along)
+    w = dof / (dof + across[:, None] + along)
     # With this split, the far part inside the reach is the cubic Taylor polynomial of w in r^2.
-    share = np.maximum(1 - 1 / (w * (1 + reach**2)), 0) ** 4
+    # The remainder of that binomial series is an incomplete beta function, which for 1 is a power.
+    inside = np.maximum(1 - dof / (w * (dof + reach**2)), 0)
+    share = inside**4 if dof == 1 else special.betainc(4, dof, inside)
+    w **= dof
     kernel = w * (share if near else 1 - share)
     floor = float(kernel[-1, -1])
     quarter = fft.dctn(kernel - floor, 1)  # The kernel is even, so a cosine transform suffices.
@@ -67,8 +70,8 @@ def _refinement(nodes: int) -> tuple[Any, Any]:
 class Convolution:
     """The potential is the sum of the results of `parts`, plus `floor` times the total charge."""
 
-    def __init__(self) -> None:
-        self._spectrum = lru_cache(maxsize=4)(_spectrum)
+    def __init__(self, dof: float) -> None:
+        self._spectrum = lru_cache(maxsize=4)(partial(_spectrum, dof))
         self.floor = 0.0
 
     def _by_fft(self, spacing: float, reach: float, near: bool, charges: Array) -> Array:

@@ -23,14 +23,16 @@ _LEAST_NODES = 32  # At least so many nodes span the map, so a small map gets a 
 class Grid:
     """The interpolation grid. Call `frame` and then `field`, on the same points."""
 
-    def __init__(self) -> None:
-        self._convolution = Convolution()
+    def __init__(self, dof: float = 1.0) -> None:
+        self._convolution = Convolution(dof)
+        self._widest_spacing = SPACING * min(dof, 1.0) ** 0.5  # Heavier tails have a narrower peak.
 
     def frame(self, Y: Array) -> float:
         """Lay the grid over Y, and return its number of nodes."""
         left, bottom, right, top = extent(Y)
         widest = max(right - left, top - bottom, 1e-12)
-        self.spacing = SPACING / 2 ** max(0, math.ceil(math.log2(_LEAST_NODES * SPACING / widest)))
+        spacing = self._widest_spacing
+        self.spacing = spacing / 2 ** max(0, math.ceil(math.log2(_LEAST_NODES * spacing / widest)))
         # A line needs few nodes, and needs a finer grid because every point has the same error
         # across it.
         if top == bottom:

@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastembed_kernels._forces import Perplexity
+
 from .._docstrings.decorators import documented, public
 from .._neighbor_embedding.base import Update
 from .._neighbor_embedding.constraints import ShapeSprings, Term
@@ -52,6 +54,7 @@ class HybridTSNE(TSNE):
         may set it to coordinates of all the rows; otherwise new rows are tied to where they start.
     {perplexity}
     {tsne_exaggeration}
+    {dof}
     {early_compression}
     {tsne_descent}
     {graph_metric}
@@ -102,9 +105,10 @@ class HybridTSNE(TSNE):
         *,
         global_weight: float = 1.0,
         reference: ArrayLike | None = None,
-        perplexity: float = 30.0,
+        perplexity: Perplexity = 30.0,
         early_exaggeration: float = 12.0,
         exaggeration: float = 1.0,
+        dof: float = 1.0,
         early_compression: float = 0.0,
         learning_rate: float | Literal["auto"] = "auto",
         max_iter: int = 750,
@@ -127,6 +131,7 @@ class HybridTSNE(TSNE):
             perplexity=perplexity,
             early_exaggeration=early_exaggeration,
             exaggeration=exaggeration,
+            dof=dof,
             early_compression=early_compression,
             learning_rate=learning_rate,
             max_iter=max_iter,

@@ -16,6 +16,7 @@ import numpy as np
 from fastembed_kernels._distances import spatial_order
 from fastembed_kernels._forces import (
     Edges,
+    Perplexity,
     Step,
     attraction_jobs,
     renumber,
@@ -115,7 +116,7 @@ def _principal_spreads(Y: Array) -> tuple[Array, Array, Array]:
 
 
 class Settings(NamedTuple):
-    perplexity: float
+    perplexity: Perplexity
     phases: list[Phase]
     patience: Patience
     placing_margin: float  # see placing.py

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastembed_kernels._forces import (
     BarnesHut,
+    Perplexity,
     Schedule,
     attraction,
     make_edges,
@@ -51,7 +52,9 @@ class FixedMap(NamedTuple):
         if kernel is None or d > 3 or n <= _TREE_FROM:
             return None
         watched = every_nth(self.points, _WATCHED_ROWS).tobytes()
-        return space.cached("tree", watched, lambda: BarnesHut(kernel, self.points, _THETA))
+        return space.cached(
+            "tree", (watched, kernel), lambda: BarnesHut(kernel, self.points, _THETA)
+        )
 
 
 def _optimize_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Array:
@@ -68,16 +71,18 @@ def _optimize_exactly(fixed: FixedMap, indices: Array, p: Array, Y: Array) -> Ar
     return Y
 
 
-def placing(space: Space, fixed: FixedMap, perplexity: float) -> tuple[int, Refine]:
+def placing(space: Space, fixed: FixedMap, perplexity: Perplexity) -> tuple[int, Refine]:
     """Return the number of neighbours that place a new row, and the function that moves it."""
-    perplexity = min(perplexity, _PERPLEXITY)
+    perplexity = min(np.min(perplexity), _PERPLEXITY)
     tree = fixed.tree(space)
 
     def refine(found: Neighbors, initial: Array) -> Array:
         p = neighbor_probabilities(found.distances, perplexity)
         p *= fixed.exaggeration
-        if tree is None:
+        if tree is None or (kernel := fixed.similarity.tree_kernel) is None:
             return _optimize_exactly(fixed, found.indices, p, initial)
-        return optimize_in_tree(tree, found.indices, p, initial, fixed.schedule, fixed.margin)
+        return optimize_in_tree(
+            tree, found.indices, p, initial, fixed.schedule, fixed.margin, kernel.dof
+        )
 
     return neighbor_count(perplexity, space.n), refine

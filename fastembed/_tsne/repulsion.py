@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastembed_kernels._forces import CAUCHY, all_pairs_field, gaussian_field
+from fastembed_kernels._forces import all_pairs_field, gaussian_field, tsne_kernel
 from fastembed_kernels._machine import Job, run_jobs
 
 from .._types import Array
 from .grid import Grid
-from .similarity import GAUSSIAN, STUDENT
+from .similarity import GAUSSIAN, student
 
 # These are rough costs in nanoseconds. They are constants, so the choice never depends on a clock.
 _PER_PAIR = 0.16
@@ -19,6 +19,7 @@ _PER_TREE_POINT = 220.0
 _PER_NODE = 11.0
 _GRID_OVERHEAD = 200_000.0
 _PER_GRID_POINT = 10
+_POWER_COST = 4  # A pair takes so many times as long if its kernel needs a power.
 _MOST_NODES = 1e6  # even if the user asked for the grid
 
 
@@ -28,24 +29,25 @@ class Repelled(NamedTuple):
     log_term: float  # the repulsion's part of the loss
 
 
-class CauchyRepulsion:
+class StudentRepulsion:
     """t-SNE's repulsion. A call also runs the `others`, which are jobs that share its threads."""
 
-    similarity = STUDENT
-
-    def __init__(self, method: str, theta: float) -> None:
+    def __init__(self, method: str, theta: float, dof: float = 1.0) -> None:
+        self.similarity = student(dof)
+        self.kernel = tsne_kernel(dof)
         self.method = method
         self.theta = theta
-        self.grid = Grid()
+        self.grid = Grid(dof)
         self.used = method
 
     def _choose(self, Y: Array) -> str:
         n, d = Y.shape
         if self.method in ("exact", "barnes_hut"):
             return self.method
-        costs = {"exact": _PER_PAIR * n * n}
+        slower = 1 if self.kernel.dof == 1 else _POWER_COST
+        costs = {"exact": slower * _PER_PAIR * n * n}
         if d <= 3:
-            costs["barnes_hut"] = _PER_TREE_POINT * n * (3 if d == 3 else 1)
+            costs["barnes_hut"] = slower * _PER_TREE_POINT * n * (3 if d == 3 else 1)
         if d <= 2 and (self.method == "fft" or min(costs.values()) > _GRID_OVERHEAD):
             nodes = self.grid.frame(Y)
             # One stray point can make the grid far too wide. The tree is then used instead.
@@ -65,7 +67,7 @@ class CauchyRepulsion:
             self.used = "barnes_hut"
         if self.used != "fft":
             forces, energies = all_pairs_field(
-                CAUCHY, Y, 0.0 if self.used == "exact" else self.theta
+                self.kernel, Y, 0.0 if self.used == "exact" else self.theta
             )
             Z = max(float(energies.sum()), 1e-30)
         return Repelled(forces, Z, math.log(Z))
@@ -87,4 +89,4 @@ class GaussianRepulsion:
         return Repelled(forces, len(Y), log_term)
 
 
-Repulsion = CauchyRepulsion | GaussianRepulsion
+Repulsion = StudentRepulsion | GaussianRepulsion

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
+from fastembed_kernels._forces import Perplexity
+
 from .._docstrings.decorators import documented, public
 from .._runtime.memory import require_pairs
 from .._schema.state import stored
@@ -15,7 +17,7 @@ from .._types import Callback, Metric, Parameters, Seed
 from .affinities import all_conditionals, joint_probabilities
 from .base import Probabilities, SNEEmbedder, SNEInit
 from .repulsion import GaussianRepulsion
-from .similarity import GAUSSIAN
+from .similarity import GAUSSIAN, Similarity
 
 
 @stored("SNE")
@@ -69,13 +71,11 @@ class SNE(SNEEmbedder):
     True
     """
 
-    _similarity = GAUSSIAN
-
     def __init__(
         self,
         n_components: int = 2,
         *,
-        perplexity: float = 30.0,
+        perplexity: Perplexity = 30.0,
         early_exaggeration: float = 1.0,
         early_compression: float = 0.0,
         learning_rate: float | Literal["auto"] = "auto",
@@ -106,8 +106,11 @@ class SNE(SNEEmbedder):
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
 
+    def _similarity(self) -> Similarity:
+        return GAUSSIAN
+
     def _probabilities(
-        self, space: Space, perplexity: float, rng: np.random.Generator
+        self, space: Space, perplexity: Perplexity, rng: np.random.Generator
     ) -> Probabilities:
         require_pairs(space.n, 72, "SNE", "TSNE (method 'tsne')")
         if isinstance(space, GraphSpace):

@@ -6,12 +6,15 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastembed_kernels._forces import Perplexity, tsne_kernel
+
 from .._docstrings.decorators import documented, public
 from .._neighbor_embedding.graph import AffinityGraph
 from .._neighbor_embedding.refitting import RefittingEmbedder, refit_iterations
 from .._runtime.memory import require_pairs
 from .._runtime.running import stage
-from .._schema.state import stored
+from .._schema.state import optional, stored
+from .._schema.validators import number
 from .._spaces.precomputed import GraphSpace
 from .._spaces.space import Space
 from .._types import Callback, Metric, Parameters, Seed
@@ -19,8 +22,8 @@ from .._validation import parameters
 from .affinities import MANY_ROWS, all_conditionals, has_tied_groups, joint_probabilities
 from .base import Probabilities, SNEEmbedder, SNEInit
 from .optimizer import Patience, Settings
-from .repulsion import CauchyRepulsion
-from .similarity import STUDENT
+from .repulsion import StudentRepulsion
+from .similarity import Similarity, student
 
 RepulsionName = Literal["auto", "exact", "barnes_hut", "fft"]
 _MOST_AXES = {"barnes_hut": 3, "fft": 2}
@@ -28,7 +31,7 @@ _MOST_AXES = {"barnes_hut": 3, "fft": 2}
 _REFIT_SHARE = 0.75
 
 
-@stored("TSNE")
+@stored("TSNE", _fitted_dof=optional(number))
 @public()
 @documented
 class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
@@ -42,6 +45,7 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
     {n_components}
     {perplexity}
     {tsne_exaggeration}
+    {dof}
     {early_compression}
     {tsne_descent}
     {graph_metric}
@@ -76,6 +80,9 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
     interpolation-based t-SNE for improved visualization of single-cell RNA-seq data. Nature
     Methods 16, 243-245.
 
+    Kobak, D., Linderman, G., Steinerberger, S., Kluger, Y. and Berens, P. (2019). Heavy-tailed
+    kernels reveal a finer cluster structure in t-SNE visualisations. ECML PKDD, 124-139.
+
     Examples
     --------
     >>> import fastembed
@@ -86,16 +93,17 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
     True
     """
 
-    _similarity = STUDENT
     _holding_strength = 6.0
+    _fitted_dof = 1.0  # Only a fit with another value stores it.
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        perplexity: float = 30.0,
+        perplexity: Perplexity = 30.0,
         early_exaggeration: float = 12.0,
         exaggeration: float = 1.0,
+        dof: float = 1.0,
         early_compression: float = 0.0,
         learning_rate: float | Literal["auto"] = "auto",
         max_iter: int = 750,
@@ -117,6 +125,7 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
         self.perplexity = perplexity
         self.early_exaggeration = early_exaggeration
         self.exaggeration = exaggeration
+        self.dof = dof
         self.early_compression = early_compression
         self.learning_rate = learning_rate
         self.max_iter = max_iter
@@ -133,6 +142,15 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
         self.n_jobs = n_jobs
         self.shortcuts = shortcuts
         self.neighbor_recall = neighbor_recall
+
+    def _similarity(self) -> Similarity:
+        return student(self._fitted_dof)
+
+    def _begin(self) -> None:
+        super()._begin()
+        self.__dict__.pop("_fitted_dof", None)
+        if (dof := tsne_kernel(self.dof).dof) != 1:
+            self._fitted_dof = dof
 
     def _patience(self) -> Patience:
         iterations = parameters.whole("n_iter_without_progress", self.n_iter_without_progress, -1)
@@ -163,14 +181,14 @@ class TSNE(SNEEmbedder, RefittingEmbedder[Settings, Probabilities]):
         phases = [early._replace(iterations=0), late._replace(iterations=iterations)]
         return settings._replace(phases=phases, is_refit=True)
 
-    def _setting_without_search(self) -> str | None:
+    def _undistributable_setting(self) -> str | None:
         return "method='exact'" if self.method == "exact" else None
 
     def _probabilities(
-        self, space: Space, perplexity: float, rng: np.random.Generator
+        self, space: Space, perplexity: Perplexity, rng: np.random.Generator
     ) -> Probabilities:
         method = self.method
-        repulsion = CauchyRepulsion(method, float(self.angle))
+        repulsion = StudentRepulsion(method, float(self.angle), self._fitted_dof)
         if method == "exact" and not isinstance(space, GraphSpace):
             require_pairs(space.n, 72, "Exact t-SNE", "method='auto'")
             return Probabilities(

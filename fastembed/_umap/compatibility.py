@@ -6,7 +6,6 @@ from typing import Any
 from fastembed_kernels._distances import standard_name
 
 _SPEED = "It steers only umap-learn's own speed or solver."
-_DENSMAP = "densMAP"
 _UMATO = "UMATO"
 _HARD_NEGATIVES = "hard negative samples"
 _METRIC_NAMES = {
@@ -40,26 +39,17 @@ def _refused(default: Any, lacking: str, *equivalents: Any) -> Any:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class OtherOptions:
-    densmap: bool = _refused(False, _DENSMAP)
-    output_dens: bool = _refused(False, _DENSMAP)
     umato: bool = _refused(False, _UMATO)
     output_metric: str = _refused("euclidean", "curved maps")
-    target_metric: str = _refused("categorical", "targets other than classes")
     transform_mode: str = _refused("embedding", "graph of new rows")
-    unique: bool = _refused(False, "merging of repeated rows")
     negative_selection_range: str | float = _refused("auto", _HARD_NEGATIVES, 1.0)
     negative_sample_scale: float | None = _refused(None, _HARD_NEGATIVES)
     exclude_graph_neighbors: bool = _refused(False, _HARD_NEGATIVES)
     init_rescale: str = _refused("balance", "other scale for the initialisation")
     init_scale_factor: float = _refused(1.0, "other scale for the initialisation")
-    dens_lambda: float = _goes_with("densmap", 2.0)
-    dens_frac: float = _goes_with("densmap", 0.3)
-    dens_var_shift: float = _goes_with("densmap", 0.1)
     umato_n_hubs: int | None = _goes_with("umato", None)
     umato_global_epochs: int | None = _goes_with("umato", None)
     output_metric_kwds: dict | None = _goes_with("output_metric", None)
-    target_metric_kwds: dict | None = _goes_with("target_metric", None)
-    target_n_neighbors: int = _goes_with("target_metric", -1)
     negative_sample_scale_adaptation_samples: int = _goes_with("negative_sample_scale", 128)
     transform_seed: int = _unused(42, "`transform` always gives a row the same place.")
     tqdm_kwds: dict | None = _unused(None, "It styles umap-learn's progress bar.")

@@ -3,25 +3,19 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fastembed_kernels._forces import fuzzy_memberships, typical_distance
-from fastembed_kernels._machine import index_array, run_blocks
+from fastembed_kernels._machine import index_array
 
 from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph
 from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
-from .._solvers.row_blocks import edge_blocks, rows_of
 from .._spaces.samples import every_nth
 from .._types import Array, Sparse
 from .._validation.containers import check_sparse
 from .._validation.inputs import refuse_similarities
 
-# As in umap-learn, an edge is multiplied by exp(-penalty) if an end has no class, or another class.
-_UNLABELLED_PENALTY = 1.0
-_OTHER_CLASS_PENALTY = 2.5  # divided by 1 - target_weight
 _FEWEST_TO_SHOW_ORDER = 3  # neighbours
 _SAMPLE = 100_000  # rows
 
@@ -116,53 +110,3 @@ def given_memberships(graph: Sparse, name: str) -> Sparse:
     strengths = edges.data[between] / (edges.data[between].max(initial=0) or 1.0)
     halves = sparse.csr_matrix((strengths / 2, ends), edges.shape, np.float32)
     return halves + halves.T
-
-
-def _class_name(name: Any) -> str:
-    """Return a class as text. A column with missing values holds the class 3 as 3.0."""
-    return str(name).removesuffix(".0") if isinstance(name, float | np.floating) else str(name)
-
-
-def coded_classes(y: ArrayLike, n: int) -> tuple[Array, list[str]]:
-    """Return a code for each row's class, and the classes' names as text.
-
-    The label -1 and missing values get the code -1.
-    """
-    classes = y.to_numpy() if hasattr(y, "to_numpy") else np.asarray(y, getattr(y, "dtype", object))
-    if classes.shape not in ((n,), (n, 1)):
-        raise ValueError(
-            f"y must hold one class for each of the {n} rows of X; got shape {classes.shape}."
-        )
-    codes, names = pd.factorize(classes.ravel())
-    unlabelled = [code for code, name in enumerate(names) if name in (-1, "-1")]
-    codes = np.where(np.isin(codes, unlabelled), -1, codes)
-    return codes.astype(np.min_scalar_type(-len(names) - 1)), list(map(_class_name, names))
-
-
-def supervise(graph: Sparse, codes: Array, target_weight: float) -> None:
-    """Weaken the edges between classes, in place. Those that vanish stay stored as zeros.
-
-    Each row is then rescaled so that its strongest edge is 1, and the fuzzy union is taken again.
-    """
-    apart = _OTHER_CLASS_PENALTY / (1 - target_weight) if target_weight < 1 else np.inf
-
-    def weaken(a: int, b: int) -> Array:
-        rows = rows_of(graph, a, b)
-        counts = np.diff(rows.indptr)
-        heads, tails = np.repeat(codes[a:b], counts), codes[rows.indices]
-        penalties = np.where(heads == tails, 0, apart)
-        penalties[(heads < 0) | (tails < 0)] = _UNLABELLED_PENALTY
-        rows.data *= np.exp(-penalties).astype(np.float32)
-        strongest = np.zeros(b - a, np.float32)
-        strongest[counts > 0] = np.maximum.reduceat(rows.data, rows.indptr[:-1][counts > 0])
-        return np.where(strongest > 0, strongest, np.float32(1))
-
-    strongest = np.concatenate(run_blocks(weaken, edge_blocks(graph)))
-
-    def unite(a: int, b: int) -> None:
-        rows = rows_of(graph, a, b)
-        p = rows.data / np.repeat(strongest[a:b], np.diff(rows.indptr))
-        q = rows.data / strongest[rows.indices]
-        np.minimum(p + q - p * q, 1, out=rows.data)
-
-    run_blocks(unite, edge_blocks(graph))

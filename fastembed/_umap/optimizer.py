@@ -20,6 +20,7 @@ from .._runtime.messages import first_few, warn
 from .._runtime.running import Watcher
 from .._spaces.samples import every_nth
 from .._types import Array, Sparse
+from .density import DensitySettings, DensityTerm
 
 # The step falls as the cube of the share of epochs left. Long steps let clusters pass through each
 # other, and many short ones let each point find its place among its neighbours.
@@ -29,6 +30,9 @@ _COOLING = 3
 # expand.
 _FIRST_REPULSION = 0.3
 _INFLATION = 0.3  # the share of the epochs over which the repulsion grows
+# densMAP's phase starts afresh, since clusters must then grow or shrink severalfold.
+_DENSITY_STEP = 1.0
+_DENSITY_COOLING = 2
 _LOSS_ROWS = 2000
 _LOSS_NEGATIVES = 32
 _LOSS_EVERY = 50  # epochs
@@ -49,9 +53,20 @@ class Settings(NamedTuple):
     negative_sample_rate: float
     n_neighbors: int
     first_repulsion: float = _FIRST_REPULSION
+    density: DensitySettings | None = None
+
+    @property
+    def plain_epochs(self) -> int:
+        """The number of epochs before densMAP's term sets in."""
+        return round(self.epochs * (1 - self.density.share)) if self.density else self.epochs
 
     def epoch(self, number: int) -> Epoch:
-        done = number / self.epochs
+        plain = self.plain_epochs
+        if 0 < plain <= number:
+            left = 1 - (number - plain) / (self.epochs - plain)
+            step = _DENSITY_STEP * self.learning_rate * left**_DENSITY_COOLING
+            return Epoch(number, step, self.negative_sample_rate)
+        done = number / (plain or self.epochs)
         step = _FIRST_STEP * self.learning_rate * (1 - done) ** _COOLING
         first = self.first_repulsion
         repulsion = min(first + (1 - first) * done / _INFLATION, 1.0)
@@ -110,7 +125,9 @@ class Layout:
         settings: Settings,
         constraints: Constraints,
         rng: np.random.Generator,
+        radii: Array | None = None,
     ) -> None:
+        """densMAP needs the rows' `radii` in the data."""
         self.constraints = constraints.reordered(graph.order)
         self.graph = graph
         self.settings = settings
@@ -123,6 +140,10 @@ class Layout:
         self.iteration = 0
         self._loss = _SampledLoss(graph.matrix, self.degrees, settings)
         self.losses = dict[int, float]()
+        self.density = None
+        if settings.density is not None and radii is not None:
+            given = self.edges, self.degrees, settings.kernel, settings.density
+            self.density = DensityTerm(radii[graph.order], *given)
 
     def embedding(self) -> Array:
         Y = np.empty_like(self.Y)
@@ -149,6 +170,8 @@ class Layout:
             epoch = settings.epoch(self.iteration)
             if (extra := self.constraints.gradient(self.Y, 1.0)) is not None:
                 extra *= mean_degree
+            if self.density is not None and self.iteration >= settings.plain_epochs:
+                extra = self.density.gradient(self.Y) + (0 if extra is None else extra)
             state = self.Y, pool, self.moments, epoch, moved
             run_epoch(settings.kernel, self.edges, self.degrees, *state, None, extra, mobility)
             self.Y, moved = moved, self.Y

@@ -55,6 +55,7 @@ class Graph:
         *,
         reference: ArrayLike | None = ...,
         return_loss: Literal[False] = ...,
+        dof: float = ...,
         out: Array | None = ...,
         n_jobs: int | None = ...,
     ) -> Array: ...
@@ -67,6 +68,7 @@ class Graph:
         *,
         reference: ArrayLike | None = ...,
         return_loss: Literal[True],
+        dof: float = ...,
         out: Array | None = ...,
         n_jobs: int | None = ...,
     ) -> tuple[Array, float]: ...
@@ -79,6 +81,7 @@ class Graph:
         *,
         reference: ArrayLike | None = ...,
         return_loss: bool,
+        dof: float = ...,
         out: Array | None = ...,
         n_jobs: int | None = ...,
     ) -> Array | tuple[Array, float]: ...
@@ -90,6 +93,7 @@ class Graph:
         *,
         reference: ArrayLike | None = None,
         return_loss: bool = False,
+        dof: float = 1.0,
         out: Array | None = None,
         n_jobs: int | None = None,
     ) -> Array | tuple[Array, float]:
@@ -107,6 +111,8 @@ class Graph:
             A fixed map, against which the points Y are placed. The graph's edges lead to its rows.
         return_loss : bool, default=False
             Whether to return the loss too.
+        dof : float, default=1.0
+            The degrees of freedom of the kernel, from 0.01 to 1000.
         out : ndarray of shape (n, d), default=None
             Receives the gradient, and must have its dtype.
         n_jobs : int, default=None
@@ -128,7 +134,7 @@ class Graph:
         ([-0.25, 0.25], 1.79)
         """
         with on_threads(n_jobs):
-            return gradient_on(self._given, Y, theta, reference, return_loss, out)
+            return gradient_on(self._given, Y, theta, reference, return_loss, dof, out)
 
     def umap_epoch(
         self,

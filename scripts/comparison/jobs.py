@@ -14,7 +14,7 @@ from sklearn import manifold
 import fastembed
 import fastembed_kernels as kernels
 from asv_benches import data
-from fastembed._tsne.repulsion import CauchyRepulsion
+from fastembed._tsne.repulsion import StudentRepulsion
 
 from . import peers, scores
 
@@ -66,7 +66,7 @@ def barnes_hut(Y, theta=0.5):
     return forces / Z
 
 
-def grid(Y, repulsion=CauchyRepulsion("fft", 0.5)):  # noqa: B008  (keeps its spectra, as in a fit)
+def grid(Y, repulsion=StudentRepulsion("fft", 0.5)):  # noqa: B008  (keeps its spectra, as in a fit)
     forces, Z, _ = repulsion(Y)
     return forces / Z
 

@@ -1,7 +1,12 @@
 """Whether a result is as good as a peer's. A speed-up counts only then."""
 
 # For each figure: how much worse than the peer's it may be, as a share and as a difference.
-_HIGHER_IS_BETTER = {"recall": (0.02, 0.002), "accuracy": (0.0, 0.007), "agreement": (0.0, 0.0)}
+_HIGHER_IS_BETTER = {
+    "recall": (0.02, 0.002),
+    "accuracy": (0.0, 0.007),
+    "agreement": (0.0, 0.0),
+    "density": (0.0, 0.03),
+}
 _LOWER_IS_BETTER = dict.fromkeys(
     ("error", "stress", "Stress-1", "KL", "force error", "residual"), 0.01
 )

@@ -67,10 +67,10 @@ def sklearn_mds(X):
     return MDS(init="random", n_init=1).fit_transform(X, init=PCA(2).fit_transform(X))
 
 
-def opentsne(X, metric="euclidean"):
+def opentsne(X, **params):
     import openTSNE
 
-    return np.asarray(openTSNE.TSNE(metric=metric, n_jobs=-1, random_state=0).fit(X))
+    return np.asarray(openTSNE.TSNE(n_jobs=-1, random_state=0, **params).fit(X))
 
 
 def intelex(X):

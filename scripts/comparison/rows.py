@@ -40,7 +40,8 @@ from .jobs import (
 US = "fastembed"
 # The other boolean metrics share Jaccard's kernel, and Fashion suits no others.
 _SCIPY_METRICS = sorted(
-    {*FOLDS, "jaccard"} - {"gower", "haversine", "jensen_shannon", "jensenshannon", "nan_euclidean"}
+    {*FOLDS, "jaccard"}
+    - {"gower", "haversine", "hellinger", "jensen_shannon", "jensenshannon", "nan_euclidean"}
 )
 
 
@@ -368,6 +369,22 @@ def _umap_rows():
     )
 
 
+def _option_rows():
+    for name, make, metric in (
+        ("Fashion", data.fashion, "euclidean"),
+        ("Sentences", _sentences, "cosine"),
+    ):
+        given = {"densmap": True, "metric": metric}
+        pair = {US: ours("umap", **given), "umap-learn": partial(peers.umap_learn, **given)}
+        score = partial(scores.recall_and_density, metric=metric)
+        yield Row(f"option densMAP, {name} 20k", make, 20_000, pair, score, 8)
+    for name, given in (("two perplexities", {"perplexity": [30, 300]}), ("dof", {"dof": 0.7})):
+        pair = {US: ours("tsne", **given), "openTSNE": partial(peers.opentsne, **given)}
+        yield Row(
+            f"option {name}, t-SNE 70k", data.fashion, 70_000, pair, scores.recall_and_agreement, 5
+        )
+
+
 def _shortcut_rows():
     """What each shortcut gains and costs. These rows have no peer, and so no floor."""
     for name, method, n, score in (
@@ -440,6 +457,7 @@ ROWS = {
         _umap_rows,
         _hybrid_rows,
         _update_rows,
+        _option_rows,
         _shortcut_rows,
         _other_rows,
     )

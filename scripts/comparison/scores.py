@@ -8,6 +8,7 @@ from scipy.stats import spearmanr
 from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
+import fastembed
 import fastembed_kernels as kernels
 
 
@@ -44,6 +45,11 @@ def recall(X, Y):
 def recall_and_agreement(X, Y):
     rows = np.random.default_rng(0).choice(len(X), min(len(X), 1000), replace=False)
     return recall(X, Y) | {"agreement": spearmanr(pdist(X[rows]), pdist(Y[rows])).statistic}
+
+
+def recall_and_density(X, Y, metric):
+    rows = X / np.linalg.norm(X, axis=1, keepdims=True) if metric == "cosine" else X
+    return recall(rows, Y) | {"density": float(fastembed.quality.density(X, Y, metric=metric))}
 
 
 def recall_and_move(X, maps):

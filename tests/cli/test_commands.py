@@ -155,6 +155,16 @@ def test_carried_columns_are_written_and_not_mapped(run, suffix):
     assert "Leave out one" in run(f"embed in.{suffix} --carry d --transpose", 1)[1]
 
 
+def test_flags_for_density_and_heavy_tails(run):
+    for flags, params in [
+        ("umap --densmap --unique", {"densmap": True, "unique": True}),
+        ("tsne --perplexity 5,15 --dof 0.7", {"perplexity": [5, 15], "dof": 0.7}),
+    ]:
+        run(f"embed data.npy -m {flags} -o map.npy")
+        expected = fastembed.embed(X, flags.split()[0], random_state=0, **params)
+        assert np.array_equal(np.load("map.npy"), expected)
+
+
 def test_a_report_judges_first_and_gives_yardsticks(run):
     run("embed data.npy -m pca -o map.npy")
     np.save("shuffled.npy", np.random.default_rng(0).permutation(np.load("map.npy")))

@@ -49,6 +49,15 @@ def test_the_map_is_a_fit_of_all_rows_and_the_model_keeps_a_sample(
     assert not hasattr(model.fit(X[:200]), "sample_indices_")
 
 
+def test_densmap_and_a_numeric_target(searched_sizes):
+    options = {"densmap": True, "output_dens": True, "target_metric": "l2", **QUICK}
+    model = distributed.fit(LAZY, "umap", y=X[:, 0], **options)
+    expected = fastembed.UMAP(**options).fit(X, X[:, 0]).rad_orig_[model.sample_indices_]
+    assert np.median(abs(model.rad_orig_ - expected)) < 0.05 and len(model.rad_emb_) == 2000
+    with pytest.raises(ValueError, match="does not take unique=True"):
+        distributed.fit(LAZY, "umap", unique=True)
+
+
 @pytest.mark.parametrize("metric", ["cosine", "cityblock"])
 def test_separate_classes_keep_their_arrangement(metric, searched_sizes):
     """The graph is disconnected, so only the rows' leading axes can order its components."""

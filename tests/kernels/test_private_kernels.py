@@ -223,7 +223,7 @@ def test_sne_gradient_and_divergences():
     assert_allclose(
         gradient, naive.derivatives(lambda Z: naive.sne_divergence(own, Z), Y)[0], atol=1e-7
     )
-    gaussian = unnormalised_divergence(edges, Y, cauchy=False) + logs.mean() + np.log(21)
+    gaussian = unnormalised_divergence(edges, Y, SPRING) + logs.mean() + np.log(21)
     assert_allclose(gaussian + entr(P).sum() - entr(own).sum(), naive.sne_divergence(own, Y))
     cauchy = unnormalised_divergence(edges, Y) + np.log(naive.field("cauchy", Y)[1].sum())
     assert_allclose(cauchy, naive.tsne_divergence(P, Y))

@@ -44,7 +44,7 @@ def graph(seed, n):
 @given(seeds, sizes, st.integers(1, 7), st.sampled_from([0.5, 1.5, 3]))
 def test_pdist_and_cdist(metric, dtype, seed, n, d, p):
     X, params = points(seed, n, d, dtype), {"p": p} if metric == "minkowski" else {}
-    if metric in ("cosine", "correlation", "jensenshannon", "nan_euclidean"):
+    if metric in ("cosine", "correlation", "jensenshannon", "hellinger", "nan_euclidean"):
         X = np.hstack([X, np.full((n, 1), 9, dtype)])
     if metric == "nan_euclidean":
         X[X < 1] = np.nan

@@ -50,6 +50,7 @@ def distance(u, v, metric, p=2):
         "sokalsneath": lambda: 2 * (tf + ft) / max(2 * (tf + ft) + tt, 1),
         "yule": lambda: 2 * tf * ft / max(tt * ff + tf * ft, 1),
         "jensenshannon": lambda: _jensen_shannon(u / sum(u), v / sum(v)),
+        "hellinger": lambda: np.sqrt(sum((np.sqrt(u / sum(u)) - np.sqrt(v / sum(v))) ** 2) / 2),
         "nan_euclidean": lambda: np.sqrt(np.nanmean(gap**2) * len(u)),
         "haversine": lambda: _haversine(u, v),
     }[metric]()

@@ -24,7 +24,7 @@ def lie_outside(places, Y):
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
-@pytest.mark.parametrize("metric", ["cosine", "correlation", "jensenshannon"])
+@pytest.mark.parametrize("metric", ["cosine", "correlation", "jensenshannon", "hellinger"])
 @pytest.mark.parametrize("name", ["UMAP", "TSNE", "SNE"])
 def test_in_fit_and_in_transform(name, metric, form):
     with pytest.warns(UserWarning, match=r"3 of the rows \(0, 7, 119\) are empty"):

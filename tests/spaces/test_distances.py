@@ -36,6 +36,17 @@ def test_sparse_and_dense_features_equal_scipy(metric, rng):
     assert_allclose(own, (X == 0).mean(axis=1) if metric == "russellrao" else 0)
 
 
+def test_hellinger_of_sparse_and_dense_rows(rng):
+    X = rng.poisson(0.5, (40, 12)) + np.eye(40, 12, dtype=int)[np.arange(40) % 12]
+    expected = naive.cdist(X, X, "hellinger")
+    for form in (np.array, sparse.csr_array):
+        assert_allclose(
+            fastembed.pairwise_distances(form(X), metric="hellinger"), expected, atol=1e-7
+        )
+        found = fastembed.nearest_neighbors(form(X), 3, metric="hellinger")[1]
+        assert_allclose(found, np.sort(expected)[:, 1:4], atol=1e-6)
+
+
 def test_undefined_rows_and_distances_are_named():
     X = cloud(700_000, 2)
     X[600_001] = 0
@@ -133,6 +144,7 @@ def test_metrics_that_only_scikit_learn_has(rng):
         ("haversine", [[0.1, 0.2], [48.9, 2.4]], "rows 1. .*radians"),
         ("haversine", np.eye(3), "takes 2 columns"),
         ("jensenshannon", [[1, 2], [1, -1]], "negative value: rows 1"),
+        ("hellinger", [[1, 2], [1, -1]], "negative value: rows 1"),
         ("nan_euclidean", [[1, 2], [np.nan, np.nan]], "all NaN: rows 1"),
         ("nan_euclidean", [[1, 2], [np.inf, 0]], r"\[1, 0\] is inf"),
         ("nan_euclidean", [[1, np.nan], [np.nan, 1]], r"X\[0\] and X\[1\]|Rows 0 and 1"),

@@ -17,7 +17,7 @@ from fastembed._tsne.affinities import (
     neighbor_conditionals,
     neighbor_count,
 )
-from fastembed._tsne.repulsion import CauchyRepulsion
+from fastembed._tsne.repulsion import StudentRepulsion
 from fastembed._validation.shortcuts import Shortcuts
 
 from .. import naive
@@ -90,7 +90,7 @@ def test_reported_divergence_is_that_of_the_map(model, divergence, max_iter):
 @pytest.mark.parametrize("spread", [1e-4, 0.1, 2, 10])
 def test_grid_forces(d, spread):
     Y = (cloud(1500, d) * spread).astype(np.float32)
-    repulsion, (expected, sums) = CauchyRepulsion("fft", 0.5), naive.field("cauchy", Y)
+    repulsion, (expected, sums) = StudentRepulsion("fft", 0.5), naive.field("cauchy", Y)
     forces, Z, _ = repulsion(Y)
     assert repulsion.used == "fft"
     assert np.linalg.norm(forces - expected) < 0.03 * np.linalg.norm(expected)
@@ -247,7 +247,7 @@ def test_forces_are_released_where_the_loss_is_small(rng):
 
 
 def test_method_names_the_tree_where_it_took_over_from_the_grid(rng):
-    repulsion = CauchyRepulsion("fft", 0.5)
+    repulsion = StudentRepulsion("fft", 0.5)
     for width, used in ((10, "fft"), (300, "barnes_hut")):
         repulsion((width * rng.random((100, 2))).astype(np.float32))
         assert repulsion.used == used

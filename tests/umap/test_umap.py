@@ -129,9 +129,13 @@ def test_options_for_umap_learns_speed_change_nothing():
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"densmap": True}, "densmap=True is not supported"),
+        ({"umato": True}, "umato=True is not supported"),
+        ({"densmap": True, "dens_frac": 2}, "dens_frac"),
+        ({"unique": "no"}, "unique must be True or False"),
+        ({"unique": True, "metric": "precomputed"}, "unique=True compares rows"),
+        ({"target_metric": "l2", "target_n_neighbors": 1}, "target_n_neighbors"),
         ({"output_metric": "haversine"}, "output_metric='haversine' is not"),
-        ({"target_metric": "l2"}, "target_metric='l2' is not"),
+        ({"target_metric": "count"}, "target_metric must be"),
         ({"min_dist": 2}, "min_dist must be at most spread"),
         ({"n_neighbors": 1}, "n_neighbors"),
         ({"n_epochs": [5, 9]}, "n_epochs"),

@@ -1,6 +1,7 @@
 """`UMAP` beside umap-learn itself: its parameters, graphs, metrics and placing of new rows."""
 
 import inspect
+import operator
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import fastembed
 from fastembed._base import effective_metric
+from fastembed._umap.density import map_radii
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 RNG = np.random.default_rng(0)
@@ -40,6 +42,8 @@ def test_every_parameter_is_taken_at_its_default():
         *((X, CLASSES, {"target_weight": weight}) for weight in (0, 0.5, 0.9, 1)),
         *((REPEATED, None, {"local_connectivity": count}) for count in (0, 0.5, 1, 3)),
         (BITS, None, {"metric": "jaccard"}),
+        (abs(X), None, {"metric": "hellinger"}),
+        (X, CLASSES + 1.0, {"target_metric": "ordinal"}),
     ],
 )
 def test_the_graph_of_the_same_neighbors(rows, y, params):
@@ -54,7 +58,34 @@ def test_the_graph_of_the_same_neighbors(rows, y, params):
     assert abs(ours.graph_ - theirs.graph_).max() < 1e-4
 
 
-NAMES = """braycurtis canberra chebyshev correlation cosine dice euclidean hamming jaccard
+def share_that_differs(ours, theirs):
+    return abs(ours.graph_ - theirs.graph_).sum() / theirs.graph_.sum()
+
+
+@pytest.mark.parametrize(
+    ("y", "params"),
+    [
+        (X[:, 0] ** 3, {"target_metric": "l2"}),
+        (X[:, :2] ** 3, {"target_metric": "l1", "target_weight": 0.8, "target_n_neighbors": 30}),
+        (X[:, 0] ** 3, {"target_metric": "l2", "target_weight": 0.1}),
+    ],
+)
+def test_the_graph_of_a_numeric_target(y, params):
+    ours = fastembed.UMAP(n_epochs=0, **params).fit(X, y)
+    assert share_that_differs(ours, umap.UMAP(transform_mode="graph", **params).fit(X, y)) < 1e-3
+
+
+def test_combined_graphs_and_radii():
+    views = X[:, :4], X[:, 2:]
+    ours, theirs = ([each.UMAP().fit(view) for view in views] for each in (fastembed, umap))
+    for combine in (operator.mul, operator.add, operator.sub):
+        assert share_that_differs(combine(*ours), combine(*theirs)) < 0.01
+    Y, in_data, in_map = umap.UMAP(output_dens=True).fit_transform(X)
+    assert_allclose(fastembed.UMAP(output_dens=True).fit(X).rad_orig_, in_data, atol=2e-3)
+    assert_allclose(map_radii(Y, 14), in_map, atol=1e-4)
+
+
+NAMES = """braycurtis canberra chebyshev correlation cosine dice euclidean hamming hellinger jaccard
 jensen-shannon jensen_shannon l1 l2 linf linfinity linfty manhattan matching rogerstanimoto
 russellrao sokalmichener sokalsneath sqeuclidean taxicab yule"""
 WEIGHTS = np.linspace(0.5, 2, 30)

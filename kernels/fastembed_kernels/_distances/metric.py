@@ -1,8 +1,8 @@
 """A metric's name and parameters, turned into a formula and a preparation of the rows.
 
-Cosine, correlation, standardised Euclidean and Mahalanobis distances are Euclidean distances
-between prepared rows. Differences are taken directly, so nothing cancels and no distance is
-negative.
+Cosine, correlation, Hellinger, standardised Euclidean and Mahalanobis distances are Euclidean
+distances between prepared rows. Differences are taken directly, so nothing cancels and no distance
+is negative.
 """
 
 import functools
@@ -52,6 +52,7 @@ KernelMetric = Literal[
     "gower",
     "hamming",
     "haversine",
+    "hellinger",
     "jaccard",
     "jensenshannon",
     "l1",
@@ -78,6 +79,7 @@ FOLDS: dict[str, type[Fold]] = {
     "gower": Gower,
     "hamming": Hamming,
     "haversine": Haversine,
+    "hellinger": Euclidean,
     "jensen_shannon": JensenShannonDivergence,
     "jensenshannon": JensenShannon,
     "mahalanobis": Euclidean,
@@ -163,6 +165,8 @@ class MetricSpec:
             factor /= self.scale
         elif self.name in ANGULAR:
             factor /= 2
+        elif self.name == "hellinger":
+            factor /= math.sqrt(2)
         elif self.name == "hamming":
             factor /= self.columns
         elif self.name == "canberra" and self.stretch is not None:
@@ -188,6 +192,8 @@ class MetricSpec:
         if self.name == "gower":
             flags = np.where(rows == 0, -np.inf, rows * 0.0)
             return frozen(np.where(self.stretch == 0, flags, (rows - self.shift) * self.stretch))
+        if self.name == "hellinger":
+            return frozen(np.sqrt(shares(rows)), self.dtype)
         if self.name in ON_SHARES:
             return frozen(shares(rows), self.dtype)
         if self.name in ANGULAR:

@@ -9,7 +9,8 @@ import numpy as np
 from .._machine.jit import Array
 
 ANGULAR = ("cosine", "correlation")
-ON_SHARES = ("jensenshannon", "jensen_shannon")  # the distance, and the divergence
+# The first is the Jensen-Shannon distance, and the second is the divergence.
+ON_SHARES = ("jensenshannon", "jensen_shannon", "hellinger")
 # These metrics scale each row to size 1, which an empty row cannot be. Where such a row is allowed,
 # its first column takes this value, so that it is farther from the others than any two of them are.
 EMPTY_ROW_SIZE = 8.0

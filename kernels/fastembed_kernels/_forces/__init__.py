@@ -1,7 +1,8 @@
 """Attraction along a graph's edges, and repulsion among all pairs by a tree or a grid."""
 
-from .affinities import neighbor_probabilities
+from .affinities import Perplexity, neighbor_probabilities
 from .attraction import attraction, attraction_jobs, unnormalised_divergence
+from .density import local_radii, radii_gradient
 from .edges import Edges, make_edges, renumber, strongest
 from .epoch import Epoch, negative_pool, run_epoch
 from .gaussian import gaussian_field
@@ -16,7 +17,9 @@ from .pair_kernels import (
     EdgeKernel,
     LinearKernel,
     PairKernel,
+    TsneKernel,
     UmapKernel,
+    tsne_kernel,
 )
 from .repulsion import BarnesHut, all_pairs_field, exact_field
 from .step import Step, take_step
@@ -32,8 +35,10 @@ __all__ = [
     "Frame",
     "LinearKernel",
     "PairKernel",
+    "Perplexity",
     "Schedule",
     "Step",
+    "TsneKernel",
     "UmapKernel",
     "all_pairs_field",
     "attraction",
@@ -42,11 +47,13 @@ __all__ = [
     "extent",
     "fuzzy_memberships",
     "gaussian_field",
+    "local_radii",
     "locality_order",
     "make_edges",
     "negative_pool",
     "neighbor_probabilities",
     "optimize_in_tree",
+    "radii_gradient",
     "read_forces",
     "renumber",
     "run_epoch",
@@ -54,6 +61,7 @@ __all__ = [
     "strongest",
     "symmetric_edges",
     "take_step",
+    "tsne_kernel",
     "typical_distance",
     "unnormalised_divergence",
 ]

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,8 @@ from .._machine.checks import extremes, real_array
 from .._machine.jit import Array, helper, worker
 from .._machine.pool import blocks_for, on_threads, run_blocks
 from .._machine.simd import LANES, exp, load, splat, store, total
+
+Perplexity: TypeAlias = float | Sequence[float]
 
 # This stands for inf and for padding. Its probability is 0, and unlike inf it gives no NaN when
 # multiplied by 0.
@@ -74,21 +78,31 @@ def _calibrate(distances: Array, perplexity: float, work: Array, out: Array) -> 
             out[i, j] = work[1, j] / mass
 
 
-def neighbor_probabilities(distances: Array, perplexity: float, keep: int | None = None) -> Array:
+def neighbor_probabilities(
+    distances: Array, perplexity: Perplexity, keep: int | None = None
+) -> Array:
     """Return p[i, j], proportional to exp(-beta_i distances[i, j]^2), at the given perplexity.
 
     `distances` has shape (n, k), and an infinite one gets the probability 0. The result holds the
-    first `keep` columns, as float32.
+    first `keep` columns, as float32. Of several perplexities, it is the mean of their results (Lee,
+    Peluffo-Ordonez and Verleysen, 2015).
     """
     distances = frozen(distances)
     k = distances.shape[1]
+    first, *others = map(float, np.ravel(perplexity))
     out = np.empty((len(distances), min(k, keep or k)), np.float32)
 
     def work(a: int, b: int) -> None:
         scratch = aligned_zeros((2, padded_to_lanes(k)), np.float64)
-        _calibrate(distances[a:b], float(perplexity), scratch, out[a:b])
+        _calibrate(distances[a:b], first, scratch, out[a:b])
+        if others:
+            part = np.empty_like(out[a:b])
+            for other in others:
+                _calibrate(distances[a:b], other, scratch, part)
+                out[a:b] += part
+            out[a:b] /= 1 + len(others)
 
-    run_blocks(work, blocks_for(len(out), 20 * k))
+    run_blocks(work, blocks_for(len(out), 20 * k * (1 + len(others))))
     return out
 
 
@@ -123,7 +137,7 @@ def checked_distances(distances: ArrayLike) -> Array:
 
 
 def perplexity_affinities(
-    distances: ArrayLike, perplexity: float = 30.0, *, n_jobs: int | None = None
+    distances: ArrayLike, perplexity: Perplexity = 30.0, *, n_jobs: int | None = None
 ) -> Array:
     """Turn each row's distances to its neighbours into Gaussian probabilities of one perplexity.
 
@@ -135,8 +149,8 @@ def perplexity_affinities(
     ----------
     distances : array-like of shape (n, k)
         Plain distances, not their squares, in any order. inf marks an absent neighbour.
-    perplexity : float, default=30.0
-        The effective number of neighbours, from 1 to k.
+    perplexity : float or list of float, default=30.0
+        The effective number of neighbours, from 1 to k. Several give the mean of their results.
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
 
@@ -160,7 +174,10 @@ def perplexity_affinities(
     """
     distances = checked_distances(distances).astype(np.float64, "C")
     k = distances.shape[1]
-    if not isinstance(perplexity, numbers.Real) or not 1 <= float(perplexity) <= k:
+    scales = np.ravel(np.array(perplexity, object))
+    if not len(scales) or not all(
+        isinstance(s, numbers.Real) and 1 <= float(s) <= k for s in scales
+    ):
         raise ValueError(
             f"perplexity must be from 1 to the {k} neighbours of a row; got {perplexity!r}."
         )

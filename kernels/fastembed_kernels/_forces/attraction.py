@@ -26,7 +26,6 @@ from .._machine.simd import (
     gather_pairs,
     lanes_between,
     load,
-    log,
     prefetch,
     read_ahead,
     splat,
@@ -36,7 +35,7 @@ from .._machine.simd import (
 )
 from .attraction_in_passes import attract_in_passes, flat_points
 from .edges import Edges, edge_blocks
-from .pair_kernels import CAUCHY, EdgeKernel, attraction_of
+from .pair_kernels import CAUCHY, EdgeKernel, SpringKernel, TsneKernel, attraction_of, log_ratio_of
 
 _CACHED_NUMBERS = 1 << 20  # A map of more coordinates than this outgrows the cache.
 _AHEAD = 96  # edges
@@ -57,7 +56,7 @@ def widened_copy(Y: Array) -> Array:
 
 
 @helper
-def _edge_terms(
+def edge_terms(
     edges: Edges, Y: Array, ends: Array, dim: Dimension, i: int, at: int, extra_axes: Array
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """Return the weights, squared lengths and first two coordinate differences of LANES edges.
@@ -103,7 +102,7 @@ def _attract(
                 coming = min(at + _AHEAD, last)
                 for lane in range(LANES):
                     prefetch(ends, width * signed(edges.indices[unsigned(coming + lane)]))
-            weights, squared, diff0, diff1 = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
+            weights, squared, diff0, diff1 = edge_terms(edges, Y, ends, dim, i, at, extra_axes)
             strength = attraction_of(kernel, weights, squared)
             f0, f1 = f0 + strength * diff0, f1 + strength * diff1
             for axis in range(2, axes(dim)):
@@ -122,7 +121,7 @@ def _divergence(
     Y: Array,
     ends: Array,
     dim: Dimension,
-    cauchy: bool,
+    kernel: TsneKernel | SpringKernel,
     rows: Block,
     extra_axes: Array,
 ) -> float:
@@ -130,15 +129,14 @@ def _divergence(
     for i in range(rows[0], rows[1]):
         sums = splat(Y, 0.0)
         for at in range(edges.indptr[i], edges.indptr[i + 1], LANES):
-            p, squared, _, _ = _edge_terms(edges, Y, ends, dim, i, at, extra_axes)
-            surprise = log(p * (1.0 + squared)) if cauchy else log(p) + squared
-            sums += where(p > 1e-30, p * surprise, 0.0)
+            p, squared, _, _ = edge_terms(edges, Y, ends, dim, i, at, extra_axes)
+            sums += where(p > 1e-30, p * log_ratio_of(kernel, p, squared), 0.0)
         result += total(sums)
     return result
 
 
 @shared
-def _scratch_for(Y: Array) -> Array:
+def scratch_for(Y: Array) -> Array:
     return aligned_empty((2, Y.shape[1], LANES), Y.dtype)
 
 
@@ -150,9 +148,7 @@ def attract_rows(
     edges: Edges, points: Array, ends: Array, kernel: EdgeKernel, rows: Block, out: Array
 ) -> None:
     """Fill some rows of `out` with the attraction. The points and ends have `even_columns`."""
-    _attract_by_dimension(
-        out.shape[1], edges, points, ends, kernel, rows, _scratch_for(points), out
-    )
+    _attract_by_dimension(out.shape[1], edges, points, ends, kernel, rows, scratch_for(points), out)
 
 
 def attraction_job(
@@ -190,16 +186,14 @@ def attraction(
 
 
 def unnormalised_divergence(
-    edges: Edges, Y: Array, cauchy: bool = True, ends: Array | None = None
+    edges: Edges, Y: Array, kernel: TsneKernel | SpringKernel = CAUCHY, ends: Array | None = None
 ) -> float:
-    """Return sum p log(p / w), with w = 1 / (1 + d^2) or exp(-d^2). Adding log Z gives KL(P, Q)."""
+    """Return sum p log(p / w), with the kernel's similarity w. Adding log Z gives KL(P, Q)."""
     dim = dimension(Y.shape[1])
     points = even_columns(Y)
     far_ends = points if ends is None else even_columns(ends)
 
     def work(start: int, stop: int) -> float:
-        return _divergence(
-            edges, points, far_ends, dim, cauchy, (start, stop), _scratch_for(points)
-        )
+        return _divergence(edges, points, far_ends, dim, kernel, (start, stop), scratch_for(points))
 
     return sum(run_blocks(work, edge_blocks(edges)))

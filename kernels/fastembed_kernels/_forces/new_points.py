@@ -14,7 +14,7 @@ from .._machine.arrays import aligned_zeros, frozen, padded_to_lanes
 from .._machine.jit import Array, Dimension, axes, dimension, helper, worker
 from .._machine.pool import blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, total
-from .pair_kernels import PairKernel
+from .pair_kernels import FieldKernel
 from .repulsion import BarnesHut, Field, Sources, act
 from .walks import list_sources
 
@@ -28,15 +28,15 @@ class Schedule(NamedTuple):
 class _Scratch(NamedTuple):
     field: Field
     box: Array  # (2, d)
-    ends: Array  # (d + 1, padded k): the neighbours' coordinates, then their probabilities
+    ends: Array  # (d + 1, padded k): the neighbours' coordinates, then dof times their p
     velocity: Array
 
 
 @helper
-def _attraction(ends: Array, dim: Dimension, Y: Array, i: int, axis: int) -> float:
+def _attraction(ends: Array, dof: float, dim: Dimension, Y: Array, i: int, axis: int) -> float:
     force = splat(ends, 0.0)
     for j in range(0, ends.shape[1], LANES):
-        squared = splat(ends, 1.0)
+        squared = splat(ends, dof)
         for other in range(axes(dim)):
             diff = Y[i, other] - load(ends, (other, j))
             squared += diff * diff
@@ -47,7 +47,7 @@ def _attraction(ends: Array, dim: Dimension, Y: Array, i: int, axis: int) -> flo
 @worker
 def _optimize(
     dim: Dimension,
-    kernel: PairKernel,
+    kernel: FieldKernel,
     theta: float,
     tree: Tree,
     cells: Array,
@@ -57,6 +57,7 @@ def _optimize(
     p: Array,
     schedule: Schedule,
     margin: float,
+    dof: float,
     scratch: _Scratch,
     Y: Array,
 ) -> None:
@@ -66,7 +67,7 @@ def _optimize(
         for j in range(indices.shape[1]):
             for axis in range(axes(dim)):
                 ends[axis, j] = fixed[indices[i, j], axis]
-            ends[axes(dim), j] = p[i, j]
+            ends[axes(dim), j] = dof * p[i, j]
         count = -1
         for _ in range(schedule.iterations):
             for axis in range(axes(dim)):
@@ -80,18 +81,25 @@ def _optimize(
             act(kernel, sources, count, dim, Y, i, field)
             for axis in range(axes(dim)):
                 repulsion = field.forces[i, axis] / field.energies[i]
-                gradient = _attraction(ends, dim, Y, i, axis) - repulsion
+                gradient = _attraction(ends, dof, dim, Y, i, axis) - repulsion
                 velocity[i, axis] = schedule.momentum * velocity[i, axis] - schedule.rate * gradient
             for axis in range(axes(dim)):
                 Y[i, axis] += velocity[i, axis]
 
 
 def optimize_in_tree(
-    tree: BarnesHut, indices: Array, p: Array, start: Array, schedule: Schedule, margin: float
+    tree: BarnesHut,
+    indices: Array,
+    p: Array,
+    start: Array,
+    schedule: Schedule,
+    margin: float,
+    dof: float = 1.0,
 ) -> Array:
     """Return the optimised places of m new points, from `start`, which has shape (m, d).
 
-    New point i has the neighbour probabilities p[i] for the fixed points indices[i].
+    New point i has the neighbour probabilities p[i] for the fixed points indices[i]. `dof` must
+    be that of the tree's kernel.
     """
     dtype = tree.Y.dtype
     Y = np.array(start, dtype, order="C")
@@ -103,7 +111,7 @@ def optimize_in_tree(
         ends = aligned_zeros((d + 1, padded_to_lanes(p.shape[1])), dtype)
         scratch = _Scratch(field, np.zeros((2, d), dtype), ends, np.zeros((b - a, d), dtype))
         neighbors = tree.Y, indices[a:b], p[a:b]
-        settings = schedule, float(margin)
+        settings = schedule, float(margin), float(dof)
         _optimize(dimension(d), *tree.walk, tree.sources(), *neighbors, *settings, scratch, Y[a:b])
 
     run_blocks(work, blocks_for(m, 300 * schedule.iterations))

@@ -5,18 +5,22 @@ sums over all pairs it gives an energy too. Its class selects the code at compil
 metric's formula does.
 """
 
+import numbers
 from typing import NamedTuple
 
 from numba import types
 
 from .._machine.arrays import COINCIDENT
 from .._machine.jit import Implementation, chosen_by_type, helper
-from .._machine.simd import Vector, inverse_sqrt, maximum, minimum, rough_power, where
+from .._machine.simd import Vector, exp, inverse_sqrt, log, maximum, minimum, rough_power, where
 
 # These are UMAP's constants, from McInnes, Healy and Melville (2018).
 _UMAP_SOFTENING = 1e-3
 _LARGEST_FORCE = 4.0
 _TOUCHING = 1e-12  # Squared distances are raised to this, so that it is safe to divide by them.
+# Beyond these degrees of freedom, the kernel is nearly flat, or is a Gaussian in all but its cost.
+_LEAST_DOF = 0.01
+_MOST_DOF = 1000.0
 
 
 class PairKernel(NamedTuple):
@@ -41,12 +45,43 @@ class CauchyKernel(PairKernel):
     def attraction(self, weights: Vector, squared: Vector) -> Vector:
         return weights / (1.0 + squared)
 
+    def log_ratio(self, p: Vector, squared: Vector) -> Vector:
+        return log(p * (1.0 + squared))
+
+    @property
+    def dof(self) -> float:
+        return 1.0
+
+
+class StudentKernel(NamedTuple):
+    """t-SNE's kernel with other tails, w = (1 + d^2 / dof)^-dof (Kobak et al., 2019).
+
+    An edge attracts with the strength w^(1 / dof), and a pair repels with w^(1 + 1 / dof).
+    """
+
+    softening: float  # as in `PairKernel`
+    dof: float
+
+    def terms(self, squared: Vector) -> tuple[Vector, Vector]:
+        base = 1.0 + squared * (1 / self.dof)
+        w = exp(log(base) * -self.dof)
+        return w, w / base
+
+    def attraction(self, weights: Vector, squared: Vector) -> Vector:
+        return weights / (1.0 + squared * (1 / self.dof))
+
+    def log_ratio(self, p: Vector, squared: Vector) -> Vector:
+        return log(p) + log(1.0 + squared * (1 / self.dof)) * self.dof
+
 
 class SpringKernel(PairKernel):
     """SNE's edges are springs whose strength is their weight."""
 
     def attraction(self, weights: Vector, squared: Vector) -> Vector:
         return weights
+
+    def log_ratio(self, p: Vector, squared: Vector) -> Vector:
+        return log(p) + squared
 
 
 class LinearKernel(PairKernel):
@@ -96,12 +131,24 @@ class UmapKernel(NamedTuple):
         return _clipped(strength, squared)
 
 
-EdgeKernel = CauchyKernel | SpringKernel | UmapKernel
+TsneKernel = CauchyKernel | StudentKernel
+FieldKernel = PairKernel | StudentKernel
+EdgeKernel = TsneKernel | SpringKernel | UmapKernel
 CAUCHY = CauchyKernel(1.0)
 SPRING = SpringKernel()
 
 
-def terms_of(kernel: PairKernel, squared: Vector) -> tuple[Vector, Vector]:
+def tsne_kernel(dof: float) -> TsneKernel:
+    """Check the degrees of freedom, and return the kernel that has them."""
+    if not isinstance(dof, numbers.Real) or not _LEAST_DOF <= float(dof) <= _MOST_DOF:
+        raise ValueError(
+            f"dof must be a number from {_LEAST_DOF:g} to {_MOST_DOF:g}, and is usually 1; "
+            f"got {dof!r}."
+        )
+    return CAUCHY if dof == 1 else StudentKernel(min(float(dof), 1.0), float(dof))
+
+
+def terms_of(kernel: FieldKernel, squared: Vector) -> tuple[Vector, Vector]:
     return kernel.terms(squared)
 
 
@@ -117,6 +164,16 @@ def attraction_of(kernel: EdgeKernel, weights: Vector, squared: Vector) -> Vecto
 @chosen_by_type(attraction_of)
 def _attraction_of(kernel: types.Type, weights: types.Type, squared: types.Type) -> Implementation:
     return kernel.instance_class.attraction
+
+
+def log_ratio_of(kernel: TsneKernel | SpringKernel, p: Vector, squared: Vector) -> Vector:
+    """Return log(p / w), where w is the kernel's similarity."""
+    return kernel.log_ratio(p, squared)
+
+
+@chosen_by_type(log_ratio_of)
+def _log_ratio_of(kernel: types.Type, p: types.Type, squared: types.Type) -> Implementation:
+    return kernel.instance_class.log_ratio
 
 
 def repulsion_of(kernel: UmapKernel, squared: Vector) -> Vector:

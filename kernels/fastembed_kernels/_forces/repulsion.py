@@ -23,7 +23,7 @@ from .._machine.jit import (
 )
 from .._machine.pool import Block, blocks_for, run_blocks
 from .._machine.simd import LANES, load, splat, store, total
-from .pair_kernels import PairKernel, terms_of
+from .pair_kernels import FieldKernel, terms_of
 from .walks import Walk, empty_walk, list_lane, list_sources, walk_together
 
 
@@ -48,7 +48,13 @@ def empty_sources(d: int, n: int, dtype: DTypeLike) -> Sources:
 
 @subroutine
 def act(
-    kernel: PairKernel, sources: Sources, count: int, dim: Dimension, Y: Array, i: int, field: Field
+    kernel: FieldKernel,
+    sources: Sources,
+    count: int,
+    dim: Dimension,
+    Y: Array,
+    i: int,
+    field: Field,
 ) -> None:
     """Sum the energy and force of the first `count` sources on Y[i]. Zeros must follow them."""
     bodies, extra_axes = sources
@@ -87,7 +93,7 @@ def act(
 @worker
 def _exact_rows(
     dim: Dimension,
-    kernel: PairKernel,
+    kernel: FieldKernel,
     sources: Sources,
     n: int,
     Y: Array,
@@ -108,7 +114,7 @@ _add_exactly = by_dimension(_exact_rows)
 
 @shared
 def fill_exactly(
-    kernel: PairKernel, Y: Array, targets: Array, inside: bool, rows: Block, field: Field
+    kernel: FieldKernel, Y: Array, targets: Array, inside: bool, rows: Block, field: Field
 ) -> None:
     """Fill some rows with the field of all points Y. `inside` says that they are the targets."""
     n, d = Y.shape
@@ -124,7 +130,7 @@ def empty_field(Y: Array) -> Field:
     return Field(np.empty(Y.shape, float_type(Y)), np.empty(len(Y)))
 
 
-def exact_field(kernel: PairKernel, Y: Array, new_points: Array | None = None) -> Field:
+def exact_field(kernel: FieldKernel, Y: Array, new_points: Array | None = None) -> Field:
     """Return the exact forces and energies of the points Y on each other, or on `new_points`."""
     targets = frozen(Y if new_points is None else new_points, Y.dtype)
     field = empty_field(targets)
@@ -176,7 +182,7 @@ def opening_angle(theta: float, d: int) -> float:
 @worker
 def _leaf_rows(
     dim: Dimension,
-    kernel: PairKernel,
+    kernel: FieldKernel,
     theta: float,
     tree: Tree,
     cells: Array,
@@ -207,7 +213,7 @@ _add_by_leaves = by_dimension(_leaf_rows)
 
 @shared
 def fill_by_leaves(
-    kernel: PairKernel,
+    kernel: FieldKernel,
     theta: float,
     tree: Tree,
     cells: Array,
@@ -225,7 +231,7 @@ def fill_by_leaves(
 @worker
 def _new_point_rows(
     dim: Dimension,
-    kernel: PairKernel,
+    kernel: FieldKernel,
     theta: float,
     tree: Tree,
     cells: Array,
@@ -246,7 +252,7 @@ def _new_point_rows(
 class BarnesHut:
     """A tree over the points Y. All points of a leaf share one interaction list."""
 
-    def __init__(self, kernel: PairKernel, Y: Array, theta: float) -> None:
+    def __init__(self, kernel: FieldKernel, Y: Array, theta: float) -> None:
         self.Y = frozen(Y)
         self.tree = build_kd_tree(Y)
         theta = opening_angle(float(theta), Y.shape[1])
@@ -283,7 +289,7 @@ class BarnesHut:
 
 
 def all_pairs_field(
-    kernel: PairKernel, Y: Array, theta: float, new_points: Array | None = None
+    kernel: FieldKernel, Y: Array, theta: float, new_points: Array | None = None
 ) -> Field:
     """Return the forces and energies of the points Y on each other, or on `new_points`.
 

@@ -13,7 +13,7 @@ from .._machine.jit import Array
 from .._machine.pool import on_threads
 from .attraction import attraction, unnormalised_divergence
 from .given_graph import GivenGraph
-from .pair_kernels import CAUCHY
+from .pair_kernels import tsne_kernel
 from .repulsion import all_pairs_field
 from .tsne_workers import tsne_repulsion_rows as tsne_repulsion_rows  # Old pickles name it.
 
@@ -41,7 +41,7 @@ def _checked_maps(Y: Any, reference: Any = None) -> tuple[Array, Array | None]:
 
 
 def tsne_repulsion(
-    Y: ArrayLike, theta: float = 0.5, *, n_jobs: int | None = None
+    Y: ArrayLike, theta: float = 0.5, *, dof: float = 1.0, n_jobs: int | None = None
 ) -> tuple[Array, float]:
     """Sum t-SNE's repulsion over all pairs, with w_ij = 1 / (1 + |y_i - y_j|^2).
 
@@ -51,6 +51,9 @@ def tsne_repulsion(
         The map.
     theta : float, default=0.5
         Barnes-Hut's angle: larger is faster and coarser. The sums are exact for 0, and for d > 3.
+    dof : float, default=1.0
+        The degrees of freedom, from 0.01 to 1000. With them w_ij = (1 + |y_i - y_j|^2 / dof)^-dof,
+        and w_ij^2 in F becomes w_ij^(1 + 1 / dof).
     n_jobs : int, default=None
         The number of threads. None is all the cores that the process may use.
 
@@ -74,17 +77,25 @@ def tsne_repulsion(
     ([-0.25, 0.25], 1.0)
     """
     _check_theta(theta)
+    kernel = tsne_kernel(dof)
     Y, _ = _checked_maps(Y)
     with on_threads(n_jobs):
-        forces, energies = all_pairs_field(CAUCHY, Y, theta)
+        forces, energies = all_pairs_field(kernel, Y, theta)
     return forces, float(np.add.reduce(energies))
 
 
 def gradient_on(
-    graph: GivenGraph, Y: Any, theta: float, reference: Any, return_loss: bool, out: Array | None
+    graph: GivenGraph,
+    Y: Any,
+    theta: float,
+    reference: Any,
+    return_loss: bool,
+    dof: float,
+    out: Array | None,
 ) -> Array | tuple[Array, float]:
     """Do the work of `tsne_gradient`, on a graph that is checked already."""
     _check_theta(theta)
+    kernel = tsne_kernel(dof)
     Y, fixed = _checked_maps(Y, reference)
     graph.csr.require_shape(len(Y), len(Y if fixed is None else fixed))
     check_out(out, Y.shape, Y.dtype)
@@ -92,20 +103,20 @@ def gradient_on(
         raise ValueError(f"p holds {graph.csr.greatest}; give probabilities that sum to 1.")
     edges = graph.edges(Y.dtype)
     if fixed is None:
-        forces, energies = all_pairs_field(CAUCHY, Y, theta)
+        forces, energies = all_pairs_field(kernel, Y, theta)
         Z: Any = float(np.add.reduce(energies)) or 1.0
         factor = 4  # A pair has two terms in the loss, and moving either point changes both.
     else:
-        forces, energies = all_pairs_field(CAUCHY, fixed, theta, Y)
+        forces, energies = all_pairs_field(kernel, fixed, theta, Y)
         Z = np.where(energies > 0, energies, 1.0)[:, None]
         factor = 2
-    gradient = attraction(edges, Y, ends=fixed)
+    gradient = attraction(edges, Y, kernel, fixed)
     forces /= Z
     gradient -= forces
     gradient *= factor
     if not return_loss:
         return delivered(gradient, out, Y.dtype)
-    loss = unnormalised_divergence(edges, Y, ends=fixed) + float(np.log(Z).sum())
+    loss = unnormalised_divergence(edges, Y, kernel, fixed) + float(np.log(Z).sum())
     return delivered(gradient, out, Y.dtype), loss
 
 
@@ -119,6 +130,7 @@ def tsne_gradient(
     *,
     reference: ArrayLike | None = ...,
     return_loss: Literal[False] = ...,
+    dof: float = ...,
     out: Array | None = ...,
     n_jobs: int | None = ...,
 ) -> Array: ...
@@ -134,6 +146,7 @@ def tsne_gradient(
     *,
     reference: ArrayLike | None = ...,
     return_loss: Literal[True],
+    dof: float = ...,
     out: Array | None = ...,
     n_jobs: int | None = ...,
 ) -> tuple[Array, float]: ...
@@ -149,6 +162,7 @@ def tsne_gradient(
     *,
     reference: ArrayLike | None = ...,
     return_loss: bool,
+    dof: float = ...,
     out: Array | None = ...,
     n_jobs: int | None = ...,
 ) -> Array | tuple[Array, float]: ...
@@ -163,6 +177,7 @@ def tsne_gradient(
     *,
     reference: ArrayLike | None = None,
     return_loss: bool = False,
+    dof: float = 1.0,
     out: Array | None = None,
     n_jobs: int | None = None,
 ) -> Array | tuple[Array, float]:
@@ -192,6 +207,9 @@ def tsne_gradient(
         A fixed map, against which the points Y are placed.
     return_loss : bool, default=False
         Whether to return the loss too. It takes Z from the same tree as the gradient.
+    dof : float, default=1.0
+        The degrees of freedom, from 0.01 to 1000. With them w_ij = (1 + |y_i - y_j|^2 / dof)^-dof,
+        and the factor w_ij before the difference of the points becomes w_ij^(1 / dof).
     out : ndarray of shape (n, d), default=None
         Receives the gradient, and must have its dtype.
     n_jobs : int, default=None
@@ -219,4 +237,4 @@ def tsne_gradient(
     """
     graph = GivenGraph(checked_csr(indptr, indices, p, "p"))
     with on_threads(n_jobs):
-        return gradient_on(graph, Y, theta, reference, return_loss, out)
+        return gradient_on(graph, Y, theta, reference, return_loss, dof, out)
