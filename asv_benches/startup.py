@@ -20,7 +20,7 @@ class Import:
 
 
 class FirstCall:
-    params = (["mds", "relative", "tsne", "isomap"],)
+    params = (["mds", "relative", "tsne", "umap", "isomap"],)
     param_names = ("method",)
     number, repeat, rounds = 1, 1, 1
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._docstrings.decorators import documented
 from ._neighbors.found import Neighbors, Searched
 from ._neighbors.queries import query_search
 from ._neighbors.search import RECALL, find_neighbors, search_memory, smaller_search, target_recall
+from ._runtime.compiling import announcing_compilation
 from ._runtime.memory import require_memory
 from ._runtime.messages import for_caller, warn
 from ._runtime.running import progress, working
@@ -99,6 +101,9 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def _mapper(self) -> Mapper:
         raise NotImplementedError
 
+    def _announcing(self) -> AbstractContextManager[None]:
+        return announcing_compilation(getattr(self, "verbose", 0))
+
     def _require_placing(self) -> None:
         """Raise an error if this fit cannot place new rows."""
 
@@ -125,7 +130,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         self._labels = point_labels(X) if given else None
         if "weights" in extras:
             extras["weights"] = matched_pairs(extras["weights"], X)
-        with working(self.n_jobs), naming_rows(X=X):
+        with working(self.n_jobs), naming_rows(X=X), self._announcing():
             space = self._read(X)
             if isinstance(space, FeatureSpace) and looks_like_distances(space.X):
                 _warn_of_square_features()
@@ -233,7 +238,7 @@ class Embedder(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         check_is_fitted(self)
         self._require_placing()
         X = matched_columns(unwrapped(X), self._labels)
-        with working(self.n_jobs), naming_rows(X=X):
+        with working(self.n_jobs), naming_rows(X=X), self._announcing():
             rows = self._space.table_of(X)
             validate_data(self, X, reset=False, skip_check_array=True)
             rows = self._space.check_rows(rows, self._accepts_empty)

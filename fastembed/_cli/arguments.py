@@ -241,5 +241,8 @@ def make_parser() -> argparse.ArgumentParser:
         "--points", type=int, default=1_000_000, metavar="N", help="default: %(default)s"
     )
 
-    command("warmup", "compile the kernels now, so that later runs start at once")
+    warmup = command("warmup", "compile the kernels now, so that later runs start at once")
+    warmup.add_argument(
+        "methods", nargs="*", metavar="METHOD", help="only what these need (default: everything)"
+    )
     return parser

@@ -5,6 +5,8 @@ from typing import Self
 
 from numba.core import event
 
+from .._runtime.compiling import NOTICE
+
 
 class Console(event.Listener):
     """Print the summary, and say once that Numba has started to compile."""
@@ -21,7 +23,7 @@ class Console(event.Listener):
     def on_start(self, _: object) -> None:
         if not self.compiling:
             self.compiling = True
-            self.say("Compiling kernels for this first run; later runs skip this.")
+            self.say(NOTICE)
 
     def on_end(self, _: object) -> None:
         """Ignore the end of a compilation."""

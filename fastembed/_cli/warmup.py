@@ -1,64 +1,88 @@
-"""The command `fastembed warmup`, which runs every kernel once on a small input."""
+"""The command `fastembed warmup`, which runs the kernels on small inputs in several processes."""
 
 import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy import sparse
 
 import fastembed_kernels as kernels
 from fastembed_kernels._distances import METRICS
+from fastembed_kernels._machine import thread_count
 
 from .. import quality
-from .._embed import build, fit, parameters_of
+from .._base import SearchingEmbedder
+from .._embed import AUTO_LARGE, AUTO_SMALL, build, fit, parameters_of
 from .._methods import METHODS, Trial
 from .._neighbors.encoding import quickest_encoding
 from .._neighbors.inverted_file import CellIndex
 from .._neighbors.joining import by_all_pairs, by_descent
 from .._neighbors.recall import random_sample
 from .._neighbors.search import RECALL, nearest_neighbors
+from .._runtime.memory import available_memory
 from .._runtime.running import progress
 from .._spaces.distances import make_space, pairwise_distances
 from .._types import Array, MetricName, Parameters
 from .console import Console
 
+Job = Callable[[], Any]
+# A task yields jobs that share most of their kernels, so one process runs them all.
+Task = Callable[[], Iterator[Job]]
+
 _SMALL = Trial(80)
+_MOST_PROCESSES = 8
+_BYTES_PER_PROCESS = 8e8
 
 
 def _rows(trial: Trial) -> Array:
     return np.random.default_rng(0).random((trial.rows, 4))
 
 
-def _kernel_jobs() -> Iterator[Callable[[], Any]]:
-    """Yield a job for each public driver and function."""
+def _metric_jobs(metric: MetricName) -> Iterator[Job]:
+    params: dict[str, Any] = {"p": 3} if metric == "minkowski" else {}
+    rows = _rows(_SMALL)[:, : 2 if metric == "haversine" else None]
+    for dtype in (np.float64, np.float32):
+        yield partial(kernels.pdist, rows.astype(dtype), metric, **params)  # type: ignore[arg-type]
+    # Every exact search runs in float64.
+    yield partial(nearest_neighbors, rows, 3, metric=metric, metric_params=params)
+
+
+def _driver_jobs() -> Iterator[Job]:
+    """Yield a job for each public driver that the methods do not reach."""
     small = _rows(_SMALL)
     n = len(small)
     for dtype in (np.float64, np.float32):
         X = small.astype(dtype)
-        for metric in METRICS:
-            params: dict[str, Any] = {"p": 3} if metric == "minkowski" else {}
-            options: dict[str, Any] = {"metric": metric, "metric_params": params}
-            rows = X[:, :2] if metric == "haversine" else X
-            yield partial(kernels.pdist, rows, options["metric"], **params)
-            if dtype == np.float64:  # Every exact search runs in float64.
-                yield partial(nearest_neighbors, rows, 3, **options)
         yield partial(kernels.cdist, X[:1], X)
         for Y in (X[:, :2], X[:, :3]):
             yield partial(kernels.sammon_step, kernels.pdist(X), Y)
             yield partial(kernels.tsne_gradient, np.arange(n + 1), np.arange(n), np.zeros(n), Y)
             yield partial(kernels.umap_epoch, np.arange(n + 1), np.arange(n), np.ones(n), Y)
     yield partial(kernels.perplexity_affinities, small, 2)
-    yield partial(quality.neighbor_curves, small, small)
-    yield partial(quality.stress_scores, small, small)
-    yield partial(nearest_neighbors, sparse.csr_array(small), 3)
-    yield partial(nearest_neighbors, sparse.csr_array(small), 3, metric="cosine")
 
 
-def _search_jobs() -> Iterator[Callable[[], Any]]:
+def _sparse_jobs() -> Iterator[Job]:
+    small = sparse.csr_array(_rows(_SMALL))
+    for metric in ("euclidean", "cosine"):
+        yield partial(nearest_neighbors, small, 3, metric=metric)
+    yield partial(nearest_neighbors, small > 0.1, 3, metric="jaccard")
+
+
+def _score_jobs() -> Iterator[Job]:
+    for small in (_rows(_SMALL), _rows(_SMALL).astype(np.float32)):
+        yield partial(quality.neighbor_curves, small, small)
+        yield partial(quality.neighbor_overlap, small, small, sample=9)
+        yield partial(quality.stress_scores, small, small)
+        yield partial(quality.stress_scores, small, small, sample=100)
+
+
+def _search_jobs() -> Iterator[Job]:
     """Yield a job for each search of large data, for the common metrics."""
     rng = np.random.default_rng(0)
     wide = rng.normal(size=(2100, 40))
@@ -66,7 +90,6 @@ def _search_jobs() -> Iterator[Callable[[], Any]]:
     for metric in ("euclidean", "cosine"):
         yield partial(_each_search, wide, metric)
     yield partial(nearest_neighbors, wide > 0, 3, metric="jaccard")
-    yield partial(nearest_neighbors, sparse.csr_array(wide[:80] > 0), 3, metric="jaccard")
 
 
 def _each_search(X: Array, metric: MetricName) -> None:
@@ -93,32 +116,68 @@ def _fit(name: str, d: int | None, X: Array, params: Parameters, weighted: bool 
         model.update(X[:3] / 2)
 
 
-def _method_jobs() -> Iterator[Callable[[], Any]]:
-    """Yield a job for each method in 2 and 3 dimensions, and for each dtype of its input."""
-    for name, method in METHODS.items():
-        known = parameters_of(name)
-        for d in (2, 3) if "n_components" in known else (None,):
-            for trial in (_SMALL, *method.warmup):
-                yield partial(_fit, name, d, _rows(trial), trial.params)
-                if method.weighted:
-                    yield partial(_fit, name, d, _rows(trial), trial.params, weighted=True)
-        yield partial(_fit, name, None, _rows(_SMALL).astype(np.float32), {})
-        for dtype in (np.float64, np.float32) if "metric" in known else ():
-            D = pairwise_distances(_rows(_SMALL).astype(dtype))
-            yield partial(_fit, name, None, D, {"metric": "precomputed"})
+def _method_jobs(name: str) -> Iterator[Job]:
+    """Yield a job for the method in 2 and 3 dimensions, and for each dtype of its input."""
+    method, known = METHODS[name], parameters_of(name)
+    for d in (2, 3) if "n_components" in known else (None,):
+        for trial in (_SMALL, *method.warmup):
+            yield partial(_fit, name, d, _rows(trial), trial.params)
+            if method.weighted:
+                yield partial(_fit, name, d, _rows(trial), trial.params, weighted=True)
+    yield partial(_fit, name, None, _rows(_SMALL).astype(np.float32), {})
+    for dtype in (np.float64, np.float32) if "metric" in known else ():
+        D = pairwise_distances(_rows(_SMALL).astype(dtype))
+        yield partial(_fit, name, None, D, {"metric": "precomputed"})
+
+
+def _tasks(asked: list[str]) -> list[Task]:
+    """Return the tasks for some methods, or for everything.
+
+    Two processes that need a kernel at the same time both compile it. So the tasks that run side by
+    side are chosen to differ, and a later task finds the shared kernels in the cache.
+    """
+    names = [
+        each for name in asked for each in ([AUTO_SMALL, AUTO_LARGE] if name == "auto" else [name])
+    ]
+    names = list(dict.fromkeys(names or METHODS))
+    others: list[Task] = [_score_jobs]
+    if any(isinstance(build(name, None, _SMALL.rows, {}), SearchingEmbedder) for name in names):
+        others.insert(0, _search_jobs)
+    if not asked:
+        metrics: list[Any] = METRICS
+        others += [_sparse_jobs, _driver_jobs, *(partial(_metric_jobs, each) for each in metrics)]
+    methods = [partial(_method_jobs, name) for name in names]
+    return [task for pair in zip_longest(others, methods) for task in pair if task is not None]
+
+
+def _has_compiled(task: Task) -> bool:
+    """Run the jobs of a task, and tell whether the cache lacked any of their kernels."""
+    with warnings.catch_warnings(), Console(quiet=True) as listener:
+        warnings.simplefilter("ignore", UserWarning)
+        for job in task():
+            job()
+    return listener.compiling
 
 
 def run(arguments: Namespace, console: Console) -> None:
     start = time.perf_counter()
-    jobs = [*_kernel_jobs(), *_search_jobs(), *_method_jobs()]
+    if unknown := [name for name in arguments.methods if name not in ("auto", *METHODS)]:
+        raise ValueError(f"Unknown method {unknown[0]!r}. Choose from: auto, {', '.join(METHODS)}.")
+    tasks = _tasks(arguments.methods)
+    # Numba compiles on one thread of a process at a time.
+    most = min(_MOST_PROCESSES, max(available_memory() / _BYTES_PER_PROCESS, 1))
+    count = int(min(thread_count(), len(tasks), most))
+    pool = joblib.Parallel(count, "loky", return_as="generator_unordered", batch_size=1)
+    has_compiled = False
     with (
         warnings.catch_warnings(),
-        progress(console.shows_progress, "warmup", len(jobs)) as advance,
+        progress(console.shows_progress, "compiling", len(tasks), "task") as advance,
     ):
-        warnings.simplefilter("ignore", UserWarning)
-        for job in jobs:
-            job()
+        # joblib replaces a process that has grown, as one does that holds much compiled code.
+        warnings.filterwarnings("ignore", "A worker stopped while")
+        for found in pool(map(joblib.delayed(_has_compiled), tasks)):
+            has_compiled |= found
             if advance is not None:
                 advance(1)
-    state = "compiled and cached" if console.compiling else "already cached"
+    state = "compiled and cached" if has_compiled else "already cached"
     console.say(f"Kernels {state} ({time.perf_counter() - start:.0f} s).")

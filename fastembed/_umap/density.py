@@ -20,6 +20,11 @@ from .memberships import fuzzy_graph, memberships
 _LEAST_RADIUS = 1e-12  # in the unit of the distances; copies of one row have the radius 0
 # The radii of copies would take all the correlation, so they are raised to the median less this.
 _MOST_BELOW_MEDIAN = 7.0
+# Radii that hardly differ, as on a lattice, must not be magnified by their standardisation.
+_LEAST_DEVIATION = 0.3
+# The correlation would keep rising as an outlier flew off, so radii count only up to so many
+# standard deviations above the mean, in the data and in the map.
+_MOST_DEVIATIONS = 3.0
 
 
 class DensitySettings(NamedTuple):
@@ -77,8 +82,8 @@ class DensityTerm:
         known = radii[self.known].astype(np.float64)
         if len(known):
             known = np.maximum(known, np.median(known) - _MOST_BELOW_MEDIAN)
-            # On a lattice the radii differ only by rounding, which must not be magnified.
-            known = (known - known.mean()) / max(known.std(), 1e-3)
+            known = np.minimum(known, known.mean() + _MOST_DEVIATIONS * known.std())
+            known = (known - known.mean()) / max(known.std(), _LEAST_DEVIATION)
         self.wanted = known
 
     def gradient(self, Y: Array) -> Array:
@@ -89,6 +94,7 @@ class DensityTerm:
             present -= present.mean()
             variance = np.mean(present**2) + self.settings.variance_shift + 1e-12
             residuals = self.wanted - present * (np.mean(present * self.wanted) / variance)
+            residuals[(present > _MOST_DEVIATIONS * variance**0.5) & (residuals > 0)] = 0
             coefficients[self.known] = residuals * (
                 -self.settings.weight * self.mean_degree / variance**0.5
             )

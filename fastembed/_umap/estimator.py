@@ -42,7 +42,7 @@ from .memberships import fuzzy_graph, given_neighbors, memberships
 from .optimizer import Layout, Settings, similarity_curve
 from .placing import FixedLayout
 from .spectral_init import boxed_with_jitter, spanning_box, spectral_init
-from .targets import Supervision, coded_classes
+from .targets import Supervision, coded_classes, extended_classes
 from .views import combined_graph, combined_parameters
 
 UmapInit = Literal["spectral", "pca", "random", "auto", "recursive", "tswspectral"]
@@ -415,35 +415,15 @@ class UMAP(OtherOptions, RefittingEmbedder[Settings, AffinityGraph]):
         supervision = Supervision.of(self, 0)
         return coded_classes(y, n)[0] if supervision.has_classes else supervision.numbers(y, n)
 
-    def _numbers_after(self, earlier: Self, y: ArrayLike | None) -> Array:
-        old = len(earlier.embedding_)
-        new, is_ordinal = self._space.n - old, self.target_metric == "ordinal"
-        if not is_ordinal and (y is None or not hasattr(earlier, "_targets")):
-            raise ValueError(
-                f"With target_metric={self.target_metric!r}, every row needs a target, and the "
-                f"{'new' if y is None else 'old'} rows have none. Give y to both fit and update."
-            )
-        before = getattr(earlier, "_targets", np.full((old, 1), np.nan))
-        added = np.full((new, 1), np.nan) if y is None else self._checked_target(y, new)
-        if added.shape[1] != before.shape[1]:
-            raise ValueError(
-                f"y must have {before.shape[1]} columns, as in fit; got {added.shape[1]}."
-            )
-        return np.vstack([before, added])
-
     def _target_after(self, earlier: Self, y: ArrayLike | None) -> Array | None:
         if y is None and not hasattr(earlier, "_classes") and not hasattr(earlier, "_targets"):
             return None
-        if not Supervision.of(self, 0).has_classes:
-            return self._numbers_after(earlier, y)
-        old = len(earlier.embedding_)
-        classes = np.full(self._space.n, None)
-        if hasattr(earlier, "_classes"):
-            classes[:old] = np.array([*earlier._class_names, None])[earlier._classes]
-        if y is not None:
-            codes, names = coded_classes(y, len(classes) - old)
-            classes[old:] = np.array([*names, None])[codes]
-        return classes
+        old, supervision = len(earlier.embedding_), Supervision.of(self, 0)
+        if not supervision.has_classes:
+            before = getattr(earlier, "_targets", None)
+            return supervision.extended(before, y, old, self._space.n - old)
+        coded = (earlier._classes, earlier._class_names) if hasattr(earlier, "_classes") else None
+        return extended_classes(coded, y, old, self._space.n - old)
 
     def _refit(self, earlier: Self, y: ArrayLike | None, stability: float) -> Array:
         self.precomputed_knn = (None, None, None)  # It lists only the old rows.

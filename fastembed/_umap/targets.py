@@ -47,6 +47,18 @@ def coded_classes(y: ArrayLike, n: int) -> tuple[Array, list[str]]:
     return codes.astype(np.min_scalar_type(-len(names) - 1)), list(map(_class_name, names))
 
 
+def extended_classes(
+    before: tuple[Array, list[str]] | None, y: ArrayLike | None, old: int, new: int
+) -> Array:
+    """Return the names of the old rows' coded classes and then of y, with None for no class."""
+    classes = np.full(old + new, None)
+    added = None if y is None else coded_classes(y, new)
+    for rows, coded in ((slice(old), before), (slice(old, None), added)):
+        if coded is not None:
+            classes[rows] = np.array([*coded[1], None])[coded[0]]
+    return classes
+
+
 def _weaken(graph: Sparse, values: Array, differences: Callable[..., Array], weight: float) -> None:
     """Weaken each edge, in place, by how much the values of its ends differ. NaN is unlabelled.
 
@@ -144,6 +156,21 @@ class Supervision(NamedTuple):
         if self.metric != "ordinal":
             make_space(values, self.metric, self.params)  # It refuses what it cannot measure.
         return np.ascontiguousarray(values)
+
+    def extended(self, before: Array | None, y: ArrayLike | None, old: int, new: int) -> Array:
+        """Return the numbers of the old rows, followed by those of the new."""
+        if self.has_own_graph and (y is None or before is None):
+            raise ValueError(
+                f"With target_metric={self.metric!r}, every row needs a target, and the "
+                f"{'new' if y is None else 'old'} rows have none. Give y to both fit and update."
+            )
+        before = np.full((old, 1), np.nan) if before is None else before
+        added = np.full((new, 1), np.nan) if y is None else self.numbers(y, new)
+        if added.shape[1] != before.shape[1]:
+            raise ValueError(
+                f"y must have {before.shape[1]} columns, as in fit; got {added.shape[1]}."
+            )
+        return np.vstack([before, added])
 
     def applied(
         self, graph: AffinityGraph, target: Array, rng: np.random.Generator

@@ -7,10 +7,14 @@ import subprocess
 import sys
 import textwrap
 import time
+import types
 
+import numba
 import pytest
 
-from ..support import ROOT, python
+import fastembed
+
+from ..support import ROOT, cloud, python
 
 pytestmark = pytest.mark.slow
 
@@ -111,6 +115,28 @@ def test_racing_compilers_a_warm_start_and_a_truncated_cache(tmp_path):
     for path in files:
         path.write_bytes(path.read_bytes()[:500])
     assert [python(SMALL_JOB, **environment).strip() for _ in range(2)] == ["True", "False"]
+
+
+def test_a_verbose_first_run_says_that_it_compiles(capsys, monkeypatch):
+    def fit(verbose):
+        """Compile a function as if it were a kernel, which is much quicker than a real one."""
+        kernel = numba.njit(types.FunctionType((lambda: 0).__code__, {"__name__": "fastembed_k"}))
+        model = fastembed.MDS(verbose=verbose, callback=lambda *_: kernel())
+        model.fit(cloud(9))
+        return capsys.readouterr().err.count("Compiling kernels")
+
+    monkeypatch.setattr("fastembed._runtime.compiling._Notice.was_given", False)
+    assert [fit(0), fit(1), fit(1)] == [0, 1, 0]
+
+
+def test_warmup_takes_methods(capfd):
+    from fastembed._cli import main, warmup
+
+    assert len(warmup._tasks(["auto", "mds"])) == 3 and warmup._search_jobs in warmup._tasks(
+        ["umap"]
+    )
+    assert main(["warmup", "pca", "-j", "1"]) == 0 and main(["warmup", "best"]) == 1
+    assert "Unknown method 'best'" in capfd.readouterr().err
 
 
 def test_second_process_compiles_nothing_after_warmup():

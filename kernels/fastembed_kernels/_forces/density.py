@@ -14,12 +14,10 @@ from .._machine.pool import Block, run_blocks
 from .._machine.simd import (
     LANES,
     Vector,
-    exp,
     gather_pairs,
     load,
-    log,
     maximum,
-    minimum,
+    rough_power,
     splat,
     store,
     total,
@@ -30,13 +28,12 @@ from .edges import Edges, edge_blocks
 from .pair_kernels import UmapKernel
 
 _TOUCHING = 1e-8  # Squared lengths and radii are raised to this.
-_LARGEST_EXPONENT = 60.0
-_NANOSECONDS_PER_ROW = 60
+_NANOSECONDS_PER_ROW = 30
 
 
 @helper
 def _similarity(kernel: UmapKernel, squared: Vector) -> Vector:
-    return 1.0 / (1.0 + kernel.a * exp(minimum(log(squared) * kernel.b, _LARGEST_EXPONENT)))
+    return 1.0 / (1.0 + kernel.a * rough_power(squared, kernel.b))
 
 
 @worker
