@@ -36,6 +36,7 @@ Job = Callable[[], Any]
 Task = Callable[[], Iterator[Job]]
 
 _SMALL = Trial(80)
+_SEARCHED_ROWS = 40_000
 _MOST_PROCESSES = 8
 _BYTES_PER_PROCESS = 8e8
 
@@ -125,9 +126,18 @@ def _method_jobs(name: str) -> Iterator[Job]:
             if method.weighted:
                 yield partial(_fit, name, d, _rows(trial), trial.params, weighted=True)
     yield partial(_fit, name, None, _rows(_SMALL).astype(np.float32), {})
+    if method.growing:
+        yield partial(_wide_fit, name)
     for dtype in (np.float64, np.float32) if "metric" in known else ():
         D = pairwise_distances(_rows(_SMALL).astype(dtype))
         yield partial(_fit, name, None, D, {"metric": "precomputed"})
+
+
+def _wide_fit(name: str) -> None:
+    """Fit enough rows of float32 for the approximate search, whose distances have that type too."""
+    mixing = np.random.default_rng(0).normal(size=(4, 50))
+    X = (_rows(Trial(_SEARCHED_ROWS)) @ mixing).astype(np.float32)
+    _fit(name, None, X, {"n_epochs": 1} if "n_epochs" in parameters_of(name) else {})
 
 
 def _tasks(asked: list[str]) -> list[Task]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._base import for_unnamed_rows
+from .._base import Embedder, for_unnamed_rows
 from .._types import Array
 from .rows import map_rows
 from .scheduling import DaskArray
@@ -32,6 +32,8 @@ def _place_block(block: Any, model: Any) -> Array:
 
 def lazy_places(model: Any, X: DaskArray) -> DaskArray:
     like = no_places(model)
+    if isinstance(model, Embedder):
+        model._require_placing()
     if X.shape[1] != model.n_features_in_:
         raise ValueError(f"X has {X.shape[1]} columns, but the model takes {model.n_features_in_}.")
     return map_rows(_place_block, X, for_one_core(model), like)

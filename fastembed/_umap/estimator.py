@@ -375,10 +375,8 @@ class UMAP(OtherOptions, RefittingEmbedder[Settings, AffinityGraph]):
             model, graph, lambda: make_space(np.hstack([self.embedding_, other.embedding_]))
         )
         model._space, model._labels, model._combined_by = GraphSpace(graph), self._labels, operator
-        model.n_features_in_, model.n_neighbors_ = (
-            len(Y),
-            max(self.n_neighbors_, other.n_neighbors_),
-        )
+        model.n_features_in_ = len(Y)
+        model.n_neighbors_ = max(self.n_neighbors_, other.n_neighbors_)
         model.embedding_ = finite_map(Y.astype(np.float32))
         return model
 
@@ -521,13 +519,9 @@ class UMAP(OtherOptions, RefittingEmbedder[Settings, AffinityGraph]):
         return not (knn is None or (isinstance(knn, tuple | list) and all(a is None for a in knn)))
 
     def _undistributable_setting(self) -> str | None:
-        return (
-            "unique=True"
-            if self.unique
-            else "precomputed_knn"
-            if self._has_given_neighbors()
-            else None
-        )
+        if self.unique:
+            return "unique=True"
+        return "precomputed_knn" if self._has_given_neighbors() else None
 
     def _graph(
         self,

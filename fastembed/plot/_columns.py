@@ -70,7 +70,7 @@ def _as_text(cell: Any) -> str:
 def _as_series(given: Any) -> pd.Series:
     """Convert any sequence without a cast, which would round integers beside a missing value."""
     if isinstance(given, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        return pd.Series(given)
+        return pd.Series(given.to_flat_index() if isinstance(given, pd.MultiIndex) else given)
     if isinstance(given, np.ndarray) and given.dtype.kind in "biufmM":
         dtype = np.float32 if given.dtype == np.float16 else given.dtype.newbyteorder("=")
         return pd.Series(given.astype(dtype, copy=False))
@@ -90,10 +90,8 @@ def _factorized(series: pd.Series) -> Column:
         numbers = series.to_numpy(dtype, na_value=np.nan)
         codes, distinct = pd.factorize(numbers, use_na_sentinel=False)
         return Column(distinct, codes)
-    if series.dtype.kind == "O" and pd.api.types.infer_dtype(series) not in (
-        "string",
-        "categorical",
-    ):
+    may_hold_lists = pd.api.types.infer_dtype(series) not in ("string", "categorical")
+    if series.dtype.kind == "O" and may_hold_lists:
         # Lists and dicts cannot be hashed.
         series = series.astype(object).map(_as_text, na_action="ignore")
     codes, found = pd.factorize(series)
@@ -126,16 +124,15 @@ def _parse(column: Column, decimal: str) -> None:
             column.values, column.is_dates = days, True
         return
     unit = shared_unit(head)
-    if 3 * sum(cells.is_number(unit.stripped(cell) if unit else cell) for cell in head) <= len(
-        head
-    ):
+    plain_head = map(unit.stripped, head) if unit else head
+    if 3 * sum(map(cells.is_number, plain_head)) <= len(head):
         return
     text = "\n".join(levels)
     if "." not in text and "," not in text and _CODE.search(text):
         return
     plain = list(map(unit.stripped, levels)) if unit else levels
     # One column may be spelled unlike the rest of its file.
-    for mark in (decimal, ",."[decimal == ","]):
+    for mark in ",." if decimal == "," else ".,":
         if _holds_nearly_all(column, values := cells.to_numbers(plain, mark)):
             column.values = values
             column.is_respelled = bool(unit or mark == "," or re.search(r"[^\w\n.+/?#-]", text))

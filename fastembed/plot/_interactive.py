@@ -149,7 +149,8 @@ def interactive(
     if columns is not None:
         given |= _by_name(columns)
     if labels is not None:
-        given = {_unused_name("label", given): labels, **given}
+        names = labels if hasattr(labels, "dtype") else list(labels)
+        given = {_unused_name("label", given): names, **given}
     colouring: Any = color
     if color is None:
         colouring = data.color if isinstance(data, Table) else None

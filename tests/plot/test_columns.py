@@ -116,6 +116,14 @@ def test_steps_have_round_names():
     assert column_steps(typed(np.float32([0.1, 2.33, 0.1]), "x", 3)).names == ["0.1", "2.33"]
 
 
+def test_labels_may_be_any_iterable():
+    pairs = pd.MultiIndex.from_product([["a", "b"], range(N // 2)])
+    pages = [
+        fastembed.plot.interactive(cloud(N, 2), labels=each) for each in (pairs, map(str, pairs))
+    ]
+    assert pages[0]._html == pages[1]._html
+
+
 def test_long_names_in_a_picture_differ():
     names = [f"Department of Protection, office {i}, in the north annex" for i in range(12)]
     assert len(set(Lettering().many(names))) == 12
