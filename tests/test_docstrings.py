@@ -83,7 +83,8 @@ def test_estimators_give_their_attributes_and_references(name):
     attributes = set(described(f"fastembed.{name}", "Attributes"))
     assert fitted <= attributes
     # Only some fits have these.
-    assert attributes - fitted <= {"feature_names_in_", "gamma_", "sample_indices_"}
+    optional = {"feature_names_in_", "gamma_", "rad_emb_", "rad_orig_", "sample_indices_"}
+    assert attributes - fitted <= optional
     assert NumpyDocString(inspect.getdoc(getattr(fastembed, name)))["References"]
 
 

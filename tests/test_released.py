@@ -85,7 +85,11 @@ def surface():
     (commands,) = (action.choices for action in make_parser()._actions if action.dest == "command")
     for name, parser in commands.items():
         found[f"command {name}"] = {
-            "positional": [action.dest for action in parser._actions if not action.option_strings],
+            "positional": [
+                "*" * (action.nargs == "*") + action.dest
+                for action in parser._actions
+                if not action.option_strings
+            ],
             "named": [flag for action in parser._actions for flag in action.option_strings],
         }
     return found

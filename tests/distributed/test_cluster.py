@@ -124,12 +124,18 @@ def test_a_local_cluster_makes_a_map(folder):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it inspects the processes as Linux has them")
+def has_loaded_the_compiler(process):
+    try:
+        return any("llvmlite" in part.path for part in process.memory_maps())
+    except psutil.NoSuchProcess:  # Libraries start helpers that end at once.
+        return False
+
+
 def test_a_local_cluster_listens_on_loopback_and_leaves_nothing_after_ctrl_c(folder):
     process = start_local(folder, "-m", "umap", "--epochs", str(10**9), "-o", "map")
     family, parent = [], psutil.Process(process.pid)
     try:
-        # A worker is at work once it has loaded the kernels' compiler.
-        while not any("llvmlite" in part.path for each in family for part in each.memory_maps()):
+        while not any(map(has_loaded_the_compiler, family)):  # Then a worker is at work.
             assert process.poll() is None
             time.sleep(0.2)
             family = parent.children(recursive=True)

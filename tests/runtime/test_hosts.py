@@ -135,12 +135,12 @@ def test_warmup_takes_methods(capfd):
     assert len(warmup._tasks(["auto", "mds"])) == 3 and warmup._search_jobs in warmup._tasks(
         ["umap"]
     )
-    assert main(["warmup", "pca", "-j", "1"]) == 0 and main(["warmup", "best"]) == 1
+    assert main(["warmup", "pca", "-j", "2"]) == 0 and main(["warmup", "best"]) == 1
     assert "Unknown method 'best'" in capfd.readouterr().err
 
 
 def test_second_process_compiles_nothing_after_warmup():
-    python("from fastembed._cli import main; assert main(['warmup']) == 0", timeout=900)
+    python("from fastembed._cli import main; assert main(['warmup', '-j', '1']) == 0", timeout=900)
     host("""
         from numba.core import event
         from fastembed._methods import METHODS

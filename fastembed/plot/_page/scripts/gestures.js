@@ -101,6 +101,7 @@ class Gestures {
     const { key } = event;
     const { state, view } = this;
     const { width, height } = state.camera;
+    if (key === "Enter") state.camera.project(); // The last key's move may not be drawn yet.
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (key in ARROWS) this.drag(...ARROWS[key].map((step) => KEY_STEP * step), event.shiftKey);
     else if (key === "+" || key === "=") state.look((camera) => camera.zoomBy(ZOOM_STEP));
