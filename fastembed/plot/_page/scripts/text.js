@@ -49,6 +49,7 @@ const PLAIN_LETTERS = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d",
 
 // Return text without the differences of case, accents and spacing.
 function folded(text) {
+  if (!/[^ -~]| {2}/.test(text)) return text.toLowerCase();
   return text
     .normalize("NFKD")
     .toLowerCase()
@@ -57,21 +58,15 @@ function folded(text) {
     .replace(/\s\s+|[^\S ]/g, " ");
 }
 
-// One call for a whole column is several times as fast as one for each cell.
-function allFolded(texts) {
-  const whole = texts.join("\0");
-  const result = folded(whole);
-  if (result === whole) return texts;
-  const parts = result.split("\0");
-  return parts.length === texts.length ? parts : texts.map(folded);
-}
-
 function search(map, query) {
   const wanted = folded(query).trim();
   const isFound = new Uint8Array(map.n);
   for (const column of map.columns) {
-    column.folded ??= allFolded(column.levels);
-    const hits = column.folded.map((level) => level.includes(wanted));
+    // Plain numbers and dates have no accents, and testing a million for them takes time.
+    const fold = column.steps && !column.plain ? (text) => text.toLowerCase() : folded;
+    column.folded ??= column.levels.map(fold);
+    const hits = new Uint8Array(column.folded.length);
+    for (let code = 0; code < hits.length; code++) hits[code] = column.folded[code].includes(wanted);
     for (let i = 0; i < map.n; i++) isFound[i] |= hits[codeOf(column, i)];
   }
   return pointsWhere(map, (i) => isFound[i]);
