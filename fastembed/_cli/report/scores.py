@@ -68,8 +68,10 @@ class _Scorer:
     def distances(self, Y: Array) -> tuple[Array, Array]:
         return paired_distances(self.data, make_space(Y), PAIRS, np.random.default_rng(self.seed))
 
-    def of_pairs(self, Y: Array, with_stresses: bool) -> dict[str, Score]:
-        agreement = Agreement.of(*self.distances(Y))
+    def of_pairs(
+        self, Y: Array, with_stresses: bool, agreement: Agreement | None = None
+    ) -> dict[str, Score]:
+        agreement = agreement or Agreement.of(*self.distances(Y))
         scores = {"error": Score(agreement.error), "ranks": Score(agreement.rank_correlation)}
         if not with_stresses:
             return scores
@@ -129,7 +131,8 @@ def assess(arguments: Namespace, X: Any, Y: Array, metric: Parameters) -> Report
         else:
             has_unit = METHODS[arguments.method].has_unit
         with_stresses = has_unit or arguments.all_scores
-        scores = scorer.of_pairs(Y, with_stresses)
+        agreement = Agreement.of(*distances)
+        scores = scorer.of_pairs(Y, with_stresses, agreement)
         yardsticks = {}
         curves = None
         # Ranks and classical scaling need every distance.
@@ -144,6 +147,6 @@ def assess(arguments: Namespace, X: Any, Y: Array, metric: Parameters) -> Report
             )
         yardsticks["chance"] = scorer.of_pairs(rng.permutation(Y), with_stresses)
         yardsticks["chance"] |= scorer.expected_by_chance()
-    found = verdict(Agreement.of(*distances), scores.get("trustworthiness"))
+    found = verdict(agreement, scores.get("trustworthiness"))
     facts = scorer.facts(len(distances[0]))
     return Report(found, scores, yardsticks, facts, distances, has_unit, curves)
