@@ -39,11 +39,15 @@ def row_count(X: Data) -> int:
     return len(X) if isinstance(X, list | tuple) else 0
 
 
+def check_method(method: str) -> None:
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise ValueError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
+
+
 def resolve(method: str, X: Data, params: Parameters) -> str:
     """Resolve "auto" to full MDS while that is quick, and to relative MDS for more rows."""
+    check_method(method)
     if method != "auto":
-        if not isinstance(method, str) or method not in METHODS:
-            raise ValueError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
         return method
     small = parameters_of(AUTO_SMALL) | {"weights"}
     large = parameters_of(AUTO_LARGE)

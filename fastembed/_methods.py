@@ -192,6 +192,7 @@ METHODS = {
         suite="Tsne",
         warmup=(
             Trial(80, {"method": "barnes_hut"}),
+            Trial(80, {"dof": 0.7}),
             # This reaches the FFT grid, the cached gradients and the reordering of points.
             Trial(21_000, {"max_iter": 26, "perplexity": 2}),
         ),
@@ -225,6 +226,7 @@ METHODS = {
         suite="Tsne",
         warmup=(
             Trial(80, {"n_components": 5}),  # BERTopic asks for five components.
+            Trial(80, {"densmap": True, "n_epochs": 10}),
             # This reaches the kernels of a large graph.
             Trial(100_000, {"n_epochs": 1, "n_neighbors": 3, "init": "random"}),
         ),

@@ -245,4 +245,9 @@ def make_parser() -> argparse.ArgumentParser:
     warmup.add_argument(
         "methods", nargs="*", metavar="METHOD", help="only what these need (default: everything)"
     )
+    warmup.add_argument(
+        "--portable",
+        action="store_true",
+        help="compile for classes of processor, for an image that will run on other machines",
+    )
     return parser

@@ -75,7 +75,8 @@ class CellIndex:
 
     def with_more(self, sample: Sample, known: Neighbors, probes: int) -> Array:
         """Return the sample's distances, after a search has added to the neighbours in `known`."""
-        found = self.search_points(sample.points, known.indices.shape[1], probes)
+        indices, distances = self.search_points(sample.points, known.indices.shape[1], probes)
+        found = Neighbors(indices, distances.astype(known.distances.dtype))  # as `fill` would
         found.merge(np.arange(len(sample.points)), known)
         return found.distances
 
@@ -119,7 +120,7 @@ class CellIndex:
         `budget`. The neighbours in `known`, which the sample has already, count as found.
         """
         if known is None:
-            known = no_neighbors(len(sample.points), k)
+            known = no_neighbors(len(sample.points), k, self.encoding.metric.dtype)
 
         def suffices(probes: int) -> bool:
             if self.is_exhaustive(probes):

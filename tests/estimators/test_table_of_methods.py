@@ -63,7 +63,7 @@ def test_a_new_method_needs_only_its_file_and_its_row(tmp_path):
         """
         import numpy as np, fastembed
         from asv_benches.estimators import Manifold
-        from fastembed._cli import main, warmup
+        from fastembed._cli import main, warmup_jobs
 
         X = np.random.default_rng(0).random((30, 4))
         np.save("X.npy", X)
@@ -71,7 +71,8 @@ def test_a_new_method_needs_only_its_file_and_its_row(tmp_path):
         assert np.array_equal(fastembed.embed(X, "shadow", zoom=2), 2 * X[:, :2])
         assert main("embed X.npy -m shadow --zoom 3 -o Y.npy --save model".split()) == 0
         assert np.array_equal(fastembed.load("model").transform(X), 3 * X[:, :2])
-        jobs = [job for task in warmup._tasks([]) if "'shadow'" in repr(task) for job in task()]
+        tasks = warmup_jobs.tasks_for([])
+        jobs = [job for task in tasks if "'shadow'" in repr(task) for job in task()]
         assert len([job() for job in jobs]) == 3
         assert "shadow" in Manifold.params[0]
         main(["embed", "--help"])

@@ -10,7 +10,7 @@ import pytest
 
 from fastembed_kernels import guttman_transform, pdist
 from fastembed_kernels._distances.dense import distance_rows
-from fastembed_kernels._machine.cache import source_digest
+from fastembed_kernels._machine.cache_folders import source_digest
 from fastembed_kernels._machine.jit import _OPTIONS
 from fastembed_kernels._machine.pool import on_threads, row_blocks, run_blocks, triangle_blocks
 from fastembed_kernels._stress.passes import stress_rows

@@ -130,11 +130,10 @@ def test_a_verbose_first_run_says_that_it_compiles(capsys, monkeypatch):
 
 
 def test_warmup_takes_methods(capfd):
-    from fastembed._cli import main, warmup
+    from fastembed._cli import main, warmup_jobs
 
-    assert len(warmup._tasks(["auto", "mds"])) == 3 and warmup._search_jobs in warmup._tasks(
-        ["umap"]
-    )
+    assert len(warmup_jobs.tasks_for(["auto", "mds"])) == 3
+    assert warmup_jobs._search_jobs in warmup_jobs.tasks_for(["umap"])
     assert main(["warmup", "pca", "-j", "2"]) == 0 and main(["warmup", "best"]) == 1
     assert "Unknown method 'best'" in capfd.readouterr().err
 

@@ -93,7 +93,8 @@ def _round_rows(rows: Array, centre: Array, levels: Array, terms: Array, errors:
             levels[i, c] = np.int32(q) + _OFFSET
             squares += q * q
             sums += q
-            error += (x - step * q) ** 2
+            lost = x - step * q
+            error += lost * lost
         for c in range(width, stored_bytes):
             levels[i, c] = _OFFSET
         terms[i, -3] = squares * step * step

@@ -39,9 +39,9 @@ def edge_blocks(edges: Edges, other_cost: float = 0.0) -> list[Block]:
 
 @worker
 def _gather_rows(
-    values: Array, old_indptr: Array, order: Array, indptr: Array, names: Array | None, out: Array
+    values: Array, old_indptr: Array, order: Array, indptr: Array, names: Array, out: Array
 ) -> None:
-    """Copy the old row order[i] to the row i, and look its values up in any `names`."""
+    """Copy the old row order[i] to the row i, and look its values up in `names`, if it has any."""
     last = len(order) - 1
     for i in range(len(order)):
         prefetch(old_indptr, order[min(i + 2 * _AHEAD, last)])
@@ -50,7 +50,7 @@ def _gather_rows(
             prefetch(values, at)
         source = old_indptr[order[i]]
         for at in range(indptr[i], indptr[i + 1]):
-            out[at] = values[source] if names is None else names[values[source]]
+            out[at] = names[values[source]] if len(names) else values[source]
             source += 1
 
 
@@ -64,7 +64,7 @@ def renumber(edges: Edges, order: Array) -> None:
     blocks = edge_blocks(edges)
     spare = np.empty(edges.weights.nbytes, np.uint8)
 
-    def move(values: Array, names: Array | None) -> None:
+    def move(values: Array, names: Array) -> None:
         out = spare.view(values.dtype)
 
         def gather(a: int, b: int) -> None:
@@ -77,7 +77,7 @@ def renumber(edges: Edges, order: Array) -> None:
         run_blocks(copy_back, blocks)
 
     move(edges.indices, rank)
-    move(edges.weights, None)
+    move(edges.weights.view(f"u{edges.weights.itemsize}"), rank[:0])  # The same kernel serves.
     edges.indptr[:] = indptr
 
 

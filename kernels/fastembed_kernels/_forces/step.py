@@ -48,7 +48,7 @@ def _take_step(
         move = step.momentum * velocity[c] - step.rate * gains[c] * gradient
         velocity[c] = min(max(move, -step.longest), step.longest)
         Y[c] += velocity[c]
-        norm += np.float64(gradient) ** 2
+        norm += np.float64(gradient) * gradient
     return norm
 
 

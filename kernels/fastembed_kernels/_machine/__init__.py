@@ -3,6 +3,7 @@
 from .arrays import COINCIDENT, binary_unit, ceil_div, float_type, in_runs
 from .cgroups import control_groups
 from .checks import finite_matrix, index_array
+from .jit import Specialisation, specialisations
 from .pool import (
     Block,
     Job,
@@ -13,11 +14,17 @@ from .pool import (
     run_jobs,
     thread_count,
 )
+from .portable import PROCESSOR_CLASSES, ProcessorClass, writable_cache
+from .processor import PORTABLE
 
 __all__ = [
     "COINCIDENT",
+    "PORTABLE",
+    "PROCESSOR_CLASSES",
     "Block",
     "Job",
+    "ProcessorClass",
+    "Specialisation",
     "binary_unit",
     "ceil_div",
     "control_groups",
@@ -30,5 +37,7 @@ __all__ = [
     "row_blocks",
     "run_blocks",
     "run_jobs",
+    "specialisations",
     "thread_count",
+    "writable_cache",
 ]

@@ -1,12 +1,15 @@
 """The one place that sets compiler options."""
 
 import functools
+import importlib
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.core.typing import Context, Signature
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
@@ -26,15 +29,29 @@ Intrinsic: TypeAlias = tuple[Signature, Callable[..., object]]
 TypingContext: TypeAlias = Context
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# After trying a new release of Numba with the whole test suite, raise this.
+_HAS_OWN_PIPELINE = (0, 62) <= numba.version_info.short <= (0, 68)
+if _HAS_OWN_PIPELINE:
+    from .pipeline import HelperCompiler, HelperDispatcher, WorkerCompiler
+else:
+    HelperCompiler = WorkerCompiler = Compiler  # type: ignore[misc]
+    HelperDispatcher = CPUDispatcher  # type: ignore[misc]
+
 # The flags "nnan" and "ninf" must stay out, since missing pairs are NaN and unreachable nodes are
 # inf.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "no_cfunc_wrapper": True,
+    "pipeline_class": WorkerCompiler,
 }
 # Helpers never allocate, so they can do without reference counts, which are atomic and slow.
-_HELPER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_HELPER_OPTIONS = _OPTIONS | {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "pipeline_class": HelperCompiler,
+}
+_workers: list[Any] = []
 
 
 def _refusing(function: Any) -> Any:
@@ -58,17 +75,45 @@ def worker(function: Function) -> Function:
         return _refusing(function)
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
+    _workers.append(dispatcher)
+    return dispatcher
+
+
+class Specialisation(NamedTuple):
+    """A worker and the types of its arguments. Another process can compile it without a call."""
+
+    module: str
+    name: str
+    argument_types: tuple[Any, ...]
+
+    def compile(self) -> None:
+        getattr(importlib.import_module(self.module), self.name).compile(self.argument_types)
+
+
+def specialisations() -> set[Specialisation]:
+    """Return all that this process has compiled or loaded."""
+    return {
+        Specialisation(each.__module__, each.__name__, argument_types)
+        for each in _workers
+        for argument_types in each.signatures
+    }
+
+
+def _without_entry_point(function: Any, **options: Any) -> Any:
+    dispatcher = numba.njit(**_HELPER_OPTIONS, **options)(function)
+    if isinstance(dispatcher, CPUDispatcher):  # It is not under NUMBA_DISABLE_JIT.
+        dispatcher.__class__ = HelperDispatcher
     return dispatcher
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only workers call, and inline it into them."""
-    return numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)
+    return _without_entry_point(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a helper that is too long, or too seldom run, to be worth inlining."""
-    return numba.njit(**_HELPER_OPTIONS)(function)
+    return _without_entry_point(function)
 
 
 def shared(function: Function) -> Function:

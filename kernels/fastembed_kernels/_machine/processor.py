@@ -1,16 +1,20 @@
 """The processor that code is compiled for, and the length of vector that suits its registers.
 
-It is the host's, unless NUMBA_CPU_NAME and NUMBA_CPU_FEATURES describe another.
+It is the host's, unless NUMBA_CPU_NAME and NUMBA_CPU_FEATURES describe another. Where portable
+kernels are in use, it is their class, because all the kernels of a process share their layouts.
 """
 
 from numba.core.registry import cpu_target
 
-_FEATURES = frozenset(cpu_target.target_context.codegen().magic_tuple()[2].split(","))
+from .portable import class_to_load, features_in
+
+_OWN_FEATURES = features_in(cpu_target.target_context.codegen().magic_tuple()[2])
+PORTABLE = class_to_load(_OWN_FEATURES)
 
 
 def has_feature(name: str) -> bool:
     """Tell whether the processor has this feature, as LLVM names it."""
-    return f"+{name}" in _FEATURES
+    return name in (_OWN_FEATURES if PORTABLE is None else PORTABLE.features)
 
 
 # Arrays that a model keeps are laid out for this many lanes on every processor, because a stored

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._machine.arrays import frozen
-from .._machine.jit import Array, worker
+from .._machine.jit import Array, signed, worker
 from .._machine.pool import blocks_for, run_blocks
 from .selection import insert_sorted
 
@@ -11,12 +11,12 @@ from .selection import insert_sorted
 @worker
 def _merge(indices: Array, distances: Array, rows: Array, found: Array, lengths: Array) -> None:
     for r in range(len(rows)):
-        row = rows[r]
+        row = signed(rows[r])
         was_empty = indices[row, 0] < 0
         for c in range(found.shape[1]):
             if found[r, c] < 0 or lengths[r, c] > distances[row, -1]:
                 break
-            index = found[r, c]
+            index = signed(found[r, c])
             if was_empty:
                 indices[row, c], distances[row, c] = index, lengths[r, c]
                 continue

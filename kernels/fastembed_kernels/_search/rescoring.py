@@ -4,7 +4,7 @@ import numpy as np
 
 from .._distances.tiles import Formula, one_pair
 from .._machine.arrays import frozen
-from .._machine.jit import Array, worker
+from .._machine.jit import Array, signed, unsigned, worker
 from .._machine.simd import prefetch_row
 from .selection import insert_sorted
 
@@ -13,15 +13,19 @@ _AHEAD = 8  # The rows of so many coming candidates are prefetched.
 
 @worker
 def _rescore(
-    formula: Formula, Q: Array, rows: Array, candidates: Array, indices: Array, distances: Array
+    formula: Formula,
+    Q: Array,
+    rows: Array,
+    count: int,
+    flat: Array,
+    indices: Array,
+    distances: Array,
 ) -> None:
-    count = candidates.shape[1]
-    flat = candidates.reshape(-1)
     for q in range(len(Q)):
         for c in range(count):
             coming = flat[min(q * count + c + _AHEAD, len(flat) - 1)]
-            prefetch_row(rows, max(coming, 0))
-            index = candidates[q, c]
+            prefetch_row(rows, max(signed(coming), 0))
+            index = signed(flat[unsigned(q * count + c)])
             if index >= 0:
                 insert_sorted(indices, distances, q, index, one_pair(formula, Q, q, rows, index))
 
@@ -32,7 +36,8 @@ def rescore(
     """Return the k nearest of each query's candidates among `rows`. A candidate of -1 is absent."""
     indices = np.full((len(Q), k), -1, np.int32)
     distances = np.full((len(Q), k), np.inf)
-    _rescore(formula, frozen(Q), frozen(rows), frozen(candidates, np.int32), indices, distances)
+    flat = frozen(candidates, np.int32).reshape(-1)
+    _rescore(formula, frozen(Q), frozen(rows), candidates.shape[1], flat, indices, distances)
     return indices, distances
 
 

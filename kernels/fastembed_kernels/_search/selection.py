@@ -182,9 +182,15 @@ def least_in_rows(D: Array, k: int, own: Array) -> tuple[Array, Array]:
 @helper
 def insert_sorted(indices: Array, distances: Array, q: int, index: int, distance: float) -> None:
     """Insert into the sorted row q, and drop its last entry. This suits nearly sorted input."""
-    at = last = indices.shape[1] - 1
-    if (distance, index) < (distances[q, last], indices[q, last]):
-        while at > 0 and (distance, index) < (distances[q, at - 1], indices[q, at - 1]):
-            distances[q, at], indices[q, at] = distances[q, at - 1], indices[q, at - 1]
-            at -= 1
-        distances[q, at], indices[q, at] = distance, index
+    row, end = unsigned(q), indices.shape[1]
+    at = end
+    while at > 0:
+        before = unsigned(at - 1)
+        other, other_index = distances[row, before], indices[row, before]
+        if not (distance < other or (distance == other and index < other_index)):
+            break
+        if at < end:
+            distances[row, unsigned(at)], indices[row, unsigned(at)] = other, other_index
+        at -= 1
+    if at < end:
+        distances[row, unsigned(at)], indices[row, unsigned(at)] = distance, index

@@ -139,7 +139,7 @@ def _sum_terms(
     for axis in range(2, axes(dim)):
         store(extra_axes, (axis, 0), like(model, 0.0))
     # This floor gives a landmark that lies right under the row a force of 0, and not NaN.
-    least = max(how.softening**2, COINCIDENT)
+    least = max(how.softening * how.softening, COINCIDENT)
     for j in range(0, points.shape[1], MOST_LANES):
         diff0, diff1 = y0 - load_long(points, (0, j)), y1 - load_long(points, (second, j))
         squared = diff0 * diff0 + least
@@ -205,7 +205,7 @@ def _optimize(
                 step = state[0, axis] - state[2, axis]
                 moved += step * step
                 turned += step * (state[1, axis] - state[3, axis])
-                slope += state[1, axis] ** 2
+                slope += state[1, axis] * state[1, axis]
                 state[2, axis], state[3, axis] = state[0, axis], state[1, axis]
             if best == np.inf:
                 length = _FIRST_STEP
