@@ -50,7 +50,8 @@ def resolve(method: str, X: Data, params: Parameters) -> str:
     if method != "auto":
         return method
     small = parameters_of(AUTO_SMALL) | {"weights"}
-    large = parameters_of(AUTO_LARGE)
+    # Relative MDS takes these too, but a model that is asked for alone gets the full fit.
+    large = parameters_of(AUTO_LARGE) - {"model", "ties"}
     if set(params) & (large - small):
         return AUTO_LARGE
     if set(params) & (small - large) or params.get("metric") == "precomputed":

@@ -74,6 +74,7 @@ _LANDMARKS = (
     Option("--landmarks", "n_landmarks", int, "number of landmarks"),
     Option("--basis", "landmarks", str, "how to choose the landmarks: random, kmeans or maxmin"),
 )
+_WEIGHTING = Option("--weighting", "weighting", str, "uniform or sammon")
 _NEIGHBORS = Option("--neighbors", "n_neighbors", int, "neighbours of each point")
 _GRAPH = (_NEIGHBORS, Option("--radius", "radius", float, "link all points this close instead"))
 _SCALING = Option("--scaling", "scaling", str, "classical or stress")
@@ -131,9 +132,11 @@ METHODS = {
     "relative": Method(
         "_scaling.relative.RelativeMDS",
         "distances",
-        (*_LANDMARKS, Option("--weighting", "weighting", str, "uniform or sammon"), _MAX_ITER),
+        (_MODEL, _TIES, *_LANDMARKS, _WEIGHTING, _MAX_ITER),
         suite="LargeScaling",
-        warmup=(Trial(21_000, {"n_landmarks": 20}),),
+        warmup=tuple(
+            Trial(21_000, {"n_landmarks": 20, "model": model}) for model in ("absolute", "ordinal")
+        ),
         distributed=True,
     ),
     "neuroscale": Method(

@@ -84,6 +84,8 @@ def test_estimators_give_their_attributes_and_references(name):
     assert fitted <= attributes
     # Only some fits have these.
     optional = {"feature_names_in_", "gamma_", "rad_emb_", "rad_orig_", "sample_indices_"}
+    if name == "RelativeMDS":
+        optional |= {"model_params_", "stress1_"}
     assert attributes - fitted <= optional
     assert NumpyDocString(inspect.getdoc(getattr(fastembed, name)))["References"]
 

@@ -222,6 +222,12 @@ def make_parser() -> argparse.ArgumentParser:
         help="that made the map, which settles whether it has a unit (default: told from the map)",
     )
     report.add_argument(
+        "--model",
+        choices=("absolute", "ratio", "interval", "log", "spline", "ordinal"),
+        metavar="MODEL",
+        help="of MDS that made the map, whose function is then drawn and whose Stress-1 is given",
+    )
+    report.add_argument(
         "--all-scores", action="store_true", help="give the stresses even of a map without a unit"
     )
     report.add_argument(

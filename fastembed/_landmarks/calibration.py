@@ -62,9 +62,14 @@ def _softened(landmark_map: LandmarkMap, delta: Array, validation: ValidationSam
     centre = landmark_map.points.mean(axis=0)
     rim = float(np.linalg.norm(landmark_map.points - centre, axis=1).max())
     sharp = validation.places(landmark_map)
+    lengths = pdist(landmark_map.points)
+    if (link := landmark_map.own_link()) is not None:
+        # Under a fitted model, the map's distances are meant to match the disparities.
+        problem = Problem(problem.n, link.targets(problem.delta, pdist(sharp)), problem.unit)
+        delta = link.targets(delta, lengths)
     least = problem.stress(sharp * best_factor(problem, sharp))[0]
     affordable = least * (1 + _SOFTENING_PRICE * least / (problem.total or 1.0))
-    misfit = float(np.sqrt(np.mean((pdist(landmark_map.points) - delta) ** 2)))
+    misfit = float(np.sqrt(np.mean((lengths - delta) ** 2)))
     widest = softening_length(landmark_map.points, misfit)
     for softening in (widest, widest / 2, widest / 4):
         places = validation.places(replace(landmark_map, softening=softening)) - centre

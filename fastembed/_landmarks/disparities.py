@@ -4,7 +4,7 @@ The disparities are the least-squares fit of the model to the map's distances. T
 out at every evaluation, so the solver minimises Stress-1 over the map alone.
 """
 
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,6 +21,18 @@ from .._solvers.problem import Problem
 from .._spaces.samples import every_nth
 from .._types import Array
 
+FittedModel = Literal["interval", "log", "spline", "ordinal"]
+Model = Literal["absolute", "ratio", FittedModel]
+Ties = Literal["primary", "secondary"]
+PROPORTIONAL_MODELS = ("absolute", "ratio")  # Their maps fit the distances themselves.
+# Each pair needs its ends, distance, length and disparity, and room for the sort.
+RANKING_BYTES = 32
+DEGENERATE = (
+    "The ordinal solution is degenerate: the stress is near 0 because the points form a few tight "
+    "clusters, whose sizes and gaps the ranks do not fix. Use model='spline' or 'interval', or map "
+    "each cluster on its own."
+)
+
 _SPLINE_QUANTILES = (0.25, 0.5, 0.75)
 _NOISY_BITS = 12  # of float64's 52, which leaves twelve digits
 # These define a degenerate solution. Three distinct values fill at most six bins, if each lies on
@@ -30,6 +42,19 @@ _LEAST_TO_CLUSTER = 6  # rows
 _BINS = 25
 _FULLEST_BINS = 6
 _NEARLY_ALL = 0.95
+
+
+class Solution(NamedTuple):
+    """A centred map at its best size, with the weighted sums of squares that give its stresses."""
+
+    points: Array
+    residuals: float
+    lengths: float
+    disparities: float
+
+    @property
+    def stress1(self) -> float:
+        return float(np.sqrt(max(self.residuals, 0) / self.lengths)) if self.lengths > 0 else 0.0
 
 
 class RankedPairs:
@@ -89,6 +114,15 @@ class RankedPairs:
         """Return Y scaled to best fit disparities that are as large as the distances."""
         squares, explained = self.fit(Y)
         return Y * (np.sqrt(self.total * explained) / squares) if squares > 0 else Y
+
+    def solution(self, Y: Array) -> Solution:
+        """Finish the map Y. The methods below then describe the model's fit to it."""
+        Y = self.rescaled(Y - Y.mean(axis=0))
+        squares, explained = self.fit(Y)
+        return Solution(Y, self.residual(Y)[0], squares, explained)
+
+    def is_degenerate(self, stress1: float) -> bool:
+        return False
 
     def link(self) -> Array:
         """Return the fitted function at the origin and at up to a thousand quantiles of the

@@ -6,6 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import squareform
 
 from fastembed_kernels import geodesics
 from fastembed_kernels._machine import run_blocks
@@ -31,6 +33,7 @@ StressInit = Literal["classical_mds", "classical", "pca", "random"]
 _TOLERANCE = 1e-6  # An initialisation needs no exact eigenvectors.
 _ROUGH_LANDMARKS = 128  # Shortest paths from so many rows stand in for missing distances.
 _LANDMARKS = 500
+_UNFOLDING_NEIGHBORS = 12
 _PCA_ROWS = 10_000
 _FEW_COLUMNS = 128  # Up to so many columns, PCA of all rows is as fast as landmark MDS.
 
@@ -55,6 +58,23 @@ def _from_paths(problem: Problem, d: int) -> Array:
     known = graph[landmarks].toarray()
     lengths = np.where(known > 0, known, lengths)
     return landmark_mds(lengths[:, landmarks], d).distance_mapper()(lengths.T)[0]
+
+
+def unfolded_init(problem: Problem, d: int) -> Array | None:
+    """Return Isomap's map, or None if the graph of neighbours is not connected.
+
+    A dissimilarity that saturates, as Bray-Curtis does, makes classical scaling fold a long
+    gradient into a horseshoe. Paths along short distances undo that (Williamson, 1978).
+    """
+    n = problem.n
+    if n <= 2 * _UNFOLDING_NEIGHBORS:
+        return None
+    square = squareform(problem.delta)
+    reach = np.partition(square, _UNFOLDING_NEIGHBORS, axis=1)[:, _UNFOLDING_NEIGHBORS]
+    is_short = squareform(square <= np.maximum.outer(reach, reach), checks=False)
+    if connected_components(pair_graph(n, is_short, is_short), directed=False)[0] > 1:
+        return None
+    return _from_paths(Problem(n, problem.delta, problem.unit, is_short), d)
 
 
 def classical_init(space: Space, problem: Problem, d: int) -> Array:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from fastembed_kernels._stress import Placing, pack_landmarks, place
 
-from .._schema.state import Stored, held_in, stored
+from .._schema.state import Stored, held_in, optional, stored
 from .._schema.validators import array, flag, number, or_none, part, text
 from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
 from .._spaces.space import Rows, Space
@@ -36,6 +36,7 @@ _NEAR_OF_NEXT = 0.2
 # Landmarks are flat in a direction in which they extend less than this share of their greatest
 # extent.
 _FLAT = 1e-7
+_LINK_SLACK = 0.05  # Errors of this share of the residuals add at most 0.1% to Stress-1.
 
 
 def triangulation(centred: Array) -> Array:
@@ -44,6 +45,14 @@ def triangulation(centred: Array) -> Array:
     """
     projection = np.linalg.pinv(centred, rcond=_FLAT).T / -2
     return projection - projection.mean(axis=0)
+
+
+def _least_known(distances: Array) -> Array:
+    """Return `np.nanargmin` of each row, without its copy of the rows that have no NaN."""
+    least = distances.argmin(axis=1)
+    gaps = np.isnan(distances[np.arange(len(least)), least])
+    least[gaps] = np.nanargmin(distances[gaps], axis=1)
+    return least
 
 
 @stored(
@@ -55,6 +64,7 @@ def triangulation(centred: Array) -> Array:
     float32=flag,
     blur=held_in("softening", number),
     link=or_none(array(None, 2)),
+    unexplained=optional(number),
     tolerance=or_none(number),
     correction=or_none(part(Correction, axes="axes")),
 )
@@ -75,10 +85,16 @@ class LandmarkMap(Stored):
     link: Array | None = None  # the table of a fitted model's `tabulated_link`
     tolerance: float | None = None  # By default it is loose in float32, and otherwise tight.
     correction: Correction | None = None
+    unexplained: float = 0.0  # the squared Stress-1 that goes with `link`
 
     @property
     def dtype(self) -> DTypeLike:
         return np.float32 if self.float32 else np.float64
+
+    def own_link(self) -> Link | None:
+        if self.link is None:
+            return None
+        return tabulated_link(self.link, self.unexplained, _LINK_SLACK)
 
     def distance_mapper(
         self, link: Link | None = None, weights_of: WeightsOf | None = None
@@ -87,9 +103,7 @@ class LandmarkMap(Stored):
 
         `link` replaces the stored one, and `weights_of` gives the weights that the fit was given.
         """
-        if link is None and self.link is not None:
-            link = tabulated_link(self.link)
-        return Placer(self, link, weights_of)
+        return Placer(self, link or self.own_link(), weights_of)
 
     def mapper(
         self, space: Space, link: Link | None = None, weights_of: WeightsOf | None = None
@@ -200,7 +214,7 @@ class Placer:
         else:
             # The disparities hold only for pairs that are weighted as in the fit, so a new row
             # takes the weights of its nearest landmark.
-            nearest = np.nanargmin(distances, axis=1)
+            nearest = _least_known(distances)
             weights = None if self._weights_of is None else self._weights_of(nearest)
             places = place(lower, self._landmarks, self._how, inits, weights, upper)[0]
         if self._landmark_map.correction is not None:

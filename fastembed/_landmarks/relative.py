@@ -46,6 +46,7 @@ class RelativeFit(NamedTuple):
     landmark_map: LandmarkMap
     run: OptimizerRun
     shortcuts: list[str]  # that were taken
+    validation: ValidationSample | None
 
 
 def _validation_sample(
@@ -90,4 +91,4 @@ def fit_relative(
         landmark_map, flat = calibrate(landmark_map, delta, validation, rows, shortcuts)
         if not flat or run.reason == "callback":
             break
-    return RelativeFit(landmarks, landmark_map, run, shortcuts.taken)
+    return RelativeFit(landmarks, landmark_map, run, shortcuts.taken, validation)

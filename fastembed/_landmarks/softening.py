@@ -35,8 +35,8 @@ def _sample(landmark_map: LandmarkMap, space: Space, count: int) -> tuple[Array,
 def _misfit(landmark_map: LandmarkMap, space: Space, link: Link | None) -> float:
     sample, distances = _sample(landmark_map, space, _MISFIT_POINTS)
     lengths = cdist(landmark_map.points[sample], landmark_map.points)
-    lower, upper = (distances, None) if link is None else link.disparities(distances)
-    disparities = lower if upper is None else np.clip(lengths, lower, upper)
+    link = link or landmark_map.own_link()
+    disparities = distances if link is None else link.targets(distances, lengths)
     return float(np.sqrt(np.nanmean((lengths - disparities) ** 2)))
 
 

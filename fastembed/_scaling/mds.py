@@ -10,9 +10,16 @@ from scipy.spatial.distance import squareform
 
 from .._base import Loss
 from .._docstrings.decorators import documented, public
-from .._landmarks.disparities import Ordinal, rank_pairs
+from .._landmarks.disparities import (
+    DEGENERATE,
+    PROPORTIONAL_MODELS,
+    RANKING_BYTES,
+    Model,
+    Ties,
+    rank_pairs,
+)
 from .._landmarks.initialization import StressInit, initial_maps
-from .._landmarks.link import Link, tabulated_link
+from .._landmarks.link import Link, tabulated_link, unexplained_share
 from .._landmarks.placement import LandmarkMap
 from .._landmarks.softening import choose_softening, for_new_rows
 from .._runtime.memory import require_pairs
@@ -27,12 +34,6 @@ from .._spaces.space import Space
 from .._types import Array, Callback, Data, Metric, Parameters, Seed
 from .._validation import parameters
 from .base import StressEmbedder
-
-Model = Literal["absolute", "ratio", "interval", "log", "spline", "ordinal"]
-
-Ties = Literal["primary", "secondary"]
-# Each pair needs its ends, distance, length and disparity, and room for the sort.
-_RANKING_BYTES = 32
 
 
 def _root_ratio(top: float, bottom: float) -> float:
@@ -229,7 +230,7 @@ class MDS(StressEmbedder):
         return Loss("Stress-1", self.stress1_)
 
     def _failure_advice(self) -> str:
-        if self._model in ("absolute", "ratio"):
+        if self._model in PROPORTIONAL_MODELS:
             return super()._failure_advice()
         return "Use ties='secondary' if many distances are equal, or else model='absolute'."
 
@@ -258,12 +259,13 @@ class MDS(StressEmbedder):
         self._model = self._check_model()
         self._ties = self.ties
         self._weights = weights
-        ranked = self._model not in ("absolute", "ratio")
+        ranked = self._model not in PROPORTIONAL_MODELS
         dtype = precision(space.n, self.eps, self._shortcuts())
         size = bytes_per_pair(dtype, weights)
         if ranked:
-            size = bytes_per_pair(np.float64, weights) + _RANKING_BYTES
-        require_pairs(space.n, size, "MDS")
+            size = bytes_per_pair(np.float64, weights) + RANKING_BYTES
+        linear = f"RelativeMDS(model={self._model!r}) (-m relative --model {self._model})"
+        require_pairs(space.n, size, "MDS", linear if ranked else "")
         # Ranks come from float64, so that rounding creates no ties.
         problem = make_problem(space, weights, np.float64 if ranked else dtype)
         rng = parameters.generator(self.random_state)
@@ -310,18 +312,13 @@ class MDS(StressEmbedder):
             lambda loss: np.sqrt(loss / (pairs.total or 1.0)),
             lambda Y: Y * (size * unit),
         )
-        Y = pairs.rescaled(point - point.mean(axis=0))
-        squares, explained = pairs.fit(Y)
-        self._record(problem, pairs.residual(Y)[0], squares, explained)
+        solution = pairs.solution(point)
+        self._record(problem, solution.residuals, solution.lengths, solution.disparities)
         self.raw_stress_ *= size * size
         self.model_params_ = pairs.parameters(unit)
-        if isinstance(pairs, Ordinal) and pairs.is_degenerate(self.stress1_):
-            warn(
-                "The ordinal solution is degenerate: the stress is near 0 because the points form "
-                "a few tight clusters, whose sizes and gaps the ranks do not fix. Use "
-                "model='spline' or 'interval', or map each cluster on its own."
-            )
-        return LandmarkMap(Y * size, unit, link=pairs.link() * [1, size])
+        if pairs.is_degenerate(self.stress1_):
+            warn(DEGENERATE)
+        return LandmarkMap(solution.points * size, unit, link=pairs.link() * [1, size])
 
     @property
     def disparities_(self) -> Array:
@@ -329,7 +326,7 @@ class MDS(StressEmbedder):
         Y = self.embedding_
         with working(self.n_jobs):
             problem = make_problem(self._space, self._weights, np.float64)
-            if self._model in ("absolute", "ratio"):
+            if self._model in PROPORTIONAL_MODELS:
                 fitted = problem.delta * self.model_params_.get("b", 1.0)
                 if problem.weights is not None:
                     fitted[problem.weights == 0] = np.nan
@@ -344,12 +341,10 @@ class MDS(StressEmbedder):
 
         The ratio model's map fits the distances themselves, and needs none.
         """
-        if self._model in ("absolute", "ratio"):
+        if self._model in PROPORTIONAL_MODELS:
             return None
         assert self._landmark_map.link is not None
-        return tabulated_link(
-            self._landmark_map.link, self.stress1_**2 if self.stress1_ < 1 else 0.0
-        )
+        return tabulated_link(self._landmark_map.link, unexplained_share(self.stress1_))
 
     def _weights_of(self, rows: Array) -> Array:
         n = self._space.n

@@ -7,22 +7,26 @@ from numpy.typing import ArrayLike
 
 from fastembed_kernels._machine import binary_unit
 
-from .._base import OPTIMIZATION_RECORD, Embedder
+from .._base import OPTIMIZATION_RECORD, Embedder, Loss
 from .._docstrings.decorators import documented, public
+from .._landmarks.disparities import DEGENERATE, PROPORTIONAL_MODELS, Model, Ties, rank_pairs
 from .._landmarks.initialization import StressInit
+from .._landmarks.model_scaling import ModelScaling
 from .._landmarks.placement import LandmarkMap, Weighting
 from .._landmarks.relative import (
     MANY_LANDMARKS,
     USUAL_LANDMARKS,
     Landmarks,
+    RelativeFit,
     fit_relative,
     landmarks_of,
 )
 from .._landmarks.scaling import classical_map, stress_map
 from .._landmarks.selection import LandmarkRule, draw_pool
 from .._landmarks.softening import choose_softening, for_new_rows
-from .._schema.state import held_in, stored
-from .._schema.validators import array, part
+from .._runtime.messages import warn
+from .._schema.state import held_in, optional, stored
+from .._schema.validators import array, instance_of, number, part
 from .._solvers.lbfgs import OptimizerRun
 from .._solvers.new_rows import Mapper
 from .._spaces.space import Space
@@ -144,18 +148,26 @@ class LandmarkMDS(LandmarkEmbedder):
         return classical_map(delta, self.n_components, binary_unit(delta.max()))
 
 
-@stored("RelativeMDS", **OPTIMIZATION_RECORD)
+@stored(
+    "RelativeMDS",
+    stress1_=optional(number),
+    model_params_=optional(instance_of(dict)),
+    **OPTIMIZATION_RECORD,
+)
 @public()
 @documented
 class RelativeMDS(LandmarkEmbedder):
     """MDS of some landmarks, against which each other row then minimises its own stress.
 
     The error is close to that of full MDS, the time is linear in the rows, and a memory-mapped
-    input is streamed.
+    input is streamed. Under a model that fits disparities, such as the ordinal one, the landmarks
+    give the function from distances to disparities, and each other row is placed by that.
 
     Parameters
     ----------
     {n_components}
+    {stress_model}
+    {ties}
     n_landmarks : int or "auto", default="auto"
         The number of landmarks. "auto" is 384, or 1,536 if 384 fix the places of a sample only
         weakly, as they do for data of many dimensions. `callback` then sees both bases in turn.
@@ -178,7 +190,13 @@ class RelativeMDS(LandmarkEmbedder):
     {embedding_}
     {landmark_indices_}
     loss_curve_ : ndarray
-        The stress of the landmarks, initially and after each iteration.
+        The stress of the landmarks, initially and after each iteration. It is Stress-1 under the
+        models that fit disparities, which alone set the next two attributes.
+    stress1_ : float
+        Kruskal's Stress-1 of up to 1,024 rows that are no landmarks or, if there are fewer than
+        100 such rows, of the landmarks.
+    model_params_ : dict
+        The model's `a` and `b`, or its `knots` and B-spline `coefficients`.
     {descent_attributes}
     {shortcuts_}
     {input_attributes}
@@ -199,6 +217,8 @@ class RelativeMDS(LandmarkEmbedder):
         self,
         n_components: int = 2,
         *,
+        model: Model = "absolute",
+        ties: Ties = "primary",
         n_landmarks: int | Literal["auto"] = "auto",
         landmarks: LandmarkRule | ArrayLike = "random",
         weighting: Weighting = "uniform",
@@ -213,6 +233,8 @@ class RelativeMDS(LandmarkEmbedder):
         shortcuts: bool | dict[str, bool] = True,
     ) -> None:
         self.n_components = n_components
+        self.model = model
+        self.ties = ties
         self.n_landmarks = n_landmarks
         self.landmarks = landmarks
         self.weighting = weighting
@@ -229,11 +251,48 @@ class RelativeMDS(LandmarkEmbedder):
     def _landmark_count(self) -> Any:
         return USUAL_LANDMARKS if parameters.is_auto(self.n_landmarks) else self.n_landmarks
 
+    def _loss(self) -> Loss | None:
+        return Loss("Stress-1", self.stress1_) if hasattr(self, "stress1_") else None
+
+    def _failure_advice(self) -> str:
+        if self.model != "ordinal":
+            return super()._failure_advice()
+        return "Use ties='secondary' if many distances are equal, or else model='absolute'."
+
+    def _model_scaling(self, max_iter: int, rng: np.random.Generator) -> ModelScaling | None:
+        """Check the model, and return what fits it if it has disparities to fit."""
+        parameters.one_of("model", self.model, get_args(Model))
+        parameters.one_of("ties", self.ties, get_args(Ties))
+        parameters.one_of("weighting", self.weighting, get_args(Weighting))
+        if self.model in PROPORTIONAL_MODELS:
+            return None
+        if self.weighting != "uniform":
+            raise ValueError(
+                f"weighting={self.weighting!r} weighs the distances themselves, which "
+                f"model={self.model!r} replaces by disparities. Drop one of the two."
+            )
+        return ModelScaling(
+            self.model, self.ties, self.n_components, self.init, max_iter, self.callback, rng
+        )
+
+    def _record_model(self, scaling: ModelScaling | None, fitted: RelativeFit) -> None:
+        for name in ("stress1_", "model_params_"):  # An earlier fit may have set them.
+            self.__dict__.pop(name, None)
+        if scaling is None:
+            return
+        self.stress1_, self.model_params_ = scaling.stress1, scaling.parameters
+        if (sample := fitted.validation) is not None:
+            # The landmarks' own stress is too low, since the model was fitted to them.
+            pairs = rank_pairs(sample.among, self.model, self.ties, np.float64)
+            self.stress1_ = pairs.solution(sample.places(fitted.landmark_map)).stress1
+        if scaling.is_degenerate:
+            warn(DEGENERATE)
+
     def _fit_landmarks(
         self, space: Space, pool: Array, rows: int, rng: np.random.Generator
     ) -> LandmarkMap:
-        parameters.one_of("weighting", self.weighting, get_args(Weighting))
         max_iter = parameters.whole("max_iter", self.max_iter)
+        scaling = self._model_scaling(max_iter, rng)
 
         def map_landmarks(delta: Array, shortcuts: Shortcuts) -> tuple[LandmarkMap, OptimizerRun]:
             return stress_map(
@@ -253,7 +312,10 @@ class RelativeMDS(LandmarkEmbedder):
         if are_chosen and parameters.is_auto(self.n_landmarks):
             counts.append(MANY_LANDMARKS)
         candidates = (self._choose(space, pool, count, rng) for count in counts)
-        fitted = fit_relative(space, pool, candidates, map_landmarks, rows, self.shortcuts, rng)
+        fitted = fit_relative(
+            space, pool, candidates, scaling or map_landmarks, rows, self.shortcuts, rng
+        )
+        self._record_model(scaling, fitted)
         self._keep(fitted.landmarks)
         self.shortcuts_ = fitted.shortcuts
         self.loss_curve_ = np.array(fitted.run.losses)

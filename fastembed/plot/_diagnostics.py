@@ -1,6 +1,6 @@
 """Diagnostic plots that show how far a map can be trusted."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import Embedder, effective_metric, own_loss
 from .._docstrings.decorators import documented
 from .._embed import MethodName, build, resolve, row_count
+from .._landmarks.disparities import FittedModel
 from .._methods import METHODS
 from .._runtime.running import working
 from .._types import Array, Data, Metric, Parameters, Seed
@@ -17,6 +18,7 @@ from .._validation import parameters
 from ..quality._assessment import best_scale, is_in_the_datas_unit, paired_distances
 from ..quality._neighborhoods import NeighborCurves
 from ..quality._pairing import spaces
+from ..quality._shepard import FittedFunction, ShepardFit
 from ..quality._stress import relative_error
 from ._maps import axes_or_new
 
@@ -24,7 +26,9 @@ _MOST_DOTS = 5000  # More pairs than this are drawn as a density.
 _SCREE_PAIRS = 500_000  # A sample of this many pairs gives the error to about three digits.
 
 
-def draw_shepard(ax: Axes, delta: Array, d: Array, has_unit: bool) -> Axes:
+def draw_shepard(
+    ax: Axes, delta: Array, d: Array, has_unit: bool, fitted: FittedFunction | None
+) -> Axes:
     if len(d) > _MOST_DOTS:
         ax.hexbin(delta, d, gridsize=70, bins="log", mincnt=1, linewidths=0.1)
     else:
@@ -32,6 +36,9 @@ def draw_shepard(ax: Axes, delta: Array, d: Array, has_unit: bool) -> Axes:
     slope = 1.0 if has_unit else 1 / (best_scale(delta, d) or 1.0)
     label = "equal distances" if has_unit else "at the best scale"
     ax.axline((0, 0), slope=slope, color="0.3", linewidth=0.8, linestyle="--", label=label)
+    if fitted is not None:
+        label = f"{fitted.model} fit, Stress-1 {fitted.stress1:.3f}"
+        ax.plot(*fitted.points.T, color="crimson", linewidth=1.4, label=label)
     ax.set(xlabel="distance in the data", ylabel="distance in the map", title="Shepard diagram")
     ax.legend(loc="upper left", frameon=False)
     return ax
@@ -44,6 +51,7 @@ def shepard(
     *,
     metric: Metric = "euclidean",
     metric_params: Parameters | None = None,
+    model: FittedModel | None = None,
     sample: int = 200_000,
     random_state: Seed = 0,
     ax: Axes | None = None,
@@ -57,6 +65,9 @@ def shepard(
     {data_and_map}
     {stress_metric}
     {metric_params}
+    model : {"interval", "log", "spline", "ordinal"}, default=None
+        Also draw the function that this model of `MDS` fits to the map, with its Stress-1. Both
+        come from the pairs of up to 1,500 rows.
     sample : int, default=200_000
         The most pairs to draw. Of more, a random sample is drawn.
     {sample_seed}
@@ -81,7 +92,11 @@ def shepard(
         rng = parameters.generator(random_state)
         delta, d = paired_distances(data, mapped, parameters.whole("sample", sample), rng)
         has_unit = is_in_the_datas_unit(data, mapped, delta, d)
-    return draw_shepard(axes_or_new(ax), delta, d, has_unit)
+        fitted = None
+        if model is not None:
+            parameters.one_of("model", model, get_args(FittedModel))
+            fitted = ShepardFit(data, model, rng).of(mapped.take(slice(None)))
+    return draw_shepard(axes_or_new(ax), delta, d, has_unit, fitted)
 
 
 @documented

@@ -186,6 +186,21 @@ def test_a_report_judges_first_and_gives_yardsticks(run):
         assert_allclose(chance, np.mean([score(X, Y, n_neighbors=10) for Y in maps]), atol=0.01)
 
 
+def test_a_fitted_model_is_scored_by_its_own_stress(run):
+    wide = cloud(300, 6)
+    np.save("wide.npy", wide)
+    fit = fastembed.RelativeMDS(model="ordinal", random_state=0).fit(wide)
+    said = run("embed wide.npy -m relative --model ordinal --seed 0 -o map.npy")[1]
+    assert f"error (Stress-1) {fit.stress1_:.5f}" in said
+    out, _ = run("report wide.npy map.npy --model ordinal")
+    (line,) = (line for line in out.splitlines() if line.startswith("ordinal Stress-1"))
+    assert float(line[26:]) == pytest.approx(fit.stress1_, rel=1e-4)
+    assert "ordinal Stress-1" not in run("report wide.npy map.npy")[0]
+    curve = fastembed.plot.shepard(wide, fit.embedding_, model="ordinal").lines[-1]
+    assert curve.get_label() == f"ordinal fit, Stress-1 {fit.stress1_:.3f}"
+    assert (np.diff(curve.get_ydata()) >= -1e-12).all()
+
+
 def test_report_plot_and_demo(run, tmp_path):
     run("embed data.csv -o map.csv --plot map.png --color d")
     out, _ = run("report data.csv map.csv --color d -o sheet.png")

@@ -24,6 +24,12 @@ def test_equals_the_fit_in_memory(method, landmarks):
     assert_array_equal(Y.compute(), fastembed.embed(X, method, **params))
 
 
+def test_the_ordinal_model_equals_the_fit_in_memory():
+    params = {"random_state": 0, "model": "ordinal", "n_landmarks": 50}
+    Y = distributed.embed(da.from_array(X, (7000, 6)), "relative", **params)
+    assert_array_equal(Y.compute(), fastembed.embed(X, "relative", **params))
+
+
 @pytest.mark.parametrize("name", ["Isomap", "UMAP"])
 def test_frames_and_any_fitted_model(name):
     frame = pd.DataFrame(X[:500], columns=list("abcdef"))

@@ -10,7 +10,7 @@ import numpy as np
 from fastembed_kernels._machine import thread_count
 
 from ... import quality
-from ..._base import Embedder, effective_metric
+from ..._base import Embedder, effective_metric, own_loss
 from ..._dask.fitting import Fitted, fit_collection
 from ..._dask.landmark_fit import landmark_rows
 from ..._dask.placing import for_one_core, lazy_places
@@ -96,6 +96,8 @@ def _score(fitted: Fitted) -> str:
     model: Any = fitted.model
     if fitted.embedding is not None and fitted.validation is not None:
         return neighbor_error_on(fitted.validation, fitted.embedding)
+    if (loss := own_loss(model)) is not None:
+        return f"error ({loss.name}) {loss.value:.5f}"
     landmarks = landmark_rows(model)
     places = for_one_core(model).transform(landmarks)
     error = quality.relative_error(landmarks, places, **effective_metric(model))

@@ -25,7 +25,9 @@ _COLUMNS = (0.6, 0.79, 0.98)  # The figures of a score end at these shares of th
 def _diagrams(report: Report) -> list[tuple[Callable[[Axes], Axes], str]]:
     """Return a function that draws each diagram, and its caption."""
     curves = report.curves
-    drawers = {"shepard": lambda ax: draw_shepard(ax, *report.distances, report.has_unit)}
+    drawers = {
+        "shepard": lambda ax: draw_shepard(ax, *report.distances, report.has_unit, report.fitted)
+    }
     if curves is not None:
         drawers["curves"] = lambda ax: plot.neighbor_curves(curves, ax=ax)
     return [(draw, CAPTIONS[key].format_map(report.facts)) for key, draw in drawers.items()]

@@ -53,6 +53,11 @@ _SECTIONS = [
                 "How far off a typical distance is, as a share, once the map is resized to fit. "
                 "Lower is better, and 0 is perfect.",
             ),
+            "model_stress1": (
+                "{model} Stress-1",
+                "How far off a typical distance is from the function that the {model} model fits, "
+                "among {fitted_rows}. Lower is better, and 0 is perfect.",
+            ),
         },
     ),
     (
@@ -84,7 +89,8 @@ _SECTIONS = [
 CAPTIONS = {
     "shepard": (
         "The Shepard diagram compares the distances of {pairs} in the data and on the map. The "
-        "closer they lie to the dashed line, the truer the map's distances are."
+        "closer they lie to the dashed line, the truer the map's distances are. The red line is "
+        "the {model} model's fit, from {fitted_rows}."
     ),
     "curves": (
         "These are the scores of {rows} for ever more neighbours. Higher is better. Low "

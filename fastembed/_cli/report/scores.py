@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import quality
+from ..._landmarks.disparities import PROPORTIONAL_MODELS
 from ..._landmarks.initialization import leading_axes
 from ..._methods import METHODS
 from ..._runtime.running import working
@@ -23,6 +24,7 @@ from ...quality._assessment import (
     verdict,
 )
 from ...quality._pairing import Score, spaces
+from ...quality._shepard import FITTED_ROWS, FittedFunction, ShepardFit
 
 _EXACT_ROWS = 10_000  # Larger maps are scored on samples, which takes a few seconds.
 _SAMPLED_PAIRS = 1_000_000
@@ -44,11 +46,19 @@ class Report(NamedTuple):
     facts: dict[str, str]
     distances: tuple[Array, Array]  # the distances of some pairs, in the data and in the map
     has_unit: bool
+    fitted: FittedFunction | None
     curves: quality.NeighborCurves | None
 
 
 def _share(count: int, whole: int, things: str) -> str:
     return f"all {whole:,} {things}" if count >= whole else f"{count:,} random {things}"
+
+
+def _fitted_model(arguments: Namespace) -> str | None:
+    """Return the model with fitted disparities that the command names, if it names one."""
+    implied = METHODS[arguments.method].fixed.get("model") if arguments.method else None
+    model = arguments.model or implied
+    return None if model in PROPORTIONAL_MODELS else model
 
 
 class _Scorer:
@@ -61,6 +71,9 @@ class _Scorer:
         self.most = min(_DENSITY_NEIGHBORS, (data.n - 1) // 2)
         self.k = min(_NEIGHBORS, self.most)
         self.density_k = min(_DENSITY_NEIGHBORS, data.n - 1)
+        self.model = _fitted_model(arguments)
+        # Without a model, the diagram still shows the monotone regression, as Kruskal's does.
+        self.shepard = ShepardFit(data, self.model or "ordinal", np.random.default_rng(self.seed))
 
     def sample(self, size: int) -> int | None:
         return size if self.is_sampled else None
@@ -73,6 +86,8 @@ class _Scorer:
     ) -> dict[str, Score]:
         agreement = agreement or Agreement.of(*self.distances(Y))
         scores = {"error": Score(agreement.error), "ranks": Score(agreement.rank_correlation)}
+        if self.model is not None and (fitted := self.shepard.of(Y)) is not None:
+            scores["model_stress1"] = Score(fitted.stress1)
         if not with_stresses:
             return scores
         sample = self.sample(_SAMPLED_PAIRS)
@@ -111,6 +126,8 @@ class _Scorer:
         pairs = n * (n - 1) // 2
         return {
             "k": str(self.k),
+            "model": self.model or "ordinal",
+            "fitted_rows": _share(FITTED_ROWS, n, "rows"),
             "density_k": str(self.density_k),
             "rows": _share(self.sample(_SAMPLED_POINTS) or n, n, "rows"),
             "density_rows": _share(self.sample(_DENSITY_POINTS) or n, n, "rows"),
@@ -147,6 +164,7 @@ def assess(arguments: Namespace, X: Any, Y: Array, metric: Parameters) -> Report
             )
         yardsticks["chance"] = scorer.of_pairs(rng.permutation(Y), with_stresses)
         yardsticks["chance"] |= scorer.expected_by_chance()
+        fitted = scorer.shepard.of(Y)
     found = verdict(agreement, scores.get("trustworthiness"))
     facts = scorer.facts(len(distances[0]))
-    return Report(found, scores, yardsticks, facts, distances, has_unit, curves)
+    return Report(found, scores, yardsticks, facts, distances, has_unit, fitted, curves)

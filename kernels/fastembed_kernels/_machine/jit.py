@@ -30,7 +30,7 @@ TypingContext: TypeAlias = Context
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # After trying a new release of Numba with the whole test suite, raise this.
-_HAS_OWN_PIPELINE = (0, 62) <= numba.version_info.short <= (0, 68)
+_HAS_OWN_PIPELINE = (0, 66) <= numba.version_info.short <= (0, 68)
 if _HAS_OWN_PIPELINE:
     from .pipeline import HelperCompiler, HelperDispatcher, WorkerCompiler
 else:

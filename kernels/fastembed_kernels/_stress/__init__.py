@@ -1,5 +1,6 @@
 """Stress and classical scaling: passes over pairs, regression, and placing among landmarks."""
 
+from .interpolation import even_table, interpolate
 from .isotonic import isotonic
 from .pairs import pair_lengths, pair_stress
 from .passes import stress_pass
@@ -12,6 +13,8 @@ from .steps import newton_direction
 __all__ = [
     "Placing",
     "StressSums",
+    "even_table",
+    "interpolate",
     "isotonic",
     "newton_direction",
     "pack_landmarks",
