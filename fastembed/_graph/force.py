@@ -14,7 +14,7 @@ from .._runtime.running import watching
 from .._schema.state import stored
 from .._schema.validators import array, number
 from .._solvers.jitter import jittered
-from .._solvers.lbfgs import minimize_lbfgs
+from .._solvers.lbfgs import Objective, minimize_lbfgs
 from .._spaces.features import feature_space
 from .._spaces.space import Space
 from .._types import Array, Callback, Metric, Parameters, Seed
@@ -26,6 +26,10 @@ from .springs import THETA, LayoutInit, SpringEmbedder, Springs
 # spacing in turn.
 _SOFTENINGS = (8, 2)
 _UNTANGLING_STEPS = 100
+
+
+def _energy(springs: Springs, kernel: CoulombKernel, charge: float) -> Objective:
+    return springs.objective(springs.repulsion(kernel), charge, 0.5, springs.lengths, floor=0.0)
 
 
 @stored("ForceLayout", energy_=number, edges_=array(None, 2))
@@ -136,7 +140,7 @@ class ForceLayout(SpringEmbedder):
         with watching(self.verbose, None, "untangling", len(_SOFTENINGS) * steps) as watch:
             for softening in _SOFTENINGS:
                 kernel = CoulombKernel((softening * spacing) ** 2)
-                objective = springs.objective(kernel, charge, 0.5, springs.lengths)
+                objective = _energy(springs, kernel, charge)
                 Y = minimize_lbfgs(
                     objective, Y, steps, self.eps, lambda i, loss, Z: watch(i, loss, Z.copy)
                 ).point
@@ -167,7 +171,7 @@ class ForceLayout(SpringEmbedder):
         else:
             initial *= self._unit / unit
         run = self._optimize(
-            springs.objective(CoulombKernel(0.0), charge, 0.5, springs.lengths),
+            _energy(springs, CoulombKernel(0.0), charge),
             initial,
             unit,
             unit * unit,

@@ -12,7 +12,7 @@ from fastembed_kernels._machine import row_blocks, run_blocks
 from fastembed_kernels._stress import symmetric_product
 
 from .._docstrings.decorators import documented, public
-from .._landmarks.calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate
+from .._landmarks.calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate, quickened
 from .._landmarks.placement import LandmarkMap
 from .._landmarks.selection import LandmarkRule, choose_landmarks, require_enough
 from .._landmarks.softening import choose_softening, for_new_rows
@@ -345,4 +345,5 @@ class LandmarkIsomap(PathEmbedder):
         rows = rng.permutation(np.delete(np.arange(n), self.landmark_indices_))[:_VALIDATION_ROWS]
         validation = _validation_sample(graph, self._paths, rows, landmark_map.unit)
         delta = DistanceSpace(among).condensed(landmark_map.unit)
-        return calibrate(landmark_map, delta, validation, n, shortcuts).landmark_map
+        calibration = calibrate(landmark_map, delta, validation, shortcuts)
+        return quickened(calibration, validation, n, shortcuts)

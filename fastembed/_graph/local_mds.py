@@ -11,13 +11,15 @@ from .._docstrings.decorators import documented, public
 from .._neighbors.exact import ExactSearch
 from .._schema.state import stored
 from .._schema.validators import number
+from .._solvers.lbfgs import OptimizerRun
 from .._spaces.features import feature_space
 from .._spaces.samples import sample_rows
 from .._spaces.space import Space
 from .._types import Array, Callback, Metric, Parameters, Seed, Sparse
 from .._validation import parameters
 from .base import Disconnected
-from .springs import LayoutInit, SpringEmbedder, Springs
+from .distance_grid import DistanceGrid
+from .springs import LayoutInit, Repulsion, SpringEmbedder, Springs
 from .tau import Attempt, best_attempt
 
 _SCORED_ROWS = 2000  # The neighbours of so many rows decide between the values of tau.
@@ -37,9 +39,9 @@ class LocalMDS(SpringEmbedder):
     {n_components}
     {graph_neighbors}
     tau : float or "auto", default="auto"
-        The strength of the repulsion. "auto" makes a run for each of 1, 0.1, 0.01 and 0.001,
-        and keeps the map with the best neighbour overlap among those that are not stretched to a
-        needle. Where more repulsion promises a better one, it tries one value more: 30, or one
+        The strength of the repulsion. "auto" tries 1, 0.1, 0.01 and 0.001 until the maps get much
+        worse, and keeps the one with the best neighbour overlap among those that are not stretched
+        to a needle. Where more repulsion promises a better one, it tries one value more: 30, or one
         between two of those.
     {layout_init}
     {max_iter}
@@ -145,6 +147,9 @@ class LocalMDS(SpringEmbedder):
         graph = links.csr(n, np.ones(len(links.heads)))
         sample = sample_rows(n, _SCORED_ROWS, rng)
 
+        # A map that crowds into a few cells is made again by the tree, as are all after it.
+        on_grid = springs.theta > 0 and self.n_components == 2
+
         # Each tau starts from the same initial map. Continuing from the previous result would twist
         # the map.
         def attempt(tau: float) -> Attempt:
@@ -152,8 +157,17 @@ class LocalMDS(SpringEmbedder):
             # length.
             t = tau * t_per_tau
             offset = float((t * edges.lengths - t * t / 4).sum())
-            objective = springs.objective(LinearKernel(0.0), t, 1.0, edges.lengths - t / 2, offset)
-            run = self._optimize(objective, initial, unit, unit * unit)
+
+            def run_with(repulsion: Repulsion) -> OptimizerRun:
+                objective = springs.objective(repulsion, t, 1.0, edges.lengths - t / 2, offset)
+                return self._optimize(objective, initial, unit, unit * unit)
+
+            nonlocal on_grid
+            if on_grid:
+                run = run_with(lambda Y: DistanceGrid(Y).field())
+                on_grid = run.reason == "callback" or DistanceGrid(run.point).is_resolved
+            if not on_grid:
+                run = run_with(springs.repulsion(LinearKernel(0.0)))
             return Attempt(tau, run, self._overlap(graph, sample, run.point) if tau_is_auto else 0)
 
         self.tau_, run, _ = best_attempt(attempt) if tau_is_auto else attempt(float(self.tau))

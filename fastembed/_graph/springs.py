@@ -1,10 +1,11 @@
 """Layouts with springs on a neighbour graph's edges and a repulsion between all pairs."""
 
+from collections.abc import Callable
 from typing import Literal, get_args
 
 import numpy as np
 
-from fastembed_kernels._forces import CoulombKernel, PairKernel, all_pairs_field
+from fastembed_kernels._forces import PairKernel, all_pairs_field
 from fastembed_kernels._stress import pair_lengths, pair_stress
 
 from .._base import OPTIMIZATION_RECORD
@@ -23,6 +24,8 @@ from .base import GraphEmbedder
 from .paths import landmark_paths
 
 LayoutInit = Literal["isomap", "random"]
+# This returns the forces on a map's points, and the energy of its pairs with each counted twice.
+Repulsion = Callable[[Array], tuple[Array, float]]
 
 _EXACT_UP_TO = 2500  # Beyond so many rows, the tree is much faster.
 THETA = 0.4  # the opening angle of Barnes-Hut
@@ -41,19 +44,31 @@ class Springs:
         self.pairs = np.column_stack(edges[:2]).astype(np.uint32)
         self.degrees = np.bincount(self.pairs.ravel(), minlength=n)[:, None]
 
+    def repulsion(self, kernel: PairKernel) -> Repulsion:
+        def field(Y: Array) -> tuple[Array, float]:
+            forces, energies = all_pairs_field(kernel, Y, self.theta)
+            return forces, float(energies.sum())
+
+        return field
+
     def objective(
-        self, kernel: PairKernel, charge: float, stiffness: float, rest: Array, offset: float = 0.0
+        self,
+        repulsion: Repulsion,
+        charge: float,
+        stiffness: float,
+        rest: Array,
+        offset: float = 0.0,
+        floor: float = -np.inf,
     ) -> Objective:
         lengths = np.empty(len(rest))
 
         def evaluate(Y: Array) -> tuple[float, Array]:
             pair_lengths(self.pairs, None, Y, lengths)
             stress, gradient = pair_stress(self.pairs, lengths, rest, None, Y)
-            forces, energies = all_pairs_field(kernel, Y, self.theta)
-            repulsion = charge * float(energies.sum()) / 2  # Each pair was counted at both ends.
-            return stiffness * stress + repulsion + offset, stiffness * gradient - charge * forces
+            forces, twice = repulsion(Y)
+            energy = stiffness * stress + charge * twice / 2 + offset
+            return energy, stiffness * gradient - charge * forces
 
-        floor = 0.0 if isinstance(kernel, CoulombKernel) else -np.inf
         return Objective(evaluate, 0.25 / stiffness / self.degrees, floor)
 
 

@@ -11,6 +11,7 @@ _TAUS = (1.0, 0.1, 0.01, 0.001)
 _STRONGEST_TAU = 30.0  # This suits data of many dimensions. A larger value changes little.
 _NEEDLE = 0.2  # A map whose second axis is below this share of its first is hard to read.
 _FAITHFUL = 0.6  # A thin map with this overlap of neighbours shows data that is thin itself.
+_PAST_THE_BEST = 0.5  # Below this share of the best overlap, weaker repulsion is not tried.
 
 
 class Attempt(NamedTuple):
@@ -41,7 +42,9 @@ def best_attempt(attempt: Callable[[float], Attempt]) -> Attempt:
         attempts.append(attempt(tau))
         if attempts[-1].run.reason == "callback":
             return attempts[-1]
-    best = max(attempts, key=Attempt.merit)
+        best = max(attempts, key=Attempt.merit)
+        if not best.is_needle() and attempts[-1].overlap < _PAST_THE_BEST * best.overlap:
+            break
     stronger = [other for other in attempts if other.tau > best.tau]
     if not stronger and not best.is_needle():
         last = attempt(_STRONGEST_TAU)

@@ -5,6 +5,7 @@ decide its coordinates. Local minima between the landmarks gather rows into fals
 loose tolerance stops a row at its initial position. The number of rows predicts neither effect.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,9 +18,12 @@ from .._types import Array
 from .._validation.shortcuts import Shortcuts
 from .correction import best_factor, fit_correction, radius
 from .placement import FLOAT32_TOLERANCE, LOOSE_TOLERANCE, LandmarkMap
+from .starts import starts_among, suits_starts
 
 LEAST_VALIDATION_ROWS = 100  # Fewer rows form no clumps, and measure nothing.
 _QUICK_FROM = 20_000  # Fewer rows are placed in a moment anyway.
+_QUICKEST_FROM = 200_000  # Fewer rows would hardly repay better starts, or rounding to bytes.
+_TOLERANCE_FROM_STARTS = 1e-6
 _MOST_SOFTENING = 4  # times the typical spacing of the landmarks
 # Softening may raise the stress by this factor times the squared relative error, because a worse
 # fit has more clumps to remove. That comes to 2% for equal distances, and 0.5% for a sheet or a
@@ -33,6 +37,8 @@ class ValidationSample(NamedTuple):
 
     to_landmarks: Array
     among: Problem
+    # This measures `to_landmarks` between rows rounded to bytes, where that is quicker.
+    rounded: Callable[[], Array] | None = None
 
     def places(self, landmark_map: LandmarkMap) -> Array:
         return landmark_map.distance_mapper()(self.to_landmarks)[0] / landmark_map.unit
@@ -40,6 +46,7 @@ class ValidationSample(NamedTuple):
 
 class Calibration(NamedTuple):
     landmark_map: LandmarkMap
+    places: Array  # of the validation sample
     # Whether a row's stress barely depends on its place, so that more landmarks would help.
     flat: bool
 
@@ -79,14 +86,25 @@ def _softened(landmark_map: LandmarkMap, delta: Array, validation: ValidationSam
     return landmark_map
 
 
+def _with_starts(landmark_map: LandmarkMap, validation: ValidationSample) -> LandmarkMap:
+    centre = landmark_map.points.mean(axis=0)
+    places = validation.places(replace(landmark_map, correction=None)) - centre
+    distances = validation.to_landmarks
+    if (link := landmark_map.own_link()) is not None:
+        distances = link.disparities(distances)[0]
+    starts = starts_among(places, distances, landmark_map.points - centre, landmark_map.softening)
+    return replace(landmark_map, starts=starts)
+
+
+def _lands_alike(places: Array, exact: Array, most: float = _MOST_DRIFT) -> bool:
+    drift = np.linalg.norm(places - exact, axis=1).mean()
+    return bool(drift <= most * exact.shape[1] * radius(exact))
+
+
 def calibrate(
-    landmark_map: LandmarkMap,
-    delta: Array,
-    validation: ValidationSample,
-    rows: int,
-    shortcuts: Shortcuts,
+    landmark_map: LandmarkMap, delta: Array, validation: ValidationSample, shortcuts: Shortcuts
 ) -> Calibration:
-    """Choose the softening, tolerance and precision with which to place this many rows.
+    """Choose the softening, and find how firmly the landmarks fix a row's place.
 
     `delta` holds the landmarks' condensed distances, in the landmark map's unit.
     """
@@ -95,20 +113,36 @@ def calibrate(
         if landmark_map.softening:
             shortcuts.take("blurred_basis")
     exact = validation.places(landmark_map)
+    loose = validation.places(replace(landmark_map, tolerance=LOOSE_TOLERANCE))
+    return Calibration(landmark_map, exact, not _lands_alike(loose, exact))
 
-    def places_alike(trial: LandmarkMap) -> bool:
-        drift = np.linalg.norm(validation.places(trial) - exact, axis=1).mean()
-        return bool(drift <= _MOST_DRIFT * exact.shape[1] * radius(exact))
 
-    flat = not places_alike(replace(landmark_map, tolerance=LOOSE_TOLERANCE))
+def quickened(
+    calibration: Calibration, validation: ValidationSample, rows: int, shortcuts: Shortcuts
+) -> LandmarkMap:
+    """Return the map with the starts, tolerance and precision with which to place so many rows."""
+    landmark_map, exact, flat = calibration
     if rows <= _QUICK_FROM:
-        return Calibration(landmark_map, flat)
+        return landmark_map
     if not flat and shortcuts.take("loose_tolerance"):
         landmark_map = replace(landmark_map, tolerance=LOOSE_TOLERANCE)
+    elif (
+        flat and rows > _QUICKEST_FROM and suits_starts(landmark_map.points, landmark_map.weighting)
+    ):
+        landmark_map = _with_starts(landmark_map, validation)
+        exact = validation.places(landmark_map)
+        sooner = replace(landmark_map, tolerance=_TOLERANCE_FROM_STARTS)
+        # Rows that stop early show the pattern of the starts, so less drift is allowed.
+        is_alike = _lands_alike(validation.places(sooner), exact, _MOST_DRIFT / 2)
+        if is_alike and shortcuts.take("loose_tolerance"):
+            landmark_map = sooner
     narrow = replace(
         landmark_map, float32=True, tolerance=landmark_map.tolerance or FLOAT32_TOLERANCE
     )
-    if shortcuts.allows("float32") and places_alike(narrow):
-        shortcuts.take("float32")
-        landmark_map = narrow
-    return Calibration(landmark_map, flat)
+    if not (_lands_alike(validation.places(narrow), exact) and shortcuts.take("float32")):
+        return landmark_map
+    if rows > _QUICKEST_FROM and validation.rounded is not None:
+        rounded = validation._replace(to_landmarks=validation.rounded())
+        if _lands_alike(rounded.places(narrow), exact) and shortcuts.take("rounded_rows"):
+            return replace(narrow, rounded=True)
+    return narrow

@@ -26,7 +26,9 @@ def radius(points: Array) -> float:
 
 
 def _bumps(places: Array, centres: Array, width: float) -> Array:
-    return np.exp(cdist(places, centres, "sqeuclidean") / (-2 * width * width))
+    exponents = cdist(places, centres, "sqeuclidean")
+    exponents /= -2 * width * width
+    return np.exp(exponents, out=exponents)
 
 
 @stored(

@@ -13,10 +13,12 @@ from fastembed_kernels._stress import Placing, pack_landmarks, place
 from .._schema.state import Stored, held_in, optional, stored
 from .._schema.validators import array, flag, number, or_none, part, text
 from .._solvers.new_rows import Mapper, keep_known_places, nearest_over_next
+from .._spaces.rounded import rounded_distance_function
 from .._spaces.space import Rows, Space
 from .._types import Array
 from .correction import Correction
 from .link import Link, tabulated_link
+from .starts import Starts
 
 Weighting = Literal["uniform", "sammon"]
 # Given indices of landmarks, this returns the weights of their pairs with all landmarks.
@@ -65,6 +67,8 @@ def _least_known(distances: Array) -> Array:
     blur=held_in("softening", number),
     link=or_none(array(None, 2)),
     unexplained=optional(number),
+    starts=optional(or_none(part(Starts, points="points", axes="axes"))),
+    rounded=optional(flag),
     tolerance=or_none(number),
     correction=or_none(part(Correction, axes="axes")),
 )
@@ -86,6 +90,8 @@ class LandmarkMap(Stored):
     tolerance: float | None = None  # By default it is loose in float32, and otherwise tight.
     correction: Correction | None = None
     unexplained: float = 0.0  # the squared Stress-1 that goes with `link`
+    starts: Starts | None = None  # about the landmarks' centre, in place of the triangulation
+    rounded: bool = False  # whether distances are measured between rows rounded to bytes
 
     @property
     def dtype(self) -> DTypeLike:
@@ -109,7 +115,10 @@ class LandmarkMap(Stored):
         self, space: Space, link: Link | None = None, weights_of: WeightsOf | None = None
     ) -> Mapper:
         """Return a function that places rows. `space` must hold exactly the landmarks."""
-        distances_from = space.distance_function(self.unit, self.dtype)
+        if self.rounded:
+            distances_from = rounded_distance_function(space, self.unit)
+        else:
+            distances_from = space.distance_function(self.unit, self.dtype)
         place_rows = self.distance_mapper(link, weights_of)
         match = space.matcher()
         fitted = self.points * self.unit
@@ -161,6 +170,8 @@ class Placer:
             float(landmark_map.softening),
             unexplained,
         )
+        starts = landmark_map.starts
+        self._best_start = None if starts is None else starts.chooser(landmark_map.dtype)
         radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
         self._near = _NEAR_IN_RADII * float(np.median(radii))
         extents, directions = np.linalg.eigh(points.T @ points)
@@ -204,8 +215,10 @@ class Placer:
             (distances, None) if self._link is None else self._link.disparities(distances)
         )
         inits = None
-        if upper is not None or self._normal is not None:
-            middle = lower if upper is None else (lower + upper) / 2
+        middle = lower if upper is None else (lower + upper) / 2
+        if self._best_start is not None:
+            inits = self._best_start(middle)
+        elif upper is not None or self._normal is not None:
             inits = place(middle, self._landmarks, self._how._replace(max_steps=0))[0]
             if self._normal is not None:
                 inits = self._lifted(inits, middle, self._normal)

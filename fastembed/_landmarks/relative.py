@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from .._runtime.memory import require_pairs
 from .._solvers.lbfgs import OptimizerRun
 from .._solvers.problem import Problem
+from .._spaces.rounded import can_round, rounded_distance_function
 from .._spaces.space import Space
 from .._types import Array
 from .._validation.shortcuts import Shortcuts
-from .calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate
+from .calibration import LEAST_VALIDATION_ROWS, ValidationSample, calibrate, quickened
 from .placement import LandmarkMap
 from .selection import choose_landmarks, require_enough
 
@@ -62,9 +63,14 @@ def _validation_sample(
         return None
     rows, unit = rng.permutation(others)[:_VALIDATION_ROWS], landmark_map.unit
     among = space.subset(rows).condensed(unit)
+
+    def rounded() -> Array:
+        return rounded_distance_function(landmarks.space, unit)(space.take(rows))
+
     return ValidationSample(
         landmarks.space.distance_function(unit)(space.take(rows)),
         Problem(len(rows), among, unit, sammon=landmark_map.weighting == "sammon"),
+        rounded if can_round(landmarks.space) else None,
     )
 
 
@@ -88,7 +94,9 @@ def fit_relative(
         if validation is None:
             break
         delta = landmarks.distances / landmark_map.unit
-        landmark_map, flat = calibrate(landmark_map, delta, validation, rows, shortcuts)
-        if not flat or run.reason == "callback":
+        calibration = calibrate(landmark_map, delta, validation, shortcuts)
+        if not calibration.flat or run.reason == "callback":
             break
+    if validation is not None:
+        landmark_map = quickened(calibration, validation, rows, shortcuts)
     return RelativeFit(landmarks, landmark_map, run, shortcuts.taken, validation)

@@ -72,6 +72,9 @@ class LandmarkEmbedder(Embedder):
             choose_softening(self._landmark_map, self._space, self._shortcuts())
         return self._map_rows(space.take, space.n, self.n_components)
 
+    def _row_width(self) -> int:
+        return self._space.n // (2 if self._landmark_map.float32 else 1)
+
     def _mapper(self) -> Mapper:
         is_full_map = len(getattr(self, "embedding_", ())) == self._space.n
         taken = self._taken() if is_full_map else []

@@ -11,6 +11,7 @@ NAMES = (
     "float32",
     "held_forces",
     "loose_tolerance",
+    "rounded_rows",
     "tree_repulsion",
 )
 

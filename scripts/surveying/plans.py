@@ -75,7 +75,7 @@ PLANS = {
     "nmds": Plan(_SMALL, scores.stress1, 0.02, _sklearn(peers.ordinal_smacof, 600)),
     "sammon": Plan((*_SMALL, 4000), scores.sammon_stress, 0.02, _SMACOF, same_picture=False),
     "landmark": Plan((8, 600, 25_000), scores.error, 0.1, _CLASSICAL, same_picture=False),
-    "relative": Plan((8, 600, 2000, 15_000, 100_000), scores.error, 0.02, _SMACOF, "mds"),
+    "relative": Plan((8, 600, 2000, 15_000, 100_000, 250_000), scores.error, 0.02, _SMACOF, "mds"),
     "neuroscale": Plan(_SMALL, scores.error, 0.15, _SMACOF, same_picture=False),
     "isomap": Plan((*_SMALL, 6000), scores.recall, 0.03, _ISOMAP),
     "landmark-isomap": Plan((8, 600, 2000, 25_000), scores.recall, 0.05, _ISOMAP),

@@ -1,4 +1,5 @@
 import tracemalloc
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from fastembed import MDS, LandmarkMDS, RelativeMDS, Sammon, quality, relative_mapping
+from fastembed import MDS, LandmarkMDS, RelativeMDS, Sammon, load, quality, relative_mapping, save
+from fastembed._landmarks import calibration
+from fastembed._spaces import rounded
 from scripts.surveying import scores
 
 from .. import naive
@@ -152,3 +155,48 @@ def test_a_good_fit_takes_every_shortcut_and_each_can_be_refused():
         model = RelativeMDS(shortcuts=dict.fromkeys(refused, False), random_state=0).fit(X)
         assert set(model.shortcuts_) == names - refused
         assert quality.relative_error(X, model.embedding_, sample=100_000) < 1.01 * least
+
+
+@pytest.fixture
+def few_rows_count_as_many(monkeypatch):
+    monkeypatch.setattr(calibration, "_QUICK_FROM", 0)
+    monkeypatch.setattr(calibration, "_QUICKEST_FROM", 0)
+
+
+@pytest.mark.parametrize(("model", "d"), [("absolute", 2), ("absolute", 3), ("ordinal", 2)])
+def test_starts_place_rows_of_flat_stress_as_well(model, d, request, tmp_path):
+    X = cloud(5000, 60)
+    params = {"model": model, "n_landmarks": 500, "random_state": 0}
+    plain = RelativeMDS(d, **params).fit(X[:3000])
+    request.getfixturevalue("few_rows_count_as_many")
+    quick = RelativeMDS(d, **params).fit(X[:3000])
+    assert plain._landmark_map.starts is None and quick._landmark_map.starts is not None
+    Y, expected = quick.transform(X[3000:]), plain.transform(X[3000:])
+    errors = [quality.relative_error(X[3000:], each) for each in (Y, expected)]
+    assert errors[0] < 1.003 * errors[1]
+    gaps = [np.quantile(KDTree(each).query(each, 2)[0][:, 1], 0.1) for each in (Y, expected)]
+    assert gaps[0] > 0.8 * gaps[1]  # No rows gather at the starts.
+    save(quick, tmp_path / "model")
+    assert_array_equal(load(tmp_path / "model").transform(X[3007:3012]), Y[7:12])
+    assert np.isfinite(quick.transform(X[3000:3003] * 1e15)).all()
+
+
+@pytest.mark.parametrize(
+    ("metric", "size"), [("cosine", 1), ("euclidean", 1e-20), ("sqeuclidean", 9)]
+)
+@pytest.mark.usefixtures("few_rows_count_as_many")
+def test_wide_rows_are_rounded_to_bytes(metric, size, monkeypatch):
+    X = size * (cloud(3500, 6) @ cloud(6, 120) + cloud(3500, 120))
+    params = {"metric": metric, "n_landmarks": 100, "random_state": 0}
+    exact = RelativeMDS(**params, shortcuts={"rounded_rows": False}).fit(X[:3000])
+    quick = RelativeMDS(**params).fit(X[:3000])
+    assert set(quick.shortcuts_) - set(exact.shortcuts_) == {"rounded_rows"}
+    chosen = quick.landmark_indices_
+    assert_array_equal(quick.embedding_[chosen], exact.embedding_[chosen])
+    monkeypatch.setattr(rounded, "rectangle", spy := Mock(wraps=rounded.rectangle))
+    Y, expected = quick.transform(X[3000:]), exact.transform(X[3000:])
+    assert spy.called and 0 < np.median(abs(Y - expected)) < 0.01 * expected.std()
+    assert_array_equal(quick.transform(X[3004:3006]), Y[4:6])
+    # A row that rounding would move beside a landmark is measured exactly.
+    near = X[chosen[:5]] + 1e-3 * (X[3000:3005] - X[chosen[:5]])
+    assert_array_equal(quick.transform(near), exact.transform(near))

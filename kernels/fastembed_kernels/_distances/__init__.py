@@ -3,7 +3,7 @@
 from .bit_rows import BIT_METRICS, BitFormula
 from .byte_rows import BYTE_TERMS, MOST_BYTE_COLUMNS, ByteFormula, round_rows
 from .dense import pack, paired, rectangle, triangle
-from .formulas import Chebyshev, CityBlock, Minkowski, SquaredEuclidean
+from .formulas import Chebyshev, CityBlock, Euclidean, Minkowski, SquaredEuclidean
 from .kd_tree import spatial_order
 from .matrices import pairs_at, points_in_triangle, scan_square, triangle_offsets
 from .metric import (
@@ -45,6 +45,7 @@ __all__ = [
     "Chebyshev",
     "CityBlock",
     "CompiledMetric",
+    "Euclidean",
     "Formula",
     "MetricSpec",
     "Minkowski",

@@ -51,13 +51,15 @@ def _nearest(
             for at in range(0, n, width):
                 lanes = minimum(load_wide(table, (r, at)), lanes)
             store(least, (r, 0), lanes)
-            bound = _bound(least, r, indices.shape[1])
+            bound, filled = _bound(least, r, indices.shape[1]), 0
             for at in range(0, n, width):
                 hits = bits(load_wide(table, (r, at)) <= bound)
                 while hits:
                     point = at + first_bit(hits)
                     hits &= hits - 1
-                    insert_sorted(indices, distances, q + r, point, table[r, unsigned(point)])
+                    distance = table[r, unsigned(point)]
+                    insert_sorted(indices, distances, q + r, filled, point, distance)
+                    filled += distance < np.inf
 
 
 def nearest_centres(formula: Formula, Q: Array, centres: Cells, count: int) -> Array:

@@ -25,7 +25,7 @@ def _merge(indices: Array, distances: Array, rows: Array, found: Array, lengths:
             for other in range(indices.shape[1]):
                 repeats += indices[row, other] == index
             if not repeats:
-                insert_sorted(indices, distances, row, index, lengths[r, c])
+                insert_sorted(indices, distances, row, indices.shape[1], index, lengths[r, c])
 
 
 def merge_lists(

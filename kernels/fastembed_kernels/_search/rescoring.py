@@ -22,12 +22,15 @@ def _rescore(
     distances: Array,
 ) -> None:
     for q in range(len(Q)):
+        filled = 0
         for c in range(count):
             coming = flat[min(q * count + c + _AHEAD, len(flat) - 1)]
             prefetch_row(rows, max(signed(coming), 0))
             index = signed(flat[unsigned(q * count + c)])
             if index >= 0:
-                insert_sorted(indices, distances, q, index, one_pair(formula, Q, q, rows, index))
+                distance = one_pair(formula, Q, q, rows, index)
+                insert_sorted(indices, distances, q, filled, index, distance)
+                filled += distance < np.inf
 
 
 def rescore(
@@ -49,7 +52,7 @@ def _scan_rows(
         for q in range(len(Q)):
             distance = one_pair(formula, Q, q, rows, index)
             if distance <= distances[q, -1] and index != own[q]:
-                insert_sorted(indices, distances, q, index, distance)
+                insert_sorted(indices, distances, q, indices.shape[1], index, distance)
 
 
 def scan_rows(formula: Formula, Q: Array, own: Array, rows: Array, k: int) -> tuple[Array, Array]:

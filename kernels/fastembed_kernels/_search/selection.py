@@ -180,10 +180,15 @@ def least_in_rows(D: Array, k: int, own: Array) -> tuple[Array, Array]:
 
 
 @helper
-def insert_sorted(indices: Array, distances: Array, q: int, index: int, distance: float) -> None:
-    """Insert into the sorted row q, and drop its last entry. This suits nearly sorted input."""
+def insert_sorted(
+    indices: Array, distances: Array, q: int, filled: int, index: int, distance: float
+) -> None:
+    """Insert into the sorted row q, and drop its last entry. This suits nearly sorted input.
+
+    The entries from `filled` on must be padding, through which there is then no need to search.
+    """
     row, end = unsigned(q), indices.shape[1]
-    at = end
+    at = min(filled, end) if distance < np.inf else end
     while at > 0:
         before = unsigned(at - 1)
         other, other_index = distances[row, before], indices[row, before]

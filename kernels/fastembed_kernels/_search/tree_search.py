@@ -78,7 +78,8 @@ def _search(
                     lane = first_bit(hits)
                     hits &= hits - 1
                     if tree.order[j + lane] != own[q]:
-                        insert_sorted(indices, distances, q, tree.order[j + lane], lanes[lane])
+                        index = tree.order[j + lane]
+                        insert_sorted(indices, distances, q, indices.shape[1], index, lanes[lane])
 
 
 class TreeIndex:

@@ -245,7 +245,7 @@ def _place_rows(
             mass = _load_extras(extras, i, terms)
         for axis in range(axes(dim)):
             sums = like(load_long(terms, (0, 0)), 0.0)
-            for j in range(0, points.shape[1], MOST_LANES):
+            for j in range(0, 0 if len(extras.starts) else points.shape[1], MOST_LANES):
                 delta = load_long(terms, (0, j))
                 sums += delta * delta * load_long(projection, (axis, j))
             place = origin[axis] + total(sums) if complete else points[axis, nearest[i]]
