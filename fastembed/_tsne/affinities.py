@@ -1,20 +1,23 @@
 """The symmetric probabilities P that SNE and t-SNE fit, computed from distances."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import entr
 
 from fastembed_kernels._forces import Perplexity, neighbor_probabilities
 from fastembed_kernels._machine import run_blocks
 
-from .._neighbor_embedding.graph import AffinityGraph, DirectedGraph, symmetrized
+from .._neighbor_embedding.graph import LARGE_FROM, AffinityGraph, DirectedGraph, symmetrized
+from .._neighbors.exact import neighbors_of_few
 from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
+from .._spaces.features import FeatureSpace
 from .._spaces.samples import every_nth
 from .._spaces.space import Space
-from .._types import Sparse
+from .._types import Array, Sparse
 from .._validation import parameters
 from .._validation.shortcuts import Shortcuts
 
@@ -25,6 +28,7 @@ _KEPT_PER_PERPLEXITY = 1.2
 _MOST_DROPPED = 0.25
 _MOST_TIED = 0.02  # of the rows
 _SAMPLE = 2000  # rows
+_SEARCHED_SAMPLE = 100  # rows whose neighbours are found before the search
 _FEWEST_KEPT = 15
 _TIED = 0.99  # of the nearest neighbour's probability
 # Smaller probabilities have no effect on the map, and subnormal numbers are slow.
@@ -82,7 +86,11 @@ def fewest_kept(n: int, k: int, perplexity: Perplexity) -> int:
     return k if n <= MANY_ROWS else min(strongest, k)
 
 
-def _kept(found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts) -> int:
+def _are_weak_after(p: Array, keep: int) -> bool:
+    return bool(p[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED)
+
+
+def kept_count(found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts) -> int:
     """Return how many affinities a row keeps: only the strongest, if a sample shows the rest are
     weak.
     """
@@ -90,8 +98,40 @@ def _kept(found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts) -> int
     if (keep := fewest_kept(n, k, perplexity)) == k:
         return k
     sample = neighbor_probabilities(every_nth(found.distances, _SAMPLE), perplexity)
-    weak = sample[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED
-    return keep if weak and shortcuts.take("dropped_affinities") else k
+    return keep if _are_weak_after(sample, keep) and shortcuts.take("dropped_affinities") else k
+
+
+class Truncation(NamedTuple):
+    """A shorter list of neighbours, and the perplexity that the affinities have on that list."""
+
+    k: int
+    perplexity: Perplexity
+
+
+def truncation(
+    space: Space, perplexity: Perplexity, unit: float, shortcuts: Shortcuts
+) -> Truncation | None:
+    """Return how to get the strongest affinities without searching for the weak ones, if possible.
+
+    The weak affinities serve only to set each row's bandwidth. Nearly the same bandwidth follows
+    from the strong ones alone, at the lower perplexity that a sample shows them to have.
+    """
+    k = neighbor_count(perplexity, space.n)
+    keep = fewest_kept(space.n, k, perplexity)
+    is_large = isinstance(space, FeatureSpace) and space.n >= LARGE_FROM
+    if not (is_large and keep < k and shortcuts.allows("dropped_affinities")):
+        return None
+    points = every_nth(np.arange(space.n), _SEARCHED_SAMPLE)
+    distances = neighbors_of_few(space, points, k, unit).distances
+    if not _are_weak_after(neighbor_probabilities(distances, perplexity), keep):
+        return None
+    shortcuts.take("dropped_affinities")
+
+    def on_strongest(scale: float) -> float:
+        p = neighbor_probabilities(distances, scale, keep)
+        return float(np.exp(np.median(entr(p / p.sum(axis=1, keepdims=True)).sum(axis=1))))
+
+    return Truncation(keep, [on_strongest(scale) for scale in np.ravel(perplexity)])
 
 
 def has_tied_groups(conditional: DirectedGraph, perplexity: Perplexity) -> bool:
@@ -101,14 +141,12 @@ def has_tied_groups(conditional: DirectedGraph, perplexity: Perplexity) -> bool:
     return bool(np.mean(p[:, crowd] > _TIED * p[:, 0]) > _MOST_TIED)
 
 
-def neighbor_conditionals(
-    found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts
-) -> DirectedGraph:
-    """Return p(j | i) over each point's nearest neighbours."""
+def neighbor_conditionals(found: Neighbors, perplexity: Perplexity, keep: int) -> DirectedGraph:
+    """Return p(j | i) over the `keep` nearest of each point's neighbours."""
     # Only a precomputed graph can leave a row short of neighbours.
     if (found.indices[:, -1] < 0).any():
         _check_graph(found, np.max(perplexity))
-    p = neighbor_probabilities(found.distances, perplexity, _kept(found, perplexity, shortcuts))
+    p = neighbor_probabilities(found.distances, perplexity, keep)
     p /= p.sum(axis=1, keepdims=True)
     return DirectedGraph(found.indices, p)
 

@@ -25,8 +25,10 @@ from .._types import Array
 from .._validation import parameters
 from .affinities import (
     fewest_kept,
+    kept_count,
     neighbor_conditionals,
     neighbor_count,
+    truncation,
     usable_perplexity,
 )
 from .optimizer import MOMENTUM, GradientDescent, Patience, Phase, Settings, with_cached_gradients
@@ -90,9 +92,13 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
     def _neighbor_conditionals(
         self, space: Space, perplexity: Perplexity, rng: np.random.Generator
     ) -> DirectedGraph:
-        found = self._find_neighbors(space, neighbor_count(perplexity, space.n), space.unit(), rng)
+        unit, shortcuts = space.unit(), self._shortcuts()
+        truncated = truncation(space, perplexity, unit, shortcuts)
+        k, perplexity = truncated or (neighbor_count(perplexity, space.n), perplexity)
+        found = self._find_neighbors(space, k, unit, rng)
         with stage(self.verbose, "affinities"):
-            return neighbor_conditionals(found, perplexity, self._shortcuts())
+            keep = k if truncated else kept_count(found, perplexity, shortcuts)
+            return neighbor_conditionals(found, perplexity, keep)
 
     def _patience(self) -> Patience:
         return Patience(300, 0.0)
@@ -161,7 +167,7 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
     ) -> GradientDescent:
         automatic = parameters.is_auto(self.learning_rate)
         if graph.can_cache and automatic and self._shortcuts().take("held_forces"):
-            settings = settings._replace(phases=with_cached_gradients(settings))
+            settings = settings._replace(phases=with_cached_gradients(settings, len(initial)))
         return GradientDescent(graph.joint, graph.repulsion, initial, settings, constraints)
 
     def _loss(self) -> Loss:

@@ -27,7 +27,7 @@ from fastembed_kernels._machine import Job, run_jobs
 
 from .._neighbor_embedding.base import Attributes
 from .._neighbor_embedding.constraints import Constraints
-from .._neighbor_embedding.graph import AffinityGraph
+from .._neighbor_embedding.graph import LARGE_FROM, AffinityGraph
 from .._neighbor_embedding.outside import MeasurableRows
 from .._runtime.running import Watcher
 from .._solvers.jitter import jittered
@@ -45,6 +45,10 @@ _RENUMBER_AFTER = (16, 48)
 _RENUMBER_FROM = 20_000  # Fewer rows fit in cache in any order.
 # Cached gradients leave KL about 0.04 higher, which is too large a share of a loss below this.
 _LEAST_LOSS_TO_CACHE = 1.2
+# Caching the repulsion for longer raises KL in a small map, and in a large one that fits so closely
+# that its loss is below _LEAST_LOSS_TO_CACHE_LONGER, as the map of a curve does.
+_REPULSION_EVERY = 2
+_LEAST_LOSS_TO_CACHE_LONGER = 3.0
 # This must be a multiple of each gradient-cache interval, because rescaling invalidates the cache.
 _RESOLVE_EVERY = 8
 _SPREAD_SAMPLE = 4096
@@ -82,20 +86,23 @@ class Phase(NamedTuple):
         return self._replace(momentum=MOMENTUM, attraction_every=1, repulsion_every=1)
 
 
-def with_cached_gradients(settings: "Settings") -> list[Phase]:
-    """Return the phases with the longest cache intervals that cost no quality.
+def with_cached_gradients(settings: "Settings", n: int) -> list[Phase]:
+    """Return the phases with the longest cache intervals that cost a map of n rows no quality.
 
-    Caching slows the map's growth, and more momentum in the late phase makes up for that.
+    Caching slows the map's growth, and more momentum in the late phase makes up for that. A large
+    map is dense and far from its minimum, so its forces vary more smoothly.
     """
+    is_large = n >= LARGE_FROM
 
     def caching(phase: Phase) -> Phase:
+        if is_large:
+            return phase._replace(attraction_every=8, repulsion_every=2 * _REPULSION_EVERY)
         stiff = phase.exaggeration > 1
-        # Caching the repulsion for three iterations or more raises KL.
-        return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=2)
+        return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=_REPULSION_EVERY)
 
     early, late = settings.phases
-    uncached = 16 if settings.is_refit else 32
-    return [caching(early), caching(late)._replace(momentum=0.9, uncached=uncached)]
+    momentum, uncached = 0.92 if is_large else 0.9, 16 if settings.is_refit else 32
+    return [caching(early), caching(late)._replace(momentum=momentum, uncached=uncached)]
 
 
 class Patience(NamedTuple):
@@ -260,16 +267,20 @@ class GradientDescent:
         self.iteration += 1
         return squared_norm**0.5
 
-    def _caching_hurts(self, phase: Phase, age: int) -> bool:
-        """Tell whether caching should stop.
+    def _reviewed(self, phase: Phase, age: int) -> Phase:
+        """Return the phase, with less caching or none if the latest loss shows that it hurts.
 
         Under exaggeration KL is not the objective, so it cannot tell.
         """
         if phase.at(age).attraction_every == 1 or phase.exaggeration != 1:
-            return False
+            return phase
         loss = self.losses[self.iteration]
         rose = age >= _CHECK_EVERY and loss > self.losses[self.iteration - _CHECK_EVERY]
-        return rose or loss < _LEAST_LOSS_TO_CACHE
+        is_longer = phase.repulsion_every > _REPULSION_EVERY
+        if is_longer and (rose or loss < _LEAST_LOSS_TO_CACHE_LONGER):
+            return phase._replace(repulsion_every=_REPULSION_EVERY)
+        hurts = rose or loss < _LEAST_LOSS_TO_CACHE
+        return phase._replace(released_at=self.iteration) if hurts else phase
 
     def result(self, rows: MeasurableRows) -> tuple[Array, Attributes]:
         self.losses[self.iteration] = self.divergence()
@@ -307,8 +318,7 @@ class GradientDescent:
                 if check:
                     self.losses[self.iteration] = loss
                     best, best_at = min((best, best_at), (loss, self.iteration))
-                    if self._caching_hurts(phase, age):
-                        phase = self.schedule[number] = phase._replace(released_at=self.iteration)
+                    phase = self.schedule[number] = self._reviewed(phase, age)
                 if watch(self.iteration, loss, self.embedding):
                     return "callback"
                 stalled = (

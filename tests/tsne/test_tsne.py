@@ -14,6 +14,7 @@ from fastembed._spaces.distances import make_space
 from fastembed._tsne.affinities import (
     all_conditionals,
     joint_probabilities,
+    kept_count,
     neighbor_conditionals,
     neighbor_count,
 )
@@ -28,7 +29,8 @@ DIGITS, CLASSES = load_digits(return_X_y=True)
 
 def conditionals(space, perplexity, shortcuts=True):
     found = ExactSearch(space, neighbor_count(perplexity, space.n)).among()
-    return neighbor_conditionals(found, perplexity, Shortcuts(shortcuts)).matrix()
+    keep = kept_count(found, perplexity, Shortcuts(shortcuts))
+    return neighbor_conditionals(found, perplexity, keep).matrix()
 
 
 def as_dense(conditional):
