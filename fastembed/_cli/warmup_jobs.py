@@ -61,9 +61,10 @@ def _driver_jobs() -> Iterator[Job]:
 
 def _sparse_jobs() -> Iterator[Job]:
     small = sparse.csr_array(_rows(_SMALL))
+    # The pruned search also runs the exact one, on its validation sample.
     for metric in ("euclidean", "cosine"):
-        yield partial(nearest_neighbors, small, 3, metric=metric)
-    yield partial(nearest_neighbors, small > 0.1, 3, metric="jaccard")
+        yield partial(nearest_neighbors, small, 3, metric=metric, exact=False)
+    yield partial(nearest_neighbors, small > 0.1, 3, metric="jaccard", exact=False)
 
 
 def _score_jobs() -> Iterator[Job]:

@@ -29,7 +29,7 @@ _TUNED_FROM = 4 * _BAND_SAMPLE  # In a smaller band, trying fewer probes costs m
 # nanoseconds for each row of the data.
 _REFINING_SHARE = 1 / 15
 _LEAST_REFINING = 1000
-_THOROUGH_COST = 80_000  # nanoseconds for a row
+THOROUGH_COST = 80_000  # nanoseconds for a row
 _ALL_PAIRS_PREMIUM = 1.2  # Nearly full recall is worth this much more time.
 _SLOW_WORK = 4e12  # Pairs times columns. An exact search of this size takes over a minute.
 _LEAST_USABLE = 0.75  # of the target recall
@@ -158,7 +158,7 @@ def approximate_neighbors(
     sample = random_sample(encoding, k, rng)
     if not np.isfinite(sample.reach).all():
         return None
-    if thorough and encoding.can_join() and all_pairs_cost(encoding, k) <= _THOROUGH_COST:
+    if thorough and encoding.can_join() and all_pairs_cost(encoding, k) <= THOROUGH_COST:
         found = by_all_pairs(encoding, k, advance)
     else:
         found = _search(encoding, sample, k, target, rng, advance, is_partition)

@@ -1,24 +1,31 @@
 """Measuring a search's recall on a sample of the points."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
 from .._spaces.samples import sample_rows
 from .._types import Array
-from .encoding import Encoding
+from .found import Neighbors
 
 _SAMPLE = 512
 _STANDARD_ERRORS = 2  # The sample's mean must exceed the target by so many standard errors.
 _TIE = 1 + 2e-6  # float32's rounding must not turn a tie into a miss.
 
 
+class Searchable(Protocol):
+    n: int
+
+    def true_neighbors(self, points: Array, k: int) -> Neighbors: ...
+
+
 class Sample:
     """A validation sample, with the exact distance from each to its k-th neighbour."""
 
-    def __init__(self, encoding: Encoding, points: Array, k: int) -> None:
+    def __init__(self, rows: Searchable, points: Array, k: int) -> None:
         self.points = points
-        self.reach = encoding.true_neighbors(points, k).distances[:, -1]
+        self.reach = rows.true_neighbors(points, k).distances[:, -1]
 
     def recalls(self, distances: Array) -> Array:
         """Return the recall of each sampled point.
@@ -41,5 +48,5 @@ class Sample:
         return bool(recalls.mean() - margin >= target)
 
 
-def random_sample(encoding: Encoding, k: int, rng: np.random.Generator) -> Sample:
-    return Sample(encoding, sample_rows(encoding.n, _SAMPLE, rng), k)
+def random_sample(rows: Searchable, k: int, rng: np.random.Generator) -> Sample:
+    return Sample(rows, sample_rows(rows.n, _SAMPLE, rng), k)

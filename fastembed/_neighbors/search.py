@@ -25,9 +25,10 @@ from .._validation.undefined_distances import naming_rows
 from . import partitions
 from .approximate import approximate_neighbors, exact_work, is_slow_exactly
 from .encoding import Encoding
-from .exact import ExactSearch, neighbors_of_few, suits_tree
+from .exact import ExactSearch, has_inverted_index, neighbors_of_few, suits_tree
 from .found import Neighbors, Searched, empty_neighbors, no_neighbors
 from .joining import by_all_pairs
+from .sparse import sparse_neighbors
 
 NeighborsAlgorithm = Literal["auto", "brute", "kd_tree", "ball_tree"]
 RECALL = 0.97
@@ -39,7 +40,7 @@ _ALL_PAIRS_FROM = 2000  # Fewer binary rows than this do not repay compiling the
 # Rows that are in memory already are partitioned only if their search would take so many bytes.
 _MOST_IN_MEMORY = 4e9
 _LEAST_SAVING = 3  # Partitions repeat some of the work, so they must divide the memory by this.
-_PER_SPARSE_ENTRY = 60  # bytes, in the inverted index and the copies that it is built from
+_PER_SPARSE_ENTRY = 80  # bytes, in the inverted indexes and the copies that they are built from
 _PER_PARTITIONED_ROW = 20  # bytes, for its places in the partitions
 _FEW_COLUMNS = 100  # PCA of fewer columns would save little memory.
 
@@ -63,8 +64,12 @@ def is_worth_approximating(space: Space, k: int, recall: float) -> bool:
     return exact_work(space) > _EXACT_WORK
 
 
+def _may_miss(k: int, recall: float) -> bool:
+    return k <= LARGEST_K and recall <= _MOST_APPROXIMATE
+
+
 def can_approximate(space: Space, k: int, recall: float) -> bool:
-    return isinstance(space, DenseSpace) and k <= LARGEST_K and recall <= _MOST_APPROXIMATE
+    return isinstance(space, DenseSpace) and _may_miss(k, recall)
 
 
 def _exactly(space: Space, k: int, unit: float, advance: Advance | None) -> Neighbors:
@@ -203,6 +208,10 @@ def find_neighbors(
                 "take hours. Look for extreme values, or reduce the columns by PCA."
             )
     with progress(verbose, "neighbours", space.n, "row") as advance:
+        if has_inverted_index(space) and _may_miss(k, recall):
+            pruned = sparse_neighbors(space, k, recall, unit, rng, advance, at_any_size, thorough)
+            if pruned is not None:
+                return pruned
         return Searched(_exactly(space, k, unit, advance), 1.0, exact=True)
 
 
@@ -232,7 +241,7 @@ def nearest_neighbors(
     {graph_metric}
     {metric_params}
     exact : bool, default=None
-        By default, only large dense inputs get an approximate search. True forces the exact
+        By default, only large inputs get an approximate search. True forces the exact
         search. False asks for the approximate one at any size.
     recall : float, default=0.97
         The least share of the true neighbours that an approximate search must find, as measured

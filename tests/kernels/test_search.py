@@ -24,6 +24,7 @@ from fastembed_kernels._search.cells import (
 from fastembed_kernels._search.centres import nearest_centres
 from fastembed_kernels._search.descent import descent_round, offer_reverse
 from fastembed_kernels._search.inverted import InvertedIndex
+from fastembed_kernels._search.pruned import PrunedIndex
 from fastembed_kernels._search.joins import join_all
 from fastembed_kernels._search.lists import empty_lists, fill_lists, read_lists
 from fastembed_kernels._search.rescoring import rescore
@@ -150,6 +151,29 @@ def test_inverted_index(kind, rng):
     assert_allclose(np.take_along_axis(true, indices, axis=1), distances, 1e-9)
     if kind == "sets":
         assert_array_equal(indices, np.argsort(true, axis=1, kind="stable")[:, :30])
+
+
+def test_pruned_index_with_room_for_all_measures_each_row_that_shares_a_signed_column(rng):
+    X = rng.normal(size=(300, 200)) * (rng.random((300, 200)) < 0.02)
+    index = PrunedIndex(InvertedIndex(Euclidean(), sparse.csr_array(X)))
+    shares = (X[:, None] * X[None] > 0).any(axis=2) & ~np.eye(300, dtype=bool)
+    true = np.where(shares, cdist(X, X), np.inf)
+    indices, distances = index.search(np.arange(300), 10, 10**6, 300)
+    assert (indices < 0).any()
+    assert_array_equal(indices < 0, np.isinf(distances))
+    assert_allclose(distances, np.sort(true)[:, :10])
+    assert_array_equal(np.sort(index.order()), np.arange(300))
+
+
+@pytest.mark.parametrize(("postings", "candidates"), [(12, 50), (100, 12)])
+def test_pruned_index_keeps_the_highest_impacts_and_the_best_estimates(postings, candidates, rng):
+    """Row 0 has one column, which the other rows share at impacts that are evenly spread."""
+    impacts = np.append(1, rng.permutation(np.linspace(0.1, 0.9, 99)))
+    X = np.column_stack([impacts, np.diag(np.sqrt(1 - impacts**2))])
+    index = PrunedIndex(InvertedIndex(Euclidean(), sparse.csr_array(X)))
+    (indices,), _ = index.search(np.array([0]), 20, postings, candidates)
+    found = min(postings - 1, candidates)  # One posting is the row's own.
+    assert_array_equal(indices, [*np.argsort(-impacts)[1 : 1 + found], *[-1] * (20 - found)])
 
 
 @pytest.mark.parametrize(("theta", "margin", "tolerance"), [(1e-9, 0, 1e-4), (0.5, 0.5, 0.05)])

@@ -10,6 +10,7 @@ from .lists import Lists, empty_lists, fill_lists, read_lists
 from .local_fits import barycentric_weights, local_grams
 from .merging import merge_lists
 from .product_bounds import has_product_bound
+from .pruned import PrunedIndex
 from .ranks import ranks
 from .rescoring import rescore, scan_rows
 from .selection import LARGEST_K, least_in_rows
@@ -22,6 +23,7 @@ __all__ = [
     "AnyCells",
     "InvertedIndex",
     "Lists",
+    "PrunedIndex",
     "TreeIndex",
     "barycentric_weights",
     "bit_centres",

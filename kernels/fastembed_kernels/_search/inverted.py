@@ -211,6 +211,17 @@ def _bound(formula: Formula, columns: _Columns, own: float, limit: float) -> tup
     return max(lowered, _TINY) if least >= -_ROUNDING * own else lowered, 0.0
 
 
+@helper
+def measured(
+    formula: Formula, query: Array, norms: tuple[float, float], Q: Csr, q: int, B: Csr, row: int
+) -> float:
+    """Return the distance from Q[q], which `query` holds as a dense row, to B[row]."""
+    product = 0.0
+    for p in range(unsigned(B.indptr[row]), unsigned(B.indptr[row + 1])):
+        product += query[unsigned(B.indices[p])] * B.values[p]
+    return from_product(formula, product, norms, Q, q, B, row)
+
+
 @worker
 def _search(
     formula: Formula,
@@ -243,11 +254,8 @@ def _search(
                 for hit in range(hits):
                     row = first + scratch.hits[hit]
                     if row < n and row != own[q]:
-                        product = 0.0
-                        for p in range(unsigned(B.indptr[row]), unsigned(B.indptr[row + 1])):
-                            product += scratch.query[unsigned(B.indices[p])] * B.values[p]
                         both = query_norms[q], row_norms[row]
-                        offer(buffers, q, from_product(formula, product, both, Q, q, B, row), row)
+                        offer(buffers, q, measured(formula, scratch.query, both, Q, q, B, row), row)
                 start = stop
             for p in range(Q.indptr[q], Q.indptr[q + 1]):
                 scratch.query[Q.indices[p]] = 0.0
@@ -256,7 +264,7 @@ def _search(
 
 
 @worker
-def _by_value(columns: Array, width: int) -> Array:
+def by_value(columns: Array, width: int) -> Array:
     """Return a stable argsort of the column indices, by a counting sort."""
     slots = np.zeros(width + 1, np.int64)
     for column in columns:
@@ -287,7 +295,7 @@ def _by_column(B: Csr, norms: Array, width: int) -> _Columns:
     dense[tile[rows[stored]], slots[B.indices[stored]], place[rows[stored]]] = values[stored]
 
     walked = np.flatnonzero(~stored)
-    walked = walked[_by_value(B.indices[walked], width)]
+    walked = walked[by_value(B.indices[walked], width)]
     starts = np.append(0, np.where(is_dense, 0, lengths).cumsum())
     least = float(squares.min())
     equal_norms = bool(squares.max() <= least * (1 + _ROUNDING))
@@ -311,15 +319,15 @@ class InvertedIndex:
     """An index of prepared CSR rows, for a formula whose distance bounds the inner product."""
 
     def __init__(self, formula: Formula, B: Any) -> None:
-        self._formula = formula
+        self.formula = formula
         # Renumbering the columns pays off only if there are more columns than entries.
-        self._width = B.shape[1]
-        self._used = np.unique(B.indices) if self._width > B.nnz else None
+        self.width = B.shape[1]
+        self._used = np.unique(B.indices) if self.width > B.nnz else None
         if self._used is not None:
-            self._width = len(self._used) + 1
-        self._rows = self._renumbered(B)
-        self._norms = squared_norms(B)
-        self._columns = _by_column(self._rows, self._norms, self._width)
+            self.width = len(self._used) + 1
+        self.rows = self._renumbered(B)
+        self.norms = squared_norms(B)
+        self._columns = _by_column(self.rows, self.norms, self.width)
 
     def _renumbered(self, matrix: Any) -> Csr:
         """Renumber the columns so that unused ones cost nothing. They become one last column."""
@@ -340,19 +348,19 @@ class InvertedIndex:
             cursors=np.empty(Q.nnz, np.int64),
             slots=np.empty(slots, np.int64),
             weights=np.empty(slots, np.float32),
-            query=np.zeros(self._width),
+            query=np.zeros(self.width),
             steps=np.empty(_TILE // _STEP + 1, np.int64),
             hits=np.empty(_TILE, np.int64),
         )
         queries = self._renumbered(Q), frozen(own, np.int64)
-        norms = squared_norms(Q), self._norms
+        norms = squared_norms(Q), self.norms
         buffers = make_buffers(count, k, np.dtype(np.float64))
         indices = np.empty((count, k), np.int32)
         distances = np.empty((count, k))
         _search(
-            self._formula,
+            self.formula,
             *queries,
-            self._rows,
+            self.rows,
             norms,
             self._columns,
             scratch,
