@@ -11,7 +11,7 @@ import fastembed
 
 from . import data, references
 from .installed import needs
-from .scores import map_error
+from .scores import map_error, stress1
 from .suite import Suite, over, tracked
 
 # asv forks each benchmark from one process. Loading the lazy names here spares each the imports.
@@ -70,6 +70,26 @@ class Tsne(_Fit):
 
 class Sne(_Fit):
     params = (_methods_in("Sne"), *over(300, 1000))
+
+
+class OrdinalScaling(Suite):
+    params = over(5000, 300_000)
+    param_names = ("rows", "threads")
+    number, repeat, rounds, warmup_time = 1, (5, 10, 3.0), 2, 0
+
+    def prepare(self, rows, threads):
+        estimator = needs(fastembed, "RelativeMDS", "model")
+        self.model = estimator(model="ordinal", random_state=0, n_jobs=threads)
+        self.X = data.fashion(rows)
+        self.Y = self.model.fit_transform(self.X)
+
+    def time_fit(self, rows, threads):
+        self.model.fit(self.X)
+
+    def track_error(self, rows, threads):
+        return tracked(stress1(self.X, self.Y))
+
+    track_error.unit = "Stress-1"
 
 
 class Neighbors(Suite):

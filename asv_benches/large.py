@@ -1,4 +1,4 @@
-"""Inputs of millions of rows, built on demand as .npy files that are never held in memory."""
+"""Inputs of millions of rows, built on demand. The dense ones are never held in memory."""
 
 import gzip
 import itertools
@@ -9,14 +9,17 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
+from sklearn.feature_extraction.text import TfidfVectorizer
 
 from . import data
 from .corpora import MissingDataError, token_vectors
 
 FASHION_ROWS = 10_000_000
 PHRASES = 970_000
-_RUN = 12  # tokens
+_RUN = 12  # tokens or words
 _STRIDE = 6
+_SPARSE_STRIDE = 4  # words
 
 
 def _written(name: str, shape: tuple[int, int], blocks: Iterable[tuple]) -> Path:
@@ -96,6 +99,20 @@ def _gcide_text() -> str:
         packed = (Path(folder) / "usr/share/dictd/gcide.dict.dz").read_bytes()
     text = gzip.decompress(packed).decode("latin-1")
     return " ".join(re.findall(r"[A-Za-z]+", re.sub(r"\[[^\]]*\]|\\[^\\\n]*\\", " ", text)))
+
+
+def sparse_phrases(n: int) -> sparse.csr_matrix:
+    """Up to a million rows, shuffled: the TF-IDF of overlapping runs of GCIDE's words."""
+    path = data.CACHE / "sparse-phrases.npz"
+    if not path.exists():
+        words = _gcide_text().split()
+        starts = np.random.default_rng(0).permutation(range(0, len(words), _SPARSE_STRIDE))
+        X = TfidfVectorizer(min_df=2).fit_transform(" ".join(words[a : a + _RUN]) for a in starts)
+        data.CACHE.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(".draft.npz")
+        sparse.save_npz(draft, X[X.getnnz(axis=1) > 0][: 10**6], compressed=False)
+        draft.replace(path)
+    return sparse.load_npz(path)[:n]
 
 
 def phrases() -> Path:

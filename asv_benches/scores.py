@@ -1,16 +1,18 @@
-"""Errors of a map in which every row counts, by NumPy and SciPy alone. Lower is better.
+"""Errors of a map, by NumPy and SciPy alone. Lower is better.
 
-Each row is compared with the same sample of the fitted rows, so the time is linear in the rows.
-A map is a pair of the data and their places.
+In `map_error` every row counts. Each is compared with the same sample of the fitted rows, so the
+time is linear in the rows. A map is a pair of the data and their places.
 """
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from .references import blocks
 
 _SAMPLE = 1000
+_ORDINAL_SAMPLE = 2000
 _NEIGHBORS = 10
 
 
@@ -45,6 +47,13 @@ def _neighbor_error(fitted, judged):
         ranks = n * (to_sample[:, None] < to_nearest[:, :, None]).mean(axis=2)
         penalty += np.maximum(ranks - _NEIGHBORS, 0).sum()
     return 2 * penalty / (len(X) * _NEIGHBORS * (2 * n - 3 * _NEIGHBORS - 1))
+
+
+def stress1(X, Y):
+    """Return Kruskal's Stress-1 among evenly spaced rows, for data without tied distances."""
+    step = -(-len(X) // _ORDINAL_SAMPLE)
+    d = pdist(Y[::step])[np.argsort(pdist(X[::step]))]
+    return np.linalg.norm(d - isotonic_regression(d).x) / np.linalg.norm(d)
 
 
 def map_error(keeps, fitted, new=None):

@@ -60,6 +60,7 @@ MOST_ERROR = {
     "Manifold local-mds": (0.085, 0.05),
     "Manifold surface": (0.04, 0.025),
     "Neighbors": (0.03, 0.03),
+    "OrdinalScaling": (0.15, 0.3),
     "Read": (2e-5, 2e-5),
     "RealNeighbors": (0.03, 0.03),
     "RealRelative": (0.43, 0.43),

@@ -21,6 +21,7 @@ CASES = [
     ),
     ("tsne", "topics", 600),
     ("relative", "topics", 600),
+    ("relative-ordinal", "counts", 600),
     ("sammon", "copies", 600),
     ("force", "copies", 100),
     ("hessian-lle", "roll", 600),
@@ -38,7 +39,7 @@ def only_what_the_tests_install(tmp_path, monkeypatch):
 
 
 def test_every_method_has_a_plan():
-    assert plans.PLANS.keys() == METHODS.keys()
+    assert {name for name, plan in plans.PLANS.items() if not plan.variant} == METHODS.keys()
 
 
 @pytest.mark.parametrize(("method", "kind", "n"), CASES)

@@ -16,7 +16,7 @@ from sklearn.preprocessing import normalize
 
 import fastembed
 import fastembed_kernels as kernels
-from asv_benches import corpora, data
+from asv_benches import corpora, data, large
 from fastembed_kernels._distances.metric import FOLDS
 
 from . import peers, scores
@@ -149,6 +149,33 @@ def _scaling_rows():
     )
 
 
+def _phrases(n):
+    return np.array(np.load(large.phrases(), mmap_mode="r")[:n])
+
+
+def _peerless_rows():
+    """Jobs that no peer can do at this size. A second contestant of ours gives the scale."""
+    models = {US: ours("relative", model="ordinal"), f"{US} metric model": ours("relative")}
+    yield Row("non-metric MDS, 1M", data.fashion, 10**6, models, scores.stress1)
+    yield Row("Local MDS, 70k", data.fashion, 70_000, {US: ours("local-mds")}, scores.recall)
+    rounding = {
+        US: ours("relative", metric="cosine"),
+        f"{US} without it": ours("relative", metric="cosine", shortcuts={"rounded_rows": False}),
+    }
+    yield Row(
+        "shortcut rounded_rows, relative of Phrases",
+        _phrases,
+        large.PHRASES,
+        rounding,
+        partial(scores.error, metric="cosine"),
+    )
+    search = {US: lambda X: fastembed.nearest_neighbors(X, 15, metric="cosine")[0]}
+    score = partial(scores.search_recall, metric="cosine")
+    for name, n in (("100k", 10**5), ("1M", 10**6)):
+        title = f"neighbours, sparse Phrases {name}"
+        yield Row(title, large.sparse_phrases, n, search, score, warm_rows=100_000)
+
+
 def _graph_rows():
     paths = {US: lambda g: kernels.geodesics(g.indptr, g.indices, g.data), "SciPy": dijkstra}
     for name, make in (("Fashion", data.fashion), ("Roll", data.roll)):
@@ -272,7 +299,7 @@ def _tsne_rows():
     yield Row("t-SNE, 70k", data.fashion, 70_000, best, scores.recall_and_divergence, 4, 15)
     # manifolds-rs's map of a million fails.
     succeeding = {US: ours("tsne"), "tsne-h2pack": peers.h2pack}
-    yield Row("t-SNE, 1M", data.fashion, 10**6, succeeding, scores.recall, 6, 15)
+    yield Row("t-SNE, 1M", data.fashion, 10**6, succeeding, scores.recall, 6, 15, warm_rows=110_000)
     yield Row("t-SNE, 784 pixels, 20k", data.pixels, 20_000, fastest, scores.recall, 2)
     cosine = {
         US: ours("tsne", metric="cosine"),
@@ -459,6 +486,7 @@ ROWS = {
         _update_rows,
         _option_rows,
         _shortcut_rows,
+        _peerless_rows,
         _other_rows,
     )
     for row in rows()

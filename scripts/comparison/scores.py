@@ -2,23 +2,25 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist, squareform
 from scipy.stats import spearmanr
 from sklearn.metrics import pairwise_distances
+from sklearn.metrics.pairwise import paired_distances
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 import fastembed
 import fastembed_kernels as kernels
+from asv_benches import scores
 
 
-def error(X, Y):
+def error(X, Y, metric="euclidean"):
     """Over all pairs or, for many rows, over a million random ones."""
     if len(X) <= 5000:
-        delta, d = pdist(X), pdist(Y)
+        delta, d = pdist(X, metric), pdist(Y)
     else:
         i, j = np.random.default_rng(0).integers(len(X), size=(2, 10**6))
-        delta, d = (np.linalg.norm(Z[i] - Z[j], axis=1).astype(float) for Z in (X, Y))
+        delta = paired_distances(X[i], X[j], metric=metric).astype(float)
+        d = paired_distances(Y[i], Y[j]).astype(float)
     return {"error": np.sqrt(((d - delta) ** 2).sum() / (delta @ delta))}
 
 
@@ -28,8 +30,7 @@ def sammon_stress(X, Y):
 
 
 def stress1(X, Y):
-    d = pdist(Y)[np.argsort(pdist(X))]
-    return {"Stress-1": np.sqrt(((d - isotonic_regression(d).x) ** 2).sum() / (d @ d))}
+    return {"Stress-1": scores.stress1(X, Y)}
 
 
 def _nearest(X, rows, k):

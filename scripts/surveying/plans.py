@@ -11,7 +11,7 @@ from fastembed._methods import METHODS
 from . import formulas, peers, scores
 from .kinds import KINDS
 from .peers import Peer
-from .truth import Truth
+from .truth import SAMPLE, Truth
 
 # Maps of neighbours cost minutes at these sizes, so only these kinds get them.
 _LARGE_FROM = 25_000
@@ -31,12 +31,15 @@ class Plan(NamedTuple):
     # Where no peer reaches, the reference is this method without shortcuts or, if this is set,
     # the method named here on a larger sample than is scored.
     on_sample: str | None = None
+    sample_rows: int = _REFERENCE_ROWS
     euclidean: bool = False  # the method, or its peer, has no other metric
     dense: bool = False  # it would make sparse rows dense, or takes the square of the columns
     same_picture: bool = True  # the reference minimises the same loss, so clumps are comparable
     has_shortcuts: bool = True  # without which it is the reference for unlike new rows
     # This method is the reference, and the map must also agree better with the data's distances.
     improves_on: str | None = None
+    # A plan whose name is no method's gives the method, and the parameters that set it apart.
+    variant: tuple[str, dict[str, Any]] | None = None
 
     def sizes_for(self, kind: str, asked: list[int]) -> list[int]:
         """The sizes that were asked for or, if there are none, the plan's own."""
@@ -76,6 +79,15 @@ PLANS = {
     "sammon": Plan((*_SMALL, 4000), scores.sammon_stress, 0.02, _SMACOF, same_picture=False),
     "landmark": Plan((8, 600, 25_000), scores.error, 0.1, _CLASSICAL, same_picture=False),
     "relative": Plan((8, 600, 2000, 15_000, 100_000, 250_000), scores.error, 0.02, _SMACOF, "mds"),
+    # A full non-metric fit of more rows than are scored would take minutes.
+    "relative-ordinal": Plan(
+        (15_000,),
+        scores.stress1,
+        0.03,
+        on_sample="nmds",
+        sample_rows=SAMPLE,
+        variant=("relative", {"model": "ordinal"}),
+    ),
     "neuroscale": Plan(_SMALL, scores.error, 0.15, _SMACOF, same_picture=False),
     "isomap": Plan((*_SMALL, 6000), scores.recall, 0.03, _ISOMAP),
     "landmark-isomap": Plan((8, 600, 2000, 25_000), scores.recall, 0.05, _ISOMAP),
@@ -105,7 +117,8 @@ PLANS = {
     "lda": Plan((100, 600), scores.recall, 0.02, _sklearn(peers.lda), euclidean=True, dense=True),
 }
 for _name, _plan in PLANS.items():
-    PLANS[_name] = _plan._replace(has_shortcuts="shortcuts" in parameters_of(_name))
+    _method = _plan.variant[0] if _plan.variant else _name
+    PLANS[_name] = _plan._replace(has_shortcuts="shortcuts" in parameters_of(_method))
 ON_GRAPH = [
     name
     for name, method in METHODS.items()
@@ -116,7 +129,8 @@ ON_GRAPH = [
 def _fitted(method: str, truth: Truth, rows: Any, params: dict[str, Any]) -> Any:
     """With the defaults, except that graph methods get as many neighbours as their peers."""
     X = truth.X[rows]
-    params = {"metric": truth.metric, "random_state": 0, **params}
+    method, own = PLANS[method].variant or (method, {})
+    params = {"metric": truth.metric, "random_state": 0, **own, **params}
     if method in ON_GRAPH:
         params["n_neighbors"] = peers.graph_neighbors(truth.n)
     extras = {"y": truth.classes[rows]} if METHODS[method].supervised else {}
@@ -147,6 +161,6 @@ def references(method: str, truth: Truth) -> dict[str, np.ndarray]:
     if maps:
         return maps
     if plan.on_sample:
-        model = _fitted(plan.on_sample, truth, slice(_REFERENCE_ROWS), {})
+        model = _fitted(plan.on_sample, truth, slice(plan.sample_rows), {})
         return {f"{plan.on_sample} of a sample": model.embedding_}
     return {NO_SHORTCUTS: embed(method, truth, shortcuts=False)}
