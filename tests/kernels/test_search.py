@@ -24,9 +24,9 @@ from fastembed_kernels._search.cells import (
 from fastembed_kernels._search.centres import nearest_centres
 from fastembed_kernels._search.descent import descent_round, offer_reverse
 from fastembed_kernels._search.inverted import InvertedIndex
-from fastembed_kernels._search.pruned import PrunedIndex
 from fastembed_kernels._search.joins import join_all
 from fastembed_kernels._search.lists import empty_lists, fill_lists, read_lists
+from fastembed_kernels._search.pruned import PrunedIndex
 from fastembed_kernels._search.rescoring import rescore
 from fastembed_kernels._search.slices import SlicedCells
 
