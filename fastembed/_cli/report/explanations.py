@@ -123,7 +123,8 @@ def _in_full(key: str, score: Score) -> str:
 
 def _rounded(key: str, score: float) -> str:
     if key in ("rmse", "raw_stress") or abs(score) >= 10:  # Only these have no fixed range.
-        return f"{score:,.0f}" if 1000 <= score < 1e9 else f"{score:.3g}"
+        # A longer number would be broken across two lines in the page's narrow columns.
+        return f"{score:,.0f}" if 1000 <= score < 1e6 else f"{score:.3g}"
     return f"{round(score, 3) + 0.0:.3f}"
 
 
