@@ -92,14 +92,16 @@ def streamed_neighbors(
 def neighbors_of_few(space: Space, points: Array, k: int, unit: float) -> Neighbors:
     """Return the neighbours of some points, which are too few to repay building an index."""
     if isinstance(space, DenseSpace) and k <= LARGEST_K and space.X.size >= _STREAMED_FROM:
-        return _finite(streamed_neighbors(space, space.X[points], points, k, unit))
+        return _finite(streamed_neighbors(space, space.X[points], points, k, unit), points)
     return ExactSearch(space, k, unit, few=True).among(points)
 
 
-def _finite(found: Neighbors) -> Neighbors:
+def _finite(found: Neighbors, points: Array | None) -> Neighbors:
+    """Check the lists of these points or, without `points`, of consecutive rows."""
     if not (finite := np.isfinite(found.distances[:, -1])).all():
+        row = np.argmin(finite) if points is None else points[np.argmin(finite)]
         raise ValueError(
-            f"Row {np.argmin(finite)} has fewer than {found.indices.shape[1]} finite distances. "
+            f"Row {row} has fewer than {found.indices.shape[1]} finite distances. "
             "Look for extreme values, or choose another metric."
         )
     return found
@@ -174,10 +176,15 @@ class ExactSearch:
             len(own),
             lambda a, b: (turn[a:b], self.space.take(own[turn[a:b]]), own[turn[a:b]]),
             advance,
+            points,
         )
 
     def _collect(
-        self, n: int, block: Callable[[int, int], Any], advance: Advance | None = None
+        self,
+        n: int,
+        block: Callable[[int, int], Any],
+        advance: Advance | None = None,
+        points: Array | None = None,
     ) -> Neighbors:
         found = empty_neighbors(n, self.k)
 
@@ -186,4 +193,4 @@ class ExactSearch:
             found.indices[where], found.distances[where] = self._search(rows, own)
 
         run_blocks(work, row_blocks(n, self.block), advance)
-        return found if isinstance(self.space, GraphSpace) else _finite(found)
+        return found if isinstance(self.space, GraphSpace) else _finite(found, points)

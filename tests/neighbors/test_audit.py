@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 import fastembed
 from fastembed._neighbors import encoding, queries
+from fastembed._neighbors.exact import neighbors_of_few
 from fastembed._neighbors.search import find_neighbors
 from fastembed._spaces.distances import make_space
 
@@ -83,3 +84,10 @@ def test_queries_at_the_centre_of_weak_clusters_keep_their_recall(always_approxi
     new = X[:100] / 10
     reach = np.sort(cdist(new, X[100:]))[:, 14:15]
     assert (model.kneighbors(new)[0] <= reach * 1.00001).mean() >= 0.96
+
+
+def test_a_sampled_row_without_finite_distances_is_named_by_its_own_number(rng):
+    X = rng.normal(size=(50, 12))
+    X[41] = 1e308
+    with pytest.raises(ValueError, match="Row 41 has fewer than 3 finite"):
+        neighbors_of_few(make_space(X, "cityblock"), np.array([7, 41]), 3, 1.0)
