@@ -133,7 +133,7 @@ def quickened(
         exact = validation.places(landmark_map)
         sooner = replace(landmark_map, tolerance=_TOLERANCE_FROM_STARTS)
         # Rows that stop early show the pattern of the starts, so less drift is allowed.
-        is_alike = _lands_alike(validation.places(sooner), exact, _MOST_DRIFT / 2)
+        is_alike = _lands_alike(validation.places(sooner), exact, _MOST_DRIFT / 4)
         if is_alike and shortcuts.take("loose_tolerance"):
             landmark_map = sooner
     narrow = replace(

@@ -11,6 +11,7 @@ from fastembed import MDS, LandmarkMDS, RelativeMDS, Sammon, load, quality, rela
 from fastembed._landmarks import calibration
 from fastembed._spaces import rounded
 from scripts.surveying import scores
+from scripts.surveying.kinds import KINDS
 
 from .. import naive
 from ..support import D, cloud
@@ -161,6 +162,13 @@ def test_a_good_fit_takes_every_shortcut_and_each_can_be_refused():
 def few_rows_count_as_many(monkeypatch):
     monkeypatch.setattr(calibration, "_QUICK_FROM", 0)
     monkeypatch.setattr(calibration, "_QUICKEST_FROM", 0)
+
+
+@pytest.mark.usefixtures("few_rows_count_as_many")
+def test_rows_that_would_stop_early_in_streaks_keep_the_tight_tolerance():
+    model = RelativeMDS(metric="cosine", random_state=0).fit(KINDS["topics"].rows(20_000)[0])
+    assert model._landmark_map.starts is not None
+    assert "loose_tolerance" not in model.shortcuts_
 
 
 @pytest.mark.parametrize(("model", "d"), [("absolute", 2), ("absolute", 3), ("ordinal", 2)])
