@@ -101,7 +101,8 @@ def with_cached_gradients(settings: "Settings", n: int) -> list[Phase]:
         return phase._replace(attraction_every=4 if stiff else 8, repulsion_every=_REPULSION_EVERY)
 
     early, late = settings.phases
-    momentum, uncached = 0.92 if is_large else 0.9, 16 if settings.is_refit else 32
+    momentum = 0.92 if is_large else 0.9
+    uncached = 16 if settings.is_refit else 32
     return [caching(early), caching(late)._replace(momentum=momentum, uncached=uncached)]
 
 

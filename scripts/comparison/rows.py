@@ -154,21 +154,10 @@ def _phrases(n):
 
 
 def _peerless_rows():
-    """Jobs that no peer can do at this size. A second contestant of ours gives the scale."""
+    """Jobs that no peer can do at this size."""
     models = {US: ours("relative", model="ordinal"), f"{US} metric model": ours("relative")}
     yield Row("non-metric MDS, 1M", data.fashion, 10**6, models, scores.stress1)
     yield Row("Local MDS, 70k", data.fashion, 70_000, {US: ours("local-mds")}, scores.recall)
-    rounding = {
-        US: ours("relative", metric="cosine"),
-        f"{US} without it": ours("relative", metric="cosine", shortcuts={"rounded_rows": False}),
-    }
-    yield Row(
-        "shortcut rounded_rows, relative of Phrases",
-        _phrases,
-        large.PHRASES,
-        rounding,
-        partial(scores.error, metric="cosine"),
-    )
     search = {US: lambda X: fastembed.nearest_neighbors(X, 15, metric="cosine")[0]}
     score = partial(scores.search_recall, metric="cosine")
     for name, n in (("100k", 10**5), ("1M", 10**6)):
@@ -412,6 +401,11 @@ def _option_rows():
         )
 
 
+def _with_and_without(shortcut, method, **params):
+    without = ours(method, shortcuts={shortcut: False}, **params)
+    return {US: ours(method, **params), f"{US} without it": without}
+
+
 def _shortcut_rows():
     """What each shortcut gains and costs. These rows have no peer, and so no floor."""
     for name, method, n, score in (
@@ -424,8 +418,15 @@ def _shortcut_rows():
         ("held_forces", "tsne", 70_000, scores.recall),
         ("tree_repulsion", "local-mds", 10_000, scores.recall),
     ):
-        pair = {US: ours(method), f"{US} without it": ours(method, shortcuts={name: False})}
+        pair = _with_and_without(name, method)
         yield Row(f"shortcut {name}, {method}", data.fashion, n, pair, score)
+    yield Row(
+        "shortcut rounded_rows, relative of Phrases",
+        _phrases,
+        large.PHRASES,
+        _with_and_without("rounded_rows", "relative", metric="cosine"),
+        partial(scores.error, metric="cosine"),
+    )
 
 
 def _other_rows():

@@ -1,8 +1,8 @@
 """Approximate nearest neighbours among sparse rows, from the heads of impact-ordered posting lists.
 
 An entry's impact is its size over the norm of its row. A query reads a fixed number of postings,
-those of the highest impact in each of its columns (Anh and Moffat, 2006), and their products add up
-to a lower estimate of each row's cosine. The rows with the best estimates are then measured.
+those of the highest impact in each of its columns, and their products add up to a lower estimate of
+each row's cosine. The rows with the best estimates are then measured.
 """
 
 from typing import NamedTuple
