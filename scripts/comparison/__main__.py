@@ -26,7 +26,7 @@ from asv_benches import data
 from asv_benches.corpora import MissingDataError
 from asv_benches.instructions import avx2_alone, instruction_set
 
-from . import hosts, judging, limits
+from . import hosts, judging, large_inputs, limits
 from .peers import Timed
 from .rows import ROWS, US
 
@@ -144,7 +144,7 @@ def main():
     parser.add_argument(
         "rows",
         nargs="*",
-        help="run only rows whose names hold one of these; 'limits' and 'hosts' are tables",
+        help="run only rows whose names hold one of these, or the tables limits, hosts and large",
     )
     parser.add_argument("--list", action="store_true", help="list the rows")
     parser.add_argument("--quick", action="store_true", help="tiny inputs, to see that all runs")
@@ -179,7 +179,7 @@ def main():
         return print("\n" + json.dumps(result))
     names = [
         name
-        for name in (*ROWS, "limits", "hosts")
+        for name in (*ROWS, "limits", "hosts", "large")
         if not arguments.rows or any(word.lower() in name.lower() for word in arguments.rows)
     ]
     if arguments.list or not names:
@@ -202,6 +202,8 @@ def main():
         limits.report(_QUICK_SIZE if arguments.quick else 10_000)
     if "hosts" in names:
         hosts.report(arguments.quick)
+    if "large" in names:
+        passed &= large_inputs.report(arguments.quick)
     return 0 if passed else 1
 
 
