@@ -37,19 +37,21 @@ class FixedLayout:
         cluster of the nearest ones to the cluster that attracts it most.
         """
         kernel = self.settings.kernel
-        around = self.points[neighbors]
+        # The rows are on the last axis, since NumPy's loops over a short one are slow.
+        around = np.ascontiguousarray(self.points[neighbors].T)
+        weights = np.ascontiguousarray(weights.T, np.float32)
 
         def loss(Y: Array) -> Array:
             diffs = around - Y[:, None]
-            odds = kernel.a * np.einsum("ijk,ijk->ij", diffs, diffs) ** kernel.b
-            return np.einsum("ij,ij->i", weights, np.log1p(odds))
+            odds = kernel.a * np.einsum("kji,kji->ji", diffs, diffs) ** kernel.b
+            return np.einsum("ji,ji->i", weights, np.log1p(odds))
 
-        best = initial.copy()
-        least = loss(initial) - _CLEAR_GAIN * weights.sum(axis=1)
+        best = initial.T.copy()
+        least = loss(best) - _CLEAR_GAIN * weights.sum(axis=0)
         for candidates in around.transpose(1, 0, 2)[:_CANDIDATES]:
             better = (losses := loss(candidates)) < least
-            best[better], least[better] = candidates[better], losses[better]
-        return best
+            best[:, better], least[better] = candidates[:, better], losses[better]
+        return best.T.copy()
 
     def refine(self, found: Neighbors, initial: Array) -> Array:
         weights = memberships(found.distances, self.connectivity, self.cut, typical=0.0)
