@@ -12,8 +12,16 @@ from scripts.surveying.truth import Truth
 
 pytestmark = pytest.mark.slow
 
+# Repeated rows give the Hessian a null space of over a dozen dimensions, from which rounding picks
+# the reference's axes. Its recall ranges from 0.54 to 0.64 with the order of the rows.
+NO_UNIQUE_REFERENCE = ("hessian-lle", "answers")
 CASES = [
-    *((method, kind, 100) for method in METHODS for kind in ("noise", "answers", "scales")),
+    *(
+        (method, kind, 100)
+        for method in METHODS
+        for kind in ("noise", "answers", "scales")
+        if (method, kind) != NO_UNIQUE_REFERENCE
+    ),
     *(
         ("tsne", kind, 8)
         for kind, details in KINDS.items()
