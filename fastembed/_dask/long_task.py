@@ -6,17 +6,25 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from .._runtime.memory import reusing_freed_memory
 from .._runtime.messages import collected_warnings, is_on_command_line, on_command_line, warn
 from .._runtime.running import progress_bar, progress_through
 from .scheduling import Client, Delayed, current_client, distributed, explaining_lost_workers
+from .workers import make_room
 
 Result = TypeVar("Result")
 Fetch = Callable[[int], Any]
 Stage = tuple[str, int | None, str]  # the arguments of `progress_bar`
 _INTERVAL = 0.2  # seconds between reports
+
+
+class Room(NamedTuple):
+    """The memory that a task takes, and the workers that have it."""
+
+    size: float  # in bytes
+    workers: list[str | int] | None  # None if all have it
 
 
 class _RemoteBar:
@@ -47,10 +55,13 @@ class _RemoteBar:
 
 
 def _on_worker(
-    key: str, work: Callable[[Fetch, int | None], Result], names_flags: bool
+    key: str, work: Callable[[Fetch, int | None], Result], size: float, names_flags: bool
 ) -> tuple[Result, list[str]]:
     def fetch(number: int) -> Any:
-        return futures[number].result()
+        value = futures[number].result()
+        # Fetching an input that this worker has spilled brings it back into memory.
+        client.run(make_room, size, workers=[distributed.get_worker().address])
+        return value
 
     # The task gives up its thread, so that an input that was lost can be computed again.
     with (
@@ -95,10 +106,10 @@ def _show_progress(client: Client, future: Any) -> None:
 def run_long_task(
     work: Callable[[Fetch, int | None], Result],
     inputs: Sequence[Delayed],
-    workers: list[str | int] | None,
+    room: Room,
     verbose: int,
 ) -> Result:
-    """Return `work(fetch, threads)`, run on one of `workers`, or here if there is no cluster.
+    """Return `work(fetch, threads)`, run on a worker that has room, or here if there is no cluster.
 
     `fetch(i)` gives the value of inputs[i], which must be persisted. As a task's arguments, all the
     inputs would stay in memory until it ended. Fetched one by one, they can be spilled.
@@ -111,10 +122,11 @@ def run_long_task(
             _on_worker,
             key,
             work,
+            room.size,
             is_on_command_line(),
             key=key,
-            workers=workers,
-            allow_other_workers=workers is not None,
+            workers=room.workers,
+            allow_other_workers=room.workers is not None,
         )
         try:
             if verbose:

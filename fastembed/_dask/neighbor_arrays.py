@@ -38,7 +38,8 @@ def neighbor_arrays(
         search.require_partitions_fit(rows, sample.space.metric, k)
         computed(rows.each(checked_rows, shared(sample.space.metric), False), "checking", verbose)
         unit = sample.space.unit()
-        lists = search.find_neighbors(rows, sample, k, recall, unit, rng)
+        validation = search.validation_sample(rows, sample, k, rng)
+        lists = search.find_neighbors(rows, sample, validation, k, recall, unit, rng)
 
     def as_dask(field: int, dtype: DTypeLike) -> DaskArray:
         blocks = [task(operator.getitem, block, field) for block in lists.blocks]

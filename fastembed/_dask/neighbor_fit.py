@@ -30,7 +30,7 @@ from .._types import Array
 from .._validation import parameters
 from .._validation.inputs import stream_blocks
 from . import search, workers
-from .long_task import Fetch, run_long_task
+from .long_task import Fetch, Room, run_long_task
 from .rows import DistributedRows, among_all
 from .sample import Sample, checked_rows, draw_sample, require_builtin
 from .scheduling import computed, persisted, shared, task
@@ -63,6 +63,7 @@ class _Layout:
     seed: int
     lists: search.Lists  # without its blocks
     k: int
+    sample_distances: Array | None
     unit: float
     empty: Array
     axes_blocks: int
@@ -84,7 +85,9 @@ class _Layout:
         model._begin()
         model.shortcuts_ = list(self.model.shortcuts_)  # The axes may have taken some.
         axes = np.vstack([fetch(len(self.lists.runs) + at)[1] for at in range(self.axes_blocks)])
-        space = SearchedSpace(axes, self.empty, self.unit, lambda: self._searched(fetch))
+        space = SearchedSpace(
+            axes, self.empty, self.unit, self.sample_distances, lambda: self._searched(fetch)
+        )
         with working(threads if model.n_jobs is None else model.n_jobs):
             Y = finite_map(model._fit(space, self.y).astype(np.float32, copy=False))
         for name in model._per_row:
@@ -98,16 +101,17 @@ class _Layout:
         }
 
 
-def _needs(model: NeighborEmbedder, n: int) -> Needs:
+def _needs(model: NeighborEmbedder, n: int, sample: Array | None = None) -> Needs:
     with collected_warnings():  # The fit itself gives them again.
-        return model._needs(n, model._checked_settings(n))
+        return model._needs(n, model._checked_settings(n), sample)
 
 
-def _workers_for_graph(model: NeighborEmbedder, n: int) -> list[str | int] | None:
-    k, after_search, beside_lists = _needs(model, n)
+def _room_for_graph(model: NeighborEmbedder, n: int, needs: Needs) -> Room:
+    k, after_search, beside_lists = needs
     per_row = max(8 * k + beside_lists, after_search) + _ROW_BYTES_PER_AXIS * model.n_components
     job = f"The graph of {type(model).__name__} of {n:,} rows"
-    return workers.large_enough(n * per_row, job, "fewer neighbours or the method 'relative'")
+    instead = "fewer neighbours or the method 'relative'"
+    return Room(n * per_row, workers.large_enough(n * per_row, job, instead))
 
 
 def _check_settings(model: NeighborEmbedder, n: int) -> None:
@@ -131,7 +135,7 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
     model._begin()
     _check_settings(model, rows.n)
     target = None if y is None else model._checked_target(y, rows.n)
-    large_workers = _workers_for_graph(model, rows.n)
+    _room_for_graph(model, rows.n, _needs(model, rows.n))  # This refuses before a row is read.
     search.require_blocks_fit(rows)
     rng = parameters.generator(model.random_state)
     with working(model.n_jobs):
@@ -144,23 +148,30 @@ def fit_all_rows(model: NeighborEmbedder, rows: DistributedRows, y: ArrayLike | 
         tasks = rows.each(_examine, shared(metric), new_mapper, unit)
         examined = persisted(tasks, "checking", rows.verbose)
         empty = np.concatenate(computed([task(operator.getitem, each, 0) for each in examined]))
-        k = _needs(model, rows.n - len(empty)).k
         recall = model._target_recall(model._auto_recall)
         measurable = Sample(positions - empty.searchsorted(positions), space)
-        lists = search.find_neighbors(rows.without(empty), measurable, k, recall, unit, rng)
+        searched = rows.without(empty)
+        most = _needs(model, searched.n).k
+        validation = search.validation_sample(searched, measurable, most, rng)
+        exact = validation.true.distances
+        sample_distances = exact / unit if exact.shape[1] == most else None
+        needs = _needs(model, searched.n, sample_distances)
+        room = _room_for_graph(model, rows.n, needs)
+        lists = search.find_neighbors(searched, measurable, validation, needs.k, recall, unit, rng)
         seed = int(rng.integers(2**32))
         layout = _Layout(
             model,
             target,
             seed,
             lists._replace(blocks=[]),
-            k,
+            needs.k,
+            sample_distances,
             unit,
             empty,
             len(examined),
             sample.positions,
         )
-        Y, attributes = run_long_task(layout, lists.blocks + examined, large_workers, model.verbose)
+        Y, attributes = run_long_task(layout, lists.blocks + examined, room, model.verbose)
         vars(model).update(attributes)
         model._labels = None
         model._space = sample.space

@@ -97,9 +97,11 @@ def _nearest_in_block(
     return Neighbors(np.where(indices < 0, -1, first + indices), distances)
 
 
-def _validation(
+def validation_sample(
     rows: DistributedRows, sample: Sample, k: int, rng: np.random.Generator
 ) -> Validation:
+    """Find the exact neighbours of some rows: k of them, or as many as one pass can find."""
+    k = min(k, LARGEST_K)
     some = sample_rows(sample.space.n, partitions.VALIDATION_ROWS, rng)
     points = sample.positions[some]
     tasks = rows.each(_nearest_in_block, shared(sample.space.subset(some)), points, k)
@@ -228,6 +230,7 @@ def _measured_recall(rows: DistributedRows, metric: MetricSpec, lists: Lists) ->
 def find_neighbors(
     rows: DistributedRows,
     sample: Sample,
+    validation: Validation,
     k: int,
     recall: float,
     unit: float,
@@ -235,11 +238,12 @@ def find_neighbors(
 ) -> Lists:
     """Find the k nearest other rows of each row, with distances in multiples of `unit`.
 
-    The rows must have passed `checked_rows`, and none may be empty.
+    The rows must have passed `checked_rows`, and none may be empty. The validation sample may have
+    been drawn for a larger k.
     """
     metric = sample.space.metric
     capacity = _capacity(rows, metric, k)
-    validation = _validation(rows, sample, min(k, LARGEST_K), rng)
+    validation = validation._replace(true=Neighbors(*(each[:, :k] for each in validation.true)))
     is_planned = rows.n > capacity and can_approximate(sample.space, k, recall)
     if is_planned:
         plan = partitions.plan(rows.fetch, metric, rows.n, capacity, validation, recall, rng)

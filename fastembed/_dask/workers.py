@@ -1,4 +1,4 @@
-"""Refuse work for which a cluster's workers have too little memory, before it starts."""
+"""The memory of a cluster's workers: refuse work that cannot fit, and make room for the rest."""
 
 import math
 import os
@@ -10,6 +10,7 @@ from .scheduling import current_client
 
 IDLE_BYTES = 3e8  # A worker takes this much for Python, the libraries and the kernels.
 _USABLE = 0.9  # Dask kills a worker at 0.95 of its limit.
+_SPILLING_FROM = 0.7  # of the limit, as in Dask
 _WORTH_CHECKING = 2e7  # bytes
 
 
@@ -46,6 +47,20 @@ def spill_room() -> float:
     free = client.run(_free_disk, on_error="ignore").values()
     # The workers of one machine probably share a disk.
     return min(free, default=0) * len({worker.host for worker in workers})
+
+
+def make_room(size: float, dask_worker: Any) -> None:
+    """Spill a worker's results until a task of `size` bytes fits beside those that are left.
+
+    Dask spills only once the memory is in use, and a task can fill the rest before it is done.
+    """
+    results, limit = dask_worker.data, dask_worker.memory_manager.memory_limit
+    if not (limit and hasattr(results, "evict")):
+        return
+    spare = max(_SPILLING_FROM * limit - IDLE_BYTES - size, 0)
+    while results.fast and results.fast.total_weight > spare:
+        if results.evict() < 0:  # The disk is full.
+            return
 
 
 def thread_count() -> int:

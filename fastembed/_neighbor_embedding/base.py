@@ -95,7 +95,11 @@ class NeighborEmbedder(SearchingEmbedder, Generic[Settings, Graph]):
     def _checked_settings(self, n: int) -> Settings:
         raise NotImplementedError
 
-    def _needs(self, n: int, settings: Settings) -> Needs:
+    def _needs(self, n: int, settings: Settings, sample: Array | None = None) -> Needs:
+        """Return the needs of a fit of n rows, which a `sample` of exact distances may refine.
+
+        The sample's rows hold the distances to as many neighbours as are needed without it.
+        """
         raise NotImplementedError
 
     def _undistributable_setting(self) -> str | None:

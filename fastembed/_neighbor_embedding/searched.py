@@ -15,6 +15,8 @@ class SearchedSpace(Space):
     axes: Array  # each row's coordinates on the leading axes of classical scaling
     empty: Array  # the indices of the rows that the metric cannot normalise
     scale: float  # the unit of the neighbours' distances
+    # These go from some rows to their exact neighbours, and decided how many were searched for.
+    sample_distances: Array | None
     # This gives the neighbours among the other rows. It is a function so that the fit holds the
     # only reference to the lists, and can free them.
     searched: Callable[[], Searched]

@@ -1,6 +1,7 @@
 """The symmetric probabilities P that SNE and t-SNE fit, computed from distances."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastembed_kernels._forces import Perplexity, neighbor_probabilities
 from fastembed_kernels._machine import run_blocks
 
 from .._neighbor_embedding.graph import LARGE_FROM, AffinityGraph, DirectedGraph, symmetrized
+from .._neighbor_embedding.searched import SearchedSpace
 from .._neighbors.exact import neighbors_of_few
 from .._neighbors.found import Neighbors
 from .._runtime.messages import warn
@@ -86,7 +88,9 @@ def fewest_kept(n: int, k: int, perplexity: Perplexity) -> int:
     return k if n <= MANY_ROWS else min(strongest, k)
 
 
-def _are_weak_after(p: Array, keep: int) -> bool:
+def are_weak_after(keep: int, distances: Array, perplexity: Perplexity) -> bool:
+    """Tell whether rows with these neighbours lose little probability if they keep only so many."""
+    p = neighbor_probabilities(distances, perplexity)
     return bool(p[:, keep:].sum(axis=1).mean() <= _MOST_DROPPED)
 
 
@@ -97,8 +101,8 @@ def kept_count(found: Neighbors, perplexity: Perplexity, shortcuts: Shortcuts) -
     n, k = found.distances.shape
     if (keep := fewest_kept(n, k, perplexity)) == k:
         return k
-    sample = neighbor_probabilities(every_nth(found.distances, _SAMPLE), perplexity)
-    return keep if _are_weak_after(sample, keep) and shortcuts.take("dropped_affinities") else k
+    are_weak = are_weak_after(keep, every_nth(found.distances, _SAMPLE), perplexity)
+    return keep if are_weak and shortcuts.take("dropped_affinities") else k
 
 
 class Truncation(NamedTuple):
@@ -108,24 +112,31 @@ class Truncation(NamedTuple):
     perplexity: Perplexity
 
 
+def sample_distances(space: Space, unit: float, k: int) -> Array | None:
+    """Return the exact distances from some rows to their k nearest, if they can be had."""
+    if isinstance(space, SearchedSpace):
+        return space.sample_distances
+    if not isinstance(space, FeatureSpace):
+        return None
+    points = every_nth(np.arange(space.n), _SEARCHED_SAMPLE)
+    return neighbors_of_few(space, points, k, unit).distances
+
+
 def truncation(
-    space: Space, perplexity: Perplexity, unit: float, shortcuts: Shortcuts
+    n: int, perplexity: Perplexity, sample: Callable[[int], Array | None], shortcuts: Shortcuts
 ) -> Truncation | None:
     """Return how to get the strongest affinities without searching for the weak ones, if possible.
 
     The weak affinities serve only to set each row's bandwidth. Nearly the same bandwidth follows
     from the strong ones alone, at the lower perplexity that a sample shows them to have.
+    `sample(k)` gives what `sample_distances` does.
     """
-    k = neighbor_count(perplexity, space.n)
-    keep = fewest_kept(space.n, k, perplexity)
-    is_large = isinstance(space, FeatureSpace) and space.n >= LARGE_FROM
-    if not (is_large and keep < k and shortcuts.allows("dropped_affinities")):
+    k = neighbor_count(perplexity, n)
+    keep = fewest_kept(n, k, perplexity)
+    if not (n >= LARGE_FROM and keep < k and shortcuts.allows("dropped_affinities")):
         return None
-    points = every_nth(np.arange(space.n), _SEARCHED_SAMPLE)
-    distances = neighbors_of_few(space, points, k, unit).distances
-    if not _are_weak_after(neighbor_probabilities(distances, perplexity), keep):
+    if (distances := sample(k)) is None or not are_weak_after(keep, distances, perplexity):
         return None
-    shortcuts.take("dropped_affinities")
 
     def on_strongest(scale: float) -> float:
         p = neighbor_probabilities(distances, scale, keep)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -24,10 +25,12 @@ from .._spaces.space import Space
 from .._types import Array
 from .._validation import parameters
 from .affinities import (
+    are_weak_after,
     fewest_kept,
     kept_count,
     neighbor_conditionals,
     neighbor_count,
+    sample_distances,
     truncation,
     usable_perplexity,
 )
@@ -93,7 +96,9 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         self, space: Space, perplexity: Perplexity, rng: np.random.Generator
     ) -> DirectedGraph:
         unit, shortcuts = space.unit(), self._shortcuts()
-        truncated = truncation(space, perplexity, unit, shortcuts)
+        sample = partial(sample_distances, space, unit)
+        if truncated := truncation(space.n, perplexity, sample, shortcuts):
+            shortcuts.take("dropped_affinities")
         k, perplexity = truncated or (neighbor_count(perplexity, space.n), perplexity)
         found = self._find_neighbors(space, k, unit, rng)
         with stage(self.verbose, "affinities"):
@@ -128,10 +133,14 @@ class SNEEmbedder(NeighborEmbedder[Settings, Probabilities]):
         margin = MARGIN if self._shortcuts().allows("held_forces") else 0.0
         return Settings(usable_perplexity(self.perplexity, n), phases, patience, margin)
 
-    def _needs(self, n: int, settings: Settings) -> Needs:
-        k = neighbor_count(settings.perplexity, n)
-        drops = self._shortcuts().allows("dropped_affinities")
-        kept = fewest_kept(n, k, settings.perplexity) if drops else k
+    def _needs(self, n: int, settings: Settings, sample: Array | None = None) -> Needs:
+        perplexity, shortcuts = settings.perplexity, self._shortcuts()
+        k = neighbor_count(perplexity, n)
+        kept = fewest_kept(n, k, perplexity) if shortcuts.allows("dropped_affinities") else k
+        if truncated := truncation(n, perplexity, lambda k: sample, shortcuts):
+            k = truncated.k
+        elif sample is not None and not are_weak_after(kept, sample, perplexity):
+            kept = k
         return Needs(k, graph_bytes(n, kept) + _BYTES_PER_COORDINATE * self.n_components, 4 * kept)
 
     def _graph(

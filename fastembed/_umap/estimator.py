@@ -507,7 +507,7 @@ class UMAP(OtherOptions, RefittingEmbedder[Settings, AffinityGraph]):
             n, a, b, self._usable_neighbors(n) if searches else 0, self._density()
         )
 
-    def _needs(self, n: int, settings: Settings) -> Needs:
+    def _needs(self, n: int, settings: Settings, sample: Array | None = None) -> Needs:
         k = settings.n_neighbors - 1
         later = graph_bytes(n, k) + _BYTES_PER_COORDINATE * (self.n_components - 1)
         if self.densmap or self.output_dens or Supervision.of(self, 0).has_own_graph:

@@ -102,6 +102,27 @@ def test_refusals_warnings_progress_and_interruption(folder):
     python(PRELUDE + script, PWD=str(folder))
 
 
+def test_a_long_task_spills_its_inputs_only_if_it_needs_the_room(folder):
+    script = """
+        from distributed import get_worker
+        from fastembed._dask.long_task import Room, run_long_task
+        from fastembed._dask.scheduling import finished, task
+
+        def most_held(fetch, threads):
+            held = []
+            for number in range(4):
+                assert (fetch(number) == number).all()
+                held.append(get_worker().data.fast.total_weight)
+            return max(held)
+
+        with LocalCluster(n_workers=1, memory_limit="2GB", **options) as cluster, Client(cluster):
+            inputs = finished([task(np.full, 10**6, number) for number in range(4)])
+            assert run_long_task(most_held, inputs, Room(1e8, None), 0) >= 32e6
+            assert run_long_task(most_held, inputs, Room(1.5e9, None), 0) == 0
+    """
+    python(PRELUDE + script, PWD=str(folder))
+
+
 def start_local(folder, *flags):
     (folder / "temporary").mkdir()
     command = [sys.executable, "-m", "fastembed", "embed", "X.npy", "--scheduler", "local", *flags]

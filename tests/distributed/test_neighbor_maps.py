@@ -12,6 +12,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import fastembed
 from fastembed import distributed
+from fastembed._dask import search, workers
 from fastembed.quality import neighbor_overlap
 
 from .data import CLASSES, UNEQUAL, N, sorted_by_class
@@ -47,6 +48,40 @@ def test_the_map_is_a_fit_of_all_rows_and_the_model_keeps_a_sample(
         assert_array_equal(copy.transform(new), places)
         assert_array_equal(copy.sample_indices_, model.sample_indices_)
     assert not hasattr(model.fit(X[:200]), "sample_indices_")
+
+
+@pytest.fixture
+def searched_for(monkeypatch, searched_sizes):
+    """Treat the test rows as many, and record how many neighbours each search is to find."""
+    counts, real = [], search.find_neighbors
+    monkeypatch.setattr("fastembed._tsne.affinities.LARGE_FROM", N)
+    monkeypatch.setattr(search, "find_neighbors", lambda *job: counts.append(job[3]) or real(*job))
+    return counts
+
+
+def test_tsne_of_many_rows_searches_only_the_neighbours_that_it_keeps(searched_for):
+    model = distributed.fit(LAZY, "tsne", random_state=0)
+    assert searched_for == [36] and "dropped_affinities" in model.shortcuts_
+    assert model.neighbor_recall_ >= 0.9
+    # The divergence depends on the perplexity to which the short lists are calibrated.
+    in_memory = fastembed.TSNE(random_state=0).fit(X)
+    assert model.kl_divergence_ == pytest.approx(in_memory.kl_divergence_, rel=0.02)
+
+
+def test_tied_rows_that_need_a_larger_graph_are_refused_before_the_search(
+    searched_for, monkeypatch, rng
+):
+    def allow_3_kb_a_row(size, job, instead):
+        if size > 3000 * N:
+            raise MemoryError(job)
+
+    monkeypatch.setattr(workers, "large_enough", allow_3_kb_a_row)
+    tied = da.from_array(rng.integers(2, size=(N, 5)).astype(float), 2000)
+    with pytest.raises(MemoryError, match="The graph of TSNE"):
+        distributed.fit(tied, "tsne")
+    assert searched_for == []
+    distributed.fit(LAZY, "tsne", max_iter=20)
+    assert searched_for == [36]
 
 
 def test_densmap_and_a_numeric_target(searched_sizes):

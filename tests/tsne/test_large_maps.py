@@ -1,5 +1,7 @@
 """The shortcuts of large t-SNE maps, taken here at a size that is quick to fit."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from fastembed import TSNE, quality
 from fastembed._neighbor_embedding.base import LISTS
 from fastembed._neighbors.exact import ExactSearch
 from fastembed._spaces.distances import make_space
-from fastembed._tsne.affinities import neighbor_conditionals, truncation
+from fastembed._tsne.affinities import neighbor_conditionals, sample_distances, truncation
 from fastembed._validation.shortcuts import Shortcuts
 
 from ..support import cloud
@@ -33,7 +35,7 @@ def searched_for(model):
 def test_a_truncated_list_gives_nearly_the_same_affinities(as_large, rng, perplexity, columns):
     as_large()
     space = make_space(rng.normal(size=(N, columns)))
-    k, lower = truncation(space, perplexity, 1.0, Shortcuts())
+    k, lower = truncation(N, perplexity, partial(sample_distances, space, 1.0), Shortcuts())
     assert k == 36
     short = neighbor_conditionals(ExactSearch(space, k).among(), lower, k).weights
     whole = neighbor_conditionals(ExactSearch(space, 90).among(), perplexity, k).weights
