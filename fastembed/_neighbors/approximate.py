@@ -74,6 +74,14 @@ def _refine_band(
     found.merge(band, earlier)
 
 
+def _largest(values: Array, count: int) -> Array:
+    """Return a mask of the `count` largest values. Of equal ones, the first are taken."""
+    least = np.partition(values, -count)[-count] if count else np.inf
+    mask = values > least
+    mask[np.flatnonzero(values == least)[: count - np.count_nonzero(mask)]] = True
+    return mask
+
+
 def refine(
     index: CellIndex,
     found: Neighbors,
@@ -89,11 +97,12 @@ def refine(
     if cost is None and sample.reaches(found.distances[sample.points], target):
         return
     # A band keeps the index's order, so that consecutive rows probe the same cells.
-    farthest_first = np.argsort(-found.distances[index.order, -1], kind="stable")
+    reach = found.distances[index.order, -1]
 
     def bands() -> Iterator[Array]:
-        for low, high in itertools.pairwise(_BANDS):
-            yield index.order[np.sort(farthest_first[int(low * n) : int(high * n)])]
+        masks = (_largest(reach, int(share * n)) for share in _BANDS)
+        for farther, with_band in itertools.pairwise(masks):
+            yield index.order[with_band & ~farther]
 
     if cost is not None:
         budget = n * max(_REFINING_SHARE * cost, _LEAST_REFINING)

@@ -29,7 +29,8 @@ class CellIndex:
         self.count = self._centres.cells
         kept = 1 if few or encoding.is_sliced else min(_KEPT_PROBES, self.count)
         self._nearest = self._centres.assign(encoding.codes, kept)
-        labels = self._nearest[:, 0]
+        # NumPy sorts integers of 16 bits by radix, several times as fast as wider ones.
+        labels = self._nearest[:, 0].astype(np.min_scalar_type(self.count))
         self._sizes = np.bincount(labels, minlength=self.count)
         self._cells = labelled_cells(encoding.formula, encoding.codes, labels, self.count)
         # In this order, consecutive rows probe the same cells.
@@ -37,7 +38,7 @@ class CellIndex:
 
     def _probed(self, codes: Array, own: Array, probes: int) -> Array:
         if probes <= self._nearest.shape[1] and own.min() >= 0:
-            return self._nearest[own, :probes]
+            return self._nearest.take(own, 0)[:, :probes]
         return self._centres.nearest(codes, probes)
 
     def is_exhaustive(self, probes: int) -> bool:

@@ -159,3 +159,10 @@ def test_graph_methods_search_all_pairs_unless_a_recall_is_given(rng):
         fastembed.LandmarkIsomap(neighbor_recall=0.8, random_state=0).fit(X).neighbor_recall_ < 0.99
     )
     assert fastembed.LandmarkIsomap(random_state=0).fit(X).neighbor_recall_ > 0.995
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 49, 50])
+def test_the_bands_follow_a_stable_sort(count, rng):
+    values = rng.choice([0, 1, 2, 3, np.inf], 50)
+    expected = np.sort(np.argsort(-values, kind="stable")[:count])
+    assert_array_equal(np.flatnonzero(approximate._largest(values, count)), expected)
