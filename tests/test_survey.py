@@ -5,23 +5,15 @@ import pytest
 
 from asv_benches import data
 from fastembed._methods import METHODS
-from scripts.surveying import exceptions, plans, verdict
+from scripts.surveying import exceptions, formulas, plans, verdict
 from scripts.surveying.__main__ import main
 from scripts.surveying.kinds import KINDS
 from scripts.surveying.truth import Truth
 
 pytestmark = pytest.mark.slow
 
-# Repeated rows give the Hessian a null space of over a dozen dimensions, from which rounding picks
-# the reference's axes. Its recall ranges from 0.54 to 0.64 with the order of the rows.
-NO_UNIQUE_REFERENCE = ("hessian-lle", "answers")
 CASES = [
-    *(
-        (method, kind, 100)
-        for method in METHODS
-        for kind in ("noise", "answers", "scales")
-        if (method, kind) != NO_UNIQUE_REFERENCE
-    ),
+    *((method, kind, 100) for method in METHODS for kind in ("noise", "answers", "scales")),
     *(
         ("tsne", kind, 8)
         for kind, details in KINDS.items()
@@ -100,6 +92,17 @@ def test_an_exception_that_no_case_needs_fails(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(exceptions, "KNOWN", [known])
     assert main(["ica", "cube", "--sheets", str(tmp_path)]) == 1
     assert "no case needs the exception" in capsys.readouterr().out
+
+
+def test_rounding_does_not_choose_among_tied_eigenvectors(rng):
+    basis = np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    values = np.array([0.0, 1, 1, 1, 2, 3, 4, 5])
+    first, second = (
+        formulas.lowest_eigenvectors(basis * (values + 1e-14 * rng.normal(size=8)) @ basis.T, 2)
+        for _ in range(2)
+    )
+    assert abs(first.T @ second) == pytest.approx(np.eye(2), abs=1e-9)
+    assert basis * values @ basis.T @ first == pytest.approx(first * [0, 1], abs=1e-9)
 
 
 def test_each_exception_covers_a_planned_case():

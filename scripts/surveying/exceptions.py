@@ -71,8 +71,6 @@ KNOWN = [
     Known("force", "copies", "recall", 0.92, (100, 100), _BRIDGED),
     Known("force", "scales", "recall", 0.88, (100, 100), _BRIDGED),
     Known("force", "sorted", "recall", 0.74, (100, 100), "the two layouts reach different minima"),
-    Known("force", "counts", "flat axis", 0.06, (600, 600), _LINE),
-    Known("force", "steps", "flat axis", 0.02, (600, 600), _LINE),
     Known("force", "alike", _SPREAD, 0.66, (600, 600), _BARYCENTRE),
     Known("curve", "grid", "recall", 0.27, (600, 6000), _PROJECTION),
     Known("curve", "lattice", "recall", 0.75, (6000, 6000), _PROJECTION),

@@ -7,6 +7,22 @@ from scipy.spatial.distance import pdist, squareform
 from .peers import features, graph_neighbors, isomap
 from .truth import Truth
 
+_TIED = 1e-12  # Eigenvalues that differ by less are equal but for rounding.
+
+
+def lowest_eigenvectors(matrix: np.ndarray, count: int) -> np.ndarray:
+    """Return the eigenvectors of the lowest eigenvalues. Where these tie, return typical ones.
+
+    Repeated rows and separate groups give an eigenspace of more dimensions than are wanted.
+    LAPACK's choice from it depends on the processor, but the projection of fixed random vectors
+    on it does not.
+    """
+    values, vectors = linalg.eigh(matrix)
+    last = values[count - 1]
+    lower, tied = vectors[:, values < last - _TIED], vectors[:, abs(values - last) <= _TIED]
+    directions = np.random.default_rng(0).standard_normal((len(matrix), count - lower.shape[1]))
+    return np.hstack([lower, linalg.qr(tied @ (tied.T @ directions), mode="economic")[0]])
+
 
 def hessian_eigenmaps(X: np.ndarray, neighbors: np.ndarray, d: int = 2) -> np.ndarray:
     """Donoho and Grimes (2003). A point that is in no patch joins its own."""
@@ -20,7 +36,7 @@ def hessian_eigenmaps(X: np.ndarray, neighbors: np.ndarray, d: int = 2) -> np.nd
         hessian = linalg.qr(terms, mode="economic")[0][:, d + 1 :]
         energy[np.ix_(patch, patch)] += hessian @ hessian.T
     # Adding a constant matrix lifts the constant vector out of the lowest eigenvalues.
-    return linalg.eigh(energy + 1, subset_by_index=(0, d - 1))[1]
+    return lowest_eigenvectors(energy + 1, d)
 
 
 def hessian(truth: Truth) -> np.ndarray:
@@ -43,7 +59,5 @@ def springs(truth: Truth) -> np.ndarray:
 
     start = isomap(truth)
     start += 0.01 * start.std() * np.random.default_rng(0).standard_normal(start.shape)
-    found = optimize.minimize(
-        energy, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 500}
-    )
+    found = optimize.minimize(energy, start.ravel(), jac=True, method="L-BFGS-B")
     return found.x.reshape(-1, 2)
