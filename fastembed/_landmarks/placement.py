@@ -203,6 +203,10 @@ class Placer:
         heights = np.sqrt(np.maximum(np.nanmean(missing, axis=1), 0))
         return places + heights[:, None] * normal
 
+    def _triangulated(self, distances: Array) -> Array:
+        places = place(distances, self._landmarks, self._how._replace(max_steps=0))[0]
+        return places if self._normal is None else self._lifted(places, distances, self._normal)
+
     def from_inits(self, distances: Array, inits: Array) -> Array:
         """Minimise each row's stress from a given initial place.
 
@@ -217,11 +221,11 @@ class Placer:
         inits = None
         middle = lower if upper is None else (lower + upper) / 2
         if self._best_start is not None:
-            inits = self._best_start(middle)
+            inits, is_beyond = self._best_start(middle)
+            if is_beyond.any():
+                inits[is_beyond] = self._triangulated(middle[is_beyond])
         elif upper is not None or self._normal is not None:
-            inits = place(middle, self._landmarks, self._how._replace(max_steps=0))[0]
-            if self._normal is not None:
-                inits = self._lifted(inits, middle, self._normal)
+            inits = self._triangulated(middle)
         if self._link is None:
             places, nearest = place(lower, self._landmarks, self._how, inits)
         else:

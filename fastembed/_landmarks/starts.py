@@ -22,6 +22,7 @@ from .._types import Array
 _PLACES = 256
 _AVERAGED = 16  # A typical row's start is the mean of so many places.
 _COMPONENTS = 31  # With the mean, they fill the vectors of the distance kernel.
+_REACH = 2  # times the median distance of the sample's rows from the mean profile
 
 
 def _squared_distances_to(points: Array, dtype: DTypeLike) -> Callable[[Array], Array]:
@@ -40,6 +41,7 @@ def _components(to_anchors: Array) -> Array:
     anchors=array(None, "points"),
     components=array("starts", None),
     margin=number,
+    reach=number,
 )
 class Starts(NamedTuple):
     places: Array
@@ -50,20 +52,28 @@ class Starts(NamedTuple):
     # A row starts at a weighted mean of the places whose stress is within this of the least. If it
     # started at the best one, the rows that hardly move from there would form clumps.
     margin: float
+    # A row that is farther from the mean profile belongs outside the places. All such rows would
+    # start at the outermost one, and so come to lie on the same side of the map.
+    reach: float
 
-    def chooser(self, dtype: DTypeLike) -> Callable[[Array], Array]:
-        """Return a function from distances to the landmarks to places of nearly least stress."""
+    def chooser(self, dtype: DTypeLike) -> Callable[[Array], tuple[Array, Array]]:
+        """Return a function from distances to the landmarks to places of nearly least stress.
+
+        The function also gives a mask of the rows that are beyond reach, and need another start.
+        """
         to_anchors = _squared_distances_to(self.anchors, dtype)
         to_places = _squared_distances_to(self.components, dtype)
         table = np.vstack([self.places.T, np.ones(len(self.places))]).astype(dtype, order="C")
 
-        def choose(distances: Array) -> Array:
-            with np.errstate(all="ignore"):  # A row that overflows starts at the centre.
-                stresses = to_places(_components(to_anchors(distances)))
+        def choose(distances: Array) -> tuple[Array, Array]:
+            with np.errstate(all="ignore"):  # A row that overflows is beyond reach.
+                squares = to_anchors(distances)
+                stresses = to_places(_components(squares))
                 stresses -= stresses.min(axis=1, keepdims=True)
                 weights = np.maximum(self.margin - stresses, 0, out=stresses)
                 sums = np.einsum("ij,kj->ik", weights, table)
-                return np.nan_to_num(sums[:, :-1] / sums[:, -1:])
+                is_within = np.sqrt(squares[:, 0]) <= self.reach
+                return np.nan_to_num(sums[:, :-1] / sums[:, -1:]), ~is_within
 
         return choose
 
@@ -89,4 +99,5 @@ def starts_among(places: Array, distances: Array, landmarks: Array, softening: f
     )
     stresses = np.sort(cdist(of_rows, own, "sqeuclidean"), axis=1)
     margin = float(np.nanmedian(stresses[:, _AVERAGED] - stresses[:, 0]))
-    return Starts(places, anchors, own, margin)
+    reach = _REACH * float(np.nanmedian(np.linalg.norm(distances - mean, axis=1)))
+    return Starts(places, anchors, own, margin, reach)

@@ -189,6 +189,16 @@ def test_starts_place_rows_of_flat_stress_as_well(model, d, request, tmp_path):
     assert np.isfinite(quick.transform(X[3000:3003] * 1e15)).all()
 
 
+@pytest.mark.usefixtures("few_rows_count_as_many")
+def test_far_rows_leave_the_starts_in_all_directions():
+    X = cloud(3400, 60)
+    model = RelativeMDS(n_landmarks=500, random_state=0).fit(X[:3000])
+    assert model._landmark_map.starts is not None
+    Y = model.transform(30 * X[3000:])
+    directions = Y / np.linalg.norm(Y, axis=1, keepdims=True)
+    assert np.linalg.norm(directions.mean(axis=0)) < 0.2
+
+
 @pytest.mark.parametrize(
     ("metric", "size"), [("cosine", 1), ("euclidean", 1e-20), ("sqeuclidean", 9)]
 )
