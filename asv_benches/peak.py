@@ -35,10 +35,10 @@ def _family(process: int) -> list[int]:
     return [process]
 
 
-def measure(command: list[str]) -> Usage:
+def measure(command: list[str], environment: dict[str, str] | None = None) -> Usage:
     """Run a command. If it starts further processes, the peak is that of the largest one."""
     start, peak = time.perf_counter(), 0
-    with subprocess.Popen(command) as process:
+    with subprocess.Popen(command, env=environment) as process:
         for step in itertools.takewhile(lambda _: process.poll() is None, itertools.count()):
             if step % _STEPS_PER_LISTING == 0:
                 family = _family(process.pid)

@@ -1,6 +1,7 @@
 """UMAP and t-SNE of millions of rows: from a file, on a Dask cluster, and from a loaded array."""
 
 import functools
+import os
 import re
 import subprocess
 import sys
@@ -28,6 +29,8 @@ _JOBS = (  # the method, the file, and the ways to give it the rows
 _QUICK_JOBS = (("umap", "small", ("file", "array", "cluster")),)
 _SCORED_ROWS = 2000
 _WORKER_MEMORY = "1.5GB"
+# Starting a cluster sets OMP_NUM_THREADS=1 in this process, which later jobs must not inherit.
+_ENVIRONMENT = dict(os.environ)
 _FIT_OF_ARRAY = """
 import sys, numpy, fastembed
 source, output, method, metric = sys.argv[1:]
@@ -65,14 +68,14 @@ def _run(method: str, path: Path, metric: str, way: str, output: Path) -> tuple[
     if way == "array":
         command = [sys.executable, "-c", _FIT_OF_ARRAY, path, output, method, metric]
     if way != "cluster":
-        usage = measure(command)
+        usage = measure(command, _ENVIRONMENT)
         return usage.seconds, f"{usage.peak / 1e9:.2f} GB"
     from distributed import Client
 
     with Client(
         n_workers=2, threads_per_worker=1, memory_limit=_WORKER_MEMORY, dashboard_address=None
     ) as client:
-        usage = measure([*command, "--scheduler", client.scheduler.address])
+        usage = measure([*command, "--scheduler", client.scheduler.address], _ENVIRONMENT)
         worker = max(client.run(_resident_peak).values())
     return usage.seconds, f"{usage.peak / 1e9:.2f} GB; a worker {worker / 1e9:.2f} GB"
 
