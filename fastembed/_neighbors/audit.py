@@ -33,6 +33,7 @@ def _true_reach(space: DenseSpace, points: Array, k: int, bounds: Array) -> Arra
         # An error in the user's function must not pass for a distant row.
         if isinstance(metric, CompiledMetric):
             distances[np.isnan(distances)] = -np.inf
+        # `np.nonzero` is much slower on a matrix than on its flattened form.
         rows, owners = np.divmod(np.flatnonzero(distances < bounds), len(points))
         others = a + rows != points[owners]
         return owners[others], distances[rows, owners][others]
